@@ -1,0 +1,83 @@
+"""What the analysis of a game family must supply, for a finished run and while one goes on."""
+
+import math
+from abc import ABC, abstractmethod
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.engine.tally import Play, Tally
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.base import Game
+from gamesim.support.arrays import Floats
+
+
+class Analyzer(ABC):
+    """The analysis of one game. It keeps no state that a run changes, so replicas share it."""
+
+    can_refine: ClassVar[bool] = False
+    """Whether `Play.sums` alone fixes the gaps, so that blocks of a run can be reweighted."""
+    defaults: ClassVar[dict[str, Any]] = {}
+    """The options that this family takes, with their defaults."""
+
+    def __init__(self, game: Any, **options: Any) -> None:
+        for name in options.keys() - self.defaults.keys():
+            raise unknown_name(f"option for a {game.kind} game:", name, self.defaults)
+        self.game = game
+        self.options = {**self.defaults, **options}
+
+    @abstractmethod
+    def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
+        """Empty running sums for one replica. `mixed` asks for the mixed estimate."""
+
+    @abstractmethod
+    def assess_play(self, play: Play) -> Assessment:
+        """Every figure for a run's play, pooled over its replicas."""
+
+    @abstractmethod
+    def averages(self, play: Play) -> Floats:
+        """The players' marginals or mean actions, end to end."""
+
+    def digest(self, play: Play) -> Floats:
+        """A short vector, kept at each snapshot, whose mean over replicas gives the gap."""
+        return np.zeros(0)
+
+    def gap_from_digest(self, digest: Floats) -> float:
+        """The CCE gap, or NaN where a snapshot cannot give it."""
+        return math.nan
+
+    def ne_gap_from_averages(self, averages: Floats) -> float:
+        return math.nan
+
+    def uniform_gap(self) -> float | None:
+        """The CCE gap of uniform play, to set a run's gap against."""
+        return None
+
+    def assess(self, distribution: Any) -> Assessment:
+        """Every figure for a distribution made elsewhere."""
+        raise GamesimError(f"A {self.game.kind} game has no gap for a given distribution.")
+
+    def assess_strategies(self, strategies: Any) -> Assessment:
+        """Every figure for independent play of one strategy, or one action, a player."""
+        raise GamesimError(f"A {self.game.kind} game has no gap for given strategies.")
+
+    def cce_gap(self, distribution: Any) -> float | None:
+        return self.assess(distribution).cce_gap
+
+    def nash_gain_by_player(self, strategies: Any) -> Floats:
+        deviations = self.assess_strategies(strategies).deviations or []
+        return np.array([deviation.nash_gain for deviation in deviations], dtype=np.float64)
+
+
+def analyzer_for(game: Game, **options: Any) -> Analyzer:
+    """The game's own `analyzer` class if it names one, or else that of its kind."""
+    if not isinstance(game, Game):
+        raise GamesimError(
+            f"Expected a game, got {type(game).__name__}. "
+            "Build one with gs.FiniteGame(payoffs) or gs.load_game(path)."
+        )
+    family = getattr(game, "analyzer", None)
+    family = family or import_module(f"gamesim.analysis.families.{game.kind}").ANALYZER
+    return family(game, **options)

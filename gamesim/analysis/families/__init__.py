@@ -1,0 +1,1 @@
+"""One file a game family. `finite.py` holds the `ANALYZER` for games of kind `finite`."""

@@ -1,0 +1,1 @@
+"""Linear programs: exact equilibria, distances, and the best weights for a run."""

@@ -1,0 +1,1 @@
+"""Plays rounds, delivers feedback and keeps running weighted sums."""

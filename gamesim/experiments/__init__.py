@@ -1,0 +1,1 @@
+"""Whole runs: tuning, replicas, executors, checkpoints and results."""

@@ -1,0 +1,1 @@
+"""What is played. Nothing here knows of learners."""

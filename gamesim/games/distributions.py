@@ -1,0 +1,120 @@
+"""Distributions over play, in the forms that games too large for a table need."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamesim import limits
+from gamesim.errors import GamesimError
+from gamesim.games.base import Game
+from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
+
+SUM_TOLERANCE = 0.01
+"""How far from 1 a distribution may sum, so that one printed to a few decimals passes."""
+
+
+@dataclass(frozen=True, eq=False)
+class SparseDistribution:
+    """Profile `profiles[m]`, one action index a player, has probability `weights[m]`."""
+
+    profiles: Ints
+    weights: Floats
+    shape: tuple[int, ...]
+
+    @classmethod
+    def merged(cls, profiles: Any, weights: Floats, shape: Sequence[int]) -> "SparseDistribution":
+        """With repeated profiles joined, the likeliest first, and the weights summing to 1."""
+        rows, which = np.unique(np.asarray(profiles, np.int64), axis=0, return_inverse=True)
+        totals = np.bincount(which.ravel(), weights, len(rows))
+        order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+        return cls(rows[order], totals[order] / totals.sum(), tuple(shape))
+
+    @classmethod
+    def from_dense(cls, joint: Floats) -> "SparseDistribution":
+        return cls.merged(np.argwhere(joint), joint[joint != 0], joint.shape)
+
+    @property
+    def marginals(self) -> list[Floats]:
+        return [
+            np.bincount(own, self.weights, count).astype(np.float64)
+            for own, count in zip(self.profiles.T, self.shape, strict=True)
+        ]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        limits.require("The number of profiles", math.prod(self.shape), "TABLE_CELLS")
+        joint = np.zeros(self.shape, dtype or np.float64)
+        np.add.at(joint, tuple(self.profiles.T), self.weights)
+        return joint
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeDistribution:
+    """A polymatrix game's play: the joint distribution on each edge, which fixes every gap.
+
+    `cells` follows the game's own layout and `singles` is the marginals end to end.
+    `distribution[i, j]` is the joint matrix of the neighbours at places i and j in node order.
+    """
+
+    edges: Ints
+    cells: Floats
+    singles: Floats
+    shape: tuple[int, ...]
+
+    @property
+    def marginals(self) -> list[Floats]:
+        return split(self.singles, offsets(self.shape))
+
+    def __getitem__(self, pair: tuple[int, int]) -> Floats:
+        i, j = sorted(pair)
+        found = np.flatnonzero((self.edges == (i, j)).all(axis=1))
+        if not len(found):
+            raise GamesimError(f"The players at places {i} and {j} are not neighbours.")
+        start = np.array(self.shape)[self.edges[: found[0]]].prod(axis=1).sum()
+        joint = self.cells[start : start + self.shape[i] * self.shape[j]]
+        joint = joint.reshape(self.shape[i], self.shape[j])
+        return joint if pair[0] == i else joint.T
+
+
+def as_probabilities(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+    """A checked copy that sums to 1. Rounding is tolerated; anything more is an error."""
+    array = as_floats(values, what)
+    if array.shape != shape:
+        raise GamesimError(f"{what} has shape {array.shape}, but the game needs {shape}.")
+    if array.size and array.min() < -1e-6:
+        place = [int(i) for i in np.unravel_index(array.argmin(), shape)]
+        raise GamesimError(f"{what} has the negative probability {array.min():g} at {place}.")
+    np.maximum(array, 0.0, out=array)
+    total = array.sum()
+    if abs(total - 1) > SUM_TOLERANCE + 1e-12:
+        raise GamesimError(f"{what} sums to {total:.6g}, not 1; divide it by its sum.")
+    return array / total
+
+
+def as_joint(game: Game, distribution: Any) -> Floats:
+    """A checked joint array over the game's profiles."""
+    return as_probabilities(distribution, game.shape, "The distribution")
+
+
+def as_sparse(game: Game, distribution: Any) -> SparseDistribution:
+    """A checked sparse distribution, from a sparse one or a joint array."""
+    if not isinstance(distribution, SparseDistribution):
+        return SparseDistribution.from_dense(as_joint(game, distribution))
+    profiles = np.asarray(distribution.profiles)
+    fits = profiles.ndim == 2 and profiles.shape[1] == game.n_players
+    if not fits or ((profiles < 0) | (profiles >= game.shape) | (profiles % 1 != 0)).any():
+        raise GamesimError("The distribution holds profiles that are not in the game.")
+    weights = as_probabilities(distribution.weights, (len(profiles),), "The distribution")
+    return SparseDistribution(profiles.astype(np.int64), weights, game.shape)
+
+
+def as_strategies(game: Game, strategies: Any) -> list[Floats]:
+    """One checked mixed strategy a player."""
+    if not hasattr(strategies, "__len__") or len(strategies) != game.n_players:
+        raise GamesimError(f"Give one strategy for each of the {game.n_players} players.")
+    return [
+        as_probabilities(own, (count,), f"The strategy of player {label!r}")
+        for own, count, label in zip(strategies, game.shape, game.players, strict=True)
+    ]

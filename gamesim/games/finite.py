@@ -1,0 +1,125 @@
+"""Games given as a table: `payoffs[i][a_1, ..., a_N]` is player i's payoff."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gamesim import limits
+from gamesim.errors import GamesimError
+from gamesim.games.base import (
+    PLAY,
+    REVEAL,
+    Game,
+    Payer,
+    action_labels,
+    declared_ranges,
+    player_labels,
+    rounding_slack,
+)
+from gamesim.support.arrays import Floats, as_floats
+from gamesim.support.compiled import Pointer, helper, kernel
+
+
+class FiniteGame(Game):
+    """A game of any number of players, each with its own count of actions.
+
+    `payoffs` is one array a player, all with the same axes: the first player's action, then
+    the second's, and so on. `players` and `actions` are optional labels.
+    """
+
+    kind = "finite"
+    actions: list[list[str]]
+
+    def __init__(
+        self,
+        payoffs: Any,
+        *,
+        players: Sequence[Any] | None = None,
+        actions: Sequence[Sequence[Any]] | None = None,
+        name: str = "game",
+    ) -> None:
+        if isinstance(payoffs, np.ndarray):
+            limits.require("The number of payoffs", payoffs.size, "TABLE_CELLS")
+        table = as_floats(payoffs, "payoffs")
+        if table.ndim < 2 or table.shape[0] != table.ndim - 1:
+            raise GamesimError(_shape_mistake(table.shape))
+        if table.size == 0:
+            raise GamesimError(f"Every player needs an action; payoffs has shape {table.shape}.")
+        limits.require("The number of players", len(table), "PLAYERS_IN_TABLE")
+        table.flags.writeable = False
+        self.payoffs: Floats = table
+        self.name = str(name)
+        self.spaces = list(table.shape[1:])
+        self.players = player_labels(players, len(table))
+        self.actions = action_labels(actions, self.shape)
+        flat = table.reshape(len(table), -1)
+        self.payoff_ranges = declared_ranges(np.stack([flat.min(1), flat.max(1)], 1), len(table))
+
+    @classmethod
+    def zero_sum(cls, matrix: Any, **labels: Any) -> "FiniteGame":
+        """The row player gets `matrix`, and the column player its negative."""
+        rows = as_floats(matrix, "matrix")
+        if rows.ndim != 2:
+            raise GamesimError(f"A zero-sum game needs a 2-D matrix, got shape {rows.shape}.")
+        return cls(np.stack([rows, 0.0 - rows]), **labels)
+
+    @cached_property
+    def is_constant_sum(self) -> bool:
+        spread = np.ptp(self.payoffs.sum(axis=0))
+        return bool(spread <= rounding_slack(self.payoff_ranges).sum())
+
+    def identity(self) -> list[Any]:
+        return [self.payoffs]
+
+    def payer(self, noise: np.random.SeedSequence) -> Payer:
+        layout = np.array([self.n_players, self.payoffs[0].size, *self.shape], dtype=np.int64)
+        return Payer(_play, _reveal, layout, self.payoffs.reshape(-1))
+
+
+def _shape_mistake(shape: tuple[int, ...]) -> str:
+    message = (
+        f"payoffs has shape {shape}, but N players need N arrays of N axes each: "
+        "shape (N, actions of the first, ..., actions of the last)."
+    )
+    if len(shape) == 2:
+        return f"{message} For one matrix, use FiniteGame.zero_sum(matrix)."
+    if shape and shape[-1] == len(shape) - 1:
+        return f"{message} If the last axis is the player, use np.moveaxis(payoffs, -1, 0)."
+    return message
+
+
+@helper
+def _cell(layout: Pointer, actions: Pointer) -> int:
+    cell = 0
+    for i in range(layout[0]):
+        cell = cell * layout[2 + i] + int(actions[i])
+    return cell
+
+
+@kernel(PLAY)
+def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
+    cell = _cell(layout, actions)
+    for i in range(layout[0]):
+        outcome[i] = values[i * layout[1] + cell]
+    return 0
+
+
+@kernel(REVEAL)
+def _reveal(
+    layout: Pointer,
+    values: Pointer,
+    t: int,
+    actions: Pointer,
+    outcome: Pointer,
+    player: int,
+    out: Pointer,
+) -> int:
+    stride = 1
+    for i in range(player + 1, layout[0]):
+        stride *= layout[2 + i]
+    first = player * layout[1] + _cell(layout, actions) - stride * int(actions[player])
+    for a in range(layout[2 + player]):
+        out[a] = values[first + stride * a]
+    return 0

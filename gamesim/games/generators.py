@@ -1,0 +1,47 @@
+"""Seeded random games, with payoffs uniform on [0, 1]."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gamesim import limits
+from gamesim.errors import GamesimError
+from gamesim.games.finite import FiniteGame
+from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.support.arrays import as_count
+
+
+def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) -> FiniteGame:
+    """A table with `shape[i]` actions for player i. If `zero_sum`, the last pays the others."""
+    if np.ndim(shape) != 1 or not len(shape):
+        raise GamesimError(f"shape must list each player's count of actions, got {shape!r}.")
+    counts = [as_count(count, "An action count") for count in shape]
+    limits.require("The number of players", len(counts), "PLAYERS_IN_TABLE")
+    limits.require("The number of payoffs", len(counts) * math.prod(counts), "TABLE_CELLS")
+    payoffs = np.random.default_rng(as_count(seed, "seed", 0)).random((len(counts), *counts))
+    if zero_sum:
+        payoffs[-1] = -payoffs[:-1].sum(axis=0)
+    return FiniteGame(payoffs, name=f"random {'x'.join(map(str, counts))}, seed {seed}")
+
+
+def random_polymatrix(
+    graph: Any, actions: int = 3, *, seed: int = 0, zero_sum: bool = False
+) -> PolymatrixGame:
+    """A random matrix game on each edge. Zero-sum edges pay uniformly on [-1/2, 1/2]."""
+    import networkx as nx
+
+    count = as_count(actions, "actions")
+    simple = nx.Graph(graph)
+    edges = [(i, j) for i, j in simple.edges if i != j]
+    simple.remove_edges_from(list(nx.selfloop_edges(simple)))
+    limits.require("The number of payoffs", 2 * len(edges) * count**2, "TABLE_CELLS")
+    draws = np.random.default_rng(as_count(seed, "seed", 0)).random((2, len(edges), count, count))
+    options: dict[str, Any] = {"actions": count, "name": f"random polymatrix, seed {seed}"}
+    if zero_sum:
+        matrices = dict(zip(edges, draws[0] - 0.5, strict=True))
+        return PolymatrixGame.zero_sum(simple, matrices, **options)
+    both = [*edges, *((j, i) for i, j in edges)]
+    matrices = dict(zip(both, draws.reshape(-1, count, count), strict=True))
+    return PolymatrixGame(simple, matrices, **options)

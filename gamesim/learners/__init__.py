@@ -1,0 +1,1 @@
+"""Learners see their own actions and their own feedback, nothing else."""

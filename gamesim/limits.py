@@ -1,0 +1,31 @@
+"""Stated limits, checked before memory is taken. Assign to one to raise it."""
+
+from gamesim.errors import GamesimError
+
+FILE_BYTES = 512 * 2**20
+"""One input file, or what a compressed one unpacks to."""
+
+TABLE_CELLS = 100_000_000
+"""Numbers in one payoff table: players times profiles."""
+
+PLAYERS_IN_TABLE = 31
+"""Players of a game given as a table, each of whom takes an array axis."""
+
+EXPRESSION_DEPTH = 40
+EXPRESSION_LENGTH = 2_000
+
+FEEDBACK_BYTES = 4 * 2**30
+"""Memory for the feedback in flight in one replica."""
+
+ROUNDS = 10**15
+"""Rounds are counted exactly in 64-bit floats."""
+
+
+def require(what: str, size: float, name: str, cure: str = "") -> None:
+    """Refuse a `size` past the limit called `name`."""
+    limit = globals()[name]
+    if size > limit:
+        shown = f"{int(size):,}" if size < 1e30 else "more than 1e30"
+        raise GamesimError(
+            f"{what} is {shown}, past the limit of {limit:,} (gamesim.limits.{name}). {cure}".strip()
+        )

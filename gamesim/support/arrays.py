@@ -1,0 +1,62 @@
+"""Array types, and the checks that turn users' values into arrays and counts."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gamesim.errors import GamesimError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def as_floats(values: Any, what: str) -> Floats:
+    """A fresh array of finite floats, or an error that names `what` and the place."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise GamesimError(f"{what}: the array is ragged; its rows differ in length.") from None
+    try:
+        if given.dtype.kind not in "biufO" or np.ma.is_masked(values):
+            raise TypeError
+        array = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise GamesimError(
+            f"{what}: expected real numbers in rows of equal length, got {values!r:.80}."
+        ) from None
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = tuple(int(i) for i in np.argwhere(~finite)[0])
+        value = "NaN" if np.isnan(array[place]) else "infinite"
+        entry = f"the entry at {list(place)}" if place else "the value"
+        raise GamesimError(f"{what}: {entry} is {value}; it must be a finite number.")
+    return array
+
+
+def as_count(value: Any, what: str, least: int = 1) -> int:
+    """A whole number of at least `least`. Takes `1e6` and `"1_000_000"` too."""
+    number = value
+    if isinstance(value, str):
+        try:
+            number = int(value) if value.replace("_", "").strip().isdigit() else float(value)
+        except ValueError:
+            number = None
+    whole = isinstance(number, numbers.Integral) or (
+        isinstance(number, numbers.Real) and math.isfinite(number) and number == math.floor(number)
+    )
+    if not whole or isinstance(number, bool) or number < least:
+        raise GamesimError(f"{what} must be a whole number of at least {least}, got {value!r}.")
+    return int(number)
+
+
+def offsets(sizes: Any) -> Ints:
+    """Where each of several parts starts when they are laid end to end, then the total."""
+    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64))).astype(np.int64)
+
+
+def split(flat: Floats, starts: Ints) -> list[Floats]:
+    """The parts of `flat`, cut at the `offsets` given."""
+    return [flat[a:b] for a, b in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True)]

@@ -1,0 +1,166 @@
+"""Compiled functions that load numba on first use and are cached on disk.
+
+`@jit` marks a function called from Python. `@kernel(signature)` marks one that compiled code
+calls by address, which keeps the caller cacheable whatever it is given. `@helper` marks a plain
+function that either kind may call.
+
+A signature has one letter an argument: `i` integer, `d` float, and the pointers `D` (floats),
+`I` (integers) and `R` (a random stream). Every kernel returns an integer. Pointers index like
+arrays, without bounds checks; `view` makes a real array of a stretch of one.
+"""
+
+import ctypes
+import hashlib
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any, TypeVar
+
+Pointer = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_lock = threading.RLock()
+_helpers: set[Callable[..., Any]] = set()
+_registered: set[Callable[..., Any]] = set()
+
+
+def helper(function: Function) -> Function:
+    """Let compiled code call `function`. It stays callable from Python."""
+    _helpers.add(function)
+    return function
+
+
+def view(pointer: Pointer, start: int, length: int) -> Any:
+    """The array of `length` items from `pointer[start]`, sharing its memory."""
+    return pointer[start : start + length]
+
+
+def shift(pointer: Pointer, start: int) -> Pointer:
+    """A pointer to item `start` of a pointer or of a flat array."""
+    return pointer[start:]
+
+
+def call(address: int, *arguments: Any) -> int:
+    """Call the kernel at `address`. Argument types must match its signature exactly."""
+    raise NotImplementedError("only compiled code calls by address")
+
+
+class Compiled:
+    """A function compiled on first use."""
+
+    def __init__(self, function: Any, signature: str | None) -> None:
+        self.function = function
+        self.signature = signature
+        self._built: Any = None
+        self.__doc__ = function.__doc__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compiled, (self.function, self.signature)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._built or self._build())(*arguments)
+
+    @property
+    def address(self) -> int:
+        return int((self._built or self._build()).address)
+
+    def _build(self) -> Any:
+        from gamesim.support import lowering
+
+        with _lock:
+            if self._built is None:
+                lowering.register(_helpers - _registered)
+                _registered.update(_helpers)
+                self._built = lowering.build(_versioned(self.function), self.signature)
+        return self._built
+
+
+def jit(function: Callable[..., Any]) -> Compiled:
+    """Compile a function that Python calls. It runs with the GIL released."""
+    return Compiled(function, None)
+
+
+def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
+    """Compile a function that compiled code calls by address."""
+    return lambda function: Compiled(function, signature)
+
+
+@cache
+def prototype(signature: str) -> Any:
+    """The ctypes type of a kernel, through which Python calls one or stands in for one."""
+    scalars = {"i": ctypes.c_int64, "d": ctypes.c_double}
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *(scalars.get(c, ctypes.c_void_p) for c in signature))
+
+
+class Callback:
+    """A Python function standing in for a kernel. Pointers reach it as `ctypes` pointers.
+
+    An exception cannot cross compiled code, so it is kept in `failures` and -1 is returned.
+    """
+
+    def __init__(
+        self, signature: str, function: Callable[..., int], failures: list[BaseException]
+    ) -> None:
+        def guarded(*arguments: Any) -> int:
+            try:
+                return function(*arguments)
+            except BaseException as error:
+                failures.append(error)
+                return -1
+
+        types = {
+            "i": ctypes.c_int64,
+            "d": ctypes.c_double,
+            "D": ctypes.POINTER(ctypes.c_double),
+            "I": ctypes.POINTER(ctypes.c_int64),
+            "R": ctypes.c_void_p,
+        }
+        self._thunk = ctypes.CFUNCTYPE(ctypes.c_int64, *(types[c] for c in signature))(guarded)
+        self.address = ctypes.cast(self._thunk, ctypes.c_void_p).value or 0
+
+
+@cache
+def announce_compiling() -> None:
+    logging.getLogger("gamesim").warning("Compiling for this machine; later runs start at once.")
+
+
+def _versioned(function: Any) -> Any:
+    """A copy of `function` whose cache file is named after everything that it calls.
+
+    numba notices a change to a function's own file only, so a cached caller would otherwise
+    go on running an old helper from another file.
+    """
+    digest = hashlib.sha256(_file_digest(str(Path(__file__).with_name("lowering.py"))))
+    pending, seen = [function], set()
+    while pending:
+        current = pending.pop()
+        digest.update(_file_digest(current.__code__.co_filename))
+        for name in _names(current.__code__):
+            value = current.__globals__.get(name)
+            value = getattr(value, "py_func", value)
+            if isinstance(value, FunctionType) and value not in seen:
+                seen.add(value)
+                pending.append(value)
+            elif isinstance(value, int | float | tuple):
+                digest.update(repr(value).encode())
+    copy = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__module__ = function.__module__
+    copy.__qualname__ = f"{function.__qualname__}_{digest.hexdigest()[:12]}"
+    return copy
+
+
+def _names(code: CodeType) -> list[str]:
+    nested = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
+    return [*code.co_names, *nested]
+
+
+def _file_digest(path: str) -> bytes:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).digest()
+    except OSError:
+        return b""

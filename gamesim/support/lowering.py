@@ -1,0 +1,91 @@
+"""The numba side of `compiled`, kept apart so that numba loads only when something runs."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic, overload, register_jitable
+
+from gamesim.support import compiled
+
+_TYPES = {
+    "i": types.int64,
+    "d": types.float64,
+    "D": types.CPointer(types.float64),
+    "I": types.CPointer(types.int64),
+    "R": types.CPointer(types.uint64),
+}
+
+
+def register(helpers: Iterable[Callable[..., Any]]) -> None:
+    for function in helpers:
+        register_jitable(error_model="numpy", forceinline=True)(function)
+
+
+def build(function: Callable[..., Any], signature: str | None) -> Any:
+    def attempt(cache: bool) -> Any:
+        if signature is None:
+            return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
+        typed = types.int64(*(_TYPES[letter] for letter in signature))
+        return numba.cfunc(typed, cache=cache, error_model="numpy")(function)
+
+    # A cache entry is loaded by importing its module, which only the package's own allow.
+    if function.__module__.startswith("gamesim."):
+        try:
+            return attempt(cache=True)
+        except (RuntimeError, OSError):  # nowhere to write
+            pass
+    return attempt(cache=False)
+
+
+class _Announcer(event.Listener):
+    """Speaks only when a compiler pass really runs, never on a load from the cache."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["module"].startswith("gamesim."):
+            compiled.announce_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:run_pass", _Announcer())
+
+
+@intrinsic
+def _shift(typing: Any, base: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = arguments[0]
+        if isinstance(base, types.Array):
+            data = context.make_array(base)(context, builder, data).data
+        return builder.gep(data, [arguments[1]])
+
+    return types.CPointer(base.dtype)(base, types.int64), generate
+
+
+@intrinsic
+def _call(typing: Any, address: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        unpacked = [builder.extract_value(arguments[1], i) for i in range(len(values))]
+        function = ir.FunctionType(ir.IntType(64), [value.type for value in unpacked])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), unpacked)
+
+    return types.int64(types.int64, values), generate
+
+
+@overload(compiled.shift, strict=False, jit_options={"forceinline": True})
+def _compile_shift(pointer: Any, start: Any) -> Any:
+    return lambda pointer, start: _shift(pointer, start)
+
+
+@overload(compiled.view, strict=False, jit_options={"forceinline": True})
+def _compile_view(pointer: Any, start: Any, length: Any) -> Any:
+    return lambda pointer, start, length: numba.carray(_shift(pointer, start), length)
+
+
+@overload(compiled.call, strict=False, jit_options={"forceinline": True})
+def _compile_call(address: Any, *arguments: Any) -> Any:
+    return lambda address, *arguments: _call(address, arguments)

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test data, which is not part of the project."""
+    folder = os.environ.get("GAMESIM_TEST_DATA")
+    if not folder:
+        pytest.skip("GAMESIM_TEST_DATA is unset, so the public test data is not available")
+    return Path(folder)
