@@ -1,0 +1,203 @@
+"""Row and column generation: solve a huge program while holding only a small part of it.
+
+Every program here has the form
+
+    minimise  costs . x + extras.costs . y
+    where     A x + B y <= limits,   mass . x = total,   0 <= x <= upper,   y within its bounds.
+
+A is never built. The part that HiGHS holds grows by the rows that its answer breaks and by the
+columns that its duals price below 0, until there are none.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from gamesim.analysis.programs.highs import (
+    NO_ENTRIES,
+    TOLERANCE,
+    Entries,
+    LinearProgram,
+    SolverFailure,
+    entries_of,
+    joined,
+)
+from gamesim.support.arrays import Floats, Ints
+
+
+class Matrix(Protocol):
+    """A matrix known by what it does."""
+
+    def entries(self, rows: Ints, columns: Ints) -> Entries:
+        """A submatrix, indexed by place in `rows` and `columns`."""
+
+    def times(self, columns: Ints, weights: Floats) -> Floats:
+        """The weighted sum of some columns."""
+
+    def price(self, duals: Floats) -> Floats:
+        """The weighted sum of all rows."""
+
+
+@dataclass(frozen=True)
+class DenseMatrix:
+    """A matrix in memory, given with one of its columns in each row of `columns`."""
+
+    columns: Floats
+
+    def entries(self, rows: Ints, columns: Ints) -> Entries:
+        return entries_of(self.columns[np.ix_(columns, rows)].T)
+
+    def times(self, columns: Ints, weights: Floats) -> Floats:
+        return np.einsum("c,cr->r", weights, self.columns[columns])
+
+    def price(self, duals: Floats) -> Floats:
+        return np.einsum("cr,r->c", self.columns, duals)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The few variables y, and their matrix B."""
+
+    costs: Floats
+    lower: Floats
+    upper: Floats
+    entries: Entries
+
+    @classmethod
+    def ceiling(cls, slopes: Floats, lower: float, upper: float, cost: float = 1.0) -> "Extras":
+        """One variable that raises the limit of each row by its slope."""
+        return cls(
+            np.array([cost]), np.array([lower]), np.array([upper]), entries_of(-slopes[:, None])
+        )
+
+    def beside(self, other: "Extras") -> "Extras":
+        rows, columns, values = other.entries
+        return Extras(
+            np.append(self.costs, other.costs),
+            np.append(self.lower, other.lower),
+            np.append(self.upper, other.upper),
+            joined(self.entries, (rows, columns + len(self.costs), values)),
+        )
+
+    def least_cost(self, duals: Floats) -> float:
+        """These variables' part of the dual bound."""
+        rows, columns, values = self.entries
+        reduced = self.costs + np.bincount(columns, values * duals[rows], len(self.costs))
+        return float(np.minimum(reduced * self.lower, reduced * self.upper).sum())
+
+
+NO_EXTRAS = Extras(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
+
+
+class Restricted:
+    """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y."""
+
+    def __init__(self, matrix: Matrix, limits: Floats, extras: Extras, total: float = 1.0) -> None:
+        self.matrix, self.limits, self.extras, self.total = matrix, limits, extras, total
+        self.rows: Ints = np.zeros(0, np.int64)
+        self.columns: Ints = np.zeros(0, np.int64)
+        self.program = LinearProgram()
+        self.program.add_rows(total, np.array([total]), NO_ENTRIES)
+        self.program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
+        self._method = "dual"
+
+    def add_columns(
+        self, columns: Ints, costs: Any = 0.0, mass: Any = 1.0, upper: Any = np.inf
+    ) -> None:
+        count = len(columns)
+        rows, places, values = self.matrix.entries(self.rows, columns)
+        entries = joined(entries_of(np.full((1, count), mass)), (rows + 1, places, values))
+        self.program.add_columns(np.full(count, costs), 0.0, upper, entries)
+        self.columns = np.append(self.columns, columns)
+
+    def add_rows(self, rows: Ints) -> None:
+        places, columns, values = self.matrix.entries(rows, self.columns)
+        entries = joined(
+            in_rows(self.extras.entries, rows, len(self.limits)),
+            (places, columns + len(self.extras.costs), values),
+        )
+        self.program.add_rows(-np.inf, self.limits[rows], entries)
+        self.rows = np.append(self.rows, rows)
+        self._method = "dual"
+
+    def solve(self) -> None:
+        values, duals = self.program.solve(self._method)
+        self._method = "primal"  # New columns or costs leave the basis feasible.
+        self.extra, self.weights = np.split(values, [len(self.extras.costs)])
+        self.level = float(duals[0])
+        self.duals = np.zeros(len(self.limits))
+        self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
+
+    def broken_rows(self) -> Ints:
+        """The worst of the rows not in hand that the answer breaks."""
+        used = np.flatnonzero(self.weights)
+        rows, columns, values = self.extras.entries
+        slack = self.limits - self.matrix.times(self.columns[used], self.weights[used])
+        slack -= np.bincount(rows, values * self.extra[columns], len(slack))
+        slack[self.rows] = 0.0
+        return most_negative(slack, max(50, len(self.rows) // 2))
+
+
+@dataclass(frozen=True)
+class Optimum:
+    x: Floats
+    extra: Floats
+    duals: Floats
+    bound: float
+    """No feasible point costs less. It is computed from the duals, and holds whatever they are."""
+
+
+def minimise(
+    held: Restricted, costs: Floats, *, mass: Any = 1.0, upper: Any = np.inf, floor: float = -np.inf
+) -> Optimum:
+    """Grow `held` until it solves the whole program, or its cost is down to `floor`.
+
+    The columns with no upper bound may hold a weight of at most 1 between them.
+    """
+    mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
+    while True:
+        held.solve()
+        rows = held.broken_rows()
+        if len(rows):
+            held.add_rows(rows)
+            continue
+        reduced = costs + held.matrix.price(held.duals) - held.level * mass
+        fresh = reduced.copy()
+        fresh[held.columns] = 0.0
+        new = most_negative(fresh, max(50, np.count_nonzero(held.weights)))
+        cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
+        if not len(new) or cost <= floor:
+            break
+        held.add_columns(new, costs[new], mass[new], upper[new])
+
+    capped = np.isfinite(upper)
+    bound = held.level * held.total - held.duals @ held.limits + held.extras.least_cost(held.duals)
+    bound += reduced.min(where=~capped, initial=0.0)
+    bound += np.minimum(reduced[capped], 0.0) @ upper[capped]
+    if not np.isfinite(bound):
+        raise SolverFailure("its duals are not finite")
+    x = np.zeros(len(costs))
+    x[held.columns] = held.weights
+    return Optimum(x, held.extra, held.duals, float(bound))
+
+
+def least(values: Floats, count: int) -> Ints:
+    """The places of the `count` least values, in order of place."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    return np.sort(np.argpartition(values, count)[:count])
+
+
+def most_negative(values: Floats, count: int) -> Ints:
+    below = np.flatnonzero(values < -TOLERANCE)
+    return below[least(values[below], count)]
+
+
+def in_rows(entries: Entries, rows: Ints, n_rows: int) -> Entries:
+    """The entries that lie in `rows`, indexed by place in `rows`."""
+    place = np.full(n_rows, -1)
+    place[rows] = np.arange(len(rows))
+    places = place[entries[0]]
+    kept = places >= 0
+    return places[kept], entries[1][kept], entries[2][kept]
