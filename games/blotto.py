@@ -1,0 +1,36 @@
+"""Colonel Blotto: two sides split their troops over battlefields (zero-sum).
+
+The larger force takes a field, and the payoff is fields won less fields lost.
+"""
+
+import math
+from itertools import combinations, pairwise
+
+import numpy as np
+
+import gamesim as gs
+from gamesim import limits
+from gamesim.support.arrays import as_count
+
+
+def game(troops: int = 6, fields: int = 3, enemy_troops: int | None = None) -> gs.FiniteGame:
+    fields = as_count(fields, "fields")
+    ours = as_count(troops, "troops", 0)
+    theirs = ours if enemy_troops is None else as_count(enemy_troops, "enemy_troops", 0)
+    profiles = math.prod(math.comb(army + fields - 1, army) for army in (ours, theirs))
+    limits.require("The number of payoffs", 2 * profiles, "TABLE_CELLS")
+    rows, columns = _splits(ours, fields), _splits(theirs, fields)
+    margin = sum(np.sign(rows[:, [field]] - columns[:, field]) for field in range(fields))
+    return gs.FiniteGame.zero_sum(
+        margin,
+        players=["Blotto", "Enemy"],
+        actions=[["-".join(map(str, split)) for split in side] for side in (rows, columns)],
+        name=f"Blotto, {ours} against {theirs} troops on {fields} fields",
+    )
+
+
+def _splits(troops: int, fields: int) -> np.ndarray:
+    """Every way to put `fields - 1` dividers in a line of troops."""
+    places = troops + fields - 1
+    dividers = combinations(range(places), fields - 1)
+    return np.array([[b - a - 1 for a, b in pairwise((-1, *cuts, places))] for cuts in dividers])

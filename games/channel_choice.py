@@ -1,0 +1,26 @@
+"""General-sum polymatrix: transmitters on a grid pick channels, and lose when neighbours clash.
+
+A neighbour on the same channel costs 1, and one on the next channel costs `leak`.
+"""
+
+import networkx as nx
+import numpy as np
+
+import gamesim as gs
+from gamesim.support.arrays import as_count
+
+
+def game(
+    rows: int = 4, columns: int = 4, channels: int = 3, leak: float = 0.25
+) -> gs.PolymatrixGame:
+    grid = nx.grid_2d_graph(as_count(rows, "rows"), as_count(columns, "columns"))
+    graph = nx.relabel_nodes(grid, lambda place: f"r{place[0] + 1}c{place[1] + 1}")
+    numbers = np.arange(as_count(channels, "channels"))
+    apart = np.abs(numbers[:, None] - numbers)
+    matrix = 0.0 - (apart == 0) - leak * (apart == 1)
+    return gs.PolymatrixGame(
+        graph,
+        {(player, neighbour): matrix for player in graph for neighbour in graph[player]},
+        actions=[f"channel {number + 1}" for number in numbers],
+        name=f"Channel choice on a {rows}x{columns} grid",
+    )

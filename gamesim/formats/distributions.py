@@ -1,0 +1,185 @@
+"""A distribution of play made elsewhere: a joint one, or one strategy a player.
+
+Shape alone cannot tell them apart (both are 2x2 in a 2x2 game), but sums can: a joint
+distribution sums to 1 in all, and strategies sum to 1 each.
+"""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.formats import arrays, spreadsheets
+from gamesim.formats.distribution_tables import action_order, read_play
+from gamesim.formats.grid import read_grid, text_grid
+from gamesim.formats.matrix_form import match_labels
+from gamesim.formats.options import as_choice
+from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
+from gamesim.games.base import Game
+from gamesim.games.distributions import (
+    SUM_TOLERANCE,
+    EdgeDistribution,
+    SparseDistribution,
+    as_joint,
+    as_sparse,
+    as_strategies,
+)
+from gamesim.support.arrays import Floats, as_count, as_floats, split
+
+_STRATEGY_KEYS = ("strategies", "marginals")
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """For `assess(game, play.distribution, strategies=play.strategies)`. One of the two is None."""
+
+    distribution: Any = None
+    strategies: list[Floats] | None = None
+    notices: list[str] = field(default_factory=list)
+
+
+def load_distribution(
+    path: PathLike,
+    game: Game,
+    *,
+    layout: str | None = None,
+    row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    skip: int = 0,
+) -> Play:
+    """The play in a table, a JSON file or a NumPy file, checked against a game's actions.
+
+    `layout` is "matrix", "long" or "strategies". In a file with all the players' strategies on
+    each line, `row` picks the line, counting from 1.
+    """
+    suffix, notices = as_path(path).suffix.lower(), list[str]()
+    with naming(path), np.errstate(over="ignore", invalid="ignore"):
+        if not isinstance(game, Game) or not game.is_finite:
+            raise GamesimError(
+                f"a distribution needs a game with finite actions, not {game!r:.80}."
+            )
+        layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
+        row = None if row is None else as_count(row, "row")
+        found: Any
+        if suffix in arrays.SUFFIXES:
+            found = _from_arrays(arrays.read_arrays(path))
+        elif suffix in spreadsheets.SUFFIXES + spreadsheets.OTHER_SUFFIXES or sheet is not None:
+            grid = read_grid(path, decimal=decimal, sheet=sheet, skip=skip)
+            found, notices = read_play(grid, game, layout, row), grid.notices
+        else:
+            text, notices = read_text(path, encoding=encoding)
+            if suffix == ".json" or text.lstrip().startswith("{"):
+                with failing_as("this is not valid JSON"):
+                    found = json.loads(text)
+            else:
+                grid = text_grid(text, separator, decimal, skip)
+                found = read_play(grid, game, layout, row)
+                notices += grid.notices
+        play = _as_play(found, game, layout, notices)
+    if play.strategies is None:
+        notices.append("Read a joint distribution.")
+    else:
+        notices.append("Read one strategy a player, to be played independently.")
+    return play
+
+
+def _from_arrays(found: dict[str, np.ndarray]) -> Any:
+    if found.keys() & {"distribution", *_STRATEGY_KEYS}:
+        return found
+    if len(found) == 1:
+        return next(iter(found.values()))
+    is_unnamed = all(name.startswith("arr_") for name in found)
+    return {"strategies": list(found.values()) if is_unnamed else found}
+
+
+def _as_play(found: Any, game: Game, layout: str | None, notices: list[str]) -> Play:
+    if not isinstance(found, dict):
+        return _by_sums(found, game, layout, notices)
+    if found.get("distribution") is not None and layout != "strategies":
+        return Play(_joint(found["distribution"], game), None, notices)
+    for key in _STRATEGY_KEYS:
+        if found.get(key) is not None:
+            if key == "marginals" and layout is None:
+                notices.append("The file has marginals only, so any correlation in play is lost.")
+            return Play(None, _strategies(found[key], game, notices), notices)
+    if match_labels(list(found), game.players) is not None:
+        return Play(None, _strategies(found, game, notices), notices)
+    raise GamesimError(
+        "expected the key distribution, strategies or marginals, or a key for each player; found "
+        f"{', '.join(map(repr, list(found)[:10])) or 'none'}."
+    )
+
+
+def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> Play:
+    is_nested = isinstance(found, list) and all(isinstance(own, list | dict) for own in found)
+    if is_nested and (len(set(map(len, found))) > 1 or any(isinstance(o, dict) for o in found)):
+        return Play(None, _strategies(found, game, notices), notices)
+    array = as_floats(found, "the probabilities")
+    total, n_players = array.sum(), game.n_players
+    is_end_to_end = array.squeeze().shape == (sum(game.shape),)
+    could_be_strategies = is_end_to_end or (array.ndim == 2 and len(array) == n_players)
+    sums_to_each = abs(total - n_players) <= SUM_TOLERANCE * n_players < abs(total - 1)
+    if layout == "strategies" or (layout is None and could_be_strategies and sums_to_each):
+        rows = split(array.ravel(), game.strategy_starts) if is_end_to_end else array.tolist()
+        return Play(None, _strategies(rows, game, notices), notices)
+    if array.ndim == 1 and array.size == math.prod(game.shape) and n_players > 1:
+        notices.append("The list was read with the last player's action changing fastest.")
+        array = array.reshape(game.shape)
+    if could_be_strategies and abs(total - 1) > SUM_TOLERANCE and n_players > 1:
+        raise GamesimError(
+            f"the probabilities sum to {total:.6g}. A joint distribution sums to 1, and one "
+            f"strategy a player would sum to {n_players}."
+        )
+    return Play(as_joint(game, array), None, notices)
+
+
+def _joint(found: Any, game: Game) -> Any:
+    if isinstance(found, SparseDistribution):
+        return (
+            np.asarray(as_sparse(game, found)) if game.kind == "finite" else as_sparse(game, found)
+        )
+    if not isinstance(found, dict):
+        return as_joint(game, found)
+    if found.keys() >= {"profiles", "weights"}:
+        profiles: Any = as_floats(found["profiles"], "profiles")
+        return _joint(SparseDistribution(profiles, found["weights"], game.shape), game)
+    if found.keys() >= {"edges", "cells", "singles"} and game.kind == "polymatrix":
+        edges, cells, singles = (
+            as_floats(found[k], k).ravel() for k in ("edges", "cells", "singles")
+        )
+        if len(edges) % 2 or len(singles) != sum(game.shape):
+            raise GamesimError("the distribution belongs to a game on another graph.")
+        return EdgeDistribution(edges.astype(np.int64).reshape(-1, 2), cells, singles, game.shape)
+    raise GamesimError(
+        "the distribution must be an array, or have the keys profiles and weights, or (for a game "
+        "on a graph) edges, cells and singles."
+    )
+
+
+def _strategies(found: Any, game: Game, notices: list[str]) -> list[Floats]:
+    """From a list, or a mapping by player; each strategy is a list, or a mapping by action."""
+    if isinstance(found, dict):
+        order = match_labels(list(found), game.players)
+        if order is None:
+            notices.append("The names are not the players', so strategies were taken in order.")
+        given = list(found.values())
+        found = given if order is None else [given[place] for place in order]
+    if isinstance(found, np.ndarray):
+        found = found.tolist()
+    if not isinstance(found, list) or len(found) != game.n_players:
+        raise GamesimError(f"expected one strategy for each of the {game.n_players} players.")
+    strategies = list(found)
+    for player, own in enumerate(found):
+        if isinstance(own, dict):
+            chances = as_floats(list(own.values()), "a strategy").ravel()
+            if len(chances) != len(own):
+                raise GamesimError("a strategy must give each action one probability.")
+            places = action_order(list(own), game, player, notices)
+            strategies[player] = np.bincount(places, chances, game.shape[player])
+    return as_strategies(game, strategies)

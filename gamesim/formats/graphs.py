@@ -1,0 +1,246 @@
+"""Graphs from GraphML, GML and edge lists, made simple: one undirected edge between neighbours."""
+
+import re
+import warnings
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from gamesim.errors import GamesimError
+from gamesim.formats import delimited
+from gamesim.formats.cells import PLAIN, TEXT, as_label, label_key, to_number
+from gamesim.formats.grid import Grid, Row, read_grid, text_grid
+from gamesim.formats.options import as_flag
+from gamesim.formats.text import (
+    PathLike,
+    as_path,
+    counted,
+    failing_as,
+    naming,
+    quoted,
+    read_text,
+)
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+SUFFIXES = (".graphml", ".gml", ".edgelist", ".edges", ".el")
+
+_ENDS = [
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("node1", "node2"),
+    ("nodea", "nodeb"),
+    ("fromnodeid", "tonodeid"),
+    ("u", "v"),
+]
+
+
+def load_graph(
+    path: PathLike,
+    *,
+    header: bool | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    sheet: str | None = None,
+    skip: int = 0,
+) -> "nx.Graph":
+    """A simple undirected graph. `graph.graph["notices"]` says what was changed to make it so.
+
+    All options but `encoding` are for edge lists.
+    """
+    suffix = as_path(path).suffix.lower()
+    with naming(path):
+        if suffix == ".xlsx" or sheet is not None:
+            grid = read_grid(path, sheet=sheet, skip=skip)
+            return _simple(_from_edges(grid, as_flag(header, "header")), grid.notices)
+        text, notices = read_text(path, encoding=encoding)
+        if suffix == ".graphml" or text.lstrip().startswith("<"):
+            return _simple(_labelled(_from_graphml(text, notices)), notices)
+        if suffix == ".gml" or re.search(r"^ *graph\s*\[", text[:2000], re.MULTILINE):
+            return _simple(_labelled(_from_gml(text)), notices)
+        grid = text_grid(_without_extras(text), separator, skip=skip)
+        graph = _from_edges(grid, as_flag(header, "header"))
+        return _simple(graph, notices + grid.notices)
+
+
+def is_edge_header(cells: list[str]) -> bool:
+    return _end_columns(cells[:2]) is not None
+
+
+def _end_columns(cells: list[str]) -> tuple[int, int] | None:
+    keys = [re.sub(r"[\W_]", "", label_key(cell)) for cell in cells]
+    return next(((keys.index(a), keys.index(b)) for a, b in _ENDS if a in keys and b in keys), None)
+
+
+def _from_graphml(text: str, notices: list[str]) -> "nx.Graph":
+    import networkx as nx
+
+    if "<!ENTITY" in text:
+        raise GamesimError("GraphML that defines XML entities is not read; write them out.")
+    with failing_as("this is not valid GraphML"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They concern ports and attributes' types.
+        graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
+    if len(re.findall(r"<graph[\s>]", text)) > 1:
+        notices.append("The file holds several graphs; the first was read.")
+    declared = len(re.findall(r"<(?:\w+:)?node[\s>/]", text))
+    if len(graph) > declared:
+        notices.append(f"Edges name {counted(len(graph) - declared, 'undeclared node')}.")
+    return graph
+
+
+def _from_gml(text: str) -> "nx.Graph":
+    import networkx as nx
+
+    # networkx refuses parallel edges unless the file declares them, and any letter beyond ASCII.
+    text = re.sub(r"^\s*?multigraph[ \t]+\d|(?<=\[) multigraph \d", "", text, flags=re.MULTILINE)
+    text = re.sub(r"\bgraph(\s*)\[", r"graph\1[ multigraph 1 ", text, count=1)
+    text = re.sub(r"[^\S\n]", " ", text).encode("ascii", "xmlcharrefreplace").decode()
+    with failing_as("this is not valid GML"):
+        return nx.parse_gml(text, label=None)
+
+
+def _labelled(graph: "nx.Graph") -> "nx.Graph":
+    """Nodes go by their labels where each has its own, and otherwise by their ids."""
+    import networkx as nx
+
+    labels = {node: as_label(str(label)) for node, label in graph.nodes(data="label", default="")}
+    if len(set(labels.values()) - {""}) < len(graph):
+        return graph
+    return nx.relabel_nodes(graph, labels)
+
+
+def _without_extras(text: str) -> str:
+    """Without the `%` comments of network archives, or the attributes that networkx writes."""
+    text = re.sub(r"^%.*| #.*| \{(?:'.*)?\} *$", "", text, flags=re.MULTILINE)
+    return re.sub(r"^[\[ ]?\((.*)\)[,\]]? *$", r"\1", text, flags=re.MULTILINE)
+
+
+def _from_edges(grid: Grid, header: bool | None) -> "nx.Graph":
+    import networkx as nx
+
+    rows, (first, second) = _edge_rows(grid, header)
+    ends = [[as_label(row.cell(column)) for column in (first, second)] for row in rows]
+    are_numbers = all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?|", n) for e in ends for n in e)
+    weight = max(first, second) + 1
+    graph = nx.MultiGraph()
+    for row, names in zip(rows, ends, strict=True):
+        nodes = [int(name.removesuffix(".0")) if are_numbers else name for name in names if name]
+        if len(nodes) == 2:
+            cell = row.cell(weight)
+            number = float(cell) if row.kind(weight) == PLAIN else to_number(cell, ",")
+            graph.add_edge(*nodes, **({"weight": number} if number == number else {}))
+        elif nodes and row.filled == 1:
+            graph.add_node(nodes[0])
+        else:
+            raise GamesimError(f"{grid.place(row)} does not name two nodes.")
+    if alone := [row for row in rows if row.filled == 1]:
+        grid.notices.append(
+            f"{counted(len(alone), 'line')} named a node and no edge, first {grid.place(alone[0])} "
+            f"({quoted(alone[0].cells[-1])})."
+        )
+    return graph
+
+
+def _edge_rows(grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, int]]:
+    """The lines that are edges, and the two columns that hold their ends."""
+    rows = grid.rows
+    titles = (i for i, row in enumerate(rows[:10]) if _end_columns(row.cells))
+    named = None if header is False else next(titles, None)
+    if named is not None and header is None and _is_edge_too(rows, named):
+        named = None
+    shape, _ = Counter((row.indent, len(row.cells)) for row in reversed(rows)).most_common(1)[0]
+    indent, width = shape
+    ends = _end_columns(rows[named].cells) if named is not None else None
+    ends = ends or (indent, indent + 1)
+    numeric = [i for i, row in enumerate(rows) if all(row.kind(c) == PLAIN for c in ends)]
+    is_numeric = 2 * len(numeric) >= len(rows[named or 0 :]) - 1 and bool(numeric)
+    start, end = 0 if named is None else named + 1, len(rows)
+    while start < end - 1 and _is_aside(rows[start], rows[start + 1], width, ends, is_numeric):
+        start += 1
+    while start < end - 1 and _is_aside(rows[end - 1], rows[end - 2], width, ends, is_numeric):
+        end -= 1
+    if named is None and (header is not False) and start < end - 1:
+        has_weights = rows[start + 1].kind(indent + 2) == PLAIN
+        is_title = has_weights and rows[start].kind(indent + 2) == TEXT
+        if is_title or (header and not (is_numeric and start)):
+            start += 1
+        elif not is_numeric and not has_weights:
+            grid.notices.append(
+                f"{grid.place(rows[start]).capitalize()} was read as an edge; if it is a header, "
+                "give header=true."
+            )
+    grid.note_skipped([r for i, r in enumerate(rows[:start]) if i != named], "text above the edges")
+    grid.note_skipped(rows[end:], "text below the edges")
+    rows = rows[start:end]
+    if named is None:
+        _require_edge_list(grid, rows, width - indent)
+    if is_numeric and (odd := [row for row in rows if TEXT in map(row.kind, ends)]):
+        grid.notices.append(
+            f"Most nodes are numbers, but {grid.place(odd[0])} ({quoted(' '.join(odd[0].cells))}) "
+            "was read as an edge too."
+        )
+    return rows, ends
+
+
+def _is_edge_too(rows: list[Row], index: int) -> bool:
+    """A line such as `u v` is no header if other lines use its words as nodes."""
+    words = set(rows[index].cells[:2])
+    return any(words & set(row.cells[:2]) for i, row in enumerate(rows) if i != index)
+
+
+def _is_aside(row: Row, inner: Row, width: int, ends: tuple[int, int], is_numeric: bool) -> bool:
+    """Whether a line at either end of the list is a title or a note."""
+    if row.cells[row.indent].endswith(":"):
+        return True
+    if is_numeric:
+        return row.kind(ends[0]) == TEXT and (row.kind(ends[1]) != PLAIN or len(row.cells) != width)
+    return len(row.cells) != width and row.filled != 2 and abs(row.line - inner.line) > 1
+
+
+def _require_edge_list(grid: Grid, rows: list[Row], width: int) -> None:
+    if width < 2 or not rows:
+        raise GamesimError("an edge list needs two nodes on each line.")
+    is_binary = all(cell in ("0", "1") for row in rows[1:] for cell in row.cells[1:])
+    if width > 2 and width - len(rows) in (0, 1) and (width > 4 or (is_binary and len(rows) > 2)):
+        raise GamesimError(
+            "this looks like an adjacency matrix. List the edges, one pair of nodes a line."
+        )
+    for row in rows:
+        count = len(row.cells) - row.indent
+        has_weight = count == 3 and row.kinds[-1] != TEXT
+        if count > width and not (has_weight and grid.separator != delimited.SPACE):
+            raise GamesimError(
+                f"{grid.place(row)} has {count} cells, but most lines have {width}. Each line is "
+                "one edge, and a name with spaces needs quotes. A title is passed over with "
+                f"skip={row.line}."
+            )
+
+
+def _simple(given: "nx.Graph", notices: list[str]) -> "nx.Graph":
+    import networkx as nx
+
+    if not len(given):
+        raise GamesimError("the graph has no nodes.")
+    graph = nx.Graph()
+    graph.graph.update(given.graph)
+    graph.add_nodes_from(given.nodes(data=True))
+    loops = repeats = 0
+    for u, v, attributes in given.edges(data=True):
+        if u == v:
+            loops += 1
+        elif graph.has_edge(u, v):
+            repeats += 1
+        else:
+            graph.add_edges_from([(u, v, attributes)])
+    if given.is_directed():
+        notices.append("The graph is directed; directions were dropped.")
+    if repeats:
+        notices.append(
+            f"Merged {counted(repeats, 'parallel edge')}, leaving {graph.number_of_edges():,} of "
+            f"{given.number_of_edges():,} edges."
+        )
+    if loops:
+        notices.append(f"Dropped {counted(loops, 'self-loop')}.")
+    graph.graph["notices"] = notices
+    return graph

@@ -1,0 +1,114 @@
+"""`load_game`: from a path or a bundled name to the reader for that kind of file."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.formats import arrays, bundled, code, graphs
+from gamesim.formats.graph_games import game_on_graph
+from gamesim.formats.grid import read_grid
+from gamesim.formats.nfg import read_nfg
+from gamesim.formats.options import from_text, option_names, options_for, require_known
+from gamesim.formats.tables import read_table
+from gamesim.formats.text import PathLike, as_path, naming
+from gamesim.games.base import Game
+
+
+def load_game(source: PathLike, **options: Any) -> Game:
+    """The game in a file, or the bundled game of that name. A .py file is run.
+
+    The options depend on the kind of file. `game.notices` says what was assumed in reading it.
+    """
+    path = locate(source)
+    suffix = path.suffix.lower()
+    if suffix == ".py":
+        return _from_code(path, options)
+    with naming(path):
+        if suffix == ".toml":
+            raise GamesimError("this is a scenario and not a game; use load_scenario.")
+        if suffix in (".nfg", ".efg") or _opens_as_nfg(path):
+            require_known(options, option_names(read_nfg))
+            return read_nfg(path, **options)
+        if suffix in arrays.SUFFIXES:
+            require_known(options, option_names(arrays.read_array_game))
+            return arrays.read_array_game(path, **options)
+        if suffix in graphs.SUFFIXES or options.get("layout") == "edges":
+            require_known(options, ["layout", *option_names(graphs.load_graph, game_on_graph)])
+            return _from_graph(path, options)
+        misplaced = [name for name in options if name in option_names(game_on_graph)]
+        if misplaced:
+            raise GamesimError(
+                f"the option {misplaced[0]} is for graphs. If this is an edge list, give "
+                "layout=edges too."
+            )
+        require_known(options, option_names(read_table, read_grid))
+        return read_table(path, **options)
+
+
+def locate(source: PathLike) -> Path:
+    """A file of that name comes before a bundled game."""
+    path = as_path(source)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    found = bundled.find("games", source)
+    is_bare_name = os.fspath(source) == path.stem and not os.path.isdir(path)
+    if found is None and is_bare_name:
+        raise unknown_name("file or bundled game", path.stem, bundled.names("games"))
+    return found or path
+
+
+def _opens_as_nfg(path: Path) -> bool:
+    """For an .nfg that was saved as .txt, whose numbers could pass for a table."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as stream:
+        return b"NFG 1 " in stream.read(32).replace(b"\0", b"")
+
+
+def _from_graph(path: Path, options: dict[str, Any]) -> Game:
+    graph = graphs.load_graph(path, **options_for(graphs.load_graph, options))
+    given = options_for(game_on_graph, options)
+    matrix = given["matrix"] = from_text(given.get("matrix"))
+    if isinstance(matrix, str | os.PathLike):
+        given["matrix"] = load_game(matrix)
+    return game_on_graph(graph, path.stem, **given)
+
+
+def _from_code(path: Path, options: dict[str, Any]) -> Game:
+    build = code.load_object(path, "game")
+    with naming(path):
+        if isinstance(build, Game):
+            require_known(options, [])
+            return build
+        if not callable(build):
+            raise GamesimError("`game` must be a function that returns a game.")
+        arguments = _arguments(inspect.signature(build), options)
+    with code.running(path):
+        game = build(**arguments)
+    if not isinstance(game, Game):
+        raise GamesimError(
+            f"{path}: game() must return a game, such as gamesim.FiniteGame(payoffs), but it "
+            f"returned {game!r:.80}."
+        )
+    if game.name == "game":
+        game.name = path.stem
+    return game
+
+
+def _arguments(signature: inspect.Signature, options: dict[str, Any]) -> dict[str, Any]:
+    """The options checked, with text read as the numbers, flags or lists that it stands for."""
+    parameters = signature.parameters.values()
+    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        require_known(options, named)
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise GamesimError(f"game() needs the option {name}; give it as {name}=VALUE.")
+    wants_text = {
+        name
+        for name, p in named.items()
+        if isinstance(p.default, str) or p.annotation in (str, "str")
+    }
+    return {key: value if key in wants_text else from_text(value) for key, value in options.items()}

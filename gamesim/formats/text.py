@@ -1,0 +1,186 @@
+"""Opening and decoding input: the one place that knows of sizes, encodings and line ends."""
+
+import codecs
+import difflib
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+
+from gamesim import limits
+from gamesim.errors import GamesimError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BINARY_KINDS = {
+    b"PK\x03\x04": "a zip archive. Unpack it, or name it .xlsx or .npz if it is one of those",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save it as .xlsx or .csv",
+    b"\x93NUMPY": "a NumPy array. Name it .npy",
+    b"%PDF-": "a PDF. Save the data as text",
+}
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})["']""")
+_OPENING_FENCE = re.compile(r"\s*(```[\w+-]* *)\n")
+_UNDECODED = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise GamesimError(f"Expected the path of a file, got {path!r:.80}.")
+    return Path(os.path.expanduser(path))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, refused unread if it is past the size limit."""
+    file = as_path(path)
+    try:
+        if file.is_dir():
+            raise GamesimError(f"{path} is a folder; name a file in it.")
+        limits.require(f"{path}: the size in bytes", file.stat().st_size, "FILE_BYTES")
+        parts, size = [], 0
+        with file.open("rb") as stream:
+            while part := stream.read(2**22):  # A pipe does not state its size.
+                parts.append(part)
+                size += len(part)
+                limits.require(f"{path}: the size in bytes", size, "FILE_BYTES")
+        return b"".join(parts)
+    except GamesimError:
+        raise
+    except FileNotFoundError:
+        raise GamesimError(f"{path}: there is no such file.{_nearest_file(file)}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise GamesimError(f"{path}: the file cannot be read ({reason}).") from None
+
+
+def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[str]]:
+    """A file's text with "\\n" line ends, and notices of what was assumed in decoding it."""
+    content = read_bytes(path)
+    with naming(path):
+        text, notices = decode(content, encoding)
+    return text, notices
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    for magic, kind in _BINARY_KINDS.items():
+        if content.startswith(magic):
+            raise GamesimError(f"this is not a text file: it is {kind}.")
+    notices: list[str] = []
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (LookupError, TypeError):
+        raise GamesimError(
+            f"there is no text encoding called {encoding!r}. Try encoding=utf-8 or encoding=cp1252."
+        ) from None
+    except ValueError as error:
+        start = getattr(error, "start", 0)
+        line = content.count(b"\n", 0, start) + 1
+        if encoding:
+            raise GamesimError(
+                f"line {line} is not valid {encoding}. Give the right encoding, as in "
+                "encoding=cp1252, or save the file as UTF-8."
+            ) from None
+        text = _with_code_page(content, start)
+        notices.append(
+            f"Line {line} is not UTF-8, so such text was read as Windows-1252. If labels look "
+            "wrong, give the encoding, as in encoding=cp1251 or encoding=shift_jis."
+        )
+    start_of_text = text[:4096].rstrip("\x1a")
+    if len(_CONTROLS.findall(start_of_text)) > max(1, len(start_of_text) // 20):
+        raise GamesimError("this is not a text file: it holds binary data.")
+    return _tidied(text), notices
+
+
+def open_archive(content: bytes, kind: str) -> zipfile.ZipFile:
+    """A zip archive, refused before unpacking if it would unpack to more than the limit."""
+    with failing_as(f"this is not {kind}, or it is damaged"):
+        archive = zipfile.ZipFile(BytesIO(content))
+    size = sum(member.file_size for member in archive.infolist())
+    limits.require("the unpacked size in bytes", size, "FILE_BYTES")
+    return archive
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any error about its content."""
+    try:
+        yield
+    except GamesimError as error:
+        if str(error).startswith((f"{path}:", f"{path},", f"{path} is ")):
+            raise
+        raise GamesimError(f"{path}: {error}") from None
+
+
+@contextmanager
+def failing_as(message: str) -> Iterator[None]:
+    """For other libraries' parsers, which raise errors of every type on a damaged file."""
+    try:
+        yield
+    except GamesimError:
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split()) or type(error).__name__
+        raise GamesimError(f"{message} ({detail:.200}).") from None
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, and with no control characters."""
+    return repr(str(text) if len(text) <= 40 else text[:37] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > max(1, len(content[:2000]) // 4) and min(even, odd) * 10 < max(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    declared = _DECLARED.match(content)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None
+
+
+def _with_code_page(content: bytes, first_bad: int) -> str:
+    """Keep what is valid UTF-8, since files get edited in two programs."""
+    rest = content[first_bad:].decode("utf-8", "surrogateescape").translate(_UNDECODED)
+    return content[:first_bad].decode("utf-8") + rest
+
+
+def _tidied(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in text:
+        text = _COLOUR_CODES.sub("", text)
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    if "\0" in text:
+        text = text.replace("\0", " ")
+    fence = _OPENING_FENCE.match(text)
+    if fence and text.rstrip().endswith("\n```"):
+        text = text[: fence.start(1)] + text[fence.end(1) :].rstrip().removesuffix("```")
+    return text
+
+
+def _nearest_file(file: Path) -> str:
+    try:
+        close = difflib.get_close_matches(file.name, os.listdir(file.parent), n=1, cutoff=0.75)
+    except OSError:
+        return ""
+    return f" Did you mean {file.with_name(close[0])}?" if close else ""
