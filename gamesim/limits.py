@@ -17,6 +17,8 @@ EXPRESSION_LENGTH = 2_000
 FEEDBACK_BYTES = 4 * 2**30
 """Memory for the feedback in flight in one replica."""
 
+REPLICAS = 1_000_000
+
 ROUNDS = 10**15
 """Rounds are counted exactly in 64-bit floats."""
 

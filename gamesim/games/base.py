@@ -5,6 +5,7 @@ end in one row of floats: one number for a finite action (its index), and `size`
 point of a convex set. Player i's part starts at `game.action_starts[i]`.
 """
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.support.arrays import Floats, Ints, as_floats, offsets
+from gamesim.games.action_sets import ActionSet
+from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
 
 PLAY = "IDiDD"
 """play(layout, values, t, actions, outcome): write each player's payoff; 0, or -1 on failure."""
@@ -22,16 +24,6 @@ PLAY = "IDiDD"
 REVEAL = "IDiDDiD"
 """reveal(layout, values, t, actions, outcome, player, out): write the payoff of each of the
 player's actions, or the gradient of its payoff in its own action; 0, or -1 on failure."""
-
-
-class ActionSet(ABC):
-    """A compact convex set of actions, each a vector of `size` numbers."""
-
-    size: int
-
-    @abstractmethod
-    def __repr__(self) -> str:
-        """The call that builds this set."""
 
 
 Space = int | ActionSet
@@ -55,6 +47,10 @@ class Payer:
     failures: list[BaseException] = field(default_factory=list)
     save: Callable[[], dict[str, Any]] = dict
     restore: Callable[[dict[str, Any]], None] = lambda state: None
+    diagnose: Callable[[int, Floats], object] = lambda t, actions: None
+    """Repeats a round in Python, to raise the error that a compiled `play` could not keep."""
+    notes: Callable[[], dict[str, Any]] = dict
+    """Counts for the result's `details`, which adds them up over replicas."""
 
 
 class Game(ABC):
@@ -74,6 +70,8 @@ class Game(ABC):
 
     is_compiled: bool = True
     """Whether payoffs are computed without calling Python."""
+    has_full_feedback: bool = True
+    """Whether its payer can `reveal`."""
     is_adaptive: bool = True
     """Whether what a player faces can depend on its past actions."""
 
@@ -88,6 +86,14 @@ class Game(ABC):
     @property
     def is_constant_sum(self) -> bool:
         return False
+
+    def spot_check(self) -> list[str]:
+        """Warnings about assumptions that the game seems to break."""
+        return []
+
+    def lipschitz(self) -> Floats | None:
+        """For convex sets: each player's steepest cost slope, in standard coordinates."""
+        return None
 
     @property
     def n_players(self) -> int:
@@ -116,6 +122,17 @@ class Game(ABC):
         """The widest payoff range of any player: the yardstick for gaps."""
         return float(np.ptp(self.payoff_ranges, axis=1).max())
 
+    def describe_profile(self, actions: Floats) -> str:
+        """A row of actions in words, for an error message."""
+        if self.actions is not None:
+            own: list[Any] = [
+                labels[int(a)] for labels, a in zip(self.actions, actions, strict=True)
+            ]
+        else:
+            own = [part.round(6).tolist() for part in split(actions, self.action_starts)]
+        pairs = [f"{who!r}: {what!r}" for who, what in zip(self.players[:30], own, strict=False)]
+        return "the profile {" + ", ".join(pairs) + (", ...}" if self.n_players > 30 else "}")
+
     def __repr__(self) -> str:
         sizes = "x".join(map(str, self.shape)) if self.n_players <= 8 else "..."
         return f"<{type(self).__name__} {self.name!r}: {self.n_players} players, {sizes}>"
@@ -123,6 +140,27 @@ class Game(ABC):
 
 def space_size(space: Space) -> int:
     return space if isinstance(space, int) else space.size
+
+
+def as_action(space: Space, action: Any) -> Any:
+    """A legal action: an index, or a point, which may be a float32 rounding outside the set."""
+    if isinstance(space, int):
+        try:
+            index = operator.index(np.asarray(action).item() if np.ndim(action) else action)
+        except (TypeError, ValueError):
+            index = -1
+        if not 0 <= index < space:
+            raise GamesimError(
+                f"The action {action!r} is illegal; it must be a whole number from 0 to {space - 1}."
+            )
+        return index
+    point = np.atleast_1d(as_floats(action, "The action"))
+    if point.shape != (space.size,):
+        raise GamesimError(f"The action {action!r} is illegal; it needs {space.size} number(s).")
+    inside = space.nearest(point)
+    if (np.abs(inside - point) > 1e-6 * np.abs(space.bounds()).max(axis=0)).any():
+        raise GamesimError(f"The action {action!r} is illegal; it lies outside {space!r}.")
+    return inside
 
 
 def player_labels(players: Sequence[Any] | None, count: int) -> list[str]:
@@ -170,3 +208,16 @@ def declared_ranges(payoff_range: Any, n_players: int) -> Floats:
 def rounding_slack(ranges: Floats) -> Floats:
     """How far each player's payoff may stray past its range, or from a constant, by rounding."""
     return 1e-9 * (ranges[..., 1] - ranges[..., 0]) + 1e-15 * np.abs(ranges).max(axis=-1)
+
+
+def bad_payoff(game: Game, player: int, payoff: float, actions: Floats, t: int | None) -> str:
+    """The message for a payoff that is NaN or outside the declared range."""
+    low, high = game.payoff_ranges[player]
+    when = "" if t is None else f" in round {t}"
+    where = f"of player {game.players[player]!r}{when}, at {game.describe_profile(actions)},"
+    if np.isnan(payoff):
+        return f"The payoff {where} is NaN."
+    return (
+        f"The payoff {where} is {payoff:.10g}, outside the declared range [{low:g}, {high:g}]. "
+        "Widen payoff_range."
+    )

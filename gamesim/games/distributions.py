@@ -78,6 +78,21 @@ class EdgeDistribution:
         return joint if pair[0] == i else joint.T
 
 
+@dataclass(frozen=True, eq=False)
+class ActionSample:
+    """Play on convex sets: profile `points[m]`, the players' actions end to end, has probability
+    `weights[m]`. `shape` gives each player's count of coordinates."""
+
+    points: Floats
+    weights: Floats
+    shape: tuple[int, ...]
+
+    @property
+    def actions(self) -> list[Floats]:
+        """Each player's columns of `points`."""
+        return np.split(self.points, offsets(self.shape)[1:-1], axis=1)
+
+
 def as_probabilities(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     """A checked copy that sums to 1. Rounding is tolerated; anything more is an error."""
     array = as_floats(values, what)

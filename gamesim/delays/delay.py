@@ -1,0 +1,214 @@
+"""One agent's delays, in any of the forms that users give."""
+
+import math
+import numbers
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gamesim.delays.sources import Computed, Formula, Recorded, Source
+from gamesim.errors import GamesimError
+from gamesim.schedules import PAPER_DELAYS, Schedule, grid
+from gamesim.support.arrays import Floats, as_count
+from gamesim.support.growth import Growth
+
+_LOSS = re.compile(r"[,;\s]\s*loss\s*=\s*([^\s%]*)\s*(%?)\s*$")
+
+
+class Delay:
+    """A number, an expression or law such as `"t^0.75"` or `"geometric(50)"`, an array with
+    one delay a round, or a function of the round.
+
+    `loss` is the share of feedback that never comes; text may end in `", loss=0.1"`.
+    `expected` is the delay that tunings plan for, where that is not the delay itself.
+    """
+
+    def __init__(self, delay: Any = 1, *, loss: float | None = None, expected: Any = None) -> None:
+        self.notices: list[str] = []
+        if isinstance(delay, Delay):
+            self.notices = delay.notices
+            loss = delay.loss if loss is None else loss
+            expected = delay.planned if expected is None else expected
+            delay = delay.source
+        elif isinstance(delay, str) and (found := _LOSS.search(delay[-200:])):
+            delay = delay[: -len(found.group())].strip(" ,;")
+            loss = _share(*found.groups()) if loss is None else loss
+        if loss is not None and not (isinstance(loss, numbers.Real) and 0 <= loss <= 1):
+            raise GamesimError(f"loss is a share of the feedback, from 0 to 1; got {loss!r}.")
+        self.source = _source(delay)
+        self.loss = float(loss or 0.0)
+        self.planned = None if expected is None else Delay(expected)
+        self._envelopes: dict[int, Schedule] = {}
+        if isinstance(self.source, Formula):
+            self._rounded(self.source.around(np.ones(1), 1), np.ones(1))
+
+    @classmethod
+    def from_array(cls, rounds: Any, *, name: str, notices: Sequence[str] = ()) -> "Delay":
+        """A named trace, in rounds; infinite entries are lost."""
+        delay = cls(_recorded(rounds, name))
+        delay.notices = list(notices)
+        return delay
+
+    @property
+    def text(self) -> str:
+        return self.source.text + (f", loss={self.loss:g}" if self.loss else "")
+
+    @property
+    def growth(self) -> Growth | None:
+        """The growth of the typical delay, where its form shows it."""
+        return self.source.growth
+
+    @property
+    def draws(self) -> int:
+        """The uniform draws that each round takes: one for a law, one for loss."""
+        return self.source.is_random + (self.loss > 0)
+
+    def __repr__(self) -> str:
+        return f"Delay({self.text!r})"
+
+    def identity(self) -> list[Any]:
+        return [self.source.identity(), self.loss, self.planned and self.planned.identity()]
+
+    def state(self) -> dict[str, Any]:
+        """The delay as plain data, for `from_state`."""
+        if isinstance(self.source, Computed):
+            raise GamesimError(
+                f"The delay {self.text} is code, which is never stored. "
+                "Declare it as an expression or an array."
+            )
+        return {
+            "text": self.source.text,
+            "values": self.source.values if isinstance(self.source, Recorded) else None,
+            "loss": self.loss,
+            "expected": self.planned and self.planned.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Delay":
+        text, values = state["text"], state["values"]
+        expected = state["expected"] and cls.from_state(state["expected"])
+        source = text if values is None else _recorded(values, text)
+        return cls(source, loss=state["loss"], expected=expected)
+
+    def at(self, t: Floats, uniforms: Any = None) -> Floats:
+        """Whole delays for the rounds `t`, given uniforms of shape (..., len(t), draws)."""
+        raw = self.source.at(t, uniforms[..., 0] if self.source.is_random else None)
+        delays = self._rounded(raw, t)
+        return np.where(uniforms[..., -1] < self.loss, math.inf, delays) if self.loss else delays
+
+    def envelope(self, rounds: int) -> Schedule:
+        """A non-decreasing curve over the mean delay of the feedback that is not lost.
+
+        The top 5% of delays are cut down to the rest, so that one outlier does not slow a
+        whole run and a law with no mean still has an envelope.
+        """
+        if self.planned is not None:
+            return self.planned.envelope(rounds)
+        if rounds not in self._envelopes:
+            t = grid(rounds, per_decade=40)
+            samples = np.sort(self._rounded(self.source.around(t, rounds), t[:, None]), axis=1)
+            arrive = np.isfinite(samples)
+            counts = np.maximum(arrive.sum(axis=1), 1)
+            caps = samples[np.arange(len(t)), np.floor(0.95 * counts).astype(int), None]
+            kept = np.where(arrive, np.minimum(samples, np.minimum(caps, 1e30)), 0.0)
+            means = np.maximum.accumulate(np.maximum(kept.sum(axis=1) / counts, 1.0))
+            self._envelopes[rounds] = Schedule.through(t, means, f"envelope of {self.text}")
+        return self._envelopes[rounds]
+
+    def paper_column(self, rounds: int) -> int:
+        """The column of the paper's second table that suits this delay, counting from 0."""
+        if self.growth is not None:
+            return sum(self.growth > limit for limit in PAPER_DELAYS[:-1])
+        # The form does not show the growth, so measure it over the last two decades of the run.
+        t = np.array([max(rounds / 100, min(rounds / 2, 1000)), rounds])
+        early, late = self.envelope(rounds)(t)
+        exponent = math.log(late / early) / math.log(t[1] / t[0])
+        return sum(exponent > limit[0] + 0.04 for limit in PAPER_DELAYS[:-1])
+
+    def _rounded(self, raw: Any, t: Floats) -> Floats:
+        raw = np.broadcast_to(raw, np.broadcast_shapes(np.shape(raw), t.shape))
+        if not raw.min() >= 0:
+            place = tuple(np.argwhere(~(raw >= 0))[0])
+            cause = "is not a number" if np.isnan(raw[place]) else f"is negative ({raw[place]:g})"
+            raise GamesimError(
+                f"The delay {self.source.text!r} {cause} at round "
+                f"{np.broadcast_to(t, raw.shape)[place]:.0f}. A delay is 0 or more rounds, or inf "
+                "for feedback that never comes."
+            )
+        # A hair is taken off first, so that 0.1 * 30 is 3 and not 4.
+        return np.maximum(np.ceil(raw * (1 - 1e-14)), 1.0)
+
+
+def delays_for(delay: Any, n_players: int) -> list[Delay]:
+    """One delay a player, from one for all or from a list."""
+    if not isinstance(delay, list | tuple):
+        return [as_delay(delay)] * n_players
+    if len(delay) != n_players:
+        raise GamesimError(
+            f"Got a list of {len(delay)} delays for {n_players} players. Give one delay for all, "
+            "or one a player; a delay for each round goes in a NumPy array."
+        )
+    shared: dict[Any, Delay] = {}
+    keys = [own if isinstance(own, str | int | float) else (id(own),) for own in delay]
+    for key, own in zip(keys, delay, strict=True):
+        if key not in shared:
+            shared[key] = as_delay(own)
+    return [shared[key] for key in keys]
+
+
+def as_delay(delay: Any) -> Delay:
+    return delay if isinstance(delay, Delay) else Delay(delay)
+
+
+def lower_bound_delay(rounds: int, total: int) -> Delay:
+    """The paper's hardest delays with a sum near `total`: none, then nothing more arrives.
+
+    Any learner's regret against the worst costs is then of order sqrt(total).
+    """
+    rounds = as_count(rounds, "rounds")
+    total = as_count(total, "The sum of delays", least=rounds)
+    # With s silent rounds the delays sum to rounds + s (s - 1) / 2.
+    silent = min(rounds, (1 + math.isqrt(1 + 8 * (total - rounds))) // 2)
+    return Delay(f"max(1, min(1, t - {rounds - silent}) * ({rounds + 1} - t))")
+
+
+def _share(number: str, percent: str) -> float:
+    try:
+        return float(number) / (100 if percent else 1)
+    except ValueError:
+        raise GamesimError(f"loss must be a number from 0 to 1, got {number!r}.") from None
+
+
+def _source(delay: Any) -> Source:
+    if isinstance(delay, Source):
+        return delay
+    if isinstance(delay, str):
+        return Formula(delay.strip())
+    if isinstance(delay, numbers.Real) and not isinstance(delay, bool):
+        if math.isnan(delay):
+            raise GamesimError("A delay cannot be NaN; use inf for feedback that never comes.")
+        return Formula(f"{float(delay):.15g}")
+    if callable(delay):
+        return Computed(delay)
+    return _recorded(delay, None)
+
+
+def _recorded(delay: Any, name: str | None) -> Recorded:
+    try:
+        values = np.array(delay, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 1 or not values.size:
+        raise GamesimError(
+            "A delay is a number, an expression in t, a law, a 1-D array with one delay a round, "
+            f"or a function of the round; got {delay!r:.80}."
+        )
+    if not values.min() >= 0:
+        place = np.flatnonzero(~(values >= 0))[0]
+        raise GamesimError(
+            f"The delay of round {place + 1} is {values[place]:g}; it cannot be negative or NaN. "
+            "Use inf for feedback that never comes."
+        )
+    return Recorded(values, name or f"array of {len(values):,} delays")

@@ -1,0 +1,64 @@
+"""Random laws of delay. Each turns one uniform draw `u` into a delay, by its quantile function."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.support.arrays import Floats
+
+_LARGEST_POISSON_MEAN = 1e9
+
+
+def geometric(u: Floats, mean: Any) -> Floats:
+    """On 1, 2, ..., with the given mean."""
+    _require(mean >= 1, "geometric(mean) needs a mean of at least 1")
+    return np.floor(np.log1p(-u) / np.log1p(-np.divide(1, mean))) + 1
+
+
+def exponential(u: Floats, mean: Any) -> Floats:
+    _require(mean >= 0, "exponential(mean) needs a mean of at least 0")
+    return -mean * np.log1p(-u)
+
+
+def uniform(u: Floats, low: Any, high: Any) -> Floats:
+    """On the whole numbers from `low` to `high`, both included."""
+    _require((low >= 0) & (low <= high), "uniform(low, high) needs 0 <= low <= high")
+    return np.ceil(low) + np.floor(u * (np.ceil(high) - np.ceil(low) + 1))
+
+
+def poisson(u: Floats, mean: Any) -> Floats:
+    _require((mean >= 0) & (mean <= _LARGEST_POISSON_MEAN), "poisson(mean) needs 0 <= mean <= 1e9")
+    if np.ndim(mean):
+        from scipy.stats import poisson as law
+
+        return np.maximum(law.ppf(u, mean), 0.0)
+    least, cumulative = _poisson_table(float(mean))
+    return least + np.searchsorted(cumulative, u, side="right")
+
+
+def pareto(u: Floats, shape: Any, scale: Any = 1.0) -> Floats:
+    """P(d > x) = (scale / x)^shape, whose mean is infinite for a shape of 1 or less."""
+    _require((shape > 0) & (scale > 0), "pareto(shape, scale) needs both above 0")
+    return scale * (1 - u) ** (-1 / shape)
+
+
+LAWS: dict[str, Any] = {
+    law.__name__: law for law in (geometric, exponential, uniform, poisson, pareto)
+}
+ARITIES = {**dict.fromkeys(LAWS, (1,)), "uniform": (2,), "pareto": (1, 2)}
+
+
+def _require(holds: Any, rule: str) -> None:
+    if not np.all(holds):
+        raise GamesimError(f"The delay {rule}.")
+
+
+@lru_cache(maxsize=64)
+def _poisson_table(mean: float) -> tuple[float, Floats]:
+    from scipy.special import pdtr
+
+    reach = 10 * np.sqrt(mean) + 30
+    counts = np.arange(max(0.0, np.floor(mean - reach)), mean + reach)
+    return float(counts[0]), pdtr(counts, mean)

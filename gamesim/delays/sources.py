@@ -1,0 +1,106 @@
+"""Where raw delays come from: an expression, an array or a function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gamesim.delays.laws import ARITIES, LAWS
+from gamesim.errors import GamesimError
+from gamesim.support import expressions
+from gamesim.support.arrays import Floats
+from gamesim.support.growth import Growth, growth_of
+
+_SAMPLES = 64
+_QUANTILES = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+
+
+class Source(ABC):
+    text: str
+    is_random: bool = False
+    growth: Growth | None = None
+    constant: float | None = None
+
+    @abstractmethod
+    def at(self, t: Floats, u: Any) -> Any:
+        """The delays of rounds `t`, unrounded. A random source has a uniform in `u` for each."""
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """What fixes the delays, for a resume to compare."""
+
+    def around(self, t: Floats, rounds: int) -> Floats:
+        """A row of the delays that occur about each round in `t`."""
+        width = np.minimum(np.maximum(t / 8, _SAMPLES), rounds)
+        nearby = np.ceil(np.maximum(t, width)[:, None] - width[:, None] * _QUANTILES)
+        distinct, places = np.unique(nearby, return_inverse=True)
+        return np.asarray(self.at(distinct, None))[places].reshape(nearby.shape)
+
+
+class Formula(Source):
+    """Arithmetic in t, with at most one random law in it."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tree = expressions.parse(text, ARITIES)
+        laws = sum(node.name in LAWS for node in self.tree.walk())
+        if laws > 1:
+            raise GamesimError(f"The delay {text!r} has {laws} random laws; use one.")
+        self.is_random = laws == 1
+        self.growth = growth_of(self.tree, tuple(LAWS))
+        if not self.is_random and not self.tree.uses("t"):
+            self.constant = float(self.tree.evaluate(1.0))
+
+    def at(self, t: Floats, u: Any) -> Any:
+        laws = {name: partial(law, u) for name, law in LAWS.items()} if self.is_random else None
+        return self.tree.evaluate(t, laws)
+
+    def around(self, t: Floats, rounds: int) -> Floats:
+        return np.broadcast_to(self.at(t[:, None], _QUANTILES), (len(t), _SAMPLES))
+
+    def identity(self) -> Any:
+        return "".join(self.text.split())
+
+
+class Recorded(Source):
+    """One delay a round, repeated if the run is longer."""
+
+    def __init__(self, values: Floats, text: str) -> None:
+        self.values = values
+        self.text = text
+
+    def at(self, t: Floats, u: Any) -> Any:
+        return self.values[(t.astype(np.int64) - 1) % len(self.values)]
+
+    def around(self, t: Floats, rounds: int) -> Floats:
+        if len(self.values) >= rounds:
+            return super().around(t, rounds)
+        ranked = np.sort(self.values)
+        return np.broadcast_to(ranked[(_QUANTILES * len(ranked)).astype(int)], (len(t), _SAMPLES))
+
+    def identity(self) -> Any:
+        return self.values
+
+
+class Computed(Source):
+    """A user's function of the round, called with one whole number at a time."""
+
+    def __init__(self, function: Callable[[int], Any]) -> None:
+        self.function = function
+        self.text = f"function {getattr(function, '__name__', type(function).__name__)}"
+
+    def at(self, t: Floats, u: Any) -> Any:
+        values = np.empty(len(t))
+        for place, now in enumerate(t.astype(np.int64).tolist()):
+            try:
+                values[place] = float(self.function(now))
+            except Exception as error:
+                raise GamesimError(
+                    f"The delay {self.text} gave no number at round {now}: {error!r}"
+                ) from error
+        return values
+
+    def identity(self) -> Any:
+        return self.function

@@ -1,0 +1,293 @@
+"""Convex sets of actions: boxes, balls and simplices, of any dimension and position.
+
+The paper wants a set that holds the unit ball about 0, so each set has standard coordinates z,
+with action = centre + scale * z. In them a box is [-1, 1]^n and a ball is the unit ball. A
+simplex has no interior, so z stays in the plane where the coordinates sum to 0, scaled so that
+the largest ball inside has radius 1. A coordinate that cannot move has scale 0 and z = 0.
+
+Compiled code reads a set from its `geometry`: kind, size, dimension, centre, scale.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.support.arrays import Floats, as_count, as_floats
+from gamesim.support.compiled import Pointer, helper
+from gamesim.support.streams import normal, uniform
+
+BOX, BALL, SIMPLEX = range(3)
+KIND, SIZE, DIMENSION, CENTRE = range(4)
+
+
+class ActionSet(ABC):
+    """A compact convex set of actions, each a vector of `size` numbers."""
+
+    kind: ClassVar[int]
+    centre: Floats
+    scale: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    @property
+    def dimension(self) -> int:
+        """The number of directions in which an action can move."""
+        return int(np.count_nonzero(self.scale))
+
+    @property
+    @abstractmethod
+    def diameter(self) -> float:
+        """In standard coordinates."""
+
+    @abstractmethod
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each coordinate."""
+
+    @abstractmethod
+    def furthest(self, direction: Floats) -> Floats:
+        """A member of the set with the greatest product with `direction`."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Uniform points, one a row."""
+
+    @abstractmethod
+    def state(self) -> list[Any]:
+        """The class's name and its arguments."""
+
+    @cached_property
+    def geometry(self) -> Floats:
+        return np.concatenate([[self.kind, self.size, self.dimension], self.centre, self.scale])
+
+    def nearest(self, point: Floats) -> Floats:
+        """The member of the set that is closest to `point`."""
+        return self.from_standard(self.project_standard(self.to_standard(point)))
+
+    def contains(self, point: Any) -> bool:
+        slack = 1e-9 * np.abs(self.bounds()).max(axis=0)
+        return bool((np.abs(self.nearest(np.asarray(point, float)) - point) <= slack).all())
+
+    def to_standard(self, point: Floats) -> Floats:
+        return (point - self.centre) / np.where(self.scale > 0, self.scale, np.inf)
+
+    def from_standard(self, z: Floats) -> Floats:
+        return np.clip(self.centre + self.scale * z, *self.bounds())
+
+    def project_standard(self, z: Floats, shrink: float = 1.0) -> Floats:
+        """The closest point, in standard coordinates, of the set shrunk by `shrink`."""
+        z = np.array(z, dtype=np.float64)
+        project(self.geometry, z, shrink)
+        return z
+
+    def __repr__(self) -> str:
+        name, *arguments = self.state()
+        return f"{name}({', '.join(map(repr, arguments))})"
+
+
+class Box(ActionSet):
+    """Every coordinate between its `low` and its `high`. Two numbers make an interval."""
+
+    kind = BOX
+
+    def __init__(self, low: Any, high: Any) -> None:
+        ends = _vector(low, "A Box's low end"), _vector(high, "A Box's high end")
+        if len({len(end) for end in ends} - {1}) > 1:
+            raise GamesimError(f"A Box's ends have {len(ends[0])} and {len(ends[1])} numbers.")
+        self.low, self.high = (np.array(end) for end in np.broadcast_arrays(*ends))
+        if (self.low > self.high).any():
+            raise GamesimError(f"The action set Box({low!r}, {high!r}) is empty: low exceeds high.")
+        self.centre = self.low / 2 + self.high / 2
+        self.scale = self.high / 2 - self.low / 2
+
+    @property
+    def diameter(self) -> float:
+        return 2 * math.sqrt(self.dimension)
+
+    @cached_property
+    def geometry(self) -> Floats:
+        """Followed by the ends, so that rounding never takes an action past them."""
+        return np.concatenate([super().geometry, self.low, self.high])
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.low, self.high
+
+    def nearest(self, point: Floats) -> Floats:
+        return np.clip(point, self.low, self.high)
+
+    def furthest(self, direction: Floats) -> Floats:
+        return np.where(direction > 0, self.high, self.low)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.uniform(self.low, self.high, (count, self.size))
+
+    def state(self) -> list[Any]:
+        return ["Box", self.low.tolist(), self.high.tolist()]
+
+
+class Ball(ActionSet):
+    """The points within `radius` of `centre`, a vector."""
+
+    kind = BALL
+
+    def __init__(self, centre: Any, radius: float = 1.0) -> None:
+        self.centre = _vector(centre, "A Ball's centre")
+        self.radius = _extent(radius, "A Ball's radius")
+        self.scale = np.full(self.size, self.radius)
+
+    @property
+    def diameter(self) -> float:
+        return 2.0 if self.radius else 0.0
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.centre - self.radius, self.centre + self.radius
+
+    def furthest(self, direction: Floats) -> Floats:
+        return self.centre + self.radius * direction / (np.linalg.norm(direction) or 1.0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        z = rng.normal(size=(count, self.size))
+        lengths = rng.random((count, 1)) ** (1 / self.size)
+        return self.from_standard(z * lengths / np.linalg.norm(z, axis=1, keepdims=True))
+
+    def state(self) -> list[Any]:
+        return ["Ball", self.centre.tolist(), self.radius]
+
+
+class Simplex(ActionSet):
+    """The ways to split `total` into `parts` amounts, each above its entry of `low`."""
+
+    kind = SIMPLEX
+
+    def __init__(self, parts: int, total: float = 1.0, low: Any = 0.0) -> None:
+        parts = as_count(parts, "A Simplex's number of parts (with none it is empty)")
+        floor = _vector(low, "A Simplex's low end")
+        if len(floor) not in (1, parts):
+            raise GamesimError(f"A Simplex of {parts} parts got {len(floor)} numbers for low.")
+        self.low = np.broadcast_to(floor, parts).copy()
+        self.total = float(_vector(total, "A Simplex's total")[0])
+        self.free = _extent(self.total - self.low.sum(), "A Simplex's total less its low ends")
+        self.centre = self.low + self.free / parts
+        self.scale = np.full(parts, self.free / math.sqrt(parts * (parts - 1)) if parts > 1 else 0)
+
+    @property
+    def dimension(self) -> int:
+        return max(super().dimension - 1, 0)
+
+    @property
+    def diameter(self) -> float:
+        return math.sqrt(2 * self.size * self.dimension)
+
+    @cached_property
+    def geometry(self) -> Floats:
+        return np.concatenate([super().geometry, *self.bounds()])
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.low, self.low + self.free
+
+    def furthest(self, direction: Floats) -> Floats:
+        return self.low + self.free * (np.arange(self.size) == direction.argmax())
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.low + self.free * rng.dirichlet(np.ones(self.size), count)
+
+    def state(self) -> list[Any]:
+        return ["Simplex", self.size, self.total, self.low.tolist()]
+
+
+def set_from_state(state: list[Any]) -> ActionSet:
+    kinds: dict[str, Any] = {"Box": Box, "Ball": Ball, "Simplex": Simplex}
+    found: ActionSet = kinds[state[0]](*state[1:])
+    return found
+
+
+def _vector(values: Any, what: str) -> Floats:
+    try:
+        vector = np.atleast_1d(as_floats(values, what))
+    except GamesimError as error:
+        raise GamesimError(f"{error} An action set cannot be unbounded.") from None
+    if vector.ndim != 1 or not vector.size:
+        raise GamesimError(f"{what} must be a number or a vector that is not empty: {values!r}.")
+    return vector
+
+
+def _extent(value: Any, what: str) -> float:
+    extent = _vector(value, what)
+    if len(extent) != 1:
+        raise GamesimError(f"{what} must be one number, got {value!r}.")
+    if extent[0] < 0:
+        raise GamesimError(f"{what} is {extent[0]:g}, so the action set is empty.")
+    return float(extent[0])
+
+
+@helper
+def project(geometry: Pointer, z: Pointer, shrink: float) -> None:
+    """Move `z` to the closest point of the standard set, shrunk about 0 by `shrink`."""
+    size = int(geometry[SIZE])
+    if geometry[KIND] == BOX or geometry[DIMENSION] == 0:
+        for i in range(size):
+            reach = shrink if geometry[CENTRE + size + i] > 0 else 0.0
+            z[i] = min(max(z[i], -reach), reach)
+    elif geometry[KIND] == BALL:
+        length = 0.0
+        for i in range(size):
+            length += z[i] * z[i]
+        if length > shrink * shrink:
+            factor = shrink / math.sqrt(length)
+            for i in range(size):
+                z[i] *= factor
+    else:
+        _project_on_simplex(z, size, shrink * math.sqrt((size - 1) / size))
+
+
+@helper
+def _project_on_simplex(z: Pointer, size: int, depth: float) -> None:
+    """Onto {sum 0, every entry at least -depth}, by Michelot's shrinking support."""
+    level, support = -math.inf, size + 1
+    while True:
+        total, count = 0.0, 0
+        for i in range(size):
+            if z[i] + depth > level:
+                total += z[i] + depth
+                count += 1
+        if count >= support or count == 0:
+            break
+        level, support = (total - size * depth) / count, count
+    for i in range(size):
+        z[i] = max(z[i] - level, -depth)
+
+
+@helper
+def draw_direction(geometry: Pointer, rng: Pointer, out: Pointer) -> None:
+    """A uniform unit vector among the directions in which the set extends."""
+    size = int(geometry[SIZE])
+    if size == 1:
+        out[0] = math.copysign(geometry[DIMENSION], uniform(rng) - 0.5)
+        return
+    mean = 0.0
+    for i in range(size):
+        out[i] = normal(rng) if geometry[CENTRE + size + i] > 0 else 0.0
+        mean += out[i] / size
+    length = 0.0
+    for i in range(size):
+        if geometry[KIND] == SIMPLEX:
+            out[i] -= mean
+        length += out[i] * out[i]
+    factor = 1 / math.sqrt(length) if length > 0 else 0.0
+    for i in range(size):
+        out[i] *= factor
+
+
+@helper
+def coordinate(geometry: Pointer, i: int, z: float) -> float:
+    """Coordinate `i` of the action whose standard coordinate is `z`."""
+    size = int(geometry[SIZE])
+    value = geometry[CENTRE + i] + geometry[CENTRE + size + i] * z
+    if geometry[KIND] == BALL:
+        return value
+    return min(max(value, geometry[CENTRE + 2 * size + i]), geometry[CENTRE + 3 * size + i])

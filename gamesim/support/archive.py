@@ -1,0 +1,176 @@
+"""The one container for all that gamesim stores: a zip of `manifest.json` and `.npy` arrays.
+
+The manifest is {"format", "version", "content"}. In the content, a JSON object with one of
+these keys stands for something that JSON lacks:
+
+    {"$array": "3.npy"}                     an array
+    {"$arrays": "3.npy", "sizes": [...]}    a list of vectors, stored end to end
+    {"$float": "nan"}                       NaN or an infinity
+    {"$tuple": [...]}  {"$set": [...]}      a tuple, a set
+    {"$items": [[key, value], ...]}         a mapping whose keys are not all plain text
+    {"$type": "Feedback", ...}              a record, field by field
+
+Nothing is pickled, and reading runs no code.
+"""
+
+import dataclasses
+import json
+import math
+import os
+import uuid
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.support.arrays import offsets, split
+
+
+class Unreadable(GamesimError):
+    """A stored file that is cut short or damaged."""
+
+
+@contextmanager
+def atomic_file(path: Path, *, keep_as: Path | None = None) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` whole or not at all. The old one moves to `keep_as`."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_as is not None and path.exists():
+            path.replace(keep_as)
+        partial.replace(path)
+    except OSError as error:
+        raise GamesimError(
+            f"Could not write {path}: {error.strerror or error}. What was saved before is intact."
+        ) from error
+    finally:
+        if partial.parent.is_dir():
+            partial.unlink(missing_ok=True)
+
+
+def refuse_overwrite(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise GamesimError(
+            f"{path} exists already. Choose another place, or ask to replace it "
+            "(overwrite=True, or --overwrite)."
+        )
+
+
+def write(
+    path: Path, kind: str, version: int, content: Any, *, keep_as: Path | None = None
+) -> None:
+    arrays: list[Any] = []
+    manifest = {"format": f"gamesim {kind}", "version": version, "content": _pack(content, arrays)}
+    with atomic_file(path, keep_as=keep_as) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("manifest.json", json.dumps(manifest, allow_nan=False))
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read(
+    path: Path, kind: str, version: int, types: Mapping[str, Callable[..., Any]] | None = None
+) -> Any:
+    """The content of a file of this kind and at most this version. `types` builds its records."""
+    if not path.is_file():
+        raise GamesimError(f"There is no {kind} at {path}.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read("manifest.json"))
+            if manifest["format"] != f"gamesim {kind}":
+                raise GamesimError(f"{path} is a {manifest['format']!r} file, not a {kind}.")
+            if manifest["version"] > version:
+                raise GamesimError(
+                    f"{path} is a {kind} of format version {manifest['version']}, and this "
+                    f"gamesim reads up to version {version}. Upgrade gamesim."
+                )
+            return _unpack(manifest["content"], archive, types or {})
+    except GamesimError:
+        raise
+    except Exception as error:  # damage surfaces as almost any error of zipfile, json or NumPy
+        raise Unreadable(
+            f"{path} is cut short, damaged or not a gamesim {kind} ({error})."
+        ) from error
+
+
+def _pack(value: Any, arrays: list[Any]) -> Any:
+    def stored(array: Any) -> str:
+        if array.dtype.hasobject:
+            raise GamesimError("An array of Python objects cannot be stored without pickle.")
+        arrays.append(array)
+        return f"{len(arrays) - 1}.npy"
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": repr(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray):
+        return {"$array": stored(value)}
+    if isinstance(value, list):
+        if value and all(_is_vector(each) for each in value):
+            return {"$arrays": stored(np.concatenate(value)), "sizes": [len(v) for v in value]}
+        return [_pack(each, arrays) for each in value]
+    if type(value) in (tuple, set):
+        return {f"${type(value).__name__}": [_pack(each, arrays) for each in value]}
+    if type(value) is dict:
+        if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: _pack(each, arrays) for key, each in value.items()}
+        return {"$items": [[_pack(part, arrays) for part in item] for item in value.items()]}
+    if dataclasses.is_dataclass(value) and type(value).__module__.startswith("gamesim."):
+        fields = {f.name: _pack(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
+        return {"$type": type(value).__name__, **fields}
+    raise GamesimError(
+        f"A {type(value).__name__} cannot be stored. Only numbers, text, arrays, and lists, "
+        "tuples, sets and dicts of them can."
+    )
+
+
+def _is_vector(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype == np.float64
+
+
+def _unpack(value: Any, archive: zipfile.ZipFile, types: Mapping[str, Any]) -> Any:
+    if isinstance(value, list):
+        return [_unpack(each, archive, types) for each in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {key: _unpack(each, archive, types) for key, each in value.items()}
+    match parts:
+        case {"$array": name}:
+            return _array(archive, name)
+        case {"$arrays": name, "sizes": sizes}:
+            return split(_array(archive, name), offsets(sizes))
+        case {"$float": text}:
+            return float(text)
+        case {"$tuple": items}:
+            return tuple(items)
+        case {"$set": items}:
+            return set(items)
+        case {"$items": items}:
+            return dict(items)
+        case {"$type": name, **fields}:
+            return types[name](**fields)
+    return parts
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        if np.lib.format.read_magic(member) != (1, 0):
+            raise ValueError(f"{name} has an unknown array format")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        if math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
+            raise ValueError(f"{name} claims more numbers than it holds")
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        member.read()  # reaching the end is what checks the checksum
+    return array

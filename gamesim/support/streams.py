@@ -1,0 +1,76 @@
+"""Random streams, keyed by replica, player and purpose.
+
+Compiled code draws from the same SFC64 generator as NumPy, so `uniform` on `state(seed)` gives
+exactly the numbers of `generator(seed).random()`.
+"""
+
+import math
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from gamesim.support.arrays import Floats
+from gamesim.support.compiled import Pointer, helper, jit, shift
+
+
+class Purpose(IntEnum):
+    PLAY = 0
+    DELAY = 1
+    NOISE = 2
+    ANALYSIS = 3
+
+
+def seed_for(seed: int, replica: int, player: int, purpose: Purpose) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(replica, player, int(purpose)))
+
+
+def generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def state(seed: np.random.SeedSequence) -> Any:
+    """The four words that compiled code draws from."""
+    return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
+
+
+@helper
+def uniform(rng: Pointer) -> float:
+    """The next number in [0, 1)."""
+    word = rng[0] + rng[1] + rng[3]
+    rng[3] += np.uint64(1)
+    rng[0] = rng[1] ^ (rng[1] >> np.uint64(11))
+    rng[1] = rng[2] + (rng[2] << np.uint64(3))
+    rng[2] = ((rng[2] << np.uint64(24)) | (rng[2] >> np.uint64(40))) + word
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def normal(rng: Pointer) -> float:
+    """A standard normal from two uniforms, by Box and Muller's rule."""
+    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(rng)))
+    return radius * math.cos(2.0 * math.pi * uniform(rng))
+
+
+@helper
+def draw(rng: Pointer, weights: Pointer, count: int, total: float) -> int:
+    """An index with probability `weights[i] / total`, from one uniform."""
+    target = uniform(rng) * total
+    running = 0.0
+    chosen = 0
+    for i in range(count - 1):
+        running += weights[i]
+        chosen += running <= target
+    # Rounding in `total` must never select an action of weight 0.
+    while chosen > 0 and weights[chosen] <= 0.0:
+        chosen -= 1
+    return chosen
+
+
+@jit
+def fill_uniform(states: Any, out: Floats) -> None:
+    """Fill each row of `out` from the stream in the same row of `states`."""
+    for row in range(len(out)):
+        rng = shift(states, 4 * row)
+        for column in range(out.shape[1]):
+            out[row, column] = uniform(rng)
