@@ -43,6 +43,7 @@ class Play:
 
     @classmethod
     def pooled(cls, plays: Sequence["Play"]) -> "Play":
+        """The average of replicas, each counted by its weight."""
         weight = math.fsum(play.weight for play in plays)
         sums = np.zeros_like(plays[0].sums)
         for play in plays:
@@ -67,8 +68,11 @@ class Tally(ABC):
     def accumulate(self, rounds: Rounds) -> None:
         """Add the rounds to `sums`, in order."""
 
+    def means(self) -> Floats:
+        return self.sums / (self.weight or 1.0)
+
     def play(self) -> Play:
-        return Play(self.weight, self.sums / (self.weight or 1.0))
+        return Play(self.weight, self.means())
 
     def save(self) -> dict[str, Any]:
         return {"weight": self.weight, "sums": self.sums}

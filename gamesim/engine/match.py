@@ -1,0 +1,249 @@
+"""One replica in play: the Python front that lays out the loop's arrays and feeds it chunks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamesim.delays import Delay
+from gamesim.delays.stream import DelayTable
+from gamesim.engine import loop
+from gamesim.engine.mailbox import FEEDBACK, Mailbox
+from gamesim.engine.tally import Rounds
+from gamesim.errors import GamesimError, RunFailed
+from gamesim.games.base import Game, bad_payoff, rounding_slack
+from gamesim.learners.base import STRATEGY, Algorithm, Plan
+from gamesim.schedules import Schedule, grid
+from gamesim.support import streams
+from gamesim.support.arrays import Floats, offsets
+from gamesim.support.compiled import prototype
+from gamesim.support.streams import Purpose, seed_for
+
+_CHUNK_NUMBERS = 2**20
+_CHUNK_ROUNDS = 2**15
+
+
+@dataclass(frozen=True)
+class Seat:
+    """One player's learner and delay."""
+
+    algorithm: Algorithm
+    plan: Plan
+    delay: Delay
+    tuning: str
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Lineup:
+    """Everything that fixes the play, but for the replica's number."""
+
+    game: Game
+    seats: Sequence[Seat]
+    weights: Schedule
+    rounds: int
+    seed: int
+
+    def record_body(self) -> int:
+        """The numbers that a sample in flight holds."""
+        return max(
+            (size if seat.algorithm.feedback == "full" else 1) + seat.plan.memo_size
+            for seat, size in zip(self.seats, self.game.shape, strict=True)
+        )
+
+    def expected_in_flight(self) -> int:
+        """About the most samples in flight at once, going by each delay's envelope."""
+        t = grid(self.rounds, per_decade=40)
+        peaks: dict[Delay, float] = {}
+        for delay in {seat.delay for seat in self.seats}:
+            due = t + delay.envelope(self.rounds)(t)
+            last_kept = np.interp(self.rounds, due, t, left=0.0)
+            held = np.minimum(t, last_kept) - np.interp(t, due, t, left=0.0)
+            peaks[delay] = max(held.max(), 0.0) * (1 - delay.loss)
+        return int(sum(peaks[seat.delay] for seat in self.seats))
+
+
+class Match:
+    """Plays a replica on. After an error `failure` is set, and it can be neither played nor saved."""
+
+    def __init__(self, lineup: Lineup, replica: int, mixed: bool) -> None:
+        self.lineup = lineup
+        self.played = 0
+        self.failure: RunFailed | None = None
+        game, seats = lineup.game, lineup.seats
+
+        def seed(player: int, purpose: Purpose) -> np.random.SeedSequence:
+            return seed_for(lineup.seed, replica, player, purpose)
+
+        self._payer = game.payer(seed(0, Purpose.NOISE))
+        self._failures = self._payer.failures
+        # Always read-only, since numba would compile the loop again for the other kind of array.
+        self._game_data = self._payer.layout.view(), self._payer.values.view()
+        for array in self._game_data:
+            array.flags.writeable = False
+        seeds = [seed(i, Purpose.PLAY) for i in range(len(seats))]
+        self._brains = [
+            s.plan.start(own, self._failures) for s, own in zip(seats, seeds, strict=True)
+        ]
+        self._rngs = np.array([streams.state(own) for own in seeds])
+        self.ledger = np.zeros((len(seats), loop.LEDGER_WIDTH))
+
+        widths = [game.action_starts[-1], len(seats) + self._payer.extra]
+        widths.append(game.strategy_starts[-1] if mixed else 0)
+        self.chunk = int(
+            np.clip(_CHUNK_NUMBERS // sum(widths), 1, min(_CHUNK_ROUNDS, lineup.rounds))
+        )
+        self._buffers = [np.zeros((self.chunk, width)) for width in widths]
+        self._delays = DelayTable(
+            [s.delay for s in seats], lambda i: seed(i, Purpose.DELAY), self.chunk
+        )
+        self._mailbox = Mailbox(
+            len(seats), lineup.record_body(), int(1.1 * lineup.expected_in_flight())
+        )
+        self._seats = self._lay_out()
+        self._scales = _scales(game)
+
+    def _lay_out(self) -> Any:
+        game, seats, brains = self.lineup.game, self.lineup.seats, self._brains
+        table = np.zeros((len(seats), loop.SEAT_WIDTH), np.int64)
+        table[:, :3] = [(b.act.address, b.update.address, b.strategy.address) for b in brains]
+
+        shared = {id(brain.constants): brain.constants for brain in brains}
+        starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
+        self._constants = np.concatenate([*shared.values(), [0.0]])
+        self._states = np.concatenate([*(brain.state for brain in brains), [0.0]])
+        table[:, loop.CONSTANTS] = [starts[id(brain.constants)] for brain in brains]
+        table[:, loop.STATE] = offsets([len(brain.state) for brain in brains])[:-1]
+        table[:, loop.ACTION] = game.action_starts[:-1]
+        table[:, loop.MIXTURE] = game.strategy_starts[:-1]
+        is_full = [seat.algorithm.feedback == "full" for seat in seats]
+        table[:, loop.FULL_SIZE] = np.where(is_full, game.shape, 0)
+        table[:, loop.MEMO] = FEEDBACK + np.maximum(table[:, loop.FULL_SIZE], 1)
+        table[:, loop.DELAY_ROW] = self._delays.rows * self.chunk
+
+        rows = {self.lineup.weights: 0}
+        for row, seat in zip(table, seats, strict=True):
+            for column, schedule in (
+                (loop.ETA_ROW, seat.plan.eta),
+                (loop.SPREAD_ROW, seat.plan.spread),
+            ):
+                row[column] = rows.setdefault(schedule, len(rows)) * self.chunk
+        self._steps = np.empty((len(rows), self.chunk))
+        self._steps[:] = [[schedule.constant or 0.0] for schedule in rows]
+        self._varying = [(row, s) for s, row in rows.items() if s.constant is None]
+        return table
+
+    def play(self, count: int) -> Rounds:
+        """The next `count` rounds, at most `chunk`; fewer only if `failure` is then set.
+
+        The arrays are reused by the next call.
+        """
+        first = self.played + 1
+        t = np.arange(first, first + count, dtype=np.float64)
+        row = 0
+        try:
+            for place, schedule in self._varying:
+                self._steps[place, :count] = schedule(t)
+            self._delays.fill(t)
+            while True:
+                row, status, player = self._run(first, row, count)
+                if status != loop.NEEDS_ROOM:
+                    break
+                self._mailbox.grow()
+            if status != loop.DONE:
+                self.failure = self._explain(status, player, first + row, row)
+        except GamesimError as error:
+            self.failure = RunFailed(str(error))
+            self.failure.__cause__ = error.__cause__
+        self.played += row
+        return Rounds(first, self._steps[0, :row], *(buffer[:row] for buffer in self._buffers))
+
+    def _run(self, first: int, start: int, stop: int) -> tuple[int, int, int]:
+        payer, box = self._payer, self._mailbox
+        needs_reveal = self._seats[:, loop.FULL_SIZE].any()
+        outcome: tuple[int, int, int] = loop.play_rounds(
+            first,
+            start,
+            stop,
+            self.lineup.rounds,
+            (self._seats, self._scales, self.ledger, self._constants, self._states, self._rngs),
+            (box.words, box.numbers, box.wheel, box.counters),
+            (payer.play.address, payer.reveal.address if needs_reveal else 0, *self._game_data),
+            self._steps,
+            self._delays.values,
+            *self._buffers,
+        )
+        return outcome
+
+    def _explain(self, status: int, player: int, t: int, row: int) -> RunFailed:
+        game = self.lineup.game
+        actions, outcome = self._buffers[0][row], self._buffers[1][row]
+        if status == loop.BAD_PAYOFF:
+            return RunFailed(bad_payoff(game, player, outcome[player], actions, t))
+        if status == loop.GAME_FAILED and not self._failures:
+            try:
+                self._payer.diagnose(t, actions)
+            except Exception as error:
+                self._failures.append(error)
+        cause = self._failures[-1] if self._failures else None
+        said = "it returned -1" if cause is None else str(cause)
+        if cause is not None and not isinstance(cause, GamesimError):
+            said = f"{type(cause).__name__}: {cause}"
+        if status == loop.LEARNER_FAILED:
+            name = self.lineup.seats[player].algorithm.name
+            subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
+        else:
+            subject = f"The payoffs failed in round {t}, at {game.describe_profile(actions)}"
+        failure = RunFailed(f"{subject}: {said}")
+        failure.__cause__ = cause
+        return failure
+
+    def close(self) -> None:
+        """Release whatever the match holds outside this process's memory."""
+
+    def strategies(self, n_players: int) -> Floats:
+        """The first players' current strategies, end to end."""
+        out = np.zeros(self.lineup.game.strategy_starts[n_players])
+        for seat in self._seats[:n_players].tolist():
+            prototype(STRATEGY)(seat[loop.STRATEGY_AT])(
+                self._constants.ctypes.data + 8 * seat[loop.CONSTANTS],
+                self._states.ctypes.data + 8 * seat[loop.STATE],
+                out.ctypes.data + 8 * seat[loop.MIXTURE],
+            )
+        return out
+
+    def notes(self) -> dict[str, Any]:
+        """What the game counted along the way, such as clipped payoffs."""
+        return self._payer.notes()
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "played": self.played,
+            "ledger": self.ledger,
+            "states": self._states,
+            "rngs": self._rngs,
+            "delay_rngs": self._delays.save(),
+            "in_flight": self._mailbox.save(),
+            "python_states": [brain.save() for brain in self._brains],
+            "game": self._payer.save(),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.played = saved["played"]
+        self.ledger[:] = saved["ledger"]
+        self._states[:] = saved["states"]
+        self._rngs[:] = saved["rngs"]
+        self._delays.restore(saved["delay_rngs"])
+        self._mailbox.restore(saved["in_flight"])
+        for brain, state in zip(self._brains, saved["python_states"], strict=True):
+            brain.restore(state)
+        self._payer.restore(saved["game"])
+
+
+def _scales(game: Game) -> Floats:
+    low, high = game.payoff_ranges.T
+    slack = rounding_slack(game.payoff_ranges)
+    per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
+    # Full feedback is a cost vector for finite actions, and a gradient (so no offset) otherwise.
+    return np.column_stack([low - slack, high + slack, high, per_payoff, high * game.is_finite])

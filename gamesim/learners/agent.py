@@ -1,0 +1,260 @@
+"""A learner in the user's own loop. It runs the same compiled code as `simulate`."""
+
+import copy
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gamesim.delays import Delay
+from gamesim.delays.delay import as_delay
+from gamesim.errors import GamesimError
+from gamesim.games.action_sets import ActionSet, set_from_state
+from gamesim.games.base import declared_ranges, rounding_slack
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, Setting
+from gamesim.learners.catalog import find_algorithm, learner_names, tune
+from gamesim.support import archive, streams
+from gamesim.support.arrays import Floats, as_count, as_floats
+from gamesim.support.compiled import prototype
+
+FORMAT_VERSION = 1
+_BLOCK = 1024  # rounds of the schedules that are computed at a time
+
+
+class Agent:
+    """Any learner, stepped by hand: `act()` gives a ticket, and `update` redeems it later.
+
+    `actions` is a count or a convex set. `rounds` and `delay` are what the tuning plans for;
+    without `rounds` it suits any length. `adaptive=False` says that payoffs do not react to the
+    agent. With the same `seed`, `player` and `replica` it draws as that player of `simulate`
+    does, given `slowest` (the slowest player's delay) where that is not its own.
+    """
+
+    def __init__(
+        self,
+        learner: Any,
+        actions: Any,
+        *,
+        payoff_range: tuple[float, float] = (0.0, 1.0),
+        rounds: int | None = None,
+        delay: Any = 1,
+        slowest: Any = None,
+        tuning: str = "auto",
+        adaptive: bool = True,
+        seed: int | None = None,
+        player: int = 0,
+        replica: int = 0,
+        **options: Any,
+    ) -> None:
+        self.algorithm = find_algorithm(learner)
+        own_delay = as_delay(delay)
+        self.setting = Setting(
+            actions if isinstance(actions, ActionSet) else as_count(actions, "n_actions"),
+            rounds=None if rounds is None else as_count(rounds, "rounds"),
+            delay=own_delay,
+            slowest=own_delay if slowest is None else as_delay(slowest),
+            adaptive=adaptive,
+            tuning=tuning,
+        )
+        self._options = {name: value for name, value in options.items() if value is not None}
+        self.plan = tune(self.algorithm, self.setting, self._options)
+        ranges = declared_ranges(payoff_range, 1)[0]
+        self.payoff_range = float(ranges[0]), float(ranges[1])
+        self._slack = float(rounding_slack(ranges))
+        self.round = 0
+        """The number of actions so far, which is also the last ticket."""
+        self.used = self.discarded = 0
+
+        entropy: Any = None if seed is None else as_count(seed, "seed", 0)
+        key = as_count(replica, "replica", 0), as_count(player, "player", 0)
+        stream = streams.seed_for(entropy, *key, streams.Purpose.PLAY)
+        self._failures: list[BaseException] = []
+        self._brain = self.plan.start(stream, self._failures)
+        self._rng = streams.state(stream)
+        self._memos: dict[int, bytes] = {}
+        self._steps: list[tuple[float, float]] = []
+        self._bind()
+
+    def _bind(self) -> None:
+        brain, size = self._brain, self.setting.size
+        self._act = prototype(ACT)(brain.act.address)
+        self._update = prototype(UPDATE)(brain.update.address)
+        self._strategy = prototype(STRATEGY)(brain.strategy.address)
+        self._action, self._feedback = np.zeros(size), np.zeros(size)
+        self._memo = np.zeros(max(self.plan.memo_size, 1))
+        self._memo_bytes = memoryview(self._memo).cast("B")
+        self._own = brain.constants.ctypes.data, brain.state.ctypes.data
+        self._at_rng, self._at_action, self._at_memo, self._at_feedback = (
+            array.ctypes.data for array in (self._rng, self._action, self._memo, self._feedback)
+        )
+
+    def act(self) -> tuple[int, Any]:
+        """The ticket (the round, from 1) and the action: an index, or a point of the set."""
+        t = self.round + 1
+        if not self._steps:
+            ahead = np.arange(t, t + _BLOCK, dtype=np.float64)[::-1].copy()
+            steps = self.plan.eta(ahead).tolist(), self.plan.spread(ahead).tolist()
+            self._steps = list(zip(*steps, strict=True))
+        eta, spread = self._steps[-1]
+        if self._act(*self._own, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
+            raise self._failures.pop()
+        self._steps.pop()
+        self._memos[t] = self._memo.tobytes()
+        self.round = t
+        is_finite = isinstance(self.setting.space, int)
+        return t, int(self._action[0]) if is_finite else self._action.copy()
+
+    def update(self, ticket: int, payoff: Any) -> bool:
+        """Learn from a ticket's payoff, at any later time. False if it came too late to use.
+
+        A learner with full feedback takes every action's payoff, or the payoff's gradient.
+        """
+        self._memo_bytes[:] = self._memo_of(ticket)
+        if self.algorithm.feedback == "full":
+            self._feedback[:] = self._full_feedback(ticket, payoff)
+        else:
+            self._feedback[0] = self._cost(ticket, payoff)
+        now = self.round + 1
+        used = self._update(*self._own, self._at_memo, self._at_feedback, int(ticket), now)
+        if used < 0:
+            raise self._failures.pop()
+        del self._memos[ticket]
+        self.used += used
+        self.discarded += 1 - used
+        return bool(used)
+
+    def forget(self, ticket: int) -> None:
+        """Give up on a ticket whose payoff will never come, and free its memory."""
+        self._memo_of(ticket)
+        del self._memos[ticket]
+
+    @property
+    def outstanding(self) -> list[int]:
+        """The tickets that still await a payoff."""
+        return list(self._memos)
+
+    @property
+    def strategy(self) -> Floats:
+        """The current mixed strategy, or for a convex set the point that is played around."""
+        out = np.zeros(self.setting.size)
+        if self._strategy(*self._own, out.ctypes.data) < 0:
+            raise self._failures.pop()
+        return out
+
+    @property
+    def weight(self) -> float:
+        """The weight of the last round in the average of play."""
+        return float(self.plan.weights(np.array([max(self.round, 1.0)], dtype=np.float64))[0])
+
+    def _memo_of(self, ticket: Any) -> bytes:
+        is_whole = isinstance(ticket, int | np.integer) and not isinstance(ticket, bool)
+        if is_whole and ticket in self._memos:
+            return self._memos[ticket]
+        if is_whole and 1 <= ticket <= self.round:
+            raise GamesimError(f"Ticket {ticket} was already used; each is redeemed once.")
+        raise GamesimError(f"Unknown ticket {ticket!r}; act() has given out {self.round}.")
+
+    def _cost(self, ticket: int, payoff: Any) -> float:
+        low, high = self.payoff_range
+        try:
+            number = math.nan if isinstance(payoff, str | bytes) else float(payoff)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not low - self._slack <= number <= high + self._slack:
+            raise GamesimError(
+                f"The payoff {payoff} for ticket {ticket} is not a number in the declared range "
+                f"[{low:g}, {high:g}]. Give the learner payoff_range=(low, high)."
+            )
+        return min(max((high - number) * self._scale, 0.0), 1.0)
+
+    @property
+    def _scale(self) -> float:
+        low, high = self.payoff_range
+        return 1 / (high - low) if high > low else 0.0
+
+    def _full_feedback(self, ticket: int, payoff: Any) -> Any:
+        values = np.atleast_1d(as_floats(payoff, f"The feedback for ticket {ticket}"))
+        if values.shape != (self.setting.size,):
+            raise GamesimError(
+                f"{self.algorithm.name} needs full feedback: {self.setting.size} numbers, each "
+                f"action's payoff or the payoff's gradient. Got shape {values.shape}."
+            )
+        if isinstance(self.setting.space, int):
+            return [self._cost(ticket, value) for value in values]
+        return -values * self._scale
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Store the learner with its outstanding tickets; `gs.load_learner` restores it."""
+        archive.refuse_overwrite(Path(path), overwrite)
+        stored = self._stored(lambda delays: [delay.state() for delay in delays])
+        archive.write(Path(path), "learner", FORMAT_VERSION, stored)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies get buffers of their own, since kernels reach those by address."""
+        return _restored, (self._stored(list), self.algorithm, type(self))
+
+    def _stored(self, keep: Callable[[list[Delay]], Any]) -> dict[str, Any]:
+        setting, space = self.setting, self.setting.space
+        return {
+            "learner": self.algorithm.name,
+            "actions": space if isinstance(space, int) else space.state(),
+            "delays": keep([setting.delay, setting.slowest]),
+            "arguments": {
+                "payoff_range": self.payoff_range,
+                "rounds": setting.rounds,
+                "tuning": setting.tuning,
+                "adaptive": setting.adaptive,
+                **self._options,
+            },
+            "counts": [self.round, self.used, self.discarded],
+            "rng": self._rng,
+            "state": self._brain.state,
+            "python_state": self._brain.save(),
+            "tickets": np.array(list(self._memos), dtype=np.int64),
+            "memos": np.frombuffer(b"".join(self._memos.values())).reshape(-1, len(self._memo)),
+        }
+
+
+class EXP3(Agent):
+    """Delayed EXP3 over `n_actions` arms. It takes the keyword arguments of `Agent`."""
+
+    def __init__(self, n_actions: int, **arguments: Any) -> None:
+        super().__init__("exp3", n_actions, **arguments)
+
+
+class FKM(Agent):
+    """Delayed FKM on a convex set. It takes the keyword arguments of `Agent`."""
+
+    def __init__(self, action_set: ActionSet, **arguments: Any) -> None:
+        super().__init__("fkm", action_set, **arguments)
+
+
+def load_learner(path: str | Path, learner: Any = None) -> Agent:
+    """A saved learner. Files hold no code, so a learner of your own must be given again."""
+    stored = archive.read(Path(path), "learner", FORMAT_VERSION)
+    name = stored["learner"]
+    if learner is None and name not in learner_names():
+        raise GamesimError(
+            f"{path} holds your own learner {name}: call load_learner(path, {name})."
+        )
+    algorithm = find_algorithm(learner or name)
+    if algorithm.name != name:
+        raise GamesimError(f"{path} holds the learner {name}, not {algorithm.name}.")
+    stored["delays"] = [Delay.from_state(state) for state in stored["delays"]]
+    return _restored(stored, algorithm, {"exp3": EXP3, "fkm": FKM}.get(name, Agent))
+
+
+def _restored(stored: dict[str, Any], algorithm: Any, kind: type[Agent]) -> Agent:
+    actions, (delay, slowest) = stored["actions"], stored["delays"]
+    space = actions if isinstance(actions, int) else set_from_state(actions)
+    agent = kind.__new__(kind)
+    Agent.__init__(agent, algorithm, space, delay=delay, slowest=slowest, **stored["arguments"])
+    agent.round, agent.used, agent.discarded = stored["counts"]
+    agent._rng[:] = stored["rng"]
+    agent._brain.state[:] = stored["state"]
+    agent._brain.restore(copy.deepcopy(stored["python_state"]))
+    memos = (memo.tobytes() for memo in stored["memos"])
+    agent._memos = dict(zip(stored["tickets"].tolist(), memos, strict=True))
+    return agent

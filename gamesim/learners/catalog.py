@@ -1,0 +1,99 @@
+"""Finding a learner by name, and tuning it."""
+
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gamesim.delays import Delay, DelayStream
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.base import Space
+from gamesim.learners import rules
+from gamesim.learners.base import Algorithm, Plan, Setting
+from gamesim.learners.doubling import with_doubling
+from gamesim.learners.python import Learner, algorithm_of
+from gamesim.schedules import Schedule
+
+TUNINGS = ("auto", "paper", "horizon", "doubling")
+
+
+@cache
+def learner_names() -> tuple[str, ...]:
+    return tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(rules.__path__))
+
+
+def default_learner(space: Space) -> str:
+    return "exp3" if isinstance(space, int) else "fkm"
+
+
+def find_algorithm(learner: Any) -> Algorithm:
+    """From a built-in name, an `Algorithm`, or a subclass of `Learner`."""
+    if isinstance(learner, Algorithm):
+        return learner
+    if isinstance(learner, type) and issubclass(learner, Learner):
+        return algorithm_of(learner)
+    if not isinstance(learner, str):
+        raise GamesimError(
+            "A learner is a name such as 'exp3', a subclass of gs.Learner (the class itself) "
+            f"or an Algorithm; got {learner!r}."
+        )
+    name = learner.lower().replace("_", "-")
+    if name not in learner_names():
+        raise unknown_name("learner", learner, learner_names())
+    found: Algorithm = import_module(f"{rules.__name__}.{name.replace('-', '_')}").ALGORITHM
+    return found
+
+
+def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> Plan:
+    """The plan for `setting.tuning`, with the user's `options` laid over it."""
+    if not algorithm.suits(setting.space):
+        has = "a finite set of actions" if isinstance(setting.space, int) else "a convex set"
+        raise GamesimError(
+            f"The learner {algorithm.name!r} is for {algorithm.spaces} action sets, but this is "
+            f"{has}. Use {default_learner(setting.space)!r}."
+        )
+    if setting.tuning not in algorithm.tunings:
+        raise unknown_name(f"tuning for {algorithm.name!r}:", setting.tuning, algorithm.tunings)
+    for name in options.keys() - set(algorithm.options):
+        raise unknown_name(f"option for {algorithm.name!r}:", name, algorithm.options)
+    given = {n: Schedule.of(options[n], n) for n in ("eta", "gamma", "delta") if n in options}
+    setting = replace(
+        setting,
+        eta=given.get("eta"),
+        spread=given.get("gamma") or given.get("delta"),
+        options={name: value for name, value in options.items() if name not in given},
+    )
+    if setting.tuning not in ("horizon", "doubling"):
+        return algorithm.plan(setting)
+
+    assert algorithm.known_horizon is not None
+    bound = algorithm.known_horizon(setting)
+    if setting.tuning == "doubling":
+        if given:
+            raise GamesimError(f"The doubling trick chooses {' and '.join(given)} itself.")
+        return with_doubling(algorithm.plan(_with(setting, *bound.parameters(2, 2))), bound)
+    if setting.rounds is None:
+        raise GamesimError("The horizon tuning needs `rounds`; without it, use 'doubling'.")
+    total = _delivered_delay(setting.delay, setting.rounds)
+    return algorithm.plan(_with(setting, *bound.parameters(setting.rounds, total)))
+
+
+def _with(setting: Setting, eta: float, spread: float) -> Setting:
+    return replace(
+        setting, eta=setting.eta or Schedule.of(eta), spread=setting.spread or Schedule.of(spread)
+    )
+
+
+def _delivered_delay(delay: Delay, rounds: int) -> float:
+    """The sum of the delays of the feedback that arrives; for a law, that of one fixed draw."""
+    stream = DelayStream(delay.planned or delay, np.random.SeedSequence(0))
+    total = 0.0
+    for first in range(1, rounds + 1, 2**16):
+        t = np.arange(first, min(first + 2**16, rounds + 1))
+        delays = stream.take(len(t))
+        total += delays[t + delays <= rounds].sum()
+    return total

@@ -1,0 +1,56 @@
+"""Exponential weights over summed costs, which neither overflow nor underflow.
+
+The state is the sum of the weights, the K summed costs, then the K weights exp(-cost). Costs are
+measured from the least of them whenever the weights drift towards the ends of a float's range.
+"""
+
+import math
+
+import numpy as np
+
+from gamesim.support.arrays import Floats
+from gamesim.support.compiled import Pointer, helper, shift
+from gamesim.support.streams import draw
+
+_DRIFT = 1e20
+
+
+def fresh_weights(count: int) -> Floats:
+    return np.concatenate([[count], np.zeros(count), np.ones(count)])
+
+
+@helper
+def choose(table: Pointer, count: int, rng: Pointer) -> int:
+    return draw(rng, shift(table, 1 + count), count, table[0])
+
+
+@helper
+def probability(table: Pointer, count: int, action: int) -> float:
+    return table[1 + count + action] / table[0]
+
+
+@helper
+def charge(table: Pointer, count: int, action: int, cost: float) -> None:
+    """Add to one action's summed cost."""
+    table[1 + action] += cost
+    table[1 + count + action] = math.exp(-table[1 + action])
+    total = 0.0
+    for a in range(count):
+        total += table[1 + count + a]
+    table[0] = total
+    if not 1 / _DRIFT < total < _DRIFT:
+        refresh(table, count)
+
+
+@helper
+def refresh(table: Pointer, count: int) -> None:
+    """Recompute every weight from the summed costs, `table[1 : 1 + count]`."""
+    least = table[1]
+    for a in range(1, count):
+        least = min(least, table[1 + a])
+    total = 0.0
+    for a in range(count):
+        table[1 + a] -= least
+        table[1 + count + a] = math.exp(-table[1 + a])
+        total += table[1 + count + a]
+    table[0] = total
