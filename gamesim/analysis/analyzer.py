@@ -19,13 +19,16 @@ class Analyzer(ABC):
 
     can_refine: ClassVar[bool] = False
     """Whether `Play.sums` alone fixes the gaps, so that blocks of a run can be reweighted."""
+    metrics: ClassVar[tuple[str, ...]] = ("cce_gap",)
+    """The figures of an assessment that can rank learners, the usual one first."""
     defaults: ClassVar[dict[str, Any]] = {}
     """The options that this family takes, with their defaults."""
 
-    def __init__(self, game: Any, **options: Any) -> None:
+    def __init__(self, game: Any, seed: int = 0, **options: Any) -> None:
         for name in options.keys() - self.defaults.keys():
-            raise unknown_name(f"option for a {game.kind} game:", name, self.defaults)
+            raise unknown_name("option for this game:", name, self.defaults)
         self.game = game
+        self.seed = seed
         self.options = {**self.defaults, **options}
 
     @abstractmethod
@@ -35,6 +38,10 @@ class Analyzer(ABC):
     @abstractmethod
     def assess_play(self, play: Play) -> Assessment:
         """Every figure for a run's play, pooled over its replicas."""
+
+    def assess_stopped(self, play: Play) -> Assessment:
+        """The figures that come quickly and without calling the user's code again."""
+        return self.assess_play(play)
 
     @abstractmethod
     def averages(self, play: Play) -> Floats:
@@ -46,6 +53,9 @@ class Analyzer(ABC):
 
     def gap_from_digest(self, digest: Floats) -> float:
         """The CCE gap, or NaN where a snapshot cannot give it."""
+        return math.nan
+
+    def regret_from_digest(self, digest: Floats) -> float:
         return math.nan
 
     def ne_gap_from_averages(self, averages: Floats) -> float:

@@ -39,6 +39,10 @@ class Assessment:
     nash_conv: float | None = None
     value: float | None = None
     """In a two-player constant-sum game, the first player's payoff at the average strategies."""
+    regret: float | None = None
+    """Against an adversary: the total cost above the best fixed action's, in the mean replica."""
+    weighted_regret: float | None = None
+    """The same with the run's weights, divided by their sum."""
     marginals: list[Floats] | None = None
     mean_actions: list[Floats] | None = None
     deviations: list[Deviation] | None = None

@@ -24,6 +24,7 @@ class TabularAnalyzer(Analyzer):
     """Play is a flat vector of sums, so distributions mix by mixing their vectors."""
 
     can_refine = True
+    metrics = ("cce_gap", "ce_gap", "ne_gap")
 
     @abstractmethod
     def flatten(self, distribution: Any) -> Floats:

@@ -1,0 +1,67 @@
+"""The paper's sufficient conditions for no weighted-regret, decided from the growth of the terms.
+
+Both learners need: the steps sum to infinity, eta_t d_t stays bounded, and the sum of
+eta_t^2 d_t is finite. FKM also needs a radius delta_T that falls to 0 so slowly that
+delta_T^2 times the sum of the steps still grows without bound.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gamesim.delays.delay import as_delay
+from gamesim.schedules import Schedule
+from gamesim.support.growth import BOUNDED, Growth, sum_diverges, times
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each condition with True, False, or None where the growth of a term is not known."""
+
+    checks: dict[str, bool | None]
+
+    @property
+    def hold(self) -> bool | None:
+        verdicts = list(self.checks.values())
+        return False if False in verdicts else None if None in verdicts else True
+
+
+def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
+    """Whether steps `eta` give no weighted-regret under `delay`, as the horizon grows.
+
+    For FKM give the radius `delta` too, as an expression in which t stands for the horizon.
+    """
+    steps, own = Schedule.of(eta, "eta").growth, as_delay(delay)
+    has_law_without_mean = own.source.is_random and "pareto" in own.text
+    waits = None if own.growth is None or has_law_without_mean else max(own.growth, BOUNDED)
+    checks = {
+        "the steps do not grow": _decide(lambda e: e <= BOUNDED, steps),
+        "the steps sum to infinity": _decide(sum_diverges, steps),
+        "eta * delay stays bounded": _decide(lambda e, d: times(e, d) <= BOUNDED, steps, waits),
+        "eta^2 * delay has a finite sum": _decide(
+            lambda e, d: not sum_diverges(times(e, e, d)), steps, waits
+        ),
+        "no share of the feedback is lost": not own.loss,
+    }
+    if delta is not None:
+        radius = Schedule.of(delta, "delta").growth
+        total = None if steps is None else _growth_of_sum(steps)
+        checks["the radius falls to 0"] = _decide(lambda r: r < BOUNDED, radius)
+        checks["delta^2 * the sum of the steps grows without bound"] = _decide(
+            lambda r, s: times(r, r, s) > BOUNDED, radius, total
+        )
+    return Conditions(checks)
+
+
+def _decide(test: Callable[..., bool], *growths: Growth | None) -> bool | None:
+    return None if None in growths else test(*growths)
+
+
+def _growth_of_sum(terms: Growth) -> Growth | None:
+    """Leading powers of -1 drop out, and the first that is not -1 gains 1."""
+    if not sum_diverges(terms):
+        return BOUNDED
+    for level, exponent in enumerate(times(terms)):
+        if exponent != -1:
+            return (*BOUNDED[:level], exponent + 1, *terms[level + 1 :])
+    return None

@@ -1,0 +1,277 @@
+"""`compare`: learners by delays by tunings, all meeting the same delays and noise."""
+
+import itertools
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.analyzer import analyzer_for
+from gamesim.delays import Delay
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.experiments.comparison import METRICS, Cell, Comparison, rank
+from gamesim.experiments.execution import Progress
+from gamesim.experiments.job import DEFAULT_ROUNDS, Job, algorithms_for, make_job
+from gamesim.experiments.naming import named_delays
+from gamesim.experiments.pooling import versions
+from gamesim.experiments.recording import Summary
+from gamesim.experiments.result import About
+from gamesim.experiments.running import result_of, run_jobs
+from gamesim.games.base import Game
+from gamesim.learners.base import Algorithm
+from gamesim.learners.catalog import TUNINGS
+
+MODES = ("self-play", "head-to-head")
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    label: str
+    algorithm: Algorithm
+    tuning: str
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Fixture:
+    entrant: _Entrant
+    opponent: _Entrant | None
+    delay: str
+    job: Job
+
+
+def compare(
+    game: Game,
+    *,
+    learners: Sequence[Any],
+    delays: Sequence[Any] = (1,),
+    tunings: Sequence[str] = ("auto",),
+    mode: str = "self-play",
+    metric: str | None = None,
+    rounds: Any = DEFAULT_ROUNDS,
+    replicas: Any = 8,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    estimate: str = "sampled",
+    weights: Any = None,
+    workers: Any = None,
+    progress: bool | Progress = False,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    client: Any = None,
+    **analysis: Any,
+) -> Comparison:
+    """Run every learner under every delay, with each of `tunings` that it has.
+
+    A learner is anything that `simulate` takes, or a mapping with the key `learner` and any of
+    `label`, `tuning` and the learner's options. A delay may be a list with one a player.
+
+    In `self-play` one learner takes every seat, and the default `metric` is the CCE gap, or the
+    regret against an adversary. In `head-to-head` each learner takes the first seat against each
+    in all the others, and is scored by its mean payoff there and in those other seats.
+
+    The other arguments are those of `simulate`. Play is never reweighted.
+    """
+    analyzer_for(game, **analysis)
+    if mode not in MODES:
+        raise unknown_name("mode", mode, MODES)
+    if mode == "head-to-head" and game.n_players < 2:
+        raise GamesimError("Head to head needs a game of two or more players.")
+    if not (isinstance(confidence, numbers.Real) and 0 < confidence < 1):
+        raise GamesimError(f"confidence must lie between 0 and 1, got {confidence!r}.")
+    metric = _metric(game, mode, metric)
+    entrants = _entrants(game, _listed(learners, "learners"), _listed(tunings, "tunings"))
+    shared = {"rounds": rounds, "replicas": replicas, "seed": seed, "estimate": estimate}
+    # A learner's own weights would favour whichever sat first, and payoffs count in every round.
+    shared["weights"] = "uniform" if weights is None and mode == "head-to-head" else weights
+
+    fixtures = []
+    opponents: Sequence[_Entrant | None] = entrants if mode == "head-to-head" else [None]
+    for (name, delay), entrant, opponent in itertools.product(
+        _delays(game, _listed(delays, "delays")).items(), entrants, opponents
+    ):
+        seated = [entrant, *[opponent or entrant] * (game.n_players - 1)]
+        job = make_job(
+            game,
+            learner=[own.algorithm for own in seated],
+            tuning=[own.tuning for own in seated],
+            options=[own.options for own in seated],
+            delay=delay,
+            refine=False,
+            analysis=analysis,
+            **shared,
+        )
+        fixtures.append(_Fixture(entrant, opponent, name, job))
+
+    settings = {
+        "game": game.name,
+        "learners": [
+            {"label": e.label, "learner": e.algorithm.name, "tuning": e.tuning, **e.options}
+            for e in entrants
+        ],
+        "delays": list({f.delay: f.job.settings["delay"] for f in fixtures}.values()),
+        "mode": mode,
+        "metric": metric,
+        "confidence": confidence,
+        **{name: fixtures[0].job.settings[name] for name in (*shared, "analysis")},
+    }
+
+    def identity() -> dict[str, Any]:
+        own = [fixture.job.identity() for fixture in fixtures]
+        digests = {name: sorted({each[name] for each in own}) for name in own[0] if " " in name}
+        return {**{name: value for name, value in settings.items() if name != "game"}, **digests}
+
+    found: Comparison = run_jobs(
+        [fixture.job for fixture in fixtures],
+        lambda summaries, stopped: _comparison(game, fixtures, summaries, stopped, settings),
+        identity,
+        workers=workers,
+        client=client,
+        progress=progress,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
+    )
+    return found
+
+
+def _listed(values: Any, what: str) -> list[Any]:
+    values = list(values) if isinstance(values, list | tuple) else [values]
+    if not values:
+        raise GamesimError(f"Give at least one entry in {what}.")
+    return values
+
+
+def _metric(game: Game, mode: str, metric: str | None) -> str:
+    if mode == "head-to-head":
+        known = ["payoff"]
+    else:
+        known = [*analyzer_for(game).metrics, "payoff"]
+    if metric is not None and metric not in known:
+        raise unknown_name("metric for this game and mode:", metric, known)
+    return metric or known[0]
+
+
+def _entrants(game: Game, learners: list[Any], tunings: list[str]) -> list[_Entrant]:
+    found: list[_Entrant] = []
+    offered = set(TUNINGS)
+    for given in learners:
+        options = dict(given) if isinstance(given, Mapping) else {"learner": given}
+        learner = options.pop("learner", None)
+        if isinstance(learner, list | tuple):
+            raise GamesimError("Each entry is one learner; to mix them, use mode='head-to-head'.")
+        algorithm = algorithms_for(game, learner)[0]
+        offered.update(algorithm.tunings)
+        own = [name for name in tunings if name in algorithm.tunings] or ["auto"]
+        own = [options.pop("tuning")] if "tuning" in options else own
+        name = options.pop("label", None)
+        for tuning in own:
+            marks = [tuning] if len(own) > 1 or (name is None and tuning != "auto") else []
+            marks += [f"{key}={value}" for key, value in options.items() if name is None]
+            label = str(name or algorithm.name) + (f" ({', '.join(marks)})" if marks else "")
+            found.append(
+                _Entrant(_unused(label, [e.label for e in found]), algorithm, tuning, options)
+            )
+    for tuning in tunings:
+        if tuning not in offered:
+            raise unknown_name("tuning", tuning, offered)
+        if tuning != "auto" and not any(entrant.tuning == tuning for entrant in found):
+            raise GamesimError(f"None of these learners has the tuning {tuning!r}.")
+    return found
+
+
+def _delays(game: Game, delays: list[Any]) -> dict[str, list[Delay]]:
+    found: dict[str, list[Delay]] = {}
+    for given in delays:
+        each = named_delays(given, game.n_players)
+        texts = [own.text for own in each]
+        found[_unused(texts[0] if len(set(texts)) == 1 else " | ".join(texts), list(found))] = each
+    return found
+
+
+def _unused(label: str, taken: list[str]) -> str:
+    numbered = (f"{label} #{count}" for count in itertools.count(2))
+    return next(name for name in itertools.chain([label], numbered) if name not in taken)
+
+
+def _comparison(
+    game: Game,
+    fixtures: list[_Fixture],
+    summaries: list[list[Summary]],
+    stopped: bool,
+    settings: dict[str, Any],
+) -> Comparison:
+    cells, warnings = [], []
+    for fixture, own in zip(fixtures, summaries, strict=True):
+        # A replica that was cut short would be scored on fewer rounds than its rivals.
+        whole = list(itertools.takewhile(lambda s: s.rounds == settings["rounds"], own))
+        if whole:
+            cells.append(_cell(fixture, whole, stopped))
+            against = f" against {fixture.opponent.label}" if fixture.opponent else ""
+            where = f"{fixture.entrant.label}{against}, delay {fixture.delay}"
+            warnings += [
+                f"{where}: {text}" for text in cells[-1].result.warnings if "too little" in text
+            ]
+    if stopped:
+        warnings.insert(0, "The comparison stopped early; only finished replicas are scored.")
+    metric, confidence = settings["metric"], settings["confidence"]
+    return Comparison(
+        about=About.of(game),
+        game=game,
+        settings=settings,
+        metric=metric,
+        confidence=confidence,
+        cells=cells,
+        complete=not stopped,
+        warnings=[*([] if stopped else game.spot_check()), *warnings],
+        versions=dict(versions()),
+        **rank(_samples(cells, metric, len(settings["learners"])), metric, confidence),
+    )
+
+
+def _cell(fixture: _Fixture, summaries: list[Summary], stopped: bool) -> Cell:
+    job, entrant, opponent = fixture.job, fixture.entrant, fixture.opponent
+    assess = job.analyzer.assess_stopped if stopped else job.analyzer.assess_play
+    assessments = [assess(summary.play) for summary in summaries]
+    scores = {
+        name: [getattr(own, name) for own in assessments] for name in METRICS if name != "payoff"
+    }
+    if all(own.payoffs is not None for own in assessments):
+        payoffs = np.array([own.payoffs for own in assessments])
+        scores["payoff"] = (payoffs[:, 0] if opponent else payoffs.mean(axis=1)).tolist()
+        if opponent:
+            scores["opponent_payoff"] = payoffs[:, 1:].mean(axis=1).tolist()
+    return Cell(
+        label=entrant.label,
+        learner=entrant.algorithm.name,
+        tuning=entrant.tuning,
+        delay=fixture.delay,
+        opponent=opponent.label if opponent else None,
+        scores={name: values for name, values in scores.items() if None not in values},
+        result=result_of(job, summaries, stopped),
+    )
+
+
+def _samples(cells: list[Cell], metric: str, entrants: int) -> dict[str, dict[str, Any]]:
+    """By delay and label, a score a replica; head to head, the mean over all its seats."""
+    parts: dict[str, dict[str, list[list[float]]]] = {}
+    for cell in cells:
+        if metric in cell.scores:
+            by_label = parts.setdefault(cell.delay, {})
+            by_label.setdefault(cell.label, []).append(cell.scores[metric])
+            if cell.opponent is not None:
+                by_label.setdefault(cell.opponent, []).append(cell.scores["opponent_payoff"])
+    needed = 2 * entrants if cells and cells[0].opponent is not None else 1
+    samples = {
+        delay: {
+            label: [float(np.mean(replica)) for replica in zip(*runs, strict=False)]
+            for label, runs in by_label.items()
+            if len(runs) == needed
+        }
+        for delay, by_label in parts.items()
+    }
+    return {delay: by_label for delay, by_label in samples.items() if by_label}
