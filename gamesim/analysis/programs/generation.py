@@ -19,8 +19,8 @@ from gamesim.analysis.programs.highs import (
     TOLERANCE,
     Entries,
     LinearProgram,
-    SolverFailure,
     entries_of,
+    in_rows,
     joined,
 )
 from gamesim.support.arrays import Floats, Ints
@@ -81,26 +81,32 @@ class Extras:
         )
 
     def least_cost(self, duals: Floats) -> float:
-        """These variables' part of the dual bound."""
+        """These variables' part of the dual bound, which holds for any duals of at least 0."""
         rows, columns, values = self.entries
         reduced = self.costs + np.bincount(columns, values * duals[rows], len(self.costs))
-        return float(np.minimum(reduced * self.lower, reduced * self.upper).sum())
+        return float(reduced @ np.where(reduced < 0, self.upper, self.lower))
 
 
 NO_EXTRAS = Extras(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
 
 
 class Restricted:
-    """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y."""
+    """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y.
 
-    def __init__(self, matrix: Matrix, limits: Floats, extras: Extras, total: float = 1.0) -> None:
+    `work` estimates the arithmetic done so far. Unlike a time, it is the same on every run.
+    """
+
+    def __init__(
+        self, matrix: Matrix, limits: Floats, extras: Extras, *, total: float = 1.0
+    ) -> None:
         self.matrix, self.limits, self.extras, self.total = matrix, limits, extras, total
         self.rows: Ints = np.zeros(0, np.int64)
         self.columns: Ints = np.zeros(0, np.int64)
         self.program = LinearProgram()
         self.program.add_rows(total, np.array([total]), NO_ENTRIES)
         self.program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
-        self._method = "dual"
+        self.method = "dual"
+        self.work = 0.0
 
     def add_columns(
         self, columns: Ints, costs: Any = 0.0, mass: Any = 1.0, upper: Any = np.inf
@@ -119,12 +125,13 @@ class Restricted:
         )
         self.program.add_rows(-np.inf, self.limits[rows], entries)
         self.rows = np.append(self.rows, rows)
-        self._method = "dual"
+        self.method = "dual"
 
     def solve(self) -> None:
-        values, duals = self.program.solve(self._method)
-        self._method = "primal"  # New columns or costs leave the basis feasible.
+        values, duals = self.program.solve(self.method)
+        self.method = "primal"  # New columns or costs leave the basis feasible.
         self.extra, self.weights = np.split(values, [len(self.extras.costs)])
+        self.work += self.program.steps * min(len(self.rows), np.count_nonzero(self.weights)) ** 2
         self.level = float(duals[0])
         self.duals = np.zeros(len(self.limits))
         self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
@@ -145,21 +152,28 @@ class Optimum:
     extra: Floats
     duals: Floats
     bound: float
-    """No feasible point costs less. It is computed from the duals, and holds whatever they are."""
+    """The dual bound on the cost, before the part that `Extras.least_cost` adds."""
 
 
 def minimise(
-    held: Restricted, costs: Floats, *, mass: Any = 1.0, upper: Any = np.inf, floor: float = -np.inf
+    held: Restricted,
+    costs: Floats,
+    *,
+    mass: Any = 1.0,
+    upper: Any = np.inf,
+    floor: float = -np.inf,
+    patience: float = np.inf,
 ) -> Optimum:
     """Grow `held` until it solves the whole program, or its cost is down to `floor`.
 
+    It gives up once `held.work` passes `patience`.
     The columns with no upper bound may hold a weight of at most 1 between them.
     """
     mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
     while True:
         held.solve()
         rows = held.broken_rows()
-        if len(rows):
+        if len(rows) and held.work <= patience:
             held.add_rows(rows)
             continue
         reduced = costs + held.matrix.price(held.duals) - held.level * mass
@@ -167,16 +181,14 @@ def minimise(
         fresh[held.columns] = 0.0
         new = most_negative(fresh, max(50, np.count_nonzero(held.weights)))
         cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
-        if not len(new) or cost <= floor:
+        if not len(new) or cost <= floor + TOLERANCE or held.work > patience:
             break
         held.add_columns(new, costs[new], mass[new], upper[new])
 
     capped = np.isfinite(upper)
-    bound = held.level * held.total - held.duals @ held.limits + held.extras.least_cost(held.duals)
+    bound = held.level * held.total - held.duals @ held.limits
     bound += reduced.min(where=~capped, initial=0.0)
     bound += np.minimum(reduced[capped], 0.0) @ upper[capped]
-    if not np.isfinite(bound):
-        raise SolverFailure("its duals are not finite")
     x = np.zeros(len(costs))
     x[held.columns] = held.weights
     return Optimum(x, held.extra, held.duals, float(bound))
@@ -192,12 +204,3 @@ def least(values: Floats, count: int) -> Ints:
 def most_negative(values: Floats, count: int) -> Ints:
     below = np.flatnonzero(values < -TOLERANCE)
     return below[least(values[below], count)]
-
-
-def in_rows(entries: Entries, rows: Ints, n_rows: int) -> Entries:
-    """The entries that lie in `rows`, indexed by place in `rows`."""
-    place = np.full(n_rows, -1)
-    place[rows] = np.arange(len(rows))
-    places = place[entries[0]]
-    kept = places >= 0
-    return places[kept], entries[1][kept], entries[2][kept]

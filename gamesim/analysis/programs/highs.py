@@ -26,9 +26,6 @@ _METHODS: dict[str, dict[str, Any]] = {
 class SolverFailure(GamesimError):
     """A program that was not solved, or whose answer did not pass its check."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(cause)
-
     def __str__(self) -> str:
         return (
             f"The solver gave no answer that could be verified: {self.args[0]}. Payoffs of one "
@@ -69,12 +66,17 @@ class LinearProgram:
     def set_cost(self, column: int, cost: float) -> None:
         self._highs.changeColCost(column, cost)
 
+    @property
+    def steps(self) -> int:
+        """The simplex steps of the last solve."""
+        return int(self._highs.getInfo().simplex_iteration_count)
+
     def solve(self, method: str) -> tuple[Floats, Floats]:
         """The columns' values and the rows' duals. If `method` fails, the others start afresh."""
         for attempt in [method, *_METHODS]:
             # A stalled simplex must end, and a count of steps, unlike a time, is repeatable.
-            steps = 20_000 + 50 * (self._highs.getNumRow() + self._highs.getNumCol())
-            self._set(**_METHODS[attempt], simplex_iteration_limit=min(steps, 2**31 - 1))
+            most = 20_000 + 50 * (self._highs.getNumRow() + self._highs.getNumCol())
+            self._set(**_METHODS[attempt], simplex_iteration_limit=min(most, 2**31 - 1))
             self._highs.run()
             status = self._highs.getModelStatus()
             if status == self._optimal:
@@ -97,6 +99,15 @@ def entries_of(block: Floats) -> Entries:
 def joined(*parts: Entries) -> Entries:
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     return rows, columns, values
+
+
+def in_rows(entries: Entries, rows: Ints, n_rows: int) -> Entries:
+    """The entries that lie in `rows`, indexed by place in `rows`."""
+    place = np.full(n_rows, -1)
+    place[rows] = np.arange(len(rows))
+    places = place[entries[0]]
+    kept = places >= 0
+    return places[kept], entries[1][kept], entries[2][kept]
 
 
 def to_simplex(weights: Floats) -> Floats:

@@ -1,0 +1,170 @@
+"""The best CCE or CE of a table for a linear objective, or for its worst-off player."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.programs import sizes
+from gamesim.analysis.programs.generation import (
+    NO_EXTRAS,
+    Extras,
+    Matrix,
+    Optimum,
+    Restricted,
+    least,
+    minimise,
+)
+from gamesim.analysis.programs.highs import (
+    TOLERANCE,
+    Entries,
+    SolverFailure,
+    entries_of,
+    in_rows,
+    joined,
+    to_simplex,
+)
+from gamesim.analysis.programs.incentives import Incentives
+from gamesim.analysis.programs.verification import OPTIMALITY
+from gamesim.support.arrays import Floats, Ints
+
+_PENALTIES = (1e2, 1e4, 1e6, 1e8)
+_FIRST_COLUMNS = 50
+
+
+def allowance(incentives: Incentives, epsilon: float) -> tuple[Floats, Extras]:
+    """The rows' limits, and any more variables, that hold each player's gap within `epsilon`.
+
+    A CE gap adds up a player's best swaps. So a variable covers the swaps from each action,
+    and one more row for each player, after those of `incentives`, limits their sum.
+    """
+    game = incentives.game
+    spans = np.ptp(game.payoff_ranges, axis=1)
+    allowed = np.minimum(epsilon, spans) / incentives.units
+    if not incentives.by_swaps or epsilon == 0:
+        return np.repeat(allowed, incentives.counts), NO_EXTRAS
+    owners = np.repeat(np.arange(game.n_players), game.shape)
+    actions, n_rows = np.arange(len(owners)), incentives.n_rows
+    entries = joined(
+        (np.arange(n_rows), np.repeat(actions, np.array(game.shape)[owners]), -np.ones(n_rows)),
+        (n_rows + owners, actions, np.ones(len(owners))),
+    )
+    zeros = np.zeros(len(owners))
+    return np.append(np.zeros(n_rows), allowed), Extras(zeros, zeros, allowed[owners], entries)
+
+
+def maximise(incentives: Incentives, values: Floats, epsilon: float = 0.0) -> Floats:
+    """The flat distribution with the greatest mean of `values`, which has one number a profile."""
+    costs = values.max() - values
+    costs /= costs.max() or 1.0
+    limits, extras = allowance(incentives, epsilon)
+    matrix = _Stacked(incentives, np.zeros((0, len(costs))), len(limits))
+    first = _first_columns(incentives, costs)
+    return to_simplex(
+        settle(matrix, limits, extras, costs, first, patience=_patience(incentives)).x
+    )
+
+
+def maximise_least_payoff(incentives: Incentives, epsilon: float = 0.0) -> Floats:
+    """The flat distribution whose worst-off player does best."""
+    game = incentives.game
+    lows, highs = game.payoff_ranges.T
+    poor = np.flatnonzero(lows < highs.min())
+    if not len(poor):
+        return maximise(incentives, np.zeros(incentives.n_profiles), epsilon)
+    shortfalls = highs.min() - game.payoffs.reshape(game.n_players, -1)[poor]
+    limits, extras = allowance(incentives, epsilon)
+    first = _first_columns(incentives, shortfalls.max(axis=0))
+    spans = (highs - lows)[poor]
+    unit = widest = highs.min() - lows.min()
+    while True:
+        scales = np.maximum(spans, unit)
+        slopes = np.append(np.zeros(len(limits)), unit / scales)
+        x = settle(
+            _Stacked(incentives, shortfalls / scales[:, None], len(limits)),
+            np.append(limits, np.zeros(len(poor))),
+            extras.beside(Extras.ceiling(slopes, 0.0, 2 * widest / unit)),
+            np.zeros(incentives.n_profiles),
+            first,
+            patience=_patience(incentives),
+        ).x
+        # If a player with small payoffs turns out to be the worst off, look again on its scale.
+        finer = max((shortfalls @ x).max(), spans.min(), 1e-6 * unit)
+        if finer > 1e-2 * unit:
+            return to_simplex(x)
+        unit, first = finer, np.union1d(first, np.flatnonzero(x))
+
+
+def settle(
+    matrix: Matrix,
+    limits: Floats,
+    extras: Extras,
+    costs: Floats,
+    first: Ints,
+    *,
+    total: float = 1.0,
+    mass: Any = 1.0,
+    upper: Any = np.inf,
+    patience: float = np.inf,
+) -> Optimum:
+    """The proven optimum of a program that is feasible, though its `first` columns may not be.
+
+    No cost is below 0. One more variable lets every row be broken, at a penalty that rises
+    until none is. After `patience` of work, the whole program is solved instead.
+    """
+    breach = Extras.ceiling(np.ones(len(limits)), 0.0, np.inf, _PENALTIES[0])
+    held = Restricted(matrix, limits, extras.beside(breach), total=total)
+    mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
+    held.add_columns(first, costs[first], mass[first], upper[first])
+    for penalty in _PENALTIES:
+        held.program.set_cost(len(extras.costs), penalty)
+        found = minimise(held, costs, mass=mass, upper=upper, floor=0.0, patience=patience)
+        if found.extra[-1] * penalty <= TOLERANCE or held.work > patience:
+            break
+    if held.work > patience:
+        held = Restricted(matrix, limits, extras, total=total)
+        held.add_columns(np.arange(len(costs)), costs, mass, upper)
+        held.add_rows(np.arange(len(limits)))
+        held.method = "interior"
+        found = minimise(held, costs, mass=mass, upper=upper)
+    cost = costs @ found.x + extras.costs @ found.extra[: len(extras.costs)]
+    doubt = cost - max(0.0, found.bound + extras.least_cost(found.duals))
+    if not doubt <= OPTIMALITY:
+        raise SolverFailure(f"its objective may be {doubt:.2g} of its range from the best")
+    return found
+
+
+def _patience(incentives: Incentives) -> float:
+    """A small share of the work of the whole program, which is quicker for a CE of wide support."""
+    n = incentives.n_profiles
+    if not incentives.by_swaps or not sizes.fits(n * sum(incentives.game.shape), "WHOLE_ENTRIES"):
+        return np.inf
+    return 1e7 + 0.03 * n * min(n, incentives.n_rows) ** 2
+
+
+def _first_columns(incentives: Incentives, costs: Floats) -> Ints:
+    """The best profiles, and those nearest to being pure equilibria."""
+    return np.union1d(least(costs, _FIRST_COLUMNS), least(incentives.regrets(), _FIRST_COLUMNS))
+
+
+@dataclass(frozen=True)
+class _Stacked:
+    """The incentives, then empty rows as far as `start`, then the rows of `dense`."""
+
+    incentives: Incentives
+    dense: Floats
+    start: int
+
+    def entries(self, rows: Ints, columns: Ints) -> Entries:
+        lower, places, values = entries_of(self.dense[:, columns])
+        whole = joined(self.incentives.whole_columns(columns), (lower + self.start, places, values))
+        return in_rows(whole, rows, self.start + len(self.dense))
+
+    def times(self, columns: Ints, weights: Floats) -> Floats:
+        empty = np.zeros(self.start - self.incentives.n_rows)
+        parts = self.incentives.times(columns, weights), empty, self.dense[:, columns] @ weights
+        return np.concatenate(parts)
+
+    def price(self, duals: Floats) -> Floats:
+        prices = self.incentives.price(duals[: self.incentives.n_rows])
+        return prices + duals[self.start :] @ self.dense if len(self.dense) else prices

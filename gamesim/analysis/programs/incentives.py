@@ -1,0 +1,98 @@
+"""The constraints of a table's CCE or CE: one row a deviation, one column a profile.
+
+An entry is what the deviation gains at the profile, in the deviating player's own unit. A CCE
+has a row for each action b of each player: always play b. A CE has one for each pair (a, b):
+play b when told a.
+"""
+
+import math
+
+import numpy as np
+
+from gamesim.analysis.programs import sizes
+from gamesim.analysis.programs.highs import Entries, in_rows
+from gamesim.games.finite import FiniteGame
+from gamesim.support.arrays import Floats, Ints, offsets, split
+
+LEARN_INSTEAD = "gs.simulate finds an approximate equilibrium of a game of any size."
+
+
+class Incentives:
+    def __init__(self, game: FiniteGame, concept: str) -> None:
+        require_solvable(game)
+        self.game, self.by_swaps = game, concept == "ce"
+        self.counts = np.array(game.shape) ** (2 if self.by_swaps else 1)
+        self.starts = offsets(self.counts)
+        self.n_rows, self.n_profiles = int(self.starts[-1]), math.prod(game.shape)
+        if self.by_swaps:
+            cure = f"A CCE has far fewer; or learn a CE with 'swap-exp3'. {LEARN_INSTEAD}"
+            sizes.require("The number of constraints on a CE", self.n_rows, "SWAPS", cure)
+        self.tables = np.empty((game.n_players, self.n_profiles))
+        self.units = np.empty(game.n_players)
+        for i, table in enumerate(game.payoffs):
+            self.tables[i], self.units[i] = in_own_unit(table.ravel())
+
+    def entries(self, rows: Ints, columns: Ints) -> Entries:
+        return in_rows(self.whole_columns(columns), rows, self.n_rows)
+
+    def times(self, columns: Ints, weights: Floats) -> Floats:
+        rows, places, values = self.whole_columns(columns)
+        return np.bincount(rows, values * weights[places], self.n_rows)
+
+    def price(self, duals: Floats) -> Floats:
+        prices = np.zeros(self.n_profiles)
+        for i, own in enumerate(split(duals, self.starts)):
+            if not own.any():
+                continue
+            table, total = self._around(self.tables[i], i), self._around(prices, i)
+            if self.by_swaps:
+                swaps = own.reshape(table.shape[1], -1)
+                swaps = swaps - np.diag(swaps.sum(axis=1))
+                total += np.tensordot(swaps, table, (1, 1)).transpose(1, 0, 2)
+            else:
+                total += np.einsum("pas,a->ps", table, own)[:, None] - own.sum() * table
+        return prices
+
+    def regrets(self) -> Floats:
+        """For each profile, the players' gains from a best response, added up."""
+        regrets = np.zeros(self.n_profiles)
+        for i, flat in enumerate(self.tables):
+            table, total = self._around(flat, i), self._around(regrets, i)
+            total += table.max(axis=1, keepdims=True) - table
+        return regrets
+
+    def whole_columns(self, columns: Ints) -> Entries:
+        shape = self.game.shape
+        rows, gains = [], []
+        for i, (table, count) in enumerate(zip(self.tables, shape, strict=True)):
+            stride, instead = math.prod(shape[i + 1 :]), np.arange(count)
+            told = (columns // stride % count)[:, None]
+            gains.append(table[columns[:, None] + (instead - told) * stride] - table[columns, None])
+            rows.append(self.starts[i] + instead + told * (count if self.by_swaps else 0))
+        values = np.hstack(gains)
+        kept = values != 0
+        return np.hstack(rows)[kept], np.nonzero(kept)[0], values[kept]
+
+    def _around(self, flat: Floats, player: int) -> Floats:
+        """Axes: the players before, this player, the players after."""
+        shape = self.game.shape
+        return flat.reshape(math.prod(shape[:player]), shape[player], -1)
+
+
+def require_solvable(game: FiniteGame) -> None:
+    sizes.require("The number of payoffs", game.payoffs.size, "PAYOFFS", LEARN_INSTEAD)
+    sizes.require("The number of actions", sum(game.shape), "ACTIONS", LEARN_INSTEAD)
+
+
+def in_own_unit(payoffs: Floats) -> tuple[Floats, float]:
+    """Payoffs about their median, in units of a typical distance from it; and that unit.
+
+    Scaling by the range would let one ruinous outcome push all others under the tolerance.
+    """
+    span = float(np.ptp(payoffs))
+    sample = payoffs.ravel()[:: 1 if payoffs.size < 10_000 else 101]
+    centre = np.partition(sample, len(sample) // 2)[len(sample) // 2]
+    distances = np.sort(np.abs(sample[sample != centre] - centre))
+    typical = 4 * float(distances[(len(distances) - 1) // 2]) if len(distances) else span
+    unit = min(max(typical, 1e-6 * span), span) or 1.0
+    return (payoffs - centre) / unit, unit

@@ -1,0 +1,85 @@
+"""What `solve` is asked to optimise, read from a name or an array."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.base import Game
+from gamesim.games.finite import FiniteGame
+from gamesim.support.arrays import Floats, as_floats
+
+NAMES = ("welfare", "min-welfare", "maximin", "gini", "any")
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """`kind` is one of NAMES, "player" or "linear"."""
+
+    kind: str
+    name: str
+    player: int = 0
+    table: Floats | None = None
+
+    @property
+    def depends_on_payoffs_only(self) -> bool:
+        return self.kind not in ("gini", "linear")
+
+    def by_profile(self, game: FiniteGame) -> Floats:
+        """For a linear objective, what each profile adds to it, up to a constant."""
+        if self.table is not None:
+            return self.table.ravel() / (np.abs(self.table).max() or 1.0)
+        if self.kind == "player":
+            return game.payoffs[self.player].ravel()
+        values = np.zeros(math.prod(game.shape))
+        if self.kind != "any" and not game.is_constant_sum:
+            for table, low in zip(game.payoffs, game.payoff_ranges[:, 0], strict=True):
+                values += table.ravel() - low
+        return -values if self.kind == "min-welfare" else values
+
+    def value(self, found: Assessment, joint: Any) -> float | None:
+        assert found.payoffs is not None
+        if self.table is not None:
+            return float(np.vdot(self.table, joint))
+        if self.kind == "gini":
+            return 1 - float(np.vdot(joint, joint))
+        by_kind = {"player": found.payoffs[self.player], "maximin": min(found.payoffs), "any": None}
+        return by_kind.get(self.kind, found.welfare)
+
+
+def read_objective(game: Game, objective: Any) -> Objective:
+    if not isinstance(objective, str):
+        table = as_floats(objective, "The objective")
+        if table.shape != game.shape:
+            raise GamesimError(
+                f"The objective has shape {table.shape}, but the game needs {game.shape!r:.80}: "
+                "one number a profile. To weight the players' payoffs, give "
+                "np.tensordot(weights, game.payoffs, 1)."
+            )
+        return Objective("linear", "linear", table=table)
+    kind, colon, who = objective.partition(":")
+    kind = kind.strip().lower().replace("_", "-")
+    if kind == "player" and colon:
+        player = find_player(game, who)
+        return Objective(kind, f"player:{game.players[player]}", player)
+    if colon or kind not in NAMES:
+        raise unknown_name("objective", objective, [*NAMES, "player:LABEL_OR_INDEX"])
+    return Objective(kind, kind)
+
+
+def find_player(game: Game, who: Any) -> int:
+    """A player's place. Text is a label if one matches; otherwise it is an index from 0."""
+    text = str(who)
+    if isinstance(who, str):
+        text = text if text in game.players else text.strip()
+        if game.players.count(text) > 1:
+            raise GamesimError(f"Several players are labelled {text!r}; give an index from 0.")
+        if text in game.players:
+            return game.players.index(text)
+    if text.isdecimal() and len(text) < 19 and int(text) < game.n_players:
+        return int(text)
+    listed = unknown_name("player", who, game.players)
+    raise GamesimError(f"{listed} Or give an index from 0 to {game.n_players - 1}.")

@@ -1,0 +1,40 @@
+"""The largest programs that are attempted. Assign to a limit to raise it."""
+
+from gamesim.errors import GamesimError
+
+PAYOFFS = 50_000_000
+"""Players times profiles, in a table."""
+
+ACTIONS = 5_000
+"""The players' actions added up, in a table."""
+
+SWAPS = 200_000
+"""Constraints of a CE: the players' squared action counts added up."""
+
+EXPANDED_PAYOFFS = 20_000_000
+"""Players times profiles, in a polymatrix game that is expanded to a table for an objective."""
+
+GRAPH_CONSTRAINTS = 1_500
+"""Constraints of a CCE or CE of a general-sum polymatrix game that is not expanded."""
+
+GRAPH_NASH_ACTIONS = 15_000
+"""The players' actions added up, in a constant-sum polymatrix game."""
+
+WHOLE_ENTRIES = 10_000_000
+"""Profiles times actions, where every profile may be in use: for "gini", and for a distance."""
+
+GINI_SYSTEM = 4_000
+"""The lesser of the profiles and the constraints, for "gini"."""
+
+
+def fits(size: int, name: str) -> bool:
+    return bool(size <= globals()[name])
+
+
+def require(what: str, size: int, name: str, cure: str) -> None:
+    """Refuse a `size` past the limit called `name`."""
+    if not fits(size, name):
+        shown = f"{size:,}" if size < 10**15 else f"about 1e{round(size.bit_length() * 0.30103)}"
+        raise GamesimError(
+            f"{what} is {shown}, past the limit of {globals()[name]:,} ({__name__}.{name}). {cure}"
+        )
