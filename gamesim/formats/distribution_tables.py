@@ -188,8 +188,11 @@ def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
 
 def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
     """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
-    block, _ = _block(grid)
+    block, used = _block(grid)
     count, rows = sum(game.shape), block.rows
+    if len(used) == 1 and len(rows) == count:
+        flat = _chances(grid, rows, used).ravel()
+        return {"strategies": as_strategies(game, split(flat, game.strategy_starts))}
     start = len(block.usual.cells) - count
     if count_values(block.usual.kinds) != count:
         raise _OtherLayout

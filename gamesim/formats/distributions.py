@@ -6,6 +6,7 @@ distribution sums to 1 in all, and strategies sum to 1 each.
 
 import json
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,7 @@ from gamesim.games.distributions import (
 from gamesim.support.arrays import Floats, as_count, as_floats, split
 
 _STRATEGY_KEYS = ("strategies", "marginals")
+_JSON_START = re.compile(r"\s*(\{|\[\s*[\[{][^\]]*,)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ def load_distribution(
             found, notices = read_play(grid, game, layout, row), grid.notices
         else:
             text, notices = read_text(path, encoding=encoding)
-            if suffix == ".json" or text.lstrip().startswith("{"):
+            if suffix == ".json" or _JSON_START.match(text):
                 with failing_as("this is not valid JSON"):
                     found = json.loads(text)
             else:

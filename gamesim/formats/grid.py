@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from gamesim.errors import GamesimError
@@ -46,7 +45,8 @@ class Grid:
     """None for a spreadsheet."""
     decimal: str | None = None
     notices: list[str] = field(default_factory=list)
-    comment_lines: list[int] = field(default_factory=list)
+    blank_lines: list[int] = field(default_factory=list)
+    """Not counting comments, or blank lines at the end of the file."""
 
     def place(self, row: Row, column: int | None = None) -> str:
         if self.separator is None:
@@ -99,9 +99,9 @@ def text_grid(
         _require_room(_rough_word_count(text))
     else:
         _require_room(text.count(separator) + len(lines))
-    comments = [n for (a, _), (b, _) in pairwise(lines) if b > a + 1 for n in range(a + 1, b)]
-    grid = Grid([], separator, decimal, comment_lines=comments)
-    return _filled(grid, delimited.split_lines(lines, separator))
+    while lines and not lines[-1][1].strip():
+        lines.pop()
+    return _filled(Grid([], separator, decimal), delimited.split_lines(lines, separator))
 
 
 def _decimal_mark(given: object) -> str | None:
@@ -131,6 +131,8 @@ def _filled(grid: Grid, rows: Iterable[tuple[int, list[str]]]) -> Grid:
             cells.pop()
         if cells:
             grid.rows.append(Row(line, cells, "".join(map(kind_of, cells))))
+        else:
+            grid.blank_lines.append(line)
     if not grid.rows:
         raise GamesimError("the file is empty, or holds only comments.")
     return grid

@@ -79,7 +79,7 @@ def take_header(grid: Grid, block: Block, names: set[str] | None = None) -> Row 
         return len(set(keys) & (names or set())), len(set(keys)) == len(keys), not is_units
 
     def fits(row: Row) -> bool:
-        if row.cells[row.indent].endswith(":"):
+        if any(cell.endswith(":") for cell in row.cells[row.indent : row.indent + 2]):
             return False
         if len(row.kinds) in (width, width - 1) and row.filled >= least:
             return grid.separator != SPACE or row.filled > 1 or width == 1
@@ -130,7 +130,7 @@ def require_width(grid: Grid, rows: list[Row], width: int, source: str) -> None:
             first = row.cells[row.indent]
             label = f" (the row {quoted(first)})" if row.kinds[row.indent] == TEXT else ""
             cures = {
-                ",": "Mend the row; a comma inside a number or a label needs quotes round the cell.",
+                ",": "Mend the row; a number or a label with a comma in it needs quotes.",
                 SPACE: "Mend the row; a label with spaces needs quotes, and a hole a dash.",
             }
             skip = f" If it is a title, give skip={row.line}." if row is rows[0] else ""

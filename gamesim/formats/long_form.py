@@ -41,7 +41,7 @@ def is_long(grid: Grid, block: Block) -> bool:
     used = [c for c, own in enumerate(kinds) if own]
     if len(used) < 3:
         return False
-    wordy = [2 * kinds[c][TEXT] >= count for c in used]
+    wordy = [2 * kinds[c][TEXT] > count for c in used]
     has_later_values = any(layout.has_values(kinds[c]) for c in used[2:])
     if wordy[1] and has_later_values and (count > 1 or wordy[0]):
         return kinds[used[0]] != {TEXT: 1} or count == 1  # One name there is a player's.
@@ -53,11 +53,12 @@ def is_long(grid: Grid, block: Block) -> bool:
     players = _action_count(block, used)
     if players is None:
         return False
+    sizes = [len({row.cell(c) for row in block.rows}) for c in used[:players]]
     if top is not None:
         titles = [label_key(top.cell(c)) for c in used]
-        if _PAYOFF_WORDS.search(titles[-1]) and not _PAYOFF_WORDS.search(titles[0]):
+        ends_in_payoff = _PAYOFF_WORDS.search(titles[-1]) and not _PAYOFF_WORDS.search(titles[0])
+        if ends_in_payoff and min(sizes) < count:
             return True
-    sizes = [len({row.cell(c) for row in block.rows}) for c in used[:players]]
     listed = len({tuple(map(row.cell, used[:players])) for row in block.rows})
     is_complete = listed == count == math.prod(sizes)
     is_near = 4 * listed >= 3 * math.prod(sizes) or listed == sizes[0] * (sizes[1] - 1) > 2

@@ -65,13 +65,10 @@ def read_matrix(
     holding: str | None = None,
 ) -> Matrix:
     columns = _used_columns(grid, block)
+    _include_unfilled_rows(block, columns[0])
     rows = block.rows
     names = {label_key(row.cell(columns[0])) for row in rows}
     top = None if header is False else layout.take_header(grid, block, names)
-    if top is not None and block.below and block.below[0].filled == 1:
-        last = block.below[0]
-        if label_key(last.cell(columns[0])) in {label_key(cell) for cell in top.cells if cell}:
-            rows = [*rows, block.below.pop(0)]  # A label whose payoffs were never typed in.
     if top is None and (header or (header is None and _starts_with_header(grid, rows, columns))):
         top, rows = rows[0], rows[1:]
         has_corner = top.kind(columns[0]) in TEXT + HOLES or _lacks_corner(top, rows)
@@ -142,6 +139,30 @@ def _used_columns(grid: Grid, block: Block) -> list[int]:
     return columns
 
 
+def _include_unfilled_rows(block: Block, first: int) -> None:
+    """Under a header, a label with no numbers is a row whose payoffs are missing, not a note."""
+
+    def is_header(row: Row) -> bool:
+        return len(row.cells) == len(block.usual.cells) and row.filled >= block.usual.filled - 1 > 1
+
+    def is_unfilled(row: Row, top: Row) -> bool:
+        label = row.cell(first)
+        if label and label_key(label) in map(label_key, top.cells[first + 1 :]):
+            return True
+        is_short = 0 < len(label.split()) < 3 and not label.endswith((":", "."))
+        return is_short and (row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2))
+
+    above, rows, below = block.above, block.rows, block.below
+    if block.usual.kind(first) != TEXT:
+        return
+    is_next = len(above) > 1 and above[-2].line + 2 == above[-1].line + 1 == rows[0].line
+    if is_next and is_header(above[-2]) and is_unfilled(above[-1], above[-2]):
+        rows.insert(0, above.pop())
+    is_next = bool(above and below) and below[0].line == rows[-1].line + 1
+    if is_next and is_header(above[-1]) and is_unfilled(below[0], above[-1]):
+        rows.append(below.pop(0))
+
+
 def _cut(row: Row, width: int) -> Row:
     kinds = row.kinds[:width].rstrip(EMPTY)
     return Row(row.line, row.cells[: len(kinds)], kinds)
@@ -150,6 +171,8 @@ def _cut(row: Row, width: int) -> Row:
 def _foreign(rows: list[Row]) -> str:
     """The kinds of cell that cannot be this table's payoffs."""
     kinds = "".join(row.kinds.lstrip(EMPTY)[1:] for row in rows[-20:][1:] or rows)
+    if len(kinds) < 2:
+        return TEXT
     if kinds.count(PAIR) > kinds.count(PLAIN):
         return TEXT + PLAIN
     return TEXT + PAIR if PLAIN in kinds else TEXT
@@ -173,6 +196,13 @@ def _counts_up(cells: Sequence[str]) -> bool:
     if len(cells) == 2:
         return numbers.tolist() in ([0, 1], [1, 2])
     return bool(steps[0] > 0 and (np.abs(steps - steps[0]) <= 1e-9 * steps[0]).all())
+
+
+def _could_be_labels(cells: Sequence[str], has_heading: bool) -> bool:
+    """A few payoffs are often in order by chance, so a short run must show more."""
+    if has_heading and len(cells) > 1 and (np.diff(_numbers(cells)) > 0).all():
+        return True
+    return _counts_up(cells) or (len(cells) > 3 and _is_ordered(cells))
 
 
 def _lacks_corner(top: Row, rows: list[Row]) -> bool:
@@ -201,7 +231,8 @@ def _starts_with_header(grid: Grid, rows: list[Row], columns: list[int]) -> bool
         )
         if is_diagonal and not (same_labels and len(set(across)) == len(across)):
             return False
-        if not same_labels and not (_is_ordered(across) and _is_ordered(down) and len(down) > 1):
+        is_heading = corner == TEXT and not any(map(str.isdigit, top.cell(columns[0])))
+        if not same_labels and not all(_could_be_labels(own, is_heading) for own in (across, down)):
             return False
         grid.notices.append(
             "The first row and column were read as labels; if they are payoffs, give header=false."

@@ -35,12 +35,13 @@ def read_sheet(content: bytes, sheet: Any, notices: list[str]) -> list[tuple[int
         title = _chosen(book, sheet, notices)
         rows, blanks = [], set()
         for number, cells in _rows(book[title]):
-            if any(texts := [_text(cell.value) for cell in cells]):
-                rows.append((number, texts))
+            rows.append((number, [_text(cell.value) for cell in cells]))
             blanks |= {cell.coordinate for cell in cells if _may_be_uncomputed(cell)}
         if blanks:
             formulas = openpyxl.load_workbook(BytesIO(content), read_only=True)
             _require_computed(formulas[title], blanks)
+    while rows and not any(rows[-1][1]):
+        rows.pop()
     return rows
 
 

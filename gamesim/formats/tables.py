@@ -160,7 +160,7 @@ def _without_holes(
     table: Matrix | Profiles, actions: list[list[str]], fill: float | None, notices: list[str]
 ) -> Floats:
     values = table.values
-    holes = np.isnan(values).any(axis=-1)
+    holes = np.asarray(np.isnan(values).any(axis=-1))
     if not holes.any():
         return values
     count, reason = len(holes), ""

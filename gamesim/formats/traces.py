@@ -9,7 +9,7 @@ from gamesim.delays import Delay
 from gamesim.errors import GamesimError
 from gamesim.formats import arrays, layout
 from gamesim.formats.cells import FORMATTED, HOLES, INVALID, MISSING, TEXT, kind_of, label_key
-from gamesim.formats.delimited import NO_SEPARATOR
+from gamesim.formats.delimited import NO_SEPARATOR, SPACE
 from gamesim.formats.grid import Grid, Row, read_grid
 from gamesim.formats.options import as_choice, as_flag, as_number
 from gamesim.formats.text import PathLike, as_path, counted, naming, quoted
@@ -51,7 +51,7 @@ def load_trace(
         else:
             options: dict[str, Any] = {"encoding": encoding, "sheet": sheet, "skip": skip}
             grid = read_grid(path, separator=separator, decimal=decimal, **options)
-            if separator is None and decimal is None and _is_cut_at_decimals(grid):
+            if separator is None and decimal is None and _is_one_column(grid):
                 grid = read_grid(path, separator=NO_SEPARATOR, **options)
             times, title = _from_grid(grid, column, as_flag(header, "header"), keeps_blanks)
             notices = grid.notices
@@ -60,8 +60,8 @@ def load_trace(
             raise GamesimError("every delay is empty or negative, so no feedback would ever come.")
         if lost.any():
             notices.append(
-                f"{lost.sum():,} of {counted(len(times), 'delay')} in {as_path(path).name} "
-                f"{'is' if lost.sum() == 1 else 'are'} empty or negative: feedback that never comes."
+                f"Empty or negative, and so feedback that never comes: {lost.sum():,} of "
+                f"{counted(len(times), 'delay')} in {as_path(path).name}."
             )
         name = as_path(path).name + (f", column {title}" if title else "")
         return Delay.from_array(
@@ -89,10 +89,14 @@ def _from_array(path: PathLike, column: str | int | None) -> Floats:
     return times.astype(np.float64).ravel()
 
 
-def _is_cut_at_decimals(grid: Grid) -> bool:
-    """One column with decimal commas has a header of one name, or whole numbers among the rest."""
+def _is_one_column(grid: Grid) -> bool:
+    """Whether `12 ms` or `12,5` was cut in two."""
+    if grid.separator == SPACE:
+        measured = (row for row in grid.rows if layout.is_data(row) and row.filled > 1)
+        return all(_unit_of(" ".join(row.cells)) for row in measured)
     if grid.separator != ",":
         return False
+    # With decimal commas, the header has one name, or some of the lines are whole numbers.
     numeric = [row.cells for row in grid.rows if TEXT not in row.kinds]
     lines = [",".join(cells) for cells in numeric if kind_of(cells[0]) != MISSING]
     if not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
@@ -119,7 +123,7 @@ def _from_grid(
     layout.note_surroundings(grid, block)
     times = read_values(grid, _without_units(grid, rows, chosen), [chosen]).ravel()
     if len(block.usual.cells) == 1 == len((top or block.usual).cells):
-        times = _with_blank_lines(grid, rows, times, keeps_blanks)
+        times = _with_blank_lines(grid, block, top, times) if keeps_blanks else times
     return times, top.cell(chosen) if top else ""
 
 
@@ -161,23 +165,33 @@ def _without_units(grid: Grid, rows: list[Row], column: int) -> list[Row]:
 
 
 def _include_lost_ends(block: layout.Block) -> None:
-    """A first or last line with a time stamp and no delay has no number, yet is a measurement."""
+    """A first or last line with no delay on it has no number, yet is a measurement."""
+    usual, above, below = block.usual, block.above, block.below
+    is_named = usual.kind(usual.indent) == TEXT
+    stamp = re.sub(r"\d+", "0", usual.cell(usual.indent))
 
-    def outline(row: Row) -> str:
-        return re.sub(r"\d+", "0", row.cell(block.usual.indent))
+    def is_measurement(row: Row, inner: Row, opens_file: bool = False) -> bool:
+        first = row.cell(usual.indent)
+        if all(kind in HOLES for kind in row.kinds):
+            return True
+        if is_named and re.sub(r"\d+", "0", first) == stamp:
+            return True
+        if opens_file or abs(row.line - inner.line) > 1 or " " in first or ":" in first:
+            return False
+        return row.filled < usual.filled if is_named and first else first[:1].isdigit()
 
-    def is_measurement(row: Row) -> bool:
-        if block.usual.kind(block.usual.indent) == TEXT and len(block.usual.cells) > 1:
-            return outline(row) == outline(block.usual)
-        return all(kind in HOLES for kind in row.kinds)
-
-    start, end = len(block.above), 0
-    while start and is_measurement(block.above[start - 1]):
+    start, end = len(above), 0
+    while start:
+        inner = above[start] if start < len(above) else block.rows[0]
+        if not is_measurement(above[start - 1], inner, opens_file=start == 1):
+            break
         start -= 1
-    while end < len(block.below) and is_measurement(block.below[end]):
+    for row, inner in zip(below, [block.rows[-1], *below], strict=False):
+        if not is_measurement(row, inner):
+            break
         end += 1
-    block.rows = block.above[start:] + block.rows + block.below[:end]
-    block.above, block.below = block.above[:start], block.below[end:]
+    block.rows = above[start:] + block.rows + below[:end]
+    block.above, block.below = above[:start], below[end:]
 
 
 def _header(grid: Grid, block: layout.Block, column: Any, header: bool | None) -> Row | None:
@@ -224,12 +238,13 @@ def _column(grid: Grid, block: layout.Block, top: Row | None, wanted: Any) -> in
     return candidates[0]
 
 
-def _with_blank_lines(grid: Grid, rows: list[Row], times: Floats, keeps_blanks: bool) -> Floats:
+def _with_blank_lines(grid: Grid, block: layout.Block, top: Row | None, times: Floats) -> Floats:
     """In a single column, an empty cell is saved as a blank line."""
-    lines = np.array([row.line for row in rows])
-    blanks = np.setdiff1d(np.arange(lines[0], lines[-1]), [*lines, *grid.comment_lines])
-    is_double_spaced = len(rows) > 2 and (np.diff(lines) == 2).all()
-    if not len(blanks) or not keeps_blanks or is_double_spaced:
+    lines = np.array([row.line for row in block.rows])
+    start, end = top.line if top else lines[0], lines[-1] if block.below else np.inf
+    blanks = [line for line in grid.blank_lines if start < line < end]
+    is_double_spaced = len(lines) > 2 and (np.diff(lines) == 2).all()
+    if not blanks or is_double_spaced:
         return times
     grid.notices.append(
         f"{counted(len(blanks), 'blank line')} counted as lost feedback, first line {blanks[0]}; "

@@ -1,0 +1,63 @@
+import io
+
+import numpy as np
+import pytest
+
+import gamesim as gs
+
+PAYOFFS = gs.random_game((2, 4, 5)).payoffs
+A, B = gs.random_game((4, 3)).payoffs
+
+
+def test_npy(tmp_path):
+    path = tmp_path / "game.npy"
+    np.save(path, np.asfortranarray(PAYOFFS).astype(">f8"))
+    assert np.array_equal(gs.load_game(path).payoffs, PAYOFFS)
+    np.save(path, A)
+    assert np.array_equal(gs.load_game(path).payoffs, [A, -A])
+    np.save(path, np.moveaxis(PAYOFFS, 0, -1))
+    with pytest.raises(gs.GamesimError, match="player_axis=last"):
+        gs.load_game(path)
+    assert np.array_equal(gs.load_game(path, player_axis="last").payoffs, PAYOFFS)
+
+
+def test_npz(tmp_path):
+    path = tmp_path / "game.npz"
+    np.savez_compressed(path, row=A, column=B, names=np.array(["x", "y"]))
+    assert np.array_equal(gs.load_game(path).payoffs, [A, B])
+    assert np.array_equal(gs.load_game(path, key="column,row").payoffs, [B, A])
+    np.savez(path, row=A, column=B.T)
+    with pytest.raises(gs.GamesimError, match="key=NAME"):
+        gs.load_game(path)
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("unpickled",)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.array([Trap()], dtype=object), "pickled"),
+        (np.array([[1, np.nan]]), "NaN"),
+        (np.array([["a"]]), "real numbers"),
+        (np.array([[1j]]), "real numbers"),
+        (np.ones(3), "two axes"),
+        (np.ones((0, 3)), "needs an action"),
+    ],
+)
+@pytest.mark.parametrize(("save", "name"), [(np.save, "bad.npy"), (np.savez, "bad.npz")])
+def test_bad_arrays(tmp_path, array, message, save, name):
+    save(tmp_path / name, array)
+    with pytest.raises(gs.GamesimError, match=f"{name}: .*{message}"):
+        gs.load_game(tmp_path / name)
+
+
+@pytest.mark.parametrize(("side", "message"), [(10**6, "past the limit"), (9000, "cut short")])
+def test_a_header_is_not_believed(write, side, message):
+    stream = io.BytesIO()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (side, side)}
+    np.lib.format.write_array_header_1_0(stream, header)
+    with pytest.raises(gs.GamesimError, match=message):
+        gs.load_game(write(stream.getvalue(), "huge.npy"))
