@@ -8,11 +8,31 @@ import math
 
 import numpy as np
 
+from gamesim.learners.base import ONE, STRATEGY, Setting
+from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, helper, shift
+from gamesim.support.compiled import Pointer, helper, kernel, shift
 from gamesim.support.streams import draw
 
 _DRIFT = 1e20
+
+
+def simple_steps(setting: Setting, variance: float) -> Schedule:
+    """The shape that minimises the paper's bound at a finite horizon, with fitted constants.
+
+    `variance` is that of one estimate of the costs: K for a bandit, 1 with full feedback.
+    """
+    envelope = setting.slowest.envelope(setting.reach)
+    shape = Schedule("", lambda t: 1 / (variance + envelope(t) / 64))
+    t, totals = shape.running_total(setting.reach)
+    total = totals[-1] if setting.rounds else totals
+    steps = 2 * shape(t) * np.sqrt(math.log(max(setting.size, 2)) / total)
+    return Schedule.through(grid(setting.reach), steps, "simple")
+
+
+def averaging_weights(eta: Schedule) -> Schedule:
+    """The paper weights each round by its step."""
+    return eta if eta.constant is None else ONE
 
 
 def fresh_weights(count: int) -> Floats:
@@ -54,3 +74,12 @@ def refresh(table: Pointer, count: int) -> None:
         table[1 + count + a] = math.exp(-table[1 + a])
         total += table[1 + count + a]
     table[0] = total
+
+
+@kernel(STRATEGY)
+def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
+    """For a learner whose first constant is K, and whose state starts with the table."""
+    count = int(constants[0])
+    for action in range(count):
+        out[action] = probability(state, count, action)
+    return 0

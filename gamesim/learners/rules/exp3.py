@@ -9,19 +9,17 @@ import math
 
 import numpy as np
 
-from gamesim.learners.base import (
-    ACT,
-    ONE,
-    STRATEGY,
-    UPDATE,
-    ZERO,
-    Algorithm,
-    KnownHorizon,
-    Plan,
-    Setting,
+from gamesim.learners.base import ACT, UPDATE, ZERO, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.learners.exponential import (
+    averaging_weights,
+    charge,
+    choose,
+    fresh_weights,
+    probability,
+    simple_steps,
+    strategy,
 )
-from gamesim.learners.exponential import charge, choose, fresh_weights, probability
-from gamesim.schedules import PAPER_STEPS, Schedule, grid
+from gamesim.schedules import PAPER_STEPS, Schedule
 from gamesim.support.compiled import Pointer, kernel
 
 LARGEST_STEP = math.exp(-2) / 2
@@ -57,22 +55,14 @@ def update(
     return 1
 
 
-@kernel(STRATEGY)
-def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    count = int(constants[0])
-    for arm in range(count):
-        out[arm] = probability(state, count, arm)
-    return 0
-
-
 def plan(setting: Setting) -> Plan:
-    discards = setting.tuning != "auto"
+    discards = setting.tuning not in ("auto", "simple")
     if discards:
         column = setting.slowest.paper_column(setting.reach)
         eta = setting.eta or Schedule.of(f"min(e^-2 / 2, {PAPER_STEPS[column]})")
         gamma = setting.spread or (eta if setting.adaptive else ZERO)
     else:
-        eta = setting.eta or simple_steps(setting)
+        eta = setting.eta or simple_steps(setting, setting.size)
         gamma = setting.spread or eta.scaled(0.5)
     return Plan(
         act=act,
@@ -83,20 +73,9 @@ def plan(setting: Setting) -> Plan:
         memo_size=3,
         eta=eta,
         spread=gamma,
-        weights=eta if eta.constant is None else ONE,
+        weights=averaging_weights(eta),
         bound="exp3",
         departures=() if discards else ("late samples are kept",),
-    )
-
-
-def simple_steps(setting: Setting) -> Schedule:
-    """The shape that minimises the paper's bound at a finite horizon, with fitted constants."""
-    count, envelope = setting.size, setting.slowest.envelope(setting.reach)
-    shape = Schedule("", lambda t: 1 / (count + envelope(t) / 64))
-    t, totals = shape.running_total(setting.reach)
-    total = totals[-1] if setting.rounds else totals
-    return Schedule.through(
-        grid(setting.reach), 2 * shape(t) * np.sqrt(math.log(max(count, 2)) / total), "auto"
     )
 
 
@@ -121,7 +100,7 @@ ALGORITHM = Algorithm(
     plan=plan,
     summary="Exponential weights on importance-weighted costs",
     source="Bistritz, Zhou, Chen, Bambos and Blanchet 2022",
-    own_tunings=("auto", "paper"),
+    own_tunings=("auto", "simple", "paper"),
     known_horizon=known_horizon,
     options=("eta", "gamma"),
 )

@@ -1,0 +1,25 @@
+"""All that the author of a compiled learner needs. `agents/ucb.py` is an example to copy."""
+
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.schedules import Schedule
+from gamesim.support.compiled import Pointer, helper, kernel, shift, view
+from gamesim.support.streams import draw, normal, uniform
+
+__all__ = [
+    "ACT",
+    "STRATEGY",
+    "UPDATE",
+    "Algorithm",
+    "KnownHorizon",
+    "Plan",
+    "Pointer",
+    "Schedule",
+    "Setting",
+    "draw",
+    "helper",
+    "kernel",
+    "normal",
+    "shift",
+    "uniform",
+    "view",
+]

@@ -1,0 +1,67 @@
+"""Fixed play, a baseline or a known opponent. It needs no feedback.
+
+It plays the option `action` (an index, or a point of a convex set) or draws from the option
+`strategy`. With neither, it plays the first action, or the centre of the set.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.games.base import as_action
+from gamesim.learners.base import ACT, Algorithm, Plan, Setting
+from gamesim.learners.steady import steady_plan
+from gamesim.support.arrays import Floats, as_floats
+from gamesim.support.compiled import Pointer, kernel
+
+_ROUNDING = 5e-3  # lets [0.333, 0.333, 0.333] through
+
+
+@kernel(ACT)
+def act(
+    constants: Pointer,
+    state: Pointer,
+    rng: Pointer,
+    t: int,
+    eta: float,
+    spread: float,
+    action: Pointer,
+    memo: Pointer,
+) -> int:
+    for i in range(int(constants[0])):
+        action[i] = constants[1 + i]
+    return 0
+
+
+def plan(setting: Setting) -> Plan:
+    space, options = setting.space, setting.options
+    if "strategy" in options:
+        if "action" in options:
+            raise GamesimError("Fixed play takes `action` or `strategy`, not both.")
+        if not isinstance(space, int):
+            raise GamesimError("Fixed play on a convex set takes `action`, a point of the set.")
+        return steady_plan(_mixture(options["strategy"], space))
+    if isinstance(space, int):
+        return steady_plan(1.0 * (np.arange(space) == as_action(space, options.get("action", 0))))
+    return steady_plan(as_action(space, options.get("action", space.centre)), act=act)
+
+
+def _mixture(given: Any, count: int) -> Floats:
+    shares = as_floats(given, "The strategy of fixed play")
+    if shares.shape != (count,) or shares.min() < 0 or abs(shares.sum() - 1) > _ROUNDING:
+        raise GamesimError(
+            f"The strategy of fixed play must be {count} probabilities that sum to 1; "
+            f"got {given!r:.80}."
+        )
+    return shares / shares.sum()
+
+
+ALGORITHM = Algorithm(
+    name="fixed",
+    plan=plan,
+    summary="Always the same action, or the same mixed strategy",
+    spaces="any",
+    learns=False,
+    options=("action", "strategy"),
+)

@@ -1,0 +1,60 @@
+"""Uniform play, the baseline that any learner should beat. It needs no feedback."""
+
+import math
+
+import numpy as np
+
+from gamesim.games.action_sets import BALL, BOX, KIND, coordinate, draw_direction
+from gamesim.learners.base import ACT, Algorithm, Plan, Setting
+from gamesim.learners.steady import steady_plan
+from gamesim.support.compiled import Pointer, kernel, shift
+from gamesim.support.streams import uniform
+
+
+@kernel(ACT)
+def act(
+    constants: Pointer,
+    state: Pointer,
+    rng: Pointer,
+    t: int,
+    eta: float,
+    spread: float,
+    action: Pointer,
+    memo: Pointer,
+) -> int:
+    """A uniform point of a convex set, drawn in its standard coordinates."""
+    size = int(constants[0])
+    geometry = shift(constants, 1 + size)
+    scale, offset = 2.0, -1.0
+    if geometry[KIND] == BOX:
+        for i in range(size):
+            action[i] = uniform(rng)
+    elif geometry[KIND] == BALL:
+        draw_direction(geometry, rng, action)
+        scale, offset = uniform(rng) ** (1 / size), 0.0
+    else:
+        total = 1e-300
+        for i in range(size):
+            action[i] = -math.log1p(-uniform(rng))
+            total += action[i]
+        side = math.sqrt(size * (size - 1))
+        scale, offset = side / total, -side / size
+    for i in range(size):
+        action[i] = coordinate(geometry, i, scale * action[i] + offset)
+    return 0
+
+
+def plan(setting: Setting) -> Plan:
+    space = setting.space
+    if isinstance(space, int):
+        return steady_plan(np.full(space, 1 / space))
+    return steady_plan(space.centre, act=act, more=space.geometry)
+
+
+ALGORITHM = Algorithm(
+    name="uniform",
+    plan=plan,
+    summary="Every action equally likely",
+    spaces="any",
+    learns=False,
+)
