@@ -32,13 +32,13 @@ _PENALTIES = (1e2, 1e4, 1e6, 1e8)
 _FIRST_COLUMNS = 50
 
 
-def allowance(incentives: Incentives, epsilon: float) -> tuple[Floats, Extras]:
-    """The rows' limits, and any more variables, that hold each player's gap within `epsilon`.
+def allowance(incentives: Incentives) -> tuple[Floats, Extras]:
+    """The rows' limits, and any more variables, that hold each player's gap within epsilon.
 
     A CE gap adds up a player's best swaps. So a variable covers the swaps from each action,
     and one more row for each player, after those of `incentives`, limits their sum.
     """
-    game = incentives.game
+    game, epsilon = incentives.game, incentives.epsilon
     spans = np.ptp(game.payoff_ranges, axis=1)
     allowed = np.minimum(epsilon, spans) / incentives.units
     if not incentives.by_swaps or epsilon == 0:
@@ -53,27 +53,25 @@ def allowance(incentives: Incentives, epsilon: float) -> tuple[Floats, Extras]:
     return np.append(np.zeros(n_rows), allowed), Extras(zeros, zeros, allowed[owners], entries)
 
 
-def maximise(incentives: Incentives, values: Floats, epsilon: float = 0.0) -> Floats:
+def maximise(incentives: Incentives, values: Floats) -> Floats:
     """The flat distribution with the greatest mean of `values`, which has one number a profile."""
     costs = values.max() - values
     costs /= costs.max() or 1.0
-    limits, extras = allowance(incentives, epsilon)
+    limits, extras = allowance(incentives)
     matrix = _Stacked(incentives, np.zeros((0, len(costs))), len(limits))
     first = _first_columns(incentives, costs)
-    return to_simplex(
-        settle(matrix, limits, extras, costs, first, patience=_patience(incentives)).x
-    )
+    return to_simplex(settle(incentives, matrix, limits, extras, costs, first).x)
 
 
-def maximise_least_payoff(incentives: Incentives, epsilon: float = 0.0) -> Floats:
+def maximise_least_payoff(incentives: Incentives) -> Floats:
     """The flat distribution whose worst-off player does best."""
     game = incentives.game
     lows, highs = game.payoff_ranges.T
     poor = np.flatnonzero(lows < highs.min())
     if not len(poor):
-        return maximise(incentives, np.zeros(incentives.n_profiles), epsilon)
+        return maximise(incentives, np.zeros(incentives.n_profiles))
     shortfalls = highs.min() - game.payoffs.reshape(game.n_players, -1)[poor]
-    limits, extras = allowance(incentives, epsilon)
+    limits, extras = allowance(incentives)
     first = _first_columns(incentives, shortfalls.max(axis=0))
     spans = (highs - lows)[poor]
     unit = widest = highs.min() - lows.min()
@@ -81,12 +79,12 @@ def maximise_least_payoff(incentives: Incentives, epsilon: float = 0.0) -> Float
         scales = np.maximum(spans, unit)
         slopes = np.append(np.zeros(len(limits)), unit / scales)
         x = settle(
+            incentives,
             _Stacked(incentives, shortfalls / scales[:, None], len(limits)),
             np.append(limits, np.zeros(len(poor))),
             extras.beside(Extras.ceiling(slopes, 0.0, 2 * widest / unit)),
             np.zeros(incentives.n_profiles),
             first,
-            patience=_patience(incentives),
         ).x
         # If a player with small payoffs turns out to be the worst off, look again on its scale.
         finer = max((shortfalls @ x).max(), spans.min(), 1e-6 * unit)
@@ -96,6 +94,7 @@ def maximise_least_payoff(incentives: Incentives, epsilon: float = 0.0) -> Float
 
 
 def settle(
+    incentives: Incentives,
     matrix: Matrix,
     limits: Floats,
     extras: Extras,
@@ -105,15 +104,15 @@ def settle(
     total: float = 1.0,
     mass: Any = 1.0,
     upper: Any = np.inf,
-    patience: float = np.inf,
 ) -> Optimum:
     """The proven optimum of a program that is feasible, though its `first` columns may not be.
 
     No cost is below 0. One more variable lets every row be broken, at a penalty that rises
-    until none is. After `patience` of work, the whole program is solved instead.
+    until none is. If that takes too long, the whole program is solved instead.
     """
+    relaxed, patience = limits + incentives.margin, _patience(incentives)
     breach = Extras.ceiling(np.ones(len(limits)), 0.0, np.inf, _PENALTIES[0])
-    held = Restricted(matrix, limits, extras.beside(breach), total=total)
+    held = Restricted(matrix, relaxed, extras.beside(breach), total=total)
     mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
     held.add_columns(first, costs[first], mass[first], upper[first])
     for penalty in _PENALTIES:
@@ -122,13 +121,14 @@ def settle(
         if found.extra[-1] * penalty <= TOLERANCE or held.work > patience:
             break
     if held.work > patience:
-        held = Restricted(matrix, limits, extras, total=total)
+        held = Restricted(matrix, relaxed, extras, total=total)
         held.add_columns(np.arange(len(costs)), costs, mass, upper)
         held.add_rows(np.arange(len(limits)))
         held.method = "interior"
         found = minimise(held, costs, mass=mass, upper=upper)
     cost = costs @ found.x + extras.costs @ found.extra[: len(extras.costs)]
-    doubt = cost - max(0.0, found.bound + extras.least_cost(found.duals))
+    bound = found.bound - found.duals @ limits + extras.least_cost(found.duals)
+    doubt = cost - max(0.0, float(bound))
     if not doubt <= OPTIMALITY:
         raise SolverFailure(f"its objective may be {doubt:.2g} of its range from the best")
     return found

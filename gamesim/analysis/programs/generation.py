@@ -131,7 +131,8 @@ class Restricted:
         values, duals = self.program.solve(self.method)
         self.method = "primal"  # New columns or costs leave the basis feasible.
         self.extra, self.weights = np.split(values, [len(self.extras.costs)])
-        self.work += self.program.steps * min(len(self.rows), np.count_nonzero(self.weights)) ** 2
+        self.in_use = int(np.count_nonzero(self.weights))
+        self.work += self.program.steps * min(len(self.rows), self.in_use) ** 2
         self.level = float(duals[0])
         self.duals = np.zeros(len(self.limits))
         self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
@@ -152,7 +153,7 @@ class Optimum:
     extra: Floats
     duals: Floats
     bound: float
-    """The dual bound on the cost, before the part that `Extras.least_cost` adds."""
+    """The dual bound on the cost, but for the parts due to the limits and to the extras."""
 
 
 def minimise(
@@ -179,14 +180,14 @@ def minimise(
         reduced = costs + held.matrix.price(held.duals) - held.level * mass
         fresh = reduced.copy()
         fresh[held.columns] = 0.0
-        new = most_negative(fresh, max(50, np.count_nonzero(held.weights)))
+        new = most_negative(fresh, max(50, held.in_use))
         cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
         if not len(new) or cost <= floor + TOLERANCE or held.work > patience:
             break
         held.add_columns(new, costs[new], mass[new], upper[new])
 
     capped = np.isfinite(upper)
-    bound = held.level * held.total - held.duals @ held.limits
+    bound = held.level * held.total
     bound += reduced.min(where=~capped, initial=0.0)
     bound += np.minimum(reduced[capped], 0.0) @ upper[capped]
     x = np.zeros(len(costs))

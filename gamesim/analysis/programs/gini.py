@@ -13,14 +13,14 @@ from gamesim.analysis.programs import sizes
 from gamesim.analysis.programs.correlated import allowance
 from gamesim.analysis.programs.highs import TOLERANCE, SolverFailure, joined
 from gamesim.analysis.programs.incentives import Incentives
-from gamesim.analysis.programs.verification import FEASIBILITY, OPTIMALITY
+from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.support.arrays import Floats
 
 _STEPS = 150
 _PATIENCE = 5
 
 
-def least_norm(incentives: Incentives, epsilon: float) -> Floats:
+def least_norm(incentives: Incentives) -> Floats:
     from scipy import sparse
 
     n, cure = incentives.n_profiles, "The other objectives take far larger games."
@@ -28,7 +28,7 @@ def least_norm(incentives: Incentives, epsilon: float) -> Floats:
     sizes.require(what, n * sum(incentives.game.shape), "WHOLE_ENTRIES", cure)
     what = 'For "gini", the lesser of the profiles and the constraints'
     sizes.require(what, min(n, incentives.n_rows), "GINI_SYSTEM", cure)
-    limits, extras = allowance(incentives, epsilon)
+    limits, extras = allowance(incentives)
     rows, columns, values = joined(
         incentives.whole_columns(np.arange(n)),
         (extras.entries[0], extras.entries[1] + n, extras.entries[2]),
@@ -39,22 +39,23 @@ def least_norm(incentives: Incentives, epsilon: float) -> Floats:
     binding = np.unique(rows[values > 0])
     matrix = matrix[binding] if incentives.by_swaps else matrix[binding].toarray()
 
+    relaxed = limits[binding] + incentives.margin
     best, least_error, stalled = np.zeros(n), np.inf, 0
     duals = np.zeros(len(limits))
-    for point, duals[binding] in _central_path(matrix, n * limits[binding], n):
+    for point, duals[binding] in _central_path(matrix, n * relaxed, n):
         prices = (duals[binding] @ matrix)[:n]
         # The dual bound's own minimiser has exact zeros, so it is preferred when it is as good.
         sharp = _nearest_probabilities(-prices / n)
         bound = sharp @ (n * sharp / 2 + prices) - duals @ limits + extras.least_cost(duals)
         stalled += 1
         for x, handicap in [(sharp, 0.0), (point[:n] / point[:n].sum(), 1e-13)]:
-            breach = (matrix @ np.append(x, point[n:] / n) - limits[binding]).max()
+            breach = (matrix @ np.append(x, point[n:] / n) - relaxed).max()
             error = max(breach, 1 - bound / (n * (x @ x) / 2)) + handicap
             if error < least_error:
                 best, least_error, stalled = x, error, 0
         if least_error < 1e-12 or (least_error < TOLERANCE and stalled >= _PATIENCE):
             break
-    if not least_error <= min(FEASIBILITY, OPTIMALITY):
+    if not least_error <= OPTIMALITY:
         raise SolverFailure(f"the least norm was found only to within {least_error:.2g}")
     return best
 

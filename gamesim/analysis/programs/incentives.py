@@ -6,6 +6,7 @@ play b when told a.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,21 @@ from gamesim.support.arrays import Floats, Ints, offsets, split
 LEARN_INSTEAD = "gs.simulate finds an approximate equilibrium of a game of any size."
 
 
+class Precision(NamedTuple):
+    least_unit: float
+    """The smallest unit of payoff, as a share of the player's range."""
+    margin: float
+    """The units of gain that are let pass, to make room in a set of equilibria that has none."""
+
+
 class Incentives:
-    def __init__(self, game: FiniteGame, concept: str) -> None:
+    def __init__(
+        self, game: FiniteGame, concept: str, epsilon: float, precision: Precision
+    ) -> None:
         require_solvable(game)
         self.game, self.by_swaps = game, concept == "ce"
+        self.epsilon = epsilon
+        self.margin = precision.margin / (max(game.shape) if self.by_swaps else 1)
         self.counts = np.array(game.shape) ** (2 if self.by_swaps else 1)
         self.starts = offsets(self.counts)
         self.n_rows, self.n_profiles = int(self.starts[-1]), math.prod(game.shape)
@@ -30,14 +42,14 @@ class Incentives:
         self.tables = np.empty((game.n_players, self.n_profiles))
         self.units = np.empty(game.n_players)
         for i, table in enumerate(game.payoffs):
-            self.tables[i], self.units[i] = in_own_unit(table.ravel())
+            self.tables[i], self.units[i] = in_own_unit(table.ravel(), precision)
 
     def entries(self, rows: Ints, columns: Ints) -> Entries:
         return in_rows(self.whole_columns(columns), rows, self.n_rows)
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
         rows, places, values = self.whole_columns(columns)
-        return np.bincount(rows, values * weights[places], self.n_rows)
+        return np.bincount(rows, values * weights[places], self.n_rows).astype(np.float64)
 
     def price(self, duals: Floats) -> Floats:
         prices = np.zeros(self.n_profiles)
@@ -84,7 +96,7 @@ def require_solvable(game: FiniteGame) -> None:
     sizes.require("The number of actions", sum(game.shape), "ACTIONS", LEARN_INSTEAD)
 
 
-def in_own_unit(payoffs: Floats) -> tuple[Floats, float]:
+def in_own_unit(payoffs: Floats, precision: Precision) -> tuple[Floats, float]:
     """Payoffs about their median, in units of a typical distance from it; and that unit.
 
     Scaling by the range would let one ruinous outcome push all others under the tolerance.
@@ -94,5 +106,5 @@ def in_own_unit(payoffs: Floats) -> tuple[Floats, float]:
     centre = np.partition(sample, len(sample) // 2)[len(sample) // 2]
     distances = np.sort(np.abs(sample[sample != centre] - centre))
     typical = 4 * float(distances[(len(distances) - 1) // 2]) if len(distances) else span
-    unit = min(max(typical, 1e-6 * span), span) or 1.0
+    unit = min(max(typical, precision.least_unit * span), span) or 1.0
     return (payoffs - centre) / unit, unit

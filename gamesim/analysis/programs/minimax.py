@@ -1,5 +1,7 @@
 """The mixture of a matrix's rows whose largest entry is least."""
 
+from typing import Any
+
 import numpy as np
 
 from gamesim.analysis.programs.generation import (
@@ -41,7 +43,7 @@ def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
     A round costs about as much as one simplex step, and saves many. A poor guess costs only time.
     """
     table = (losses / (np.abs(losses).max() or 1.0)).astype(np.float32)
-    rewards = [-table, table.T]
+    rewards: list[Any] = [-table, table.T]
     regrets = [np.zeros(count, np.float32) for count in table.shape]
     plays = [np.full(count, 1 / count, np.float32) for count in table.shape]
     sums = [np.zeros(count) for count in table.shape]
@@ -54,7 +56,7 @@ def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
             if expected.any():
                 plays[side] = expected / expected.sum()
             sums[side] += float(t) ** 2 * plays[side]
-    used = min(np.count_nonzero(own > 1e-3 * own.max()) for own in sums)
+    used = min(int((own > 1e-3 * own.max()).sum()) for own in sums)
     count = _FIRST // 2 + used + used // 10
     mine, theirs = (least(-rewards[side] @ sums[1 - side], count) for side in (0, 1))
     return mine, theirs

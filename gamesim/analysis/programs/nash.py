@@ -4,20 +4,25 @@ import numpy as np
 
 from gamesim.analysis.programs import sizes
 from gamesim.analysis.programs.highs import NO_ENTRIES, LinearProgram, joined, to_simplex
-from gamesim.analysis.programs.incentives import LEARN_INSTEAD, in_own_unit, require_solvable
+from gamesim.analysis.programs.incentives import (
+    LEARN_INSTEAD,
+    Precision,
+    in_own_unit,
+    require_solvable,
+)
 from gamesim.analysis.programs.minimax import minimax
 from gamesim.games.finite import FiniteGame
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import Floats, split
 
 
-def table_nash(game: FiniteGame) -> list[Floats]:
+def table_nash(game: FiniteGame, precision: Precision) -> list[Floats]:
     """For two players whose payoffs have a constant sum, or for one player."""
     require_solvable(game)
     table = game.payoffs[0]
     if game.n_players == 1:
         return [(np.arange(len(table)) == table.argmax()).astype(np.float64)]
-    found = minimax(in_own_unit(-table)[0], np.ones(game.shape[1]), 1.0)
+    found = minimax(in_own_unit(-table, precision)[0], np.ones(game.shape[1]), 1.0)
     return [to_simplex(found.x), to_simplex(found.duals)]
 
 

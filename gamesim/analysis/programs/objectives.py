@@ -31,7 +31,7 @@ class Objective:
     def by_profile(self, game: FiniteGame) -> Floats:
         """For a linear objective, what each profile adds to it, up to a constant."""
         if self.table is not None:
-            return self.table.ravel() / (np.abs(self.table).max() or 1.0)
+            return self.table.ravel() / 2  # So that its range cannot overflow.
         if self.kind == "player":
             return game.payoffs[self.player].ravel()
         values = np.zeros(math.prod(game.shape))
@@ -40,12 +40,12 @@ class Objective:
                 values += table.ravel() - low
         return -values if self.kind == "min-welfare" else values
 
-    def value(self, found: Assessment, joint: Any) -> float | None:
+    def value(self, found: Assessment) -> float | None:
         assert found.payoffs is not None
         if self.table is not None:
-            return float(np.vdot(self.table, joint))
+            return float(np.vdot(self.table, np.asarray(found.distribution)))
         if self.kind == "gini":
-            return 1 - float(np.vdot(joint, joint))
+            return 1 - float(np.square(np.asarray(found.distribution)).sum())
         by_kind = {"player": found.payoffs[self.player], "maximin": min(found.payoffs), "any": None}
         return by_kind.get(self.kind, found.welfare)
 

@@ -14,10 +14,10 @@ SWAPS = 200_000
 EXPANDED_PAYOFFS = 20_000_000
 """Players times profiles, in a polymatrix game that is expanded to a table for an objective."""
 
-GRAPH_CONSTRAINTS = 1_500
+GRAPH_CONSTRAINTS = 4_500
 """Constraints of a CCE or CE of a general-sum polymatrix game that is not expanded."""
 
-GRAPH_NASH_ACTIONS = 15_000
+GRAPH_NASH_ACTIONS = 30_000
 """The players' actions added up, in a constant-sum polymatrix game."""
 
 WHOLE_ENTRIES = 10_000_000

@@ -1,19 +1,28 @@
 """Exact equilibria of finite and polymatrix games."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs import correlated, gini, graphs, nash
+from gamesim.analysis.programs.attempts import equilibrium, finest
 from gamesim.analysis.programs.incentives import Incentives
 from gamesim.analysis.programs.objectives import Objective, read_objective
-from gamesim.analysis.programs.tables import as_table, is_expandable, require_tabular, restored
+from gamesim.analysis.programs.tables import (
+    Tabular,
+    as_table,
+    is_expandable,
+    require_tabular,
+    restored,
+)
 from gamesim.analysis.programs.verification import verified
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.games.finite import FiniteGame
 from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.support.arrays import as_floats
+from gamesim.support.arrays import Floats, as_floats
 
 CONCEPTS = ("cce", "ce", "nash")
 
@@ -33,11 +42,11 @@ class Solution(Assessment):
     """How it was found, in words."""
 
     def __repr__(self) -> str:
-        aim = "not optimised"
+        aim = "" if self.concept == "nash" else ", not optimised"
         if self.objective_value is not None:
-            aim = f"{self.objective} {self.objective_value:.6g}"
+            aim = f", {self.objective} {self.objective_value:.6g}"
         value = "" if self.value is None else f", value {self.value:.6g}"
-        return f"<Solution: {self.concept}, {aim}{value}, gap {self.gap:.2g}>"
+        return f"<Solution: {self.concept}{aim}{value}, gap {self.gap:.2g}>"
 
 
 def solve(
@@ -60,42 +69,52 @@ def solve(
 
     if concept == "nash":
         _require_nash_program(game, aim, epsilon)
-    joint = None
-    if concept == "nash" or _nash_is_optimal(game, aim, epsilon):
-        if isinstance(game, FiniteGame):
-            strategies, method = nash.table_nash(game), "minimax program"
-        else:
-            strategies, method = nash.graph_nash(game), "constant-sum polymatrix program"
-        found = verified(game, concept, epsilon, strategies=strategies)
-    elif isinstance(game, PolymatrixGame) and aim.kind == "any":
-        method = "column generation on the graph"
-        found = verified(game, concept, epsilon, graphs.some_equilibrium(game, concept, epsilon))
-    else:
-        cure = 'The objective "any" finds some equilibrium without it.'
-        table = as_table(game, f"Optimising {aim.name!r}", cure)
-        joint, method = _optimise(Incentives(table, concept), aim, epsilon)
-        found = verified(game, concept, epsilon, restored(game, joint))
-
+    found, method = _find(game, concept, aim, epsilon)
     gaps = {"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}
     return Solution(
         **vars(found),
         concept=concept,
         objective=aim.name,
-        objective_value=aim.value(found, joint),
+        objective_value=aim.value(found),
         epsilon=epsilon,
         gap=gaps[concept] or 0.0,
         method=method + (", not optimised" if aim.kind == "any" and concept != "nash" else ""),
     )
 
 
-def _optimise(incentives: Incentives, aim: Objective, epsilon: float) -> tuple[Any, str]:
+def _find(game: Tabular, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
+    check = partial(verified, game, concept, epsilon)
+    if concept == "nash":
+        return _by_nash_program(game, check)
+    if _nash_is_optimal(game, aim, epsilon):
+        # This fails if what seemed rounding in the payoffs' sum matters to a poorer player.
+        with suppress(GamesimError):
+            return _by_nash_program(game, check)
+    if isinstance(game, PolymatrixGame) and aim.kind == "any":
+        sparse = graphs.some_equilibrium(game, concept, epsilon)
+        return check(sparse), "column generation on the graph"
+
+    cure = 'The objective "any" finds some equilibrium without it.'
+    table = as_table(game, f"Optimising {aim.name!r}", cure)
+    found = equilibrium(table, concept, epsilon, partial(_optimum, aim))
+    if table is not game:
+        found = check(restored(game, found.distribution))
+    return found, "interior-point method" if aim.kind == "gini" else "row and column generation"
+
+
+def _by_nash_program(game: Tabular, check: Callable[..., Assessment]) -> tuple[Assessment, str]:
+    if isinstance(game, PolymatrixGame):
+        return check(strategies=nash.graph_nash(game)), "constant-sum polymatrix program"
+    minimax = partial(nash.table_nash, game)
+    return finest(lambda precision: check(strategies=minimax(precision))), "minimax program"
+
+
+def _optimum(aim: Objective, incentives: Incentives) -> Floats:
     if aim.kind == "gini":
-        return gini.least_norm(incentives, epsilon), "interior-point quadratic program"
+        return gini.least_norm(incentives)
     if aim.kind == "maximin":
-        joint = correlated.maximise_least_payoff(incentives, epsilon)
-    else:
-        joint = correlated.maximise(incentives, aim.by_profile(incentives.game), epsilon)
-    return joint, "row and column generation"
+        return correlated.maximise_least_payoff(incentives)
+    return correlated.maximise(incentives, aim.by_profile(incentives.game))
 
 
 def _has_nash_program(game: Game) -> bool:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gamesim.analysis.gaps import assess
 from gamesim.analysis.programs import sizes
+from gamesim.analysis.programs.attempts import equilibrium
 from gamesim.analysis.programs.correlated import maximise, settle
 from gamesim.analysis.programs.generation import NO_EXTRAS, least
 from gamesim.analysis.programs.highs import Entries, to_simplex
@@ -15,11 +17,11 @@ from gamesim.analysis.programs.incentives import Incentives
 from gamesim.analysis.programs.objectives import find_player
 from gamesim.analysis.programs.solve import solve
 from gamesim.analysis.programs.tables import as_table, require_tabular, restored
-from gamesim.analysis.programs.verification import OPTIMALITY, verified
+from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game, rounding_slack
 from gamesim.games.distributions import EdgeDistribution, as_joint
-from gamesim.support.arrays import Floats, Ints
+from gamesim.support.arrays import Floats, Ints, as_count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,13 +51,13 @@ def standing(game: Game, distribution: Any) -> Standing:
             "each edge's. Run game.to_finite() to get a joint one."
         )
     joint = as_joint(table, distribution)
-    nearest = verified(game, "cce", 0.0, restored(game, _nearest(Incentives(table, "cce"), joint)))
+    nearest = equilibrium(table, "cce", 0.0, partial(_nearest, joint=joint))
     welfare = assess(table, joint).welfare or 0.0
     worst, best = (solve(table, "cce", aim).welfare or 0.0 for aim in ("min-welfare", "welfare"))
     noise = 10 * rounding_slack(table.payoff_ranges).sum()
     return Standing(
-        distance=float(np.abs(np.asarray(nearest.distribution) - joint).sum()),
-        nearest=nearest.distribution,
+        distance=float(np.abs(nearest.distribution - joint).sum()),
+        nearest=restored(game, nearest.distribution),
         nearest_gap=nearest.cce_gap or 0.0,
         welfare=welfare,
         worst_welfare=min(worst, best),
@@ -64,44 +66,43 @@ def standing(game: Game, distribution: Any) -> Standing:
     )
 
 
-def cce_polygon(game: Game, players: Sequence[Any] = (0, 1)) -> Floats:
+def cce_polygon(game: Game, players: Sequence[Any] = (0, 1), *, max_corners: int = 100) -> Floats:
     """The corners of the set of two players' CCE payoffs, anticlockwise, one in each row.
 
-    There is one row if the set is a point, and there are two if it is a segment.
+    There is one row if the set is a point, and there are two if it is a segment. Of a set with
+    more than `max_corners`, some are returned, found by dividing the longest sides first.
     """
     game = require_tabular(game)
     if np.ndim(players) != 1 or len(players) != 2:
         raise GamesimError(f"players must be two labels or indices, got {players!r}.")
     pair = [find_player(game, who) for who in players]
+    max_corners = as_count(max_corners, "max_corners", 4)
     table = as_table(game, "Finding the CCE payoffs", "Use a smaller graph.")
     if table.n_players == 2 and table.is_constant_sum:
         return np.array([solve(table, "nash").payoffs])[:, pair]
-    incentives = Incentives(table, "cce")
     lows, spans = table.payoff_ranges[pair, 0], np.ptp(table.payoff_ranges[pair], axis=1)
     shares = (table.payoffs[pair].reshape(2, -1).T - lows) / np.where(spans > 0, spans, 1.0)
 
     def furthest(direction: Floats) -> Floats:
-        flat = maximise(incentives, shares @ direction)
-        verified(table, "cce", 0.0, flat.reshape(table.shape))
-        return flat @ shares
+        found = equilibrium(table, "cce", 0.0, partial(maximise, values=shares @ direction))
+        return found.distribution.ravel() @ shares
 
     corners = [furthest(np.array(way)) for way in [(1.0, 0.0), (0, 1.0), (-1.0, 0), (0, -1.0)]]
-    side = 0
-    while side < len(corners):
-        start, end = corners[side], corners[(side + 1) % len(corners)]
-        if np.hypot(*(end - start)) > OPTIMALITY:
-            outward = _outward(start, end)
-            beyond = furthest(outward)
-            if (beyond - start) @ outward > OPTIMALITY:
-                corners.insert(side + 1, beyond)
-                continue
-        side += 1
+    is_open = [True] * 4  # Whether anything may lie beyond the side that starts at each corner.
+    while len(corners) < max_corners:
+        sides = np.roll(corners, -1, axis=0) - corners
+        lengths = np.hypot(*sides.T) * is_open
+        side = int(lengths.argmax())
+        if lengths[side] <= OPTIMALITY:
+            break
+        outward = sides[side, ::-1] * (1, -1) / lengths[side]
+        beyond = furthest(outward)
+        if (beyond - corners[side]) @ outward > OPTIMALITY:
+            corners.insert(side + 1, beyond)
+            is_open.insert(side + 1, True)
+        else:
+            is_open[side] = False
     return lows + spans * np.array(_true_corners(corners))
-
-
-def _outward(start: Floats, end: Floats) -> Floats:
-    across, up = end - start
-    return np.array([up, -across]) / np.hypot(across, up)
 
 
 def _true_corners(points: list[Floats]) -> list[Floats]:
@@ -127,6 +128,7 @@ def _nearest(incentives: Incentives, joint: Floats) -> Floats:
         return flat
     harm = incentives.price(np.maximum(gains, 0.0))
     found = settle(
+        incentives,
         _Moves(incentives, np.append(np.arange(n), played)),
         -gains,
         NO_EXTRAS,

@@ -47,7 +47,6 @@ def as_table(game: Tabular, purpose: str, cure: str) -> FiniteGame:
     return game.to_finite()
 
 
-def restored(game: Tabular, flat: Floats) -> Floats | SparseDistribution:
+def restored(game: Tabular, joint: Floats) -> Floats | SparseDistribution:
     """A distribution over the table's profiles, in the form that suits the game."""
-    joint = flat.reshape(game.shape)
     return joint if isinstance(game, FiniteGame) else SparseDistribution.from_dense(joint)

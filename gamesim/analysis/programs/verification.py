@@ -26,7 +26,7 @@ def verified(
     figure = {"cce": "gain", "ce": "swap_gain", "nash": "nash_gain"}[concept]
     gains = np.array([getattr(deviation, figure) for deviation in found.deviations or []])
     rounding = rounding_slack(game.payoff_ranges)
-    if strategies is not None:  # The payoffs' sum is constant only to within everyone's rounding.
+    if concept == "nash":  # The payoffs' sum is constant only to within everyone's rounding.
         rounding = 4 * rounding.sum()
     allowed = epsilon + FEASIBILITY * np.ptp(game.payoff_ranges, axis=1) + rounding
     if not (gains <= allowed).all():

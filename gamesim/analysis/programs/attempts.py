@@ -1,0 +1,47 @@
+"""Solving again, on a coarser scale, when an answer fails its check.
+
+Payoffs that differ by many orders of magnitude can defeat floating point on the finest scale.
+Every attempt faces the same checks, so a later one is no less verified.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.programs.highs import SolverFailure
+from gamesim.analysis.programs.incentives import Incentives, Precision
+from gamesim.analysis.programs.verification import verified
+from gamesim.games.finite import FiniteGame
+from gamesim.support.arrays import Floats
+
+Answer = TypeVar("Answer")
+
+_PRECISIONS = (
+    Precision(least_unit=1e-6, margin=0.0),
+    Precision(least_unit=1e-6, margin=1e-8),
+    Precision(least_unit=1e-3, margin=1e-8),
+    Precision(least_unit=1.0, margin=1e-8),
+    Precision(least_unit=1.0, margin=5e-8),
+)
+
+
+def finest(attempt: Callable[[Precision], Answer]) -> Answer:
+    """The answer of the first attempt that does not fail."""
+    for precision in _PRECISIONS[:-1]:
+        try:
+            return attempt(precision)
+        except SolverFailure:
+            continue
+    return attempt(_PRECISIONS[-1])
+
+
+def equilibrium(
+    table: FiniteGame, concept: str, epsilon: float, find: Callable[[Incentives], Floats]
+) -> Assessment:
+    """The verified assessment of the flat distribution that `find` gives."""
+
+    def attempt(precision: Precision) -> Assessment:
+        flat = find(Incentives(table, concept, epsilon, precision))
+        return verified(table, concept, epsilon, flat.reshape(table.shape))
+
+    return finest(attempt)
