@@ -28,6 +28,5 @@ def require(what: str, size: float, name: str, cure: str = "") -> None:
     limit = globals()[name]
     if size > limit:
         shown = f"{int(size):,}" if size < 1e30 else "more than 1e30"
-        raise GamesimError(
-            f"{what} is {shown}, past the limit of {limit:,} (gamesim.limits.{name}). {cure}".strip()
-        )
+        message = f"{what} is {shown}, past the limit of {limit:,} (gamesim.limits.{name}). {cure}"
+        raise GamesimError(message.strip())

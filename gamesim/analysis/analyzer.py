@@ -1,6 +1,7 @@
 """What the analysis of a game family must supply, for a finished run and while one goes on."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from importlib import import_module
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.engine.tally import Play, Tally
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
+from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
 
@@ -23,6 +25,11 @@ class Analyzer(ABC):
     """The figures of an assessment that can rank learners, the usual one first."""
     defaults: ClassVar[dict[str, Any]] = {}
     """The options that this family takes, with their defaults."""
+
+    rounds: int | None = None
+    """Of the run that is analysed, over all its replicas."""
+    weights: Schedule = Schedule.of(1)
+    """Of that run's rounds."""
 
     def __init__(self, game: Any, seed: int = 0, **options: Any) -> None:
         for name in options.keys() - self.defaults.keys():
@@ -79,6 +86,12 @@ class Analyzer(ABC):
     def nash_gain_by_player(self, strategies: Any) -> Floats:
         deviations = self.assess_strategies(strategies).deviations or []
         return np.array([deviation.nash_gain for deviation in deviations], dtype=np.float64)
+
+
+def as_confidence(confidence: Any) -> float:
+    if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
+        raise GamesimError(f"confidence must lie between 0 and 1, got {confidence!r}.")
+    return float(confidence)
 
 
 def analyzer_for(game: Game, **options: Any) -> Analyzer:

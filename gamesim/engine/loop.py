@@ -85,7 +85,7 @@ def play_rounds(
                 used = call(seat[UPDATE_AT], own, state, memo, feedback, origin, t)
                 if used < 0:
                     return row, LEARNER_FAILED, i
-                _book(shift(ledger, i * LEDGER_WIDTH), used, body[ETA], t - origin)
+                book(shift(ledger, i * LEDGER_WIDTH), used, body[ETA], t - origin)
                 release(words, counters, record)
             else:
                 hang(words, wheel, counters, record)
@@ -133,7 +133,8 @@ def play_rounds(
 
 
 @helper
-def _book(sums: Pointer, used: int, eta: float, delay: int) -> None:
+def book(sums: Pointer, used: int, eta: float, delay: int) -> None:
+    """Enter a delivered sample in a player's row of the ledger."""
     if used:
         sums[USED] += 1
         sums[USED_STEPS] += eta

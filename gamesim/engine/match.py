@@ -12,7 +12,8 @@ from gamesim.engine import loop
 from gamesim.engine.mailbox import FEEDBACK, Mailbox
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError, RunFailed
-from gamesim.games.base import Game, bad_payoff, rounding_slack
+from gamesim.games.base import Game
+from gamesim.games.referee import allowed_payoffs, bad_payoff, caused_failure, payer_failure
 from gamesim.learners.base import STRATEGY, Algorithm, Plan
 from gamesim.schedules import Schedule, grid
 from gamesim.support import streams
@@ -65,12 +66,12 @@ class Lineup:
 
 
 class Match:
-    """Plays a replica on. After an error `failure` is set, and it can be neither played nor saved."""
+    """Plays a replica on. Once `failure` is set, it can be neither played nor saved."""
 
     def __init__(self, lineup: Lineup, replica: int, mixed: bool) -> None:
         self.lineup = lineup
         self.played = 0
-        self.failure: RunFailed | None = None
+        self.failure: BaseException | None = None
         game, seats = lineup.game, lineup.seats
 
         def seed(player: int, purpose: Purpose) -> np.random.SeedSequence:
@@ -176,28 +177,16 @@ class Match:
         )
         return outcome
 
-    def _explain(self, status: int, player: int, t: int, row: int) -> RunFailed:
+    def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
         game = self.lineup.game
         actions, outcome = self._buffers[0][row], self._buffers[1][row]
         if status == loop.BAD_PAYOFF:
-            return RunFailed(bad_payoff(game, player, outcome[player], actions, t))
-        if status == loop.GAME_FAILED and not self._failures:
-            try:
-                self._payer.diagnose(t, actions)
-            except Exception as error:
-                self._failures.append(error)
-        cause = self._failures[-1] if self._failures else None
-        said = "it returned -1" if cause is None else str(cause)
-        if cause is not None and not isinstance(cause, GamesimError):
-            said = f"{type(cause).__name__}: {cause}"
-        if status == loop.LEARNER_FAILED:
-            name = self.lineup.seats[player].algorithm.name
-            subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
-        else:
-            subject = f"The payoffs failed in round {t}, at {game.describe_profile(actions)}"
-        failure = RunFailed(f"{subject}: {said}")
-        failure.__cause__ = cause
-        return failure
+            return bad_payoff(game, player, outcome[player], actions, t)
+        if status == loop.GAME_FAILED:
+            return payer_failure(game, self._payer, t, actions)
+        name = self.lineup.seats[player].algorithm.name
+        subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
+        return caused_failure(subject, self._failures.pop() if self._failures else None)
 
     def close(self) -> None:
         """Release whatever the match holds outside this process's memory."""
@@ -243,7 +232,6 @@ class Match:
 
 def _scales(game: Game) -> Floats:
     low, high = game.payoff_ranges.T
-    slack = rounding_slack(game.payoff_ranges)
     per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
     # Full feedback is a cost vector for finite actions, and a gradient (so no offset) otherwise.
-    return np.column_stack([low - slack, high + slack, high, per_payoff, high * game.is_finite])
+    return np.column_stack([allowed_payoffs(game), high, per_payoff, high * game.is_finite])

@@ -1,7 +1,6 @@
 """`compare`: learners by delays by tunings, all meeting the same delays and noise."""
 
 import itertools
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.analyzer import analyzer_for
+from gamesim.analysis.analyzer import analyzer_for, as_confidence
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.comparison import METRICS, Cell, Comparison, rank
@@ -81,8 +80,7 @@ def compare(
         raise unknown_name("mode", mode, MODES)
     if mode == "head-to-head" and game.n_players < 2:
         raise GamesimError("Head to head needs a game of two or more players.")
-    if not (isinstance(confidence, numbers.Real) and 0 < confidence < 1):
-        raise GamesimError(f"confidence must lie between 0 and 1, got {confidence!r}.")
+    confidence = as_confidence(confidence)
     metric = _metric(game, mode, metric)
     entrants = _entrants(game, _listed(learners, "learners"), _listed(tunings, "tunings"))
     shared = {"rounds": rounds, "replicas": replicas, "seed": seed, "estimate": estimate}
@@ -147,10 +145,7 @@ def _listed(values: Any, what: str) -> list[Any]:
 
 
 def _metric(game: Game, mode: str, metric: str | None) -> str:
-    if mode == "head-to-head":
-        known = ["payoff"]
-    else:
-        known = [*analyzer_for(game).metrics, "payoff"]
+    known = ["payoff"] if mode == "head-to-head" else [*analyzer_for(game).metrics, "payoff"]
     if metric is not None and metric not in known:
         raise unknown_name("metric for this game and mode:", metric, known)
     return metric or known[0]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from gamesim.errors import Interrupted, RunFailed
+from gamesim.errors import Interrupted
 from gamesim.experiments.checkpoints import Checkpoints, Key
 from gamesim.experiments.job import Job
 from gamesim.experiments.recording import Summary
@@ -79,8 +79,6 @@ class Execution:
                 self._wind_down(finished)
 
     def stop(self, cause: BaseException) -> None:
-        if isinstance(cause, RunFailed) and isinstance(cause.__cause__, KeyboardInterrupt):
-            cause = cause.__cause__
         if isinstance(cause, KeyboardInterrupt):
             cause = Interrupted("Interrupted; the exception's `result` holds the play so far.")
         self.stopped_by = self.stopped_by or cause

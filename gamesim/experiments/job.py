@@ -62,9 +62,6 @@ class Job:
         """The delays that occurred, where they were not known beforehand."""
         return None
 
-    def close(self) -> None:
-        """Release whatever the job holds outside this process's memory."""
-
     def identity(self) -> dict[str, Any]:
         """The settings, with a digest of whatever they only name."""
         game, seats = self.lineup.game, self.lineup.seats
@@ -108,6 +105,7 @@ def make_job(
     shared = leader.weights if weights is None else _weights(weights, leader)
     if not shared.total(rounds) > 0:
         raise GamesimError(f"The averaging weights {shared.text} are 0 in every round.")
+    analyzer.rounds, analyzer.weights = rounds * replicas, shared
     lineup = Lineup(game, seats, shared, rounds, seed)
     require_room(lineup.expected_in_flight(), lineup.record_body())
     settings = {

@@ -27,9 +27,10 @@ def pool(
     play = Play.pooled([summary.play for summary in summaries])
     assessment = analyzer.assess_stopped(play) if stopped else analyzer.assess_play(play)
     figures = {field.name: getattr(assessment, field.name) for field in fields(Assessment)}
-    for name in summaries[0].notes.keys() - {"delays"}:
-        count = sum(summary.notes[name] for summary in summaries)
-        figures["details"] = {**(figures["details"] or {}), name: count}
+    details = dict(assessment.details or {})
+    for name in sorted(summaries[0].notes.keys() - {"delays"}):
+        details[name] = details.get(name, 0) + sum(summary.notes[name] for summary in summaries)
+    figures["details"] = details or None
 
     sent = sum(summary.rounds for summary in summaries)
     counts = sum(summary.ledger for summary in summaries)[:, [loop.USED, loop.DISCARDED]]  # type: ignore[index]

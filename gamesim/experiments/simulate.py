@@ -84,20 +84,17 @@ def simulate(
         if client is not None:
             raise GamesimError("Real delays run here; give executor=client.get_executor() instead.")
         job, workers = make_live_job(game, delay, arguments, **calls), 1
-    try:
-        result: Result = run_jobs(
-            [job],
-            lambda summaries, stopped: result_of(job, summaries[0], stopped),
-            job.identity,
-            workers=workers,
-            client=client,
-            progress=progress,
-            out=out,
-            resume=resume,
-            overwrite=overwrite,
-        )
-    finally:
-        job.close()
+    result: Result = run_jobs(
+        [job],
+        lambda summaries, stopped: result_of(job, summaries[0], stopped),
+        job.identity,
+        workers=workers,
+        client=client,
+        progress=progress,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
+    )
     return result
 
 

@@ -54,6 +54,10 @@ class ActionSet(ABC):
         """A member of the set with the greatest product with `direction`."""
 
     @abstractmethod
+    def support(self, directions: Floats) -> Floats:
+        """That greatest product, for each row of `directions`."""
+
+    @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Uniform points, one a row."""
 
@@ -123,6 +127,9 @@ class Box(ActionSet):
     def furthest(self, direction: Floats) -> Floats:
         return np.where(direction > 0, self.high, self.low)
 
+    def support(self, directions: Floats) -> Floats:
+        return directions @ self.centre + np.abs(directions) @ self.scale
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.uniform(self.low, self.high, (count, self.size))
 
@@ -149,6 +156,9 @@ class Ball(ActionSet):
 
     def furthest(self, direction: Floats) -> Floats:
         return self.centre + self.radius * direction / (np.linalg.norm(direction) or 1.0)
+
+    def support(self, directions: Floats) -> Floats:
+        return directions @ self.centre + self.radius * np.linalg.norm(directions, axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         z = rng.normal(size=(count, self.size))
@@ -192,6 +202,9 @@ class Simplex(ActionSet):
 
     def furthest(self, direction: Floats) -> Floats:
         return self.low + self.free * (np.arange(self.size) == direction.argmax())
+
+    def support(self, directions: Floats) -> Floats:
+        return directions @ self.low + self.free * directions.max(axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return self.low + self.free * rng.dirichlet(np.ones(self.size), count)

@@ -151,7 +151,7 @@ def as_action(space: Space, action: Any) -> Any:
             index = -1
         if not 0 <= index < space:
             raise GamesimError(
-                f"The action {action!r} is illegal; it must be a whole number from 0 to {space - 1}."
+                f"The action {action!r} is illegal; give a whole number from 0 to {space - 1}."
             )
         return index
     point = np.atleast_1d(as_floats(action, "The action"))
@@ -208,16 +208,3 @@ def declared_ranges(payoff_range: Any, n_players: int) -> Floats:
 def rounding_slack(ranges: Floats) -> Floats:
     """How far each player's payoff may stray past its range, or from a constant, by rounding."""
     return 1e-9 * (ranges[..., 1] - ranges[..., 0]) + 1e-15 * np.abs(ranges).max(axis=-1)
-
-
-def bad_payoff(game: Game, player: int, payoff: float, actions: Floats, t: int | None) -> str:
-    """The message for a payoff that is NaN or outside the declared range."""
-    low, high = game.payoff_ranges[player]
-    when = "" if t is None else f" in round {t}"
-    where = f"of player {game.players[player]!r}{when}, at {game.describe_profile(actions)},"
-    if np.isnan(payoff):
-        return f"The payoff {where} is NaN."
-    return (
-        f"The payoff {where} is {payoff:.10g}, outside the declared range [{low:g}, {high:g}]. "
-        "Widen payoff_range."
-    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.games.base import Game
+from gamesim.games.base import Game, as_action
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
 
 SUM_TOLERANCE = 0.01
@@ -123,6 +123,33 @@ def as_sparse(game: Game, distribution: Any) -> SparseDistribution:
         raise GamesimError("The distribution holds profiles that are not in the game.")
     weights = as_probabilities(distribution.weights, (len(profiles),), "The distribution")
     return SparseDistribution(profiles.astype(np.int64), weights, game.shape)
+
+
+def as_profile(game: Game, actions: Any) -> Floats:
+    """One checked point a player, end to end."""
+    if not hasattr(actions, "__len__") or len(actions) != game.n_players:
+        raise GamesimError(f"Give one action for each of the {game.n_players} players.")
+    points = []
+    for space, action, label in zip(game.spaces, actions, game.players, strict=True):
+        try:
+            points.append(as_action(space, action))
+        except GamesimError as error:
+            raise GamesimError(f"Player {label!r}: {error}") from None
+    return np.concatenate(points)
+
+
+def as_action_sample(game: Game, distribution: Any) -> ActionSample:
+    """A checked distribution over points of convex sets."""
+    if not isinstance(distribution, ActionSample):
+        raise GamesimError(
+            "On convex sets a distribution is a gs.ActionSample(points, weights, shape)."
+        )
+    points = as_floats(distribution.points, "The points")
+    if points.ndim != 2 or points.shape[1] != game.action_starts[-1] or not len(points):
+        raise GamesimError(f"The points need {game.action_starts[-1]} columns, got {points.shape}.")
+    inside = [as_profile(game, split(point, game.action_starts)) for point in points]
+    weights = as_probabilities(distribution.weights, (len(points),), "The distribution")
+    return ActionSample(np.array(inside), weights, game.shape)
 
 
 def as_strategies(game: Game, strategies: Any) -> list[Floats]:

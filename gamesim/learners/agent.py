@@ -208,6 +208,11 @@ class Agent:
                 "adaptive": setting.adaptive,
                 **self._options,
             },
+            **self._progress(),
+        }
+
+    def _progress(self) -> dict[str, Any]:
+        return {
             "counts": [self.round, self.used, self.discarded],
             "rng": self._rng,
             "state": self._brain.state,
@@ -215,6 +220,14 @@ class Agent:
             "tickets": np.array(list(self._memos), dtype=np.int64),
             "memos": np.frombuffer(b"".join(self._memos.values())).reshape(-1, len(self._memo)),
         }
+
+    def _resume(self, progress: dict[str, Any]) -> None:
+        self.round, self.used, self.discarded = progress["counts"]
+        self._rng[:] = progress["rng"]
+        self._brain.state[:] = progress["state"]
+        self._brain.restore(copy.deepcopy(progress["python_state"]))
+        memos = (memo.tobytes() for memo in progress["memos"])
+        self._memos = dict(zip(progress["tickets"].tolist(), memos, strict=True))
 
 
 class EXP3(Agent):
@@ -251,10 +264,5 @@ def _restored(stored: dict[str, Any], algorithm: Any, kind: type[Agent]) -> Agen
     space = actions if isinstance(actions, int) else set_from_state(actions)
     agent = kind.__new__(kind)
     Agent.__init__(agent, algorithm, space, delay=delay, slowest=slowest, **stored["arguments"])
-    agent.round, agent.used, agent.discarded = stored["counts"]
-    agent._rng[:] = stored["rng"]
-    agent._brain.state[:] = stored["state"]
-    agent._brain.restore(copy.deepcopy(stored["python_state"]))
-    memos = (memo.tobytes() for memo in stored["memos"])
-    agent._memos = dict(zip(stored["tickets"].tolist(), memos, strict=True))
+    agent._resume(stored)
     return agent

@@ -43,6 +43,11 @@ def shift(pointer: Pointer, start: int) -> Pointer:
     return pointer[start:]
 
 
+def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
+    """A tuple of arrays, one for each stretch of a pointer."""
+    return tuple(pointer[start:end] for start, end in zip(starts, ends, strict=True))
+
+
 def call(address: int, *arguments: Any) -> int:
     """Call the kernel at `address`. Argument types must match its signature exactly."""
     raise NotImplementedError("only compiled code calls by address")
@@ -76,6 +81,11 @@ class Compiled:
                 _registered.update(_helpers)
                 self._built = lowering.build(_versioned(self.function), self.signature)
         return self._built
+
+
+def is_jitted(function: Any) -> bool:
+    """Whether the user has compiled this function with numba."""
+    return hasattr(function, "py_func") and hasattr(function, "nopython_signatures")
 
 
 def jit(function: Callable[..., Any]) -> Compiled:

@@ -7,8 +7,10 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import event
+from numba.core.errors import NumbaError
 from numba.extending import intrinsic, overload, register_jitable
 
+from gamesim.errors import GamesimError
 from gamesim.support import compiled
 
 _TYPES = {
@@ -32,20 +34,28 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
         typed = types.int64(*(_TYPES[letter] for letter in signature))
         return numba.cfunc(typed, cache=cache, error_model="numpy")(function)
 
-    # A cache entry is loaded by importing its module, which only the package's own allow.
-    if function.__module__.startswith("gamesim."):
+    # Loading a cache entry imports its module, and a closure holds a user's code.
+    if function.__module__.startswith("gamesim.") and function.__closure__ is None:
         try:
             return attempt(cache=True)
         except (RuntimeError, OSError):  # nowhere to write
             pass
-    return attempt(cache=False)
+    try:
+        return attempt(cache=False)
+    except NumbaError as error:
+        said = [line for line in str(error).splitlines() if line.strip() and "Failed in" not in line]
+        place = next((line for line in said if line.startswith("File ")), "")
+        raise GamesimError(
+            f"numba cannot compile {function.__name__}: {said[0]} {place}".strip(" :")
+        ) from error
 
 
 class _Announcer(event.Listener):
     """Speaks only when a compiler pass really runs, never on a load from the cache."""
 
     def on_start(self, started: Any) -> None:
-        if started.data["module"].startswith("gamesim."):
+        is_cached = "<locals>" not in started.data["qualname"]
+        if is_cached and started.data["module"].startswith("gamesim."):
             compiled.announce_compiling()
 
     def on_end(self, ended: Any) -> None:
@@ -74,6 +84,33 @@ def _call(typing: Any, address: Any, values: Any) -> Any:
         return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), unpacked)
 
     return types.int64(types.int64, values), generate
+
+
+@intrinsic
+def _views(typing: Any, pointer: Any, starts: Any, ends: Any) -> Any:
+    array = types.Array(pointer.dtype, 1, "C")
+
+    def one(pointer: Any, start: int, end: int) -> Any:
+        return numba.carray(_shift(pointer, start), end - start)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [
+            context.compile_internal(
+                builder,
+                one,
+                array(pointer, types.int64, types.int64),
+                [arguments[0], *(builder.extract_value(bound, i) for bound in arguments[1:])],
+            )
+            for i in range(len(starts))
+        ]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(array, len(starts))(pointer, starts, ends), generate
+
+
+@overload(compiled.views, strict=False)
+def _compile_views(pointer: Any, starts: Any, ends: Any) -> Any:
+    return lambda pointer, starts, ends: _views(pointer, starts, ends)
 
 
 @overload(compiled.shift, strict=False, jit_options={"forceinline": True})

@@ -1,0 +1,29 @@
+"""Cournot competition: firms choose quantities, and the price falls as they make more.
+
+Firm i makes q_i in [0, 1] and earns q_i (1 - Q / N - c_i), where Q is the total of the N firms.
+With the default costs, the equilibrium is (0.88, 0.68, 0.48, 0.28).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import gamesim as gs
+from gamesim.games.base import Game
+
+
+def game(costs: Sequence[float] = (0.2, 0.25, 0.3, 0.35)) -> Game:
+    firms = len(costs)
+    own = np.eye(firms)
+    margins = 1 - np.array(costs, dtype=float)
+    # Alone a firm does best at its monopoly quantity; it does worst when all make the most.
+    alone = np.clip(margins * firms / 2, 0, 1)
+    ranges = np.column_stack([np.minimum(margins - 1, 0), alone * (margins - alone / firms)])
+    return gs.QuadraticGame(
+        [gs.Box(0, 1)] * firms,
+        quadratic=-(own[:, :, None] + own[:, None, :]) / firms,
+        linear=np.diag(margins),
+        payoff_range=ranges,
+        players=[f"firm {i + 1}" for i in range(firms)],
+        name="Cournot competition",
+    )

@@ -1,0 +1,18 @@
+"""An oblivious adversary: noisy costs whose best arm changes part of the way through each cycle.
+
+Arm 0 is the best for the first 40% of a cycle, and arm 1 for the rest and so overall.
+"""
+
+import numpy as np
+
+import gamesim as gs
+from gamesim.games.base import Game
+
+
+def game(arms: int = 5, cycle: int = 100_000, edge: float = 0.2, seed: int = 0) -> Game:
+    means = np.full((cycle, arms), 0.5 + edge / 2)
+    switch = int(0.4 * cycle)
+    means[:switch, 0] -= edge
+    means[switch:, 1] -= edge
+    costs = np.random.default_rng(seed).random(means.shape) < means
+    return gs.Adversary(costs, cost_range=(0, 1), name="Switching costs")

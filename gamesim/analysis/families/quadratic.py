@@ -1,0 +1,94 @@
+"""Gaps of a quadratic game, exactly, from the first two moments of the play.
+
+Against a distribution, the part of a player's payoff that its own action y changes is
+(slope + curvature x others' mean) . y + y . own curvature y / 2. What it earned of that part
+follows from the second moments.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.concave import Peak, maximise
+from gamesim.analysis.families.convex import ConvexAnalyzer
+from gamesim.engine.tally import Play
+from gamesim.games.distributions import ActionSample
+from gamesim.games.quadratic import QuadraticGame
+from gamesim.support.arrays import Floats
+
+
+class QuadraticAnalyzer(ConvexAnalyzer):
+    game: QuadraticGame
+    keeps_products = True
+
+    def assess_play(self, play: Play) -> Assessment:
+        responses = [(peak, 0.0) for peak in self._peaks(self.digest(play))]
+        return self._assessed(self._described(play, self._strata(play)), responses, exact=True)
+
+    def assess_stopped(self, play: Play) -> Assessment:
+        return self.assess_play(play)
+
+    def _assessed(
+        self, described: dict[str, Any], responses: list[tuple[Peak, float]], exact: bool = True
+    ) -> Assessment:
+        return super()._assessed(described, responses, exact=True)
+
+    def digest(self, play: Play) -> Floats:
+        width = len(self.centre)
+        upper = play.sums[width + self.game.n_players :].reshape(width, width)
+        return self._digest(play.sums[:width], upper + np.triu(upper, 1).T)
+
+    def gap_from_digest(self, digest: Floats) -> float:
+        return max(0.0, *(peak.value for peak in self._peaks(digest)))
+
+    def best_responses(self, profile: Floats) -> list[Peak]:
+        mean = profile - self.centre
+        return self._peaks(self._digest(mean, np.outer(mean, mean)))
+
+    def uniform_gap(self) -> float:
+        points = self.game.uniform_points(np.random.default_rng(0), 2**14)
+        return self.gap_from_digest(self._digest_of(points, np.full(len(points), 1 / len(points))))
+
+    def _responses(self, sample: ActionSample, is_drawn: Any) -> list[tuple[Peak, float]]:
+        return [(peak, 0.0) for peak in self._peaks(self._digest_of(sample.points, sample.weights))]
+
+    def _digest_of(self, points: Floats, weights: Floats) -> Floats:
+        centred = points - self.centre
+        return self._digest(weights @ centred, (centred.T * weights) @ centred)
+
+    def _digest(self, mean: Floats, products: Floats) -> Floats:
+        """The mean action less the centre, then what each player earned through its own action."""
+        game, earned = self.game, []
+        for i, part in enumerate(game.slices):
+            terms = game.curvatures[i, part] * products[part]
+            earned.append(
+                game.slopes[i, part] @ mean[part] + terms.sum() - terms[:, part].sum() / 2
+            )
+        return np.concatenate([mean, earned])
+
+    def _peaks(self, digest: Floats) -> list[Peak]:
+        mean, earned = np.split(digest, [len(self.centre)])
+        return [self._peak(i, mean, earned[i]) for i in range(self.game.n_players)]
+
+    def _peak(self, player: int, mean: Floats, earned: float) -> Peak:
+        game, part = self.game, self.game.slices[player]
+        space, own = game.action_sets[player], game.curvatures[player, part, part]
+        slope = game.slopes[player, part] + game.curvatures[player, part] @ mean - own @ mean[part]
+
+        def gain(action: Floats) -> float:
+            y = action - space.centre
+            return float(slope @ y + y @ own @ y / 2 - earned)
+
+        def rise(action: Floats) -> Floats:
+            return slope + own @ (action - space.centre)
+
+        if space.size == 1:  # the ends and the turning point, concave or not
+            turning = space.centre - slope / (own[0, 0] or -np.inf)
+            best = max([*space.bounds(), space.nearest(turning)], key=gain)
+            return Peak(best, gain(best), 0.0)
+        start = space.centre + mean[part]
+        return maximise(gain, space, start, self.tolerances[player], rise, steps=2000)
+
+
+ANALYZER = QuadraticAnalyzer

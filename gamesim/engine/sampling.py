@@ -1,0 +1,171 @@
+"""Tallies for play that has too many profiles to list: they keep a weighted sample of rounds.
+
+The run is cut into strata, stretches of about equal weight, and each keeps one of its rounds,
+chosen by weight. So the sample is unbiased, spread over the whole run, and exact for as long as
+every round fits.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gamesim.engine.tally import Play, Rounds, Tally
+from gamesim.support import streams
+from gamesim.support.arrays import Floats, Ints
+from gamesim.support.compiled import Pointer, helper, jit, shift
+from gamesim.support.streams import uniform
+
+WEIGHT, ROUNDS, POINT = range(3)  # a stratum's row: its weight, its length, the round kept
+
+
+class Strata:
+    def __init__(self, capacity: int, width: int, seed: np.random.SeedSequence) -> None:
+        self._rows = np.zeros((max(capacity, 4), POINT + width))
+        self._fill = np.zeros(2)  # the strata in use, and the weight at which one is closed
+        self._rng = streams.state(seed)
+
+    def add(self, points: Floats, weights: Floats, lengths: Floats | None = None) -> None:
+        lengths = np.ones(0) if lengths is None else np.ascontiguousarray(lengths)
+        points, weights = np.ascontiguousarray(points), np.ascontiguousarray(weights)
+        _add(self._rows, self._fill, self._rng, points, weights, lengths)
+
+    @property
+    def rows(self) -> Floats:
+        return self._rows[: int(self._fill[0])]
+
+    def save(self) -> dict[str, Any]:
+        return {"rows": self.rows, "fill": self._fill, "rng": self._rng}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._fill[:], self._rng[:] = saved["fill"], saved["rng"]
+        self.rows[:] = saved["rows"]
+
+
+def thinned(rows: Floats, capacity: int, seed: np.random.SeedSequence) -> Floats:
+    """At most `capacity` strata, from those of several replicas."""
+    strata = Strata(capacity, rows.shape[1] - POINT, seed)
+    strata.add(rows[:, POINT:], rows[:, WEIGHT], rows[:, ROUNDS])
+    return strata.rows
+
+
+class SampleTally(Tally):
+    """A sample of the profiles played, as `rows["strata"]`, beside whatever a subclass sums."""
+
+    def __init__(self, size: int, strata: Strata) -> None:
+        super().__init__(size)
+        self._strata = strata
+
+    def add(self, rounds: Rounds) -> None:
+        super().add(rounds)
+        self._strata.add(rounds.actions, rounds.weights)
+
+    def play(self) -> Play:
+        return Play(self.weight, self.means(), {"strata": self._strata.rows.copy()})
+
+    def save(self) -> dict[str, Any]:
+        return {**super().save(), "strata": self._strata.save()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._strata.restore(state["strata"])
+
+
+class MarginalTally(SampleTally):
+    """For finite actions: the weight on each player's each action."""
+
+    def __init__(self, starts: Ints, strata: Strata) -> None:
+        super().__init__(int(starts[-1]), strata)
+        self._starts = starts
+
+    def accumulate(self, rounds: Rounds) -> None:
+        _add_marginals(self.sums, self._starts, rounds.actions, rounds.weights)
+
+
+class MomentTally(SampleTally):
+    """For convex sets: sums of the actions less `centre`, then of the payoffs, then, if
+    `products`, of the upper triangle of the products of those actions."""
+
+    def __init__(self, centre: Floats, n_players: int, products: bool, strata: Strata) -> None:
+        width = len(centre)
+        super().__init__(width + n_players + products * width * width, strata)
+        self._centre, self._players = centre, n_players
+
+    def accumulate(self, rounds: Rounds) -> None:
+        outcomes = np.ascontiguousarray(rounds.outcomes[:, : self._players])
+        _add_moments(self.sums, self._centre, rounds.actions, outcomes, rounds.weights)
+
+
+@jit
+def _add(
+    rows: Floats, fill: Floats, state: Any, points: Floats, weights: Floats, lengths: Floats
+) -> None:
+    """Without `lengths`, each point is one round."""
+    rng, width = shift(state, 0), rows.shape[1]
+    for r in range(len(weights)):
+        if weights[r] <= 0:
+            continue
+        if fill[0] == len(rows):
+            held, fill[1] = int(fill[0]), 2 * rows[:, WEIGHT].sum() / len(rows)
+            fill[0] = 0
+            for old in range(held):
+                row = shift(rows, old * width)
+                _absorb(
+                    shift(rows, 0),
+                    width,
+                    shift(fill, 0),
+                    rng,
+                    shift(row, POINT),
+                    row[WEIGHT],
+                    row[ROUNDS],
+                )
+        length = lengths[r] if len(lengths) else 1.0
+        point = shift(points, r * (width - POINT))
+        _absorb(shift(rows, 0), width, shift(fill, 0), rng, point, weights[r], length)
+
+
+@helper
+def _absorb(
+    rows: Pointer,
+    width: int,
+    fill: Pointer,
+    rng: Pointer,
+    point: Pointer,
+    weight: float,
+    length: float,
+) -> None:
+    row = shift(rows, (int(fill[0]) - 1) * width)
+    if fill[0] == 0 or row[WEIGHT] >= fill[1]:
+        row = shift(row, width)
+        fill[0] += 1
+        row[WEIGHT], row[ROUNDS] = weight, length
+    else:
+        row[WEIGHT] += weight
+        row[ROUNDS] += length
+        if uniform(rng) * row[WEIGHT] >= weight:
+            return
+    for i in range(width - POINT):
+        row[POINT + i] = point[i]
+
+
+@jit
+def _add_marginals(sums: Floats, starts: Ints, actions: Floats, weights: Floats) -> None:
+    for r in range(len(weights)):
+        for i in range(len(starts) - 1):
+            sums[starts[i] + int(actions[r, i])] += weights[r]
+
+
+@jit
+def _add_moments(
+    sums: Floats, centre: Floats, actions: Floats, payoffs: Floats, weights: Floats
+) -> None:
+    width, count = len(centre), payoffs.shape[1]
+    products = shift(sums, width + count)
+    for r in range(len(weights)):
+        for i in range(count):
+            sums[width + i] += weights[r] * payoffs[r, i]
+        for j in range(width):
+            weighted = weights[r] * (actions[r, j] - centre[j])
+            sums[j] += weighted
+            if len(sums) > width + count:
+                for k in range(j, width):
+                    products[j * width + k] += weighted * (actions[r, k] - centre[k])

@@ -1,0 +1,271 @@
+"""Games on convex sets, where each payoff is concave in the player's own action."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.games.action_sets import CENTRE, KIND, SIMPLEX, SIZE, ActionSet
+from gamesim.games.base import (
+    PLAY,
+    REVEAL,
+    Game,
+    Payer,
+    declared_ranges,
+    player_labels,
+    rounding_slack,
+)
+from gamesim.games.referee import allowed_payoffs, as_payoffs, bad_payoff, payer_failure
+from gamesim.support.arrays import Floats, Ints, offsets, split
+from gamesim.support.compiled import (
+    Callback,
+    Pointer,
+    call,
+    is_jitted,
+    jit,
+    kernel,
+    shift,
+    view,
+    views,
+)
+
+STEP = 1e-6
+"""Of finite differences, in standard coordinates."""
+_SPOT_CHECKS = 48
+
+
+class ConvexGame(Game):
+    """`payoff(actions)` gets one array a player and returns one number a player.
+
+    `payoff_range` is (low, high) for all players, or a pair each; the tighter it is, the better
+    the paper's tunings do. A function compiled with `numba.njit` runs at compiled speed, and
+    must not write to its arguments.
+    """
+
+    kind = "convex"
+    actions = None
+
+    def __init__(
+        self,
+        action_sets: Sequence[ActionSet],
+        payoff: Callable[..., Any],
+        payoff_range: Any,
+        *,
+        players: Sequence[Any] | None = None,
+        name: str = "game",
+    ) -> None:
+        self.action_sets = as_action_sets(action_sets, players)
+        if not callable(payoff):
+            raise GamesimError(f"payoff must be a function of the actions, got {payoff!r:.80}.")
+        self.spaces = list(self.action_sets)
+        self.payoff = payoff
+        self.name = str(name)
+        self.players = player_labels(players, len(self.spaces))
+        self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
+
+    def identity(self) -> list[Any]:
+        return [self.payoff, [own.geometry for own in self.action_sets]]
+
+    @property
+    def is_compiled(self) -> bool:  # type: ignore[override]
+        return self._kernel is not None
+
+    @cached_property
+    def _kernel(self) -> Any:
+        if not is_jitted(self.payoff):
+            return None
+        compiled = _compiled_play(self.payoff, self.action_starts)
+        try:
+            _ = compiled.address
+        except GamesimError as error:
+            self.notices = [
+                *self.notices,
+                "The jitted payoff runs at Python speed: it must take a tuple of arrays and return "
+                f"an array, a list or a tuple of floats. {error}",
+            ]
+            return None
+        return compiled
+
+    def payer(self, noise: np.random.SeedSequence) -> Payer:
+        failures: list[BaseException] = []
+        width, count = int(self.action_starts[-1]), self.n_players
+
+        def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
+            for i, payoff in enumerate(self._call(t, np.array(actions[:width]))):
+                outcome[i] = payoff
+            return 0
+
+        own = self._kernel or Callback(PLAY, play, failures)
+        layout, values = slope_data(own.address, count, self.action_sets)
+        return Payer(own, reveal_slope, layout, values, failures=failures, diagnose=self._call)
+
+    def _call(self, t: int, actions: Floats) -> list[float]:
+        function = getattr(self.payoff, "py_func", self.payoff)
+        return as_payoffs(function(tuple([actions[own] for own in self.slices])), self.n_players)
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return [
+            slice(*ends) for ends in zip(self.action_starts, self.action_starts[1:], strict=False)
+        ]
+
+    def payoffs_at(self, points: Floats) -> Floats:
+        """Every player's payoff at each row of `points`, checked against the declared ranges."""
+        payer = self.payer(np.random.SeedSequence(0))
+        points = np.array(points, dtype=np.float64, order="C")
+        payoffs = np.empty((len(points), self.n_players))
+        done = _play_rows(payer.play.address, payer.layout, payer.values, points, payoffs)
+        if done < len(points):
+            raise payer_failure(self, payer, None, points[done])
+        low, high = allowed_payoffs(self).T
+        for row, player in np.argwhere(~((low <= payoffs) & (payoffs <= high))):
+            raise bad_payoff(self, player, payoffs[row, player], points[row], None)
+        return payoffs
+
+    def uniform_points(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.hstack([own.sample(rng, count) for own in self.action_sets])
+
+    @cached_property
+    def _probes(self) -> list[tuple[Floats, Floats]] | None:
+        """For each player, payoffs at five points along chords, and the chords' lengths.
+
+        None if the function fails there, which a run then reports with its round.
+        """
+        rng = np.random.default_rng(0)
+        shares = np.linspace(0, 1, 5)[:, None, None]
+        found = []
+        for own, part in zip(self.action_sets, self.slices, strict=True):
+            points = np.tile(self.uniform_points(rng, _SPOT_CHECKS), (len(shares), 1, 1))
+            start, end = points[0, :, part].copy(), own.sample(rng, _SPOT_CHECKS)
+            points[:, :, part] = start + shares * (end - start)
+            try:
+                payoffs = self.payoffs_at(points.reshape(-1, points.shape[2]))
+            except GamesimError:
+                return None
+            lengths = np.linalg.norm(own.to_standard(end) - own.to_standard(start), axis=1)
+            found.append((payoffs.reshape(len(shares), _SPOT_CHECKS, -1), lengths))
+        return found
+
+    @property
+    def is_constant_sum(self) -> bool:
+        """Going by the spot check."""
+        if self._probes is None:
+            return False
+        totals = np.array([payoffs.sum(axis=2) for payoffs, _ in self._probes])
+        return bool(np.ptp(totals) <= rounding_slack(self.payoff_ranges).sum())
+
+    def spot_check(self) -> list[str]:
+        slack = 100 * rounding_slack(self.payoff_ranges)
+        return self._not_concave(
+            [
+                i
+                for i, (payoffs, _) in enumerate(self._probes or [])
+                if np.diff(payoffs[:, :, i], n=2, axis=0).max() > slack[i]
+            ]
+        )
+
+    def _not_concave(self, players: list[int]) -> list[str]:
+        if not players:
+            return []
+        return [
+            f"The payoff of player {', '.join(repr(self.players[i]) for i in players[:10])} is not "
+            "concave in the player's own action. Learners may then settle in a local optimum, and "
+            "the gaps may be understated."
+        ]
+
+    def lipschitz(self) -> Floats | None:
+        """The steepest slope that the spot check saw, which the true constant may exceed."""
+        if self._probes is None:
+            return None
+        rises = [
+            (np.abs(np.diff(payoffs[:, :, i], axis=0)) * 4 / np.maximum(lengths, 1e-9)).max()
+            for i, (payoffs, lengths) in enumerate(self._probes)
+        ]
+        return np.array(rises) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
+
+    def split(self, point: Floats) -> list[Floats]:
+        return split(point, self.action_starts)
+
+
+def as_action_sets(action_sets: Any, players: Sequence[Any] | None) -> list[ActionSet]:
+    if not isinstance(action_sets, list | tuple) or not action_sets:
+        raise GamesimError(f"Give a list with one action set a player, got {action_sets!r:.80}.")
+    for label, own in zip(player_labels(players, len(action_sets)), action_sets, strict=True):
+        if not isinstance(own, ActionSet):
+            raise GamesimError(
+                f"The action set of player {label!r} must be a Box, a Ball or a Simplex, "
+                f"got {own!r:.80}."
+            )
+    return list(action_sets)
+
+
+def slope_data(play: int, outcomes: int, action_sets: Sequence[ActionSet]) -> tuple[Ints, Floats]:
+    """The layout and values from which `reveal_slope` differentiates the kernel at `play`."""
+    geometries = [own.geometry for own in action_sets]
+    starts = [offsets([own.size for own in action_sets]), offsets([len(g) for g in geometries])]
+    layout = np.concatenate([[play, outcomes], np.column_stack(starts).ravel()])
+    return layout.astype(np.int64), np.concatenate(geometries)
+
+
+@kernel(REVEAL)
+def reveal_slope(
+    layout: Pointer,
+    values: Pointer,
+    t: int,
+    actions: Pointer,
+    outcome: Pointer,
+    player: int,
+    out: Pointer,
+) -> int:
+    """Central differences about a point just inside the set, so that no probe leaves it."""
+    geometry = shift(values, layout[3 + 2 * player])
+    size = int(geometry[SIZE])
+    own = view(actions, layout[2 + 2 * player], size)
+    played, scratch = own.copy(), np.empty(layout[1])
+    for axis in range(size):
+        out[axis] = 0.0
+        width = STEP * geometry[CENTRE + size + axis]
+        for sign in (-1.0, 1.0):
+            for i in range(size):
+                along = (i == axis) - (geometry[KIND] == SIMPLEX) / size
+                inside = played[i] + 2 * STEP * (geometry[CENTRE + i] - played[i])
+                own[i] = inside + sign * width * along
+            if call(layout[0], layout, values, t, actions, shift(scratch, 0)) < 0:
+                return -1
+            if width > 0:
+                out[axis] += sign * scratch[player] / (2 * width)
+    for i in range(size):
+        own[i] = played[i]
+    return 0
+
+
+@jit
+def _play_rows(play: int, layout: Ints, values: Floats, points: Floats, payoffs: Floats) -> int:
+    """Returns how many rows were played before one failed."""
+    for row in range(len(points)):
+        point, outcome = (
+            shift(points, row * points.shape[1]),
+            shift(payoffs, row * payoffs.shape[1]),
+        )
+        if call(play, shift(layout, 0), shift(values, 0), 0, point, outcome) < 0:
+            return row
+    return len(points)
+
+
+def _compiled_play(payoff: Any, action_starts: Ints) -> Any:
+    starts, ends = tuple(action_starts[:-1].tolist()), tuple(action_starts[1:].tolist())
+
+    def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
+        try:
+            payoffs = payoff(views(actions, starts, ends))
+        except Exception:
+            return -1
+        if len(payoffs) != len(starts):
+            return -1
+        for i in range(len(starts)):
+            outcome[i] = payoffs[i]
+        return 0
+
+    return kernel(PLAY)(play)

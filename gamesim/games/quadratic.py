@@ -1,0 +1,182 @@
+"""Games with quadratic payoffs, which run compiled and have exact gaps.
+
+With x the players' actions end to end, player i gets constant[i] + linear[i] . x +
+x . quadratic[i] x / 2. Everything is kept about the centre of the action sets, so that sets far
+from 0 cost no digits.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.games.action_sets import ActionSet, Simplex
+from gamesim.games.base import PLAY, REVEAL, Payer, rounding_slack
+from gamesim.games.convex import ConvexGame, as_action_sets
+from gamesim.support.arrays import Floats, Ints, as_floats, offsets
+from gamesim.support.compiled import Pointer, kernel, shift
+
+
+class QuadraticGame(ConvexGame):
+    """`quadratic` has shape (N, D, D), `linear` (N, D) and `constant` (N,), for D coordinates.
+
+    Without `payoff_range`, a range that is sure to hold every payoff is worked out.
+    """
+
+    kind = "quadratic"
+
+    def __init__(
+        self,
+        action_sets: Sequence[ActionSet],
+        quadratic: Any,
+        linear: Any,
+        constant: Any = 0.0,
+        *,
+        payoff_range: Any = None,
+        players: Sequence[Any] | None = None,
+        name: str = "game",
+    ) -> None:
+        sets = as_action_sets(action_sets, players)
+        self.centre = np.concatenate([own.centre for own in sets])
+        count, width = len(sets), len(self.centre)
+        given = _shaped(quadratic, (count, width, width), "quadratic")
+        self.curvatures = (given + given.transpose(0, 2, 1)) / 2
+        at_zero = _shaped(linear, (count, width), "linear")
+        self.slopes = at_zero + self.curvatures @ self.centre
+        level = _shaped(
+            np.full(count, constant) if np.ndim(constant) == 0 else constant, (count,), "constant"
+        )
+        self.levels = level + (at_zero + self.slopes) @ self.centre / 2
+        self._reach = np.concatenate(
+            [np.abs(own.bounds() - own.centre).max(axis=0) for own in sets]
+        )
+        declared = self._sure_ranges() if payoff_range is None else payoff_range
+        super().__init__(sets, self._payoff, declared, players=players, name=name)
+
+    def _payoff(self, actions: Sequence[Any]) -> Floats:
+        y = np.concatenate([np.atleast_1d(own) for own in actions]) - self.centre
+        return self.levels + self.slopes @ y + self.curvatures @ y @ y / 2
+
+    def _sure_ranges(self) -> Floats:
+        """Interval arithmetic on the box around the action sets."""
+        terms = self.curvatures * np.outer(self._reach, self._reach) / 2
+        squares = np.diagonal(terms, axis1=1, axis2=2)
+        swing = (
+            np.abs(self.slopes) @ self._reach + np.abs(terms).sum((1, 2)) - np.abs(squares).sum(1)
+        )
+        low, high = np.minimum(squares, 0).sum(1) - swing, np.maximum(squares, 0).sum(1) + swing
+        return self.levels[:, None] + np.column_stack([low, high])
+
+    @property
+    def is_compiled(self) -> bool:  # type: ignore[override]
+        return True
+
+    def identity(self) -> list[Any]:
+        geometries = [own.geometry for own in self.action_sets]
+        return [self.levels, self.slopes, self.curvatures, geometries]
+
+    @cached_property
+    def _frame(self) -> Floats:
+        """The map from standard coordinates, in which a simplex keeps its sum, to actions."""
+        frame = np.diag(np.concatenate([own.scale for own in self.action_sets]))
+        for own, part in zip(self.action_sets, self.slices, strict=True):
+            if isinstance(own, Simplex):
+                frame[part, part] -= own.scale[0] / own.size
+        return frame
+
+    @cached_property
+    def is_constant_sum(self) -> bool:  # type: ignore[override]
+        slope = self.slopes.sum(axis=0) @ self._frame
+        curvature = self._frame @ self.curvatures.sum(axis=0) @ self._frame
+        largest = max(np.abs(slope).max(), np.abs(curvature).max())
+        return bool(largest <= rounding_slack(self.payoff_ranges).sum())
+
+    def spot_check(self) -> list[str]:
+        slack = rounding_slack(self.payoff_ranges)
+        frames = [(part, self._frame[part, part]) for part in self.slices]
+        return self._not_concave(
+            [
+                i
+                for i, (part, frame) in enumerate(frames)
+                if np.linalg.eigvalsh(frame @ self.curvatures[i, part, part] @ frame)[-1] > slack[i]
+            ]
+        )
+
+    def lipschitz(self) -> Floats:
+        """An upper bound, from the steepest that each coordinate can be."""
+        slopes = []
+        for i, part in enumerate(self.slices):
+            frame = self._frame[part, part]
+            steepest = np.abs(frame @ self.slopes[i, part])
+            steepest += np.abs(frame @ self.curvatures[i, part]) @ self._reach
+            slopes.append(np.linalg.norm(steepest))
+        return np.array(slopes) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
+
+    def payer(self, noise: np.random.SeedSequence) -> Payer:
+        return Payer(_play, _reveal, *self._packed)
+
+    @cached_property
+    def _packed(self) -> tuple[Ints, Floats]:
+        """Only the terms that are not 0: c y_j y_k, where coordinate D stands for the number 1.
+
+        Layout: N, D, where each player's terms start, where its action starts, then (j, k) a term.
+        Values: the centre, then c a term.
+        """
+        count, width = self.slopes.shape
+        terms = np.zeros((count, width + 1, width + 1))
+        terms[:, :width, :width] = np.triu(self.curvatures) * (1 - np.eye(width) / 2)
+        terms[:, :width, width], terms[:, width, width] = self.slopes, self.levels
+        player, j, k = np.nonzero(terms)
+        firsts = offsets(np.bincount(player, minlength=count))
+        layout = [[count, width], firsts, self.action_starts, np.column_stack([j, k]).ravel()]
+        values = np.concatenate([self.centre, terms[player, j, k]])
+        return np.concatenate(layout).astype(np.int64), values
+
+
+def _shaped(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+    array = as_floats(values, what)
+    if array.shape != shape:
+        raise GamesimError(f"{what} has shape {array.shape}, but these action sets need {shape}.")
+    return array
+
+
+@kernel(PLAY)
+def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
+    count, width = layout[0], layout[1]
+    pairs = shift(layout, 4 + 2 * count)
+    for i in range(count):
+        total = 0.0
+        for term in range(layout[2 + i], layout[3 + i]):
+            j, k = pairs[2 * term], pairs[2 * term + 1]
+            first = actions[j] - values[j] if j < width else 1.0
+            second = actions[k] - values[k] if k < width else 1.0
+            total += values[width + term] * first * second
+        outcome[i] = total
+    return 0
+
+
+@kernel(REVEAL)
+def _reveal(
+    layout: Pointer,
+    values: Pointer,
+    t: int,
+    actions: Pointer,
+    outcome: Pointer,
+    player: int,
+    out: Pointer,
+) -> int:
+    count, width = layout[0], layout[1]
+    start, end = layout[3 + count + player], layout[4 + count + player]
+    pairs = shift(layout, 4 + 2 * count)
+    for j in range(start, end):
+        out[j - start] = 0.0
+    for term in range(layout[2 + player], layout[3 + player]):
+        for side in range(2):
+            j, k = pairs[2 * term + side], pairs[2 * term + 1 - side]
+            if start <= j < end:
+                out[j - start] += values[width + term] * (
+                    actions[k] - values[k] if k < width else 1.0
+                )
+    return 0

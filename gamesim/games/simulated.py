@@ -1,0 +1,130 @@
+"""Games with no table, only a simulator whose payoffs may be noisy."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.games.action_sets import ActionSet
+from gamesim.games.base import PLAY, Game, Payer, declared_ranges, player_labels
+from gamesim.games.convex import as_action_sets
+from gamesim.games.referee import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
+from gamesim.support.arrays import as_count, split
+from gamesim.support.compiled import Callback, Pointer
+
+
+class SimulatedGame(Game):
+    """`simulator(profile, rng)` returns one payoff a player.
+
+    `actions` has one entry a player: a count, a list of labels, or for every player a convex
+    set. The profile is a tuple that holds, in turn, indices from 0, the labels themselves, or
+    arrays. Draw all randomness from `rng`, a NumPy generator that is valid during the call, so
+    that runs repeat. A payoff outside `payoff_range` is an error, unless `clip` is set.
+    """
+
+    kind = "simulated"
+    is_compiled = False
+    has_full_feedback = False
+
+    def __init__(
+        self,
+        actions: Sequence[Any],
+        simulator: Callable[[Any, np.random.Generator], Any],
+        payoff_range: Any,
+        *,
+        clip: bool = False,
+        players: Sequence[Any] | None = None,
+        name: str = "game",
+    ) -> None:
+        if not isinstance(actions, list | tuple | np.ndarray) or not len(actions):
+            raise GamesimError(
+                f"actions needs one entry a player, such as [3, 4]; got {actions!r:.80}."
+            )
+        if not callable(simulator):
+            raise GamesimError(f"simulator must be a function, got {simulator!r:.80}.")
+        self.simulator, self.clip, self.name = simulator, bool(clip), str(name)
+        self.players = player_labels(players, len(actions))
+        self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
+        self._choices: list[Sequence[Any]] | None = None
+        if any(isinstance(own, ActionSet) for own in actions):
+            self.spaces, self.actions = list(as_action_sets(actions, players)), None
+        else:
+            self._choices = [_choices(*own) for own in zip(actions, self.players, strict=True)]
+            self.spaces = [len(own) for own in self._choices]
+            self.actions = [[str(label) for label in own] for own in self._choices]
+        self._allowed = allowed_payoffs(self).tolist()
+
+    def identity(self) -> list[Any]:
+        return [self.simulator, self.clip, self.actions or [repr(own) for own in self.spaces]]
+
+    def profile(self, actions: Sequence[float]) -> tuple[Any, ...]:
+        """A row of actions, as the simulator takes it."""
+        if self._choices is None:
+            return tuple(split(np.array(actions), self.action_starts))
+        return tuple([own[int(a)] for own, a in zip(self._choices, actions, strict=True)])
+
+    def checked(self, returned: Any, actions: Any, t: int | None) -> tuple[list[float], int]:
+        """What the simulator returned, as payoffs in range, and how many had to be clipped."""
+        try:
+            payoffs, clipped = as_payoffs(returned, len(self._allowed)), 0
+        except GamesimError as error:
+            raise payoff_failure(self, t, actions, error) from None
+        for player, (low, high) in enumerate(self._allowed):
+            if not low <= payoffs[player] <= high:
+                if not self.clip or np.isnan(payoffs[player]):
+                    cure = "Widen payoff_range, or give clip=True."
+                    raise bad_payoff(self, player, payoffs[player], np.array(actions), t, cure)
+                payoffs[player] = float(np.clip(payoffs[player], *self.payoff_ranges[player]))
+                clipped += 1
+        return payoffs, clipped
+
+    def payer(self, noise: np.random.SeedSequence) -> Payer:
+        failures: list[BaseException] = []
+        counts = {"clipped": 0}
+        width, source = int(self.action_starts[-1]), Noise(noise)
+
+        def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
+            row = actions[:width]
+            returned = self.simulator(self.profile(row), source.for_call(t))
+            payoffs, clipped = self.checked(returned, row, t)
+            counts["clipped"] += clipped
+            for player, payoff in enumerate(payoffs):
+                outcome[player] = payoff
+            return 0
+
+        own = Callback(PLAY, play, failures)
+        return Payer(
+            own, failures=failures, save=counts.copy, restore=counts.update, notes=counts.copy
+        )
+
+
+class Noise:
+    """A separate random stream for each numbered call, so that calls may run in any order.
+
+    Philox is counter-based: the call's number goes in the counter, which is far cheaper than
+    seeding a generator.
+    """
+
+    def __init__(self, seed: np.random.SeedSequence) -> None:
+        self._bits = np.random.Philox(seed)
+        self._generator = np.random.Generator(self._bits)
+        self._state: Any = self._bits.state
+        self._state["state"] = {
+            name: words.tolist() for name, words in self._state["state"].items()
+        }
+        self._state["buffer"] = self._state["buffer"].tolist()
+        self._counter = self._state["state"]["counter"]
+
+    def for_call(self, number: int, attempt: int = 0) -> np.random.Generator:
+        self._counter[2], self._counter[3] = number, attempt
+        self._bits.state = self._state
+        return self._generator
+
+
+def _choices(given: Any, player: str) -> Sequence[Any]:
+    if not isinstance(given, list | tuple | range) and np.ndim(given) == 0:
+        return range(as_count(given, f"The action count of player {player!r}"))
+    if not len(given):
+        raise GamesimError(f"Player {player!r} has an empty list of actions.")
+    return list(given)

@@ -1,0 +1,82 @@
+"""Online gradient descent with delays (Quanrud and Khashabi 2015).
+
+It needs full feedback: the gradient of the cost at the point played. The step is the set's
+diameter over sqrt(T + D), with D the sum of the declared delays; without a horizon, the round
+stands in for T.
+"""
+
+import math
+
+import numpy as np
+
+from gamesim.games.action_sets import CENTRE, SIZE
+from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.learners.perturbed import action_set, at_centre, descend, strategy, write_point
+from gamesim.schedules import Schedule
+from gamesim.support.compiled import Pointer, kernel
+
+
+@kernel(ACT)
+def act(
+    geometry: Pointer,
+    state: Pointer,
+    rng: Pointer,
+    t: int,
+    eta: float,
+    spread: float,
+    action: Pointer,
+    memo: Pointer,
+) -> int:
+    write_point(geometry, state, action)
+    memo[0] = eta
+    return 0
+
+
+@kernel(UPDATE)
+def update(
+    geometry: Pointer, state: Pointer, memo: Pointer, gradient: Pointer, origin: int, now: int
+) -> int:
+    size = int(geometry[SIZE])
+    for i in range(size):
+        gradient[i] *= geometry[CENTRE + size + i]  # into standard coordinates
+    descend(geometry, state, memo[0], gradient)
+    return 1
+
+
+def plan(setting: Setting) -> Plan:
+    space = action_set(setting)
+    t, delays = setting.delay.envelope(setting.reach).running_total(setting.reach)
+    steps = space.diameter / np.sqrt(t + delays)
+    own = Schedule.of(steps[-1]) if setting.rounds else Schedule.through(t, steps, "auto")
+    return Plan(
+        act=act,
+        update=update,
+        strategy=strategy,
+        constants=space.geometry,
+        state=at_centre(space),
+        memo_size=1,
+        eta=setting.eta or own,
+    )
+
+
+def known_horizon(setting: Setting) -> KnownHorizon:
+    diameter = action_set(setting).diameter
+    return KnownHorizon(
+        parameters=lambda rounds, delay: (diameter / math.sqrt(rounds + delay), 0.0),
+        k1=diameter,
+        k2=diameter,
+        c=0.5,
+        d=0.5,
+    )
+
+
+ALGORITHM = Algorithm(
+    name="ogd",
+    plan=plan,
+    summary="Projected gradient descent on the true gradient",
+    source="Quanrud and Khashabi 2015",
+    spaces="convex",
+    feedback="full",
+    known_horizon=known_horizon,
+    options=("eta",),
+)
