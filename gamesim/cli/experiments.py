@@ -1,0 +1,136 @@
+"""`run`, `compare` and `report`, and the files that they leave in a folder."""
+
+import shlex
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gamesim.cli.console import Console, tell
+from gamesim.cli.targets import read_target
+from gamesim.errors import GamesimError, RunFailed
+from gamesim.experiments.comparison import Comparison
+from gamesim.experiments.store import load_result, result_path
+from gamesim.formats.text import as_path, read_text
+from gamesim.report.summaries import summarise
+from gamesim.report.terminal import ROWS
+from gamesim.support import archive
+
+_PAGE, _PLOT, _TABLE, _COMMAND = "report.html", "plot.png", "results.csv", "command.txt"
+_NOT_SETTINGS = ("workers", "scheduler", "out", "resume", "overwrite", "json")
+"""Flags that do not change the result."""
+
+
+def run(console: Console, given: dict[str, Any]) -> None:
+    scenario = read_target(given["target"], given["option"])
+    arguments = _arguments(given)
+    for name in ("learner", "delay", "tuning"):
+        if len(arguments.get(name, ())) == 1:
+            arguments[name] = arguments[name][0]
+    _conduct(console, "run", given, lambda: scenario.run(**arguments))
+
+
+def compare(console: Console, given: dict[str, Any]) -> None:
+    scenario = read_target(given["target"], given["option"])
+    arguments = _arguments(given)
+    for name in arguments.keys() & {"learner", "delay", "tuning"}:
+        arguments[f"{name}s"] = arguments.pop(name)
+    if "delays" in arguments:
+        arguments["delays"] = [text.split("|") if "|" in text else text for text in given["delay"]]
+    _conduct(console, "compare", given, lambda: scenario.compare(**arguments))
+
+
+def report(console: Console, source: str, out: str | None, overwrite: bool) -> None:
+    file = result_path(as_path(source))
+    if not file.exists() and (file.parent / "checkpoints").is_dir():
+        raise GamesimError(
+            f"{source} holds an unfinished run and no result. Repeat its command with --resume."
+        )
+    outcome = load_result(file)
+    is_folder = file.name == "result.zip"
+    page = None if is_folder else file.with_suffix(".html")
+    if out is not None:
+        page = as_path(out) / _PAGE if as_path(out).is_dir() else as_path(out)
+    if page is not None:
+        archive.refuse_overwrite(page, overwrite)
+    _show(console, outcome)
+    recorded = file.parent / _COMMAND
+    # A result that Python has since replaced was not made by the recorded command.
+    is_own = is_folder and recorded.is_file() and recorded.stat().st_mtime >= file.stat().st_mtime
+    command = read_text(recorded)[0].strip() if is_own else None
+    if page is None:
+        _write_report(outcome, file.parent, command)
+    else:
+        from gamesim.report.page import render_page
+
+        _write(page, render_page(outcome, command=command).encode())
+        tell(f"Wrote {page}.")
+
+
+def _arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    skipped = ("target", "option", "json", "scheduler", "out")
+    arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
+    out = None if given["out"] is None else as_path(given["out"])
+    return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
+
+
+def _conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
+    folder = None if given["out"] is None else as_path(given["out"])
+    if folder is not None and not given["resume"] and not (folder / "result.zip").exists():
+        for name in (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare")):
+            archive.refuse_overwrite(folder / name, given["overwrite"])
+    command = _command_line(verb, given, _NOT_SETTINGS)
+    try:
+        outcome = start()
+    except (KeyboardInterrupt, RunFailed) as error:
+        so_far = getattr(error, "result", None)
+        if so_far is not None:
+            _show(console, so_far)
+        if so_far is not None and folder is not None:
+            # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
+            for name in (_PAGE, _PLOT, *[_TABLE] * (verb == "compare")):
+                (folder / name).unlink(missing_ok=True)
+        if folder is None:
+            error.add_note("Nothing was saved; give --out DIR to make a run that can be resumed.")
+        else:
+            again = _command_line(verb, {**given, "resume": True}, ("overwrite",))
+            error.add_note(f"To go on: {again}")
+        raise
+    _show(console, outcome)
+    if folder is not None:
+        _write(folder / _COMMAND, f"{command}\n".encode(errors="replace"))
+        _write_report(outcome, folder, command)
+
+
+def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]) -> str:
+    words = ["gamesim", verb, given["target"]]
+    for name, value in given.items():
+        if name in ("target", *left_out) or value is None or value is False:
+            continue
+        flag = f"--{name.replace('_', '-')}"
+        for own in value if isinstance(value, list) else [value]:
+            words += [flag] if own is True else [flag, str(own)]
+    return shlex.join(words)
+
+
+def _show(console: Console, outcome: Any) -> None:
+    console.show(summarise(outcome, ROWS), outcome)
+
+
+def _write_report(outcome: Any, folder: Path, command: str | None) -> None:
+    from gamesim.report.figures import figures_for
+    from gamesim.report.page import render_page
+
+    figures = figures_for(outcome)
+    files = {_PAGE: render_page(outcome, command=command, figures=figures).encode()}
+    if figures:
+        files[_PLOT] = figures[0].png
+    if isinstance(outcome, Comparison):
+        files[_TABLE] = outcome.to_csv().encode()
+    for name, content in files.items():
+        _write(folder / name, content)
+    tell(f"Wrote {folder / _PAGE}, with {', '.join([*files][1:])} and result.zip beside it.")
+
+
+def _write(path: Path, content: bytes) -> None:
+    with archive.atomic_file(path) as file:
+        file.write(content)

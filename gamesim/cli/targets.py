@@ -1,0 +1,15 @@
+"""Opening what a command is about, and saying what was read."""
+
+from gamesim.cli.console import tell
+from gamesim.cli.flags import Texts, pairs
+from gamesim.experiments.result import About
+from gamesim.experiments.scenarios import Scenario, open_target
+from gamesim.report.play import shape_of
+
+
+def read_target(target: str, options: Texts) -> Scenario:
+    scenario = open_target(target, pairs(options))
+    tell(f"Read {target}: {shape_of(About.of(scenario.game))}.")
+    for notice in scenario.game.notices:
+        tell(f"Note: {notice}")
+    return scenario

@@ -1,0 +1,1 @@
+"""What a person sees: summaries for the terminal, plots, and the HTML page."""

@@ -1,0 +1,83 @@
+"""The summaries of an exact equilibrium, and of play that was made elsewhere."""
+
+from typing import TYPE_CHECKING
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.experiments.result import About
+from gamesim.report import play
+from gamesim.report.document import Document
+from gamesim.report.words import amount, label, number, percent
+
+if TYPE_CHECKING:
+    from gamesim.analysis.programs.solve import Solution
+    from gamesim.analysis.programs.standing import Standing
+
+_ROWS = 8
+_CONCEPTS = {
+    "cce": "coarse correlated equilibrium (CCE)",
+    "ce": "correlated equilibrium (CE)",
+    "nash": "Nash equilibrium",
+}
+_AIMS = {
+    "welfare": "the highest welfare (the sum of the payoffs)",
+    "min-welfare": "the lowest welfare (the sum of the payoffs)",
+    "maximin": "the highest payoff for the worst-off player",
+    "gini": "the highest Gini impurity (the most even spread)",
+    "linear": "the highest value of the objective",
+}
+
+
+def summarise_solution(about: About, solution: "Solution") -> Document:
+    span, concept, aim = about.payoff_span, _CONCEPTS[solution.concept], solution.objective
+    if solution.epsilon:
+        concept += f" up to a gap of {number(solution.epsilon)}"
+    if solution.objective_value is None:
+        answer = f"This is a {concept}."
+    else:
+        best = _AIMS.get(aim) or f"the highest payoff for {label(aim.partition(':')[2])}"
+        value = amount(solution.objective_value, 0.0 if aim in ("gini", "linear") else span)
+        answer = f"This is the {concept} with {best}: {value}."
+    if solution.value is not None:
+        answer += f" The value to {label(about.players[0])} is {amount(solution.value, span)}."
+    facts = {"Gap": f"{number(solution.gap, span)}, recomputed apart from the solver"}
+    if "welfare" not in aim and not about.is_constant_sum:
+        facts["Welfare"] = amount(solution.welfare, span)
+    return Document(
+        title=label(about.name, 200),
+        context=[play.game_line(about)],
+        answer=[answer],
+        tables=play.play_tables(about, solution, _ROWS),
+        facts={**facts, "Method": solution.method},
+    )
+
+
+def summarise_check(
+    about: About, found: Assessment, uniform_gap: float | None, standing: "Standing | None"
+) -> Document:
+    facts = play.gap_facts(about, found)
+    if standing is not None:
+        facts["Distance"] = f"{number(standing.distance, 1e3)} to the nearest CCE (L1, from 0 to 2)"
+    if found.welfare is not None:
+        facts["Welfare"] = amount(found.welfare, about.payoff_span) + _among_cces(about, standing)
+    return Document(
+        title=label(about.name, 200),
+        context=[play.game_line(about)],
+        answer=play.gap_sentences(about, found, "this play", uniform_gap),
+        tables=play.play_tables(about, found, _ROWS),
+        facts=facts,
+    )
+
+
+def _among_cces(about: About, standing: "Standing | None") -> str:
+    if standing is None:
+        return ""
+    span, position = about.payoff_span, standing.position
+    worst, best = amount(standing.worst_welfare, span), amount(standing.best_welfare, span)
+    if position is None:
+        return f"; every CCE has {best}"
+    if position < -1e-9:
+        return f", below every CCE's ({worst} to {best})"
+    if position > 1 + 1e-9:
+        return f", above every CCE's ({worst} to {best})"
+    share = percent(abs(round(position, 8)))
+    return f", {share} of the way from the worst CCE's ({worst}) to the best's ({best})"

@@ -1,0 +1,153 @@
+"""The summary of one run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gamesim.experiments.result import Result
+from gamesim.formats.text import counted
+from gamesim.report import play
+from gamesim.report.document import Document
+from gamesim.report.words import between, label, listed, number, percent
+
+
+def summarise_run(result: Result, most: int) -> Document:
+    """`most` is the number of rows that a table may have."""
+    about = result.about
+    facts = {
+        "Replicas": _replicas(result),
+        "Refined gap": _refined(result),
+        **play.gap_facts(about, result),
+        "Estimate": _details(result.details or {}),
+        "Paper's bound": _bound(result),
+        "Conditions": _conditions(result),
+        "Feedback": _feedback(result),
+    }
+    return Document(
+        title=label(about.name, 200),
+        context=[play.game_line(about), _course(result)],
+        answer=_answer(result),
+        warnings=result.warnings,
+        tables=play.play_tables(about, result, most),
+        facts={name: text for name, text in facts.items() if text},
+        notices=about.notices,
+    )
+
+
+def _answer(result: Result) -> list[str]:
+    about = result.about
+    if result.regret is None:
+        name = "the learned play" if result.complete else "the play so far"
+        return play.gap_sentences(about, result, name, result.uniform_gap)
+    rounds = sum(result.rounds_played) / len(result.rounds_played)
+    each = result.regret / rounds
+    text = (
+        f"The learner's total cost was {number(abs(result.regret))} "
+        f"{'above' if result.regret >= 0 else 'below'} that of the best fixed action in hindsight: "
+        f"a regret of {number(each)} a round{play.share_of_range(each, about)}."
+    )
+    if result.weighted_regret is not None:
+        weighted = number(result.weighted_regret, about.payoff_span)
+        text += f" With the run's weights on the rounds, its weighted regret is {weighted}."
+    return [text]
+
+
+def _course(result: Result) -> str:
+    settings = result.settings
+    agents = [
+        _setting(name, settings[name])
+        for name in ("learner", "tuning", "delay")
+        if name in settings
+    ]
+    played = result.rounds_played
+    rounds = f"{counted(len(played), 'replica')} of {_rounds(played)}"
+    path = "on the compiled path" if result.compiled else "at Python speed (not compiled)"
+    who = "; ".join(agents)
+    return f"{who[:1].upper()}{who[1:]}. ".lstrip(". ") + (
+        f"{rounds} in {number(round(result.seconds, 2))} s, {path}."
+    )
+
+
+def _rounds(played: Sequence[int]) -> str:
+    low, high = min(played), max(played)
+    return counted(high, "round") if low == high else f"{low:,} to {high:,} rounds"
+
+
+def _setting(name: str, value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{name} {label(value, 60)}"
+    each = value if len(value) <= 4 else dict.fromkeys(value)
+    return f"{name}s {listed(label(own, 40) for own in each)}"
+
+
+def _replicas(result: Result) -> str:
+    gaps = result.replica_gaps
+    if not gaps or len(gaps) < 2:
+        return ""
+    spread = between(gaps, result.about.payoff_span)
+    if result.regret is not None:
+        return f"their own weighted regrets, floored at 0, are {spread}"
+    return f"their own CCE gaps are {spread}; the answer is their averaged play"
+
+
+def _refined(result: Result) -> str:
+    if result.refined is None or result.refined.cce_gap is None:
+        return ""
+    gap = number(result.refined.cce_gap, result.about.payoff_span)
+    return f"{gap}, with the same play reweighted by a linear program that uses the payoffs"
+
+
+def _details(details: dict[str, Any]) -> str:
+    """Whatever a family of games reports of how its gap was estimated."""
+    parts = []
+    for name, value in details.items():
+        if name == "confidence" or not isinstance(value, int | float | str) or not value:
+            continue
+        shown = f"{value:,}" if isinstance(value, int) else value
+        parts.append(
+            f"{name.replace('_', ' ')}: {number(shown) if isinstance(shown, float) else shown}"
+        )
+    return "; ".join(parts)
+
+
+def _bound(result: Result) -> str:
+    bounds = [bound for bound in result.bounds if bound is not None]
+    if not bounds:
+        return ""
+    worst, span = max(bounds, key=lambda bound: bound.value), result.about.payoff_span
+    text = number(worst.value)
+    if len(bounds) < len(result.bounds):
+        text += f", for {len(bounds):,} of the {len(result.bounds):,} players only"
+    elif result.regret is not None:
+        text += f", beside the measured weighted regret {number(result.weighted_regret, span)}"
+    elif result.cce_gap is not None:
+        text += f", beside the measured gap {number(result.cce_gap, span)}"
+    if worst.vacuous:
+        text += "; vacuous, as it exceeds the payoff range"
+    caveats = dict.fromkeys(caveat for bound in bounds for caveat in bound.caveats)
+    if caveats:
+        return f"{text}. No guarantee here, as its assumptions do not hold: {'; '.join(caveats)}"
+    return f"{text}. Its assumptions hold; it bounds the mean over runs"
+
+
+def _conditions(result: Result) -> str:
+    known = [own for own in result.conditions if own is not None]
+    verdicts = {own.hold for own in known}
+    if False in verdicts:
+        failed = (name for own in known for name, holds in own.checks.items() if holds is False)
+        names = listed((f'"{name}"' for name in dict.fromkeys(failed)), 8)
+        return f"the paper's conditions for no weighted-regret fail at {names}"
+    if verdicts != {True}:
+        return ""
+    who = "" if len(known) == len(result.conditions) else f" for {counted(len(known), 'player')}"
+    return f"the steps and delays meet the paper's conditions for no weighted-regret{who}"
+
+
+def _feedback(result: Result) -> str:
+    sent = sum(own.sent for own in result.feedback)
+    if not sent:
+        return ""
+    used, discarded, missing = (
+        percent(sum(getattr(own, name) for own in result.feedback) / sent)
+        for name in ("used", "discarded", "missing")
+    )
+    return f"{sent:,} samples: {used} used, {discarded} discarded as late, {missing} missing"

@@ -1,0 +1,15 @@
+"""The one summary of a result or a comparison."""
+
+from typing import Any
+
+from gamesim.experiments.comparison import Comparison
+from gamesim.report.comparisons import summarise_comparison
+from gamesim.report.document import Document
+from gamesim.report.runs import summarise_run
+
+
+def summarise(outcome: Any, most: int) -> Document:
+    """`most` is the number of players or outcomes that a table may list."""
+    if isinstance(outcome, Comparison):
+        return summarise_comparison(outcome, most)
+    return summarise_run(outcome, most)

@@ -1,0 +1,66 @@
+"""Numbers, labels and lists as a reader sees them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gamesim.support.text import printable
+
+UNKNOWN = "-"
+
+
+def number(value: float | None, span: float = 0.0) -> str:
+    """Three significant digits. What is only rounding beside `span` shows as 0."""
+    if value is None or math.isnan(value):
+        return UNKNOWN
+    if abs(value) <= 1e-12 * span or value == 0:
+        return "0"
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def amount(value: float | None, span: float) -> str:
+    """A payoff, with digits enough to place it within `span` however far that lies from 0."""
+    if value is None or not math.isfinite(value) or abs(value) <= 1e-12 * span or value == 0:
+        return number(value, span)
+    extra = math.floor(math.log10(abs(value))) - math.floor(math.log10(span or abs(value)))
+    digits = min(max(4 + extra, 3), 15)
+    return f"{value:,.0f}" if 10**digits <= 2 * abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to 0% or 100% unless it is that."""
+    if 0 < share < 1e-5:
+        return "under 0.001%"
+    if 0.999 < share < 1 - 1e-12:
+        return "over 99.9%"
+    return f"{100 * share:.2g}%" if abs(share) < 0.01 else f"{number(round(100 * share, 1))}%"
+
+
+def label(text: object, width: int = 28) -> str:
+    """A user's label, cut in the middle because labels often differ only at their ends."""
+    shown = printable(text).strip() or "(no label)"
+    tail = (width - 3) // 3
+    return shown if len(shown) <= width else f"{shown[: width - 3 - tail]}...{shown[-tail:]}"
+
+
+def action(own: Any) -> str:
+    """An action's label, or a point of a convex set."""
+    if own is None or isinstance(own, str):
+        return UNKNOWN if own is None else label(own)
+    point = np.ravel(own)
+    shown = [number(x, np.abs(point).max()) for x in point[:4]] + ["..."] * (len(point) > 4)
+    return shown[0] if len(shown) == 1 else f"({', '.join(shown)})"
+
+
+def listed(items: Iterable[str], most: int = 4, joint: str = "and") -> str:
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def between(values: Sequence[float], span: float = 0.0) -> str:
+    low, high = number(min(values), span), number(max(values), span)
+    return low if low == high else f"{low} to {high}"
