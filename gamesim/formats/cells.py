@@ -6,6 +6,7 @@ A row's kinds are a string with one letter a cell, so that layouts can be found 
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 PLAIN = "n"
 """A number as Python writes it."""
@@ -22,7 +23,7 @@ VALUES = PLAIN + FORMATTED + PAIR + INVALID
 HOLES = MISSING + EMPTY
 
 _MISSING_WORDS = {"-", "--", "---", "?", "na", "n/a", "n.a.", "#n/a", "nan", "-nan", "null", "none"}
-_INVALID = re.compile(r"[+-]?(inf|infinity|∞)|#[a-z/0]+[!?]|#{3,}")
+_INVALID = re.compile(r"[+-]?(inf|infinity|∞)|#[a-z/\d]+[!?]|#{3,}")
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
 _SPELLING = _DASHES | {0x2019: "'", 0x2044: "/"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
@@ -30,6 +31,7 @@ _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _FRACTION = re.compile(r"([+-]?\d{1,300}) ?/ ?(\d{1,300})")
 _SIMPLE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
+_ALL_ONES = str.maketrans("0123456789", "1" * 10)
 _BRACKETS = ("()", "[]", "{}")
 _NUMBER = r"[+-]?(?=[{0}]?\d)(?:[1-9]\d{{0,2}}(?:[{1}]\d{{3}})++|\d*+)(?:[{0}]\d*+)?(?:e[+-]?\d++)?"
 SPELT_WITH = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
@@ -62,6 +64,20 @@ def kind_of(cell: str) -> str:
     if _is_number(cell) and not (is_pair and text[0] == "("):
         return FORMATTED
     return PAIR if is_pair else TEXT
+
+
+def kinds_of(cells: list[str]) -> str:
+    """A row's kinds. They hardly depend on which digits there are, so answers can be reused."""
+    outline = "\0".join(cells).translate(_ALL_ONES)
+    return _short_row_kinds(outline) if len(outline) < 200 else _row_kinds(outline)
+
+
+def _row_kinds(outline: str) -> str:
+    return "".join(map(_outline_kind, outline.split("\0")))
+
+
+_outline_kind = lru_cache(maxsize=4096)(kind_of)
+_short_row_kinds = lru_cache(maxsize=4096)(_row_kinds)
 
 
 def count_values(kinds: str) -> int:
@@ -125,7 +141,7 @@ def as_label(cell: str) -> str:
 def label_key(cell: str) -> str:
     """What is left of a label when case, width and the spelling of a number are ignored."""
     text = _normal(cell)
-    return repr(float(text)) if kind_of(text) == PLAIN else text
+    return repr(float(text)) if kinds_of([text]) == PLAIN else text
 
 
 def _normal(cell: str) -> str:

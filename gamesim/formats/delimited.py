@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 from gamesim.errors import GamesimError
@@ -22,7 +22,9 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"? *', re.IGNORECASE)
 _WORD = re.compile(
     r""""((?:[^"]|"")*+)"(?!\S)|'([^']*+)'(?!\S)|(\([^()]{0,999}+\)(?!\S)|\S++(?:(?<=,) \S++)?)"""
 )
+_GROUPS_WORDS = re.compile("[\"'(,]").search
 _PRINTED_LIST = re.compile(r"\s*+(?:\[++([^\[\]]*+)\]++|\[?\(([^()]*+)\)\]?),?\s*+")
+_MARKED = re.compile(r'[ "]*+[-#=|+:]').match
 _RULE = re.compile(r"[\s|:+]*+[-=]{3}[\s|:+=-]*+")
 _NUMBERS_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[\d\s.,;|%eE+\u2212-]++")
 
@@ -44,7 +46,7 @@ def split_text(
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0][1])):
         separator = separator or as_separator(hint[1])
         del lines[0]
-    lines = [line for line in lines if not _is_decoration(line[1])]
+    lines = [line for line in lines if not (_MARKED(line[1]) and _is_decoration(line[1]))]
     sample = list(islice((line for _, line in lines if re.search(r"\d", line)), _SAMPLE_LINES))
     if sample and all(map(_is_printed_list, sample)):
         lines = [(number, _unwrapped(line)) for number, line in lines]
@@ -66,7 +68,7 @@ def split_lines(lines: list[Line], separator: str) -> Iterator[tuple[int, list[s
 
 def split_line(line: str, separator: str) -> list[str]:
     if separator == SPACE:
-        if not any(mark in line for mark in "\"'(,"):
+        if not _GROUPS_WORDS(line):
             return line.split()
         return ["".join(found).replace('""', '"').strip() for found in _WORD.findall(line)]
     if separator == "|" and line.lstrip().startswith("|") and line.rstrip().endswith("|"):
@@ -133,26 +135,22 @@ def _unwrapped(line: str) -> str:
 
 
 def _likeliest_separator(lines: list[Line], bare_commas_separate: bool) -> str:
-    """Each line votes, with its count of numbers, for the first separator that cuts it cleanly."""
+    """The one that cuts the most numbers cleanly out of the first lines."""
     candidates = [mark for mark in SEPARATORS.values() if mark != "," or bare_commas_separate]
     sample = list(islice((_head(line) for _, line in lines if line.strip()), _SAMPLE_LINES))
     votes: Counter[str] = Counter()
     for line in sample:
-        for mark in [*(mark for mark in candidates if mark in line), NO_SEPARATOR]:
-            if count := _numbers_cut(line, mark):
-                votes[mark] += count
-                break
-    if not votes:
+        cuts = {mark: _numbers_cut(line, mark) for mark in candidates if mark in line}
+        if any(cuts.get(mark) for mark in "\t;|"):
+            cuts[SPACE] = 0  # Such a line has spaces in its labels, or as padding.
+        votes.update(
+            cuts if any(cuts.values()) else {NO_SEPARATOR: _numbers_cut(line, NO_SEPARATOR)}
+        )
+    if not votes.total():
         votes.update(mark for line in sample for mark in candidates if mark in line.strip())
-    # A row of a table can be cut at spaces by chance, as can a title; the reverse is rare.
-    explicit = [mark for mark in candidates[:-1] if votes[mark] and _is_in_most(mark, sample)]
-    if explicit and 2 * max(votes[mark] for mark in explicit) >= votes[SPACE]:
-        votes[SPACE] = 0
-    return max([*candidates, NO_SEPARATOR], key=votes.__getitem__) if votes else NO_SEPARATOR
-
-
-def _is_in_most(mark: str, lines: Iterable[str]) -> bool:
-    return sum(1 if mark in line else -1 for line in lines) > 0
+    return (
+        max([*candidates, NO_SEPARATOR], key=votes.__getitem__) if votes.total() else NO_SEPARATOR
+    )
 
 
 def _head(line: str) -> str:
@@ -173,4 +171,8 @@ def _numbers_cut(line: str, mark: str) -> int:
         is_enclosed = f'"{cell}"' in line or cell.startswith(("(", "["))
         if is_suspect and not is_enclosed and _NUMBERS_RUN_TOGETHER.fullmatch(cell):
             return 0
-    return sum(kind in VALUES for kind in kinds)
+        if mark == SPACE and is_suspect and not is_enclosed and re.search(r"\S[,;|]\S", cell):
+            return 0
+    count = sum(kind in VALUES for kind in kinds)
+    is_sentence = mark == SPACE and kinds[-1] == TEXT and kinds.count(TEXT) > count
+    return 0 if is_sentence else count

@@ -132,8 +132,15 @@ def _profiles(grid: Grid, game: Game) -> Reading:
     block, used = _block(grid)
     top = tables.take_header(grid, block)
     used = used[1:] if top and not top.cell(used[0]) and len(used) > game.n_players + 1 else used
+    kinds = block.column_kinds()
+    numeric = [c for c in used if tables.has_values(kinds[c])]
+    if len(used) > game.n_players + 1 and numeric and used[-1] > numeric[-1]:
+        grid.notices.append("Skipped the columns of text after the probabilities.")
+        used = [c for c in used if c <= numeric[-1]]
     if len(used) != game.n_players + 1:
         raise _OtherLayout
+    if numeric == used[:1] and game.n_players > 1:
+        raise GamesimError("the probability must be in the last column, after the actions.")
     columns = used[:-1]
     if top and (order := match_labels([top.cell(c) for c in columns], game.players)):
         columns = [columns[place] for place in order]

@@ -1,5 +1,6 @@
 """Graphs from GraphML, GML and edge lists, made simple: one undirected edge between neighbours."""
 
+import math
 import re
 import warnings
 from collections import Counter
@@ -7,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from gamesim.errors import GamesimError
 from gamesim.formats import delimited
-from gamesim.formats.cells import PLAIN, TEXT, as_label, label_key, to_number
+from gamesim.formats.cells import FORMATTED, HOLES, PLAIN, TEXT, as_label, label_key, to_number
 from gamesim.formats.grid import Grid, Row, read_grid, text_grid
+from gamesim.formats.layout import is_total
 from gamesim.formats.options import as_flag
 from gamesim.formats.text import (
     PathLike,
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".graphml", ".gml", ".edgelist", ".edges", ".el")
 
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0)?")
 _ENDS = [
     ("source", "target"),
     ("from", "to"),
@@ -93,7 +96,7 @@ def _from_gml(text: str) -> "nx.Graph":
     import networkx as nx
 
     # networkx refuses parallel edges unless the file declares them, and any letter beyond ASCII.
-    text = re.sub(r"^\s*?multigraph[ \t]+\d|(?<=\[) multigraph \d", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^[ \t]*multigraph[ \t]+\d|(?<=\[) multigraph \d", "", text, flags=re.MULTILINE)
     text = re.sub(r"\bgraph(\s*)\[", r"graph\1[ multigraph 1 ", text, count=1)
     text = re.sub(r"[^\S\n]", " ", text).encode("ascii", "xmlcharrefreplace").decode()
     with failing_as("this is not valid GML"):
@@ -112,7 +115,7 @@ def _labelled(graph: "nx.Graph") -> "nx.Graph":
 
 def _without_extras(text: str) -> str:
     """Without the `%` comments of network archives, or the attributes that networkx writes."""
-    text = re.sub(r"^%.*| #.*| \{(?:'.*)?\} *$", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^%.*| #.*| \{(?:'.{0,999})?\} *$", "", text, flags=re.MULTILINE)
     return re.sub(r"^[\[ ]?\((.*)\)[,\]]? *$", r"\1", text, flags=re.MULTILINE)
 
 
@@ -121,15 +124,15 @@ def _from_edges(grid: Grid, header: bool | None) -> "nx.Graph":
 
     rows, (first, second) = _edge_rows(grid, header)
     ends = [[as_label(row.cell(column)) for column in (first, second)] for row in rows]
-    are_numbers = all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?|", n) for e in ends for n in e)
+    distinct = {name for names in ends for name in names if name}
+    are_numbers = all(map(_WHOLE_NUMBER.fullmatch, distinct))
+    node = {name: int(name.removesuffix(".0")) if are_numbers else name for name in distinct}
     weight = max(first, second) + 1
     graph = nx.MultiGraph()
     for row, names in zip(rows, ends, strict=True):
-        nodes = [int(name.removesuffix(".0")) if are_numbers else name for name in names if name]
+        nodes = [node[name] for name in names if name]
         if len(nodes) == 2:
-            cell = row.cell(weight)
-            number = float(cell) if row.kind(weight) == PLAIN else to_number(cell, ",")
-            graph.add_edge(*nodes, **({"weight": number} if number == number else {}))
+            graph.add_edge(*nodes, **_weight(row, weight))
         elif nodes and row.filled == 1:
             graph.add_node(nodes[0])
         else:
@@ -140,6 +143,14 @@ def _from_edges(grid: Grid, header: bool | None) -> "nx.Graph":
             f"({quoted(alone[0].cells[-1])})."
         )
     return graph
+
+
+def _weight(row: Row, column: int) -> dict[str, float]:
+    cell = row.cell(column)
+    if row.kind(column) not in (PLAIN, FORMATTED):
+        return {}
+    number = to_number(cell, "," if "," in cell and "." not in cell else ".")
+    return {"weight": number} if math.isfinite(number) else {}
 
 
 def _edge_rows(grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, int]]:
@@ -153,7 +164,7 @@ def _edge_rows(grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, i
     indent, width = shape
     ends = _end_columns(rows[named].cells) if named is not None else None
     ends = ends or (indent, indent + 1)
-    numeric = [i for i, row in enumerate(rows) if all(row.kind(c) == PLAIN for c in ends)]
+    numeric = [i for i, row in enumerate(rows) if row.kind(ends[0]) == row.kind(ends[1]) == PLAIN]
     is_numeric = 2 * len(numeric) >= len(rows[named or 0 :]) - 1 and bool(numeric)
     start, end = 0 if named is None else named + 1, len(rows)
     while start < end - 1 and _is_aside(rows[start], rows[start + 1], width, ends, is_numeric):
@@ -191,7 +202,10 @@ def _is_edge_too(rows: list[Row], index: int) -> bool:
 
 def _is_aside(row: Row, inner: Row, width: int, ends: tuple[int, int], is_numeric: bool) -> bool:
     """Whether a line at either end of the list is a title or a note."""
-    if row.cells[row.indent].endswith(":"):
+    first = row.cells[row.indent]
+    if first.endswith(":") or (
+        row.kind(ends[1]) in HOLES and (is_total(first) or not row.cell(ends[0]))
+    ):
         return True
     if is_numeric:
         return row.kind(ends[0]) == TEXT and (row.kind(ends[1]) != PLAIN or len(row.cells) != width)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from gamesim.errors import GamesimError
 from gamesim.formats import delimited, spreadsheets
-from gamesim.formats.cells import EMPTY, kind_of
+from gamesim.formats.cells import EMPTY, kinds_of
 from gamesim.formats.text import PathLike, as_path, quoted, read_bytes, read_text
 from gamesim.support.arrays import as_count
 
 TEXT_CELLS = 20_000_000
-"""Cells in one text table. Each takes about 100 bytes while it is read."""
+"""Cells in one text table. Each takes 100 to 200 bytes while it is read."""
 
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -97,8 +97,10 @@ def text_grid(
     separator, lines = delimited.split_text(text, given, decimal, as_count(skip, "skip", 0))
     if separator == delimited.SPACE:
         _require_room(_rough_word_count(text))
-    else:
-        _require_room(text.count(separator) + len(lines))
+    elif text.count(separator) + len(lines) > TEXT_CELLS:
+        # Spreadsheets can pad a small table with millions of empty cells.
+        lines = [(number, line.rstrip(separator)) for number, line in lines]
+        _require_room(sum(line.count(separator) + 1 for _, line in lines if line))
     while lines and not lines[-1][1].strip():
         lines.pop()
     return _filled(Grid([], separator, decimal), delimited.split_lines(lines, separator))
@@ -130,7 +132,7 @@ def _filled(grid: Grid, rows: Iterable[tuple[int, list[str]]]) -> Grid:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            grid.rows.append(Row(line, cells, "".join(map(kind_of, cells))))
+            grid.rows.append(Row(line, cells, kinds_of(cells)))
         else:
             grid.blank_lines.append(line)
     if not grid.rows:

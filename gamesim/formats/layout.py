@@ -16,6 +16,8 @@ from gamesim.formats.text import counted, quoted
 
 TOTALS = {"total", "totals", "grand total", "sum", "row total", "column total"}
 
+_SAMPLE_ROWS = 500
+_UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points")
 _values_in = lru_cache(maxsize=256)(count_values)
 
 
@@ -41,20 +43,24 @@ class Block:
 def find_block(grid: Grid) -> Block:
     """The run of rows from the first that holds the table's numbers to the last."""
     rows = grid.rows
-    numeric = [i for i, row in enumerate(rows) if is_data(row)]
-    if not any(_values_in(rows[i].kinds) for i in numeric):
+    numeric = [row for row in rows if _values_in(row.kinds)]
+    if not numeric:
         raise GamesimError(
             f"there are no numbers to read; {grid.place(rows[-1])} is "
             f"{quoted(' '.join(rows[-1].cells))}. If the cells were cut wrongly, give the "
             "separator, as in separator=semicolon."
         )
-    usual = _usual_row([rows[i] for i in numeric])
-    solid = [i for i in numeric if not _could_be_remark(rows[i], usual)]
-    start, end = solid[0], solid[-1]
+    usual = _usual_row(numeric)
+    start, end = (
+        next(i for i in order if is_data(rows[i]) and not _could_be_remark(rows[i], usual))
+        for order in (range(len(rows)), reversed(range(len(rows))))
+    )
     while start > 0 and _belongs(grid, rows[start - 1], rows[start], usual, is_above=True):
         start -= 1
     while end + 1 < len(rows) and _belongs(grid, rows[end + 1], rows[end], usual, is_above=False):
         end += 1
+    if 0 < start < end and rows[start].indent > usual.indent and not _values_in(rows[start].kinds):
+        start += 1  # Units under the header, with a dash for none.
     block = Block(rows[:start], rows[start : end + 1], rows[end + 1 :], usual)
     if len(block.rows) > 1 and is_total(block.rows[-1].cells[block.rows[-1].indent]):
         grid.note_skipped([block.rows.pop()], "the totals")
@@ -75,11 +81,13 @@ def take_header(grid: Grid, block: Block, names: set[str] | None = None) -> Row 
 
     def merit(row: Row) -> tuple[int, bool, bool]:
         keys = [label_key(cell) for cell in row.cells if cell]
-        is_units = all(re.fullmatch(r"[(\[].*[)\]]", key) for key in keys)
+        is_units = all(map(_UNIT.fullmatch, keys))
         return len(set(keys) & (names or set())), len(set(keys)) == len(keys), not is_units
 
     def fits(row: Row) -> bool:
         if any(cell.endswith(":") for cell in row.cells[row.indent : row.indent + 2]):
+            return False
+        if _values_in(row.kinds) and len(row.kinds) != width:
             return False
         if len(row.kinds) in (width, width - 1) and row.filled >= least:
             return grid.separator != SPACE or row.filled > 1 or width == 1
@@ -140,6 +148,12 @@ def require_width(grid: Grid, rows: list[Row], width: int, source: str) -> None:
             )
 
 
+def numbers_the_rows(block: Block, column: int) -> bool:
+    """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..., as a rank or an index is."""
+    first = int(block.rows[0].cell(column) == "1")
+    return all(row.cell(column) == str(place) for place, row in enumerate(block.rows, first))
+
+
 def has_values(kinds: Counter[str]) -> bool:
     return any(kinds[kind] for kind in VALUES)
 
@@ -150,11 +164,12 @@ def is_data(row: Row) -> bool:
 
 
 def _usual_row(rows: list[Row]) -> Row:
-    """Lengths are weighed by their numbers, so that lines of metadata do not outvote the table."""
+    """Shapes are weighed by their numbers, so that lines of metadata do not outvote the table."""
+    rows = rows[:_SAMPLE_ROWS] + rows[_SAMPLE_ROWS :: 1 + len(rows) // _SAMPLE_ROWS]
+    rows = [row for row in rows if not row.cells[row.indent].endswith(":")] or rows
     weights: Counter[tuple[int, int]] = Counter()
-    counts = Counter(row.kinds for row in rows if not row.cells[row.indent].endswith(":"))
-    for kinds, count in (counts or Counter(row.kinds for row in rows)).items():
-        weights[len(kinds), kinds.count(TEXT)] += count * _values_in(kinds) ** 2
+    for row in rows:
+        weights[len(row.kinds), row.kinds.count(TEXT)] += _values_in(row.kinds) ** 2
     best = max(weights, key=lambda shape: (weights[shape], shape[0] - shape[1], -shape[1]))
     alike = (row for row in rows if (len(row.kinds), row.kinds.count(TEXT)) == best)
     return max(alike, key=lambda row: _values_in(row.kinds))
@@ -179,6 +194,13 @@ def _belongs(grid: Grid, row: Row, neighbour: Row, usual: Row, is_above: bool) -
     is_full = len(row.kinds) == len(usual.kinds)
     is_apart = abs(row.line - neighbour.line) > 1
     if is_data(row):
-        is_like_a_row = row.kinds[row.indent] == usual.kinds[usual.indent] and not is_above
-        return (is_full and not is_prose) or not is_apart or (is_like_a_row and words == 0)
+        starts_alike = (row.kinds[row.indent] == TEXT) == (usual.kinds[usual.indent] == TEXT)
+        is_nearly_full = abs(len(row.kinds) - len(usual.kinds)) <= 1
+        if is_prose and words > usual.kinds.count(TEXT) + 1:
+            return False
+        return (
+            is_full
+            or not is_apart
+            or (starts_alike and (is_nearly_full or not (words or is_above)))
+        )
     return not is_above and not is_apart and is_full and row.filled == usual.filled

@@ -16,7 +16,7 @@ from gamesim.formats.grid import Grid, Row
 from gamesim.formats.layout import Block
 from gamesim.formats.text import counted, quoted
 from gamesim.formats.values import read_values
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, Ints
 
 _PAYOFF_WORDS = re.compile(r"payoff|utilit|reward|score|profit|return|win.?rate")
 _ACTION_WORDS = re.compile(r"action|strateg|^row|^col|player|agent")
@@ -29,6 +29,17 @@ class Profiles:
     """(actions of the first, ..., actions of the last, payoffs), with NaN where none is given."""
     players: list[str] | None
     actions: list[list[str]]
+    listed: Ints
+    """The profile of each line, as a place in the flattened table."""
+    rows: list[Row]
+
+    def hint(self, *profile: int) -> str:
+        """Why a profile has no payoff."""
+        shape = self.values.shape[:-1]
+        for line in np.flatnonzero(self.listed == np.ravel_multi_index(profile, shape)):
+            row = self.rows[line]
+            return f" Line {row.line} is {quoted(', '.join(row.cells))}."
+        return f" No line lists it; the labels make a {'x'.join(map(str, shape))} game."
 
     def place(self, *profile: int) -> str:
         labels = (quoted(own[a]) for own, a in zip(self.actions, profile, strict=True))
@@ -44,14 +55,18 @@ def is_long(grid: Grid, block: Block) -> bool:
     wordy = [2 * kinds[c][TEXT] > count for c in used]
     has_later_values = any(layout.has_values(kinds[c]) for c in used[2:])
     if wordy[1] and has_later_values and (count > 1 or wordy[0]):
+        if not wordy[2] and count > 1 and layout.numbers_the_rows(block, used[0]):
+            return False
         return kinds[used[0]] != {TEXT: 1} or count == 1  # One name there is a player's.
+    if all(wordy[-2:]) and not wordy[0] and count > 1:
+        return True  # The columns are out of order, and the error will say so.
     top = block.above[-1] if block.above and block.above[-1].filled >= len(used) - 1 else None
     if top is not None and not top.cell(used[0]):
-        if [label_key(row.cell(used[0])) for row in block.rows[:3]] != ["0.0", "1.0", "2.0"]:
+        if not layout.numbers_the_rows(block, used[0]):
             return False
         used = used[1:]
     players = _action_count(block, used)
-    if players is None:
+    if players is None or players > limits.PLAYERS_IN_TABLE or block.usual.kind(used[1]) == PAIR:
         return False
     sizes = [len({row.cell(c) for row in block.rows}) for c in used[:players]]
     if top is not None:
@@ -62,11 +77,18 @@ def is_long(grid: Grid, block: Block) -> bool:
     listed = len({tuple(map(row.cell, used[:players])) for row in block.rows})
     is_complete = listed == count == math.prod(sizes)
     is_near = 4 * listed >= 3 * math.prod(sizes) or listed == sizes[0] * (sizes[1] - 1) > 2
-    if min(sizes) < 2 or not (is_complete or (is_near and count > len(used))):
+    if (
+        min(sizes) < 2
+        or max(sizes) == count
+        or not (is_complete or (is_near and count > len(used)))
+    ):
         return False
     if listed < count and count < 3 * len(used):
         return False
-    if top is not None and (is_complete or _ACTION_WORDS.search(titles[0])):
+    # Titles such as c1, c2, c3, c4 are one player's actions as likely as not.
+    is_titled = top is not None and len({title.rstrip("0123456789") for title in titles}) > 1
+    if is_titled and (is_complete or _ACTION_WORDS.search(titles[0])):
+        grid.notices.append(_OR_MATRIX)
         return True
     if not is_complete and count < 2 * len(used):
         grid.notices.append("The table was read as a matrix; layout=long reads one line a profile.")
@@ -120,7 +142,7 @@ def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Any) ->
     )
     layout.note_surroundings(grid, block)
     names = titles[:players] if len(set(titles[:players]) - {""}) == players else None
-    return Profiles(values.reshape(*shape, -1), names, actions)
+    return Profiles(values.reshape(*shape, -1), names, actions, np.asarray(cells), rows)
 
 
 def _named_columns(top: Row | None, chosen: Any) -> list[int]:
@@ -170,12 +192,28 @@ def _profiles(grid: Grid, rows: list[Row], columns: list[int]) -> tuple[list[lis
                 f"{grid.place(blank, column)} names no action. Repeat the label on every line."
             )
         played.append([spelling[cell] for cell in cells])
+    for player in range(len(played)):
+        _merge_spellings(played, player, grid.notices)
     actions = [list(dict.fromkeys(own)) for own in played]
     actions = [actions[0] if set(own) == set(actions[0]) else own for own in actions]
     places = [{label: a for a, label in enumerate(own)} for own in actions]
     return actions, [
-        [own[label] for label in labels] for own, labels in zip(places, played, strict=True)
+        np.array([*map(own.get, lines)]) for own, lines in zip(places, played, strict=True)
     ]
+
+
+def _merge_spellings(played: list[list[str]], player: int, notices: list[str]) -> None:
+    """`LEFT` is `Left`, unless the table has a line for each against the same opponents."""
+    usual: dict[str, str] = {}
+    labels = [label for label, _ in Counter(played[player]).most_common()]
+    merged = {label: usual.setdefault(label_key(label), label) for label in labels}
+    if len(usual) == len(labels):
+        return
+    trial = [*played[:player], [merged[label] for label in played[player]], *played[player + 1 :]]
+    if len(set(zip(*trial, strict=True))) == len(set(zip(*played, strict=True))):
+        played[player] = trial[player]
+        odd = next(label for label in labels if merged[label] != label)
+        notices.append(f"The action {quoted(odd)} was read as {quoted(merged[odd])}.")
 
 
 def _require_agreement(

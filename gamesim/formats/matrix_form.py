@@ -25,11 +25,12 @@ from gamesim.formats.cells import (
 from gamesim.formats.delimited import SPACE
 from gamesim.formats.grid import Grid, Row
 from gamesim.formats.layout import Block
-from gamesim.formats.text import quoted
+from gamesim.formats.text import counted, quoted
 from gamesim.formats.values import read_values
 from gamesim.support.arrays import Floats
 
 _CORNER_WORDS = {"#", "id", "index", "no", "row", "name", "action", "strategy", "unnamed: 0"}
+_NOTE_COLUMNS = 20
 _AVERAGES = {"average", "avg", "mean", "overall"}
 
 
@@ -44,12 +45,28 @@ class Matrix:
     columns: list[int]
 
     def name(self, r: int, c: int) -> str:
-        row = quoted(self.row_labels[r]) if self.row_labels else r + 1
-        column = quoted(self.column_labels[c]) if self.column_labels else c + 1
+        row, column = (
+            quoted(labels[place]) if labels and labels[place] else place + 1
+            for labels, place in ((self.row_labels, r), (self.column_labels, c))
+        )
         return f"row {row}, column {column}"
 
     def place(self, r: int, c: int) -> str:
         return f"{self.grid.place(self.rows[r], self.columns[c])} ({self.name(r, c)})"
+
+    def hint(self, r: int, c: int) -> str:
+        """Why a cell has no payoff."""
+        row, column = self.rows[r], self.columns[c]
+        if row.cell(column):
+            is_nan = label_key(row.cell(column)) == "nan"
+            return f" It holds {'NaN' if is_nan else quoted(row.cell(column))}."
+        if r == c == 0 and not self.row_labels and not self.column_labels:
+            return " If the first row and column are labels, give header=true."
+        if self.grid.separator is None:
+            return " Of merged cells, only the first has a value."
+        if len(row.cells) <= column:
+            return f" The row ends after {counted(len(row.cells), 'cell')}."
+        return ""
 
     def keep_columns(self, chosen: Sequence[int]) -> None:
         self.values = self.values[:, chosen]
@@ -113,16 +130,19 @@ def match_labels(found: Sequence[str], wanted: Sequence[str]) -> list[int] | Non
 
 
 def _used_columns(grid: Grid, block: Block) -> list[int]:
-    """Those that hold anything, less a player's name at the left and notes at the right."""
+    """Those that hold anything, less a player's name or a rank on the left, and notes."""
     kinds = block.column_kinds()
     columns = [c for c, own in enumerate(kinds) if own]
     count = len(block.rows)
     if len(columns) > 2 and count > 1:
         first, second = (kinds[c] for c in columns[:2])
-        if first == {TEXT: 1} and second.total() >= count - 1 and second[TEXT] >= count - 1:
+        if first == {TEXT: 1} and second[TEXT] >= count - 1:
             del columns[0]
+        elif second[TEXT] == count and layout.numbers_the_rows(block, columns[0]):
+            grid.notices.append(f"Skipped column {columns.pop(0) + 1}, which numbers the rows.")
     last_value = max(c for c in columns if layout.has_values(kinds[c]) or c == columns[0])
-    while columns[-1] > last_value and kinds[columns[-1]][TEXT] and count > 1:
+    is_few = columns[-1] - last_value <= _NOTE_COLUMNS
+    while is_few and columns[-1] > last_value and kinds[columns[-1]][TEXT] and count > 1:
         notes = [row.cell(columns[-1]) for row in block.rows]
         titles = (row.cell(columns[-1]) for row in block.above[-1:])
         is_action = {label_key(row.cell(columns[0])) for row in block.rows} & {
@@ -220,7 +240,8 @@ def _starts_with_header(grid: Grid, rows: list[Row], columns: list[int]) -> bool
     foreign = _foreign(rows)
     is_labelled = any(row.kind(columns[0]) in foreign for row in rest)
     same_labels = len(down) > 1 and match_labels(across, down) is not None
-    if all(kind in foreign for kind in kinds) or (corner == EMPTY and is_labelled):
+    is_all_foreign = all(kind in foreign for kind in kinds) and corner in foreign + HOLES
+    if is_all_foreign or (corner == EMPTY and is_labelled):
         return True
     if _lacks_corner(top, rest) and corner != TEXT:
         is_index = _counts_up(top.cells) and (is_labelled or _counts_up(down))
@@ -285,7 +306,8 @@ def _starts_with_labels(grid: Grid, top: Row | None, rows: list[Row], columns: l
             f"Mend it, or give row_labels=true if the column holds labels.{title}"
         )
     is_square_without = top is not None and len(rows) == len(columns) - 1
-    if _counts_up(down) or (is_square_without and len(rows) > 2 and _is_ordered(down)):
+    rises = len(rows) > 3 and all(map(str.isdecimal, down)) and _could_be_labels(down, True)
+    if _counts_up(down) or (is_square_without and rises):
         others = [row.cell(c) for row in rows[:20] for c in columns[1:20]]
         _doubt(grid, "column", down, others, is_square_without, "row_labels")
     return False
@@ -343,7 +365,7 @@ def _under_header(
     layout.require_width(grid, rows, len(titles), "the header has")
     filled = set(used)
     columns = [c for c in range(start, len(titles)) if titles[c] or c in filled]
-    return columns, [titles[c] or str(n) for n, c in enumerate(columns)], False
+    return columns, [titles[c] for c in columns], False
 
 
 def _drop_summaries(matrix: Matrix) -> None:

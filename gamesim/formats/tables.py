@@ -119,7 +119,7 @@ def _stacked(grid: Grid, block: Block, *options: Any) -> Matrix:
 def _align_columns(matrix: Matrix) -> None:
     """Put columns that carry the rows' labels into the rows' order."""
     down, across = matrix.row_labels, matrix.column_labels
-    if not down or not across or len(down) != len(across):
+    if not down or not across or len(down) != len(across) or down == across:
         return
     order = match_labels(across, down)
     if order is None:
@@ -141,6 +141,8 @@ def _matrix_actions(matrix: Matrix) -> list[list[str]]:
     down, across = matrix.row_labels, matrix.column_labels
     if height == width and depth == 1 and _opposite_sum(matrix.values[..., 0]) is not None:
         down, across = down or across, across or down
+    if "" in (down or []) + (across or []):
+        matrix.grid.notices.append("A row or column with no label was read as an action too.")
     return [
         [label or str(a) for a, label in enumerate(labels or [""] * count)]
         for labels, count in ((down, height), (across, width))
@@ -180,25 +182,10 @@ def _without_holes(
     if fill is None:
         first = np.argwhere(holes)[0].tolist()
         more = f", nor do {holes.sum() - 1:,} more" if holes.sum() > 1 else ""
-        if isinstance(table, Matrix):
-            reason += _matrix_hint(table, *first)
+        reason += table.hint(*first)
         raise GamesimError(
             f"{table.place(*first)} has no payoff{more}.{reason} Type the payoff, or give a value "
             "for empty cells, as in fill=0."
         )
     notices.append(f"{counted(int(holes.sum()), 'empty cell')} took the fill value {fill:g}.")
     return np.where(np.isnan(values), fill, values)
-
-
-def _matrix_hint(matrix: Matrix, r: int, c: int) -> str:
-    row, column = matrix.rows[r], matrix.columns[c]
-    if row.cell(column):
-        is_nan = label_key(row.cell(column)) == "nan"
-        return f" It holds {'NaN' if is_nan else quoted(row.cell(column))}."
-    if r == c == 0 and not matrix.row_labels and not matrix.column_labels:
-        return " If the first row and column are labels, give header=true."
-    if matrix.grid.separator is None:
-        return " Of merged cells, only the first has a value."
-    if len(row.cells) <= column:
-        return f" The row ends after {counted(len(row.cells), 'cell')}."
-    return ""

@@ -98,8 +98,8 @@ def _is_one_column(grid: Grid) -> bool:
         return False
     # With decimal commas, the header has one name, or some of the lines are whole numbers.
     numeric = [row.cells for row in grid.rows if TEXT not in row.kinds]
-    lines = [",".join(cells) for cells in numeric if kind_of(cells[0]) != MISSING]
-    if not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
+    lines = (",".join(cells) for cells in numeric if kind_of(cells[0]) != MISSING)
+    if not numeric or not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
         return False
     titles = [row for row in grid.rows[:10] if TEXT in row.kinds]
     if titles:
@@ -110,7 +110,9 @@ def _is_one_column(grid: Grid) -> bool:
 def _from_grid(
     grid: Grid, column: str | int | None, header: bool | None, keeps_blanks: bool
 ) -> tuple[Floats, str]:
-    grid.rows = [_respelt(row) for row in grid.rows]
+    wordy = {cell for row in grid.rows for cell in row.cells if not cell[-1:].isdigit()}
+    if odd := {cell for cell in wordy if cell.lower() in _LOST_WORDS or _unit_of(cell)}:
+        grid.rows = [row if odd.isdisjoint(row.cells) else _respelt(row) for row in grid.rows]
     block = layout.find_block(grid)
     _include_lost_ends(block)
     top = _header(grid, block, column, header)
@@ -130,11 +132,9 @@ def _from_grid(
 def _respelt(row: Row) -> Row:
     """In a trace, `timeout` is a missing value and `12 ms` is a number."""
     kinds = row.kinds
-    if TEXT not in kinds and INVALID not in kinds:
-        return row
     for c, cell in enumerate(row.cells):
         if kinds[c] in (TEXT, INVALID):
-            if cell.lower() in _LOST_WORDS and (row.filled == 1 or layout.is_data(row) or c):
+            if cell.lower() in _LOST_WORDS:
                 kinds = kinds[:c] + MISSING + kinds[c + 1 :]
             elif cell[-1].isalpha() and _unit_of(cell):
                 kinds = kinds[:c] + FORMATTED + kinds[c + 1 :]
@@ -173,7 +173,9 @@ def _include_lost_ends(block: layout.Block) -> None:
     def is_measurement(row: Row, inner: Row, opens_file: bool = False) -> bool:
         first = row.cell(usual.indent)
         if all(kind in HOLES for kind in row.kinds):
-            return True
+            return row.indent <= usual.indent
+        if usual.filled == 1 and not opens_file and re.search(r"\d\.\d+$", first):
+            return abs(row.line - inner.line) == 1
         if is_named and re.sub(r"\d+", "0", first) == stamp:
             return True
         if opens_file or abs(row.line - inner.line) > 1 or " " in first or ":" in first:

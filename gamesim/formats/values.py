@@ -16,6 +16,7 @@ from gamesim.support.arrays import Floats
 Namer = Callable[[int, int], str]
 """From a row and a column of the values to words that let a person find the cell."""
 
+_GROUPED_OR_WHOLE = re.compile(r"[^.]*(\.\d{3})?")
 _TWO_WHOLE_NUMBERS = re.compile(r"([+\u2212-]?\d+),(\d+)")
 
 
@@ -101,13 +102,9 @@ def _holds_pairs(grid: Grid, texts: list[str], kinds: str) -> bool:
     before, after = zip(*(found.groups() for found in halves if found), strict=True)
     if any(re.match(r"0\d", digits) for digits in after) or {"-0", "\u22120"} & set(before):
         return False
-    longest = max(map(len, after))
     if grid.decimal == ".":
         return not all(SPELT_WITH["."].fullmatch(text) for text in texts)
-    is_lopsided = (
-        longest > max(len(part.lstrip("+-\u2212")) for part in before) and "0" not in after
-    )
-    if is_lopsided or set(before) == {"0"} or len(set(after)) == 1:
+    if _look_like_decimals(before, after, grid.separator):
         grid.notices.append(
             f"Cells such as {quoted(texts[0])} were read as one number; cells=pairs reads two."
         )
@@ -124,7 +121,24 @@ def _holds_pairs(grid: Grid, texts: list[str], kinds: str) -> bool:
     )
 
 
+def _look_like_decimals(before: Sequence[str], after: Sequence[str], separator: str | None) -> bool:
+    """Whether cells such as `3,2` would make an odd game if they were pairs."""
+    if set(before) == {"0"} or len(set(after)) == 1:
+        return True
+    if any(digits.endswith("0") for digits in after):  # Spreadsheets drop such zeros.
+        return False
+    if max(map(len, after)) > max(len(whole.lstrip("+-\u2212")) for whole in before):
+        return True
+    totals = {
+        float(a.replace("\u2212", "-")) + float(b) for a, b in zip(before, after, strict=True)
+    }
+    is_symmetric = sorted(before) == sorted(after)
+    return separator != "," and not is_symmetric and len(totals) > 1
+
+
 def _pairs(grid: Grid, texts: list[str], where: Callable[[int], str], slash: bool) -> Floats:
+    if not texts:
+        return np.empty((0, 2))
     split = [cell_types.split_pair(text, slash) for text in texts]
     sizes = np.array([len(parts) for parts in split], dtype=np.int64)
     size = int(np.bincount(sizes[sizes > 1], minlength=3)[2:].argmax()) + 2
@@ -134,7 +148,7 @@ def _pairs(grid: Grid, texts: list[str], where: Callable[[int], str], slash: boo
             f"{counted(sizes[index], 'number')}, but the table's cells hold {size} each."
         )
     parts = [part for own in split for part in own]
-    kinds = "".join(map(cell_types.kind_of, parts))
+    kinds = cell_types.kinds_of(parts)
     return _numbers(grid, parts, kinds, lambda index: where(index // size)).reshape(-1, size)
 
 
@@ -144,8 +158,11 @@ def _numbers(grid: Grid, texts: list[str], kinds: str, where: Callable[[int], st
         raise GamesimError(
             f"{where(index)} holds {quoted(texts[index])}, but one number is expected there."
         )
-    if kinds.count(PLAIN) == len(kinds) and grid.decimal != "," and grid.separator != ";":
-        return np.fromiter(map(float, texts), np.float64, len(texts))
+    could_group = grid.separator == ";" and all(map(_GROUPED_OR_WHOLE.fullmatch, texts))
+    if kinds.count(PLAIN) == len(kinds) and grid.decimal != "," and not could_group:
+        numbers = np.fromiter(map(float, texts), np.float64, len(texts))
+        if np.isfinite(numbers).all():
+            return numbers
     mark = grid.decimal or _decimal_mark(grid, texts, where)
     numbers = np.array(
         [

@@ -17,6 +17,7 @@ NAMED = [("Ann", "Bo B"), ("Bo B", "Zoë")]
         ("1 2 0.5\n2 3 7\n3 10 1\n", EDGES),
         ("My network\n\nhead;tail;km\n1;2;0,5\n2;3;7\n3;10;1\nSource: a map", EDGES),
         ("id,Source,Target\n7,1,2\n8,2,3\n9,3,10\n", EDGES),
+        ("from,to,km\n,,-\n1,2,5\n2,3,7\n3,10,1\nTotal,,13\n", EDGES),
         ("(1, 2)\n(2, 3)\n(3, 10)\n", EDGES),
         ("from,to\nAnn,Bo B\nBo B,Zoe\u0308\n", NAMED),
         ('Ann "Bo B"\n"Bo B" Zoë\n', NAMED),

@@ -23,6 +23,9 @@ DILEMMA = [[[3, 0], [5, 1]], [[3, 5], [0, 1]]]
         "# 1,2,3,4\n,L,M,R\n" + BODY + "# done",
         ",Column player,,\n,L,M,R\n" + BODY,
         ",L,M,R\n,(pts),(pts),(pts)\n" + BODY,
+        "Move,L,M,R\n,-,-,-\n" + BODY,
+        "Rank,Move,L,M,R\n1,Up,1.5,-2,30\n2,Down,4,0.25,-6\n",
+        "Up,L,1.5\nUp,M,-2\nUp,R,30\nDOWN,R,-6\nDown,L,4\nDown,M,.25\n",
         ",L,M,R\n" + BODY + "Source: a survey, 2021\n",
         ",L,M,R\n" + BODY + "\nGames played,120\nSee the wiki\n",
         ",L,M,R\n" + BODY + "Total,5.5,-1.75,24\n",
@@ -138,7 +141,9 @@ def test_an_empty_diagonal_is_half_the_constant(write, text):
     [
         ("7", [[7]]),
         ("7,3", [[7, 3]]),
+        ("1106,72;-3,5\n2,1;7,9", [[1106.72, -3.5], [2.1, 7.9]]),
         ("7\n3", [[7], [3]]),
+        ("a,x,7\nA,x,3", [[7], [3]]),
         (",a,b\na,,4\nb,6,", [[5, 4], [6, 5]]),
         ("55%,57.3%\n45%,100%", [[0.55, 0.573], [0.45, 1]]),
         ("0,5;0,4\n0,6;0,5", [[0.5, 0.4], [0.6, 0.5]]),
@@ -164,10 +169,12 @@ def test_numbers_and_small_shapes(write, text, rows):
     [
         ("3,3;0,5\n5,0;1,1", "cells", "pairs", DILEMMA[0]),
         ("3,3;0,5\n5,0;1,1", "decimal", "comma", [[3.3, 0.5], [5, 1.1]]),
+        ("3,3;1,4\n4,1;2,2", "cells", "pairs", [[3, 1], [4, 2]]),
         ("3/3,0/5\n5/0,1/1", "cells", "pairs", DILEMMA[0]),
         ("1,234;7\n5;3", "decimal", "point", [[1234, 7], [5, 3]]),
         ("1,234;7\n5;3", "decimal", "comma", [[1.234, 7], [5, 3]]),
         ("0,0,3,3\n0,1,0,5\n1,0,5,0\n1,1,1,1", "layout", "long", DILEMMA[0]),
+        ("c1,c2,c3\n0,0,3\n0,1,0\n1,0,5\n1,1,1", "layout", "long", DILEMMA[0]),
         ("0,0,3\n0,1,0\n1,0,5\n1,1,1", "layout", "long", DILEMMA[0]),
         ("0,1,2\n1.5,-2.5,0.5", "header", "true", [[1.5, -2.5, 0.5]]),
         ("0,1,2\n1.5,-2.5,0.5", "header", "false", [[0, 1, 2], [1.5, -2.5, 0.5]]),
@@ -197,6 +204,7 @@ def test_two_readings_stop_with_the_option_that_settles_them(write, text, option
         ("1,2,3\n4,9,6", "header=true"),
         ('"3,3","0,5"\n"5,0","1,1"', "decimal=comma"),
         ("1.234;7\n5;3", "decimal=comma"),
+        (",a,b\nx,7,3\ny,5,2\n,12,5", "no label"),
         ("55%,45\n3%,7%", "percent"),
         ("Results\n7,3\n5,2\n\nGames,12,in,all", "'Games 12 in all'"),
         (",b,a,x\na,7,1,2\nb,3,4,5\nc,9,2,2", "'x' is no row's label"),
@@ -234,6 +242,9 @@ def test_guesses_are_never_silent(write, text, notice):
         ("7,2\n3,10²", "10²"),
         ("7,2,5\n1O,4,5\n3,3,3", "'1O'"),
         ("7,2,5\n1,4O,5\n3,3,3", "'4O'"),
+        ("-2.3,1O\n4,5\n3,3", "'1O'"),
+        (",L,R\nUp,1,2\n\nDown,3,", "row 'Down'"),
+        ("Up,1,\n\nDown,3,4\nMid,5,6", "row 'Up'"),
         ("7,2,5O\n1,4,5\n3,3,3", "'5O'"),
         ("7,2,5\n1,4,5\n3,3,3O", "'3O'"),
         ("7O,2,5\n1,9,5\n3,3,3\n2,2,2", "'7O'"),
@@ -247,6 +258,8 @@ def test_guesses_are_never_silent(write, text, notice):
         ("C,C,3\nC,D,0\nD,C,5", r"profile \('D', 'D'\) has no payoff"),
         ("C,C,3\nC,D,0\nD,C,5\nD,D,1\nC,D,2", "line 2 and line 5"),
         ("C,C,3\n,D,0\nD,C,5\n,D,1", "line 2, column 1 names no action"),
+        ("3,C,C\n0,C,D\n5,D,C\n1,D,D", "columns="),
+        ("C,C,3\nC,D,NaN\nD,C,5\nD,D,1", "Line 2 is 'C, D, NaN'"),
         ("source,target\n1,2\n2,3", "layout=edges"),
     ],
 )
@@ -260,3 +273,4 @@ def test_too_many_cells_are_refused(write, monkeypatch):
     for line in ("1,1,1,1,1,1,1,1\n", "1 1 1 1 1 1 1 1\n"):
         with pytest.raises(gs.GamesimError, match="TEXT_CELLS"):
             gs.load_game(write(line * 8))
+    assert gs.load_game(write("7,3,,,,,,,,\n" + ",,,,,,,,,\n" * 9)).shape == (1, 2)

@@ -23,6 +23,7 @@ def rounds(path, **options):
         "epoch;rtt;cp\n2016-10-14 21:18;12,5;0\n2016-10-14 21:22;;0\n\n2016-10-14 21:26;3;1",
         "Probe 7\n\nwhen,Latency (ms)\n09:00,12.5\n09:01,\n09:02,3\nTotal,15.5\n",
         "seq\trtt_ms\n(n)\t(ms)\n1\t12.5\n2\tinf\n3\t3\n",
+        "at;rtt;cp\n;-;-\n9:00;12.5;0\n9:01;-1;0\n9:02;3;0\n",
         "host time\na 12.5\nb *\nc 3\n",
     ],
 )
@@ -76,6 +77,7 @@ def test_arrays(tmp_path):
         ("rtt\n1\n2x\n3", {}, "line 3.*'2x'"),
         ("rtt\n1\n2\n3x", {}, "line 4.*'3x'"),
         ("rtt\n1x\n2\n3", {}, "line 2.*'1x'"),
+        ("rtt\nabout 1.5\n2\n3", {}, "line 2.*'about 1.5'"),
         ("rtt\n1 s\n900 ms", {}, "one unit"),
         ("rtt\n-1\n-1", {}, "no feedback"),
         ("1\n2", {"unit": 0}, "above 0"),
