@@ -1,0 +1,30 @@
+"""Thompson sampling in plain Python: an example learner to copy.
+
+Each action has a Beta belief about its cost. Play the action whose drawn cost is least
+(Thompson 1933). It needs bandit feedback. It assumes steady costs, so in a game it has no
+guarantee. Try it with `gamesim run chicken --learner thompson`.
+"""
+
+import numpy as np
+
+import gamesim as gs
+
+
+class Thompson(gs.Learner):
+    """Plays the action whose cost, drawn from its belief, is least."""
+
+    source = "Thompson 1933"
+    options = ("prior",)
+
+    def start(self):
+        prior = float(self.setting.options.get("prior", 1))
+        self.losses = np.full(self.n_actions, prior)
+        self.wins = np.full(self.n_actions, prior)
+
+    def act(self):
+        return self.rng.beta(self.losses, self.wins).argmin()
+
+    def update(self, sample):
+        # Samples come late and in any order, so the action is the sample's, not the last one.
+        self.losses[sample.action] += sample.cost
+        self.wins[sample.action] += 1 - sample.cost
