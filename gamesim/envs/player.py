@@ -1,0 +1,106 @@
+"""One player's side of an environment: its spaces, its feedback in flight, and what it sees."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gamesim.delays import Delay, DelayStream
+from gamesim.envs.feedback import Sample, masked_info
+from gamesim.errors import GamesimError
+from gamesim.games.action_sets import Box
+from gamesim.games.base import Game, as_action
+
+# An observation. All but the first describe the newest sample that landed in the step.
+PROGRESS, HAS_SAMPLE, PAYOFF, AGE, ACTION = range(5)
+
+
+class Player:
+    def __init__(
+        self, game: Game, index: int, name: str, delay: Delay, is_full: bool, slots: int | None
+    ) -> None:
+        self.name, self.delay, self.is_full, self.slots = name, delay, is_full, slots
+        self.space = space = game.spaces[index]
+        self.action_space: spaces.Space[Any]
+        if isinstance(space, int):
+            self._arms, self.action_space = space, spaces.Discrete(space)
+        else:
+            self._arms, self._box = 0, Box(*space.bounds())
+            self._per_unit = 1 / np.where(self._box.scale > 0, 2 * self._box.scale, np.inf)
+            self.action_space = spaces.Box(*space.bounds(), dtype=np.float64)
+        self._blank = np.zeros(ACTION + game.shape[index], np.float32)
+        self.observation_space = spaces.Box(0.0, 1.0, self._blank.shape, np.float32)
+        low, high = game.payoff_ranges[index].tolist()
+        self._low, self._span = low, high - low or 1.0
+        self._sample_shape = (game.shape[index],) if is_full else ()
+        self.heard = 0
+        """Samples handed over in time to be acted on, over all episodes."""
+        self.is_unheard = False
+        """Whether the last round's sample will never land."""
+
+    def start(self, seed: np.random.SeedSequence, rounds: int) -> tuple[Any, dict[str, Any]]:
+        self.delays, self._rounds = DelayStream(self.delay, seed), rounds
+        self._due: dict[float, list[tuple[int, float, Any, Any]]] = {}
+        self._waiting: list[Sample] = []
+        self._heard_before = self.heard
+        info = {} if self.slots is None else masked_info([], self.slots, self._sample_shape)
+        return self._blank.copy(), info
+
+    def played(self, action: Any, t: int) -> Any:
+        """The index, or the point of the set, that a member of the action space stands for."""
+        try:
+            if 0 <= (index := operator.index(action)) < self._arms:
+                return index
+        except TypeError:
+            pass
+        try:
+            action = as_action(self._arms or self._box, action)
+        except GamesimError as error:
+            raise GamesimError(f"Player {self.name!r} in round {t}: {error}") from None
+        if isinstance(self.space, int | Box):
+            return action
+        # A point of the set is left alone, since projecting would change its last digits.
+        nearest = self.space.nearest(action)
+        slack = 1e-12 * (np.abs(self._box.centre) + self._box.scale)
+        return action if (np.abs(nearest - action) <= slack).all() else nearest
+
+    def step(
+        self, t: int, wait: float, action: Any, payoff: float, feedback: Any
+    ) -> tuple[Any, float, dict[str, Any]]:
+        """Send round t's sample. Gives the observation, reward and info of what lands now."""
+        due, rounds = t + wait - 1, self._rounds
+        self.is_unheard = due > rounds
+        if not self.is_unheard:
+            self._due.setdefault(due, []).append((t, payoff, action, feedback))
+        observation, reward, samples = self._blank.copy(), 0.0, []
+        observation[PROGRESS] = t / rounds
+        if t in self._due:
+            for origin, payoff, _, feedback in (landed := self._due.pop(t)):
+                reward += payoff
+                samples.append(Sample(origin, feedback))
+            origin, payoff, action, _ = landed[-1]
+            observation[HAS_SAMPLE] = 1.0
+            share = (payoff - self._low) / self._span
+            observation[PAYOFF] = share if 0.0 <= share <= 1.0 else share > 1.0
+            observation[AGE] = (t - origin) / rounds
+            if self._arms:
+                observation[ACTION + action] = 1.0
+            else:
+                observation[ACTION:] = ((action - self._box.low) * self._per_unit).clip(0.0, 1.0)
+        if t == rounds:
+            return observation, reward, self._last_info(samples)
+        if self.slots is None:
+            self.heard += len(samples)
+            return observation, reward, {"feedback": samples}
+        samples = self._waiting + samples
+        self._waiting = samples[self.slots :]
+        self.heard += len(samples) - len(self._waiting)
+        return observation, reward, masked_info(samples, self.slots, self._sample_shape)
+
+    def _last_info(self, samples: list[Sample]) -> dict[str, Any]:
+        """No action follows the last step, so what lands in it counts as missing."""
+        missing = self._rounds - (self.heard - self._heard_before)
+        if self.slots is None:
+            return {"feedback": [], "closing_feedback": samples, "missing": missing}
+        return masked_info([], self.slots, self._sample_shape) | {"missing": missing}
