@@ -1,12 +1,16 @@
 """`solve` and `check`."""
 
+from functools import reduce
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gamesim.analysis.analyzer import analyzer_for
 from gamesim.analysis.gaps import assess
 from gamesim.analysis.programs import solve as solving
 from gamesim.analysis.programs.standing import Standing, standing
+from gamesim.analysis.programs.tables import Tabular, is_expandable
 from gamesim.cli.console import Console, tell
 from gamesim.cli.flags import Texts, pairs
 from gamesim.cli.targets import read_target
@@ -18,7 +22,6 @@ from gamesim.formats.distributions import Play, load_distribution
 from gamesim.formats.options import option_names, require_known
 from gamesim.formats.text import as_path, naming
 from gamesim.games.base import Game
-from gamesim.games.distributions import SparseDistribution
 from gamesim.report.equilibria import summarise_check, summarise_solution
 
 
@@ -41,9 +44,7 @@ def check(console: Console, target: str, options: Texts, source: str, reading: T
         tell(f"Note: {notice}")
     with naming(source):
         found = assess(game, play.distribution, strategies=play.strategies)
-    # On a graph the assessment keeps each edge's play only, so the joint one is taken as given.
-    is_joint = isinstance(play.distribution, SparseDistribution) or game.kind != "finite"
-    place = _standing(game, _joint(game, play) if is_joint else found.distribution)
+    place = _standing(game, play)
     about, uniform = About.of(game), analyzer_for(game).uniform_gap()
     data = {**plain(found), "uniform_gap": uniform, "standing": place, "about": about}
     console.show(summarise_check(about, found, uniform, place), data)
@@ -61,24 +62,15 @@ def _read_play(source: str, game: Game, options: dict[str, Any]) -> Play:
     return Play(result.distribution)
 
 
-def _joint(game: Any, play: Play) -> Any:
-    from functools import reduce
-
-    import numpy as np
-
-    from gamesim.analysis.programs.tables import is_expandable
-
-    if play.strategies is not None and game.kind == "polymatrix" and is_expandable(game):
-        return reduce(np.multiply.outer, play.strategies)
-    return play.distribution
-
-
-def _standing(game: Game, distribution: Any) -> Standing | None:
+def _standing(game: Game, play: Play) -> Standing | None:
     """The gaps stand without it, so a game that is too large gets a notice and no error."""
-    if game.kind not in ("finite", "polymatrix"):
+    if not isinstance(game, Tabular):
         return None
+    joint = play.distribution
+    if play.strategies is not None and is_expandable(game):
+        joint = reduce(np.multiply.outer, play.strategies)
     try:
-        return standing(game, distribution)
+        return standing(game, joint)
     except GamesimError as error:
         tell(f"Note: The distance to the CCE set was left out. {error}")
         return None

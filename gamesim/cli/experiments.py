@@ -89,11 +89,10 @@ def _conduct(console: Console, verb: str, given: dict[str, Any], start: Callable
             # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
             for name in (_PAGE, _PLOT, *[_TABLE] * (verb == "compare")):
                 (folder / name).unlink(missing_ok=True)
-        if folder is None:
-            error.add_note("Nothing was saved; give --out DIR to make a run that can be resumed.")
-        else:
+        if isinstance(error, KeyboardInterrupt):
             again = _command_line(verb, {**given, "resume": True}, ("overwrite",))
-            error.add_note(f"To go on: {again}")
+            unsaved = "Nothing was saved; with --out DIR, a run can be resumed by --resume."
+            error.add_note(unsaved if folder is None else f"To go on: {again}")
         raise
     _show(console, outcome)
     if folder is not None:

@@ -132,7 +132,7 @@ def _largest(weights: Floats, most: int) -> Ints:
 
 def _outcomes(about: About, found: Assessment, most: int) -> Table | None:
     top = likeliest(found.distribution, most)
-    if top is None or about.actions is None:
+    if top is None or about.actions is None or len(about.players) == 1:
         return None
     count, actions = len(about.players), about.actions
     header = [label(player) for player in about.players]

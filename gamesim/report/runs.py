@@ -17,7 +17,7 @@ def summarise_run(result: Result, most: int) -> Document:
         "Replicas": _replicas(result),
         "Refined gap": _refined(result),
         **play.gap_facts(about, result),
-        "Estimate": _details(result.details or {}),
+        "Gap estimate": _details(result.details or {}),
         "Paper's bound": _bound(result),
         "Conditions": _conditions(result),
         "Feedback": _feedback(result),
@@ -52,18 +52,17 @@ def _answer(result: Result) -> list[str]:
 
 
 def _course(result: Result) -> str:
-    settings = result.settings
-    agents = [
-        _setting(name, settings[name])
-        for name in ("learner", "tuning", "delay")
-        if name in settings
-    ]
-    played = result.rounds_played
-    rounds = f"{counted(len(played), 'replica')} of {_rounds(played)}"
-    path = "on the compiled path" if result.compiled else "at Python speed (not compiled)"
-    who = "; ".join(agents)
-    return f"{who[:1].upper()}{who[1:]}. ".lstrip(". ") + (
-        f"{rounds} in {number(round(result.seconds, 2))} s, {path}."
+    settings, played = result.settings, result.rounds_played
+    delay = _setting("delay", settings["delay"])
+    if settings["learner"] == "recorded":
+        return f"Recorded play; {delay}; {_rounds(played)}."
+    if "in_flight" in settings:
+        delay = f"real delays, with {counted(settings['in_flight'], 'call')} in flight"
+    path = "on the compiled path" if result.compiled else "in Python (not compiled)"
+    return (
+        f"{_setting('Learner', settings['learner'])}; {_setting('tuning', settings['tuning'])}; "
+        f"{delay}. {counted(len(played), 'replica')} of {_rounds(played)} in "
+        f"{number(round(result.seconds, 2))} s, {path}."
     )
 
 
@@ -97,15 +96,13 @@ def _refined(result: Result) -> str:
 
 
 def _details(details: dict[str, Any]) -> str:
-    """Whatever a family of games reports of how its gap was estimated."""
+    """How an estimated gap was found."""
     parts = []
-    for name, value in details.items():
-        if name == "confidence" or not isinstance(value, int | float | str) or not value:
-            continue
-        shown = f"{value:,}" if isinstance(value, int) else value
-        parts.append(
-            f"{name.replace('_', ' ')}: {number(shown) if isinstance(shown, float) else shown}"
-        )
+    if "calls" in details:
+        budget = f", of a budget of {details['budget']:,}" if "budget" in details else ""
+        parts.append(f"from {counted(details['calls'], 'simulator call')}{budget}")
+    if "covers" in details:
+        parts.append(f"it covers {details['covers']}")
     return "; ".join(parts)
 
 

@@ -1,6 +1,7 @@
 """Numbers, labels and lists as a reader sees them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -55,7 +56,8 @@ def action(own: Any) -> str:
 
 
 def listed(items: Iterable[str], most: int = 4, joint: str = "and") -> str:
-    names = list(items)
+    """An item with a comma outside brackets is quoted, so that it reads as one."""
+    names = [f'"{own}"' if "," in re.sub(r"\(.*\)", "", own) else own for own in items]
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
     return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,17 @@
+"""Plots of results and comparisons. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from gamesim.report.drawing.comparisons import comparison, comparison_curves
+from gamesim.report.drawing.curves import feedback, gap, strategies
+from gamesim.report.drawing.graphs import graph
+from gamesim.report.drawing.play import joint, payoffs
+
+__all__ = [
+    "comparison",
+    "comparison_curves",
+    "feedback",
+    "gap",
+    "graph",
+    "joint",
+    "payoffs",
+    "strategies",
+]

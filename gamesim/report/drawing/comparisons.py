@@ -1,0 +1,118 @@
+"""Plots of a comparison. A learner has the same colour and marker in each."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.experiments.comparison import METRICS, Cell, Comparison, Estimate
+from gamesim.report.drawing import style
+from gamesim.report.words import label, percent
+from gamesim.support.arrays import Floats
+
+
+def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Each learner's mean score under each delay, with its confidence interval."""
+    style.require(compared, Comparison)
+    ax, looks, delays = style.axes(ax), _looks(compared), list(compared.means)
+    means = [own.mean for by_label in compared.means.values() for own in by_label.values()]
+    step = min(0.7 / len(looks), 0.16)
+    for place, (name, look) in enumerate(looks.items()):
+        found = [(k, own[name]) for k, own in enumerate(compared.means.values()) if name in own]
+        if not found:
+            continue
+        x = np.array([k for k, _ in found]) + step * (place - (len(looks) - 1) / 2)
+        mean, low, high = np.array([(own.mean, own.low, own.high) for _, own in found]).T
+        known = np.isfinite(low)
+        ax.vlines(x[known], low[known], high[known], color=look["color"], linewidth=1.5)
+        ax.plot(x, mean, **look, linestyle="none", markersize=6, label=style.text(name, 36))
+    if compared.metric != "payoff" and means and 0 < 10 * min(means) < max(means):
+        ax.set_ylim(min(means) / 2, max(means) * 2)
+        style.log_axis(ax, "y")
+    elif compared.metric.endswith("_gap"):
+        ax.set_ylim(bottom=0)
+    room = max(56 // max(len(delays), 1), 6)
+    names = [textwrap.wrap(label(delay, 3 * room), room) for delay in delays]
+    ax.set_xticks(
+        range(len(delays)), ["\n".join(style.text(line, 99) for line in own) for own in names]
+    )
+    ax.set_xlim(-0.5, max(len(delays), 1) - 0.5)
+    for k in range(1, len(delays), 2):
+        ax.axvspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
+    better = "higher" if compared.metric == "payoff" else "lower"
+    bars = f"; bars are {percent(compared.confidence)} intervals" * (
+        compared.settings["replicas"] > 1
+    )
+    style.finish(
+        ax,
+        style.text(compared.about.name, 52),
+        f"delay (after {compared.settings['rounds']:,} rounds{bars})",
+        f"{METRICS[compared.metric]} ({better} is better)",
+    ).grid(False, axis="x")
+    return ax
+
+
+def comparison_curves(compared: Comparison, delay: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Each learner's gap or regret against rounds under one delay, by default the first.
+
+    The CCE gap is the mean of the replicas' own, in a band of its confidence interval.
+    """
+    style.require(compared, Comparison)
+    name = next(iter(compared.means), "") if delay is None else str(delay)
+    if name not in compared.means:
+        raise unknown_name("delay", name, compared.means)
+    metric = curve_metric(compared)
+    if metric is None:
+        raise GamesimError("This comparison keeps no curves; plots.comparison shows its scores.")
+    ax, looks = style.axes(ax), _looks(compared)
+    cells = [cell for cell in compared.cells if cell.delay == name]
+    rounds = cells[0].result.curve.rounds
+    is_shown = style.past_the_start(rounds)
+    lines = [_line(cell, metric, compared.confidence)[:, is_shown] for cell in cells]
+    rounds = rounds[is_shown]
+    is_log = metric != "regret" and any((line[0] > 0).any() for line in lines)
+    for place, (cell, (mean, low, high)) in enumerate(zip(cells, lines, strict=True)):
+        look = looks[cell.label]
+        ax.fill_between(rounds, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        ax.plot(
+            rounds,
+            mean,
+            **look,
+            markersize=5,
+            markevery=(place % len(rounds), 8),
+            label=style.text(cell.label, 36),
+        )
+    if is_log:
+        means = style.positive(np.concatenate([line[0] for line in lines]))
+        ax.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
+        style.log_axis(ax, "y")
+    if metric != "regret":
+        style.log_axis(ax, "x")
+    return style.finish(ax, f"Under delay {style.text(name, 40)}", "rounds", METRICS[metric])
+
+
+def curve_metric(compared: Comparison) -> str | None:
+    """The figure nearest to the comparison's own that its runs kept along the way."""
+    if not compared.cells or compared.cells[0].opponent is not None:
+        return None
+    curve = compared.cells[0].result.curve
+    choices = (compared.metric, "cce_gap", "ne_gap")
+    kept = (name for name in choices if np.isfinite(getattr(curve, name, np.nan)).any())
+    found = next(kept, None)
+    return "weighted_regret" if found == "cce_gap" and compared.about.kind == "adversary" else found
+
+
+def _line(cell: Cell, metric: str, confidence: float) -> Floats:
+    """The mean, and the band's low and high edges, which are NaN where there is none."""
+    curve = cell.result.curve
+    if metric in ("regret", "ne_gap"):
+        return np.array([getattr(curve, metric), *np.full((2, len(curve.rounds)), np.nan)])
+    points = [Estimate.of(gaps, confidence) for gaps in curve.replica_gaps.T]
+    line = np.array([(own.mean, own.low, own.high) for own in points]).T
+    return np.where(np.isfinite(line), line, np.nan)
+
+
+def _looks(compared: Comparison) -> dict[str, dict[str, Any]]:
+    return {own["label"]: style.series(i) for i, own in enumerate(compared.settings["learners"])}

@@ -1,0 +1,153 @@
+"""Plots of one run against its rounds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gamesim.errors import GamesimError
+from gamesim.experiments.result import Result
+from gamesim.report.drawing import style
+from gamesim.report.drawing.style import COLOURS, GREY, positive
+from gamesim.report.play import averages_are_nash
+from gamesim.report.words import number, percent
+
+_MOST_ACTIONS = 6
+_BOUND_REACH = 100
+"""A bound further above the gaps than this factor would flatten them, so only its value shows."""
+
+
+def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
+    """The gap against rounds on log axes, with the replicas' spread and the paper's bound.
+
+    Where a game's gap is only estimated at the end, that estimate is drawn with its interval.
+    """
+    style.require(result, Result)
+    ax, curve, about = style.axes(ax), result.curve, result.about
+    noise = 1e-12 * about.payoff_span
+    name = "weighted regret" if about.kind == "adversary" else "CCE gap"
+    values = np.concatenate([[], *_draw_gaps(ax, result, name, noise)])
+    values = values[values > noise]
+    has_bound = bound and (curve.bound > 0).any()
+    if has_bound:
+        last = curve.bound[curve.bound > 0][-1]
+        fits = not len(values) or last <= _BOUND_REACH * values.max()
+        values = np.append(values, [last] * int(fits))
+        ax.plot(
+            curve.rounds,
+            curve.bound,
+            "--",
+            color=COLOURS[1],
+            label=_bound_name(result, None if fits else last),
+        )
+    if len(values):
+        ax.set_ylim(values.min() / 2, values.max() * 2)
+        style.log_axis(ax, "y")
+    if not (result.cce_gap or 0.0) > noise:
+        said = "was not measured" if result.cce_gap is None else "ends at 0, below this scale"
+        ax.text(0.02, 0.03, f"The {name} {said}.", transform=ax.transAxes)
+    ax.set_xlim(0.9, 1.3 * max(curve.rounds[-1], 2))
+    style.log_axis(ax, "x")
+    title = "Regret, floored at 0" if about.kind == "adversary" else "Gap to equilibrium"
+    return style.finish(ax, title, "rounds", "gain from deviating, in payoff units")
+
+
+def _draw_gaps(ax: Axes, result: Result, name: str, noise: float) -> Iterator[Any]:
+    """Draws each measured figure, and gives its values for the axis to cover."""
+    curve, blue = result.curve, COLOURS[0]
+    rounds, has_curve = curve.rounds, np.isfinite(curve.cce_gap).any()
+    if has_curve:
+        ax.plot(rounds, curve.cce_gap, color=blue, linewidth=2, label=name)
+        yield curve.cce_gap
+    elif result.cce_gap is not None:
+        ends = result.cce_gap_interval or (result.cce_gap, result.cce_gap)
+        ax.plot([rounds[-1]] * 2, ends, color=blue)
+        ax.plot(rounds[-1], result.cce_gap, "o", color=blue, label=f"{name} at the end")
+        yield [result.cce_gap, *ends]
+    if has_curve and len(curve.replica_gaps) > 1:
+        low, high = np.fmin.reduce(curve.replica_gaps), np.fmax.reduce(curve.replica_gaps)
+        ax.fill_between(
+            rounds, low, high, color=blue, alpha=0.2, linewidth=0, label="range of the replicas"
+        )
+        yield high
+    if np.isfinite(curve.ne_gap).any() and (averages_are_nash(result.about) or not has_curve):
+        ax.plot(rounds, curve.ne_gap, "-.", color=COLOURS[2], label="NE gap of the averages")
+        yield curve.ne_gap
+    if (refined := result.refined and result.refined.cce_gap) and refined > noise:
+        ax.plot(rounds[-1], refined, "D", color=COLOURS[3], label="refined, using the payoffs")
+        yield [refined]
+    if result.uniform_gap and result.uniform_gap > noise:
+        ax.axhline(result.uniform_gap, linestyle=":", color=GREY, label="uniform play")
+        yield [result.uniform_gap]
+
+
+def strategies(result: Result, player: Any = 0, *, ax: Axes | None = None) -> Axes:
+    """One player's strategy over the first replica, faint, under its weighted average.
+
+    `player` is a label or an index. Only the six actions that were played most are drawn.
+    """
+    style.require(result, Result)
+    about, curve = result.about, result.curve
+    i = style.player_index(about, player)
+    if i >= len(curve.strategies):
+        raise GamesimError(
+            f"Strategies over time are kept for the first {len(curve.strategies)} players only."
+        )
+    ax, is_shown = style.axes(ax), style.past_the_start(curve.rounds)
+    rounds, current, averages = (
+        own[is_shown] for own in (curve.rounds, curve.strategies[i], curve.averages[i])
+    )
+    count = current.shape[1]
+    names = about.actions[i] if about.actions else [f"coordinate {a}" for a in range(count)]
+    chosen = np.argsort(-np.abs(averages[-1]), kind="stable")[:_MOST_ACTIONS]
+    for place, a in enumerate(sorted(chosen)):
+        look = style.series(place)
+        ax.plot(rounds, current[:, a], color=look["color"], linewidth=0.9, alpha=0.45)
+        ax.plot(
+            rounds,
+            averages[:, a],
+            **look,
+            linewidth=2,
+            markersize=5,
+            markevery=(place % len(averages), 8),
+            label=style.text(names[a], 20),
+        )
+    if about.actions is not None:
+        ax.set_ylim(bottom=0)
+    style.log_axis(ax, "x")
+    some = f" ({len(chosen)} of {count:,})" if count > len(chosen) else ""
+    return style.finish(
+        ax,
+        f"Strategy of {style.player_name(about, i)}{some}",
+        "rounds (bold: weighted average so far; faint: that round)",
+        "action" if about.actions is None else "probability",
+    )
+
+
+def feedback(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The samples that the mean player has sent and not received, lost ones among them."""
+    style.require(result, Result)
+    ax, curve = style.axes(ax), result.curve
+    sent = sum(own.sent for own in result.feedback) or 1
+    missing = sum(own.missing for own in result.feedback) / sent
+    ax.plot(
+        curve.rounds,
+        positive(curve.outstanding),
+        color=COLOURS[0],
+        linewidth=2,
+        label=f"not yet received ({percent(missing)} at the end)",
+    )
+    ax.plot(curve.rounds, curve.rounds, ":", color=GREY, label="sent")
+    style.log_axis(ax, "x")
+    style.log_axis(ax, "y")
+    return style.finish(ax, "Feedback in flight", "rounds", "samples of the mean player")
+
+
+def _bound_name(result: Result, off_the_scale: float | None) -> str:
+    bounds = [own for own in result.bounds if own is not None]
+    if off_the_scale is not None:
+        return f"paper's bound: {number(off_the_scale)}, off the scale"
+    if bounds and max(bounds, key=lambda own: own.value).vacuous:
+        return "paper's bound (vacuous)"
+    return "paper's bound" + " (assumptions not met)" * any(own.caveats for own in bounds)
