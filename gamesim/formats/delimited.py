@@ -40,18 +40,21 @@ def as_separator(given: object) -> str:
 
 def split_text(
     text: str, separator: str | None, decimal: str | None, skip: int
-) -> tuple[str, list[Line]]:
-    """The separator, and the numbered lines that may hold cells."""
+) -> tuple[str, list[Line], list[Line]]:
+    """The separator, the numbered lines that may hold cells, and the comments and ruled lines."""
     lines = list(islice(enumerate(text.split("\n"), 1), min(skip, len(text) + 1), None))
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0][1])):
         separator = separator or as_separator(hint[1])
         del lines[0]
-    lines = [line for line in lines if not (_MARKED(line[1]) and _is_decoration(line[1]))]
+    comments = {n: line for n, line in lines if _MARKED(line) and _is_decoration(line)}
+    if comments:
+        lines = [line for line in lines if line[0] not in comments]
     sample = list(islice((line for _, line in lines if re.search(r"\d", line)), _SAMPLE_LINES))
     if sample and all(map(_is_printed_list, sample)):
         lines = [(number, _unwrapped(line)) for number, line in lines]
     bare_commas_separate = decimal != "," or '"' in text
-    return separator or _likeliest_separator(lines, bare_commas_separate), lines
+    separator = separator or _likeliest_separator(lines, bare_commas_separate)
+    return separator, lines, list(comments.items())
 
 
 def split_lines(lines: list[Line], separator: str) -> Iterator[tuple[int, list[str]]]:

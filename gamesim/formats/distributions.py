@@ -148,6 +148,8 @@ def _joint(found: Any, game: Game) -> Any:
         )
     if not isinstance(found, dict):
         return as_joint(game, found)
+    if found.get("shape", list(game.shape)) != list(game.shape):
+        raise GamesimError(f"the distribution is for a game of shape {found['shape']!r:.80}.")
     if found.keys() >= {"profiles", "weights"}:
         profiles: Any = as_floats(found["profiles"], "profiles")
         return _joint(SparseDistribution(profiles, found["weights"], game.shape), game)

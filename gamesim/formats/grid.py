@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from gamesim.errors import GamesimError
 from gamesim.formats import delimited, spreadsheets
-from gamesim.formats.cells import EMPTY, kinds_of
+from gamesim.formats.cells import EMPTY, count_values, kinds_of
 from gamesim.formats.text import PathLike, as_path, quoted, read_bytes, read_text
 from gamesim.support.arrays import as_count
 
 TEXT_CELLS = 20_000_000
 """Cells in one text table. Each takes 100 to 200 bytes while it is read."""
 
+_COMMENTS_KEPT = 1000
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -45,6 +46,7 @@ class Grid:
     """None for a spreadsheet."""
     decimal: str | None = None
     notices: list[str] = field(default_factory=list)
+    comments: list[Row] = field(default_factory=list)
     blank_lines: list[int] = field(default_factory=list)
     """Not counting comments, or blank lines at the end of the file."""
 
@@ -94,7 +96,9 @@ def text_grid(
     _require_room(text.count("\n"))
     decimal = _decimal_mark(decimal)
     given = None if separator is None else delimited.as_separator(separator)
-    separator, lines = delimited.split_text(text, given, decimal, as_count(skip, "skip", 0))
+    separator, lines, comments = delimited.split_text(
+        text, given, decimal, as_count(skip, "skip", 0)
+    )
     if separator == delimited.SPACE:
         _require_room(_rough_word_count(text))
     elif text.count(separator) + len(lines) > TEXT_CELLS:
@@ -103,7 +107,14 @@ def text_grid(
         _require_room(sum(line.count(separator) + 1 for _, line in lines if line))
     while lines and not lines[-1][1].strip():
         lines.pop()
-    return _filled(Grid([], separator, decimal), delimited.split_lines(lines, separator))
+    grid = _filled(Grid([], separator, decimal), delimited.split_lines(lines, separator))
+    for line, comment in comments[:_COMMENTS_KEPT]:
+        cells = delimited.split_line(comment.replace('"', "").lstrip("# "), separator) or [""]
+        grid.comments.append(Row(line, cells, kinds_of(cells)))
+    ends = grid.rows[-1].kinds[1:]
+    like_rows = [row for row in grid.comments if row.kinds[1:] == ends and count_values(ends)]
+    grid.note_skipped(like_rows, "what begins with # as a comment")
+    return grid
 
 
 def _decimal_mark(given: object) -> str | None:

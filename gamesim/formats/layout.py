@@ -188,7 +188,8 @@ def _belongs(grid: Grid, row: Row, neighbour: Row, usual: Row, is_above: bool) -
     """Whether an odd row beside the table is part of it, to be read or refused with the rest."""
     first, words = row.cells[row.indent], row.kinds.count(TEXT)
     is_labelled_note = bool(re.search(r":( |$)", first)) and row.kinds[row.indent] == TEXT
-    is_prose = grid.separator == SPACE and words > usual.kinds.count(TEXT)
+    ends_alike = _values_in(usual.kinds) > 1 and row.kinds.lstrip(TEXT) == usual.kinds.lstrip(TEXT)
+    is_prose = grid.separator == SPACE and words > usual.kinds.count(TEXT) and not ends_alike
     if is_labelled_note or (is_prose and len(row.kinds) != len(usual.kinds)):
         return False
     is_full = len(row.kinds) == len(usual.kinds)

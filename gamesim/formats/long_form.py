@@ -72,7 +72,10 @@ def is_long(grid: Grid, block: Block) -> bool:
     if top is not None:
         titles = [label_key(top.cell(c)) for c in used]
         ends_in_payoff = _PAYOFF_WORDS.search(titles[-1]) and not _PAYOFF_WORDS.search(titles[0])
-        if ends_in_payoff and min(sizes) < count:
+        starts_with_actions = _ACTION_WORDS.search(titles[1]) and not _ACTION_WORDS.search(
+            titles[-1]
+        )
+        if (ends_in_payoff or starts_with_actions) and min(sizes) < count:
             return True
     listed = len({tuple(map(row.cell, used[:players])) for row in block.rows})
     is_complete = listed == count == math.prod(sizes)
@@ -101,7 +104,8 @@ def is_long(grid: Grid, block: Block) -> bool:
 
 def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Any) -> Profiles:
     top = None if header is False else layout.take_header(grid, block)
-    if header and top is None and len(block.rows) > 1:
+    is_unnamed = header is None and block.rows[0].indent > block.usual.indent + 1  # As pandas does.
+    if (header or is_unnamed) and top is None and len(block.rows) > 1:
         top = block.rows.pop(0)
     rows = block.rows
     if top is None:
@@ -156,9 +160,8 @@ def _own_columns(grid: Grid, block: Block, top: Row | None) -> list[int]:
     used = [c for c, own in enumerate(kinds) if own]
     if top is not None:
         used = sorted({*used, *(c for c, title in enumerate(top.cells) if title)})
-        if not top.cell(used[0]) and len({row.cell(used[0]) for row in block.rows}) == len(
-            block.rows
-        ):
+        is_unique = len({row.cell(used[0]) for row in block.rows}) == len(block.rows)
+        if not top.cell(used[0]) and is_unique:
             grid.notices.append(f"Skipped column {used.pop(0) + 1}, which numbers the lines.")
     kinds += [Counter()] * (max(used, default=0) + 1 - len(kinds))
     while len(used) > 3 and kinds[used[-1]][TEXT] and not layout.has_values(kinds[used[-1]]):

@@ -220,7 +220,7 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 def _could_be_labels(cells: Sequence[str], has_heading: bool) -> bool:
     """A few payoffs are often in order by chance, so a short run must show more."""
-    if has_heading and len(cells) > 1 and (np.diff(_numbers(cells)) > 0).all():
+    if len(cells) > (1 if has_heading else 2) and (np.diff(_numbers(cells)) > 0).all():
         return True
     return _counts_up(cells) or (len(cells) > 3 and _is_ordered(cells))
 
@@ -234,6 +234,8 @@ def _starts_with_header(grid: Grid, rows: list[Row], columns: list[int]) -> bool
     """Whether a first row that holds numbers is a header all the same."""
     if len(rows) < 2 or len(columns) < 2:
         return False
+    if grid.separator == SPACE and len(rows[0].cells) > len(rows[1].cells):
+        return False  # A label with spaces, which the check of widths will name.
     top, rest, corner = rows[0], rows[1:], rows[0].kind(columns[0])
     across, kinds = [top.cell(c) for c in columns[1:]], [top.kind(c) for c in columns[1:]]
     down = [row.cell(columns[0]) for row in rest]

@@ -1,5 +1,6 @@
 """A game from a table of payoffs, in a text file or a spreadsheet."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -141,6 +142,10 @@ def _matrix_actions(matrix: Matrix) -> list[list[str]]:
     down, across = matrix.row_labels, matrix.column_labels
     if height == width and depth == 1 and _opposite_sum(matrix.values[..., 0]) is not None:
         down, across = down or across, across or down
+    for labels in (down, across) if down != across else (down,):
+        for label, count in Counter(labels).most_common(1):
+            if label and count > 1:
+                matrix.grid.notices.append(f"{count} actions have the label {quoted(label)}.")
     if "" in (down or []) + (across or []):
         matrix.grid.notices.append("A row or column with no label was read as an action too.")
     return [

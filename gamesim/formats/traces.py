@@ -204,6 +204,9 @@ def _header(grid: Grid, block: layout.Block, column: Any, header: bool | None) -
     is_named = isinstance(column, str) and kind_of(column) == TEXT and column in first.cells
     if top is None and len(block.rows) > 1 and (header or is_named):
         return block.rows.pop(0)
+    for comment in grid.comments if top is None else ():  # As numpy.savetxt writes a header.
+        if comment.line + 1 == first.line and comment.kinds == TEXT * len(block.usual.cells):
+            return comment
     if top is None and len(block.rows) > 1 and first.cells == ["0"] and header is None:
         grid.notices.append("The first line, 0, was read as a delay; header=true skips it.")
     return top

@@ -105,6 +105,7 @@ def test_a_game_on_a_graph_never_needs_its_joint_table(write):
         ("NE,1,0,1,0,0", {"row": 2}, "row=2"),
         ('{"gap": 1}', {}, "expected the key distribution"),
         ('{"distribution": [[1, 0], [0, 0]]}', {}, "shape"),
+        ('{"distribution": {"shape": [2, 2]}}', {}, "game of shape"),
         ('{"distribution": ', {}, "not valid JSON"),
     ],
 )

@@ -24,6 +24,7 @@ def rounds(path, **options):
         "Probe 7\n\nwhen,Latency (ms)\n09:00,12.5\n09:01,\n09:02,3\nTotal,15.5\n",
         "seq\trtt_ms\n(n)\t(ms)\n1\t12.5\n2\tinf\n3\t3\n",
         "at;rtt;cp\n;-;-\n9:00;12.5;0\n9:01;-1;0\n9:02;3;0\n",
+        "# t rtt\n0 12.5\n1 nan\n2 3\n",
         "host time\na 12.5\nb *\nc 3\n",
     ],
 )
