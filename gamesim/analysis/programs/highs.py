@@ -1,5 +1,7 @@
 """A linear program in HiGHS that can grow, keeping its basis from one solve to the next."""
 
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ Entries = tuple[Ints, Ints, Floats]
 
 NO_ENTRIES: Entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
+_LONG_SOLVE_ENTRIES = 50_000
 _DUAL, _PRIMAL = 1, 4
 _METHODS: dict[str, dict[str, Any]] = {
     "dual": {"solver": "simplex", "simplex_strategy": _DUAL},
@@ -42,6 +45,7 @@ class LinearProgram:
 
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs = highspy.Highs()
+        weakref.finalize(self, self._highs.clear)  # A cycle would keep its memory for longer.
         self._set(
             output_flag=False,
             presolve="off",
@@ -77,13 +81,28 @@ class LinearProgram:
             # A stalled simplex must end, and a count of steps, unlike a time, is repeatable.
             most = 20_000 + 50 * (self._highs.getNumRow() + self._highs.getNumCol())
             self._set(**_METHODS[attempt], simplex_iteration_limit=min(most, 2**31 - 1))
-            self._highs.run()
+            self._run()
             status = self._highs.getModelStatus()
             if status == self._optimal:
                 found = self._highs.getSolution()
                 return np.array(found.col_value), np.array(found.row_dual)
             self._highs.clearSolver()
         raise SolverFailure(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
+
+    def _run(self) -> None:
+        """A long solve runs in a thread, so that this one is free to hear Ctrl-C and stop it."""
+        if self._highs.getNumNz() < _LONG_SOLVE_ENTRIES:
+            self._highs.run()
+            return
+        self._highs.HandleUserInterrupt = True
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(self._highs.run).result()
+            except BaseException:
+                self._highs.cancelSolve()
+                raise
+            finally:  # A thread that ends while it owns HiGHS's workers can hang on Windows.
+                pool.submit(self._highs.resetGlobalScheduler, False)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -48,10 +48,20 @@ def graph_nash(game: PolymatrixGame) -> list[Floats]:
 
     program = LinearProgram()
     program.add_columns(np.zeros(n_actions), 0.0, np.inf, NO_ENTRIES)
-    # A sum that is dominated by the richest players would leave the others under the tolerance.
-    typical = max(np.sqrt(units.max()) * np.sqrt(units.min()), 1e-5 * units.max())
-    program.add_columns(units / typical, -np.inf, np.inf, NO_ENTRIES)
+    program.add_columns(_weights(game, units), -np.inf, np.inf, NO_ENTRIES)
     program.add_rows(-np.inf, np.zeros(n_actions), joined(*parts))
     program.add_rows(1.0, np.ones(n_players), (owners, actions, ones))
     values, _ = program.solve("interior")
     return [to_simplex(own) for own in split(values, game.strategy_starts)]
+
+
+def _weights(game: PolymatrixGame, units: Floats) -> Floats:
+    """The players' units, centred on 1 in each connected part, which is a game of its own."""
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(game.edges)), tuple(game.edges.T)), (game.n_players,) * 2)
+    count, parts = csgraph.connected_components(links, directed=False)
+    poorest, richest = np.full(count, np.inf), np.zeros(count)
+    np.minimum.at(poorest, parts, units)
+    np.maximum.at(richest, parts, units)
+    return units / np.maximum(np.sqrt(poorest) * np.sqrt(richest), 1e-5 * richest)[parts]
