@@ -81,7 +81,8 @@ class GameEnv(ParallelEnv):
     ) -> None:
         self.metadata = {"name": "gamesim_v0", "render_modes": [], "is_parallelizable": True}
         self.game, self.max_cycles = game, _as_rounds(max_cycles)
-        self.possible_agents, self.agents = agent_names(game.players), []
+        self.possible_agents = agent_names(game.players)
+        self.agents: list[str] = []
         is_full = [bool(own) for own in each_player(full_feedback, game, "full_feedback flags")]
         if any(is_full) and not game.has_full_feedback:
             raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
@@ -239,7 +240,7 @@ class GameEnv(ParallelEnv):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if self.episode is not None:
             self.referee = Referee(self.game, self.episode.stream(0, Purpose.NOISE))
             self.referee.payer.restore(state["referee"])

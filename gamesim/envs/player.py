@@ -27,6 +27,7 @@ class Player:
             self._arms, self.action_space = space, spaces.Discrete(space)
         else:
             self._arms, self._box = 0, Box(*space.bounds())
+            self._ends = np.transpose(space.bounds()).tolist()
             self._per_unit = 1 / np.where(self._box.scale > 0, 2 * self._box.scale, np.inf)
             self.action_space = spaces.Box(*space.bounds(), dtype=np.float64)
         self._blank = np.zeros(ACTION + game.shape[index], np.float32)
@@ -55,7 +56,10 @@ class Player:
         except TypeError:
             pass
         try:
-            action = as_action(self._arms or self._box, action)
+            if not self._arms and self._is_in_box(action):
+                action = action.astype(np.float64)
+            else:
+                action = as_action(self._arms or self._box, action)
         except GamesimError as error:
             raise GamesimError(f"Player {self.name!r} in round {t}: {error}") from None
         if isinstance(self.space, int | Box):
@@ -64,6 +68,14 @@ class Player:
         nearest = self.space.nearest(action)
         slack = 1e-12 * (np.abs(self._box.centre) + self._box.scale)
         return action if (np.abs(nearest - action) <= slack).all() else nearest
+
+    def _is_in_box(self, action: Any) -> bool:
+        """A quick yes for the usual action, ahead of the general check."""
+        if type(action) is not np.ndarray or action.dtype.kind != "f":
+            return False
+        return action.shape == self._box.low.shape and all(
+            low <= x <= high for x, (low, high) in zip(action.tolist(), self._ends, strict=True)
+        )
 
     def step(
         self, t: int, wait: float, action: Any, payoff: float, feedback: Any

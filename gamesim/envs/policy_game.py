@@ -6,9 +6,10 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 
@@ -50,9 +51,22 @@ def policy_game(
     if not agents:
         raise GamesimError("The environment needs possible_agents: they are the game's players.")
     menus = _menus(policies, agents)
-    simulator = partial(_episode, stock, make_env, menus, as_count(max_steps, "max_steps"))
+    simulator = _Portable(_episode, stock, make_env, menus, as_count(max_steps, "max_steps"))
     labels = [list(menu) for menu in menus.values()]
     return SimulatedGame(labels, simulator, payoff_range, clip=clip, players=agents, name=name)
+
+
+class _Portable(partial[Any]):
+    """Crosses to any process pool, though plain pickle refuses most makers of environments."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (cloudpickle.dumps((self.func, *self.args)),)
+
+
+@lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> _Portable:
+    """Cached, so that a worker keeps its environments from one call to the next."""
+    return _Portable(*cloudpickle.loads(packed))
 
 
 class _Stock:
@@ -142,11 +156,14 @@ def _actor(policy: Policy, env: Any, agent: Any, rng: Any, seed: int) -> Callabl
     if "action_space" in wanted:
         offered["action_space"] = env.action_space(agent)
         offered["action_space"].seed(seed)
-    function = given() if inspect.isclass(given) else given
-    act = partial(function, **{key: offered[key] for key in wanted if key != "info"})
+    act = partial(_instance(given), **{key: offered[key] for key in wanted if key != "info"})
     if "info" in wanted:
         return lambda observation, info: act(observation, info=info)
     return lambda observation, info: act(observation)
+
+
+def _instance(policy: Any) -> Any:
+    return policy() if inspect.isclass(policy) else policy
 
 
 def _menus(policies: Any, agents: list[Any]) -> dict[Any, dict[Any, Policy]]:
@@ -167,7 +184,7 @@ def _menus(policies: Any, agents: list[Any]) -> dict[Any, dict[Any, Policy]]:
 
 def _wanted(policy: Any, label: Any) -> tuple[str, ...]:
     try:
-        signature = inspect.signature(policy() if inspect.isclass(policy) else policy)
+        signature = inspect.signature(_instance(policy))
         wanted = tuple(name for name in list(signature.parameters)[1:] if name in _OFFERED)
         signature.bind(None, **dict.fromkeys(wanted))
     except ValueError:  # compiled functions may not show their parameters

@@ -114,7 +114,7 @@ class DelayedTurns(BaseWrapper):
     def reset(self, seed: int | None = None, options: Any = None) -> None:
         self.env.reset(seed=seed, options=options)
         self._books.start(seed)
-        self._cumulative_rewards = {}
+        self._cumulative_rewards: dict[Any, float] = {}
         self._settle({})
 
     def step(self, action: Any) -> None:

@@ -95,7 +95,7 @@ class _Log:
         self._refine = refine and self._analyzer.can_refine
         self._actions: list[Any] = []
         self._outcomes: list[Floats] = []
-        self._room = self._rounds = 0
+        self._rounds = 0
         self._notes: dict[str, int] = {}
         self._heard_before = self._heard()
         self._totals: list[Floats] = []
@@ -123,25 +123,34 @@ class _Log:
     def round_played(self, actions: Any, outcome: Floats) -> None:
         if not self._rounds:
             self._start()
+        if not self._actions:
+            self._ahead = self._weights_ahead(len(actions) + len(outcome))
         self._rounds += 1
         self._actions.append(actions)
         self._outcomes.append(outcome)
-        if len(self._actions) >= self._room:
+        if len(self._actions) == len(self._ahead):
             self._flush()
+
+    def _weights_ahead(self, width: int) -> Floats:
+        """Those of the next bufferful, which ends where something is due to be kept."""
+        room = min(self._recording.until_mark(), max(_BUFFER_NUMBERS // width, 1))
+        if self._refine:
+            room = min(room, self._block_length - self._rounds % self._block_length)
+        t = self._rounds + np.arange(1.0, room + 1)
+        try:
+            return np.array(self._weights(t))
+        except GamesimError:  # only the round whose own weight is wrong should fail
+            return np.array(self._weights(t[:1]))
 
     def _flush(self) -> None:
         if not self._actions:
             return
-        first = self._recording.played + 1
-        weights = np.array(self._weights(np.arange(first, self._rounds + 1, dtype=np.float64)))
+        first, weights = self._recording.played + 1, self._ahead[: len(self._actions)]
         actions, outcomes = np.array(self._actions, np.float64), np.array(self._outcomes)
         self._actions, self._outcomes = [], []
         self._recording.add(Rounds(first, weights, actions, outcomes, np.zeros((len(weights), 0))))
-        fitting = _BUFFER_NUMBERS // (actions.shape[1] + outcomes.shape[1])
-        self._room = min(self._recording.until_mark(), fitting)
         if self._refine:
             self._cut_block()
-            self._room = min(self._room, self._block_length - self._rounds % self._block_length)
 
     def _cut_block(self) -> None:
         """The run's length is unknown, so when the blocks are too many, neighbours merge."""

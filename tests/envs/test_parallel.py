@@ -126,7 +126,8 @@ def test_every_member_of_an_action_space_plays_as_its_nearest_point():
 @pytest.mark.parametrize(
     ("kind", "bad"),
     [("finite", bad) for bad in (3, -1, 1.5, None, "1", [0, 1], math.nan)]
-    + [("convex", bad) for bad in ([2, -1], [1], [1, math.nan], None, "x", 1)],
+    + [("convex", bad) for bad in ([2, -1], None, "x", 1)]
+    + [("convex", np.array(bad, float)) for bad in ([2, -1], [1], [1, math.nan])],
 )
 @pytest.mark.parametrize("make", [gs.parallel_env, gs.aec_env])
 def test_an_illegal_action_is_named_and_changes_nothing(games, make, kind, bad):

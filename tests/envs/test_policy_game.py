@@ -1,9 +1,10 @@
+import multiprocessing
+import pickle
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
-import cloudpickle
 import numpy as np
 import pytest
 from pettingzoo.classic.rps import rps
@@ -80,7 +81,7 @@ def test_calls_repeat_in_threads_and_in_copies():
         rps.parallel_env, {"any": lambda seen, rng: rng.integers(3)}, payoff_range=(-15, 15)
     )
     assert fingerprint(game.identity()) != before
-    before, twin = fingerprint(game.identity()), cloudpickle.loads(cloudpickle.dumps(game))
+    before, twin = fingerprint(game.identity()), pickle.loads(pickle.dumps(game))
     assert call(twin, ("any", "any")) == call(game, ("any", "any"))
     assert fingerprint(game.identity()) == before
 
@@ -91,6 +92,14 @@ def test_the_bundled_game_is_the_same_on_any_number_of_processes():
     assert one.payoffs == two.payoffs
     assert one.details["clipped"] == 0
     np.testing.assert_array_equal(one.distribution, two.distribution)
+
+
+def test_episodes_run_on_a_process_pool():
+    game = gs.load_game("push_policies", steps=3)
+    profiles, seeds = [("guess", "feint")] * 6, range(6)
+    alone = [call(game, *each) for each in zip(profiles, seeds, strict=True)]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert list(pool.map(game.simulator, profiles, map(np.random.default_rng, seeds))) == alone
 
 
 def test_the_bundled_runner_reaches_its_goal():

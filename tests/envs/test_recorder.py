@@ -108,3 +108,13 @@ def test_mistakes(counting):
         env.result()
     env.step(5)
     assert env.result().marginals[0][5] == 1
+
+
+def test_a_weight_that_turns_negative_loses_nothing(counting):
+    env = gs.Recorder(gs.seat_env(counting), weights="110 - t", refine=False)
+    env.reset()
+    for _ in range(110):
+        env.step(0)
+    with pytest.raises(gs.GamesimError, match="at round 111"):
+        env.step(0)
+    assert env.result().rounds_played == [110]
