@@ -1,4 +1,4 @@
-"""Plots of results and comparisons. Each draws on `ax`, or on a new figure, and returns the axes."""
+"""Plots of results and comparisons. Each draws on `ax` or a new figure, and returns the axes."""
 
 from gamesim.report.drawing.comparisons import comparison, comparison_curves
 from gamesim.report.drawing.curves import feedback, gap, strategies

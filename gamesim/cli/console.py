@@ -78,6 +78,9 @@ def command(as_json: bool = False) -> Iterator[Console]:
             yield console
     except GamesimError as error:
         status, message = MISTAKE, f"Error: {error}"
+    except OSError as error:
+        place = "" if error.filename is None else f"{error.filename}: "
+        status, message = MISTAKE, f"Error: {place}{error.strerror or error}."
     except MemoryError:
         status, message = MISTAKE, "Error: Out of memory. Try fewer workers or a smaller game."
     except KeyboardInterrupt as error:

@@ -12,6 +12,7 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.naming import named_delay, named_learner
 from gamesim.formats import bundled
 from gamesim.formats.text import as_path
+from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.schedules import Schedule
 
@@ -26,7 +27,7 @@ Locator = Callable[[str], AbstractContextManager[None]]
 class AgentSettings:
     """None stands for whatever the layer below says."""
 
-    learner: Any = None
+    learner: Algorithm | None = None
     tuning: str | None = None
     delay: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -34,7 +35,7 @@ class AgentSettings:
 
     def over(self, below: "AgentSettings") -> "AgentSettings":
         """A tuning and options that were given for one learner do not pass to another."""
-        if None not in (self.learner, below.learner) and self.learner != below.learner:
+        if self.learner and below.learner and self.learner.name != below.learner.name:
             below = AgentSettings(delay=below.delay)
         own = {name: value for name, value in vars(self).items() if value is not None}
         return replace(below, **{**own, "options": {**below.options, **self.options}})

@@ -11,6 +11,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from gamesim.errors import GamesimError, unknown_name
+from gamesim.experiments.compare import MODES
+from gamesim.experiments.comparison import METRICS
 from gamesim.formats.text import read_text
 from gamesim.support.arrays import as_count
 
@@ -35,6 +37,15 @@ _TOML_CURES = {
 
 def _count(least: int) -> Any:
     return BeforeValidator(lambda value, info: as_count(value, info.field_name, least))
+
+
+def _choice(*names: str) -> Any:
+    def chosen(value: Any, info: Any) -> Any:
+        if value not in names:
+            raise unknown_name(info.field_name, value, names)
+        return value
+
+    return BeforeValidator(chosen)
 
 
 def _as_list(value: Any) -> Any:
@@ -117,8 +128,8 @@ class CompareKeys(_Keys):
     learners: Annotated[list[EntrantKeys] | None, BeforeValidator(_as_list)] = None
     delays: Annotated[list[Any] | None, BeforeValidator(_as_list)] = None
     tunings: Annotated[list[str] | None, BeforeValidator(_as_list)] = None
-    mode: str | None = None
-    metric: str | None = None
+    mode: Annotated[str | None, _choice(*MODES)] = None
+    metric: Annotated[str | None, _choice(*METRICS)] = None
     confidence: float | None = None
 
 
@@ -141,7 +152,7 @@ class ScenarioKeys(_Keys):
     replicas: Annotated[int | None, _count(1)] = None
     seed: Annotated[int | None, _count(0)] = None
     workers: Annotated[int | None, _count(1)] = None
-    estimate: str | None = None
+    estimate: Annotated[str | None, _choice("sampled", "mixed")] = None
     weights: Any = None
     refine: bool | None = None
     budget: Annotated[int | None, _count(0)] = None
@@ -210,7 +221,7 @@ class TomlFile:
     def _where(self, place: Sequence[str | int]) -> str:
         """tomllib keeps no positions, so the keys are looked for in turn, as far as they show."""
         text = re.sub(r"(?m)^\s*#.*$", lambda comment: re.sub(r".", " ", comment[0]), self.text)
-        position, repeats = -1, []
+        position, repeats = -1, list[int]()
         for part in place:
             if isinstance(part, int):
                 position = repeats[part] if part < len(repeats) else position

@@ -26,7 +26,7 @@ from gamesim.formats.loading import load_game
 from gamesim.formats.text import PathLike, as_path
 from gamesim.games.base import Game, action_labels, player_labels
 from gamesim.games.finite import FiniteGame
-from gamesim.learners.catalog import find_algorithm, learner_names
+from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names
 
 if TYPE_CHECKING:
     from gamesim.experiments.scenario_files import GameKeys, ScenarioKeys, TomlFile
@@ -75,7 +75,7 @@ class Scenario:
         if everyone.tuning is not None and everyone.learner is None:
             settings.setdefault("tunings", [everyone.tuning])
         keeps_tuning = "tunings" not in given
-        learners = [_entry(own, everyone, keeps_tuning) for own in entrants]
+        learners = [_entry(self.game, own, everyone, keeps_tuning) for own in entrants]
         return compare(self.game, learners=learners, **settings)
 
     @property
@@ -105,12 +105,10 @@ def load_scenario(source: PathLike, **options: Any) -> Scenario:
     keys = file.parse(ScenarioKeys)
     with file.at("game"):
         game = _game(keys.game, path, options)
+    agents, comparison = _agents(file, keys, game), _comparison(file, keys)
+    _require_known_tunings(file, [*agents, *comparison.get("learners", [])])
     return Scenario(
-        game,
-        keys.description or "",
-        _agents(file, keys, game),
-        keys.given(*_SHARED, *_RUN_ONLY),
-        _comparison(file, keys, game),
+        game, keys.description or "", agents, keys.given(*_SHARED, *_RUN_ONLY), comparison
     )
 
 
@@ -201,7 +199,7 @@ def _agents(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> list[AgentSet
     return agents
 
 
-def _comparison(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> dict[str, Any]:
+def _comparison(file: "TomlFile", keys: "ScenarioKeys") -> dict[str, Any]:
     found, base = keys.compare.given() if keys.compare else {}, file.path.parent
     if "learners" in found:
         found["learners"] = [
@@ -214,6 +212,17 @@ def _comparison(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> dict[str,
     return found
 
 
+def _require_known_tunings(file: "TomlFile", agents: list[AgentSettings]) -> None:
+    """Checked here as well as in the run, where the file is no longer known."""
+    unusual = [own.tuning for own in agents if own.tuning not in (None, *TUNINGS)]
+    if unusual:
+        learners = {*map(find_algorithm, learner_names()), *(own.learner for own in agents)}
+        known = sorted({name for own in learners if own for name in own.tunings})
+        for tuning in (name for name in unusual if name not in known):
+            with file.at("tuning"):
+                raise unknown_name("tuning", tuning, known)
+
+
 def _read_entrant(given: Any) -> AgentSettings:
     if not isinstance(given, Mapping):
         return read_agent({"learner": given})
@@ -221,14 +230,16 @@ def _read_entrant(given: Any) -> AgentSettings:
     return read_agent({**{k: given[k] for k in given.keys() - options.keys()}, "options": options})
 
 
-def _entry(agent: AgentSettings, everyone: AgentSettings, keeps_tuning: bool) -> dict[str, Any]:
+def _entry(
+    game: Game, agent: AgentSettings, everyone: AgentSettings, keeps_tuning: bool
+) -> dict[str, Any]:
     """An entry of `compare`'s learners. It takes what the scenario sets for that learner."""
     if agent.delay is not None:
         logging.getLogger("gamesim").warning(
             "The delay of %s is not used: every learner meets the same delays.", agent.label
         )
-    takes = agent.learner.options if agent.learner else ()
-    is_same = everyone.learner is not None and agent.learner is everyone.learner
+    takes = (agent.learner or find_algorithm(default_learner(game.spaces[0]))).options
+    is_same = agent.learner and everyone.learner and agent.learner.name == everyone.learner.name
     shared = everyone.options if is_same or everyone.learner is None else {}
     entry = {
         "learner": agent.learner,

@@ -46,7 +46,8 @@ def summarise_solution(about: About, solution: "Solution") -> Document:
         title=label(about.name, 200),
         context=[play.game_line(about)],
         answer=[answer],
-        tables=play.play_tables(about, solution, _ROWS),
+        # A Nash equilibrium's outcomes are only the products of the players' strategies.
+        tables=play.play_tables(about, solution, _ROWS)[-1 if solution.concept == "nash" else 0 :],
         facts={**facts, "Method": solution.method},
     )
 

@@ -171,7 +171,7 @@ def _players(about: About, found: Assessment, most: int) -> Table | None:
     if found.payoffs is not None:
         columns["payoff"] = [amount(found.payoffs[i], span) for i in shown]
     if found.marginals is not None and about.actions is not None:
-        room = 36 if most < 10 else 90
+        room = 42 if most < 10 else 90
         columns["plays"] = [_mix(about.actions[i], found.marginals[i], room) for i in shown]
     elif found.mean_actions is not None:
         columns["mean action"] = [action(found.mean_actions[i]) for i in shown]
@@ -189,9 +189,9 @@ def _mix(labels: Sequence[str], strategy: Floats, room: int) -> str:
     """The likeliest actions, as many as fit in `room` characters."""
     parts: list[str] = []
     order = _largest(strategy, 12)
-    for a in order[: max(1, np.count_nonzero(strategy[order] >= 0.005))]:
-        part = f"{label(labels[a], 22)}: {100 * strategy[a]:.0f}%"
+    for a in order:
+        part = f"{label(labels[a], 22)}: {percent(strategy[a])}"
         if parts and len(", ".join([*parts, part])) > room:
-            return ", ".join([*parts, "..."])
+            break
         parts.append(part)
-    return ", ".join(parts)
+    return ", ".join(parts + ["..."] * int(np.count_nonzero(strategy > _NEGLIGIBLE) > len(parts)))

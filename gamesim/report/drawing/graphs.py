@@ -36,7 +36,8 @@ def graph(result: Result, *, ax: Axes | None = None, positions: Any = None) -> A
         LineCollection(list(places[edges]), colors="#aaaaaa", linewidths=width, zorder=1)
     )
     nodes = ax.scatter(
-        *places[worst_last].T,
+        places[worst_last, 0],
+        places[worst_last, 1],
         c=regrets[worst_last],
         s=np.clip(9000 / count, 3, 160),
         cmap="viridis_r",

@@ -1,0 +1,94 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gamesim as gs
+from gamesim.report.words import amount, number, percent
+
+pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+
+
+def words(outcome):
+    return " ".join(str(outcome).split())
+
+
+def test_every_kind_fits_a_screen_with_no_hole_showing(any_result):
+    text = str(any_result)
+    assert len(text.splitlines()) <= 42
+    assert max(map(len, text.splitlines())) <= 100
+    assert not re.search(r"\b(None|nan|inf)\b", text)
+    assert ("stopped early" in text) != any_result.complete
+    assert ("not compiled" in words(any_result)) != any_result.compiled
+
+
+def test_the_summary_holds_the_runs_own_figures(chicken):
+    text = words(chicken)
+    row, column = np.unravel_index(chicken.distribution.argmax(), (2, 2))
+    labels = ["Swerve", "Dare"]
+    share = round(100 * chicken.distribution.max(), 1)
+    assert f"Row Column {share:g}% {labels[row]} {labels[column]}" in text
+    assert "Uniform play's gap is 0.25" in text
+    assert "8,000 samples: 99.5% used, 0% discarded as late, 0.5% missing" in text
+    assert "reweighted by a linear program that uses the payoffs" in text
+    assert "more than 0.7 a round (10% of the payoff range)" in words(replace(chicken, cce_gap=0.7))
+
+
+def test_only_pairwise_constant_sum_play_is_called_nash(run, chicken):
+    three = np.random.default_rng(0).random((3, 2, 3, 2))
+    constant_among_three = run(gs.FiniteGame(three - three.mean(axis=0)))
+    assert constant_among_three.about.is_constant_sum
+    for result in chicken, constant_among_three, run("channel_choice"):
+        assert "Nash" not in str(result).removeprefix(result.about.name)
+    for name in "biased_rps", "network_zero_sum", "saddle":
+        assert "a Nash equilibrium" in words(run(name))
+
+
+def test_the_bound_says_what_it_is_worth(run):
+    faithful = words(run("chicken", tuning="paper"))
+    assert "vacuous" in faithful
+    assert "Its assumptions hold" in faithful
+    assert "meet the paper's conditions" in faithful
+    bold = words(run("chicken", tuning="paper", eta="0.01 / t^0.25", gamma=0))
+    assert "assumptions do not hold" in bold
+    assert 'fail at "eta^2 * delay has a finite sum"' in bold
+    assert "bound" not in words(run("chicken", learner="uniform"))
+
+
+def test_a_winner_is_named_only_where_the_data_shows_one(compared):
+    assert "no winner in CCE gap among exp3 and twin" in words(compared)
+    assert "has the lowest" not in words(compared)
+    game, options = compared.game, {"learners": ["uniform", "exp3"], "rounds": 2000}
+    assert "exp3 has the lowest CCE gap" in words(gs.compare(game, replicas=3, **options))
+    assert "one replica cannot show a winner" in words(gs.compare(game, replicas=1, **options))
+    duel = gs.compare(game, replicas=3, mode="head-to-head", **options)
+    assert "exp3 has the highest payoff" in words(duel)
+    assert "Matches" in duel.to_html()
+
+
+def test_labels_stay_text_in_the_terminal_and_the_csv(hostile):
+    for outcome in hostile:
+        assert "\x1b" not in str(outcome)
+        for label in "[bold]b[/bold]", "$x^$", r"\x1b[31mred\n":
+            assert label in str(outcome)
+    assert "\n'=1+1," in hostile[1].to_csv()
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        (number(0.00123456), "0.00123"),
+        (number(999.7), "1,000"),
+        (number(3e-17, 1.0), "0"),
+        (number(3e-17, 1e-9), "3e-17"),
+        (amount(1e9 + 0.25, 1.0), "1,000,000,000.25"),
+        (amount(123456.7, 1e6), "123,457"),
+        (amount(-2.5e-9, 1e-8), "-2.5e-09"),
+        (percent(0.9999), "over 99.9%"),
+        (percent(1.0), "100%"),
+        (percent(1e-7), "under 0.001%"),
+    ],
+)
+def test_numbers_keep_the_digits_that_matter(shown, expected):
+    assert shown == expected
