@@ -21,6 +21,8 @@ class Analyzer(ABC):
 
     can_refine: ClassVar[bool] = False
     """Whether `Play.sums` alone fixes the gaps, so that blocks of a run can be reweighted."""
+    calls_game: ClassVar[bool] = False
+    """Whether the curve and uniform play's gap call the user's code, which a stopped run skips."""
     metrics: ClassVar[tuple[str, ...]] = ("cce_gap",)
     """The figures of an assessment that can rank learners, the usual one first."""
     defaults: ClassVar[dict[str, Any]] = {}

@@ -119,6 +119,8 @@ class Delay:
 
     def paper_column(self, rounds: int) -> int:
         """The column of the paper's second table that suits this delay, counting from 0."""
+        if self.planned is not None:
+            return self.planned.paper_column(rounds)
         if self.growth is not None:
             return sum(self.growth > limit for limit in PAPER_DELAYS[:-1])
         # The form does not show the growth, so measure it over the last two decades of the run.

@@ -39,7 +39,10 @@ class Checkpoints:
     def load(self) -> dict[Key, Any]:
         """Each replica's latest sound state or summary. Other settings are refused."""
         found = {key: self._load(key) for key in self.keys()}
-        for leftover in self.folder.glob(".*.partial"):
+        for leftover in (
+            *self.folder.glob(".*.partial"),
+            *self.folder.parent.glob(".result*.partial"),
+        ):
             leftover.unlink()
         return {key: saved for key, saved in found.items() if saved is not None}
 

@@ -23,7 +23,7 @@ _SECONDS_BETWEEN_LOOKS = 2.0
 def run_on_cluster(execution: Execution, client: Any) -> None:
     """`client` is a `distributed.Client`, or the address of a scheduler."""
     with _connected(client) as client:
-        from distributed import Event, wait
+        from distributed import Event
 
         stop = Event(f"gamesim-{uuid.uuid4().hex}", client)
         # Tasks, not scattered data, so that the scheduler can make them again for a new worker.
@@ -41,8 +41,7 @@ def run_on_cluster(execution: Execution, client: Any) -> None:
         }
         try:
             while pending:
-                with contextlib.suppress(TimeoutError):
-                    wait(list(pending), timeout=0.2)
+                time.sleep(0.05)
                 for future in [future for future in pending if future.done()]:
                     _collect(execution, pending.pop(future), future)
                 execution.report()

@@ -13,7 +13,7 @@ from gamesim.delays import Delay
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.comparison import METRICS, Cell, Comparison, rank
 from gamesim.experiments.execution import Progress
-from gamesim.experiments.job import DEFAULT_ROUNDS, Job, algorithms_for, make_job
+from gamesim.experiments.job import DEFAULT_ROUNDS, Job, algorithms_for, make_job, require_known
 from gamesim.experiments.naming import named_delays
 from gamesim.experiments.pooling import versions
 from gamesim.experiments.recording import Summary
@@ -75,7 +75,7 @@ def compare(
 
     The other arguments are those of `simulate`. Play is never reweighted.
     """
-    analyzer_for(game, **analysis)
+    require_known(analysis, game, compare)
     if mode not in MODES:
         raise unknown_name("mode", mode, MODES)
     if mode == "head-to-head" and game.n_players < 2:

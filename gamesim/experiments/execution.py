@@ -21,7 +21,8 @@ from gamesim.experiments.replica import Replica
 Progress = Callable[[int, int], Any]
 """Called with the rounds played and the rounds in all, over every replica."""
 
-_GRACE_SECONDS = 0.6
+_GRACE_SECONDS = 0.5
+_CHILD_SECONDS = 10.0
 
 
 def available_cores() -> int:
@@ -133,6 +134,15 @@ class Execution:
         deadline = time.monotonic() + _GRACE_SECONDS
         for done in finished:
             done.wait(max(deadline - time.monotonic(), 0))
+        # A child gives its own replica that moment too, and then always answers.
+        deadline += _CHILD_SECONDS
+        while time.monotonic() < deadline and self._awaits_child(finished):
+            time.sleep(0.01)
         for key, replica in self._running.copy().items():
             if key not in self.summaries and (summary := replica.summary()):
                 self.summaries[key] = summary
+
+    def _awaits_child(self, finished: list[threading.Event]) -> bool:
+        begun = {key for key, rounds in self.played.copy().items() if rounds}
+        elsewhere = begun - set(self.summaries.copy()) - set(self._running.copy())
+        return bool(elsewhere) and not all(done.is_set() for done in finished)

@@ -1,5 +1,6 @@
 """From a user's arguments to a job: checked, tuned, and ready to run on any machine."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -123,6 +124,14 @@ def make_job(
         "analysis": _plain(dict(analysis or {})),
     }
     return Job(lineup, analyzer, replicas, estimate == "mixed", refine, settings)
+
+
+def require_known(analysis: Mapping[str, Any], game: Game, function: Any) -> None:
+    """A keyword that the analysis does not take is more likely a slip for one of `function`'s."""
+    named = [name for name in inspect.signature(function).parameters if name != "analysis"]
+    known = [*named, *analyzer_for(game).defaults]
+    for name in analysis.keys() - known:
+        raise unknown_name("argument for this game:", name, known)
 
 
 def each_player(value: Any, game: Game, what: str) -> list[Any]:

@@ -44,7 +44,7 @@ def pool(
         rounds_played=[summary.rounds for summary in summaries],
         complete=not stopped,
         replica_gaps=None if np.isnan(own_gaps).any() else own_gaps,
-        uniform_gap=None if stopped and not analyzer.game.is_compiled else analyzer.uniform_gap(),
+        uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
         refined=_refined(analyzer, summaries, assessment),
         versions=dict(versions()),
         **rest,
@@ -86,7 +86,9 @@ def _curve(analyzer: Analyzer, summaries: Sequence[Summary], stopped: bool) -> C
     return Curve(
         rounds=rounds,
         cce_gap=along(analyzer.gap_from_digest, "digest"),
-        ne_gap=along(analyzer.ne_gap_from_averages, "averages", game.is_compiled or not stopped),
+        ne_gap=along(
+            analyzer.ne_gap_from_averages, "averages", not (stopped and analyzer.calls_game)
+        ),
         regret=along(analyzer.regret_from_digest, "digest"),
         replica_gaps=own_gaps,
         bound=means["bound"],

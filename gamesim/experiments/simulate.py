@@ -6,7 +6,7 @@ from typing import Any
 
 from gamesim.errors import GamesimError
 from gamesim.experiments.execution import Progress
-from gamesim.experiments.job import DEFAULT_ROUNDS, make_job
+from gamesim.experiments.job import DEFAULT_ROUNDS, make_job, require_known
 from gamesim.experiments.result import Result
 from gamesim.experiments.running import result_of, run_jobs
 from gamesim.games.base import Game
@@ -62,6 +62,7 @@ def simulate(
 
     Ctrl-C raises `Interrupted` and a failure `RunFailed`; either holds the play so far in `result`.
     """
+    require_known(analysis, game, simulate)
     steps = {"eta": eta, "gamma": gamma, "delta": delta}
     arguments = {
         "learner": learner,

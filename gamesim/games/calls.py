@@ -3,6 +3,7 @@
 import contextlib
 import math
 import numbers
+import pickle
 import queue
 import threading
 import time
@@ -10,8 +11,10 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from gamesim.errors import GamesimError
@@ -87,6 +90,7 @@ class CallPool:
     ) -> None:
         self.counts = {"clipped": 0, "failed_calls": 0, "retried_calls": 0}
         self._game, self._policy, self._noise = game, policy, noise
+        self._simulator = _Portable(game.simulator)
         self._open: dict[Future[Any], _Call] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._recent: deque[bool] = deque(maxlen=FAILURE_WINDOW)
@@ -134,7 +138,7 @@ class CallPool:
         profile = self._game.profile(call.actions)
         try:
             future = self._policy.executor.submit(
-                _simulate, self._game.simulator, profile, self._noise, call.number, call.attempt
+                _simulate, self._simulator, profile, self._noise, call.number, call.attempt
             )
         except (BrokenExecutor, RuntimeError) as error:
             raise caused_failure("The executor takes no more calls", error) from error
@@ -175,6 +179,27 @@ class CallPool:
                 error,
             )
         return Landed(call.tag, None)
+
+
+class _Portable:
+    """Lets a process pool carry a lambda or a closure, which plain pickle refuses."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._bytes: bytes | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._bytes = self._bytes or cloudpickle.dumps(self._function)
+        return _unpacked, (self._bytes,)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(shipped: bytes) -> Any:
+    """Kept between calls, so that a simulator can keep what it has set up."""
+    return pickle.loads(shipped)
 
 
 def _simulate(

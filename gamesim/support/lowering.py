@@ -43,7 +43,9 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
     try:
         return attempt(cache=False)
     except NumbaError as error:
-        said = [line for line in str(error).splitlines() if line.strip() and "Failed in" not in line]
+        said = [
+            line for line in str(error).splitlines() if line.strip() and "Failed in" not in line
+        ]
         place = next((line for line in said if line.startswith("File ")), "")
         raise GamesimError(
             f"numba cannot compile {function.__name__}: {said[0]} {place}".strip(" :")

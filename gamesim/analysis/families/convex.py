@@ -28,6 +28,7 @@ class ConvexAnalyzer(Analyzer):
     game: ConvexGame
     metrics = ("cce_gap", "ne_gap")
     defaults: ClassVar[dict[str, Any]] = {"confidence": 0.95, "sample_size": None}
+    calls_game = True
     keeps_products = False
 
     def __init__(self, game: ConvexGame, seed: int = 0, **options: Any) -> None:

@@ -20,6 +20,7 @@ from gamesim.support.arrays import Floats
 
 class QuadraticAnalyzer(ConvexAnalyzer):
     game: QuadraticGame
+    calls_game = False
     keeps_products = True
 
     def assess_play(self, play: Play) -> Assessment:

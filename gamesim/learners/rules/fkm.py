@@ -5,7 +5,8 @@ by -eta_s (n / delta_s) c u and projects, after each sample. That is an unbiased
 gradient of the cost smoothed over a ball. Bandit feedback.
 
 `auto` subtracts a baseline from c, and divides the step by the typical size of the estimates,
-so that a loose payoff range does not slow it.
+so that a loose payoff range does not slow it. It widens the radius while the costs scatter about
+the baseline, as noisy ones do, and narrows it when they do not.
 """
 
 import math
@@ -28,12 +29,13 @@ from gamesim.schedules import PAPER_STEPS, Schedule
 from gamesim.support.compiled import Pointer, kernel, shift
 
 # After the point in the state. Only `auto` uses them.
-BASELINE, NEWEST, SQUARED_STEPS, SQUARED_MOVES, _EXTRA = range(5)
+BASELINE, NEWEST, SQUARED_STEPS, SQUARED_MOVES, SCATTER, ADAPTS, _EXTRA = range(7)
 # The memo.
 _ETA, _PER_COST, _BASELINE_THEN, _DIRECTION = range(4)
 
-BASELINE_RATE = 0.1
-KNOBS = {"c": 1.0, "kappa": 8.0, "p": 1.0, "r": 1.0}
+# Of `auto`, fitted on six random quadratic games and on a noisy Cournot game.
+BASELINE_RATE, SCATTER_RATE, FIRST_SCATTER = 0.1, 0.01, 0.03
+STEP_SCALE, HALVING_DELAY = 0.15, 32
 
 
 @kernel(ACT)
@@ -47,8 +49,10 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    probe(geometry, state, rng, delta, shift(memo, _DIRECTION), action)
     own = shift(state, POINT + int(geometry[SIZE]))
+    if own[ADAPTS]:
+        delta = min(delta * min(max(6 * math.sqrt(own[SCATTER]), 0.25), 2.0), 0.5)
+    probe(geometry, state, rng, delta, shift(memo, _DIRECTION), action)
     memo[_ETA], memo[_PER_COST] = eta, geometry[DIMENSION] / delta
     memo[_BASELINE_THEN] = own[BASELINE] if own[NEWEST] else math.nan
     return 0
@@ -73,6 +77,7 @@ def update_auto(
     own[NEWEST] = max(own[NEWEST], origin)
     move = memo[_ETA] * memo[_PER_COST] * (cost - baseline)
     if move * move > 0:  # false too when there was no baseline yet
+        own[SCATTER] += (abs(cost - baseline) - own[SCATTER]) * SCATTER_RATE
         own[SQUARED_STEPS] += memo[_ETA] * memo[_ETA]
         own[SQUARED_MOVES] += move * move
         length = move * math.sqrt(own[SQUARED_STEPS] / own[SQUARED_MOVES])
@@ -92,18 +97,21 @@ def plan(setting: Setting) -> Plan:
     if not is_auto:
         weights = eta if eta.constant is None else ONE
     space = action_set(setting)
+    state = at_centre(space, _EXTRA)
+    adapts = is_auto and setting.spread is None
+    state[POINT + space.size + np.array([SCATTER, ADAPTS])] = FIRST_SCATTER, adapts
     return Plan(
         act=act,
         update=update_auto if is_auto else update,
         strategy=strategy,
         constants=space.geometry,
-        state=at_centre(space, _EXTRA),
+        state=state,
         memo_size=_DIRECTION + space.size,
         eta=eta,
         spread=checked_radius(setting.spread or delta, setting),
         weights=weights,
         bound="fkm",
-        departures=("a baseline is subtracted", "the steps are rescaled") if is_auto else (),
+        departures=("a baseline is subtracted and the steps are rescaled",) * is_auto,
     )
 
 
@@ -123,13 +131,14 @@ def _paper(setting: Setting) -> tuple[Schedule, Schedule]:
 def _auto(setting: Setting) -> tuple[Schedule, Schedule, Schedule]:
     """Steps, radius and weights. A round's worth falls with its delay, as in the paper's bound."""
     space, envelope = action_set(setting), setting.slowest.envelope(setting.reach)
-    worth = Schedule("worth", lambda t: 1 / (1 + envelope(t) / KNOBS["kappa"]))
+    worth = Schedule("worth", lambda t: 1 / (1 + envelope(t) / HALVING_DELAY))
     t, totals = worth.running_total(setting.reach)
-    steps = KNOBS["c"] * space.diameter * worth(t) / np.sqrt(totals)
-    radii = np.minimum(KNOBS["r"] * (np.full(len(t), t[-1]) if setting.rounds else t) ** -0.25, 0.5)
-    weights = worth(t) * totals ** KNOBS["p"]
-    eta, delta, shares = (Schedule.through(t, values, "auto") for values in (steps, radii, weights))
-    return eta, delta, shares
+    steps = STEP_SCALE * space.diameter * worth(t) / np.sqrt(totals)
+    return (
+        Schedule.through(t, steps, "auto"),
+        Schedule.through(t, np.minimum(t**-0.25, 0.5), "auto"),
+        Schedule.through(t, worth(t) * totals**2, "auto"),
+    )
 
 
 def known_horizon(setting: Setting) -> KnownHorizon:
