@@ -134,17 +134,26 @@ def _profiles(grid: Grid, game: Game) -> Reading:
     used = used[1:] if top and not top.cell(used[0]) and len(used) > game.n_players + 1 else used
     kinds = block.column_kinds()
     numeric = [c for c in used if tables.has_values(kinds[c])]
-    if len(used) > game.n_players + 1 and numeric and used[-1] > numeric[-1]:
+    if numeric == used[:1] and len(used) == game.n_players + 1:
+        used = used[1:] + numeric
+    elif len(used) > game.n_players + 1 and numeric and used[-1] > numeric[-1]:
         grid.notices.append("Skipped the columns of text after the probabilities.")
         used = [c for c in used if c <= numeric[-1]]
     if len(used) != game.n_players + 1:
         raise _OtherLayout
-    if numeric == used[:1] and game.n_players > 1:
-        raise GamesimError("the probability must be in the last column, after the actions.")
     columns = used[:-1]
     if top and (order := match_labels([top.cell(c) for c in columns], game.players)):
         columns = [columns[place] for place in order]
     labels = [[row.cell(c) for row in block.rows] for c in columns]
+    if (
+        block.usual.kind(columns[0]) == TEXT
+        and _fits(labels[::-1], game)
+        and not _fits(labels, game)
+    ):
+        labels.reverse()
+        grid.notices.append(
+            "By their labels, the columns are in the reverse of the players' order."
+        )
     if any(block.usual.kind(c) != TEXT for c in columns[1:] or columns):
         # Numbers stand for actions only if they are whole, or the game's own labels.
         known = {label_key(label) for own in game.actions or [] for label in own}
@@ -157,6 +166,10 @@ def _profiles(grid: Grid, game: Game) -> Reading:
     tables.note_surroundings(grid, block)
     sparse = SparseDistribution(np.column_stack(profiles), weights, game.shape)
     return {"distribution": as_sparse(game, sparse)}
+
+
+def _fits(labels: list[list[str]], game: Game) -> bool:
+    return all(set(seen) <= set(own) for seen, own in zip(labels, game.actions or [], strict=True))
 
 
 def _matrix(grid: Grid, game: Game) -> Reading:

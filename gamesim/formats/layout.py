@@ -11,7 +11,7 @@ from functools import lru_cache
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.cells import EMPTY, MISSING, TEXT, VALUES, as_label, count_values, label_key
 from gamesim.formats.delimited import SPACE
-from gamesim.formats.grid import Grid, Row
+from gamesim.formats.grid import TEXT_CELLS, Grid, Row
 from gamesim.formats.text import counted, quoted
 
 TOTALS = {"total", "totals", "grand total", "sum", "row total", "column total"}
@@ -51,6 +51,10 @@ def find_block(grid: Grid) -> Block:
             "separator, as in separator=semicolon."
         )
     usual = _usual_row(numeric)
+    if len(rows) * len(usual.kinds) > 10 * TEXT_CELLS:
+        raise GamesimError(
+            f"{grid.place(usual)} has {len(usual.kinds):,} cells, far more than most rows have."
+        )
     start, end = (
         next(i for i in order if is_data(rows[i]) and not _could_be_remark(rows[i], usual))
         for order in (range(len(rows)), reversed(range(len(rows))))

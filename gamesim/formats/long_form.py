@@ -58,8 +58,8 @@ def is_long(grid: Grid, block: Block) -> bool:
         if not wordy[2] and count > 1 and layout.numbers_the_rows(block, used[0]):
             return False
         return kinds[used[0]] != {TEXT: 1} or count == 1  # One name there is a player's.
-    if all(wordy[-2:]) and not wordy[0] and count > 1:
-        return True  # The columns are out of order, and the error will say so.
+    if count > 1 and ((all(wordy[-2:]) and not wordy[0]) or _is_shuffled(wordy)):
+        return True
     top = block.above[-1] if block.above and block.above[-1].filled >= len(used) - 1 else None
     if top is not None and not top.cell(used[0]):
         if not layout.numbers_the_rows(block, used[0]):
@@ -164,9 +164,17 @@ def _own_columns(grid: Grid, block: Block, top: Row | None) -> list[int]:
         if not top.cell(used[0]) and is_unique:
             grid.notices.append(f"Skipped column {used.pop(0) + 1}, which numbers the lines.")
     kinds += [Counter()] * (max(used, default=0) + 1 - len(kinds))
+    if _is_shuffled([not layout.has_values(kinds[c]) for c in used]):
+        return sorted(used, key=lambda c: layout.has_values(kinds[c]))
     while len(used) > 3 and kinds[used[-1]][TEXT] and not layout.has_values(kinds[used[-1]]):
         grid.notices.append(f"Skipped column {used.pop() + 1}, which holds text and no numbers.")
     return used
+
+
+def _is_shuffled(wordy: list[bool]) -> bool:
+    """Whether all the payoffs come before the actions, or each just after its player's action."""
+    half = len(wordy) // 2
+    return half > 1 and wordy in ([False] * half + [True] * half, [True, False] * half)
 
 
 def _holding(block: Block, used: list[int]) -> str:

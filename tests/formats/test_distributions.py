@@ -21,6 +21,7 @@ STRATEGIES = [[0.25, 0.75], [0.5, 0, 0.5]]
         "U,L,1/2\nU,R,1/8\nD,L,1/4\nD,M,1/8",
         "Bob,Ann,p\nL,U,.5\nR,U,.125\nL,D,.25\nM,D,.125",
         "a,b,p,note\nU,L,.5,ok\nU,R,.125,ok\nD,L,.25,ok\nD,M,.125,ok",
+        ".5,L,U\n.125,R,U\n.25,L,D\n.125,M,D",
         "0 0 .5\n0 2 .125\n1 0 .25\n1 1 .125",
         "1 1 .5\n1 3 .125\n2 1 .25\n2 2 .125",
         json.dumps(JOINT),

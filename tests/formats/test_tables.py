@@ -99,6 +99,8 @@ def test_labels_are_optional_and_may_be_numbers(write, text):
         ",D,C\nC,(0, 5),(3, 3)\nD,(1, 1),(5, 0)",
         "x,1,2\n1,(3, 3),(0, 5)\n2,(5, 0),(1, 1)",
         "C,C,3,3\nC,D,0,5\nD,C,5,0\nD,D,1,1",
+        "3,3,C,C\n0,5,C,D\n5,0,D,C\n1,1,D,D",
+        "Ann,u,Bob,v\nC,3,C,3\nC,0,D,5\nD,5,C,0\nD,1,D,1",
         "C,C,(3, 3)\nC,D,(0, 5)\nD,C,(5, 0)\nD,D,(1, 1)",
         "a1,a2,u1,u2\n0,0,3,3\n0,1,0,5\n1,0,5,0\n1,1,1,1",
     ],
