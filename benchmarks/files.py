@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -60,25 +61,29 @@ def files(folder: Path, scale: int) -> Iterator[tuple[str, Path, str, Peer | Non
     yield "edge list", saved("graph.edgelist", "", lines), "load_graph", NETWORKX
 
 
-def measured(path: Path, setup: str, work: str) -> tuple[float, float]:
-    """The best seconds of three, and the megabytes that reading adds to the peak."""
-    setup = f"{setup}\npath = {str(path)!r}"
-    runs = [in_fresh_process(setup, work) for _ in range(3)]
-    _, idle = in_fresh_process(setup, "pass")
-    return min(seconds for seconds, _ in runs), max(0.0, runs[0][1] - idle)
+@cache
+def idle_megabytes(setup: str) -> float:
+    return in_fresh_process(setup, "pass")[1]
+
+
+def measured(path: Path, repeats: int, setup: str, work: str) -> tuple[float, float]:
+    """The best seconds, and the megabytes that reading adds to the peak."""
+    runs = [in_fresh_process(f"{setup}\npath = {str(path)!r}", work) for _ in range(repeats)]
+    seconds, peak = min(runs)
+    return seconds, max(0.0, peak - idle_megabytes(setup))
 
 
 def main() -> None:
     table = []
-    for scale in (1, 10):
+    for scale, repeats in ((1, 2), (10, 1)):
         with tempfile.TemporaryDirectory() as folder:
             for name, path, reader, peer in files(Path(folder), scale):
-                ours = measured(path, f"import networkx; read = gs.{reader}", "read(path)")
+                ours = measured(path, repeats, f"import networkx; read = gs.{reader}", "read(path)")
                 row = [name, path.stat().st_size / 1e6, *ours]
                 if peer is None:
                     table.append([*row, "none reads it", "", "", ""])
                 else:
-                    theirs = measured(path, *peer[1:])
+                    theirs = measured(path, repeats, *peer[1:])
                     table.append([*row, peer[0], *theirs, ours[0] / theirs[0]])
     print_table(
         [
