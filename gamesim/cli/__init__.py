@@ -1,5 +1,6 @@
 """The `gamesim` command. Nothing heavy loads until a command runs."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with `arguments`, or as this process with its own. Gives the exit status."""
     if arguments is not None:
         return _status(arguments)
+    # Importing numba makes so many objects that the usual collections take a third of a short run.
+    gc.set_threshold(100_000)
     answers = _reserve_standard_output()
     try:
         with redirect_stdout(answers):

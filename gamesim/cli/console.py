@@ -12,6 +12,7 @@ from typing import Any, TextIO
 
 from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.report.document import Document
+from gamesim.report.terminal import WIDTH, lay_out
 from gamesim.support.text import printable
 
 MISTAKE, INTERRUPTED = 2, 130
@@ -31,9 +32,9 @@ class Console:
     @property
     def width(self) -> int:
         try:
-            return min(max(os.get_terminal_size(self.answers.fileno()).columns, 60), 100)
+            return min(max(os.get_terminal_size(self.answers.fileno()).columns or WIDTH, 60), WIDTH)
         except (OSError, ValueError):
-            return 100
+            return WIDTH
 
     def show(self, document: Document, data: Any) -> None:
         """The summary, or with --json the `data`."""
@@ -43,8 +44,6 @@ class Console:
             self.write(json.dumps(plain(data), allow_nan=False))
             self.untold += document.warnings
             return
-        from gamesim.report.terminal import lay_out
-
         if self.answers.isatty():
             tell("")
         self.write(lay_out(replace(document, notices=[]), self.width))

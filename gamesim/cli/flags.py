@@ -29,6 +29,9 @@ Json = Annotated[bool, switch("--json", "Print one JSON object in place of the s
 
 Rounds = Annotated[Text, flag("N", "Rounds in each replica, such as 1e6 (default 100_000).")]
 Seed = Annotated[Text, flag("S", "The seed of all randomness (default 0).")]
+Eta = Annotated[Text, flag("X", "The step size: a number or a formula in t.")]
+Gamma = Annotated[Text, flag("X", "EXP3's implicit exploration, likewise.")]
+Delta = Annotated[Text, flag("X", "FKM's sampling radius, likewise.")]
 Estimate = Annotated[Text, flag("KIND", "Average the sampled actions or the mixed strategies.")]
 Weights = Annotated[Text, flag("W", "Of the rounds in the average: steps, uniform or a formula.")]
 Budget = Annotated[Text, flag("N", "Simulator calls to spend on estimating the gap.")]

@@ -1,5 +1,6 @@
 """The keys of scenario and preset files, and errors that name the line at fault."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -25,6 +26,11 @@ _KINDS = {
     "model_type": "a table",
     "list_type": "a list in [brackets]",
 }
+# Text pasted from a web page has no-break spaces, which TOML allows only within strings.
+_OUTSIDE_STRINGS = re.compile(
+    r"""(\"{3}(?:\\.|[^\\])*?\"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|[\xa0\u202f]""",
+    re.DOTALL,
+)
 _TOML_CURES = {
     "Invalid value": 'Text goes in straight quotes, as in delay = "t^0.75".',
     "Expected newline": 'Write numbers as 0.5 or 1e6, and text in quotes, as in delay = "2*t".',
@@ -172,7 +178,12 @@ class TomlFile:
 
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
-        return cls(path, read_text(path)[0])
+        text, notices = read_text(path)
+        for notice in notices:
+            # The reader's own cure is an option that these files do not have.
+            said = notice.partition(" If ")[0]
+            logging.getLogger("gamesim").warning(f"{path}: {said} Save the file as UTF-8.")
+        return cls(path, _OUTSIDE_STRINGS.sub(lambda found: found[1] or " ", text))
 
     def parse(self, keys: type[Keys]) -> Keys:
         try:

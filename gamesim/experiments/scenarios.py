@@ -3,16 +3,18 @@
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.compare import compare
 from gamesim.experiments.comparison import Comparison
 from gamesim.experiments.presets import (
     AGENT_KEYS,
+    STEPS,
     AgentSettings,
     read_agent,
     read_agents,
@@ -63,6 +65,7 @@ class Scenario:
         With no learners named anywhere, every built-in bandit learner that suits the game runs.
         """
         given = {key: value for key, value in overrides.items() if value is not None}
+        steps = {key: given.pop(key) for key in STEPS if key in given}
         if "learners" in given:
             given["learners"] = [_read_entrant(own) for own in _listed(given["learners"])]
         if "delays" in given:
@@ -70,12 +73,16 @@ class Scenario:
         settings = {key: value for key, value in self._settings.items() if key in _SHARED}
         settings |= {"delays": [_delays(self._seated) or 1], **self._comparison, **given}
         everyone = self._for_everyone()
-        entrants = settings.pop("learners", None)
-        entrants = _bandit_learners(self.game) if entrants is None else entrants
         if everyone.tuning is not None and everyone.learner is None:
             settings.setdefault("tunings", [everyone.tuning])
-        keeps_tuning = "tunings" not in given
-        learners = [_entry(self.game, own, everyone, keeps_tuning) for own in entrants]
+        if "tunings" in settings:
+            everyone = replace(everyone, tuning=None)
+        entrants = (
+            settings.pop("learners") if "learners" in settings else _bandit_learners(self.game)
+        )
+        learners = [_entry(self.game, own, everyone, steps) for own in entrants]
+        for name in steps.keys() - {key for entry in learners for key in entry}:
+            raise GamesimError(f"None of these learners takes {name}.")
         return compare(self.game, learners=learners, **settings)
 
     @property
@@ -188,15 +195,24 @@ def _agents(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> list[AgentSet
                 raise GamesimError("An agent has one delay; a list goes above the first table.")
         agent = read_agent(seat.given(), base, at)
         if seat.player is not None:
-            from gamesim.analysis.programs.objectives import find_player
-
             with at("player"):
-                chosen = [find_player(game, seat.player)]
+                chosen = [_player(game, seat.player)]
         else:
             chosen = list(places) if in_order == 1 else [next(places)]
         for i in chosen:
             agents[i] = agent.over(agents[i])
     return agents
+
+
+def _player(game: Game, who: Any) -> int:
+    """An accent may be one character in the game's file and two in the scenario's."""
+    from gamesim.analysis.programs.objectives import find_player
+
+    if isinstance(who, str) and who not in game.players:
+        who = next(
+            (own for own in game.players if normalize("NFC", own) == normalize("NFC", who)), who
+        )
+    return find_player(game, who)
 
 
 def _comparison(file: "TomlFile", keys: "ScenarioKeys") -> dict[str, Any]:
@@ -231,24 +247,18 @@ def _read_entrant(given: Any) -> AgentSettings:
 
 
 def _entry(
-    game: Game, agent: AgentSettings, everyone: AgentSettings, keeps_tuning: bool
+    game: Game, agent: AgentSettings, everyone: AgentSettings, steps: dict[str, Any]
 ) -> dict[str, Any]:
-    """An entry of `compare`'s learners. It takes what the scenario sets for that learner."""
+    """An entry of `compare`'s learners, with those of the shared options that it takes."""
     if agent.delay is not None:
         logging.getLogger("gamesim").warning(
             "The delay of %s is not used: every learner meets the same delays.", agent.label
         )
-    takes = (agent.learner or find_algorithm(default_learner(game.spaces[0]))).options
-    is_same = agent.learner and everyone.learner and agent.learner.name == everyone.learner.name
-    shared = everyone.options if is_same or everyone.learner is None else {}
-    entry = {
-        "learner": agent.learner,
-        "label": agent.label,
-        "tuning": agent.tuning or (everyone.tuning if is_same and keeps_tuning else None),
-        **{name: value for name, value in shared.items() if name in takes},
-        **agent.options,
-    }
-    return {key: value for key, value in entry.items() if value is not None}
+    merged = agent.over(everyone)
+    learner = merged.learner or find_algorithm(default_learner(game.spaces[0]))
+    shared = {k: v for k, v in {**merged.options, **steps}.items() if k in learner.options}
+    entry = {"learner": learner, "label": agent.label, "tuning": merged.tuning}
+    return {k: v for k, v in {**entry, **agent.options, **shared}.items() if v is not None}
 
 
 def _bandit_learners(game: Game) -> list[AgentSettings]:

@@ -81,5 +81,5 @@ def _of_comparison(compared: Comparison) -> Iterator[Plot]:
         yield comparisons.comparison, "Each learner's mean score at the end of the runs."
     if comparisons.curve_metric(compared) is not None:
         for delay in islice(compared.means, _CURVE_DELAYS):
-            caption = "The course of the runs. Bands are confidence intervals."
+            caption = "The course of the runs. Any bands are confidence intervals."
             yield partial(comparisons.comparison_curves, delay=delay), caption

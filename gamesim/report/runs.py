@@ -18,7 +18,7 @@ def summarise_run(result: Result, most: int) -> Document:
         "Refined gap": _refined(result),
         **play.gap_facts(about, result),
         "Gap estimate": _details(result.details or {}),
-        "Paper's bound": _bound(result),
+        "Paper's bound": _bound(result, most // 2),
         "Conditions": _conditions(result),
         "Feedback": _feedback(result),
     }
@@ -106,7 +106,7 @@ def _details(details: dict[str, Any]) -> str:
     return "; ".join(parts)
 
 
-def _bound(result: Result) -> str:
+def _bound(result: Result, most_caveats: int) -> str:
     bounds = [bound for bound in result.bounds if bound is not None]
     if not bounds:
         return ""
@@ -120,7 +120,9 @@ def _bound(result: Result) -> str:
         text += f", beside the measured gap {number(result.cce_gap, span)}"
     if worst.vacuous:
         text += "; vacuous, as it exceeds the payoff range"
-    caveats = dict.fromkeys(caveat for bound in bounds for caveat in bound.caveats)
+    caveats = list(dict.fromkeys(caveat for bound in bounds for caveat in bound.caveats))
+    if len(caveats) > most_caveats:
+        caveats[most_caveats - 1 :] = [f"and {len(caveats) - most_caveats + 1} more"]
     if caveats:
         return f"{text}. No guarantee here, as its assumptions do not hold: {'; '.join(caveats)}"
     return f"{text}. Its assumptions hold; it bounds the mean over runs"

@@ -54,7 +54,9 @@ def table_lines(table: Table, width: int) -> list[str]:
 
 def _fit(text: str, width: int, side: str) -> str:
     if cell_len(text) > width:
-        return set_cell_size(text, width - 3) + "..."
+        # A list is cut between its items, so that no number loses its last digits.
+        start = set_cell_size(text, width - 3)
+        text = (start[: start.rindex(", ") + 2] if ", " in start else start) + "..."
     padding = " " * (width - cell_len(text))
     return text + padding if side == "<" else padding + text
 

@@ -50,7 +50,7 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True
     ).stdout.split()
     assert "--rounds" in words
-    assert not {"numpy", "numba", "scipy", "matplotlib", "pydantic.main", "jinja2"} & set(words)
+    assert not {"numpy", "numba", "scipy", "matplotlib", "networkx", "jinja2"} & set(words)
 
 
 def test_json_is_alone_on_standard_output(write):

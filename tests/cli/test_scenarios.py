@@ -72,11 +72,16 @@ def test_overrides_win_and_options_stay_with_their_learner(write):
     assert ran(rounds=9, eta=0.02, delay=2) == [9, "exp3", "paper", {"eta": 0.02}, "2"]
     assert ran(learner="ftrl") == [200, "ftrl", "auto", {}, "4"]
     assert ran(learner="falling_behind") == [200, "exp3", "paper", {"eta": 0.01}, "t^0.75"]
-    compared = scenario.compare(learners=["exp3", "ftrl", "anytime"], replicas=1)
+    compared = scenario.compare(learners=["exp3", "ftrl", "known_horizon"], replicas=1)
     assert [(cell.tuning, cell.delay) for cell in compared.cells] == [
         ("paper", "4"),
         ("auto", "4"),
-        ("doubling", "4"),
+        ("horizon", "4"),
+    ]
+    compared = scenario.compare(learners=["exp3", "uniform"], gamma=0.2, replicas=1)
+    assert [cell.result.settings["options"] for cell in compared.cells] == [
+        {"eta": 0.01, "gamma": 0.2},
+        {},
     ]
 
 
@@ -159,10 +164,20 @@ def test_a_preset_cannot_name_itself(write):
 @pytest.mark.parametrize(
     ("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (b"", "utf-16"), (b"", "cp1252")]
 )
-def test_a_file_saved_on_windows_is_read(tmp_path, mark, encoding):
+def test_a_file_saved_on_windows_is_read(tmp_path, caplog, mark, encoding):
     text = '[game]\r\nzero_sum = [[1, 0]]\r\nplayers = ["Zoë", "José"]\r\n'
     (tmp_path / "s.toml").write_bytes(mark + text.encode(encoding))
     assert gs.load_scenario(tmp_path / "s.toml").game.players == ["Zoë", "José"]
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
+
+
+def test_pasted_spaces_and_accents_are_forgiven_and_labels_kept(write):
+    text = (
+        '[game] # it\'s\nzero_sum =\xa0[[1, 0]]\nplayers = ["a\xa0b", "Zo\xeb"]\n'
+        '[agents]\nplayer = "Zoe\u0308"\ndelay = 4'
+    )
+    result = gs.load_scenario(write("s.toml", text)).run(rounds=5)
+    assert (result.about.players, result.settings["delay"]) == (["a\xa0b", "Zo\xeb"], ["1", "4"])
 
 
 def test_no_bundled_name_hides_another():

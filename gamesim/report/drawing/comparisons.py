@@ -12,6 +12,8 @@ from gamesim.report.drawing import style
 from gamesim.report.words import label, percent
 from gamesim.support.arrays import Floats
 
+_MOST_BANDS = 6
+
 
 def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each learner's mean score under each delay, with its confidence interval."""
@@ -29,15 +31,14 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
         ax.vlines(x[known], low[known], high[known], color=look["color"], linewidth=1.5)
         ax.plot(x, mean, **look, linestyle="none", markersize=6, label=style.text(name, 36))
     if compared.metric != "payoff" and means and 0 < 10 * min(means) < max(means):
-        ax.set_ylim(min(means) / 2, max(means) * 2)
+        ax.set_ylim(min(means) / 3, max(means) * 2)
         style.log_axis(ax, "y")
     elif compared.metric.endswith("_gap"):
-        ax.set_ylim(bottom=0)
-    room = max(56 // max(len(delays), 1), 6)
-    names = [textwrap.wrap(label(delay, 3 * room), room) for delay in delays]
-    ax.set_xticks(
-        range(len(delays)), ["\n".join(style.text(line, 99) for line in own) for own in names]
-    )
+        # Two replicas can give an interval so wide that it would flatten every mean.
+        top = min(ax.get_ylim()[1], 2 * max(means, default=0.0)) or 1.0
+        ax.set_ylim(-0.03 * top, top)
+    room = max(64 // max(len(delays), 1), 6)
+    ax.set_xticks(range(len(delays)), [_wrapped(delay, room) for delay in delays])
     ax.set_xlim(-0.5, max(len(delays), 1) - 0.5)
     for k in range(1, len(delays), 2):
         ax.axvspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
@@ -57,7 +58,8 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
 def comparison_curves(compared: Comparison, delay: Any = None, *, ax: Axes | None = None) -> Axes:
     """Each learner's gap or regret against rounds under one delay, by default the first.
 
-    The CCE gap is the mean of the replicas' own, in a band of its confidence interval.
+    The CCE gap is the mean of the replicas' own, with its confidence interval as a band
+    for up to six learners.
     """
     style.require(compared, Comparison)
     name = next(iter(compared.means), "") if delay is None else str(delay)
@@ -75,7 +77,8 @@ def comparison_curves(compared: Comparison, delay: Any = None, *, ax: Axes | Non
     is_log = metric != "regret" and any((line[0] > 0).any() for line in lines)
     for place, (cell, (mean, low, high)) in enumerate(zip(cells, lines, strict=True)):
         look = looks[cell.label]
-        ax.fill_between(rounds, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        if len(cells) <= _MOST_BANDS:
+            ax.fill_between(rounds, low, high, color=look["color"], alpha=0.15, linewidth=0)
         ax.plot(
             rounds,
             mean,
@@ -112,6 +115,14 @@ def _line(cell: Cell, metric: str, confidence: float) -> Floats:
     points = [Estimate.of(gaps, confidence) for gaps in curve.replica_gaps.T]
     line = np.array([(own.mean, own.low, own.high) for own in points]).T
     return np.where(np.isfinite(line), line, np.nan)
+
+
+def _wrapped(delay: str, room: int) -> str:
+    """Lines of at most `room` characters, broken at a space or before a bracket if possible."""
+    shown = label(delay, 3 * room)
+    if len(shown.partition(" ")[0]) > room:
+        shown = shown.replace("(", " (", 1)
+    return "\n".join(style.text(line, room + 1) for line in textwrap.wrap(shown, room))
 
 
 def _looks(compared: Comparison) -> dict[str, dict[str, Any]]:
