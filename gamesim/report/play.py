@@ -44,7 +44,11 @@ def game_line(about: About) -> str:
         parts.append("general-sum")
     low, high = about.payoff_ranges[:, 0].min(), about.payoff_ranges[:, 1].max()
     span = about.payoff_span
-    return f"{', '.join(parts)}, payoffs from {amount(low, span)} to {amount(high, span)}."
+    text = f"{', '.join(parts)}, payoffs from {amount(low, span)} to {amount(high, span)}"
+    # Gaps are set against one player's range, which can be far narrower than everyone's.
+    return (
+        text + f" (a player's widest range: {number(span)})" * bool(span < 0.9 * (high - low)) + "."
+    )
 
 
 def averages_are_nash(about: About) -> bool:

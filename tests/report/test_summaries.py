@@ -35,6 +35,12 @@ def test_the_summary_holds_the_runs_own_figures(chicken):
     assert "more than 0.7 a round (10% of the payoff range)" in words(replace(chicken, cce_gap=0.7))
 
 
+def test_the_range_that_gaps_are_set_against_is_shown(run, chicken):
+    shifted = run(gs.FiniteGame.zero_sum([[10, 12], [13, 11]]))
+    assert "payoffs from -13 to 13 (a player's widest range: 3)." in words(shifted)
+    assert "payoffs from 0 to 7." in words(chicken)
+
+
 def test_only_pairwise_constant_sum_play_is_called_nash(run, chicken):
     three = np.random.default_rng(0).random((3, 2, 3, 2))
     constant_among_three = run(gs.FiniteGame(three - three.mean(axis=0)))
