@@ -39,13 +39,16 @@ def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    """A Markdown table, with floats to three significant figures."""
+    print(markdown_table(header, rows) + "\n", flush=True)
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    """Floats are given to three significant figures."""
 
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
         return str(value)
 
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(cell, row)) + " |")
-    print(flush=True)
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in lines)

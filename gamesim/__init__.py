@@ -49,6 +49,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("gamesim.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'gamesim' has no attribute {name!r}")
     value = getattr(import_module(f"gamesim.{_HOMES[name]}"), name)

@@ -1,4 +1,4 @@
-"""Plain NumPy transcriptions of the paper's algorithms, which share no arithmetic with the engine."""
+"""Plain NumPy transcriptions of the paper's algorithms, sharing no arithmetic with the engine."""
 
 import math
 from collections import defaultdict

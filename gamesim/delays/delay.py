@@ -25,6 +25,10 @@ class Delay:
     `expected` is the delay that tunings plan for, where that is not the delay itself.
     """
 
+    source: Source
+    loss: float
+    planned: "Delay | None"
+
     def __init__(self, delay: Any = 1, *, loss: float | None = None, expected: Any = None) -> None:
         self.notices: list[str] = []
         if isinstance(delay, Delay):

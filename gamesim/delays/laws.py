@@ -35,7 +35,7 @@ def poisson(u: Floats, mean: Any) -> Floats:
 
         return np.maximum(law.ppf(u, mean), 0.0)
     least, cumulative = _poisson_table(float(mean))
-    return least + np.searchsorted(cumulative, u, side="right")
+    return least + np.searchsorted(cumulative, u, side="right").astype(np.float64)
 
 
 def pareto(u: Floats, shape: Any, scale: Any = 1.0) -> Floats:

@@ -13,7 +13,14 @@ from gamesim.delays import Delay
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.comparison import METRICS, Cell, Comparison, rank
 from gamesim.experiments.execution import Progress
-from gamesim.experiments.job import DEFAULT_ROUNDS, Job, algorithms_for, make_job, require_known
+from gamesim.experiments.job import (
+    DEFAULT_ROUNDS,
+    Job,
+    algorithms_for,
+    as_setting,
+    make_job,
+    require_known,
+)
 from gamesim.experiments.naming import named_delays
 from gamesim.experiments.pooling import versions
 from gamesim.experiments.recording import Summary
@@ -108,7 +115,12 @@ def compare(
     settings = {
         "game": game.name,
         "learners": [
-            {"label": e.label, "learner": e.algorithm.name, "tuning": e.tuning, **e.options}
+            {
+                "label": e.label,
+                "learner": e.algorithm.name,
+                "tuning": e.tuning,
+                **as_setting(e.options),
+            }
             for e in entrants
         ],
         "delays": list({f.delay: f.job.settings["delay"] for f in fixtures}.values()),

@@ -19,7 +19,8 @@ from gamesim.experiments.naming import named_delays, named_learner
 from gamesim.experiments.recording import Summary, affordable_blocks
 from gamesim.games.base import Game
 from gamesim.learners.base import Algorithm, Plan, Setting
-from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, tune
+from gamesim.learners.catalog import default_learner, find_algorithm, tune
+from gamesim.learners.seating import each_player, lateness_of, options_for, tunings_for
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import as_count
 from gamesim.support.fingerprint import fingerprint
@@ -111,17 +112,17 @@ def make_job(
     require_room(lineup.expected_in_flight(), lineup.record_body())
     settings = {
         "game": game.name,
-        "learner": _one_or_each([seat.algorithm.name for seat in seats]),
-        "delay": _one_or_each([seat.delay.text for seat in seats]),
-        "tuning": _one_or_each([seat.tuning for seat in seats]),
-        "options": _one_or_each([_plain(seat.options) for seat in seats]),
+        "learner": one_or_each([seat.algorithm.name for seat in seats]),
+        "delay": one_or_each([seat.delay.text for seat in seats]),
+        "tuning": one_or_each([seat.tuning for seat in seats]),
+        "options": one_or_each([as_setting(seat.options) for seat in seats]),
         "rounds": rounds,
         "replicas": replicas,
         "seed": seed,
         "estimate": estimate,
-        "weights": _plain(weights),
+        "weights": as_setting(weights),
         "refine": bool(refine),
-        "analysis": _plain(dict(analysis or {})),
+        "analysis": as_setting(dict(analysis or {})),
     }
     return Job(lineup, analyzer, replicas, estimate == "mixed", refine, settings)
 
@@ -132,18 +133,6 @@ def require_known(analysis: Mapping[str, Any], game: Game, function: Any) -> Non
     known = [*named, *analyzer_for(game).defaults]
     for name in analysis.keys() - known:
         raise unknown_name("argument for this game:", name, known)
-
-
-def each_player(value: Any, game: Game, what: str) -> list[Any]:
-    """One entry a player, from one for all or from a list."""
-    if not isinstance(value, list | tuple):
-        return [value] * game.n_players
-    if len(value) != game.n_players:
-        raise GamesimError(
-            f"Got a list of {len(value)} {what} for {game.n_players} players. "
-            "Give one for all, or one a player."
-        )
-    return list(value)
 
 
 def algorithms_for(game: Game, learner: Any) -> list[Algorithm]:
@@ -166,12 +155,9 @@ def _seats(
     """Every player's seat, and the plan whose weights they all share."""
     algorithms = algorithms_for(game, learner)
     delays = named_delays(delay, game.n_players)
-    lateness = {
-        own: (own.paper_column(rounds), own.envelope(rounds).total(rounds))
-        for own in dict.fromkeys(delays)
-    }
+    lateness = lateness_of(delays, rounds)
     slowest = max(lateness, key=lateness.__getitem__)
-    tunings, choices = _tunings(tuning, game, algorithms), _options(options, game, algorithms)
+    tunings, choices = tunings_for(tuning, game, algorithms), options_for(options, game, algorithms)
     made: dict[Any, Seat] = {}
     seats = []
     for i, parts in enumerate(zip(algorithms, game.spaces, delays, tunings, choices, strict=True)):
@@ -194,32 +180,6 @@ def _seats(
     return seats, leader.plan
 
 
-def _tunings(tuning: Any, game: Game, algorithms: list[Algorithm]) -> list[str]:
-    """One tuning for all applies to the learners that have it; the rest keep their own."""
-    given = each_player(tuning, game, "tunings")
-    known = {*TUNINGS, *(name for algorithm in set(algorithms) for name in algorithm.tunings)}
-    for name in given:
-        if not isinstance(name, str) or name not in known:
-            raise unknown_name("tuning", name, known)
-    if isinstance(tuning, str) and any(tuning in algorithm.tunings for algorithm in algorithms):
-        return [tuning if tuning in algorithm.tunings else "auto" for algorithm in algorithms]
-    return given
-
-
-def _options(options: Any, game: Game, algorithms: list[Algorithm]) -> list[dict[str, Any]]:
-    """One mapping for all gives each option to the learners that take it."""
-    given = [own or {} for own in each_player(options, game, "sets of options")]
-    if not all(isinstance(own, Mapping) for own in given):
-        raise GamesimError(f"options must map names to values, got {options!r:.80}.")
-    if isinstance(options, list | tuple):
-        return [dict(own) for own in given]
-    taken = {name for algorithm in set(algorithms) for name in algorithm.options}
-    return [
-        {name: v for name, v in given[0].items() if name in algorithm.options or name not in taken}
-        for algorithm in algorithms
-    ]
-
-
 def _weights(weights: Any, leader: Plan) -> Schedule:
     named = {"steps": leader.eta, "uniform": 1}
     return Schedule.of(
@@ -231,17 +191,18 @@ def _is_built_in(seat: Seat) -> bool:
     return getattr(seat.algorithm.plan, "__module__", "").startswith("gamesim.learners.rules")
 
 
-def _one_or_each(values: list[Any]) -> Any:
+def one_or_each(values: list[Any]) -> Any:
     return values[0] if all(value == values[0] for value in values) else values
 
 
-def _plain(value: Any) -> Any:
+def as_setting(value: Any) -> Any:
+    """An argument as plain data, which can be stored and compared."""
     if isinstance(value, dict):
-        return {str(name): _plain(each) for name, each in value.items()}
+        return {str(name): as_setting(each) for name, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [as_setting(each) for each in value]
     if value is None or isinstance(value, str | int | float):
         return value
     return getattr(value, "text", type(value).__name__)

@@ -57,7 +57,7 @@ def make_live_job(game: Game, delay: Any, arguments: dict[str, Any], **calls: An
     assert isinstance(job.analyzer, SimulatedAnalyzer)
     job.analyzer.policy = policy
     job.settings["in_flight"] = policy.in_flight
-    return LiveJob(*(getattr(job, field.name) for field in fields(job)), policy)
+    return LiveJob(**{f.name: getattr(job, f.name) for f in fields(job)}, policy=policy)
 
 
 class LiveMatch:
@@ -94,7 +94,7 @@ class LiveMatch:
     def play(self, count: int) -> Rounds:
         first, game = len(self._delays) + 1, self.lineup.game
         actions: list[list[float]] = []
-        strategies = []
+        strategies: list[Any] = []
         give_up = time.monotonic() + _PATIENCE_SECONDS
         try:
             while len(actions) < count and time.monotonic() < give_up:

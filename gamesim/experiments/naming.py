@@ -57,8 +57,7 @@ def named_delay(delay: Any, base: Path = Path()) -> Any:
     """
     if isinstance(delay, str) and (found := _TRACE.fullmatch(delay)):
         path, *pairs = _OPTION.split(found[1] + (f", {found[2]}" if found[2] else ""))
-        options = dict(pair.split("=", 1) for pair in pairs)
-        delay = {key.strip(): _value(value) for key, value in options.items()}
+        delay = {key.strip(): _value(value) for key, value in (p.split("=", 1) for p in pairs)}
         delay["trace"] = path.strip().strip("'\"")
     if not isinstance(delay, Mapping):
         return delay

@@ -17,7 +17,7 @@ from gamesim.engine.tally import Rounds
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.seat import SeatEnv
 from gamesim.errors import GamesimError
-from gamesim.experiments.job import _one_or_each, _plain
+from gamesim.experiments.job import as_setting, one_or_each
 from gamesim.experiments.pooling import pool
 from gamesim.experiments.recording import Recording, affordable_blocks
 from gamesim.experiments.replica import traced_players
@@ -209,12 +209,12 @@ class _Log:
         return {
             "game": self._game.name,
             "learner": "recorded",
-            "delay": _one_or_each([player.delay.text for player in self._table.players]),
+            "delay": one_or_each([player.delay.text for player in self._table.players]),
             "tuning": "unknown",
             "options": {},
             "rounds": self._rounds,
             "replicas": 1,
             "seed": self._analyzer.seed,
             "estimate": "sampled",
-            **_plain(self._arguments),
+            **as_setting(self._arguments),
         }

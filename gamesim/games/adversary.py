@@ -116,8 +116,9 @@ class Adversary(Game):
         assert not isinstance(space, int)
         history, found = space.sample(rng, 64), []
         for t in range(1, len(history) + 1):
-            points = np.linspace(*space.sample(rng, 2), 5)
-            spacing = np.linalg.norm(np.diff(space.to_standard(points[:2]), axis=0))
+            start, end = space.sample(rng, 2)
+            points = np.linspace(start, end, 5)
+            spacing = float(np.linalg.norm(np.diff(space.to_standard(points[:2]), axis=0)))
             try:
                 found.append(
                     [self.cost(t, x, history[: t - 1]) / max(spacing, 1e-2) for x in points]
@@ -161,10 +162,10 @@ class Adversary(Game):
 
         def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
             action = np.array(actions[: self.action_starts[1]])
-            if self.is_adaptive and history.length < t:
-                history.extend(action[None])
             for i, number in enumerate(outcome_of(t, action)):
                 outcome[i] = number
+            if self.is_adaptive and history.length < t:  # a gradient's probes are not history
+                history.extend(action[None])
             return 0
 
         payer.diagnose = outcome_of

@@ -54,7 +54,7 @@ class CallPolicy:
     def of(cls, executor: Any, in_flight: Any, timeout: Any, retries: Any) -> "CallPolicy":
         if executor is not None and not hasattr(executor, "submit"):
             raise GamesimError(f"executor must be a concurrent.futures executor, got {executor!r}.")
-        if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
+        if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
             raise GamesimError(f"timeout must be a number of seconds above 0, got {timeout!r}.")
         if in_flight is None:
             in_flight = 1 if executor is None else getattr(executor, "_max_workers", None)

@@ -130,7 +130,7 @@ class QuadraticGame(ConvexGame):
         terms[:, :width, width], terms[:, width, width] = self.slopes, self.levels
         player, j, k = np.nonzero(terms)
         firsts = offsets(np.bincount(player, minlength=count))
-        layout = [[count, width], firsts, self.action_starts, np.column_stack([j, k]).ravel()]
+        layout: Any = [[count, width], firsts, self.action_starts, np.column_stack([j, k]).ravel()]
         values = np.concatenate([self.centre, terms[player, j, k]])
         return np.concatenate(layout).astype(np.int64), values
 

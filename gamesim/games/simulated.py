@@ -109,12 +109,11 @@ class Noise:
     def __init__(self, seed: np.random.SeedSequence) -> None:
         self._bits = np.random.Philox(seed)
         self._generator = np.random.Generator(self._bits)
-        self._state: Any = self._bits.state
-        self._state["state"] = {
-            name: words.tolist() for name, words in self._state["state"].items()
-        }
-        self._state["buffer"] = self._state["buffer"].tolist()
-        self._counter = self._state["state"]["counter"]
+        # Lists, which the generator reads faster than arrays.
+        state: Any = self._bits.state
+        self._counter = [0, 0, 0, 0]
+        words = {"counter": self._counter, "key": state["state"]["key"].tolist()}
+        self._state: Any = {**state, "state": words, "buffer": state["buffer"].tolist()}
 
     def for_call(self, number: int, attempt: int = 0) -> np.random.Generator:
         self._counter[2], self._counter[3] = number, attempt

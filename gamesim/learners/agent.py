@@ -84,7 +84,7 @@ class Agent:
         self._strategy = prototype(STRATEGY)(brain.strategy.address)
         self._action, self._feedback = np.zeros(size), np.zeros(size)
         self._memo = np.zeros(max(self.plan.memo_size, 1))
-        self._memo_bytes = memoryview(self._memo).cast("B")
+        self._memo_bytes = self._memo.data.cast("B")
         self._own = brain.constants.ctypes.data, brain.state.ctypes.data
         self._at_rng, self._at_action, self._at_memo, self._at_feedback = (
             array.ctypes.data for array in (self._rng, self._action, self._memo, self._feedback)

@@ -8,6 +8,7 @@ discarded.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class _DoublingPlan(Plan):
         constants = self.__dict__.get("_shared")
         if constants is None:
             header = [inner.act.address, inner.update.address, inner.strategy.address]
-            parts = [header, [len(inner.state)], self.constants, inner.state, inner.constants]
+            parts: Any = [header, [len(inner.state)], self.constants, inner.state, inner.constants]
             constants = np.concatenate(parts)
             if self.is_compiled:
                 self.__dict__["_shared"] = constants

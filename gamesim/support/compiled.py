@@ -101,7 +101,7 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
 @cache
 def prototype(signature: str) -> Any:
     """The ctypes type of a kernel, through which Python calls one or stands in for one."""
-    scalars = {"i": ctypes.c_int64, "d": ctypes.c_double}
+    scalars: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double}
     return ctypes.CFUNCTYPE(ctypes.c_int64, *(scalars.get(c, ctypes.c_void_p) for c in signature))
 
 
@@ -121,7 +121,7 @@ class Callback:
                 failures.append(error)
                 return -1
 
-        types = {
+        types: dict[str, Any] = {
             "i": ctypes.c_int64,
             "d": ctypes.c_double,
             "D": ctypes.POINTER(ctypes.c_double),

@@ -26,7 +26,10 @@ def _parts(value: Any, seen: set[int]) -> Iterator[Any]:
         yield repr(value).encode()
     elif id(value) not in seen:
         seen = seen | {id(value)}
-        if inspect.isfunction(value) or inspect.isclass(value):
+        is_code = inspect.isfunction(value) or inspect.isclass(value)
+        if is_code and value.__module__.startswith("gamesim."):
+            return  # our own code changes between releases, and a run must still resume
+        if inspect.isfunction(value):
             yield _source(value).encode()
         for each in _contents(value):
             yield from _parts(each, seen)
@@ -51,8 +54,9 @@ def _contents(value: Any) -> list[Any]:
     if inspect.isfunction(value):
         return _settled([*(value.__defaults__ or ()), *_read_only_names(value)])
     if inspect.isclass(value):
-        return []
-    return [type(value).__qualname__, *_settled(list(getattr(value, "__dict__", {}).values()))]
+        own = [each for name, each in vars(value).items() if name[0] != "_" or callable(each)]
+        return [value.__qualname__, *_settled(own), *filter(inspect.isfunction, own)]
+    return [type(value), *_settled(list(getattr(value, "__dict__", {}).values()))]
 
 
 def _read_only_names(function: Any) -> list[Any]:

@@ -5,13 +5,15 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import event
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 from gamesim.errors import GamesimError
 from gamesim.support import compiled
+
+intrinsic: Any = extending.intrinsic  # its annotation ignores that callers omit `typing`
 
 _TYPES = {
     "i": types.int64,
@@ -32,7 +34,8 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
         if signature is None:
             return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
         typed = types.int64(*(_TYPES[letter] for letter in signature))
-        return numba.cfunc(typed, cache=cache, error_model="numpy")(function)
+        # Inlined into its C wrapper, which saves an indirect call on every use.
+        return numba.cfunc(typed, cache=cache, error_model="numpy", forceinline=True)(function)
 
     # Loading a cache entry imports its module, and a closure holds a user's code.
     if function.__module__.startswith("gamesim.") and function.__closure__ is None:

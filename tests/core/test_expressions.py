@@ -75,10 +75,8 @@ def test_growth(text, growth):
     assert growth_of(parse(text)) == growth
 
 
-PIECES = [
-    *["t", "e", "+", "-", "*", "/", "^", "**", "(", ")", ",", "0", "1", "2.5", "1e999", ".", "inf", "log", "min", "sqrt", "mod", "geometric", "uniform"],
-    *["poisson", "pareto", " ", ", loss=", "%", "é", "²", "\0", "٣"],
-]
+WORDS = "t e + - * / ^ ** ( ) , 0 1 2.5 1e999 . inf log min sqrt mod geometric uniform poisson"
+PIECES = [*WORDS.split(), "pareto", " ", ", loss=", "%", "é", "²", "\0", "٣"]
 
 
 @settings(max_examples=400)

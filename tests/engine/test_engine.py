@@ -106,7 +106,8 @@ def test_a_cached_caller_notices_a_changed_helper(tmp_path):
 
     def run(value):
         (tmp_path / "callee.py").write_text(
-            f"from gamesim.support.compiled import helper\n@helper\ndef number():\n    return {value}\n"
+            "from gamesim.support.compiled import helper\n"
+            f"@helper\ndef number():\n    return {value}\n"
         )
         command = [sys.executable, "-B", "-c", textwrap.dedent(program), str(tmp_path)]
         done = subprocess.run(command, capture_output=True, text=True, check=True)

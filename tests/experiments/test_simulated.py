@@ -211,7 +211,7 @@ def test_many_failures_stop_the_run_with_the_simulators_own_error():
     assert isinstance(caught.value.__cause__, OSError)
     assert 100 <= caught.value.result.rounds_played[0] < 200
     assert caught.value.result.distribution.sum() == pytest.approx(1)
-    with pytest.raises(gs.RunFailed, match="Every simulator call failed.*licence"):
+    with pytest.raises(gs.RunFailed, match=r"Every simulator call failed.*licence"):
         gs.simulate(game, rounds=5, in_flight=2)
 
 
