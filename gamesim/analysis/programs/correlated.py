@@ -18,6 +18,7 @@ from gamesim.analysis.programs.generation import (
 from gamesim.analysis.programs.highs import (
     TOLERANCE,
     Entries,
+    OutOfSteps,
     SolverFailure,
     entries_of,
     in_rows,
@@ -110,17 +111,19 @@ def settle(
     No cost is below 0. One more variable lets every row be broken, at a penalty that rises
     until none is. If that takes too long, the whole program is solved instead.
     """
-    relaxed, patience = limits + incentives.margin, _patience(incentives)
+    relaxed = limits + incentives.margin
     breach = Extras.ceiling(np.ones(len(limits)), 0.0, np.inf, _PENALTIES[0])
     held = Restricted(matrix, relaxed, extras.beside(breach), total=total)
     mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
     held.add_columns(first, costs[first], mass[first], upper[first])
-    for penalty in _PENALTIES:
-        held.program.set_cost(len(extras.costs), penalty)
-        found = minimise(held, costs, mass=mass, upper=upper, floor=0.0, patience=patience)
-        if found.extra[-1] * penalty <= TOLERANCE or held.work > patience:
-            break
-    if held.work > patience:
+    held.patience = _patience(incentives)
+    try:
+        for penalty in _PENALTIES:
+            held.program.set_cost(len(extras.costs), penalty)
+            found = minimise(held, costs, mass=mass, upper=upper, floor=0.0)
+            if found.extra[-1] * penalty <= TOLERANCE:
+                break
+    except OutOfSteps:
         held = Restricted(matrix, relaxed, extras, total=total)
         held.add_columns(np.arange(len(costs)), costs, mass, upper)
         held.add_rows(np.arange(len(limits)))
@@ -139,7 +142,7 @@ def _patience(incentives: Incentives) -> float:
     n = incentives.n_profiles
     if not incentives.by_swaps or not sizes.fits(n * sum(incentives.game.shape), "WHOLE_ENTRIES"):
         return np.inf
-    return 1e7 + 0.03 * n * min(n, incentives.n_rows) ** 2
+    return 1e7 + 0.05 * n * min(n, incentives.n_rows) ** 2
 
 
 def _first_columns(incentives: Incentives, costs: Floats) -> Ints:

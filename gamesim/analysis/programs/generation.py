@@ -93,7 +93,7 @@ NO_EXTRAS = Extras(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
 class Restricted:
     """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y.
 
-    `work` estimates the arithmetic done so far. Unlike a time, it is the same on every run.
+    `patience` is the arithmetic left before `solve` raises `OutOfSteps`.
     """
 
     def __init__(
@@ -106,7 +106,7 @@ class Restricted:
         self.program.add_rows(total, np.array([total]), NO_ENTRIES)
         self.program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
         self.method = "dual"
-        self.work = 0.0
+        self.patience = np.inf
 
     def add_columns(
         self, columns: Ints, costs: Any = 0.0, mass: Any = 1.0, upper: Any = np.inf
@@ -128,11 +128,11 @@ class Restricted:
         self.method = "dual"
 
     def solve(self) -> None:
-        values, duals = self.program.solve(self.method)
+        step_cost = 1 + min(len(self.rows), len(self.columns)) ** 2
+        values, duals = self.program.solve(self.method, self.patience / step_cost)
+        self.patience -= self.program.steps * step_cost
         self.method = "primal"  # New columns or costs leave the basis feasible.
         self.extra, self.weights = np.split(values, [len(self.extras.costs)])
-        self.in_use = int(np.count_nonzero(self.weights))
-        self.work += self.program.steps * min(len(self.rows), self.in_use) ** 2
         self.level = float(duals[0])
         self.duals = np.zeros(len(self.limits))
         self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
@@ -163,26 +163,24 @@ def minimise(
     mass: Any = 1.0,
     upper: Any = np.inf,
     floor: float = -np.inf,
-    patience: float = np.inf,
 ) -> Optimum:
     """Grow `held` until it solves the whole program, or its cost is down to `floor`.
 
-    It gives up once `held.work` passes `patience`.
     The columns with no upper bound may hold a weight of at most 1 between them.
     """
     mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
     while True:
         held.solve()
         rows = held.broken_rows()
-        if len(rows) and held.work <= patience:
+        if len(rows):
             held.add_rows(rows)
             continue
         reduced = costs + held.matrix.price(held.duals) - held.level * mass
         fresh = reduced.copy()
         fresh[held.columns] = 0.0
-        new = most_negative(fresh, max(50, held.in_use))
+        new = most_negative(fresh, max(50, int(np.count_nonzero(held.weights))))
         cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
-        if not len(new) or cost <= floor + TOLERANCE or held.work > patience:
+        if not len(new) or cost <= floor + TOLERANCE:
             break
         held.add_columns(new, costs[new], mass[new], upper[new])
 

@@ -21,7 +21,7 @@ from gamesim.support.arrays import Floats, Ints, split
 _TRIES = 128
 _KEPT = 48
 _SWEEPS = 3
-_ROUNDS = 2_000
+_ROUNDS = 4_000
 
 
 def some_equilibrium(game: PolymatrixGame, concept: str, epsilon: float) -> SparseDistribution:
@@ -38,10 +38,14 @@ def some_equilibrium(game: PolymatrixGame, concept: str, epsilon: float) -> Spar
     profiles = graph.learned_profiles(rng)
     gains = graph.gains(profiles)
     held = Restricted(DenseMatrix(gains), limits, Extras.ceiling(np.ones(len(limits)), 0, np.inf))
-    held.add_rows(np.arange(len(limits)))
+    held.add_columns(np.arange(len(profiles)))
+    held.add_rows(np.flatnonzero(gains.mean(axis=0) > limits))
     while True:
-        held.add_columns(np.arange(len(held.columns), len(profiles)))
         held.solve()
+        broken = held.broken_rows()
+        if len(broken):
+            held.add_rows(broken)
+            continue
         if held.extra[0] <= TOLERANCE:
             break
         tried = np.unique(graph.cheap_profiles(held.duals, rng), axis=0)
@@ -53,6 +57,7 @@ def some_equilibrium(game: PolymatrixGame, concept: str, epsilon: float) -> Spar
             break
         profiles, gains = np.vstack([profiles, tried[best]]), np.vstack([gains, tried_gains[best]])
         held.matrix = DenseMatrix(gains)
+        held.add_columns(np.arange(len(held.columns), len(profiles)))
     return SparseDistribution.merged(profiles, to_simplex(held.weights), game.shape)
 
 
@@ -94,9 +99,9 @@ class _Graph:
             gains = earned - np.add.reduceat(earned * strategies, self.starts)[self.owners]
             regrets = np.maximum(regrets + gains, 0.0)
             strategies = self._normalised(np.maximum(regrets + gains, 0.0))
-            if t >= _ROUNDS // 2:
+            if t >= _ROUNDS // 2 and t % 3 == 0:
                 late.append(strategies)
-        chosen = rng.integers(len(late), size=2 * size)
+        chosen = rng.integers(len(late), size=_KEPT + 2 * size)
         return np.unique(self._drawn(np.array(late)[chosen].T, rng), axis=0)
 
     def cheap_profiles(self, duals: Floats, rng: np.random.Generator) -> Ints:
@@ -145,8 +150,12 @@ class _Graph:
 
     def _drawn(self, state: Floats, rng: np.random.Generator) -> Ints:
         """One profile from each column's independent strategies."""
-        parts = split(state, self.game.strategy_starts)
-        own = [(part.cumsum(axis=0)[:-1] < rng.random(state.shape[1])).sum(0) for part in parts]
+        count = state.shape[1]
+        own = []
+        for part in split(state, self.game.strategy_starts):
+            # Evenly spread levels give every action its share of the draws.
+            levels = (rng.permutation(count) + rng.random(count)) / count
+            own.append((part.cumsum(axis=0)[:-1] < levels).sum(axis=0))
         return np.transpose(own)
 
     def _state(self, profiles: Ints) -> Floats:

@@ -37,6 +37,10 @@ class SolverFailure(GamesimError):
         )
 
 
+class OutOfSteps(Exception):
+    """A solve took more simplex steps than it was given."""
+
+
 class LinearProgram:
     """Minimise the columns' costs, with every row and column between its bounds."""
 
@@ -75,17 +79,21 @@ class LinearProgram:
         """The simplex steps of the last solve."""
         return int(self._highs.getInfo().simplex_iteration_count)
 
-    def solve(self, method: str) -> tuple[Floats, Floats]:
+    def solve(self, method: str, allowed: float = np.inf) -> tuple[Floats, Floats]:
         """The columns' values and the rows' duals. If `method` fails, the others start afresh."""
         for attempt in [method, *_METHODS]:
             # A stalled simplex must end, and a count of steps, unlike a time, is repeatable.
-            most = 20_000 + 50 * (self._highs.getNumRow() + self._highs.getNumCol())
-            self._set(**_METHODS[attempt], simplex_iteration_limit=min(most, 2**31 - 1))
+            height, width = self._highs.getNumRow(), self._highs.getNumCol()
+            stalled = 2_000 + 5 * height if attempt == "primal" else 20_000 + 50 * (height + width)
+            most = int(max(1, min(allowed, stalled, 2**31 - 1)))
+            self._set(**_METHODS[attempt], simplex_iteration_limit=most)
             self._run()
             status = self._highs.getModelStatus()
             if status == self._optimal:
                 found = self._highs.getSolution()
                 return np.array(found.col_value), np.array(found.row_dual)
+            if self.steps >= most and allowed < stalled:
+                raise OutOfSteps
             self._highs.clearSolver()
         raise SolverFailure(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
 

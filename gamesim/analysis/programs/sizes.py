@@ -1,5 +1,7 @@
 """The largest programs that are attempted. Assign to a limit to raise it."""
 
+import math
+
 from gamesim.errors import GamesimError
 
 PAYOFFS = 50_000_000
@@ -34,7 +36,7 @@ def fits(size: int, name: str) -> bool:
 def require(what: str, size: int, name: str, cure: str) -> None:
     """Refuse a `size` past the limit called `name`."""
     if not fits(size, name):
-        shown = f"{size:,}" if size < 10**15 else f"about 1e{round(size.bit_length() * 0.30103)}"
+        shown = f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
         raise GamesimError(
             f"{what} is {shown}, past the limit of {globals()[name]:,} ({__name__}.{name}). {cure}"
         )

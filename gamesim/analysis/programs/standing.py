@@ -70,7 +70,7 @@ def cce_polygon(game: Game, players: Sequence[Any] = (0, 1), *, max_corners: int
     """The corners of the set of two players' CCE payoffs, anticlockwise, one in each row.
 
     There is one row if the set is a point, and there are two if it is a segment. Of a set with
-    more than `max_corners`, some are returned, found by dividing the longest sides first.
+    more than `max_corners`, that many points on its edge are found, by dividing the longest sides.
     """
     game = require_tabular(game)
     if np.ndim(players) != 1 or len(players) != 2:
