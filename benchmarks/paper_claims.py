@@ -13,8 +13,8 @@ import gamesim as gs
 from benchmarks.measure import markdown_table
 
 DOCS = Path(__file__).parent.parent / "docs"
-HORIZONS = np.round(10 ** np.arange(3, 7.1, 0.5)).astype(int)
-FITTED = HORIZONS >= 10**5
+HORIZONS = 4 ** np.arange(5, 13)  # powers of 2, so that the doubling trick is always in step
+FITTED = HORIZONS >= 2**20
 REPLICAS = 2
 SLACK = 0.05  # how far a measured exponent may pass the claimed one
 STYLES = [("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "^"), ("#CC79A7", "D")]
@@ -72,7 +72,11 @@ def regret_growth() -> str:
                 )
                 draw(axes, style, regrets / HORIZONS, f"delay {delay}")
                 measured = exponent(HORIZONS[FITTED], regrets[FITTED])
-                shows = "yes" if abs(measured - claimed) <= SLACK or measured < claimed else "no"
+                shows = (
+                    "yes"
+                    if measured <= claimed + SLACK and (measured < 0.97 or claimed == 1)
+                    else "no"
+                )
                 rows.append(
                     (name, tuning, f"`{delay}`", f"{claimed:.2f}", f"{measured:.2f}", shows)
                 )
@@ -82,14 +86,16 @@ def regret_growth() -> str:
 The claim: regret is of order sqrt((KT + D) log K) for EXP3 and n T^(3/4) + sqrt(n) (TD)^(1/3) for
 FKM, where D is the sum of the delays, and the doubling trick keeps that order without knowing T
 or D. EXP3 meets three arms that cost 0, 1 and 1; FKM meets a linear cost on an interval. The
-exponent of T is fitted from 10^5 to 10^7 rounds, and a claim shows if it is passed by at most {SLACK}.
+exponent of T is fitted from 2^20 to 2^24 rounds, and a claim shows if the fit passes it by at
+most {SLACK}.
 
 {finish(figure, "regret", "Regret a round against the horizon")}
 
 {table}
 
-Where a claim does not show, the bound's constant is still larger than the regret of not learning
-at all. The doubling trick pays for its restarts with a constant of its own.
+Sublinear regret also needs a fit under 0.97. A line that stays level is a learner that has hardly
+begun: the constants in its step keep regret at that of uniform play until far later. The doubling
+trick's lines lie above the others, which is the price of its restarts.
 """
 
 
@@ -113,16 +119,16 @@ def delay_regimes() -> str:
         "Learner",
         "Delay",
         "Claimed order",
-        "Gap at 10^3",
-        "At 10^7",
+        "Gap at 2^10",
+        "At 2^24",
         "Shows",
-        "`auto` at 10^7",
+        "`auto` at 2^24",
     ]
     return f"""## Play approaches a CCE in four regimes of delay
 
 The claim, the paper's second table: with the right steps, the weighted distribution of play
 approaches the set of CCE under delays as long as t log t. EXP3 plays a random 5x5 zero-sum game and
-FKM the bundled `saddle`. A claim shows if the gap at least halves from 10^3 to 10^7 rounds, and
+FKM the bundled `saddle`. A claim shows if the gap at least halves from 2^10 to 2^24 rounds, and
 barely shows if it falls by a tenth.
 
 {finish(figure, "regimes", "The gap against the horizon in each regime")}
@@ -171,8 +177,8 @@ def propositions() -> str:
         rows.append(
             (name, floor, plain[0], plain[-1], weighted[0], weighted[-1], "yes" if shows else "no")
         )
-    header = ["Learner", "Claimed least regret / T", "At 10^3", "At 10^7"]
-    header += ["Weighted regret at 10^3", "At 10^7", "Shows"]
+    header = ["Learner", "Claimed least regret / T", "At 2^10", "At 2^24"]
+    header += ["Weighted regret at 2^10", "At 2^24", "Shows"]
     return f"""## Regret is linear while weighted regret falls
 
 The claim, in two propositions: under d = t, an adversary whose costs are 0 for the first half of
@@ -200,7 +206,8 @@ def lower_bound(rounds: int = 10**5) -> str:
 
 `gs.lower_bound_delay(T, D)` delivers everything at once and then, for about sqrt(2D) last rounds,
 nothing. With costs that begin only then, EXP3's regret at T = 10^5 grows from {regrets[0]:,.0f} to
-{regrets[-1]:,.0f} as D goes from 10^6 to 10^9: an exponent of {exponent(totals, regrets):.2f}, against the claimed 0.5.
+{regrets[-1]:,.0f} as D goes from 10^6 to 10^9: an exponent of
+{exponent(totals, regrets):.2f}, against the claimed 0.5.
 """
 
 
@@ -211,7 +218,7 @@ if __name__ == "__main__":
 `make claims` (`python -m benchmarks.paper_claims`) runs everything on this page and rewrites it, in
 a few minutes. The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
 in Adversarial Bandits with Delays", JMLR 23 (2022). Its claims are limits, and each table says
-which of them show by 10^7 rounds. Each point is a separate run with seed 0; the first two sections
+which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the first two sections
 average {REPLICAS} replicas.
 """
     sections = [introduction, regret_growth(), delay_regimes(), propositions(), lower_bound()]

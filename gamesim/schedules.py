@@ -17,6 +17,8 @@ from gamesim.support.growth import BOUNDED, Growth, growth_of
 ENDLESS = 10**12
 """How far schedules are laid out when the horizon is unknown."""
 
+_LARGEST = 1e100  # so that sums of squares over any run stay finite
+
 PAPER_DELAYS: tuple[Growth, ...] = ((0.25, 0, 0, 0), (0.75, 0, 0, 0), (1, 0, 0, 0), (1, 1, 0, 0))
 """The fastest growth of delay that each column of the paper's second table allows."""
 
@@ -89,10 +91,10 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
 
 def _checked(tree: expressions.Node, what: str, t: Floats) -> Floats:
     values = np.broadcast_to(tree.evaluate(t), t.shape)
-    if not (values.min() >= 0 and values.max() < math.inf):
-        place = np.flatnonzero(~(values >= 0) | np.isinf(values))[0]
+    if not (values.min() >= 0 and values.max() <= _LARGEST):
+        place = np.flatnonzero(~(values >= 0) | (values > _LARGEST))[0]
         raise GamesimError(
             f"{what} is {values[place]:g} at round {t[place]:.0f}; "
-            "it must be finite and at least 0."
+            f"it must be at least 0 and at most {_LARGEST:g}."
         )
     return values

@@ -69,6 +69,10 @@ class Delay:
         """The uniform draws that each round takes: one for a law, one for loss."""
         return self.source.is_random + (self.loss > 0)
 
+    @property
+    def is_fixed(self) -> bool:
+        return self.source.constant is not None and not self.draws
+
     def __repr__(self) -> str:
         return f"Delay({self.text!r})"
 

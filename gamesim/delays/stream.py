@@ -60,7 +60,7 @@ class DelayTable:
             height += count
         self.values: Floats = np.empty((height, width))
         for delay, rows, _ in self._groups:
-            if _is_fixed(delay):
+            if delay.is_fixed:
                 self.values[rows] = delay.at(np.ones(1))
 
     def fill(self, t: Floats) -> None:
@@ -70,7 +70,7 @@ class DelayTable:
                 uniforms = np.empty((len(states), len(t), delay.draws))
                 streams.fill_uniform(states, uniforms.reshape(len(states), -1))
                 self.values[rows, : len(t)] = delay.at(t, uniforms)
-            elif not _is_fixed(delay):
+            elif not delay.is_fixed:
                 self.values[rows, : len(t)] = delay.at(t)
 
     def save(self) -> Any:
@@ -81,7 +81,3 @@ class DelayTable:
         for _, _, states in self._groups:
             states.flat[:] = words[start : start + states.size]
             start += states.size
-
-
-def _is_fixed(delay: Delay) -> bool:
-    return delay.source.constant is not None and not delay.draws

@@ -45,7 +45,7 @@ def pool(
         complete=not stopped,
         replica_gaps=None if np.isnan(own_gaps).any() else own_gaps,
         uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
-        refined=_refined(analyzer, summaries, assessment),
+        refined=None if stopped else _refined(analyzer, summaries, assessment),
         versions=dict(versions()),
         **rest,
     )

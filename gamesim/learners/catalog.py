@@ -90,7 +90,11 @@ def _with(setting: Setting, eta: float, spread: float) -> Setting:
 
 def _delivered_delay(delay: Delay, rounds: int) -> float:
     """The sum of the delays of the feedback that arrives; for a law, that of one fixed draw."""
-    stream = DelayStream(delay.planned or delay, np.random.SeedSequence(0))
+    delay = delay.planned or delay
+    if delay.is_fixed:
+        wait = float(delay.at(np.ones(1))[0])
+        return wait * (rounds - wait) if wait < rounds else 0.0
+    stream = DelayStream(delay, np.random.SeedSequence(0))
     total = 0.0
     for first in range(1, rounds + 1, 2**16):
         t = np.arange(first, min(first + 2**16, rounds + 1))

@@ -26,6 +26,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.support.arrays import offsets, split
 
@@ -84,6 +85,9 @@ def read(
         raise GamesimError(f"There is no {kind} at {path}.")
     try:
         with zipfile.ZipFile(path) as archive:
+            # We store arrays as they are, so only a file packed elsewhere can outgrow its size.
+            growth = sum(member.file_size for member in archive.infolist()) - path.stat().st_size
+            limits.require(f"What {path} unpacks to, in further bytes,", growth, "FILE_BYTES")
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format"] != f"gamesim {kind}":
                 raise GamesimError(f"{path} is a {manifest['format']!r} file, not a {kind}.")

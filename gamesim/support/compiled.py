@@ -12,24 +12,25 @@ arrays, without bounds checks; `view` makes a real array of a stretch of one.
 import ctypes
 import hashlib
 import logging
+import pkgutil
 import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 Pointer = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.RLock()
-_helpers: set[Callable[..., Any]] = set()
 _registered: set[Callable[..., Any]] = set()
 
 
 def helper(function: Function) -> Function:
     """Let compiled code call `function`. It stays callable from Python."""
-    _helpers.add(function)
+    # A mark on the function itself survives the trip to another process.
+    function.is_helper = True  # type: ignore[attr-defined]
     return function
 
 
@@ -63,6 +64,10 @@ class Compiled:
         self.__doc__ = function.__doc__
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """The package's own go by name, so that a worker builds each once."""
+        module, name = self.function.__module__, self.function.__qualname__
+        if module.startswith("gamesim.") and "<locals>" not in name:
+            return pkgutil.resolve_name, (f"{module}:{name}",)
         return Compiled, (self.function, self.signature)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -77,9 +82,11 @@ class Compiled:
 
         with _lock:
             if self._built is None:
-                lowering.register(_helpers - _registered)
-                _registered.update(_helpers)
-                self._built = lowering.build(_versioned(self.function), self.signature)
+                reached = _reached_from(self.function)
+                helpers = {own for own in reached if getattr(own, "is_helper", False) is True}
+                lowering.register(helpers - _registered)
+                _registered.update(helpers)
+                self._built = lowering.build(_versioned(self.function, reached), self.signature)
         return self._built
 
 
@@ -137,25 +144,35 @@ def announce_compiling() -> None:
     logging.getLogger("gamesim").warning("Compiling for this machine; later runs start at once.")
 
 
-def _versioned(function: Any) -> Any:
+def _reached_from(function: Any) -> list[Any]:
+    """The functions and constants that `function` names, and those that they name in turn."""
+    reached, pending = [], [function]
+    while pending:
+        current = pending.pop()
+        names = _names(current.__code__)
+        values = [current.__globals__.get(name) for name in names]
+        values += [cell.cell_contents for cell in current.__closure__ or ()]
+        modules = [vars(value) for value in values if isinstance(value, ModuleType)]
+        for value in values + [module.get(name) for module in modules for name in names]:
+            value = getattr(value, "py_func", value)
+            if isinstance(value, int | float):
+                reached.append(value)
+            elif isinstance(value, FunctionType) and value not in reached:
+                reached.append(value)
+                pending.append(value)
+    return reached
+
+
+def _versioned(function: Any, reached: list[Any]) -> Any:
     """A copy of `function` whose cache file is named after everything that it calls.
 
     numba notices a change to a function's own file only, so a cached caller would otherwise
     go on running an old helper from another file.
     """
     digest = hashlib.sha256(_file_digest(str(Path(__file__).with_name("lowering.py"))))
-    pending, seen = [function], set()
-    while pending:
-        current = pending.pop()
-        digest.update(_file_digest(current.__code__.co_filename))
-        for name in _names(current.__code__):
-            value = current.__globals__.get(name)
-            value = getattr(value, "py_func", value)
-            if isinstance(value, FunctionType) and value not in seen:
-                seen.add(value)
-                pending.append(value)
-            elif isinstance(value, int | float | tuple):
-                digest.update(repr(value).encode())
+    for value in function, *reached:
+        is_code = isinstance(value, FunctionType)
+        digest.update(_file_digest(value.__code__.co_filename) if is_code else repr(value).encode())
     copy = FunctionType(
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
     )

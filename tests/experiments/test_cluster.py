@@ -71,3 +71,38 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
 def test_something_that_is_no_client_is_named():
     with pytest.raises(gs.GamesimError, match="Dask Client or a scheduler's address"):
         gs.simulate(GAME, client=8786)
+
+
+def test_a_users_compiled_learner_travels_with_its_helpers(client, tmp_path):
+    (tmp_path / "cycling.py").write_text(CYCLING)
+    result = gs.simulate(GAME, learner=str(tmp_path / "cycling.py"), rounds=120, client=client)
+    assert result.marginals[2] == pytest.approx([1 / 3] * 3)
+
+
+CYCLING = """
+import numpy as np
+from gamesim.learners import kit
+
+@kit.helper
+def turn(t, count):
+    return t % count
+
+@kit.kernel(kit.ACT)
+def act(constants, state, rng, t, eta, spread, action, memo):
+    action[0] = turn(t, constants[0])
+    return 0
+
+@kit.kernel(kit.UPDATE)
+def update(constants, state, memo, feedback, origin, now):
+    return 1
+
+@kit.kernel(kit.STRATEGY)
+def strategy(constants, state, out):
+    return 0
+
+def plan(setting):
+    arrays = {"constants": np.array([setting.size]), "state": np.zeros(1)}
+    return kit.Plan(act=act, update=update, strategy=strategy, **arrays)
+
+ALGORITHM = kit.Algorithm(name="cycling", plan=plan)
+"""
