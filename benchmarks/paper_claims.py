@@ -218,8 +218,8 @@ if __name__ == "__main__":
 `make claims` (`python -m benchmarks.paper_claims`) runs everything on this page and rewrites it, in
 a few minutes. The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
 in Adversarial Bandits with Delays", JMLR 23 (2022). Its claims are limits, and each table says
-which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the first two sections
-average {REPLICAS} replicas.
+which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the
+first two sections average {REPLICAS} replicas.
 """
     sections = [introduction, regret_growth(), delay_regimes(), propositions(), lower_bound()]
     (DOCS / "paper-claims.md").write_text("\n".join(sections), encoding="utf-8")

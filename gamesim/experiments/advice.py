@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gamesim.analysis.bounds import same_shape
 from gamesim.analysis.conditions import Conditions, check_conditions
 from gamesim.engine import loop
-from gamesim.engine.match import Lineup
+from gamesim.engine.match import Lineup, Seat
 from gamesim.experiments.result import Result
 from gamesim.support.arrays import Floats
 
@@ -62,13 +62,20 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
 
 def conditions_for(lineup: Lineup) -> list[Conditions | None]:
     """Only for steps with a known growth; those made for one horizon have no limit to take."""
-    found = {}
-    for seat in lineup.seats:
-        plan = seat.plan
-        if plan not in found:
-            applies = plan.bound and plan.eta.growth and seat.tuning != "horizon"
-            found[plan] = check_conditions(plan.eta, seat.delay) if applies else None
+    by_plan = {seat.plan: seat for seat in lineup.seats}
+    found = {plan: _conditions(seat) for plan, seat in by_plan.items()}
     return [found[seat.plan] for seat in lineup.seats]
+
+
+def _conditions(seat: Seat) -> Conditions | None:
+    plan = seat.plan
+    if not (plan.bound and plan.eta.growth) or seat.tuning in ("horizon", "doubling"):
+        return None
+    checks = check_conditions(plan.eta, seat.delay).checks
+    if plan.bound == "fkm" and (seat.options or seat.tuning != "paper"):
+        # One run has one horizon, so only the paper's own radii have a known rate.
+        checks["the radius falls to 0 slowly enough as the horizon grows"] = None
+    return Conditions(checks)
 
 
 def _stopped(result: Result) -> str:

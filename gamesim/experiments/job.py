@@ -20,7 +20,7 @@ from gamesim.experiments.recording import Summary, affordable_blocks
 from gamesim.games.base import Game
 from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.catalog import default_learner, find_algorithm, tune
-from gamesim.learners.seating import each_player, lateness_of, options_for, tunings_for
+from gamesim.learners.seating import each_player, lateness_of, one_or_each, options_for, tunings_for
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import as_count
 from gamesim.support.fingerprint import fingerprint
@@ -189,10 +189,6 @@ def _weights(weights: Any, leader: Plan) -> Schedule:
 
 def _is_built_in(seat: Seat) -> bool:
     return getattr(seat.algorithm.plan, "__module__", "").startswith("gamesim.learners.rules")
-
-
-def one_or_each(values: list[Any]) -> Any:
-    return values[0] if all(value == values[0] for value in values) else values
 
 
 def as_setting(value: Any) -> Any:

@@ -7,6 +7,8 @@ from typing import Any
 
 from gamesim.delays import Delay, delays_for
 from gamesim.errors import GamesimError, unknown_name
+from gamesim.formats import bundled
+from gamesim.formats.code import run_file
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import learner_names
 from gamesim.learners.python import Learner
@@ -20,8 +22,6 @@ def named_learner(learner: Any, base: Path = Path()) -> Any:
     """What `file.py`, `file.py:Name` or a bundled example holds; anything else is left alone."""
     if not isinstance(learner, str | Path):
         return learner
-    from gamesim.formats import bundled
-
     text = str(learner)
     if text.lower().replace("_", "-") in learner_names():
         return text
@@ -31,9 +31,7 @@ def named_learner(learner: Any, base: Path = Path()) -> Any:
         path, name = example, None
     else:
         return text
-    from gamesim.formats.code import _run
-
-    names = vars(_run(path))
+    names = run_file(path)
     learners = {key: value for key, value in names.items() if _is_own_learner(value, names)}
     if name is not None and name not in learners:
         raise GamesimError(f"{path}: {unknown_name('learner', name, learners)}")

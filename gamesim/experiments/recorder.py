@@ -17,12 +17,13 @@ from gamesim.engine.tally import Rounds
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.seat import SeatEnv
 from gamesim.errors import GamesimError
-from gamesim.experiments.job import as_setting, one_or_each
+from gamesim.experiments.job import as_setting
 from gamesim.experiments.pooling import pool
 from gamesim.experiments.recording import Recording, affordable_blocks
 from gamesim.experiments.replica import traced_players
 from gamesim.experiments.result import Result
 from gamesim.games.adversary import Adversary
+from gamesim.learners.seating import one_or_each
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 from gamesim.support.streams import Purpose, seed_for

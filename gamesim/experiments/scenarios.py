@@ -29,6 +29,7 @@ from gamesim.formats.text import PathLike, as_path
 from gamesim.games.base import Game, action_labels, player_labels
 from gamesim.games.finite import FiniteGame
 from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names
+from gamesim.learners.seating import one_or_each
 
 if TYPE_CHECKING:
     from gamesim.experiments.scenario_files import GameKeys, ScenarioKeys, TomlFile
@@ -52,9 +53,9 @@ class Scenario:
         agents = stacked(read_agents(own, self.game.n_players), self._seated)
         return simulate(
             self.game,
-            learner=_one_or_each([agent.learner for agent in agents]),
-            tuning=_one_or_each([agent.tuning or "auto" for agent in agents]),
-            options=_one_or_each([agent.options for agent in agents]),
+            learner=one_or_each([agent.learner for agent in agents]),
+            tuning=one_or_each([agent.tuning or "auto" for agent in agents]),
+            options=one_or_each([agent.options for agent in agents]),
             delay=_delays(agents),
             **{**self._settings, **given},
         )
@@ -273,23 +274,7 @@ def _delays(agents: list[AgentSettings]) -> Any:
     """None where no agent has one, since a run with real delays then expects its own."""
     if all(agent.delay is None for agent in agents):
         return None
-    return _one_or_each([1 if agent.delay is None else agent.delay for agent in agents])
-
-
-def _one_or_each(values: list[Any]) -> Any:
-    """One value for all lets `simulate` give it to just the learners that take it."""
-    return (
-        values[0]
-        if all(value is values[0] or _equal(value, values[0]) for value in values)
-        else values
-    )
-
-
-def _equal(first: Any, second: Any) -> bool:
-    try:
-        return bool(first == second)
-    except ValueError:  # options that hold arrays
-        return False
+    return one_or_each([1 if agent.delay is None else agent.delay for agent in agents])
 
 
 def _listed(values: Any) -> list[Any]:

@@ -5,7 +5,6 @@ and classes by value, so they work in processes and on machines that do not have
 """
 
 import hashlib
-import inspect
 import sys
 import traceback
 from collections.abc import Iterator
@@ -18,30 +17,15 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.text import PathLike, as_path, read_text
 
 
-def load_object(path: PathLike, name: str | None = None) -> Any:
-    """Run a file and take what it calls `name`.
-
-    With no name, take the one public class that it defines, or else its one public function.
-    """
-    module = _run(path)
-    public = {key: value for key, value in vars(module).items() if not key.startswith("_")}
-    own = [k for k, v in public.items() if getattr(v, "__module__", None) == module.__name__]
-    if name is None:
-        classes = [key for key in own if inspect.isclass(public[key])]
-        candidates = classes or [key for key in own if callable(public[key])]
-        if not candidates:
-            raise GamesimError(f"{path}: the file defines no class or function.")
-        if len(candidates) > 1:
-            raise GamesimError(
-                f"{path}: the file defines {', '.join(candidates)}. Name the one to use, or start "
-                "the others' names with an underscore."
-            )
-        name = candidates[0]
-    if name not in vars(module):
+def load_object(path: PathLike, name: str) -> Any:
+    """Run a file and take what it calls `name`."""
+    names = run_file(path)
+    if name not in names:
+        own = [k for k, v in names.items() if getattr(v, "__module__", None) == names["__name__"]]
         raise GamesimError(
             f"{path}: the file must define `{name}`. {unknown_name('name', name, own)}"
         )
-    return vars(module)[name]
+    return names[name]
 
 
 @contextmanager
@@ -62,7 +46,8 @@ def running(path: PathLike) -> Iterator[None]:
         raise GamesimError(f"{place}: {kind}{detail}") from error
 
 
-def _run(path: PathLike) -> ModuleType:
+def run_file(path: PathLike) -> dict[str, Any]:
+    """The names that a file defines."""
     source, _ = read_text(path)
     file = as_path(path).resolve()
     # Named by content, so that a resume knows the same code in another folder.
@@ -75,7 +60,7 @@ def _run(path: PathLike) -> ModuleType:
             exec(compile(source, str(file), "exec", dont_inherit=True), vars(module))
     finally:
         sys.modules.pop(module.__name__, None)
-    return module
+    return vars(module)
 
 
 @contextmanager

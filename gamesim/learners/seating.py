@@ -22,6 +22,14 @@ def each_player(value: Any, game: Game, what: str) -> list[Any]:
     return list(value)
 
 
+def one_or_each(values: list[Any]) -> Any:
+    """The reverse of `each_player`: one value if all are the same, and otherwise the list."""
+    try:
+        return values[0] if all(own is values[0] or own == values[0] for own in values) else values
+    except ValueError:  # options that hold arrays
+        return values
+
+
 def lateness_of(delays: Sequence[Delay], rounds: int) -> dict[Delay, tuple[int, float]]:
     """What ranks the delays: the greatest is the slowest, which shapes every schedule."""
     return {

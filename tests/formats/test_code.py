@@ -5,6 +5,7 @@ import cloudpickle
 import pytest
 
 import gamesim as gs
+from gamesim.experiments.naming import named_learner
 from gamesim.formats.code import load_object
 
 GAME = """\
@@ -60,18 +61,20 @@ def test_errors_name_the_file_and_line(write, source, options, message):
         gs.load_game(write(source, "mine.py"), **options)
 
 
-def test_without_a_name_the_only_class_is_taken(write):
-    source = "from pathlib import Path\ndef helper(): pass\nclass _Base: pass\nclass Mine: pass\n"
-    assert load_object(write(source, "rule.py")).__name__ == "Mine"
+def test_a_file_names_its_only_learner(write):
+    source = "from gamesim import Learner\nclass Helper: pass\nclass Mine(Learner): pass\n"
+    assert named_learner(write(source, "rule.py")).__name__ == "Mine"
+    several = write(source + "class Other(Mine): pass", "rule.py")
+    assert named_learner(f"{several}:Other").__name__ == "Other"
     with pytest.raises(gs.GamesimError, match="Mine, Other"):
-        load_object(write(source + "class Other: pass", "rule.py"))
+        named_learner(several)
 
 
 def test_code_travels_to_a_process_that_cannot_import_it(write):
     write("def triple(x):\n    return 3 * x\n", "neighbour.py")
     path, search_path = write(PORTABLE, "rule.py"), list(sys.path)
     for _ in range(2):  # The second load meets numba's cache.
-        rule = load_object(path)()
+        rule = load_object(path, "Rule")()
         assert rule(1) == 17
     assert sys.path == search_path and "neighbour" not in sys.modules
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(2))"

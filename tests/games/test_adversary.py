@@ -131,6 +131,12 @@ def test_mean_regret_lies_under_each_bound_that_says_something(game, settings):
     assert 0 < np.mean(result.replica_gaps) < min(bound.value for bound in result.bounds)
 
 
+def test_a_run_claims_fkms_conditions_only_for_the_papers_own_radius():
+    game = gs.load_game("cournot")
+    runs = [gs.simulate(game, tuning="paper", rounds=100, delta=own) for own in (None, 0.1)]
+    assert [run.conditions[0].hold for run in runs] == [True, None]
+
+
 def test_a_bound_says_when_its_assumptions_fail():
     game = gs.random_game((3, 3))
     assert gs.simulate(game, rounds=1000).bounds[0].caveats
