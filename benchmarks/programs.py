@@ -84,14 +84,14 @@ def peer_rows():
 
 def size_rows():
     table, graph = "gs.random_game((10,) * 6)", "gs.random_polymatrix(nx.gnm_random_graph({}, 0))"
-    for case, game, concept in [
-        ("CCE, six players, 10^6 profiles (target: under 1,000 MB)", table, "cce"),
-        ("CE, six players, 10^6 profiles", table, "ce"),
-        ("Some CCE, graph of 115 players and 613 edges", graph.format("115, 613"), "cce"),
-        ("Some CCE, graph of 1,000 players and 2,000 edges", graph.format("1000, 2000"), "cce"),
+    for case, game, request in [
+        ("CCE, six players, 10^6 profiles (target: under 1,000 MB)", table, ""),
+        ("CE, six players, 10^6 profiles", table, "'ce'"),
+        ("Some CCE, graph of 115 players and 613 edges", graph.format("115, 613"), ""),
+        ("Some 0.001-CCE, 1,000 players, 2,000 edges", graph.format("1000, 2000"), "epsilon=1e-3"),
     ]:
         setup = f"import networkx as nx, highspy, scipy.sparse\ngame, solve = {game}, gs.solve"
-        yield [case, *in_fresh_process(setup, f"solve(game, {concept!r})")]
+        yield [case, *in_fresh_process(setup, f"solve(game, {request})")]
 
 
 def reweighting_rows():
