@@ -290,7 +290,7 @@ def _agrees_with_engine(trial: _Trial) -> None:
     if isinstance(space, int):
         if space == 1:
             return
-        game, played = gs.FiniteGame(slope[None]), np.eye(space)[played]
+        game, played = gs.FiniteGame(slope[None]), np.eye(space)[played.astype(int)]
     else:
         flat, level = np.zeros((1, space.size, space.size)), 0.5 - slope @ space.centre
         game = gs.QuadraticGame([space], flat, slope[None], level, payoff_range=(0, 1))

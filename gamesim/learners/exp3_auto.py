@@ -6,7 +6,7 @@ surprise as well. Play is recomputed once a batch of samples, in proportion to
 
     exp(-gain (summed cost - exploration bonus + forecast of the cost still in flight)),
 
-where the gain is the inverse of the surprises' typical size. docs/theory/auto.md has the reasons.
+where the gain falls as the surprises grow. docs/theory/auto.md has the reasons.
 """
 
 import math
@@ -14,25 +14,29 @@ import math
 import numpy as np
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan, Setting
-from gamesim.learners.exp3_auto_steps import arriving_share, auto_schedules, steps_per_stage
+from gamesim.learners.exp3_auto_steps import (
+    arriving_share,
+    auto_schedules,
+    boldness,
+    steps_per_stage,
+)
 from gamesim.support.compiled import Pointer, helper, kernel, shift
 from gamesim.support.streams import uniform
 
 # Fitted constants. Spans of time are on the clock.
-GAMMA_PER_ETA = 0.25
-FIRST_BASELINE, BASELINE_SPAN, BASELINE_MOST = 0.35, 0.15, 0.12
-FORECAST, FORECAST_PER_LAG = 2.4, 0.45
-TREND_PER_LAG, TREND_SPAN_PER_LAG = 0.75, 0.6
-USUAL_SURPRISE, LEAST_SURPRISE = 0.09, 0.03  # squared
+GAMMA_PER_ETA = 0.4
+FIRST_BASELINE, BASELINE_SPAN, BASELINE_MOST = 0.4, 0.125, 0.12
+FORECAST, FORECAST_PER_LAG = 1.7, 0.7
+TREND_PER_LAG, TREND_SPAN_PER_LAG = 0.7, 0.6
+USUAL_SURPRISE, LEAST_SURPRISE = 0.09, 0.03  # squared; a smaller least lets small games cycle
 PRIOR_SURPRISE, PRIOR_WEIGHT = 0.08, 0.3
-BONUS, BONUS_POWER = 0.05, -0.6  # in round 1 for ten arms, and its power of the count of arms
-STALE_STAGES = 1.5
+BONUS, BONUS_POWER = 0.06, -0.67  # in round 1 for ten arms, and its power of the count of arms
+STALE_STAGES = 1.5  # a sample that lags by more counts for less
 BATCH_SPAN, BATCH_SAMPLES = 0.25, 16
 
-_COUNT, _ARRIVING, _STALE_LAG, _BONUS = range(4)  # the constants
+_COUNT, _ARRIVING, _STALE_LAG, _BONUS, _BOLDNESS = range(5)  # the constants
 _ARM, _ETA, _PER_COST, _CLOCK_THEN = range(4)  # the memo
-# The state. The last four grow for the whole run; K + 1 running sums of the probabilities follow,
-# then three numbers for each arm.
+# The state. The K + 1 edges cut [0, 1] into the arms' probabilities; three numbers an arm follow.
 _BATCH_STEPS, _BATCH_COUNT, _CLOCK, _WEIGHT, _SURPRISES, _LAGS, _EDGES = range(7)
 _COST, _BASELINE, _OLD_BASELINE, _PER_ARM = range(4)
 
@@ -90,16 +94,17 @@ def update(
     if state[_BATCH_STEPS] >= BATCH_SPAN and state[_BATCH_COUNT] >= min(
         max(count, BATCH_SAMPLES), now / 8
     ):
-        _end_batch(state, count, constants[_BONUS] / math.sqrt(now))
+        _end_batch(state, count, constants[_BONUS] / math.sqrt(now), constants[_BOLDNESS])
     return 1
 
 
 @helper
-def _end_batch(state: Pointer, count: int, bonus: float) -> None:
+def _end_batch(state: Pointer, count: int, bonus: float, bold: float) -> None:
     steps, lag = state[_BATCH_STEPS], state[_LAGS] / state[_WEIGHT]
     state[_BATCH_STEPS] = state[_BATCH_COUNT] = 0.0
     gain = math.sqrt(USUAL_SURPRISE / (LEAST_SURPRISE + state[_SURPRISES] / state[_WEIGHT]))
-    ahead, catch_up = FORECAST + FORECAST_PER_LAG * lag, steps / (steps + TREND_SPAN_PER_LAG * lag)
+    per_baseline, per_trend = bold * (FORECAST + FORECAST_PER_LAG * lag), bold * TREND_PER_LAG * lag
+    catch_up = steps / (steps + TREND_SPAN_PER_LAG * lag)
 
     # An arm's score takes the place of its lower edge, which is then no longer needed.
     edges, least = shift(state, _EDGES), math.inf
@@ -109,7 +114,7 @@ def _end_batch(state: Pointer, count: int, bonus: float) -> None:
         own[_COST] += steps * (baseline - bonus / (bonus + edges[a + 1] - edges[a]))
         own[_OLD_BASELINE] += catch_up * (baseline - own[_OLD_BASELINE])
         trend = baseline - own[_OLD_BASELINE]
-        edges[a] = own[_COST] + ahead * baseline + TREND_PER_LAG * lag * trend
+        edges[a] = own[_COST] + per_baseline * baseline + per_trend * trend
         least = min(least, edges[a])
     total = 0.0
     for a in range(count):
@@ -130,6 +135,7 @@ def auto_plan(setting: Setting) -> Plan:
     count, arriving = setting.size, arriving_share(setting)
     eta, weights = auto_schedules(setting)
     bonus = BONUS * (count / 10) ** BONUS_POWER / math.sqrt(arriving)
+    stale_lag = STALE_STAGES * steps_per_stage(count)
     header = np.zeros(_EDGES)
     header[_WEIGHT], header[_SURPRISES] = PRIOR_WEIGHT, PRIOR_WEIGHT * PRIOR_SURPRISE
     arms = np.tile([0, FIRST_BASELINE, FIRST_BASELINE], count)
@@ -137,7 +143,7 @@ def auto_plan(setting: Setting) -> Plan:
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([count, arriving, STALE_STAGES * steps_per_stage(count), bonus]),
+        constants=np.array([count, arriving, stale_lag, bonus, boldness(setting)]),
         state=np.concatenate([header, np.arange(count + 1) / count, arms]),
         memo_size=4,
         eta=eta,

@@ -12,7 +12,7 @@ from gamesim.learners.base import Setting
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
 
-_LEAST_STAGE = 160  # rounds; a shorter stage has too few samples to count as one
+_LEAST_STAGE = 130  # rounds; a shorter stage has too few samples to count as one
 
 
 def arriving_share(setting: Setting) -> float:
@@ -21,7 +21,13 @@ def arriving_share(setting: Setting) -> float:
 
 def steps_per_stage(count: int) -> float:
     """More arms share out the probability, so that one step moves the others' costs less."""
-    return float(4.3 * (count / 10) ** 0.45)
+    return float(5.3 * (count / 10) ** 0.45)
+
+
+def boldness(setting: Setting) -> float:
+    """A delay that outgrows the round count leaves few stages, so forecasts must reach further."""
+    first, last = setting.slowest.envelope(setting.reach)(np.array([1.0, setting.reach]))
+    return float((1 + min((last - first) / setting.reach, 15)) ** 0.12)
 
 
 def auto_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
@@ -36,12 +42,12 @@ def auto_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
         return so_far ** (2 / 3) * so_far[-1] ** (1 / 3) if setting.rounds else so_far
 
     arriving = arriving_share(setting)
-    by_noise = 1.6 * (setting.size / 10) ** -0.2 / np.sqrt(arriving * ahead(t) + 500)
+    by_noise = 1.6 * (setting.size / 10) ** -0.1 / np.sqrt(arriving * ahead(t) + 500)
     by_delay = steps_per_stage(setting.size) * (ahead(1 + stages) / 10) ** -0.15 / length / arriving
     steps = 1 / (1 / by_noise + 1 / by_delay)
 
     # The ramp leaves out the burn-in, and the taper softens the last unfinished swing of play.
-    weights = pace**0.8 * stages**0.6
+    weights = pace**0.92 * stages**0.65
     if setting.rounds:
         weights *= 1 - 0.6 * stages / stages[-1]
     return _stairs(t, steps), _stairs(t, weights / weights.max())
