@@ -86,7 +86,7 @@ class Guarantees:
                 self._caveats(plan),
             )
             for i in players[np.isfinite(values[players])]:
-                vacuous = bool(values[i] >= self._spans[i])
+                vacuous = bool(values[i] >= self._spans[i] > 0)
                 found[i] = Bound(game.players[i], name, float(values[i]), vacuous, caveats)
         return found
 

@@ -5,12 +5,16 @@ eta_t^2 d_t is finite. FKM also needs a radius delta_T that falls to 0 so slowly
 delta_T^2 times the sum of the steps still grows without bound.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from gamesim.delays.delay import as_delay
+from gamesim.delays.laws import LAWS
+from gamesim.delays.sources import Formula
 from gamesim.schedules import Schedule
+from gamesim.support.expressions import Node
 from gamesim.support.growth import BOUNDED, Growth, sum_diverges, times
 
 
@@ -32,8 +36,9 @@ def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
     For FKM give the radius `delta` too, as an expression in which t stands for the horizon.
     """
     steps, own = Schedule.of(eta, "eta").growth, as_delay(delay)
-    has_law_without_mean = own.source.is_random and "pareto" in own.text
-    waits = None if own.growth is None or has_law_without_mean else max(own.growth, BOUNDED)
+    waits = None
+    if own.growth and isinstance(own.source, Formula) and _surely_has_mean(own.source.tree):
+        waits = max(own.growth, BOUNDED)
     checks = {
         "the steps do not grow": _decide(lambda e: e <= BOUNDED, steps),
         "the steps sum to infinity": _decide(sum_diverges, steps),
@@ -41,7 +46,7 @@ def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
         "eta^2 * delay has a finite sum": _decide(
             lambda e, d: not sum_diverges(times(e, e, d)), steps, waits
         ),
-        "no share of the feedback is lost": not own.loss,
+        "no share of the feedback is lost": not own.loss and own.source.constant != math.inf,
     }
     if delta is not None:
         radius = Schedule.of(delta, "delta").growth
@@ -51,6 +56,12 @@ def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
             lambda r, s: times(r, r, s) > BOUNDED, radius, total
         )
     return Conditions(checks)
+
+
+def _surely_has_mean(tree: Node) -> bool:
+    """A heavy tail, or a law in an exponent or a divisor, may have an infinite mean."""
+    risky = [node.arguments[-1] for node in tree.walk() if node.name in ("^", "exp", "/")]
+    return not tree.uses("pareto") and not any(node.uses(*LAWS) for node in risky)
 
 
 def _decide(test: Callable[..., bool], *growths: Growth | None) -> bool | None:

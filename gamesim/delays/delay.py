@@ -3,13 +3,14 @@
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gamesim.delays.sources import Computed, Formula, Recorded, Source
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.schedules import PAPER_DELAYS, Schedule, grid
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.growth import Growth
@@ -153,6 +154,13 @@ class Delay:
 
 def delays_for(delay: Any, n_players: int) -> list[Delay]:
     """One delay a player, from one for all or from a list."""
+    if isinstance(delay, np.ndarray) and delay.shape == (n_players,) != (1,):
+        warnings.warn(
+            "An array is one delay a round, repeated, for every player. For one delay a player, "
+            "give a list (array.tolist()); to keep this reading, give gs.Delay(array).",
+            GamesimWarning,
+            stacklevel=2,
+        )
     if not isinstance(delay, list | tuple):
         return [as_delay(delay)] * n_players
     if len(delay) != n_players:
@@ -194,6 +202,8 @@ def _share(number: str, percent: str) -> float:
 def _source(delay: Any) -> Source:
     if isinstance(delay, Source):
         return delay
+    if isinstance(delay, np.ndarray) and delay.ndim == 0:
+        delay = delay.item()
     if isinstance(delay, str):
         return Formula(delay.strip())
     if isinstance(delay, numbers.Real) and not isinstance(delay, bool):

@@ -28,7 +28,11 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     slow = [i for i in learning if seats[i].plan.bound == "exp3" and ledger[i, loop.USED_STEPS] < 1]
     if deaf:
         own = result.feedback[deaf[0]]
-        cure = "tuning 'auto' keeps late samples" if own.discarded > own.used else "run more rounds"
+        cure = (
+            "keep late samples with tuning 'auto'"
+            if own.discarded > own.used
+            else "run more rounds"
+        )
         found.append(
             f"{_who(game.players, deaf)} heard too little to learn: {game.players[deaf[0]]!r} used "
             f"{own.used:,} of {own.sent:,} samples ({own.discarded:,} discarded as too late, "

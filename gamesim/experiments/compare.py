@@ -29,6 +29,7 @@ from gamesim.experiments.running import result_of, run_jobs
 from gamesim.games.base import Game
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import TUNINGS
+from gamesim.support.arrays import as_seed
 
 MODES = ("self-play", "head-to-head")
 
@@ -90,7 +91,7 @@ def compare(
     confidence = as_confidence(confidence)
     metric = _metric(game, mode, metric)
     entrants = _entrants(game, _listed(learners, "learners"), _listed(tunings, "tunings"))
-    shared = {"rounds": rounds, "replicas": replicas, "seed": seed, "estimate": estimate}
+    shared = {"rounds": rounds, "replicas": replicas, "seed": as_seed(seed), "estimate": estimate}
     # A learner's own weights would favour whichever sat first, and payoffs count in every round.
     shared["weights"] = "uniform" if weights is None and mode == "head-to-head" else weights
 

@@ -22,7 +22,7 @@ from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.catalog import default_learner, find_algorithm, tune
 from gamesim.learners.seating import each_player, lateness_of, one_or_each, options_for, tunings_for
 from gamesim.schedules import Schedule
-from gamesim.support.arrays import as_count
+from gamesim.support.arrays import as_count, as_seed
 from gamesim.support.fingerprint import fingerprint
 
 DEFAULT_ROUNDS = 100_000
@@ -93,7 +93,7 @@ def make_job(
     refine: bool = True,
     analysis: Mapping[str, Any] | None = None,
 ) -> Job:
-    seed, replicas = as_count(seed, "seed", 0), as_count(replicas, "replicas")
+    seed, replicas = as_seed(seed), as_count(replicas, "replicas")
     analyzer = analyzer_for(game, seed=seed, **(analysis or {}))
     rounds = as_count(rounds, "rounds")
     limits.require("The number of rounds", rounds, "ROUNDS")

@@ -159,7 +159,9 @@ def _joint(found: Any, game: Game) -> Any:
         )
         if len(edges) % 2 or len(singles) != sum(game.shape):
             raise GamesimError("the distribution belongs to a game on another graph.")
-        return EdgeDistribution(edges.astype(np.int64).reshape(-1, 2), cells, singles, game.shape)
+        return EdgeDistribution(
+            edges.astype(np.int64).reshape(-1, 2), cells, singles, game.shape, game.players
+        )
     raise GamesimError(
         "the distribution must be an array, or have the keys profiles and weights, or (for a game "
         "on a graph) edges, cells and singles."

@@ -180,8 +180,10 @@ class Simplex(ActionSet):
         if len(floor) not in (1, parts):
             raise GamesimError(f"A Simplex of {parts} parts got {len(floor)} numbers for low.")
         self.low = np.broadcast_to(floor, parts).copy()
-        self.total = float(_vector(total, "A Simplex's total")[0])
-        self.free = _extent(self.total - self.low.sum(), "A Simplex's total less its low ends")
+        self.total = _number(total, "A Simplex's total")
+        free = self.total - self.low.sum()
+        is_rounding = abs(free) <= 1e-14 * np.abs(self.low).sum()
+        self.free = 0.0 if is_rounding else _extent(free, "A Simplex's total less its low ends")
         self.centre = self.low + self.free / parts
         self.scale = np.full(parts, self.free / math.sqrt(parts * (parts - 1)) if parts > 1 else 0)
 
@@ -229,13 +231,18 @@ def _vector(values: Any, what: str) -> Floats:
     return vector
 
 
-def _extent(value: Any, what: str) -> float:
-    extent = _vector(value, what)
-    if len(extent) != 1:
+def _number(value: Any, what: str) -> float:
+    vector = _vector(value, what)
+    if len(vector) != 1:
         raise GamesimError(f"{what} must be one number, got {value!r}.")
-    if extent[0] < 0:
-        raise GamesimError(f"{what} is {extent[0]:g}, so the action set is empty.")
-    return float(extent[0])
+    return float(vector[0])
+
+
+def _extent(value: Any, what: str) -> float:
+    extent = _number(value, what)
+    if extent < 0:
+        raise GamesimError(f"{what} is {extent:g}, so the action set is empty.")
+    return extent
 
 
 @helper

@@ -56,10 +56,11 @@ class Adversary(Game):
         self._set_actions(self.table.shape[1] if actions is None else actions)  # type: ignore[union-attr]
         if self.table is not None and self.table.shape[1] != self.shape[0]:
             raise GamesimError(f"costs has {self.table.shape[1]} columns, not {self.shape[0]}.")
-        declared = cost_range or ((0.0, 1.0) if self.table is None else self._table_range())
-        self.cost_range = declared_ranges(declared, 1)[0]
+        if cost_range is None:
+            cost_range = (0.0, 1.0) if self.table is None else self._table_range()
+        self.cost_range = declared_ranges(cost_range, 1)[0]
         self.payoff_ranges = 0.0 - self.cost_range[None, ::-1]
-        self._slack = float(rounding_slack(self.cost_range))
+        self._slack = float(rounding_slack(self.cost_range, is_single=True))
         if self.table is not None:
             self._require_in_range(*self._table_range())
         self.is_compiled = self.table is not None or (is_jitted(costs) and not adaptive)
@@ -105,7 +106,7 @@ class Adversary(Game):
     def spot_check(self) -> list[str]:
         if self.is_finite or self.table is not None or self._chords is None:
             return []
-        if np.diff(self._chords, n=2).min() >= -100 * self._slack:
+        if np.diff(self._chords, n=2).min() >= -10 * self._slack:
             return []
         return ["A spot check found a cost that is not convex, so the regret may be understated."]
 
@@ -129,7 +130,7 @@ class Adversary(Game):
 
     def cost(self, t: int, x: Floats, history: Any) -> float:
         """A cost function's value on a convex set."""
-        returned = self.function(t, x, history) if self.is_adaptive else self.function(t, x)
+        returned = self.function(t, x.copy(), *[history] * self.is_adaptive)
         cost = float(returned.item() if isinstance(returned, np.ndarray) else returned)
         self._require_in_range(cost, cost)
         return cost
@@ -255,7 +256,7 @@ def _compiled_arms(function: Any, size: int, low: float, high: float) -> Callabl
 def _compiled_convex(function: Any, size: int, low: float, high: float) -> Callable[..., int]:
     def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
         try:
-            outcome[0] = -function(t, view(actions, 0, size))
+            outcome[0] = -function(t, view(actions, 0, size).copy())
         except Exception:
             return -1
         return 0 if low <= -outcome[0] <= high else -1

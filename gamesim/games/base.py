@@ -172,8 +172,11 @@ def player_labels(players: Sequence[Any] | None, count: int) -> list[str]:
 def action_labels(actions: Sequence[Sequence[Any]] | None, shape: Sequence[int]) -> list[list[str]]:
     if actions is None:
         return [[str(a) for a in range(count)] for count in shape]
-    if len(actions) != len(shape):
-        raise GamesimError(f"Got {len(actions)} lists of action labels for {len(shape)} players.")
+    if not hasattr(actions, "__len__") or len(actions) != len(shape):
+        raise GamesimError(
+            f"actions must be a list of labels for each of the {len(shape)} players, "
+            f"got {actions!r:.80}."
+        )
     return [
         _labels(labels, count, f"action labels for player {i}", "actions")
         for i, (labels, count) in enumerate(zip(actions, shape, strict=True))
@@ -205,6 +208,7 @@ def declared_ranges(payoff_range: Any, n_players: int) -> Floats:
     return ranges
 
 
-def rounding_slack(ranges: Floats) -> Floats:
-    """How far each player's payoff may stray past its range, or from a constant, by rounding."""
-    return 1e-9 * (ranges[..., 1] - ranges[..., 0]) + 1e-15 * np.abs(ranges).max(axis=-1)
+def rounding_slack(ranges: Floats, is_single: bool = False) -> Floats:
+    """How far each player's payoff may stray by rounding, if need be in single precision."""
+    span, size = ranges[..., 1] - ranges[..., 0], np.abs(ranges).max(axis=-1)
+    return 1e-9 * span + 1e-15 * size + is_single * np.minimum(2e-7 * size, 1e-4 * span)

@@ -40,8 +40,7 @@ class ConvexGame(Game):
     """`payoff(actions)` gets one array a player and returns one number a player.
 
     `payoff_range` is (low, high) for all players, or a pair each; the tighter it is, the better
-    the paper's tunings do. A function compiled with `numba.njit` runs at compiled speed, and
-    must not write to its arguments.
+    the paper's tunings do. A function compiled with `numba.njit` runs at compiled speed.
     """
 
     kind = "convex"
@@ -206,7 +205,7 @@ def slope_data(play: int, outcomes: int, action_sets: Sequence[ActionSet]) -> tu
     geometries = [own.geometry for own in action_sets]
     starts = [offsets([own.size for own in action_sets]), offsets([len(g) for g in geometries])]
     layout = np.concatenate([[play, outcomes], np.column_stack(starts).ravel()])
-    return layout.astype(np.int64), np.concatenate(geometries)
+    return layout.astype(np.int64), np.concatenate([*geometries, np.zeros(starts[0][-1])])
 
 
 @kernel(REVEAL)
@@ -258,8 +257,12 @@ def _compiled_play(payoff: Any, action_starts: Ints) -> Any:
     starts, ends = tuple(action_starts[:-1].tolist()), tuple(action_starts[1:].tolist())
 
     def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
+        # The function gets a copy, kept after the geometries, in case it writes to its arguments.
+        copy = shift(values, layout[3 + 2 * len(starts)])
+        for i in range(ends[-1]):
+            copy[i] = actions[i]
         try:
-            payoffs = payoff(views(actions, starts, ends))
+            payoffs = payoff(views(copy, starts, ends))
         except Exception:
             return -1
         if len(payoffs) != len(starts):

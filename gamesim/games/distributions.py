@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gamesim import limits
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game, as_action
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
 
@@ -55,27 +55,38 @@ class EdgeDistribution:
     """A polymatrix game's play: the joint distribution on each edge, which fixes every gap.
 
     `cells` follows the game's own layout and `singles` is the marginals end to end.
-    `distribution[i, j]` is the joint matrix of the neighbours at places i and j in node order.
+    `distribution[u, v]` is the joint matrix of the neighbouring nodes u and v, with a row for each
+    action of u.
     """
 
     edges: Ints
     cells: Floats
     singles: Floats
     shape: tuple[int, ...]
+    players: list[str]
 
     @property
     def marginals(self) -> list[Floats]:
         return split(self.singles, offsets(self.shape))
 
-    def __getitem__(self, pair: tuple[int, int]) -> Floats:
-        i, j = sorted(pair)
+    def __getitem__(self, nodes: tuple[Any, Any]) -> Floats:
+        if not isinstance(nodes, tuple) or len(nodes) != 2:
+            raise GamesimError(f"Index by a pair of neighbouring nodes, got {nodes!r}.")
+        for node in nodes:
+            if str(node) not in self.players:
+                raise unknown_name("node", node, self.players)
+        return self.between(*(self.players.index(str(node)) for node in nodes))
+
+    def between(self, first: int, second: int) -> Floats:
+        """The same, by the players' places in node order."""
+        i, j = sorted((first, second))
         found = np.flatnonzero((self.edges == (i, j)).all(axis=1))
         if not len(found):
-            raise GamesimError(f"The players at places {i} and {j} are not neighbours.")
+            raise GamesimError(f"{self.players[i]!r} and {self.players[j]!r} are not neighbours.")
         start = np.array(self.shape)[self.edges[: found[0]]].prod(axis=1).sum()
         joint = self.cells[start : start + self.shape[i] * self.shape[j]]
         joint = joint.reshape(self.shape[i], self.shape[j])
-        return joint if pair[0] == i else joint.T
+        return joint if first == i else joint.T
 
 
 @dataclass(frozen=True, eq=False)

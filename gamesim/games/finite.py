@@ -49,6 +49,7 @@ class FiniteGame(Game):
             raise GamesimError(f"Every player needs an action; payoffs has shape {table.shape}.")
         limits.require("The number of players", len(table), "PLAYERS_IN_TABLE")
         table.flags.writeable = False
+        self._is_single = np.asarray(payoffs[0]).dtype == np.float32
         self.payoffs: Floats = table
         self.name = str(name)
         self.spaces = list(table.shape[1:])
@@ -68,7 +69,7 @@ class FiniteGame(Game):
     @cached_property
     def is_constant_sum(self) -> bool:
         spread = np.ptp(self.payoffs.sum(axis=0))
-        return bool(spread <= rounding_slack(self.payoff_ranges).sum())
+        return bool(spread <= rounding_slack(self.payoff_ranges, self._is_single).sum())
 
     def identity(self) -> list[Any]:
         return [self.payoffs]

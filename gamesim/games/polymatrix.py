@@ -32,8 +32,8 @@ class PolymatrixGame(Game):
     """`payoffs[i, j]` is node i's matrix against its neighbour j, with a row for each action of i.
 
     Players are in the graph's node order. In a directed graph an edge may pay one end only.
-    `actions` gives a count or labels, for all nodes or as a mapping by node; a node with no
-    edge has one action unless `actions` says more.
+    `actions` gives a count or labels: one for all, a list with one a player, or a mapping by
+    node. A node with no edge has one action unless `actions` says more.
     """
 
     kind = "polymatrix"
@@ -49,7 +49,7 @@ class PolymatrixGame(Game):
         self.players = [str(node) for node in self.nodes]
         index = {node: i for i, node in enumerate(self.nodes)}
         matrices = _matrices(graph, payoffs, index)
-        labels = [_own_labels(actions, node) for node in self.nodes]
+        labels = _labels(actions, self.nodes, matrices)
         self.spaces = list(_action_counts(matrices, labels, self.nodes))
         self.actions = action_labels(
             [own or range(count) for own, count in zip(labels, self.shape, strict=True)], self.shape
@@ -78,6 +78,7 @@ class PolymatrixGame(Game):
     @classmethod
     def zero_sum(cls, graph: Any, payoffs: Mapping[Any, Any], **options: Any) -> "PolymatrixGame":
         """From one matrix an edge: `payoffs[i, j]` goes to i, and its negative to j."""
+        _require_pairs(payoffs)
         both = dict(payoffs)
         for (i, j), matrix in payoffs.items():
             if (j, i) in payoffs and i != j:
@@ -178,22 +179,27 @@ class PolymatrixGame(Game):
         )
 
 
-def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> dict[tuple[int, int], Floats]:
-    if not isinstance(payoffs, Mapping):
+def _require_pairs(payoffs: Any) -> None:
+    is_mapping = isinstance(payoffs, Mapping)
+    if not is_mapping or not all(isinstance(key, tuple) and len(key) == 2 for key in payoffs):
         raise GamesimError("payoffs must map each pair of neighbours (i, j) to i's matrix.")
+
+
+def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> dict[tuple[int, int], Floats]:
+    _require_pairs(payoffs)
     for u, v in graph.edges():
         if u == v:
             raise GamesimError(f"Player {u!r} has an edge to itself; remove the self-loop.")
         for i, j in [(u, v)] if graph.is_directed() else [(u, v), (v, u)]:
             if (i, j) not in payoffs:
+                hint = ", or use PolymatrixGame.zero_sum" if (j, i) in payoffs else ""
                 raise GamesimError(
-                    f"Player {i!r} has no matrix against its neighbour {j!r}. Give "
-                    f"payoffs[{i!r}, {j!r}], or use PolymatrixGame.zero_sum for one an edge."
+                    f"Player {i!r} has no matrix against its neighbour {j!r}. "
+                    f"Give payoffs[{i!r}, {j!r}]{hint}."
                 )
     matrices = {}
     for key, given in payoffs.items():
-        is_pair = isinstance(key, tuple) and len(key) == 2
-        if not is_pair or not (graph.has_edge(*key) or graph.has_edge(*key[::-1])):
+        if not (graph.has_edge(*key) or graph.has_edge(*key[::-1])):
             raise GamesimError(f"payoffs has the key {key!r}, which is not an edge of the graph.")
         what = f"The matrix of player {key[0]!r} against {key[1]!r}"
         matrix = as_floats(given, what)
@@ -203,13 +209,39 @@ def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> dict[tuple[int
     return matrices
 
 
-def _own_labels(actions: Any, node: Any) -> list[Any] | None:
-    own = actions.get(node) if isinstance(actions, Mapping) else actions
-    if own is None:
-        return None
-    if np.ndim(own) == 0:
-        return list(range(as_count(own, f"The action count of player {node!r}")))
-    return list(own)
+def _labels(
+    actions: Any, nodes: list[Any], matrices: dict[tuple[int, int], Floats]
+) -> list[list[Any] | None]:
+    if isinstance(actions, Mapping):
+        for key in actions.keys() - set(nodes):
+            raise GamesimError(f"actions has the key {key!r}, which is not a node of the graph.")
+        each = [actions.get(node) for node in nodes]
+    elif _is_list(actions) and _is_one_a_player(actions, len(nodes), matrices):
+        each = list(actions)
+    else:
+        each = [actions] * len(nodes)
+    return [_own_labels(own, node) for own, node in zip(each, nodes, strict=True)]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
+
+
+def _is_one_a_player(actions: Any, count: int, matrices: dict[tuple[int, int], Floats]) -> bool:
+    """Whole numbers are counts if the matrices bear that out, and otherwise labels."""
+    if len(actions) != count:
+        return False
+    if any(map(_is_list, actions)):
+        return True
+    return all(isinstance(own, int | np.integer) and own > 0 for own in actions) and all(
+        matrix.shape == (actions[i], actions[j]) for (i, j), matrix in matrices.items()
+    )
+
+
+def _own_labels(own: Any, node: Any) -> list[Any] | None:
+    if own is None or _is_list(own):
+        return None if own is None else list(own)
+    return list(range(as_count(own, f"The action count of player {node!r}")))
 
 
 def _action_counts(

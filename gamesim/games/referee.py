@@ -49,7 +49,9 @@ class Referee:
 
 def allowed_payoffs(game: Game) -> Floats:
     """Each player's declared range, widened by what rounding may do."""
-    return game.payoff_ranges + np.outer(rounding_slack(game.payoff_ranges), [-1, 1])
+    return game.payoff_ranges + np.outer(
+        rounding_slack(game.payoff_ranges, is_single=True), [-1, 1]
+    )
 
 
 def bad_payoff(
@@ -62,8 +64,10 @@ def bad_payoff(
 ) -> RunFailed:
     """The error for a payoff that is NaN or outside the declared range."""
     where = f"of player {game.players[player]!r}{_when(t)}, at {game.describe_profile(actions)},"
-    if np.isnan(payoff):
-        return RunFailed(f"The payoff {where} is NaN.")
+    if not np.isfinite(payoff):
+        everywhere = "at every profile" + ("" if game.is_finite else ", on the boundary too")
+        value = "NaN" if np.isnan(payoff) else payoff
+        return RunFailed(f"The payoff {where} is {value}. It must be finite {everywhere}.")
     low, high = game.payoff_ranges[player]
     return RunFailed(
         f"The payoff {where} is {payoff:.10g}, outside the declared range [{low:g}, {high:g}]. "

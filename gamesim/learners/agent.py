@@ -62,7 +62,7 @@ class Agent:
         self.plan = tune(self.algorithm, self.setting, self._options)
         ranges = declared_ranges(payoff_range, 1)[0]
         self.payoff_range = float(ranges[0]), float(ranges[1])
-        self._slack = float(rounding_slack(ranges))
+        self._slack = float(rounding_slack(ranges, is_single=True))
         self.round = 0
         """The number of actions so far, which is also the last ticket."""
         self.used = self.discarded = 0
@@ -158,6 +158,8 @@ class Agent:
 
     def _cost(self, ticket: int, payoff: Any) -> float:
         low, high = self.payoff_range
+        if isinstance(payoff, np.ndarray) and payoff.size == 1:
+            payoff = payoff.item()
         try:
             number = math.nan if isinstance(payoff, str | bytes) else float(payoff)
         except (TypeError, ValueError):
@@ -233,15 +235,19 @@ class Agent:
 class EXP3(Agent):
     """Delayed EXP3 over `n_actions` arms. It takes the keyword arguments of `Agent`."""
 
+    built_in = "exp3"
+
     def __init__(self, n_actions: int, **arguments: Any) -> None:
-        super().__init__("exp3", n_actions, **arguments)
+        super().__init__(self.built_in, n_actions, **arguments)
 
 
 class FKM(Agent):
     """Delayed FKM on a convex set. It takes the keyword arguments of `Agent`."""
 
+    built_in = "fkm"
+
     def __init__(self, action_set: ActionSet, **arguments: Any) -> None:
-        super().__init__("fkm", action_set, **arguments)
+        super().__init__(self.built_in, action_set, **arguments)
 
 
 def load_learner(path: str | Path, learner: Any = None) -> Agent:

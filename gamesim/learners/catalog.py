@@ -36,6 +36,7 @@ def find_algorithm(learner: Any) -> Algorithm:
         return learner
     if isinstance(learner, type) and issubclass(learner, Learner):
         return algorithm_of(learner)
+    learner = getattr(learner, "built_in", learner) if isinstance(learner, type) else learner
     if not isinstance(learner, str):
         raise GamesimError(
             "A learner is a name such as 'exp3', a subclass of gs.Learner (the class itself) "

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import secrets
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,11 @@ def as_count(value: Any, what: str, least: int = 1) -> int:
     if not whole or isinstance(number, bool) or number < least:
         raise GamesimError(f"{what} must be a whole number of at least {least}, got {value!r}.")
     return int(number)
+
+
+def as_seed(seed: Any) -> int:
+    """None draws a fresh seed, which the result then records."""
+    return secrets.randbits(32) if seed is None else as_count(seed, "seed", 0)
 
 
 def offsets(sizes: Any) -> Ints:

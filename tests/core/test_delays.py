@@ -101,7 +101,7 @@ def test_the_lower_bound_sequence_has_the_sum_that_the_paper_states(total):
         ("50 - t", "negative .* at round 5[1-9]"),
         (float("nan"), "NaN"),
         ("sqrt(-t)", "not a number at round 1"),
-        (np.array([1, -2]), "round 2 is -2"),
+        (np.array([1, -2, 3]), "round 2 is -2"),
         (np.ones((2, 2)), "1-D"),
         ([1, 2, 3], "3 delays for 2 players"),
         ("geometrik(5)", "Did you mean 'geometric'"),
@@ -123,3 +123,8 @@ def test_a_trace_is_named_in_text(tmp_path):
     delay = f"trace({tmp_path / 'a, b.csv'}, column=rtt, unit=10)"
     result = gs.simulate(gs.random_game((2, 3)), delay=delay, rounds=400)
     assert result.feedback[0].missing == 100 + 1
+
+
+def test_an_array_as_long_as_the_players_gets_a_warning():
+    with pytest.warns(gs.GamesimWarning, match="For one delay a player"):
+        delays_for(np.array([1, 100]), 2)

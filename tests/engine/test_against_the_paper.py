@@ -297,4 +297,4 @@ def test_a_polymatrix_run_equals_that_of_its_table(learner, estimate):
     for figure in ("cce_gap", "ce_gap", "ne_gap", "nash_conv", "payoffs"):
         assert getattr(edges, figure) == pytest.approx(getattr(table, figure), abs=1e-10)
     assert edges.refined.cce_gap == pytest.approx(table.refined.cce_gap, abs=1e-6)
-    np.testing.assert_allclose(edges.distribution[2, 1], table.distribution.sum((0, 3, 4)).T)
+    np.testing.assert_allclose(edges.distribution["c", "b"], table.distribution.sum((0, 3, 4)).T)

@@ -163,7 +163,7 @@ def test_a_zero_sum_game_on_the_football_graph(data):
         ({"workers": 0}, "workers must be"),
         ({"learner": "exp4"}, "Did you mean 'exp3'"),
         ({"learner": ["exp3"] * 2}, "2 learners for 3 players"),
-        ({"learner": gs.EXP3}, "A learner is a name"),
+        ({"learner": gs.EXP3(2)}, "A learner is a name"),
         ({"tuning": "papr"}, "Did you mean 'paper'"),
         ({"tuning": "doubling", "eta": 0.1}, "chooses eta itself"),
         ({"delta": 0.1}, "Unknown option for 'exp3'"),

@@ -164,6 +164,8 @@ def test_a_bound_says_when_its_assumptions_fail():
         ("t^-0.6", 5, "t^-0.2", False),
         ("t^-0.6", 5, 0.1, False),
         ("t^-0.6", "5, loss=0.1", None, False),
+        ("t^-0.6", "inf", None, False),
+        ("t^-0.6", "2^geometric(50)", None, None),
         ("t^-1.1", 5, None, False),
         (0.01, 5, None, False),
         ("t^-0.6", lambda t: t, None, None),

@@ -228,3 +228,41 @@ def test_a_failing_payoff_names_the_player_and_the_round(function, cause, compil
 def test_bad_input_is_named(make, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("space", "payoff", "point", "gain"),
+    [
+        (gs.Box([0, 0], 1), lambda x: min(x[0], 2 * x[1]) - 0.6 * x.sum(), [0.2, 0.1], 0.08),
+        (gs.Box([0, 0, 0], 1), lambda x: 0.45 * x.sum() - x.max(), [0, 0, 0], 0.35),
+        (gs.Box(0, 1), lambda x: -abs(x[0] - 0.3), [0.9], 0.6),
+        (gs.Simplex(4), lambda x: (x * [1, 2, 3, 6]).min(), [0.5, 0.25, 0.25, 0], 0.5),
+        (gs.Ball([0, 0]), lambda x: x.min(), [0, 0], 0.5**0.5),
+        (gs.Box([0, 5], [1, 5]), lambda x: -((x[0] - 0.9) ** 2), [0.5, 5], 0.16),
+    ],
+)
+@pytest.mark.parametrize("reach", [3, 1e9])
+def test_best_responses_pass_kinks_whatever_the_declared_range(space, payoff, point, gain, reach):
+    game = gs.ConvexGame([space], lambda actions: payoff(actions[0]), (-reach, reach))
+    found = gs.assess(game, strategies=[point])
+    assert found.ne_gap == pytest.approx(gain, abs=1e-4)
+    assert found.cce_gap_interval == pytest.approx((gain, gain), abs=1e-3)
+
+
+def test_a_jitted_payoff_may_write_to_its_arguments():
+    def shifted(actions):
+        x, y = actions
+        x -= 0.3
+        y -= 0.6
+        return -(x[0] ** 2), -(y[0] ** 2)
+
+    result = gs.simulate(gs.ConvexGame(UNIT[:2], numba.njit(shifted), (-1, 0)), rounds=20_000)
+    assert np.concatenate(result.mean_actions) == pytest.approx([0.3, 0.6], abs=0.01)
+
+
+def test_rounding_and_arrays_of_one_number_are_tolerated():
+    learner = gs.FKM(gs.Box(0, 1), payoff_range=(0, 0.1))
+    assert learner.update(learner.act()[0], np.float32([0.1]))
+    assert gs.Simplex(3, total=0.3, low=0.1).dimension == 0
+    single = np.float32([[0.1, 0.7], [0.6, 0.2]])
+    assert gs.FiniteGame([single, 1 - single]).is_constant_sum

@@ -5,7 +5,6 @@ arms and for linear costs that takes running sums only. For a convex cost functi
 action is found afterwards by minimising over every round, so there is no curve.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -157,13 +156,12 @@ class AdversaryAnalyzer(Analyzer):
         rng, point = np.random.default_rng(0), space.centre
         few = 1 + rng.choice(len(weights), _WARM_START_ROUNDS, p=weights)
         every = np.arange(1, len(weights) + 1)
-        tolerance = self.game.payoff_span * min(0.01 / math.sqrt(len(weights)), 1e-6)
         for rounds, shares in (few, np.full(len(few), 1 / len(few))), (every, weights):
             point, value, _ = maximise(
                 lambda x: -self._mean_cost(x, rounds, shares, history),  # noqa: B023
                 space,
                 point,
-                tolerance,
+                precision=1e-6,
                 steps=30,
             )
         return point, -value
@@ -174,7 +172,7 @@ class AdversaryAnalyzer(Analyzer):
             if game.is_compiled:
                 return float(self._compiled_sum(x, rounds, shares))
             costs = (
-                game.cost(t, x.copy(), None if history is None else history[: t - 1])
+                game.cost(t, x, None if history is None else history[: t - 1])
                 for t in rounds.tolist()
             )
             return float(np.fromiter(costs, np.float64, len(rounds)) @ shares)
@@ -188,7 +186,7 @@ class AdversaryAnalyzer(Analyzer):
         def total(x: Floats, rounds: Any, shares: Floats) -> float:
             found = 0.0
             for place in range(len(rounds)):
-                found += shares[place] * function(rounds[place], x)
+                found += shares[place] * function(rounds[place], x.copy())
             return found
 
         return jit(total)

@@ -38,7 +38,6 @@ class ConvexAnalyzer(Analyzer):
         usual = max(_SAMPLE_NUMBERS // (1 + 2 * max(game.shape)), 256)
         self.sample_size = as_count(self.options["sample_size"] or usual, "sample_size", 4)
         self.centre = np.concatenate([own.centre for own in game.action_sets])
-        self.tolerances = 1e-9 * np.ptp(game.payoff_ranges, axis=1)
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         strata = Strata(self.sample_size, len(self.centre), seed)
@@ -113,7 +112,7 @@ class ConvexAnalyzer(Analyzer):
             lambda action: float(sample.weights @ gains(action)),
             game.action_sets[player],
             sample.weights @ sample.points[:, part],
-            self.tolerances[player] * (1 if len(played) == 1 else 1e3),
+            precision=1e-9 if len(played) == 1 else 1e-6,
         )
         return peak, gains(peak.point)
 

@@ -29,7 +29,8 @@ class PolymatrixAnalyzer(TabularAnalyzer):
 
     def unflatten(self, play: Floats) -> EdgeDistribution:
         cells = len(self.game.cell_rows)
-        return EdgeDistribution(self.game.edges, play[:cells], play[cells:], self.game.shape)
+        game = self.game
+        return EdgeDistribution(game.edges, play[:cells], play[cells:], game.shape, game.players)
 
     def product(self, strategies: list[Floats]) -> Floats:
         singles = np.concatenate(strategies)

@@ -89,7 +89,7 @@ class QuadraticAnalyzer(ConvexAnalyzer):
             best = max([*space.bounds(), space.nearest(turning)], key=gain)
             return Peak(best, gain(best), 0.0)
         start = space.centre + mean[part]
-        return maximise(gain, space, start, self.tolerances[player], rise, steps=2000)
+        return maximise(gain, space, start, 1e-9, rise, steps=2000)
 
 
 ANALYZER = QuadraticAnalyzer

@@ -113,7 +113,7 @@ def _pair(about: About, players: Sequence[Any] | None) -> tuple[int, int]:
 def _between(distribution: Any, i: int, j: int) -> Floats:
     """A row for each action of i, and a column for each of j."""
     if isinstance(distribution, EdgeDistribution):
-        return distribution[i, j]
+        return distribution.between(i, j)
     if isinstance(distribution, SparseDistribution):
         shares = np.zeros((distribution.shape[i], distribution.shape[j]))
         np.add.at(shares, tuple(distribution.profiles[:, [i, j]].T), distribution.weights)
