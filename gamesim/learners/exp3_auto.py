@@ -17,24 +17,24 @@ from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan, Setting
 from gamesim.learners.exp3_auto_steps import (
     arriving_share,
     auto_schedules,
-    boldness,
+    forecast_scales,
     steps_per_stage,
 )
 from gamesim.support.compiled import Pointer, helper, kernel, shift
 from gamesim.support.streams import uniform
 
 # Fitted constants. Spans of time are on the clock.
-GAMMA_PER_ETA = 0.4
-FIRST_BASELINE, BASELINE_SPAN, BASELINE_MOST = 0.4, 0.125, 0.12
+GAMMA_PER_ETA = 0.25
+FIRST_BASELINE, BASELINE_SPAN, BASELINE_MOST = 0.4, 0.125, 0.1
 FORECAST, FORECAST_PER_LAG = 1.7, 0.7
 TREND_PER_LAG, TREND_SPAN_PER_LAG = 0.7, 0.6
 USUAL_SURPRISE, LEAST_SURPRISE = 0.09, 0.03  # squared; a smaller least lets small games cycle
 PRIOR_SURPRISE, PRIOR_WEIGHT = 0.08, 0.3
-BONUS, BONUS_POWER = 0.06, -0.67  # in round 1 for ten arms, and its power of the count of arms
+BONUS, BONUS_POWER = 0.075, -0.67  # in round 1 for ten arms, and its power of the count of arms
 STALE_STAGES = 1.5  # a sample that lags by more counts for less
 BATCH_SPAN, BATCH_SAMPLES = 0.25, 16
 
-_COUNT, _ARRIVING, _STALE_LAG, _BONUS, _BOLDNESS = range(5)  # the constants
+_COUNT, _ARRIVING, _STALE_LAG, _BONUS, _LEVEL_SCALE, _TREND_SCALE = range(6)  # the constants
 _ARM, _ETA, _PER_COST, _CLOCK_THEN = range(4)  # the memo
 # The state. The K + 1 edges cut [0, 1] into the arms' probabilities; three numbers an arm follow.
 _BATCH_STEPS, _BATCH_COUNT, _CLOCK, _WEIGHT, _SURPRISES, _LAGS, _EDGES = range(7)
@@ -91,19 +91,20 @@ def update(
     state[_WEIGHT] += weight
     state[_SURPRISES] += weight * surprise * surprise
     state[_LAGS] += weight * lag
-    if state[_BATCH_STEPS] >= BATCH_SPAN and state[_BATCH_COUNT] >= min(
-        max(count, BATCH_SAMPLES), now / 8
-    ):
-        _end_batch(state, count, constants[_BONUS] / math.sqrt(now), constants[_BOLDNESS])
+    enough = min(max(count, BATCH_SAMPLES), now / 8)
+    if state[_BATCH_STEPS] >= BATCH_SPAN and state[_BATCH_COUNT] >= enough:
+        _end_batch(constants, state, now)
     return 1
 
 
 @helper
-def _end_batch(state: Pointer, count: int, bonus: float, bold: float) -> None:
+def _end_batch(constants: Pointer, state: Pointer, now: int) -> None:
+    count, bonus = int(constants[_COUNT]), constants[_BONUS] / math.sqrt(now)
     steps, lag = state[_BATCH_STEPS], state[_LAGS] / state[_WEIGHT]
     state[_BATCH_STEPS] = state[_BATCH_COUNT] = 0.0
     gain = math.sqrt(USUAL_SURPRISE / (LEAST_SURPRISE + state[_SURPRISES] / state[_WEIGHT]))
-    per_baseline, per_trend = bold * (FORECAST + FORECAST_PER_LAG * lag), bold * TREND_PER_LAG * lag
+    per_baseline = constants[_LEVEL_SCALE] * (FORECAST + FORECAST_PER_LAG * lag)
+    per_trend = constants[_TREND_SCALE] * TREND_PER_LAG * lag
     catch_up = steps / (steps + TREND_SPAN_PER_LAG * lag)
 
     # An arm's score takes the place of its lower edge, which is then no longer needed.
@@ -143,7 +144,7 @@ def auto_plan(setting: Setting) -> Plan:
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([count, arriving, stale_lag, bonus, boldness(setting)]),
+        constants=np.array([count, arriving, stale_lag, bonus, *forecast_scales(setting)]),
         state=np.concatenate([header, np.arange(count + 1) / count, arms]),
         memo_size=4,
         eta=eta,

@@ -24,10 +24,11 @@ def steps_per_stage(count: int) -> float:
     return float(5.3 * (count / 10) ** 0.45)
 
 
-def boldness(setting: Setting) -> float:
-    """A delay that outgrows the round count leaves few stages, so forecasts must reach further."""
+def forecast_scales(setting: Setting) -> tuple[float, float]:
+    """Factors on a forecast's level and trend. With few stages the level alone would overshoot."""
     first, last = setting.slowest.envelope(setting.reach)(np.array([1.0, setting.reach]))
-    return float((1 + min((last - first) / setting.reach, 15)) ** 0.12)
+    growth = 1 + min(float(last - first) / setting.reach, 15)
+    return growth**-0.1, growth**0.25
 
 
 def auto_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
@@ -42,7 +43,7 @@ def auto_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
         return so_far ** (2 / 3) * so_far[-1] ** (1 / 3) if setting.rounds else so_far
 
     arriving = arriving_share(setting)
-    by_noise = 1.6 * (setting.size / 10) ** -0.1 / np.sqrt(arriving * ahead(t) + 500)
+    by_noise = 1.4 * (setting.size / 10) ** -0.1 / np.sqrt(arriving * ahead(t) + 500)
     by_delay = steps_per_stage(setting.size) * (ahead(1 + stages) / 10) ** -0.15 / length / arriving
     steps = 1 / (1 / by_noise + 1 / by_delay)
 

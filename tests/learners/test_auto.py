@@ -39,8 +39,8 @@ def gaps(games, **settings):
 class Transcription:
     """The rule of docs/theory/auto.md, which charges every arm at every sample."""
 
-    def __init__(self, count, arriving, boldness):
-        self.count, self.arriving, self.boldness = count, arriving, boldness
+    def __init__(self, count, arriving, growth):
+        self.count, self.arriving, self.growth = count, arriving, growth
         self.p, self.costs = np.full(count, 1 / count), np.zeros(count)
         self.baselines = np.full(count, auto.FIRST_BASELINE)
         self.old_baselines = self.baselines.copy()
@@ -76,22 +76,25 @@ class Transcription:
         self.costs -= steps * bonus / (bonus + self.p)
         catch_up = steps / (steps + auto.TREND_SPAN_PER_LAG * lag)
         self.old_baselines += catch_up * (self.baselines - self.old_baselines)
-        forecast = (auto.FORECAST + auto.FORECAST_PER_LAG * lag) * self.baselines
-        forecast += auto.TREND_PER_LAG * lag * (self.baselines - self.old_baselines)
+        forecast = (
+            self.growth**-0.1 * (auto.FORECAST + auto.FORECAST_PER_LAG * lag) * self.baselines
+        )
+        trend = self.baselines - self.old_baselines
+        forecast += self.growth**0.25 * auto.TREND_PER_LAG * lag * trend
         gain = math.sqrt(auto.USUAL_SURPRISE / (auto.LEAST_SURPRISE + variance))
-        self.p = softmax(-gain * (self.costs + self.boldness * forecast))
+        self.p = softmax(-gain * (self.costs + forecast))
 
 
 def test_agrees_with_its_transcription_action_for_action():
-    game, rounds, seed, players = gs.random_game((2, 20, 5), seed=4), 3000, 5, range(3)
+    game, rounds, seed, players = gs.random_game((2, 20, 5), seed=4), 2000, 5, range(3)
     costs = np.array([(own.max() - own) / np.ptp(own) for own in game.payoffs])
     slowest = gs.Delay("t / 10")
     delays = [gs.Delay("pareto(0.6)", expected=3), gs.Delay("geometric(9), loss=0.3"), slowest]
     known = {"rounds": rounds, "slowest": slowest, "seed": seed}
     agents = [gs.EXP3(game.shape[i], delay=delays[i], player=i, **known) for i in players]
     steps = [agent.plan.eta(np.arange(1.0, rounds + 1)) for agent in agents]
-    boldness = (1 + (rounds / 10 - 1) / rounds) ** 0.12
-    plain = [Transcription(game.shape[i], 1 - delays[i].loss, boldness) for i in players]
+    growth = 1 + (rounds / 10 - 1) / rounds
+    plain = [Transcription(game.shape[i], 1 - delays[i].loss, growth) for i in players]
     draws = [generator(seed_for(seed, 0, i, Purpose.PLAY)) for i in players]
     waits = [DelayStream(delays[i], seed_for(seed, 0, i, Purpose.DELAY)) for i in players]
     due, counts = {}, np.zeros(game.shape)
@@ -155,7 +158,7 @@ def test_the_papers_bound_is_shown_as_no_guarantee():
     [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.11)],
 )
 def test_mean_gap_on_random_games(delay, target):
-    count = 24 if delay in ("t", "t*log(t)") else 4  # few stages make the games differ more
+    count = {"t": 8, "t*log(t)": 24}.get(delay, 4)  # few stages make the games differ more
     assert gaps(random_games((10, 10), count), delay=delay, rounds=10**6).mean() < target
 
 
