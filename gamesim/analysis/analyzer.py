@@ -25,7 +25,7 @@ class Analyzer(ABC):
     """Whether the curve and uniform play's gap call the user's code, which a stopped run skips."""
     metrics: ClassVar[tuple[str, ...]] = ("cce_gap",)
     """The figures of an assessment that can rank learners, the usual one first."""
-    defaults: ClassVar[dict[str, Any]] = {}
+    defaults: ClassVar[dict[str, Any]] = {"confidence": 0.95}
     """The options that this family takes, with their defaults."""
 
     rounds: int | None = None
@@ -47,6 +47,10 @@ class Analyzer(ABC):
     @abstractmethod
     def assess_play(self, play: Play) -> Assessment:
         """Every figure for a run's play, pooled over its replicas."""
+
+    def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
+        """The same for one replica, with errors of estimation that are its own."""
+        return self.assess_play(play)
 
     def assess_stopped(self, play: Play) -> Assessment:
         """The figures that come quickly and without calling the user's code again."""

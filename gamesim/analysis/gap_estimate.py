@@ -112,7 +112,7 @@ class GapEstimate:
                 continue
             try:
                 returned = game.simulator(game.profile(actions), self._noise.for_call(number))
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise payoff_failure(game, None, actions, error) from error
             payoffs, clipped = game.checked(returned, actions, None)
             self._clipped += clipped

@@ -9,7 +9,7 @@ from gamesim.cli.console import Console, tell
 from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.experiments.comparison import Comparison
-from gamesim.experiments.store import load_result, result_path
+from gamesim.experiments.store import holds_finished_result, load_result, result_path
 from gamesim.formats.text import as_path, read_text
 from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
@@ -51,6 +51,8 @@ def report(console: Console, source: str, out: str | None, overwrite: bool) -> N
     if out is not None:
         page = as_path(out) / _PAGE if as_path(out).is_dir() else as_path(out)
     if page is not None:
+        if page.resolve() == file.resolve():
+            raise GamesimError(f"{page} is the result itself; give the page another name.")
         archive.refuse_overwrite(page, overwrite)
     _show(console, outcome)
     recorded = file.parent / _COMMAND
@@ -69,14 +71,15 @@ def report(console: Console, source: str, out: str | None, overwrite: bool) -> N
 def _arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     skipped = ("target", "option", "json", "scheduler", "out")
     arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
-    out = None if given["out"] is None else as_path(given["out"])
+    out = given["out"] and as_path(given["out"])
     return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
 
 
 def _conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
     folder = None if given["out"] is None else as_path(given["out"])
-    if folder is not None and not given["resume"] and not (folder / "result.zip").exists():
-        for name in (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare")):
+    own_files = (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare"))
+    if folder is not None and not (folder / "result.zip").exists() and not _has_checkpoint(folder):
+        for name in own_files:
             archive.refuse_overwrite(folder / name, given["overwrite"])
     command = _command_line(verb, given, _NOT_SETTINGS)
     try:
@@ -85,19 +88,24 @@ def _conduct(console: Console, verb: str, given: dict[str, Any], start: Callable
         so_far = getattr(error, "result", None)
         if so_far is not None:
             _show(console, so_far)
-        if so_far is not None and folder is not None:
+        if so_far is not None and folder and not holds_finished_result(folder / "result.zip"):
             # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
-            for name in (_PAGE, _PLOT, *[_TABLE] * (verb == "compare")):
+            for name in own_files:
                 (folder / name).unlink(missing_ok=True)
         if isinstance(error, KeyboardInterrupt):
             again = _command_line(verb, {**given, "resume": True}, ("overwrite",))
-            unsaved = "Nothing was saved; with --out DIR, a run can be resumed by --resume."
-            error.add_note(unsaved if folder is None else f"To go on: {again}")
+            hint = "; with --out DIR, a run can be resumed by --resume" * (folder is None)
+            is_saved = folder is not None and _has_checkpoint(folder)
+            error.add_note(f"To go on: {again}" if is_saved else f"No checkpoint was saved{hint}.")
         raise
     _show(console, outcome)
     if folder is not None:
         _write(folder / _COMMAND, f"{command}\n".encode(errors="replace"))
         _write_report(outcome, folder, command)
+
+
+def _has_checkpoint(folder: Path) -> bool:
+    return any(folder.glob("checkpoints/*.zip"))
 
 
 def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]) -> str:

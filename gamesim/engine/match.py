@@ -158,7 +158,8 @@ class Match:
             self.failure = RunFailed(str(error))
             self.failure.__cause__ = error.__cause__
         self.played += row
-        return Rounds(first, self._steps[0, :row], *(buffer[:row] for buffer in self._buffers))
+        actions, outcomes, strategies = (buffer[:row] for buffer in self._buffers)
+        return Rounds(first, self._steps[0, :row], actions, outcomes, strategies)
 
     def _run(self, first: int, start: int, stop: int) -> tuple[int, int, int]:
         payer, box = self._payer, self._mailbox

@@ -95,6 +95,31 @@ class MomentTally(SampleTally):
         _add_moments(self.sums, self._centre, rounds.actions, outcomes, rounds.weights)
 
 
+class PayoffTally(Tally):
+    """Another tally, and in `rows["payoffs"]` the weighted sums of the payoffs and of 1."""
+
+    def __init__(self, inner: Tally, n_players: int) -> None:
+        self._inner, self._totals = inner, np.zeros(n_players + 1)
+        self.sums, self.weight, self.mixed = inner.sums, 0.0, inner.mixed
+
+    def accumulate(self, rounds: Rounds) -> None:
+        self._inner.add(rounds)
+        weights, payoffs = rounds.landed or (rounds.weights, rounds.outcomes)
+        with_ones = np.column_stack([payoffs, np.ones(len(weights))])
+        _add_moments(self._totals, np.zeros(0), with_ones, with_ones, weights)
+
+    def play(self) -> Play:
+        play = self._inner.play()
+        return Play(play.weight, play.sums, {**play.rows, "payoffs": self._totals[None].copy()})
+
+    def save(self) -> dict[str, Any]:
+        return {**self._inner.save(), "payoffs": self._totals}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._inner.restore(state)
+        self.weight, self._totals[:] = state["weight"], state["payoffs"]
+
+
 @jit
 def _add(
     rows: Floats, fill: Floats, state: Any, points: Floats, weights: Floats, lengths: Floats

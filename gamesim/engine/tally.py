@@ -28,6 +28,8 @@ class Rounds:
     """The players' payoffs, then whatever else the game reports."""
     strategies: Floats
     """The mixed strategies end to end; no columns unless the tally is `mixed`."""
+    landed: tuple[Floats, Floats] | None = None
+    """With real delays, in place of `outcomes`: the weights and payoffs that came meanwhile."""
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,17 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     if clipped := (result.details or {}).get("clipped"):
         found.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
     if failed := (result.details or {}).get("failed_calls"):
-        found.append(f"{failed:,} simulator calls failed for good and count as lost feedback.")
+        last = (result.details or {}).get("last_error")
+        found.append(
+            f"{failed:,} simulator calls failed for good and count as lost feedback."
+            + (f" The last error: {last}" if last else "")
+        )
+    low, high = result.cce_gap_interval or (0.0, 0.0)
+    if game.kind == "simulated" and high - low > game.payoff_span / 4:
+        found.append(
+            f"The gap is barely measured: it lies anywhere from {low:.3g} to {high:.3g}. "
+            "Raise the budget of simulator calls."
+        )
     return found
 
 

@@ -5,6 +5,7 @@ gives the same summary.
 """
 
 import contextlib
+import logging
 import pickle
 import time
 import uuid
@@ -25,6 +26,10 @@ def run_on_cluster(execution: Execution, client: Any) -> None:
     with _connected(client) as client:
         from distributed import Event
 
+        if not client.nthreads():
+            logging.getLogger("gamesim").warning(
+                "The scheduler has no workers yet; waiting for one."
+            )
         stop = Event(f"gamesim-{uuid.uuid4().hex}", client)
         # Tasks, not scattered data, so that the scheduler can make them again for a new worker.
         jobs = [client.submit(bytes, shipped(job), pure=False) for job in execution.jobs]
@@ -56,7 +61,9 @@ def _collect(execution: Execution, key: tuple[int, int], future: Any) -> None:
     try:
         summary, failure = future.result()
     except Exception as error:
-        raise RunFailed(f"Replica {key[1]} failed on the cluster: {error!r}") from error
+        cause = "the scheduler was lost, or cancelled it" if future.cancelled() else repr(error)
+        cure = " Resume the run to keep the finished replicas." * bool(execution.checkpoints)
+        raise RunFailed(f"Replica {key[1]} failed on the cluster: {cause}.{cure}") from error
     if failure is None:
         execution.finish(key, summary)
         return

@@ -90,7 +90,7 @@ def compare(
         raise GamesimError("Head to head needs a game of two or more players.")
     confidence = as_confidence(confidence)
     metric = _metric(game, mode, metric)
-    entrants = _entrants(game, _listed(learners, "learners"), _listed(tunings, "tunings"))
+    entrants = _entrants(game, as_cases(learners, "learners"), as_cases(tunings, "tunings"))
     shared = {"rounds": rounds, "replicas": replicas, "seed": as_seed(seed), "estimate": estimate}
     # A learner's own weights would favour whichever sat first, and payoffs count in every round.
     shared["weights"] = "uniform" if weights is None and mode == "head-to-head" else weights
@@ -98,7 +98,7 @@ def compare(
     fixtures = []
     opponents: Sequence[_Entrant | None] = entrants if mode == "head-to-head" else [None]
     for (name, delay), entrant, opponent in itertools.product(
-        _delays(game, _listed(delays, "delays")).items(), entrants, opponents
+        _delays(game, as_cases(delays, "delays")).items(), entrants, opponents
     ):
         seated = [entrant, *[opponent or entrant] * (game.n_players - 1)]
         job = make_job(
@@ -150,11 +150,12 @@ def compare(
     return found
 
 
-def _listed(values: Any, what: str) -> list[Any]:
-    values = list(values) if isinstance(values, list | tuple) else [values]
-    if not values:
+def as_cases(values: Any, what: str) -> list[Any]:
+    is_several = isinstance(values, list | tuple | range | np.ndarray)
+    cases = list(values) if is_several else [values]
+    if not cases:
         raise GamesimError(f"Give at least one entry in {what}.")
-    return values
+    return cases
 
 
 def _metric(game: Game, mode: str, metric: str | None) -> str:
@@ -243,8 +244,12 @@ def _comparison(
 
 def _cell(fixture: _Fixture, summaries: list[Summary], stopped: bool) -> Cell:
     job, entrant, opponent = fixture.job, fixture.entrant, fixture.opponent
-    assess = job.analyzer.assess_stopped if stopped else job.analyzer.assess_play
-    assessments = [assess(summary.play) for summary in summaries]
+    assessments = [
+        job.analyzer.assess_stopped(own.play)
+        if stopped
+        else job.analyzer.assess_replica(own.play, replica, own.rounds)
+        for replica, own in enumerate(summaries)
+    ]
     scores = {
         name: [getattr(own, name) for own in assessments] for name in METRICS if name != "payoff"
     }

@@ -72,7 +72,7 @@ class Job:
         shown = {name: value for name, value in self.settings.items() if name != "game"}
         return {
             **shown,
-            "the game's payoffs": fingerprint([game.kind, game.payoff_ranges, game.identity()]),
+            "the game's payoffs": game.digest,
             "the delays' values": fingerprint([delay.identity() for delay in delays]),
             "the learners' code": fingerprint(list(planners)),
         }
@@ -132,6 +132,8 @@ def require_known(analysis: Mapping[str, Any], game: Game, function: Any) -> Non
     named = [name for name in inspect.signature(function).parameters if name != "analysis"]
     known = [*named, *analyzer_for(game).defaults]
     for name in analysis.keys() - known:
+        if name in ("budget", "candidates", "sample_size"):
+            raise GamesimError(f"{name} is not for a {game.kind} game; leave it out.")
         raise unknown_name("argument for this game:", name, known)
 
 

@@ -90,6 +90,7 @@ class LiveMatch:
         self._delays = array("d")
         self._in_flight: dict[int, list[float]] = {}
         self._landed: list[Any] = []
+        self._heard: list[list[float]] = []
 
     def play(self, count: int) -> Rounds:
         first, game = len(self._delays) + 1, self.lineup.game
@@ -112,16 +113,19 @@ class LiveMatch:
             self.failure = caused_failure(
                 f"A learner failed in round {len(self._delays) + 1}", error
             )
-        played = len(actions)
+        played, heard = len(actions), np.array(self._heard).reshape(-1, 1 + game.n_players)
+        self._heard.clear()
         return Rounds(
             first,
-            self.lineup.weights(np.arange(first, first + played, dtype=np.float64))
-            if played
-            else np.zeros(0),
+            self._weights(np.arange(first, first + played)),
             np.array(actions).reshape(played, game.action_starts[-1]),
             np.zeros((played, 0)),
             np.array(strategies).reshape(played, game.strategy_starts[-1] * self._mixed),
+            landed=(self._weights(heard[:, 0]), heard[:, 1:]),
         )
+
+    def _weights(self, t: Any) -> Floats:
+        return np.array(self.lineup.weights(t.astype(np.float64))) if len(t) else np.zeros(0)
 
     def _round(self) -> list[float]:
         t = len(self._delays) + 1
@@ -129,6 +133,7 @@ class LiveMatch:
             del self._in_flight[origin]
             if payoffs is not None:
                 self._delays[origin - 1] = t - origin
+                self._heard.append([origin, *payoffs])
             for i, agent in enumerate(self._agents):
                 if payoffs is None:
                     agent.forget(origin)
@@ -158,7 +163,11 @@ class LiveMatch:
         return np.concatenate([agent.strategy for agent in self._agents[:n_players]])
 
     def notes(self) -> dict[str, Any]:
-        return {**self._pool.counts, "delays": np.array(self._delays)}
+        return {
+            **self._pool.counts,
+            "last_error": self._pool.last_error,
+            "delays": np.array(self._delays),
+        }
 
     def save(self) -> dict[str, Any]:
         return {

@@ -29,7 +29,9 @@ def pool(
     figures = {field.name: getattr(assessment, field.name) for field in fields(Assessment)}
     details = dict(assessment.details or {})
     for name in sorted(summaries[0].notes.keys() - {"delays"}):
-        details[name] = details.get(name, 0) + sum(summary.notes[name] for summary in summaries)
+        notes = [summary.notes[name] for summary in summaries]
+        is_count = isinstance(notes[0], int)
+        details[name] = details.get(name, 0) + sum(notes) if is_count else max(notes)
     figures["details"] = details or None
 
     sent = sum(summary.rounds for summary in summaries)

@@ -18,7 +18,7 @@ from gamesim.experiments.job import Job
 from gamesim.experiments.pooling import pool
 from gamesim.experiments.recording import Summary
 from gamesim.experiments.result import Result
-from gamesim.experiments.store import read_stored, save_result
+from gamesim.experiments.store import holds_finished_result, read_stored, save_result
 from gamesim.support import archive
 from gamesim.support.arrays import as_count
 
@@ -42,6 +42,8 @@ def run_jobs(
     workers = None if workers is None else as_count(workers, "workers")
     if resume and out is None:
         raise GamesimError("To resume, name the folder of the run (out=..., or --out).")
+    if out == "":
+        raise GamesimError("The name of the folder for the results is empty.")
     checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
     if checkpoints and (finished := _prepare(checkpoints, resume, overwrite)) is not None:
         return finished
@@ -130,10 +132,13 @@ def _prepare(checkpoints: Checkpoints, resume: bool, overwrite: bool) -> Any:
 
 def _store(outcome: Any, checkpoints: Checkpoints) -> RunFailed | None:
     file = checkpoints.folder.parent / "result.zip"
+    if not outcome.complete and holds_finished_result(file):
+        return None
     try:
         save_result(outcome, file, overwrite=True, identity=checkpoints.identity)
     except GamesimError as error:
-        return RunFailed(f"{error} Make room, then resume the run.")
+        again = "resume the run" if checkpoints.keys() else "run it again"
+        return RunFailed(f"{error} Make room, then {again}.")
     if outcome.complete:
         checkpoints.clear()
     return None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from unicodedata import normalize
 
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.experiments.compare import compare
+from gamesim.experiments.compare import as_cases, compare
 from gamesim.experiments.comparison import Comparison
 from gamesim.experiments.presets import (
     AGENT_KEYS,
@@ -68,9 +68,11 @@ class Scenario:
         given = {key: value for key, value in overrides.items() if value is not None}
         steps = {key: given.pop(key) for key in STEPS if key in given}
         if "learners" in given:
-            given["learners"] = [_read_entrant(own) for own in _listed(given["learners"])]
+            given["learners"] = [
+                _read_entrant(own) for own in as_cases(given["learners"], "learners")
+            ]
         if "delays" in given:
-            given["delays"] = read_delay(_listed(given["delays"]))
+            given["delays"] = read_delay(as_cases(given["delays"], "delays"))
         settings = {key: value for key, value in self._settings.items() if key in _SHARED}
         settings |= {"delays": [_delays(self._seated) or 1], **self._comparison, **given}
         everyone = self._for_everyone()
@@ -275,7 +277,3 @@ def _delays(agents: list[AgentSettings]) -> Any:
     if all(agent.delay is None for agent in agents):
         return None
     return one_or_each([1 if agent.delay is None else agent.delay for agent in agents])
-
-
-def _listed(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, list | tuple) else [values]

@@ -10,6 +10,7 @@ from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
 from gamesim.delays import Delay
+from gamesim.errors import GamesimError
 from gamesim.experiments.comparison import Cell, Comparison, Difference, Estimate
 from gamesim.experiments.result import About, Curve, Feedback, Result
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
@@ -25,7 +26,8 @@ _COMPARISONS = (Cell, Comparison, Difference, Estimate)
 
 def result_path(path: str | Path) -> Path:
     path = Path(path)
-    return path if path.suffix == ".zip" or path.is_file() else path / "result.zip"
+    is_file = path.is_file() or (path.suffix == ".zip" and not path.is_dir())
+    return path if is_file else path / "result.zip"
 
 
 def save_result(
@@ -46,6 +48,14 @@ def save_result(
 def load_result(path: str | Path) -> Any:
     """The result or comparison that was stored in a folder, or in a .zip file."""
     return read_stored(path)[0]
+
+
+def holds_finished_result(path: Path) -> bool:
+    """A file that cannot be read counts too, since it may be a later release's."""
+    try:
+        return path.exists() and bool(load_result(path).complete)
+    except GamesimError:
+        return True
 
 
 def read_stored(path: str | Path) -> tuple[Any, Any]:

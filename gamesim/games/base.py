@@ -17,6 +17,7 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
+from gamesim.support.fingerprint import fingerprint
 
 PLAY = "IDiDD"
 """play(layout, values, t, actions, outcome): write each player's payoff; 0, or -1 on failure."""
@@ -82,6 +83,11 @@ class Game(ABC):
     @abstractmethod
     def identity(self) -> list[Any]:
         """The arrays, numbers and functions that fix the payoffs, for a resume to compare."""
+
+    @cached_property
+    def digest(self) -> str:
+        """Taken once, since a user's function may log its calls in what it reads."""
+        return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 
     @property
     def is_constant_sum(self) -> bool:

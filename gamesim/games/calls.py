@@ -101,6 +101,10 @@ class CallPool:
         return len(self._open)
 
     @property
+    def last_error(self) -> str:
+        return "" if self._last_error is None else repr(self._last_error)
+
+    @property
     def is_full(self) -> bool:
         return len(self._open) >= self._policy.in_flight
 
@@ -126,6 +130,8 @@ class CallPool:
 
     def require_any_success(self) -> None:
         """A short run must not end quietly when its simulator never worked."""
+        while self._open and not self._any_landed:
+            self.collect(0.1)
         if self._last_error is not None and not self._any_landed:
             raise caused_failure("Every simulator call failed. The last error", self._last_error)
 
@@ -151,10 +157,12 @@ class CallPool:
         call = self._open.pop(future)
         try:
             if not future.done():
-                future.cancel()
-                raise TimeoutError(f"no answer within the time-out of {self._policy.timeout:g} s")
+                never_began = "; it never began, as every worker was busy or hung" * future.cancel()
+                raise TimeoutError(
+                    f"no answer within the time-out of {self._policy.timeout:g} s{never_began}"
+                )
             returned = future.result()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return self._failed(call, error)
         payoffs, clipped = self._game.checked(returned, call.actions, call.t)
         self.counts["clipped"] += clipped
@@ -162,7 +170,7 @@ class CallPool:
         self._any_landed = True
         return Landed(call.tag, payoffs)
 
-    def _failed(self, call: _Call, error: Exception) -> Landed | None:
+    def _failed(self, call: _Call, error: BaseException) -> Landed | None:
         if call.attempt < self._policy.retries:
             call.attempt += 1
             self.counts["retried_calls"] += 1
@@ -205,4 +213,6 @@ def _unpacked(shipped: bytes) -> Any:
 def _simulate(
     simulator: Any, profile: Any, noise: np.random.SeedSequence, number: int, attempt: int
 ) -> Any:
-    return simulator(profile, Noise(noise).for_call(number, attempt))
+    returned = simulator(profile, Noise(noise).for_call(number, attempt))
+    # It is read later, by when the simulator may have reused it.
+    return returned.copy() if isinstance(returned, np.ndarray | list) else returned

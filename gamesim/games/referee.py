@@ -93,8 +93,8 @@ def payoff_failure(
 
 
 def caused_failure(subject: str, cause: BaseException | None) -> BaseException:
-    """An error that quotes the user's own. One of ours, Ctrl-C and the like pass as they are."""
-    if isinstance(cause, RunFailed) or not isinstance(cause, Exception | None):
+    """An error that quotes the user's own. One of ours, and Ctrl-C, pass as they are."""
+    if isinstance(cause, RunFailed | KeyboardInterrupt):
         return cause
     if cause is None:
         return RunFailed(f"{subject}: compiled code returned -1.")

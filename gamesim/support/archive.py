@@ -135,7 +135,8 @@ def _pack(value: Any, arrays: list[Any]) -> Any:
         return {"$type": type(value).__name__, **fields}
     raise GamesimError(
         f"A {type(value).__name__} cannot be stored. Only numbers, text, arrays, and lists, "
-        "tuples, sets and dicts of them can."
+        "tuples, sets and dicts of them can; a learner that holds more defines get_state and "
+        "set_state."
     )
 
 

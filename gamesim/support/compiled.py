@@ -146,7 +146,8 @@ def announce_compiling() -> None:
 
 def _reached_from(function: Any) -> list[Any]:
     """The functions and constants that `function` names, and those that they name in turn."""
-    reached, pending = [], [function]
+    reached: list[Any] = []
+    pending = [function]
     while pending:
         current = pending.pop()
         names = _names(current.__code__)

@@ -232,3 +232,9 @@ def test_list_describes_everything(cli):
 
 def test_version(cli):
     assert cli("--version").out == f"gamesim {gs.__version__}\n"
+
+
+def test_resume_does_not_license_overwriting_other_files(cli, tmp_path):
+    (tmp_path / "results.csv").write_text("precious")
+    assert cli("compare", "chicken", "--rounds", 10, "--out", ".", "--resume").status == 2
+    assert (tmp_path / "results.csv").read_text() == "precious"

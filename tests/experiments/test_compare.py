@@ -103,3 +103,9 @@ def test_tidy_data(grid, tmp_path):
 def test_bad_settings_are_named(settings, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         gs.compare(GAME, **{"learners": ["exp3"], **settings})
+
+
+@pytest.mark.parametrize("delays", [np.array([1, 2, 3]), range(1, 4)])
+def test_an_array_of_delays_is_so_many_cases(delays):
+    found = gs.compare(GAME, learners=["exp3"], delays=delays, rounds=20, replicas=1)
+    assert list(found.means) == ["1", "2", "3"]

@@ -256,3 +256,21 @@ def test_ctrl_c_gives_the_play_so_far_and_leaves_no_worker(compiled, hang, setti
     assert (int(played) > 0, total, run.returncode) == (True, "1.0", 0)
     assert len(children) == settings.get("workers", 0)
     assert not [child for child in children if child.is_running()]
+
+
+def test_a_stopped_run_never_replaces_a_finished_result(tmp_path, monkeypatch):
+    finished = gs.simulate(GAME, rounds=100, out=tmp_path)
+    interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, overwrite=True, **SETTINGS)
+    assert figures(gs.load_result(tmp_path)) == figures(finished)
+    gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    assert gs.load_result(tmp_path).rounds_played == [200_000] * 3
+
+
+def test_a_resume_notices_a_bundled_games_options(tmp_path):
+    first, second = (gs.load_game("queue_pricing", speeds=own) for own in ([1, 1], [1, 2]))
+    gs.simulate(first, rounds=20, out=tmp_path)
+    assert gs.simulate(
+        gs.load_game("queue_pricing", speeds=[1, 1]), rounds=20, out=tmp_path, resume=True
+    )
+    with pytest.raises(gs.GamesimError, match="payoffs changed"):
+        gs.simulate(second, rounds=20, out=tmp_path, resume=True)

@@ -1,5 +1,6 @@
 import itertools
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -235,3 +236,37 @@ def test_a_bundled_simulator_is_noisy_repeatable_and_portable():
 def test_bad_settings_are_named(settings, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         gs.simulate(noisy(TABLE), **settings)
+
+
+def test_payoffs_are_the_runs_own_weighted_mean():
+    game = gs.SimulatedGame(TABLE.shape[1:], lambda p, rng: TABLE[(slice(None), *p)], (0, 1))
+    for live, within in ({}, 1e-12), ({"in_flight": 2}, 0.01):
+        result = gs.simulate(game, rounds=500, replicas=2, budget=0, **live)
+        exact = gs.assess(gs.FiniteGame(TABLE), result.distribution).payoffs
+        assert result.payoffs == pytest.approx(exact, abs=within)
+
+
+def test_replicas_in_a_comparison_are_assessed_with_noise_of_their_own():
+    game = gs.SimulatedGame([2, 2], lambda p, rng: rng.random((2, 2, 2))[p].round(), (0, 1))
+    found = gs.compare(game, learners=[{"learner": "fixed", "action": 0}], rounds=200, replicas=8)
+    assert len(set(found.cells[0].scores["cce_gap"])) > 2
+
+
+def test_a_simulator_may_reuse_its_array():
+    reused = np.zeros(2)
+
+    def simulator(profile, rng):
+        reused[:] = profile
+        return reused
+
+    with ThreadPoolExecutor(1) as executor:
+        game, settings = gs.SimulatedGame([2, 2], simulator, (0, 1)), {"learner": "uniform"}
+        result = gs.simulate(game, rounds=1000, executor=executor, in_flight=8, **settings)
+    assert result.cce_gap == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("live", [{}, {"in_flight": 8}])
+def test_a_simulator_that_exits_is_a_failure(live):
+    game = gs.SimulatedGame([2, 2], lambda p, rng: time.sleep(0.02) or sys.exit(), (0, 1))
+    with pytest.raises(gs.RunFailed, match="SystemExit"):
+        gs.simulate(game, rounds=8, **live)

@@ -1,6 +1,7 @@
 """Play in a game that can only be simulated. Its gap is an estimate, with an interval."""
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.gap_estimate import GapEstimate
-from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, Strata
+from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
 from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
@@ -60,6 +61,9 @@ class SimulatedAnalyzer(Analyzer):
             )
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
+        return PayoffTally(self._tally_of_play(seed, mixed), self.game.n_players)
+
+    def _tally_of_play(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         game = self.game
         if self._is_counted:
             return JointTally(game.shape, mixed)
@@ -76,13 +80,23 @@ class SimulatedAnalyzer(Analyzer):
         return play.sums if self.game.is_finite else self._centre + play.sums
 
     def assess_stopped(self, play: Play) -> Assessment:
-        return self._assessed(self._distribution(play), self.averages(play), budget=0)
+        return self._assessed_run(play, budget=0, stream=0)
 
     def assess_play(self, play: Play) -> Assessment:
+        return self._assessed_run(play, self._budget_after(self.rounds or USUAL_BUDGET), stream=0)
+
+    def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
+        return self._assessed_run(play, self._budget_after(rounds), stream=1 + replica)
+
+    def _budget_after(self, rounds: int) -> int:
         """By default, checking the play takes no more calls than playing it did."""
-        usual = max(min(self.rounds or USUAL_BUDGET, USUAL_BUDGET), 4 * self._least_budget)
-        budget = usual if self._budget is None else self._budget
-        return self._assessed(self._distribution(play), self.averages(play), budget)
+        usual = max(min(rounds, USUAL_BUDGET), 4 * self._least_budget)
+        return usual if self._budget is None else self._budget
+
+    def _assessed_run(self, play: Play, budget: int, stream: int) -> Assessment:
+        found = self._assessed(self._distribution(play), self.averages(play), budget, stream)
+        *totals, weight = play.rows["payoffs"].sum(axis=0).tolist()
+        return replace(found, payoffs=[total / weight for total in totals]) if weight else found
 
     def assess(self, distribution: Any) -> Assessment:
         budget = USUAL_BUDGET if self._budget is None else self._budget
@@ -109,11 +123,13 @@ class SimulatedAnalyzer(Analyzer):
             return SparseDistribution.merged(points, weights, self.game.shape)
         return ActionSample(points.copy(), weights / weights.sum(), self.game.shape)
 
-    def _assessed(self, distribution: Any, averages: Floats, budget: int) -> Assessment:
+    def _assessed(
+        self, distribution: Any, averages: Floats, budget: int, stream: int = 0
+    ) -> Assessment:
         game, each = self.game, split(averages, self.game.strategy_starts)
         figures: dict[str, Any] = {"marginals" if game.is_finite else "mean_actions": each}
         if budget:
-            seed = seed_for(self.seed, 0, 1, Purpose.ANALYSIS)
+            seed = seed_for(self.seed, stream, 1, Purpose.ANALYSIS)
             estimate = GapEstimate(
                 game, self._candidates(each), self._confidence, seed, self.policy
             )
