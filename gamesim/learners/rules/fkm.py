@@ -35,7 +35,7 @@ _ETA, _PER_COST, _BASELINE_THEN, _DIRECTION = range(4)
 
 # Of `auto`, fitted on six random quadratic games and on a noisy Cournot game.
 BASELINE_RATE, SCATTER_RATE, FIRST_SCATTER = 0.1, 0.01, 0.03
-STEP_SCALE, HALVING_DELAY = 0.15, 32
+STEP_SCALE, HALVING_DELAY, BLIND_TRAVEL = 0.15, 32, 0.25
 
 
 @kernel(ACT)
@@ -133,7 +133,9 @@ def _auto(setting: Setting) -> tuple[Schedule, Schedule, Schedule]:
     space, envelope = action_set(setting), setting.slowest.envelope(setting.reach)
     worth = Schedule("worth", lambda t: 1 / (1 + envelope(t) / HALVING_DELAY))
     t, totals = worth.running_total(setting.reach)
-    steps = STEP_SCALE * space.diameter * worth(t) / np.sqrt(totals)
+    # The steps of one delay, all taken blind, cross only a share of the set.
+    shares = np.minimum(STEP_SCALE * worth(t) / np.sqrt(totals), BLIND_TRAVEL / envelope(t))
+    steps = space.diameter * shares
     return (
         Schedule.through(t, steps, "auto"),
         Schedule.through(t, np.minimum(t**-0.25, 0.5), "auto"),
