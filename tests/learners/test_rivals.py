@@ -202,3 +202,8 @@ def test_fixed_play():
 def test_fixed_play_refuses_what_it_cannot_play(space, options, words):
     with pytest.raises(gs.GamesimError, match=words):
         gs.Agent("fixed", space, **options)
+
+
+def test_swap_exp3_refuses_tables_past_the_limit():
+    with pytest.raises(gs.GamesimError, match="TABLE_CELLS"):
+        gs.Agent("swap-exp3", 5774)

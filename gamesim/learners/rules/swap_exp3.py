@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.exponential import (
     averaging_weights,
@@ -95,6 +96,7 @@ def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
 
 def plan(setting: Setting) -> Plan:
     count = setting.size
+    limits.require("The size of swap-exp3's tables", 3 * count**2, "TABLE_CELLS", "Use exp3.")
     # A copy gets about 1 / K of the charges, so its best step is sqrt(K) times EXP3's.
     eta = setting.eta or simple_steps(setting, count).scaled(math.sqrt(count))
     copies = np.tile(fresh_weights(count), count)
