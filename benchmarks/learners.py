@@ -19,6 +19,7 @@ import gamesim as gs
 from benchmarks.measure import print_table
 from gamesim.learners.catalog import find_algorithm
 
+COURNOT_EQUILIBRIUM = [0.88, 0.68, 0.48, 0.28]
 DELAYS = [1, 100, "t^0.75", "t", "t*log(t)"]
 FIRST_SEED = 9000
 LEARNERS = {
@@ -177,9 +178,25 @@ def alone() -> None:
     print_table(header, [[*key, *cells] for key, cells in rows.items()])
 
 
+def convex() -> None:
+    print("CCE gap of FKM as a share of the payoff range, auto / paper\n")
+    rows, distances = [], []
+    for name in ("cournot", "kelly_auction", "braess_routing", "saddle"):
+        game, cells = gs.load_game(name), []
+        for delay in DELAYS:
+            runs = [gs.simulate(game, rounds=1e6, delay=delay, tuning=t) for t in ("auto", "paper")]
+            cells.append(" / ".join(figure(run.cce_gap / game.payoff_span) for run in runs))
+            if name == "cournot":
+                errors = [np.concatenate(run.mean_actions) - COURNOT_EQUILIBRIUM for run in runs]
+                distances.append(" / ".join(figure(np.abs(own).max()) for own in errors))
+        rows.append([name, *cells])
+    header = ["Game", *(f"`{delay}`" for delay in DELAYS)]
+    print_table(header, [*rows, ["cournot, distance", *distances]])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
-    tables = {table.__name__: table for table in (rivals, games, conditions, alone)}
+    tables = {table.__name__: table for table in (rivals, games, conditions, alone, convex)}
     if not set(sys.argv[1:]) <= set(tables):
         sys.exit(__doc__)
     for name in sys.argv[1:] or tables:

@@ -40,7 +40,7 @@ def exponent(sizes: Any, values: Any) -> float:
 
 def panels(rows: int, columns: int) -> tuple[Figure, Any]:
     figure = Figure(figsize=(5 * columns, 3.6 * rows), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False)
+    grid = figure.subplots(rows, columns, squeeze=False, sharey="row" if rows > 1 else False)
     for axes in grid.flat:
         axes.set(xscale="log", yscale="log", xlabel="Rounds, T")
         axes.grid(alpha=0.25)
@@ -95,7 +95,8 @@ most {SLACK}.
 
 Sublinear regret also needs a fit under 0.97. A line that stays level is a learner that has hardly
 begun: the constants in its step keep regret at that of uniform play until far later. The doubling
-trick's lines lie above the others, which is the price of its restarts.
+trick's lines lie above the others, which is the price of its restarts. FKM's lines for delays 1 and
+t^0.25 coincide, as its bound says they should.
 """
 
 

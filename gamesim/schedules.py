@@ -61,6 +61,11 @@ class Schedule:
         constant = float(values[0]) if np.ptp(values) == 0 else None
         return cls(text, partial(np.interp, xp=rounds, fp=values), None, constant)
 
+    @classmethod
+    def stairs(cls, ends: Floats, values: Floats) -> "Schedule":
+        """Each value holds up to its end. That is far cheaper a round than straight lines."""
+        return cls("auto", partial(_stair_values, np.append(ends[:-1], np.inf), values))
+
     def __call__(self, t: Floats) -> Floats:
         if self.constant is not None:
             return np.full(np.shape(t), self.constant)
@@ -87,6 +92,12 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
     """Rounds from 1 to `rounds`, about geometrically spaced; every round while they are few."""
     steps = np.arange(math.ceil(per_decade * math.log10(rounds)) + 1)
     return np.unique(np.minimum(np.round(10 ** (steps / per_decade)), rounds))
+
+
+def _stair_values(ends: Floats, values: Floats, t: Floats) -> Floats:
+    if np.ndim(t) == 1 and (t[1:] >= t[:-1]).all():
+        return np.repeat(values, np.diff(t.searchsorted(ends, side="right"), prepend=0))
+    return values[ends.searchsorted(t)]
 
 
 def _checked(tree: expressions.Node, what: str, t: Floats) -> Floats:

@@ -45,14 +45,16 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
             "its play barely moved. Run more rounds, or use larger steps (tuning 'auto')."
         )
     uniform, gap = result.uniform_gap or 0.0, result.cce_gap or 0.0
-    if learning and not deaf and not slow and gap > 0.9 * uniform > 0.02 * game.payoff_span:
+    should_have_learned = not deaf and not slow and all(seat.algorithm.learns for seat in seats)
+    if should_have_learned and gap > 0.9 * uniform > 0.02 * game.payoff_span:
         found.append(
             f"The gap, {gap:.3g}, is hardly better than uniform play's {uniform:.3g}: the players "
             "have learned little. Run more rounds, or try another learner or tuning."
         )
     weights = {seats[i].plan.weights for i in learning}
     first = next(iter(weights), lineup.weights)
-    if not all(same_shape(own, first, lineup.rounds) for own in weights):
+    hopes_for_guarantee = any(seats[i].plan.bound and seats[i].plan.eta.growth for i in learning)
+    if hopes_for_guarantee and not all(same_shape(own, first, lineup.rounds) for own in weights):
         found.append(
             "The players' schedules differ in shape, so play is averaged with one set of weights "
             "that suits only some of them. The gap is measured as ever; no guarantee is claimed."

@@ -99,7 +99,7 @@ class Agent:
             self._steps = list(zip(*steps, strict=True))
         eta, spread = self._steps[-1]
         if self._act(*self._own, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
-            raise self._failures.pop()
+            raise self._failure()
         self._steps.pop()
         self._memos[t] = self._memo.tobytes()
         self.round = t
@@ -119,7 +119,7 @@ class Agent:
         now = self.round + 1
         used = self._update(*self._own, self._at_memo, self._at_feedback, int(ticket), now)
         if used < 0:
-            raise self._failures.pop()
+            raise self._failure()
         del self._memos[ticket]
         self.used += used
         self.discarded += 1 - used
@@ -140,13 +140,18 @@ class Agent:
         """The current mixed strategy, or for a convex set the point that is played around."""
         out = np.zeros(self.setting.size)
         if self._strategy(*self._own, out.ctypes.data) < 0:
-            raise self._failures.pop()
+            raise self._failure()
         return out
 
     @property
     def weight(self) -> float:
         """The weight of the last round in the average of play."""
         return float(self.plan.weights(np.array([max(self.round, 1.0)], dtype=np.float64))[0])
+
+    def _failure(self) -> BaseException:
+        if self._failures:
+            return self._failures.pop()
+        return GamesimError(f"The compiled learner {self.algorithm.name} returned -1.")
 
     def _memo_of(self, ticket: Any) -> bytes:
         is_whole = isinstance(ticket, int | np.integer) and not isinstance(ticket, bool)

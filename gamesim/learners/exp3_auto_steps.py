@@ -4,8 +4,6 @@ A stage is the time from an action to the first action that can answer it. Noise
 to about 1 / sqrt(t), and delay limits the sum of the steps in one stage.
 """
 
-from functools import partial
-
 import numpy as np
 
 from gamesim.learners.base import Setting
@@ -51,21 +49,10 @@ def auto_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
     weights = pace**0.92 * stages**0.65
     if setting.rounds:
         weights *= 1 - 0.6 * stages / stages[-1]
-    return _stairs(t, steps), _stairs(t, weights / weights.max())
+    return Schedule.stairs(t, steps), Schedule.stairs(t, weights / weights.max())
 
 
 def _stage_lengths(t: Floats, delays: Floats) -> Floats:
     """Exact for a delay a + b t, under which each stage is 1 + b times as long as the last."""
     slope = (delays - delays[0]) / t + 1e-12
     return delays * np.log1p(slope) / slope
-
-
-def _stairs(ends: Floats, values: Floats) -> Schedule:
-    """Each value holds up to its end. That is far cheaper a round than interpolation."""
-    return Schedule("auto", partial(_stair_values, np.append(ends[:-1], np.inf), values))
-
-
-def _stair_values(ends: Floats, values: Floats, t: Floats) -> Floats:
-    if np.ndim(t) == 1 and (t[1:] >= t[:-1]).all():
-        return np.repeat(values, np.diff(t.searchsorted(ends, side="right"), prepend=0))
-    return values[ends.searchsorted(t)]

@@ -298,3 +298,14 @@ def test_a_polymatrix_run_equals_that_of_its_table(learner, estimate):
         assert getattr(edges, figure) == pytest.approx(getattr(table, figure), abs=1e-10)
     assert edges.refined.cce_gap == pytest.approx(table.refined.cce_gap, abs=1e-6)
     np.testing.assert_allclose(edges.distribution["c", "b"], table.distribution.sum((0, 3, 4)).T)
+
+
+@pytest.mark.parametrize("learner", ["exp3", "exp3-ix"])
+def test_against_an_oblivious_adversary_only_exp3_ix_explores(learner):
+    costs, delays = np.random.default_rng(0).random(5), oracles.scrambled_delays(1, 1500, longest=4)
+    gamma = 0.02 * (learner == "exp3-ix")
+    plain = [PaperExp3(5, lambda t: 0.02, lambda t: gamma, stream(0, 0))]
+    actions, _ = oracles.play(plain, lambda arms: -costs[arms], [(-1, 0)], delays, 1500)
+    settings = {"tuning": "paper", "options": {"eta": 0.02}, "delay": delays, "rounds": 1500}
+    game = gs.Adversary([costs], cost_range=(0, 1))
+    assert np.array_equal(engine_actions(game, learner=learner, **settings), actions)

@@ -137,9 +137,9 @@ def _auto(setting: Setting) -> tuple[Schedule, Schedule, Schedule]:
     shares = np.minimum(STEP_SCALE * worth(t) / np.sqrt(totals), BLIND_TRAVEL / envelope(t))
     steps = space.diameter * shares
     return (
-        Schedule.through(t, steps, "auto"),
-        Schedule.through(t, np.minimum(t**-0.25, 0.5), "auto"),
-        Schedule.through(t, worth(t) * totals**2, "auto"),
+        Schedule.stairs(t, steps),
+        Schedule.stairs(t, np.minimum(t**-0.25, 0.5)),
+        Schedule.stairs(t, worth(t) * totals**2),
     )
 
 

@@ -6,17 +6,19 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import gamesim as gs
 from gamesim.delays import Delay, DelayStream
-from gamesim.errors import GamesimError, unknown_name
+from gamesim.errors import GamesimError, GamesimWarning, unknown_name
+from gamesim.experiments.naming import named_learner
+from gamesim.experiments.simulate import simulate
 from gamesim.games.action_sets import ActionSet, Ball, Box, Simplex
 from gamesim.games.base import Space, as_action, space_size
+from gamesim.games.finite import FiniteGame
+from gamesim.games.quadratic import QuadraticGame
 from gamesim.learners.agent import Agent, load_learner
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import find_algorithm
@@ -74,8 +76,7 @@ def check_learner(
     It is tried on several counts of actions or convex sets, or only on `actions` if that is given.
     A failed check raises `GamesimError` with all the findings, unless `strict` is False.
     """
-    # Like a user, the check reaches the engine and the file readers from outside the layers.
-    algorithm = find_algorithm(import_module("gamesim.experiments.naming").named_learner(learner))
+    algorithm = find_algorithm(named_learner(learner))
     rounds = as_count(rounds, "rounds", 100)
     if actions is None:
         spaces: list[Space] = [5, 2, 23, Box([0, -2], [1, 3]), Ball([1, 2, 3], 2), Simplex(3)]
@@ -290,14 +291,14 @@ def _agrees_with_engine(trial: _Trial) -> None:
     if isinstance(space, int):
         if space == 1:
             return
-        game, played = gs.FiniteGame(slope[None]), np.eye(space)[played.astype(int)]
+        game, played = FiniteGame(slope[None]), np.eye(space)[played.astype(int)]
     else:
         flat, level = np.zeros((1, space.size, space.size)), 0.5 - slope @ space.centre
-        game = gs.QuadraticGame([space], flat, slope[None], level, payoff_range=(0, 1))
+        game = QuadraticGame([space], flat, slope[None], level, payoff_range=(0, 1))
     settings = {"tuning": trial.tuning, "options": trial.options, "rounds": trial.rounds}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gs.GamesimWarning)
-        curve = gs.simulate(
+        warnings.simplefilter("ignore", GamesimWarning)
+        curve = simulate(
             game, learner=trial.algorithm, delay=_SHUFFLED, weights=1, refine=False, **settings
         ).curve
     means = played.cumsum(axis=0)[curve.rounds - 1] / curve.rounds[:, None]

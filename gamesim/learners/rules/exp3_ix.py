@@ -1,0 +1,21 @@
+"""EXP3-IX (Neu 2015) with delays: the plain rule of `exp3`, always with gamma above 0."""
+
+from dataclasses import replace
+
+from gamesim.learners.base import Algorithm, Plan, Setting
+from gamesim.learners.rules import exp3
+
+
+def plan(setting: Setting) -> Plan:
+    tuning = "simple" if setting.tuning == "auto" else setting.tuning
+    return exp3.plan(replace(setting, tuning=tuning, adaptive=True))
+
+
+ALGORITHM = Algorithm(
+    name="exp3-ix",
+    plan=plan,
+    summary="Plain EXP3 with implicit exploration",
+    source="Neu 2015; with delays, Bistritz and others 2022",
+    own_tunings=("auto", "paper"),
+    options=("eta", "gamma"),
+)
