@@ -21,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         with suppress(OSError):  # whoever was reading has gone, as `head` does
             answers.flush()
+        gc.freeze()  # the process is ending, and need not sweep them on its way out
 
 
 def _status(arguments: Sequence[str]) -> int:

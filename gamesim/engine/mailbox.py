@@ -8,7 +8,7 @@ buckets as rounds' worth of records, which keeps a walk short whatever the delay
 import numpy as np
 
 from gamesim import limits
-from gamesim.support.arrays import Floats, Ints
+from gamesim.support.arrays import Floats, Ints, isolated
 from gamesim.support.compiled import Pointer, helper, jit, shift
 
 # A record is five header words, the feedback, then the learner's memo. Records are known by
@@ -57,8 +57,10 @@ class Mailbox:
         buckets = 1 << (capacity // self._players).bit_length()
         self.words: Ints = np.empty(capacity * self._width, np.int64)
         self.numbers: Floats = self.words.view(np.float64)
-        self.wheel: Ints = np.full(2 * buckets, NONE)  # each bucket's first and last record
-        self.counters: Ints = np.array([NONE, 0, 0, self._width, buckets - 1, capacity])
+        self.wheel: Ints = isolated(
+            np.full(2 * buckets, NONE)
+        )  # each bucket's first and last record
+        self.counters: Ints = isolated(np.array([NONE, 0, 0, self._width, buckets - 1, capacity]))
 
 
 @helper

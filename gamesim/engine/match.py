@@ -17,7 +17,7 @@ from gamesim.games.referee import allowed_payoffs, bad_payoff, caused_failure, p
 from gamesim.learners.base import STRATEGY, Algorithm, Plan
 from gamesim.schedules import Schedule, grid
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, offsets
+from gamesim.support.arrays import Floats, isolated, offsets
 from gamesim.support.compiled import prototype
 from gamesim.support.streams import Purpose, seed_for
 
@@ -87,8 +87,8 @@ class Match:
         self._brains = [
             s.plan.start(own, self._failures) for s, own in zip(seats, seeds, strict=True)
         ]
-        self._rngs = np.array([streams.state(own) for own in seeds])
-        self.ledger = np.zeros((len(seats), loop.LEDGER_WIDTH))
+        self._rngs = isolated(np.array([streams.state(own) for own in seeds]))
+        self.ledger = isolated(np.zeros((len(seats), loop.LEDGER_WIDTH)))
 
         widths = [game.action_starts[-1], len(seats) + self._payer.extra]
         widths.append(game.strategy_starts[-1] if mixed else 0)
@@ -102,7 +102,7 @@ class Match:
         self._mailbox = Mailbox(
             len(seats), lineup.record_body(), int(1.1 * lineup.expected_in_flight())
         )
-        self._seats = self._lay_out()
+        self._seats = isolated(self._lay_out())
         self._scales = _scales(game)
 
     def _lay_out(self) -> Any:
@@ -113,7 +113,7 @@ class Match:
         shared = {id(brain.constants): brain.constants for brain in brains}
         starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
         self._constants = np.concatenate([*shared.values(), [0.0]])
-        self._states = np.concatenate([*(brain.state for brain in brains), [0.0]])
+        self._states = isolated(np.concatenate([*(brain.state for brain in brains), [0.0]]))
         table[:, loop.CONSTANTS] = [starts[id(brain.constants)] for brain in brains]
         table[:, loop.STATE] = offsets([len(brain.state) for brain in brains])[:-1]
         table[:, loop.ACTION] = game.action_starts[:-1]

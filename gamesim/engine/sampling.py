@@ -184,13 +184,14 @@ def _add_moments(
     sums: Floats, centre: Floats, actions: Floats, payoffs: Floats, weights: Floats
 ) -> None:
     width, count = len(centre), payoffs.shape[1]
-    products = shift(sums, width + count)
+    means, earned, products = shift(sums, 0), shift(sums, width), shift(sums, width + count)
+    middle, has_products = shift(centre, 0), len(sums) > width + count
     for r in range(len(weights)):
+        weight, point, paid = weights[r], shift(actions, r * width), shift(payoffs, r * count)
         for i in range(count):
-            sums[width + i] += weights[r] * payoffs[r, i]
+            earned[i] += weight * paid[i]
         for j in range(width):
-            weighted = weights[r] * (actions[r, j] - centre[j])
-            sums[j] += weighted
-            if len(sums) > width + count:
-                for k in range(j, width):
-                    products[j * width + k] += weighted * (actions[r, k] - centre[k])
+            weighted = weight * (point[j] - middle[j])
+            means[j] += weighted
+            for k in range(j, width * has_products):
+                products[j * width + k] += weighted * (point[k] - middle[k])

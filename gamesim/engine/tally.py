@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.support.arrays import Floats, Ints, offsets
+from gamesim.support.arrays import Floats, Ints, isolated, offsets
 from gamesim.support.compiled import jit
 
 
@@ -58,7 +58,7 @@ class Tally(ABC):
     """Subclasses add to `sums`; one that keeps more extends `play`, `save` and `restore`."""
 
     def __init__(self, size: int, mixed: bool = False) -> None:
-        self.sums = np.zeros(size)
+        self.sums: Floats = isolated(np.zeros(size))
         self.weight = 0.0
         self.mixed = mixed
 

@@ -15,7 +15,7 @@ from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, Simplex
 from gamesim.games.base import PLAY, REVEAL, Payer, rounding_slack
 from gamesim.games.convex import ConvexGame, as_action_sets
-from gamesim.support.arrays import Floats, Ints, as_floats, offsets
+from gamesim.support.arrays import Floats, Ints, as_floats, isolated, offsets
 from gamesim.support.compiled import Pointer, kernel, shift
 
 
@@ -115,14 +115,15 @@ class QuadraticGame(ConvexGame):
         return np.array(slopes) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
 
     def payer(self, noise: np.random.SeedSequence) -> Payer:
-        return Payer(_play, _reveal, *self._packed)
+        layout, values = self._packed
+        return Payer(_play, _reveal, layout, isolated(values))
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:
         """Only the terms that are not 0: c y_j y_k, where coordinate D stands for the number 1.
 
         Layout: N, D, where each player's terms start, where its action starts, then (j, k) a term.
-        Values: the centre, then c a term.
+        Values: the centre, room for y with its last 1, then c a term.
         """
         count, width = self.slopes.shape
         terms = np.zeros((count, width + 1, width + 1))
@@ -131,7 +132,7 @@ class QuadraticGame(ConvexGame):
         player, j, k = np.nonzero(terms)
         firsts = offsets(np.bincount(player, minlength=count))
         layout: Any = [[count, width], firsts, self.action_starts, np.column_stack([j, k]).ravel()]
-        values = np.concatenate([self.centre, terms[player, j, k]])
+        values = np.concatenate([self.centre, np.ones(width + 1), terms[player, j, k]])
         return np.concatenate(layout).astype(np.int64), values
 
 
@@ -145,14 +146,17 @@ def _shaped(values: Any, shape: tuple[int, ...], what: str) -> Floats:
 @kernel(PLAY)
 def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
     count, width = layout[0], layout[1]
-    pairs = shift(layout, 4 + 2 * count)
+    pairs, y, factors = (
+        shift(layout, 4 + 2 * count),
+        shift(values, width),
+        shift(values, 2 * width + 1),
+    )
+    for j in range(width):
+        y[j] = actions[j] - values[j]
     for i in range(count):
         total = 0.0
         for term in range(layout[2 + i], layout[3 + i]):
-            j, k = pairs[2 * term], pairs[2 * term + 1]
-            first = actions[j] - values[j] if j < width else 1.0
-            second = actions[k] - values[k] if k < width else 1.0
-            total += values[width + term] * first * second
+            total += factors[term] * y[pairs[2 * term]] * y[pairs[2 * term + 1]]
         outcome[i] = total
     return 0
 
@@ -176,7 +180,6 @@ def _reveal(
         for side in range(2):
             j, k = pairs[2 * term + side], pairs[2 * term + 1 - side]
             if start <= j < end:
-                out[j - start] += values[width + term] * (
-                    actions[k] - values[k] if k < width else 1.0
-                )
+                other = actions[k] - values[k] if k < width else 1.0
+                out[j - start] += values[2 * width + 1 + term] * other
     return 0

@@ -58,6 +58,14 @@ def as_seed(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else as_count(seed, "seed", 0)
 
 
+def isolated(array: Any) -> Any:
+    """A copy on cache lines of its own, so that threads that write to theirs never collide."""
+    margin = 128 // array.itemsize
+    copy = np.zeros(array.size + 2 * margin, array.dtype)[margin:-margin].reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def offsets(sizes: Any) -> Ints:
     """Where each of several parts starts when they are laid end to end, then the total."""
     return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64))).astype(np.int64)
