@@ -12,6 +12,7 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.support import expressions
 from gamesim.support.arrays import Floats
+from gamesim.support.compiled import jit
 from gamesim.support.growth import BOUNDED, Growth, growth_of
 
 ENDLESS = 10**12
@@ -64,7 +65,14 @@ class Schedule:
     @classmethod
     def stairs(cls, ends: Floats, values: Floats) -> "Schedule":
         """Each value holds up to its end. That is far cheaper a round than straight lines."""
-        return cls("auto", partial(_stair_values, np.append(ends[:-1], np.inf), values))
+        return cls("auto", _Stairs(np.append(ends[:-1], np.inf), values))
+
+    def fill(self, first: int, out: Floats) -> None:
+        """Write the values of consecutive rounds, from round `first`."""
+        if isinstance(self.function, _Stairs):
+            self.function.fill(first, out)
+        else:
+            out[:] = self(np.arange(first, first + len(out), dtype=np.float64))
 
     def __call__(self, t: Floats) -> Floats:
         if self.constant is not None:
@@ -94,10 +102,24 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
     return np.unique(np.minimum(np.round(10 ** (steps / per_decade)), rounds))
 
 
-def _stair_values(ends: Floats, values: Floats, t: Floats) -> Floats:
-    if np.ndim(t) == 1 and (t[1:] >= t[:-1]).all():
-        return np.repeat(values, np.diff(t.searchsorted(ends, side="right"), prepend=0))
-    return values[ends.searchsorted(t)]
+class _Stairs:
+    def __init__(self, ends: Floats, values: Floats) -> None:
+        self._ends, self._values = ends, values
+
+    def __call__(self, t: Floats) -> Floats:
+        return self._values[self._ends.searchsorted(t)]
+
+    def fill(self, first: int, out: Floats) -> None:
+        _fill_stairs(self._ends, self._values, first, out)
+
+
+@jit
+def _fill_stairs(ends: Floats, values: Floats, first: int, out: Floats) -> None:
+    done, stair = 0, np.searchsorted(ends, first)
+    while done < len(out):
+        stop = int(min(ends[stair] - first + 1, len(out)))
+        out[done:stop] = values[stair]
+        done, stair = stop, stair + 1
 
 
 def _checked(tree: expressions.Node, what: str, t: Floats) -> Floats:

@@ -63,15 +63,16 @@ class DelayTable:
             if delay.is_fixed:
                 self.values[rows] = delay.at(np.ones(1))
 
-    def fill(self, t: Floats) -> None:
-        """Put the delays of the next rounds, `t`, in the first columns of `values`."""
+    def fill(self, first: int, count: int) -> None:
+        """Put the delays of the next `count` rounds in the first columns of `values`."""
         for delay, rows, states in self._groups:
+            if delay.is_fixed:
+                continue
+            uniforms = np.empty((len(states), count, delay.draws))
             if delay.draws:
-                uniforms = np.empty((len(states), len(t), delay.draws))
                 streams.fill_uniform(states, uniforms.reshape(len(states), -1))
-                self.values[rows, : len(t)] = delay.at(t, uniforms)
-            elif not delay.is_fixed:
-                self.values[rows, : len(t)] = delay.at(t)
+            t = np.arange(first, first + count, dtype=np.float64)
+            self.values[rows, :count] = delay.at(t, uniforms)
 
     def save(self) -> Any:
         return np.concatenate([states.ravel() for _, _, states in self._groups])

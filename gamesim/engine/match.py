@@ -141,12 +141,11 @@ class Match:
         The arrays are reused by the next call.
         """
         first = self.played + 1
-        t = np.arange(first, first + count, dtype=np.float64)
         row = 0
         try:
             for place, schedule in self._varying:
-                self._steps[place, :count] = schedule(t)
-            self._delays.fill(t)
+                schedule.fill(first, self._steps[place, :count])
+            self._delays.fill(first, count)
             while True:
                 row, status, player = self._run(first, row, count)
                 if status != loop.NEEDS_ROOM:

@@ -122,30 +122,23 @@ class PayoffTally(Tally):
 
 @jit
 def _add(
-    rows: Floats, fill: Floats, state: Any, points: Floats, weights: Floats, lengths: Floats
+    table: Floats, counts: Floats, state: Any, points: Floats, weights: Floats, lengths: Floats
 ) -> None:
     """Without `lengths`, each point is one round."""
-    rng, width = shift(state, 0), rows.shape[1]
+    capacity, width = table.shape
+    rows, fill, rng, first = shift(table, 0), shift(counts, 0), shift(state, 0), shift(points, 0)
     for r in range(len(weights)):
         if weights[r] <= 0:
             continue
-        if fill[0] == len(rows):
-            held, fill[1] = int(fill[0]), 2 * rows[:, WEIGHT].sum() / len(rows)
-            fill[0] = 0
-            for old in range(held):
+        if fill[0] == capacity:
+            fill[0] = fill[1] = 0
+            for old in range(capacity):
+                fill[1] += 2 * rows[old * width + WEIGHT] / capacity
+            for old in range(capacity):
                 row = shift(rows, old * width)
-                _absorb(
-                    shift(rows, 0),
-                    width,
-                    shift(fill, 0),
-                    rng,
-                    shift(row, POINT),
-                    row[WEIGHT],
-                    row[ROUNDS],
-                )
+                _absorb(rows, width, fill, rng, shift(row, POINT), row[WEIGHT], row[ROUNDS])
         length = lengths[r] if len(lengths) else 1.0
-        point = shift(points, r * (width - POINT))
-        _absorb(shift(rows, 0), width, shift(fill, 0), rng, point, weights[r], length)
+        _absorb(rows, width, fill, rng, shift(first, r * (width - POINT)), weights[r], length)
 
 
 @helper

@@ -89,13 +89,13 @@ class JointTally(Tally):
 
     def __init__(self, shape: Sequence[int], mixed: bool) -> None:
         super().__init__(math.prod(shape), mixed)
-        self._starts = offsets(shape)
+        self._shape, self._starts = np.array(shape, dtype=np.int64), offsets(shape)
 
     def accumulate(self, rounds: Rounds) -> None:
         if self.mixed:
             _add_products(self.sums, self._starts, rounds.strategies, rounds.weights)
         else:
-            _add_profiles(self.sums, np.diff(self._starts), rounds.actions, rounds.weights)
+            _add_profiles(self.sums, self._shape, rounds.actions, rounds.weights)
 
 
 class EdgeTally(Tally):

@@ -20,6 +20,7 @@ class Replica:
     def __init__(self, job: Job, index: int, saved: dict[str, Any] | None = None) -> None:
         self.job = job
         self.match = job.match(index)
+        self._traced = traced_players(job.lineup.game.strategy_starts)
         tally = job.analyzer.new_tally(
             seed_for(job.lineup.seed, index, 0, Purpose.ANALYSIS), job.mixed
         )
@@ -71,7 +72,7 @@ class Replica:
         ledger, game = self.match.ledger, self.job.lineup.game
         heard = ledger[:, loop.USED].sum() + ledger[:, loop.DISCARDED].sum()
         return {
-            "strategies": self.match.strategies(traced_players(game.strategy_starts)),
+            "strategies": self.match.strategies(self._traced),
             "outstanding": self.played - heard / game.n_players,
             "bound": self.job.guarantees.largest(ledger),
         }

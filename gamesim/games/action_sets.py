@@ -249,7 +249,10 @@ def _extent(value: Any, what: str) -> float:
 def project(geometry: Pointer, z: Pointer, shrink: float) -> None:
     """Move `z` to the closest point of the standard set, shrunk about 0 by `shrink`."""
     size = int(geometry[SIZE])
-    if geometry[KIND] == BOX or geometry[DIMENSION] == 0:
+    if size == 1:  # the common case, spared the set-up of a loop
+        reach = shrink * geometry[DIMENSION]
+        z[0] = min(max(z[0], -reach), reach)
+    elif geometry[KIND] == BOX or geometry[DIMENSION] == 0:
         for i in range(size):
             reach = shrink if geometry[CENTRE + size + i] > 0 else 0.0
             z[i] = min(max(z[i], -reach), reach)

@@ -123,16 +123,20 @@ class QuadraticGame(ConvexGame):
         """Only the terms that are not 0: c y_j y_k, where coordinate D stands for the number 1.
 
         Layout: N, D, where each player's terms start, where its action starts, then (j, k) a term.
-        Values: the centre, room for y with its last 1, then c a term.
+        Values: y's origin, room for y with its last 1, then c a term.
         """
         count, width = self.slopes.shape
+        # Sets near 0 are measured from 0, where the user's terms are fewest.
+        origin = np.where(np.abs(self.centre) > 4 * self._reach, self.centre, 0.0)
+        slopes = self.slopes + self.curvatures @ (origin - self.centre)
+        levels = self.levels + (self.slopes + slopes) @ (origin - self.centre) / 2
         terms = np.zeros((count, width + 1, width + 1))
         terms[:, :width, :width] = np.triu(self.curvatures) * (1 - np.eye(width) / 2)
-        terms[:, :width, width], terms[:, width, width] = self.slopes, self.levels
+        terms[:, :width, width], terms[:, width, width] = slopes, levels
         player, j, k = np.nonzero(terms)
         firsts = offsets(np.bincount(player, minlength=count))
         layout: Any = [[count, width], firsts, self.action_starts, np.column_stack([j, k]).ravel()]
-        values = np.concatenate([self.centre, np.ones(width + 1), terms[player, j, k]])
+        values = np.concatenate([origin, np.ones(width + 1), terms[player, j, k]])
         return np.concatenate(layout).astype(np.int64), values
 
 

@@ -34,8 +34,7 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
         if signature is None:
             return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
         typed = types.int64(*(_TYPES[letter] for letter in signature))
-        # Inlined into its C wrapper, which saves an indirect call on every use.
-        return numba.cfunc(typed, cache=cache, error_model="numpy", forceinline=True)(function)
+        return numba.cfunc(typed, cache=cache, error_model="numpy")(function)
 
     # Loading a cache entry imports its module, and a closure holds a user's code.
     if function.__module__.startswith("gamesim.") and function.__closure__ is None:

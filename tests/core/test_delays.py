@@ -53,8 +53,8 @@ def test_any_form_can_lose_feedback(delay):
 def test_a_table_gives_each_agent_its_own_stream():
     delays = delays_for(["geometric(9), loss=0.2", "t^0.5", "geometric(9), loss=0.2", 4], 4)
     table = DelayTable(delays, np.random.SeedSequence, 30)
-    table.fill(np.arange(1.0, 11))
-    table.fill(np.arange(11.0, 41))
+    table.fill(1, 10)
+    table.fill(11, 30)
     for agent, delay in enumerate(delays):
         stream = DelayStream(delay, np.random.SeedSequence(agent))
         assert table.values[table.rows[agent]].tolist() == [next(stream) for _ in range(40)][10:]

@@ -104,10 +104,12 @@ class AutoFkm(PaperFkm):
         super().__init__(space, lambda t: plan.eta(np.array([t]))[0], 0.0, rng)
         self.nominal = lambda t: plan.spread(np.array([t]))[0]
         self.baseline, self.newest, self.scatter = None, 0, 0.03
-        self.steps, self.moves, self.then = [], [], {}
+        self.steps, self.moves, self.then, self.last_size = [], [], {}, 0
 
     def act(self, t):
-        self.delta = min(self.nominal(t) * np.clip(6 * self.scatter**0.5, 0.25, 2), 0.5)
+        if t % 16 == 1:
+            self.widening = np.clip(6 * self.scatter**0.5, 0.25, 2)
+        self.delta = min(self.nominal(t) * self.widening, 0.5)
         self.x = self.frame.project(self.x, 1 - self.delta)
         self.then[t] = self.delta, self.baseline
         return super().act(t)
@@ -121,7 +123,10 @@ class AutoFkm(PaperFkm):
             self.scatter = 0.99 * self.scatter + 0.01 * abs(cost - baseline)
             self.steps.append(self.eta(s))
             self.moves.append(self.eta(s) * self.frame.dimension / delta * (cost - baseline))
-            length = self.moves[-1] * np.linalg.norm(self.steps) / np.linalg.norm(self.moves)
+            size = np.linalg.norm(self.moves)
+            if size**2 >= 1.02 * self.last_size**2 or s % 64 == 0:
+                self.rescale, self.last_size = np.linalg.norm(self.steps) / size, size
+            length = self.moves[-1] * self.rescale
             self.x = self.frame.project(self.x - length * self.directions[s], 1 - self.delta)
         return True
 

@@ -29,7 +29,8 @@ from gamesim.schedules import PAPER_STEPS, Schedule
 from gamesim.support.compiled import Pointer, kernel, shift
 
 # After the point in the state. Only `auto` uses them.
-BASELINE, NEWEST, SQUARED_STEPS, SQUARED_MOVES, SCATTER, ADAPTS, _EXTRA = range(7)
+BASELINE, NEWEST, SQUARED_STEPS, SQUARED_MOVES, SCATTER, ADAPTS = range(6)
+WIDENING, RESCALE, RESCALE_AT, _EXTRA = range(6, 10)  # square roots, too slow to take every round
 # The memo.
 _ETA, _PER_COST, _BASELINE_THEN, _DIRECTION = range(4)
 
@@ -51,7 +52,9 @@ def act(
 ) -> int:
     own = shift(state, POINT + int(geometry[SIZE]))
     if own[ADAPTS]:
-        delta = min(delta * min(max(6 * math.sqrt(own[SCATTER]), 0.25), 2.0), 0.5)
+        if t % 16 == 1:
+            own[WIDENING] = min(max(6 * math.sqrt(own[SCATTER]), 0.25), 2.0)
+        delta = min(delta * own[WIDENING], 0.5)
     probe(geometry, state, rng, delta, shift(memo, _DIRECTION), action)
     memo[_ETA], memo[_PER_COST] = eta, geometry[DIMENSION] / delta
     memo[_BASELINE_THEN] = own[BASELINE] if own[NEWEST] else math.nan
@@ -80,8 +83,10 @@ def update_auto(
         own[SCATTER] += (abs(cost - baseline) - own[SCATTER]) * SCATTER_RATE
         own[SQUARED_STEPS] += memo[_ETA] * memo[_ETA]
         own[SQUARED_MOVES] += move * move
-        length = move * math.sqrt(own[SQUARED_STEPS] / own[SQUARED_MOVES])
-        descend(geometry, state, length, shift(memo, _DIRECTION))
+        if own[SQUARED_MOVES] >= own[RESCALE_AT] or origin % 64 == 0:
+            own[RESCALE] = math.sqrt(own[SQUARED_STEPS] / own[SQUARED_MOVES])
+            own[RESCALE_AT] = 1.02 * own[SQUARED_MOVES]
+        descend(geometry, state, move * own[RESCALE], shift(memo, _DIRECTION))
     return 1
 
 
