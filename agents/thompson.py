@@ -8,6 +8,7 @@ guarantee. Try it with `gamesim run chicken --learner thompson`.
 import numpy as np
 
 import gamesim as gs
+from gamesim.learners.kit import Sample
 
 
 class Thompson(gs.Learner):
@@ -16,15 +17,15 @@ class Thompson(gs.Learner):
     source = "Thompson 1933"
     options = ("prior",)
 
-    def start(self):
+    def start(self) -> None:
         prior = float(self.setting.options.get("prior", 1))
         self.losses = np.full(self.n_actions, prior)
         self.wins = np.full(self.n_actions, prior)
 
-    def act(self):
-        return self.rng.beta(self.losses, self.wins).argmin()
+    def act(self) -> int:
+        return int(self.rng.beta(self.losses, self.wins).argmin())
 
-    def update(self, sample):
+    def update(self, sample: Sample) -> None:
         # Samples come late and in any order, so the action is the sample's, not the last one.
         self.losses[sample.action] += sample.cost
         self.wins[sample.action] += 1 - sample.cost

@@ -9,13 +9,33 @@ import math
 
 import numpy as np
 
-from gamesim.learners.kit import ACT, STRATEGY, UPDATE, Algorithm, Plan, kernel, uniform, view
+from gamesim.learners.kit import (
+    ACT,
+    STRATEGY,
+    UPDATE,
+    Algorithm,
+    Plan,
+    Pointer,
+    Setting,
+    kernel,
+    uniform,
+    view,
+)
 
 # The state is the last action, then each action's count of samples, then each one's summed cost.
 
 
 @kernel(ACT)
-def act(constants, state, rng, t, eta, spread, action, memo):
+def act(
+    constants: Pointer,
+    state: Pointer,
+    rng: Pointer,
+    t: int,
+    eta: float,
+    spread: float,
+    action: Pointer,
+    memo: Pointer,
+) -> int:
     count = int(constants[0])
     heard, costs = view(state, 1, count), view(state, 1 + count, count)
     first = int(uniform(rng) * count)  # ties, common while feedback is awaited, break at random
@@ -31,7 +51,9 @@ def act(constants, state, rng, t, eta, spread, action, memo):
 
 
 @kernel(UPDATE)
-def update(constants, state, memo, feedback, origin, now):
+def update(
+    constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
+) -> int:
     count, played = int(constants[0]), int(memo[0])
     state[1 + played] += 1
     state[1 + count + played] += feedback[0]
@@ -39,13 +61,13 @@ def update(constants, state, memo, feedback, origin, now):
 
 
 @kernel(STRATEGY)
-def strategy(constants, state, out):
+def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
     for a in range(int(constants[0])):
         out[a] = a == state[0]
     return 0
 
 
-def plan(setting):
+def plan(setting: Setting) -> Plan:
     return Plan(
         act=act,
         update=update,

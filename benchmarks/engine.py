@@ -27,9 +27,10 @@ def river(rounds: int = 50_000) -> int:
     """Two of river's Exp3 on the same game, with the same delay."""
     from river import bandit
 
-    table, arms = GAME.payoffs.tolist(), list(range(10))
+    table = GAME.payoffs.tolist()
+    arms: list[Any] = list(range(10))
     row, column = (bandit.Exp3(gamma=0.05, seed=seed) for seed in (0, 1))
-    waiting: deque[tuple[int, int]] = deque()
+    waiting: deque[Any] = deque()
     for _ in range(rounds):
         waiting.append((row.pull(arms), column.pull(arms)))
         if len(waiting) >= DELAY:

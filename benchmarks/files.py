@@ -96,7 +96,7 @@ def main() -> None:
             "Its MB",
             "Time / peer's",
         ],
-        sorted(table, key=lambda row: row[0]),
+        sorted(table, key=lambda row: str(row[0])),
     )
 
 

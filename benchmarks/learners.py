@@ -22,7 +22,7 @@ from gamesim.learners.catalog import find_algorithm
 COURNOT_EQUILIBRIUM = [0.88, 0.68, 0.48, 0.28]
 DELAYS = [1, 100, "t^0.75", "t", "t*log(t)"]
 FIRST_SEED = 9000
-LEARNERS = {
+LEARNERS: dict[str, dict[str, Any]] = {
     "exp3, auto": {},
     "exp3, simple": {"tuning": "simple"},
     "exp3, paper": {"tuning": "paper"},
@@ -159,7 +159,7 @@ def adversaries(rounds: int) -> dict[str, Any]:
 def alone() -> None:
     print("Regret a round of one agent, auto / simple; below 0 it beats every fixed arm\n")
     horizons = [10**4, 10**5, 10**6]
-    cases = {
+    cases: dict[str, dict[str, Any]] = {
         "`100`": {"delay": 100},
         "`100`, not declared": {"delay": 100, "learner": UNTOLD},
         "`t^0.75`": {"delay": "t^0.75"},

@@ -7,7 +7,9 @@ OpenSpiel is slow, which `--quick` skips.
 import sys
 import time
 import warnings
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linprog
@@ -19,15 +21,18 @@ from tests.analysis.whole_programs import best_program, minimax_program
 
 HEADER = ["Case", "gamesim, s", "Peer", "Peer, s", "Peer's time over ours", "Target", "Difference"]
 HARD = "0.67"  # No more than 1.5 times the peer's time.
+Row = list[Any]
 
 
-def timed(work):
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
 
 
-def best_of_highs(program, methods=("highs-ds", "highs-ipm")):
+def best_of_highs(
+    program: dict[str, Any], methods: Sequence[str] = ("highs-ds", "highs-ipm")
+) -> tuple[str, float, Any]:
     """(name, seconds, optimum) of the quickest way. Each stops once it has lost."""
     best = ("", 600.0, None)
     for presolve in (False, True):
@@ -39,11 +44,13 @@ def best_of_highs(program, methods=("highs-ds", "highs-ipm")):
     return best
 
 
-def row(case, ours, peer, seconds, target, difference):
+def row(case: str, ours: float, peer: str, seconds: float, target: str, difference: float) -> Row:
     return [case, ours, peer, seconds, seconds / ours, target, f"{abs(difference):.0e}"]
 
 
-def welfare_rows(case, game, concept, target, with_open_spiel=False):
+def welfare_rows(
+    case: str, game: Any, concept: str, target: str, with_open_spiel: bool = False
+) -> Iterator[Row]:
     welfare, found = game.payoffs.sum(axis=0), gs.solve(game, concept)
     ours = best_time(lambda: gs.solve(game, concept))
     peer, seconds, share = best_of_highs(best_program(game.payoffs, concept, welfare))
@@ -59,7 +66,7 @@ def welfare_rows(case, game, concept, target, with_open_spiel=False):
         yield row(case, ours, "OpenSpiel", seconds, "200", np.vdot(joint, welfare) - found.welfare)
 
 
-def zero_sum_rows():
+def zero_sum_rows() -> Iterator[Row]:
     from quantecon.optimize import minmax
 
     case, game = "Nash, zero-sum 1000x1000", gs.random_game((1000, 1000), zero_sum=True)
@@ -72,7 +79,7 @@ def zero_sum_rows():
     yield row(case, ours, "QuantEcon minmax", seconds, "", value - found.value)
 
 
-def peer_rows():
+def peer_rows() -> Iterator[Row]:
     game = gs.random_game((100, 100))
     yield from welfare_rows("CCE, random 100x100", game, "cce", "20", "--quick" not in sys.argv)
     first, second = game.payoffs
@@ -82,7 +89,7 @@ def peer_rows():
     yield from zero_sum_rows()
 
 
-def size_rows():
+def size_rows() -> Iterator[Row]:
     table, graph = "gs.random_game((10,) * 6)", "gs.random_polymatrix(nx.gnm_random_graph({}, 0))"
     for case, game, request in [
         ("CCE, six players, 10^6 profiles (target: under 1,000 MB)", table, ""),
@@ -94,7 +101,7 @@ def size_rows():
         yield [case, *in_fresh_process(setup, f"solve(game, {request})")]
 
 
-def reweighting_rows():
+def reweighting_rows() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     for blocks, deviations in [(64, 20), (64_000, 20), (46, 30_000)]:
         gains, start = rng.normal(size=(blocks, deviations)), np.full(blocks, 1 / blocks)
@@ -102,7 +109,7 @@ def reweighting_rows():
         yield [blocks, deviations, 1000 * best_time(partial(best_weights, gains, start))]
 
 
-def main():
+def main() -> None:
     print_table(HEADER, list(peer_rows()))
     print_table(["Case", "Seconds", "Peak MB"], list(size_rows()))
     print_table(["Blocks reweighted", "Deviations", "Milliseconds"], list(reweighting_rows()))

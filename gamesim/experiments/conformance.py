@@ -16,7 +16,7 @@ from gamesim.errors import GamesimError, GamesimWarning, unknown_name
 from gamesim.experiments.naming import named_learner
 from gamesim.experiments.simulate import simulate
 from gamesim.games.action_sets import ActionSet, Ball, Box, Simplex
-from gamesim.games.base import Space, as_action, space_size
+from gamesim.games.base import Game, Space, as_action, space_size
 from gamesim.games.finite import FiniteGame
 from gamesim.games.quadratic import QuadraticGame
 from gamesim.learners.agent import Agent, load_learner
@@ -288,6 +288,7 @@ def _repeats(trial: _Trial) -> None:
 def _agrees_with_engine(trial: _Trial) -> None:
     space, slope = trial.space, trial.slope
     played = trial.play(_SHUFFLED)
+    game: Game
     if isinstance(space, int):
         if space == 1:
             return
@@ -295,7 +296,11 @@ def _agrees_with_engine(trial: _Trial) -> None:
     else:
         flat, level = np.zeros((1, space.size, space.size)), 0.5 - slope @ space.centre
         game = QuadraticGame([space], flat, slope[None], level, payoff_range=(0, 1))
-    settings = {"tuning": trial.tuning, "options": trial.options, "rounds": trial.rounds}
+    settings: dict[str, Any] = {
+        "tuning": trial.tuning,
+        "options": trial.options,
+        "rounds": trial.rounds,
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GamesimWarning)
         curve = simulate(

@@ -1,6 +1,7 @@
-"""All that the author of a compiled learner needs. `agents/ucb.py` is an example to copy."""
+"""All that the author of a learner needs. `agents/` has examples to copy."""
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.learners.python import Sample
 from gamesim.schedules import Schedule
 from gamesim.support.compiled import Pointer, helper, kernel, shift, view
 from gamesim.support.streams import draw, normal, uniform
@@ -13,6 +14,7 @@ __all__ = [
     "KnownHorizon",
     "Plan",
     "Pointer",
+    "Sample",
     "Schedule",
     "Setting",
     "draw",
