@@ -138,7 +138,7 @@ def test_polymatrix_figures_equal_the_tables(name, counts):
     assert gs.nash_conv(game, strategies) == close(gs.nash_conv(whole, strategies))
     for i, j in game.edges:
         pair = joint.sum(axis=tuple({0, 1, 2, 3} - {i, j}))
-        assert by_edges[i, j] == close(pair)
+        assert by_edges[game.nodes[i], game.nodes[j]] == close(pair)
         assert by_edges[j, i] == close(pair.T)
 
 
