@@ -139,7 +139,7 @@ def test_polymatrix_figures_equal_the_tables(name, counts):
     for i, j in game.edges:
         pair = joint.sum(axis=tuple({0, 1, 2, 3} - {i, j}))
         assert by_edges[game.nodes[i], game.nodes[j]] == close(pair)
-        assert by_edges[j, i] == close(pair.T)
+        assert by_edges.between(j, i) == close(pair.T)
 
 
 def figures(found):
