@@ -37,7 +37,8 @@ def growth() -> None:
         for size in (usual, 10 * usual):
             arguments = f"{{'delay': 100, 'workers': 1, **dict({settings.format(n=size)})}}"
             setup = f"{WARM_UP}\ngame = {game.format(n=size)}"
-            measured.append(in_fresh_process(setup, f"gs.simulate(game, **{arguments})"))
+            work = f"gs.simulate(game, **{arguments})"
+            measured.append(min(in_fresh_process(setup, work) for _ in range(2)))
         (seconds, megabytes), (more_seconds, more_megabytes) = measured
         ratio = more_seconds / seconds
         rows.append((name, f"{usual:,}", seconds, more_seconds, ratio, megabytes, more_megabytes))

@@ -108,7 +108,7 @@ class Match:
     def _lay_out(self) -> Any:
         game, seats, brains = self.lineup.game, self.lineup.seats, self._brains
         table = np.zeros((len(seats), loop.SEAT_WIDTH), np.int64)
-        table[:, :3] = [(b.act.address, b.update.address, b.strategy.address) for b in brains]
+        table[:, :3] = [(b.act.entry, b.update.entry, b.strategy.address) for b in brains]
 
         shared = {id(brain.constants): brain.constants for brain in brains}
         starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
@@ -170,7 +170,7 @@ class Match:
             self.lineup.rounds,
             (self._seats, self._scales, self.ledger, self._constants, self._states, self._rngs),
             (box.words, box.numbers, box.wheel, box.counters),
-            (payer.play.address, payer.reveal.address if needs_reveal else 0, *self._game_data),
+            (payer.play.entry, payer.reveal.entry if needs_reveal else 0, *self._game_data),
             self._steps,
             self._delays.values,
             *self._buffers,

@@ -176,15 +176,26 @@ def _add_marginals(sums: Floats, starts: Ints, actions: Floats, weights: Floats)
 def _add_moments(
     sums: Floats, centre: Floats, actions: Floats, payoffs: Floats, weights: Floats
 ) -> None:
-    width, count = len(centre), payoffs.shape[1]
-    means, earned, products = shift(sums, 0), shift(sums, width), shift(sums, width + count)
-    middle, has_products = shift(centre, 0), len(sums) > width + count
-    for r in range(len(weights)):
-        weight, point, paid = weights[r], shift(actions, r * width), shift(payoffs, r * count)
+    width, count, rounds = len(centre), payoffs.shape[1], len(weights)
+    products, point, paid = shift(sums, width + count), shift(actions, 0), shift(payoffs, 0)
+    weight, has_products = shift(weights, 0), len(sums) > width + count
+    # One sum at a time over a few cached rounds, since the rows are too short to loop over well.
+    for start in range(0, rounds, 64):
+        stop = min(start + 64, rounds)
         for i in range(count):
-            earned[i] += weight * paid[i]
+            total = sums[width + i]
+            for r in range(start, stop):
+                total += weight[r] * paid[r * count + i]
+            sums[width + i] = total
         for j in range(width):
-            weighted = weight * (point[j] - middle[j])
-            means[j] += weighted
+            total, middle = sums[j], centre[j]
+            for r in range(start, stop):
+                total += weight[r] * (point[r * width + j] - middle)
+            sums[j] = total
             for k in range(j, width * has_products):
-                products[j * width + k] += weighted * (point[k] - middle[k])
+                total, other = products[j * width + k], centre[k]
+                for r in range(start, stop):
+                    total += (
+                        weight[r] * (point[r * width + j] - middle) * (point[r * width + k] - other)
+                    )
+                products[j * width + k] = total

@@ -50,13 +50,15 @@ def probe(
         project(geometry, shift(state, POINT), 1 - radius)
     state[RADIUS] = radius
     draw_direction(geometry, rng, direction)
-    for i in range(int(geometry[SIZE])):
+    action[0] = coordinate(geometry, 0, state[POINT] + radius * direction[0])
+    for i in range(1, int(geometry[SIZE])):  # so that an interval is spared the loop's set-up
         action[i] = coordinate(geometry, i, state[POINT + i] + radius * direction[i])
 
 
 @helper
 def descend(geometry: Pointer, state: Pointer, length: float, direction: Pointer) -> None:
-    for i in range(int(geometry[SIZE])):
+    state[POINT] -= length * direction[0]
+    for i in range(1, int(geometry[SIZE])):
         state[POINT + i] -= length * direction[i]
     project(geometry, shift(state, POINT), 1 - state[RADIUS])
 

@@ -15,7 +15,7 @@ import logging
 import pkgutil
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
@@ -50,7 +50,7 @@ def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> t
 
 
 def call(address: int, *arguments: Any) -> int:
-    """Call the kernel at `address`. Argument types must match its signature exactly."""
+    """Call a kernel by its `address` or `entry`. Argument types must match its signature exactly."""
     raise NotImplementedError("only compiled code calls by address")
 
 
@@ -76,6 +76,14 @@ class Compiled:
     @property
     def address(self) -> int:
         return int((self._built or self._build()).address)
+
+    @cached_property
+    def entry(self) -> int:
+        """What `call` is quickest with. It skips the C wrapper, and is negative to say so."""
+        from gamesim.support import lowering
+
+        direct = lowering.direct_address(self._built or self._build())
+        return -direct if direct else self.address
 
     def _build(self) -> Any:
         from gamesim.support import lowering
@@ -136,7 +144,7 @@ class Callback:
             "R": ctypes.c_void_p,
         }
         self._thunk = ctypes.CFUNCTYPE(ctypes.c_int64, *(types[c] for c in signature))(guarded)
-        self.address = ctypes.cast(self._thunk, ctypes.c_void_p).value or 0
+        self.address = self.entry = ctypes.cast(self._thunk, ctypes.c_void_p).value or 0
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import extending, types
-from numba.core import event
+from numba.core import cgutils, event
 from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
 
@@ -80,12 +80,33 @@ def _shift(typing: Any, base: Any, start: Any) -> Any:
     return types.CPointer(base.dtype)(base, types.int64), generate
 
 
+def direct_address(built: Any) -> int | None:
+    """That of the function inside a kernel's C wrapper, if this numba lets it be found."""
+    try:
+        return int(built._library.get_pointer_to_function(built.native_name.removeprefix("cfunc.")))
+    except (AttributeError, RuntimeError):
+        return None
+
+
 @intrinsic
 def _call(typing: Any, address: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        entry, word = arguments[0], ir.IntType(64)
         unpacked = [builder.extract_value(arguments[1], i) for i in range(len(values))]
-        function = ir.FunctionType(ir.IntType(64), [value.type for value in unpacked])
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), unpacked)
+        result = cgutils.alloca_once(builder, word)
+        with builder.if_else(builder.icmp_signed("<", entry, word(0)), likely=True) as branches:
+            with branches[0]:
+                native = context.call_conv.get_function_type(types.int64, tuple(values))
+                function = builder.inttoptr(builder.neg(entry), native.as_pointer())
+                status, returned = context.call_conv.call_function(
+                    builder, function, types.int64, tuple(values), unpacked
+                )
+                builder.store(builder.select(status.is_error, word(-1), returned), result)
+            with branches[1]:
+                plain = ir.FunctionType(word, [value.type for value in unpacked])
+                function = builder.inttoptr(entry, plain.as_pointer())
+                builder.store(builder.call(function, unpacked), result)
+        return builder.load(result)
 
     return types.int64(types.int64, values), generate
 

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import gamesim as gs
 from gamesim import limits
 from gamesim.engine.sampling import POINT, WEIGHT, Strata
 from gamesim.experiments.job import make_job
+from gamesim.learners import kit
 from tests.oracles import engine_actions
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
@@ -114,3 +116,16 @@ def test_a_cached_caller_notices_a_changed_helper(tmp_path):
         return done.stdout.strip(), "Compiling" in done.stderr
 
     assert [run(1), run(1), run(2)] == [("1", True), ("1", False), ("2", True)]
+
+
+def test_a_compiled_learner_that_raises_stops_the_run():
+    @kit.kernel(kit.ACT)
+    def act(constants, state, rng, t, eta, spread, action, memo):
+        if t == 7:
+            raise ValueError("seven")
+        return 0
+
+    uniform = gs.Agent("uniform", 2).algorithm
+    broken = replace(uniform, plan=lambda setting: replace(uniform.plan(setting), act=act))
+    with pytest.raises(gs.RunFailed, match="player 'player_0' failed in round 7"):
+        gs.simulate(GAME, learner=broken)
