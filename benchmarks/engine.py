@@ -80,7 +80,7 @@ def speed() -> None:
     cournot, long = gs.load_game("cournot"), 10**8  # long enough for several checkpoints
     cases = [
         ("EXP3, one core", ours(GAME, 10**7), "river", river, 7),
-        ("EXP3, two cores", ours(GAME, 10**7, 4, 2), "one core", ours(GAME, 10**7, 4), 7),
+        ("EXP3, two cores", ours(GAME, 10**7, 4, 2), "one core", ours(GAME, 10**7, 4), 21),
         ("With checkpoints", ours(GAME, long, out=True), "river", river, 3),
         (
             "With checkpoints, two cores",

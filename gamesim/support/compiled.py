@@ -50,7 +50,7 @@ def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> t
 
 
 def call(address: int, *arguments: Any) -> int:
-    """Call a kernel by its `address` or `entry`. Argument types must match its signature exactly."""
+    """Call a kernel by its `address` or `entry`. Argument types must match its signature."""
     raise NotImplementedError("only compiled code calls by address")
 
 
