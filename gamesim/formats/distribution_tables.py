@@ -8,7 +8,7 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.formats import layout as tables
-from gamesim.formats.cells import EMPTY, TEXT, as_label, count_values, label_key
+from gamesim.formats.cells import EMPTY, PLAIN, TEXT, as_label, count_values, kinds_of, label_key
 from gamesim.formats.grid import Grid, Row
 from gamesim.formats.matrix_form import match_labels, read_matrix
 from gamesim.formats.text import counted, quoted
@@ -92,8 +92,7 @@ def _arranged(
     """The first axis of `chances`, in the order of the player's actions."""
     assert game.actions is not None
     count = game.shape[player]
-    is_unnamed = game.actions[player] == [str(a) for a in range(count)]
-    if labels is None or (is_unnamed and not any(label.isdecimal() for label in labels)):
+    if labels is None or _cannot_match(labels, game, player):
         if len(chances) != count:
             raise GamesimError(
                 f"{quoted(game.players[player])} has {counted(count, 'action')}, but the table "
@@ -107,6 +106,17 @@ def _arranged(
     arranged = np.zeros((count, *chances.shape[1:]))
     np.add.at(arranged, action_order(labels, game, player, notices), chances)
     return arranged
+
+
+def _cannot_match(labels: list[str], game: Game, player: int) -> bool:
+    """Whether the labels are words, and the game only numbers this player's actions."""
+    assert game.actions is not None
+    is_unnamed = game.actions[player] == [str(a) for a in range(game.shape[player])]
+    return is_unnamed and PLAIN not in kinds_of(labels)
+
+
+def _known_labels(game: Game) -> set[str]:
+    return {label_key(label) for own in game.actions or [] for label in own}
 
 
 def _chances(grid: Grid, rows: list[Row], columns: Sequence[int]) -> Floats:
@@ -156,7 +166,7 @@ def _profiles(grid: Grid, game: Game) -> Reading:
         )
     if any(block.usual.kind(c) != TEXT for c in columns[1:] or columns):
         # Numbers stand for actions only if they are whole, or the game's own labels.
-        known = {label_key(label) for own in game.actions or [] for label in own}
+        known = _known_labels(game)
         if not all(x.isdecimal() or label_key(x) in known for own in labels for x in set(own)):
             raise _OtherLayout
     if any(block.usual.kind(c) == TEXT for c in used[-1:]) or _names_players(labels[0], game):
@@ -210,6 +220,7 @@ def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
     """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
     block, used = _block(grid)
     count, rows = sum(game.shape), block.rows
+    tables.note_surroundings(grid, block)
     if len(used) == 1 and len(rows) == count:
         flat = _chances(grid, rows, used).ravel()
         return {"strategies": as_strategies(game, split(flat, game.strategy_starts))}
@@ -234,19 +245,35 @@ def _line_a_player(grid: Grid, game: Game) -> Reading:
     """Lines differ in length if action counts do, so they are not looked at as one block."""
     rows = [row for row in grid.rows if count_values(row.kinds)]
     rows = [row for row in rows if row.kinds.count(TEXT) <= 1]
-    rows = rows[-game.n_players :] if _are_remarks(rows[: -game.n_players]) else rows
+    last = rows[-game.n_players :]
+    is_named = _names_players([row.cells[row.indent].rstrip(":") for row in last], game)
+    has_header = is_named and len(rows) == len(last) + 1  # Its labels are numbers.
+    rows = last if has_header or _are_remarks(rows[: -game.n_players]) else rows
     if len(rows) != game.n_players:
         raise _OtherLayout
     has_names = all(row.kinds[row.indent] == TEXT for row in rows)
     start = min(row.indent for row in rows) + has_names
     above = [row for row in grid.rows if row.line < rows[0].line]
     width = max(len(row.cells) for row in rows)
-    top = above[-1] if above and len(above[-1].cells) == width and above[-1].filled > 1 else None
     if width <= start:
         raise _OtherLayout
-    chances = _chances(grid, rows, range(start, width))
+    labels = _labels_over(above[-1], start, width, game) if above else None
+    if has_header and labels is None:
+        raise _OtherLayout
+    grid.note_skipped(above[:-1] if labels else above, "text above the table")
+    chances = _chances(grid, rows, range(start, start + len(labels) if labels else width))
     names = [row.cell(start - 1).rstrip(":") for row in rows] if has_names else None
-    return _by_player(grid, game, chances, names, top.cells[start:] if top else None)
+    return _by_player(grid, game, chances, names, labels)
+
+
+def _labels_over(top: Row, start: int, width: int, game: Game) -> list[str] | None:
+    """A header that lists the actions may lack its corner, or reach past the last number."""
+    known = _known_labels(game)
+    for labels in (top.cells, top.cells[start:]):
+        is_known = known.issuperset(map(label_key, labels))
+        if len(labels) >= width - start and (is_known or _numbered_from(labels, game) is not None):
+            return labels
+    return top.cells[start:] if len(top.cells) == width and top.filled > 1 else None
 
 
 def _are_remarks(rows: list[Row]) -> bool:
@@ -256,6 +283,11 @@ def _are_remarks(rows: list[Row]) -> bool:
 def _column_a_player(grid: Grid, game: Game) -> Reading:
     block, used = _block(grid)
     has_labels = block.usual.kind(used[0]) == TEXT
+    known = _known_labels(game)
+    while block.above and _is_action_row(block.above[-1], used[0], known):
+        block.rows.insert(0, block.above.pop())
+    while block.below and _is_action_row(block.below[0], used[0], known):
+        block.rows.append(block.below.pop(0))
     top = tables.take_header(grid, block)
     has_labels = has_labels or (top is not None and len(used) == game.n_players + 1)
     columns = used[has_labels:]
@@ -264,8 +296,14 @@ def _column_a_player(grid: Grid, game: Game) -> Reading:
     labels = [row.cell(used[0]) for row in block.rows] if has_labels else None
     names = [top.cell(c) for c in columns] if top else None
     reading = _by_player(grid, game, _chances(grid, block.rows, columns).T, names, labels)
+    tables.note_surroundings(grid, block)
     grid.notices.append("Each column was read as one player's strategy.")
     return reading
+
+
+def _is_action_row(row: Row, column: int, known: set[str]) -> bool:
+    """An action that few play has so few numbers that its row can pass for a remark."""
+    return label_key(row.cell(column)) in known and TEXT not in row.kinds[column + 1 :]
 
 
 def _by_player(
@@ -276,16 +314,32 @@ def _by_player(
         chances = chances[order]
     elif names:
         grid.notices.append("The names are not the players', so strategies were taken in order.")
+    if labels is not None and (first := _numbered_from(labels, game)) is not None:
+        grid.notices.append(f"The actions were read as numbered from {first}.")
+        chances, labels = chances[:, np.argsort([int(label) for label in labels])], None
     strategies = []
     for player, own in enumerate(chances):
         count = game.shape[player]
-        if labels is not None and game.actions and game.actions[player][:1] != ["0"]:
+        if labels is not None and not _cannot_match(labels, game, player):
             played = np.flatnonzero(own)
-            own = _arranged(own[played], [labels[a] for a in played], game, player, grid.notices)
+            places = action_order([labels[a] for a in played], game, player, grid.notices)
+            own = np.bincount(places, own[played], count)
         elif len(own) < count or own[count:].any():
             raise _OtherLayout
+        elif labels is not None:
+            own = _arranged(own[:count], labels[:count], game, player, grid.notices)
         strategies.append(own[:count])
     return {"strategies": as_strategies(game, strategies)}
+
+
+def _numbered_from(labels: list[str], game: Game) -> int | None:
+    """0 or 1, if the labels are not the game's but count through the longest list of actions."""
+    if _known_labels(game).issuperset(map(label_key, labels)):
+        return None
+    for first in (0, 1):
+        if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
+            return first
+    return None
 
 
 def _line_an_action(grid: Grid, game: Game) -> Reading:

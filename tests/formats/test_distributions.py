@@ -55,6 +55,47 @@ def test_strategies(write, text):
     assert play.distribution is None and [own.tolist() for own in play.strategies] == STRATEGIES
 
 
+@pytest.mark.parametrize("shape", [(3, 3), (2, 4), (2, 4, 3)])
+@pytest.mark.parametrize("layout", ["columns", "lines", "no corner"])
+@pytest.mark.parametrize(
+    ("in_game", "in_file"),
+    [
+        ("0 5 10 15", "0 5 10 15"),
+        ("0 low mid high", "0 low mid high"),
+        ("0 1 2 3", "0 1 2 3"),
+        ("0 1 2 3", "0.0 1.0 2.0 3.0"),
+        ("0 1 2 3", "1 2 3 4"),
+        ("a b c d", "0 1 2 3"),
+        ("a b c d", "a b c d"),
+    ],
+)
+def test_strategies_follow_their_labels_in_any_order(write, shape, layout, in_game, in_file):
+    players, rng = ["Ann", "Bob", "Cy"][: len(shape)], np.random.default_rng(0)
+    actions = [in_game.split()[:count] for count in shape]
+    game = gs.FiniteGame(gs.random_game(shape).payoffs, players=players, actions=actions)
+    for _ in range(10):
+        strategies = [rng.multinomial(7, np.ones(count) / count) / 7 for count in shape]
+        order = rng.permutation(max(shape))
+        rows = [["who", *(in_file.split()[a] for a in order)]]
+        for name, own in zip(players, strategies, strict=True):
+            rows.append([name, *(str(own[a]) if a < len(own) and own[a] else "" for a in order)])
+        if layout == "no corner":
+            del rows[0][0]
+        rows = zip(*rows, strict=True) if layout == "columns" else rows
+        text = "\n".join(map(",".join, rows))
+        for found, own in zip(
+            gs.load_distribution(write(text), game).strategies, strategies, strict=True
+        ):
+            assert found == pytest.approx(own), text
+
+
+@pytest.mark.parametrize(
+    "text", ["R,M,L,D,U\n.25,.75,.5,0,.5", "one,two,three,four\n.25,.75\n.5,0,.5"]
+)
+def test_labels_that_are_passed_over_are_named(write, text):
+    assert "Skipped text above" in gs.load_distribution(write(text), GAME).notices[0]
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".npy", ".json"])
 def test_in_a_2x2_game_only_the_sums_tell_the_two_apart(tmp_path, suffix):
     def load(rows):
