@@ -8,6 +8,9 @@ FILE_BYTES = 512 * 2**20
 TABLE_CELLS = 100_000_000
 """Numbers in one payoff table: players times profiles."""
 
+TEXT_CELLS = 20_000_000
+"""Cells in one text table or sheet. Each takes 100 to 200 bytes while it is read."""
+
 PLAYERS_IN_TABLE = 31
 """Players of a game given as a table, each of whom takes an array axis."""
 

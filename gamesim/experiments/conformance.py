@@ -25,6 +25,7 @@ from gamesim.learners.catalog import find_algorithm
 from gamesim.learners.fenced import FencedLearner
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.streams import Purpose, seed_for
+from gamesim.support.text import counted
 
 _SHUFFLED = "uniform(1, 30)"
 _LOSSY = "geometric(10), loss=0.4"
@@ -130,7 +131,7 @@ def _run(name: str, check: Callable[["_Trial"], object], trials: list["_Trial"])
             check(trial)
         except Exception as error:
             space = trial.space
-            where = f"{space} action{'s' * (space > 1)}" if isinstance(space, int) else repr(space)
+            where = counted(space, "action") if isinstance(space, int) else repr(space)
             return Finding(name, False, f"With {where}: {_describe(error)}")
     return Finding(name, True) if trials else Finding(name, None, "does not apply")
 

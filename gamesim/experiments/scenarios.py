@@ -26,7 +26,7 @@ from gamesim.experiments.simulate import simulate
 from gamesim.formats import bundled
 from gamesim.formats.loading import load_game
 from gamesim.formats.text import PathLike, as_path
-from gamesim.games.base import Game, action_labels, player_labels
+from gamesim.games.base import Game, action_labels, find_player, player_labels
 from gamesim.games.finite import FiniteGame
 from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names
 from gamesim.learners.seating import one_or_each
@@ -209,13 +209,11 @@ def _agents(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> list[AgentSet
 
 def _player(game: Game, who: Any) -> int:
     """An accent may be one character in the game's file and two in the scenario's."""
-    from gamesim.analysis.programs.objectives import find_player
-
     if isinstance(who, str) and who not in game.players:
         who = next(
             (own for own in game.players if normalize("NFC", own) == normalize("NFC", who)), who
         )
-    return find_player(game, who)
+    return find_player(game.players, who)
 
 
 def _comparison(file: "TomlFile", keys: "ScenarioKeys") -> dict[str, Any]:

@@ -11,11 +11,11 @@ from gamesim.formats import layout as tables
 from gamesim.formats.cells import EMPTY, PLAIN, TEXT, as_label, count_values, kinds_of, label_key
 from gamesim.formats.grid import Grid, Row
 from gamesim.formats.matrix_form import match_labels, read_matrix
-from gamesim.formats.text import counted, quoted
 from gamesim.formats.values import read_values
 from gamesim.games.base import Game
 from gamesim.games.distributions import SparseDistribution, as_joint, as_sparse, as_strategies
 from gamesim.support.arrays import Floats, Ints, split
+from gamesim.support.text import counted, quoted
 
 Reading = dict[str, Any]
 """A `distribution` or `strategies`, under that key."""

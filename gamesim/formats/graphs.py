@@ -12,15 +12,8 @@ from gamesim.formats.cells import FORMATTED, HOLES, PLAIN, TEXT, as_label, label
 from gamesim.formats.grid import Grid, Row, read_grid, text_grid
 from gamesim.formats.layout import is_total
 from gamesim.formats.options import as_flag
-from gamesim.formats.text import (
-    PathLike,
-    as_path,
-    counted,
-    failing_as,
-    naming,
-    quoted,
-    read_text,
-)
+from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
+from gamesim.support.text import counted, quoted
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats import delimited, spreadsheets
 from gamesim.formats.cells import EMPTY, count_values, kinds_of
-from gamesim.formats.text import PathLike, as_path, quoted, read_bytes, read_text
+from gamesim.formats.text import PathLike, as_path, read_bytes, read_text
 from gamesim.support.arrays import as_count
-
-TEXT_CELLS = 20_000_000
-"""Cells in one text table. Each takes 100 to 200 bytes while it is read."""
+from gamesim.support.text import quoted
 
 _COMMENTS_KEPT = 1000
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
@@ -101,7 +100,7 @@ def text_grid(
     )
     if separator == delimited.SPACE:
         _require_room(_rough_word_count(text))
-    elif text.count(separator) + len(lines) > TEXT_CELLS:
+    elif text.count(separator) + len(lines) > limits.TEXT_CELLS:
         # Spreadsheets can pad a small table with millions of empty cells.
         lines = [(number, line.rstrip(separator)) for number, line in lines]
         _require_room(sum(line.count(separator) + 1 for _, line in lines if line))
@@ -131,11 +130,7 @@ def _rough_word_count(text: str) -> int:
 
 
 def _require_room(cells: int) -> None:
-    if cells > TEXT_CELLS:
-        raise GamesimError(
-            f"the table has about {cells:,} cells, past the limit of {TEXT_CELLS:,} "
-            "(gamesim.formats.grid.TEXT_CELLS). Save the numbers as .npy."
-        )
+    limits.require("the rough number of cells", cells, "TEXT_CELLS", "Save the numbers as .npy.")
 
 
 def _filled(grid: Grid, rows: Iterable[tuple[int, list[str]]]) -> Grid:

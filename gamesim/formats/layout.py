@@ -8,11 +8,12 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
+from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.cells import EMPTY, MISSING, TEXT, VALUES, as_label, count_values, label_key
 from gamesim.formats.delimited import SPACE
-from gamesim.formats.grid import TEXT_CELLS, Grid, Row
-from gamesim.formats.text import counted, quoted
+from gamesim.formats.grid import Grid, Row
+from gamesim.support.text import counted, quoted
 
 TOTALS = {"total", "totals", "grand total", "sum", "row total", "column total"}
 
@@ -51,7 +52,7 @@ def find_block(grid: Grid) -> Block:
             "separator, as in separator=semicolon."
         )
     usual = _usual_row(numeric)
-    if len(rows) * len(usual.kinds) > 10 * TEXT_CELLS:
+    if len(rows) * len(usual.kinds) > 10 * limits.TEXT_CELLS:
         raise GamesimError(
             f"{grid.place(usual)} has {len(usual.kinds):,} cells, far more than most rows have."
         )

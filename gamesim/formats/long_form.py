@@ -14,9 +14,9 @@ from gamesim.formats import layout
 from gamesim.formats.cells import EMPTY, PAIR, TEXT, as_label, label_key
 from gamesim.formats.grid import Grid, Row
 from gamesim.formats.layout import Block
-from gamesim.formats.text import counted, quoted
 from gamesim.formats.values import read_values
 from gamesim.support.arrays import Floats, Ints
+from gamesim.support.text import counted, quoted
 
 _PAYOFF_WORDS = re.compile(r"payoff|utilit|reward|score|profit|return|win.?rate")
 _ACTION_WORDS = re.compile(r"action|strateg|^row|^col|player|agent")

@@ -25,9 +25,9 @@ from gamesim.formats.cells import (
 from gamesim.formats.delimited import SPACE
 from gamesim.formats.grid import Grid, Row
 from gamesim.formats.layout import Block
-from gamesim.formats.text import counted, quoted
 from gamesim.formats.values import read_values
 from gamesim.support.arrays import Floats
+from gamesim.support.text import counted, quoted
 
 _CORNER_WORDS = {"#", "id", "index", "no", "row", "name", "action", "strategy", "unnamed: 0"}
 _NOTE_COLUMNS = 20

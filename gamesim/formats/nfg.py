@@ -1,7 +1,6 @@
 """Gambit's .nfg format. The first player's action changes fastest from profile to profile."""
 
 import math
-import os
 import re
 from collections.abc import Iterator
 from typing import NoReturn
@@ -10,9 +9,11 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.formats.text import PathLike, as_path, counted, naming, quoted, read_text
+from gamesim.formats.text import PathLike, as_path, naming, read_text
 from gamesim.games.finite import FiniteGame
+from gamesim.support.archive import atomic_file
 from gamesim.support.arrays import Floats
+from gamesim.support.text import counted, quoted
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"', re.DOTALL)
 _TOKEN = re.compile(rf'[\s,]*+({_STRING.pattern}|[{{}}"]|[^\s,{{}}"]++|\Z)', re.DOTALL)
@@ -64,18 +65,8 @@ def write_nfg(game: FiniteGame, path: PathLike, *, labels: bool = False) -> None
     if not isinstance(game, FiniteGame):
         cure = " Use game.to_finite()." if hasattr(game, "to_finite") else ""
         raise GamesimError(f"Only a FiniteGame can be written as .nfg, not {game!r:.80}.{cure}")
-    file = as_path(path)
-    draft = file.parent / f".{file.name}.{os.getpid()}.part"
-    try:
-        stream = draft.open("w", encoding="utf-8", errors="replace", newline="\n")
-        try:
-            with stream:
-                stream.writelines(_lines(game, labels))
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise GamesimError(f"{path}: the file cannot be written ({error.strerror}).") from None
+    with atomic_file(as_path(path)) as file:
+        file.writelines(line.encode(errors="replace") for line in _lines(game, labels))
 
 
 def _lines(game: FiniteGame, labels: bool) -> Iterator[str]:

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from io import BytesIO
 from typing import Any
 
+from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.cells import VALUES, Stored, kind_of
 from gamesim.formats.text import failing_as, open_archive
 
 SUFFIXES = (".xlsx", ".xlsm")
 OTHER_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
-
-SHEET_CELLS = 20_000_000
-"""Cells in one sheet, counting the empty ones before the last cell of each row."""
 
 _LAST_ROW = 2**20
 _TABLE_NUMBERS = 4
@@ -56,10 +54,10 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
         count += len(cells)
-        if count > SHEET_CELLS or number > _LAST_ROW:
+        if count > limits.TEXT_CELLS or number > _LAST_ROW:
             raise GamesimError(
-                f"the sheet is past the limit of {SHEET_CELLS:,} cells in {_LAST_ROW:,} rows "
-                "(gamesim.formats.spreadsheets.SHEET_CELLS). Save the numbers as .npy."
+                f"the sheet is past the limit of {limits.TEXT_CELLS:,} cells in {_LAST_ROW:,} rows "
+                "(gamesim.limits.TEXT_CELLS). Save the numbers as .npy."
             )
         yield number, cells
 

@@ -14,9 +14,10 @@ from gamesim.formats.layout import Block, find_block
 from gamesim.formats.long_form import Profiles, is_long, read_profiles
 from gamesim.formats.matrix_form import Matrix, match_labels, read_matrix
 from gamesim.formats.options import as_choice, as_flag, as_number
-from gamesim.formats.text import PathLike, as_path, counted, naming, quoted
+from gamesim.formats.text import PathLike, as_path, naming
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats
+from gamesim.support.text import counted, quoted
 
 
 def read_table(

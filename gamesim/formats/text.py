@@ -136,15 +136,6 @@ def failing_as(message: str) -> Iterator[None]:
         raise GamesimError(f"{message} ({detail:.200}).") from None
 
 
-def quoted(text: str) -> str:
-    """A user's text for a message: short, and with no control characters."""
-    return repr(str(text) if len(text) <= 40 else text[:37] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _marked_encoding(content: bytes) -> str | None:
     for mark, name in _MARKS:
         if content.startswith(mark):

@@ -12,9 +12,10 @@ from gamesim.formats.cells import FORMATTED, HOLES, INVALID, MISSING, TEXT, kind
 from gamesim.formats.delimited import NO_SEPARATOR, SPACE
 from gamesim.formats.grid import Grid, Row, read_grid
 from gamesim.formats.options import as_choice, as_flag, as_number
-from gamesim.formats.text import PathLike, as_path, counted, naming, quoted
+from gamesim.formats.text import PathLike, as_path, naming
 from gamesim.formats.values import read_values
 from gamesim.support.arrays import Floats
+from gamesim.support.text import counted, quoted
 
 _LOST_WORDS = {"inf", "+inf", "infinity", "∞", "lost", "timeout", "timed out", "*"}
 _DELAY_WORDS = re.compile(r"(?<![a-z])(delays?|latenc(y|ies)|rtt|lag|duration|elapsed)(?![a-z])")

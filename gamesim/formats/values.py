@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats import cells as cell_types
 from gamesim.formats.cells import HOLES, PAIR, PLAIN, SPELT_WITH, VALUES, Stored
-from gamesim.formats.grid import TEXT_CELLS, Grid, Row
-from gamesim.formats.text import counted, quoted
+from gamesim.formats.grid import Grid, Row
 from gamesim.support.arrays import Floats
+from gamesim.support.text import counted, quoted
 
 Namer = Callable[[int, int], str]
 """From a row and a column of the values to words that let a person find the cell."""
@@ -31,7 +32,7 @@ def read_values(
 
     `holding` is "numbers", "pairs", or None to tell from the cells.
     """
-    if len(rows) * len(columns) > TEXT_CELLS:
+    if len(rows) * len(columns) > limits.TEXT_CELLS:
         raise GamesimError(f"{len(rows):,} rows of up to {len(columns):,} cells are too many.")
     texts, kinds = _gathered(rows, columns)
 

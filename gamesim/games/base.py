@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.action_sets import ActionSet
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
 from gamesim.support.fingerprint import fingerprint
@@ -218,3 +218,18 @@ def rounding_slack(ranges: Floats, is_single: bool = False) -> Floats:
     """How far each player's payoff may stray by rounding, if need be in single precision."""
     span, size = ranges[..., 1] - ranges[..., 0], np.abs(ranges).max(axis=-1)
     return 1e-9 * span + 1e-15 * size + is_single * np.minimum(2e-7 * size, 1e-4 * span)
+
+
+def find_player(players: Sequence[str], who: Any) -> int:
+    """A player's place. Text is a label if one matches; otherwise it is an index from 0."""
+    text = str(who)
+    if isinstance(who, str):
+        text = text if text in players else text.strip()
+        if players.count(text) > 1:
+            raise GamesimError(f"Several players are labelled {text!r}; give an index from 0.")
+        if text in players:
+            return players.index(text)
+    if text.isdecimal() and len(text) < 19 and int(text) < len(players):
+        return int(text)
+    listed = unknown_name("player", who, players)
+    raise GamesimError(f"{listed} Or give an index from 0 to {len(players) - 1}.")

@@ -8,11 +8,11 @@ import numpy as np
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.experiments.result import About
-from gamesim.formats.text import counted
 from gamesim.games.distributions import SparseDistribution
 from gamesim.report.document import Table
 from gamesim.report.words import action, amount, between, label, listed, number, percent
 from gamesim.support.arrays import Floats, Ints
+from gamesim.support.text import counted
 
 _PLAYERS_IN_COLUMNS = 4
 _NEGLIGIBLE = 1e-9

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from gamesim.experiments.result import Result
-from gamesim.formats.text import counted
 from gamesim.report import play
 from gamesim.report.document import Document
 from gamesim.report.words import between, label, listed, number, percent
+from gamesim.support.text import counted
 
 
 def summarise_run(result: Result, most: int) -> Document:

@@ -1,4 +1,4 @@
-"""Keeping users' text as text wherever it is shown."""
+"""Text for people to read, in which users' own words stay text."""
 
 import unicodedata
 
@@ -9,6 +9,15 @@ def printable(text: object) -> str:
         repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or c in _BIDI else c
         for c in str(text)
     )
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, and with no control characters."""
+    return repr(str(text) if len(text) <= 40 else text[:37] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def spreadsheet_text(text: str) -> str:

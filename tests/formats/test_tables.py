@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.formats import grid
 
 MATRIX = [[1.5, -2, 30], [4, 0.25, -6]]
 LABELS = [["Up", "Down"], ["L", "M", "R"]]
@@ -277,7 +276,7 @@ def test_mistakes_are_refused_with_their_place(write, text, message):
 
 
 def test_too_many_cells_are_refused(write, monkeypatch):
-    monkeypatch.setattr(grid, "TEXT_CELLS", 50)
+    monkeypatch.setattr("gamesim.limits.TEXT_CELLS", 50)
     for line in ("1,1,1,1,1,1,1,1\n", "1 1 1 1 1 1 1 1\n"):
         with pytest.raises(gs.GamesimError, match="TEXT_CELLS"):
             gs.load_game(write(line * 8))

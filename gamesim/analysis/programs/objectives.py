@@ -8,7 +8,7 @@ import numpy as np
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.games.base import Game
+from gamesim.games.base import Game, find_player
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, as_floats
 
@@ -63,23 +63,8 @@ def read_objective(game: Game, objective: Any) -> Objective:
     kind, colon, who = objective.partition(":")
     kind = kind.strip().lower().replace("_", "-")
     if kind == "player" and colon:
-        player = find_player(game, who)
+        player = find_player(game.players, who)
         return Objective(kind, f"player:{game.players[player]}", player)
     if colon or kind not in NAMES:
         raise unknown_name("objective", objective, [*NAMES, "player:LABEL_OR_INDEX"])
     return Objective(kind, kind)
-
-
-def find_player(game: Game, who: Any) -> int:
-    """A player's place. Text is a label if one matches; otherwise it is an index from 0."""
-    text = str(who)
-    if isinstance(who, str):
-        text = text if text in game.players else text.strip()
-        if game.players.count(text) > 1:
-            raise GamesimError(f"Several players are labelled {text!r}; give an index from 0.")
-        if text in game.players:
-            return game.players.index(text)
-    if text.isdecimal() and len(text) < 19 and int(text) < game.n_players:
-        return int(text)
-    listed = unknown_name("player", who, game.players)
-    raise GamesimError(f"{listed} Or give an index from 0 to {game.n_players - 1}.")

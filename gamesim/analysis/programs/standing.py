@@ -14,12 +14,11 @@ from gamesim.analysis.programs.correlated import maximise, settle
 from gamesim.analysis.programs.generation import NO_EXTRAS, least
 from gamesim.analysis.programs.highs import Entries, to_simplex
 from gamesim.analysis.programs.incentives import Incentives
-from gamesim.analysis.programs.objectives import find_player
 from gamesim.analysis.programs.solve import solve
 from gamesim.analysis.programs.tables import as_table, require_tabular, restored
 from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.errors import GamesimError
-from gamesim.games.base import Game, rounding_slack
+from gamesim.games.base import Game, find_player, rounding_slack
 from gamesim.games.distributions import EdgeDistribution, as_joint
 from gamesim.support.arrays import Floats, Ints, as_count
 
@@ -75,7 +74,7 @@ def cce_polygon(game: Game, players: Sequence[Any] = (0, 1), *, max_corners: int
     game = require_tabular(game)
     if np.ndim(players) != 1 or len(players) != 2:
         raise GamesimError(f"players must be two labels or indices, got {players!r}.")
-    pair = [find_player(game, who) for who in players]
+    pair = [find_player(game.players, who) for who in players]
     max_corners = as_count(max_corners, "max_corners", 4)
     table = as_table(game, "Finding the CCE payoffs", "Use a smaller graph.")
     if table.n_players == 2 and table.is_constant_sum:

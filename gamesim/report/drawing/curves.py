@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from gamesim.errors import GamesimError
 from gamesim.experiments.result import Result
+from gamesim.games.base import find_player
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY, positive
 from gamesim.report.play import averages_are_nash
@@ -89,7 +90,7 @@ def strategies(result: Result, player: Any = 0, *, ax: Axes | None = None) -> Ax
     """
     style.require(result, Result)
     about, curve = result.about, result.curve
-    i = style.player_index(about, player)
+    i = find_player(about.players, player)
     if i >= len(curve.strategies):
         raise GamesimError(
             f"Strategies over time are kept for the first {len(curve.strategies)} players only."

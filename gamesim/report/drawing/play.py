@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from gamesim.errors import GamesimError
 from gamesim.experiments.result import About, Result
+from gamesim.games.base import find_player
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY
@@ -104,7 +105,7 @@ def _pair(about: About, players: Sequence[Any] | None) -> tuple[int, int]:
     if len(about.players) < 2:
         raise GamesimError("This plot needs a game of two or more players.")
     players = (0, 1) if players is None else players
-    found = [style.player_index(about, who) for who in players] if np.ndim(players) == 1 else []
+    found = [find_player(about.players, who) for who in players] if np.ndim(players) == 1 else []
     if len(found) != 2 or found[0] == found[1]:
         raise GamesimError(f"players must be two different labels or indices, got {players!r}.")
     return found[0], found[1]

@@ -1,13 +1,11 @@
 """What the plots share. Series differ in marker or dashes too, so colour is never the only cue."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gamesim.analysis.programs.objectives import find_player
 from gamesim.errors import GamesimError
 from gamesim.experiments.result import About
 from gamesim.report.words import label
@@ -35,11 +33,6 @@ def require(outcome: Any, kind: type) -> None:
             f"This plot takes a {kind.__name__}, got {type(outcome).__name__}. "
             "A comparison's runs are in cells[i].result."
         )
-
-
-def player_index(about: About, who: Any) -> int:
-    game: Any = SimpleNamespace(players=about.players, n_players=len(about.players))
-    return find_player(game, who)
 
 
 def series(index: int) -> dict[str, Any]:
