@@ -193,7 +193,10 @@ def _matrix(grid: Grid, game: Game) -> Reading:
         raise _OtherLayout
     is_bare = (len(block.rows), len(used)) == game.shape and TEXT not in block.usual.kinds
     is_bare = is_bare and block.rows[0].kind(used[0]) != EMPTY
-    matrix = read_matrix(grid, block, None, False if is_bare else None, "numbers")
+    if _is_framed(block, used, game):
+        matrix = read_matrix(grid, block, True, True, "numbers")
+    else:
+        matrix = read_matrix(grid, block, None, False if is_bare else None, "numbers")
     joint = _zero_for_empty(grid, matrix.rows, matrix.columns, matrix.values[..., 0])
     down, across = matrix.row_labels, matrix.column_labels
     if _names_players(down, game) or _names_players(across, game):
@@ -210,10 +213,22 @@ def _matrix(grid: Grid, game: Game) -> Reading:
     return {"distribution": as_joint(game, joint)}
 
 
-def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
-    return (
-        labels is not None and match_labels(list(dict.fromkeys(labels)), game.players) is not None
+def _is_framed(block: tables.Block, used: list[int], game: Game) -> bool:
+    """Whether the first row and column are labels, though they look like the table's numbers."""
+    top, *rows = block.rows
+    down, across = [row.cell(used[0]) for row in rows], [top.cell(c) for c in used[1:]]
+    return top.kind(used[0]) in (EMPTY, TEXT) and all(
+        match_labels(labels, own) or match_labels(labels, [str(a) for a in range(len(own))])
+        for labels, own in zip((down, across), game.actions or [], strict=True)
     )
+
+
+def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
+    if labels is None or match_labels(list(dict.fromkeys(labels)), game.players) is None:
+        return False
+    # Players A and B may have the actions a and b.
+    given = set(labels)
+    return given == set(game.players) or not any(given <= set(own) for own in game.actions or [])
 
 
 def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
@@ -314,6 +329,10 @@ def _by_player(
         chances = chances[order]
     elif names:
         grid.notices.append("The names are not the players', so strategies were taken in order.")
+    if labels is not None and all(labels == own for own in game.actions or []):
+        labels = None
+    elif labels is not None and len(set(labels) - {""}) < len([*filter(None, labels)]):
+        raise _OtherLayout  # Actions repeat in a list of profiles.
     if labels is not None and (first := _numbered_from(labels, game)) is not None:
         grid.notices.append(f"The actions were read as numbered from {first}.")
         chances, labels = chances[:, np.argsort([int(label) for label in labels])], None

@@ -89,6 +89,25 @@ def test_strategies_follow_their_labels_in_any_order(write, shape, layout, in_ga
             assert found == pytest.approx(own), text
 
 
+@pytest.mark.parametrize("shape", [(2, 2), (2, 4), (4, 3)])
+@pytest.mark.parametrize("layout", ["", "A/B", "long"])
+@pytest.mark.parametrize("labels", ["0 1 2 3", "0 5 10 15", "0 lo mid hi", "a b c d"])
+def test_joint_tables_follow_their_labels_in_any_order(write, shape, layout, labels):
+    names, rng = labels.split(), np.random.default_rng(0)
+    actions = [names[:count] for count in shape]
+    game = gs.FiniteGame(gs.random_game(shape).payoffs, players=["A", "B"], actions=actions)
+    for _ in range(10):
+        joint = rng.multinomial(13, np.full(shape, 1 / np.prod(shape)).ravel()).reshape(shape) / 13
+        down, across = map(rng.permutation, shape)
+        if layout == "long":
+            lines = [f"{names[a]},{names[b]},{joint[a, b]}" for a in down for b in across]
+        else:
+            lines = [",".join([layout, *(names[b] for b in across)])]
+            lines += [",".join([names[a], *map(str, joint[a, across])]) for a in down]
+        found = gs.load_distribution(write("\n".join(lines)), game).distribution
+        assert found == pytest.approx(joint), lines
+
+
 @pytest.mark.parametrize(
     "text", ["R,M,L,D,U\n.25,.75,.5,0,.5", "one,two,three,four\n.25,.75\n.5,0,.5"]
 )
