@@ -304,6 +304,11 @@ def _column_a_player(grid: Grid, game: Game) -> Reading:
     while block.below and _is_action_row(block.below[0], used[0], known):
         block.rows.append(block.below.pop(0))
     top = tables.take_header(grid, block)
+    if top is not None and len(used) > game.n_players + 1:
+        named = [c for c in used[1:] if top.cell(c) in game.players]
+        if len(named) == game.n_players:
+            used = [used[0], *named]
+            grid.notices.append("Skipped the columns that carry no player's name.")
     has_labels = has_labels or (top is not None and len(used) == game.n_players + 1)
     columns = used[has_labels:]
     if len(columns) != game.n_players or any(block.usual.kind(c) == TEXT for c in columns):

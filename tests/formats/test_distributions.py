@@ -43,6 +43,7 @@ def test_joint_distributions(write, text):
         "NE,1/4,3/4,1/2,0,1/2\nNE,1,0,1,0,0\n",
         "0.25\n0.75\n0.5\n0\n0.5",
         "Bob,Ann\n0.5,0.25\n0,0.75\n0.5,",
+        "move,Ann,Bob,note\nR,0,.5,x\nD,.75,0,y\nL,0,.5,z\nU,.25,0,w",
         ",R,M,L,D,U\nAnn,,,,.75,.25\nBob,.5,0,.5,,",
         "player,action,p\nBob,R,.5\nBob,L,.5\nAnn,D,.75\nAnn,U,.25",
         json.dumps(STRATEGIES),
