@@ -65,7 +65,10 @@ def write_nfg(game: FiniteGame, path: PathLike, *, labels: bool = False) -> None
     if not isinstance(game, FiniteGame):
         cure = " Use game.to_finite()." if hasattr(game, "to_finite") else ""
         raise GamesimError(f"Only a FiniteGame can be written as .nfg, not {game!r:.80}.{cure}")
-    with atomic_file(as_path(path)) as file:
+    target = as_path(path)
+    if not target.parent.exists():
+        raise GamesimError(f"{path}: the file cannot be written (there is no such folder).")
+    with atomic_file(target) as file:
         file.writelines(line.encode(errors="replace") for line in _lines(game, labels))
 
 

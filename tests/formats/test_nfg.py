@@ -117,6 +117,8 @@ def test_openspiel_reads_what_we_write(tmp_path, shape):
 def test_what_cannot_be_written(tmp_path):
     with pytest.raises(gs.GamesimError, match="to_finite"):
         gs.write_nfg(gs.load_game("channel_choice"), tmp_path / "out.nfg")
+    with pytest.raises(gs.GamesimError, match="cannot be written"):
+        gs.write_nfg(gs.load_game("chicken"), tmp_path / "absent" / "out.nfg")
     (tmp_path / "a file").touch()
     with pytest.raises(gs.GamesimError, match=r"Could not write .*out\.nfg"):
         gs.write_nfg(gs.load_game("chicken"), tmp_path / "a file" / "out.nfg")
