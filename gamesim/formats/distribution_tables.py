@@ -334,13 +334,8 @@ def _by_player(
         chances = chances[order]
     elif names:
         grid.notices.append("The names are not the players', so strategies were taken in order.")
-    if labels is not None and all(labels == own for own in game.actions or []):
-        labels = None
-    elif labels is not None and len(set(labels) - {""}) < len([*filter(None, labels)]):
-        raise _OtherLayout  # Actions repeat in a list of profiles.
-    if labels is not None and (first := _numbered_from(labels, game)) is not None:
-        grid.notices.append(f"The actions were read as numbered from {first}.")
-        chances, labels = chances[:, np.argsort([int(label) for label in labels])], None
+    if labels is not None and (columns := _in_action_order(labels, game, grid.notices)) is not None:
+        chances, labels = chances[:, columns], None
     strategies = []
     for player, own in enumerate(chances):
         count = game.shape[player]
@@ -354,6 +349,20 @@ def _by_player(
             own = _arranged(own[:count], labels[:count], game, player, grid.notices)
         strategies.append(own[:count])
     return {"strategies": as_strategies(game, strategies)}
+
+
+def _in_action_order(labels: list[str], game: Game, notices: list[str]) -> Ints | None:
+    """One order of the labels that serves every player, or None if each must match its own."""
+    if all(labels == own for own in game.actions or []):
+        return np.arange(len(labels))
+    filled = [label for label in labels if label]
+    if len(set(filled)) < len(filled):
+        raise _OtherLayout  # Actions repeat in a list of profiles.
+    first = _numbered_from(labels, game)
+    if first is None:
+        return None
+    notices.append(f"The actions were read as numbered from {first}.")
+    return np.argsort([int(label) for label in labels])
 
 
 def _numbered_from(labels: list[str], game: Game) -> int | None:
