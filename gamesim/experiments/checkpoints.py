@@ -17,6 +17,7 @@ from gamesim.experiments.replica import Replica
 from gamesim.support import archive
 
 FORMAT_VERSION = 1
+STORED_TYPES = {"Summary": Summary, "Play": Play}
 SECONDS_BETWEEN = 3.0
 _NAME = re.compile(r"job(\d+)-replica(\d+)(\.previous)?\.zip")
 
@@ -50,9 +51,7 @@ class Checkpoints:
         latest, previous = self._paths(key)
         for path in filter(Path.exists, (latest, previous)):
             try:
-                stored = archive.read(
-                    path, "checkpoint", FORMAT_VERSION, {"Summary": Summary, "Play": Play}
-                )
+                stored = archive.read(path, "checkpoint", FORMAT_VERSION, STORED_TYPES)
             except archive.Unreadable as error:
                 has_earlier = path == latest and previous.exists()
                 cure = "goes on from the checkpoint before" if has_earlier else "starts again"

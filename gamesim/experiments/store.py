@@ -20,8 +20,16 @@ from gamesim.support import archive
 
 FORMAT_VERSION = 1
 _RECORDS = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback, Result)
-_DISTRIBUTIONS = (ActionSample, EdgeDistribution, SparseDistribution)
-_COMPARISONS = (Cell, Comparison, Difference, Estimate)
+_OTHERS = (
+    ActionSample,
+    EdgeDistribution,
+    SparseDistribution,
+    Cell,
+    Comparison,
+    Difference,
+    Estimate,
+)
+STORED_TYPES = {kind.__name__: kind for kind in (*_RECORDS, *_OTHERS)}
 
 
 def result_path(path: str | Path) -> Path:
@@ -60,8 +68,7 @@ def holds_finished_result(path: Path) -> bool:
 
 def read_stored(path: str | Path) -> tuple[Any, Any]:
     """The result, and the identity of the run that made it."""
-    types = {kind.__name__: kind for kind in (*_RECORDS, *_DISTRIBUTIONS, *_COMPARISONS)}
-    content = archive.read(result_path(path), "result", FORMAT_VERSION, types)
+    content = archive.read(result_path(path), "result", FORMAT_VERSION, STORED_TYPES)
     result = content["result"]
     return _with_objects(result, _game_from(content["game"], result.about)), content["identity"]
 
