@@ -4,9 +4,9 @@ import pickle
 
 import gamesim as gs
 from benchmarks.measure import best_time, in_fresh_process, print_table
-from gamesim.experiments.job import make_job
-from gamesim.experiments.processes import shipped
-from gamesim.experiments.replica import Replica
+from gamesim.runner.executors.processes import shipped
+from gamesim.runner.job import make_job
+from gamesim.runner.replica import Replica
 
 WARM_UP = """
 import networkx as nx, warnings

@@ -37,12 +37,12 @@ _EXPORTS = {
     "formats.graphs": ["load_graph"],
     "experiments.simulate": ["simulate"],
     "experiments.compare": ["compare"],
-    "experiments.comparison": ["Comparison"],
-    "experiments.conformance": ["check_learner"],
-    "experiments.recorder": ["Recorder"],
-    "experiments.scenarios": ["load_scenario"],
-    "experiments.result": ["Result"],
-    "experiments.store": ["load_result"],
+    "results.comparison": ["Comparison"],
+    "testing.conformance": ["check_learner"],
+    "envs.recorder": ["Recorder"],
+    "scenario.scenarios": ["load_scenario"],
+    "results.result": ["Result"],
+    "results.store": ["load_result"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

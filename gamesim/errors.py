@@ -25,6 +25,17 @@ class GamesimWarning(UserWarning):
     """A result that is valid but may not mean what was hoped."""
 
 
+class Notice(str):
+    """A sentence for the user, with a `code` by which a program knows what it is about."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> "Notice":
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+
 def unknown_name(what: str, name: object, known: Iterable[str]) -> GamesimError:
     """The error for a name that is not among `known`, with the closest one suggested."""
     choices = sorted(known)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gamesim.experiments.job import make_job
+from gamesim.runner.job import make_job
 
 
 def stream(seed, player, purpose=0, replica=0):

@@ -60,15 +60,15 @@ class Analyzer(ABC):
     def averages(self, play: Play) -> Floats:
         """The players' marginals or mean actions, end to end."""
 
-    def digest(self, play: Play) -> Floats:
+    def statistics(self, play: Play) -> Floats:
         """A short vector, kept at each snapshot, whose mean over replicas gives the gap."""
         return np.zeros(0)
 
-    def gap_from_digest(self, digest: Floats) -> float:
+    def gap_from_statistics(self, statistics: Floats) -> float:
         """The CCE gap, or NaN where a snapshot cannot give it."""
         return math.nan
 
-    def regret_from_digest(self, digest: Floats) -> float:
+    def regret_from_statistics(self, statistics: Floats) -> float:
         return math.nan
 
     def ne_gap_from_averages(self, averages: Floats) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from gamesim.analysis.assessment import Deviation
 from gamesim.analysis.intervals import MeanBounds
 from gamesim.games.calls import CallPolicy, CallPool
-from gamesim.games.referee import payoff_failure
+from gamesim.games.evaluation import payoff_failure
 from gamesim.games.simulated import Noise, SimulatedGame
 from gamesim.support.arrays import Floats
 

@@ -39,7 +39,7 @@ class Console:
     def show(self, document: Document, data: Any) -> None:
         """The summary, or with --json the `data`."""
         if self.as_json:
-            from gamesim.experiments.result import plain
+            from gamesim.results.result import plain
 
             self.write(json.dumps(plain(data), allow_nan=False))
             self.untold += document.warnings

@@ -15,14 +15,14 @@ from gamesim.cli.console import Console, tell
 from gamesim.cli.flags import Texts, pairs
 from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError
-from gamesim.experiments.result import About, Result, plain
-from gamesim.experiments.store import load_result
 from gamesim.formats import arrays
-from gamesim.formats.distributions import Play, load_distribution
+from gamesim.formats.distributions import GivenPlay, load_distribution
 from gamesim.formats.options import option_names, require_known
 from gamesim.formats.text import as_path, naming
 from gamesim.games.base import Game
 from gamesim.report.equilibria import summarise_check, summarise_solution
+from gamesim.results.result import About, Result, plain
+from gamesim.results.store import load_result
 
 
 def solve(
@@ -50,7 +50,7 @@ def check(console: Console, target: str, options: Texts, source: str, reading: T
     console.show(summarise_check(about, found, uniform, place), data)
 
 
-def _read_play(source: str, game: Game, options: dict[str, Any]) -> Play:
+def _read_play(source: str, game: Game, options: dict[str, Any]) -> GivenPlay:
     path = as_path(source)
     if not (path.is_dir() or path.suffix.lower() == ".zip"):
         require_known(options, option_names(load_distribution))
@@ -59,10 +59,10 @@ def _read_play(source: str, game: Game, options: dict[str, Any]) -> Play:
     result = load_result(path)
     if not isinstance(result, Result) or result.distribution is None:
         raise GamesimError(f"{source} holds no single distribution; give the folder of a run.")
-    return Play(result.distribution)
+    return GivenPlay(result.distribution)
 
 
-def _standing(game: Game, play: Play) -> Standing | None:
+def _standing(game: Game, play: GivenPlay) -> Standing | None:
     """The gaps stand without it, so a game that is too large gets a notice and no error."""
     if not isinstance(game, Tabular):
         return None

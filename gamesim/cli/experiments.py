@@ -8,11 +8,11 @@ from typing import Any
 from gamesim.cli.console import Console, tell
 from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError, RunFailed
-from gamesim.experiments.comparison import Comparison
-from gamesim.experiments.store import holds_finished_result, load_result, result_path
 from gamesim.formats.text import as_path, read_text
 from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
+from gamesim.results.comparison import Comparison
+from gamesim.results.store import holds_finished_result, load_result, result_path
 from gamesim.support import archive
 
 _PAGE, _PLOT, _TABLE, _COMMAND = "report.html", "plot.png", "results.csv", "command.txt"

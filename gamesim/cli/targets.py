@@ -2,9 +2,9 @@
 
 from gamesim.cli.console import tell
 from gamesim.cli.flags import Texts, pairs
-from gamesim.experiments.result import About
-from gamesim.experiments.scenarios import Scenario, open_target
 from gamesim.report.play import shape_of
+from gamesim.results.result import About
+from gamesim.scenario.scenarios import Scenario, open_target
 
 
 def read_target(target: str, options: Texts) -> Scenario:

@@ -13,7 +13,7 @@ from gamesim.engine.mailbox import FEEDBACK, Mailbox
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.base import Game
-from gamesim.games.referee import allowed_payoffs, bad_payoff, caused_failure, payer_failure
+from gamesim.games.evaluation import allowed_payoffs, bad_payoff, caused_failure, source_failure
 from gamesim.learners.base import STRATEGY, Algorithm, Plan
 from gamesim.schedules import Schedule, grid
 from gamesim.support import streams
@@ -77,20 +77,20 @@ class Match:
         def seed(player: int, purpose: Purpose) -> np.random.SeedSequence:
             return seed_for(lineup.seed, replica, player, purpose)
 
-        self._payer = game.payer(seed(0, Purpose.NOISE))
-        self._failures = self._payer.failures
+        self._source = game.payoff_source(seed(0, Purpose.NOISE))
+        self._failures = self._source.failures
         # Always read-only, since numba would compile the loop again for the other kind of array.
-        self._game_data = self._payer.layout.view(), self._payer.values.view()
+        self._game_data = self._source.layout.view(), self._source.values.view()
         for array in self._game_data:
             array.flags.writeable = False
         seeds = [seed(i, Purpose.PLAY) for i in range(len(seats))]
-        self._brains = [
+        self._instances = [
             s.plan.start(own, self._failures) for s, own in zip(seats, seeds, strict=True)
         ]
         self._rngs = isolated(np.array([streams.state(own) for own in seeds]))
         self.ledger = isolated(np.zeros((len(seats), loop.LEDGER_WIDTH)))
 
-        widths = [game.action_starts[-1], len(seats) + self._payer.extra]
+        widths = [game.action_starts[-1], len(seats) + self._source.extra]
         widths.append(game.strategy_starts[-1] if mixed else 0)
         self.chunk = int(
             np.clip(_CHUNK_NUMBERS // sum(widths), 1, min(_CHUNK_ROUNDS, lineup.rounds))
@@ -106,16 +106,18 @@ class Match:
         self._scales = _scales(game)
 
     def _lay_out(self) -> Any:
-        game, seats, brains = self.lineup.game, self.lineup.seats, self._brains
+        game, seats, instances = self.lineup.game, self.lineup.seats, self._instances
         table = np.zeros((len(seats), loop.SEAT_WIDTH), np.int64)
-        table[:, :3] = [(b.act.entry, b.update.entry, b.strategy.address) for b in brains]
+        table[:, :3] = [(b.act.entry, b.update.entry, b.strategy.address) for b in instances]
 
-        shared = {id(brain.constants): brain.constants for brain in brains}
+        shared = {id(instance.constants): instance.constants for instance in instances}
         starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
         self._constants = np.concatenate([*shared.values(), [0.0]])
-        self._states = isolated(np.concatenate([*(brain.state for brain in brains), [0.0]]))
-        table[:, loop.CONSTANTS] = [starts[id(brain.constants)] for brain in brains]
-        table[:, loop.STATE] = offsets([len(brain.state) for brain in brains])[:-1]
+        self._states = isolated(
+            np.concatenate([*(instance.state for instance in instances), [0.0]])
+        )
+        table[:, loop.CONSTANTS] = [starts[id(instance.constants)] for instance in instances]
+        table[:, loop.STATE] = offsets([len(instance.state) for instance in instances])[:-1]
         table[:, loop.ACTION] = game.action_starts[:-1]
         table[:, loop.MIXTURE] = game.strategy_starts[:-1]
         is_full = [seat.algorithm.feedback == "full" for seat in seats]
@@ -161,7 +163,7 @@ class Match:
         return Rounds(first, self._steps[0, :row], actions, outcomes, strategies)
 
     def _run(self, first: int, start: int, stop: int) -> tuple[int, int, int]:
-        payer, box = self._payer, self._mailbox
+        source, box = self._source, self._mailbox
         needs_reveal = self._seats[:, loop.FULL_SIZE].any()
         outcome: tuple[int, int, int] = loop.play_rounds(
             first,
@@ -170,7 +172,7 @@ class Match:
             self.lineup.rounds,
             (self._seats, self._scales, self.ledger, self._constants, self._states, self._rngs),
             (box.words, box.numbers, box.wheel, box.counters),
-            (payer.play.entry, payer.reveal.entry if needs_reveal else 0, *self._game_data),
+            (source.play.entry, source.reveal.entry if needs_reveal else 0, *self._game_data),
             self._steps,
             self._delays.values,
             *self._buffers,
@@ -183,7 +185,7 @@ class Match:
         if status == loop.BAD_PAYOFF:
             return bad_payoff(game, player, outcome[player], actions, t)
         if status == loop.GAME_FAILED:
-            return payer_failure(game, self._payer, t, actions)
+            return source_failure(game, self._source, t, actions)
         name = self.lineup.seats[player].algorithm.name
         subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
         return caused_failure(subject, self._failures.pop() if self._failures else None)
@@ -204,7 +206,7 @@ class Match:
 
     def notes(self) -> dict[str, Any]:
         """What the game counted along the way, such as clipped payoffs."""
-        return self._payer.notes()
+        return self._source.notes()
 
     def save(self) -> dict[str, Any]:
         return {
@@ -214,8 +216,8 @@ class Match:
             "rngs": self._rngs,
             "delay_rngs": self._delays.save(),
             "in_flight": self._mailbox.save(),
-            "python_states": [brain.save() for brain in self._brains],
-            "game": self._payer.save(),
+            "python_states": [instance.save() for instance in self._instances],
+            "game": self._source.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -225,9 +227,9 @@ class Match:
         self._rngs[:] = saved["rngs"]
         self._delays.restore(saved["delay_rngs"])
         self._mailbox.restore(saved["in_flight"])
-        for brain, state in zip(self._brains, saved["python_states"], strict=True):
-            brain.restore(state)
-        self._payer.restore(saved["game"])
+        for instance, state in zip(self._instances, saved["python_states"], strict=True):
+            instance.restore(state)
+        self._source.restore(saved["game"])
 
 
 def _scales(game: Game) -> Floats:

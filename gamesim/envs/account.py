@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gamesim.delays import DelayStream
-from gamesim.envs.feedback import Sample, masked_info
+from gamesim.envs.feedback import DelayedPayoff, masked_info
 from gamesim.errors import GamesimError
 
 
@@ -95,7 +95,7 @@ class Account:
 
     def info(self, inner: dict[str, Any]) -> dict[str, Any]:
         """The environment's own info, with the samples that landed in this step."""
-        samples = [Sample(*sample) for sample in self._shown]
+        samples = [DelayedPayoff(*sample) for sample in self._shown]
         if self._slots:
             info = {**inner, **masked_info(samples, self._slots)}
         else:

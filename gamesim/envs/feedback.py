@@ -13,7 +13,7 @@ from gamesim.support.arrays import as_count
 from gamesim.support.streams import Purpose, seed_for
 
 
-class Sample(NamedTuple):
+class DelayedPayoff(NamedTuple):
     origin: int
     """The step that earned it, counting from 1."""
     payoff: Any
@@ -40,7 +40,9 @@ def as_slots(slots: Any) -> int | None:
     return None if slots is None else as_count(slots, "slots")
 
 
-def masked_info(samples: list[Sample], slots: int, shape: tuple[int, ...] = ()) -> dict[str, Any]:
+def masked_info(
+    samples: list[DelayedPayoff], slots: int, shape: tuple[int, ...] = ()
+) -> dict[str, Any]:
     """The first samples as arrays of a fixed size, with zeros in the empty slots."""
     origins, payoffs = np.zeros(slots, np.int64), np.zeros((slots, *shape))
     for slot, sample in enumerate(samples[:slots]):

@@ -16,11 +16,11 @@ from gamesim.envs.feedback import Episode, as_slots, next_episode
 from gamesim.envs.player import Player
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.games.referee import Referee
+from gamesim.games.evaluation import PayoffEvaluator
 from gamesim.learners.agent import Agent
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import default_learner, find_algorithm
-from gamesim.learners.seating import each_player, lateness_of, options_for, tunings_for
+from gamesim.lineup.seating import each_player, lateness_of, options_for, tunings_for
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.streams import Purpose
 
@@ -112,7 +112,7 @@ class GameEnv(ParallelEnv):
         episode, rounds = next_episode(self.episode, seed), _as_rounds(self.max_cycles)
         for watcher in self.watchers:
             watcher.episode_ends()
-        self.referee = Referee(self.game, episode.stream(0, Purpose.NOISE))
+        self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
         self.episode, self.round, self._rounds = episode, 0, rounds
         self.agents = list(self.possible_agents)
         self._waits: list[float] = []
@@ -135,11 +135,11 @@ class GameEnv(ParallelEnv):
         for player in players[len(waits) :]:
             waits.append(next(player.delays))
         row = played if self._is_finite else np.concatenate(played)
-        outcome = self.referee.payoffs(t, row)
+        outcome = self.evaluator.payoffs(t, row)
         feedback = payoffs = outcome.tolist()
         if self._has_full:
             feedback = [
-                self.referee.reveal(t, row, i) if player.is_full else payoffs[i]
+                self.evaluator.reveal(t, row, i) if player.is_full else payoffs[i]
                 for i, player in enumerate(players)
             ]
         for watcher in self.watchers:
@@ -233,17 +233,17 @@ class GameEnv(ParallelEnv):
         """A game has nothing to draw."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """A referee holds addresses, so a copy gets a new one with the same memory."""
+        """A evaluator holds addresses, so a copy gets a new one with the same memory."""
         state = dict(vars(self))
         if self.episode is not None:
-            state["referee"] = self.referee.payer.save()
+            state["evaluator"] = self.evaluator.source.save()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if self.episode is not None:
-            self.referee = Referee(self.game, self.episode.stream(0, Purpose.NOISE))
-            self.referee.payer.restore(state["referee"])
+            self.evaluator = PayoffEvaluator(self.game, self.episode.stream(0, Purpose.NOISE))
+            self.evaluator.source.restore(state["evaluator"])
 
 
 class _Turns(parallel_to_aec_wrapper):

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gamesim.delays import Delay, DelayStream
-from gamesim.envs.feedback import Sample, masked_info
+from gamesim.envs.feedback import DelayedPayoff, masked_info
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import Box
 from gamesim.games.base import Game, as_action
@@ -43,7 +43,7 @@ class Player:
     def start(self, seed: np.random.SeedSequence, rounds: int) -> tuple[Any, dict[str, Any]]:
         self.delays, self._rounds = DelayStream(self.delay, seed), rounds
         self._due: dict[float, list[tuple[int, float, Any, Any]]] = {}
-        self._waiting: list[Sample] = []
+        self._waiting: list[DelayedPayoff] = []
         self._heard_before = self.heard
         info = {} if self.slots is None else masked_info([], self.slots, self._sample_shape)
         return self._blank.copy(), info
@@ -90,7 +90,7 @@ class Player:
         if t in self._due:
             for origin, payoff, _, feedback in (landed := self._due.pop(t)):
                 reward += payoff
-                samples.append(Sample(origin, feedback))
+                samples.append(DelayedPayoff(origin, feedback))
             origin, payoff, action, _ = landed[-1]
             observation[HAS_SAMPLE] = 1.0
             share = (payoff - self._low) / self._span
@@ -110,7 +110,7 @@ class Player:
         self.heard += len(samples) - len(self._waiting)
         return observation, reward, masked_info(samples, self.slots, self._sample_shape)
 
-    def _last_info(self, samples: list[Sample]) -> dict[str, Any]:
+    def _last_info(self, samples: list[DelayedPayoff]) -> dict[str, Any]:
         """No action follows the last step, so what lands in it counts as missing."""
         missing = self._rounds - (self.heard - self._heard_before)
         if self.slots is None:

@@ -1,1 +1,1 @@
-"""Whole runs: tuning, replicas, executors, checkpoints and results."""
+"""The verbs that run learners on games."""

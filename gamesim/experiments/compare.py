@@ -11,9 +11,14 @@ import numpy as np
 from gamesim.analysis.analyzer import analyzer_for, as_confidence
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.experiments.comparison import METRICS, Cell, Comparison, rank
-from gamesim.experiments.execution import Progress
-from gamesim.experiments.job import (
+from gamesim.games.base import Game
+from gamesim.learners.base import Algorithm
+from gamesim.learners.catalog import TUNINGS
+from gamesim.lineup.naming import named_delays
+from gamesim.results.comparison import METRICS, Cell, Comparison, rank
+from gamesim.results.result import About
+from gamesim.runner.execution import Progress
+from gamesim.runner.job import (
     DEFAULT_ROUNDS,
     Job,
     algorithms_for,
@@ -21,14 +26,9 @@ from gamesim.experiments.job import (
     make_job,
     require_known,
 )
-from gamesim.experiments.naming import named_delays
-from gamesim.experiments.pooling import versions
-from gamesim.experiments.recording import Summary
-from gamesim.experiments.result import About
-from gamesim.experiments.running import result_of, run_jobs
-from gamesim.games.base import Game
-from gamesim.learners.base import Algorithm
-from gamesim.learners.catalog import TUNINGS
+from gamesim.runner.pooling import versions
+from gamesim.runner.recording import Summary
+from gamesim.runner.running import result_of, run_jobs
 from gamesim.support.arrays import as_seed
 
 MODES = ("self-play", "head-to-head")

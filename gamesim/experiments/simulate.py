@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from gamesim.errors import GamesimError
-from gamesim.experiments.execution import Progress
-from gamesim.experiments.job import DEFAULT_ROUNDS, make_job, require_known
-from gamesim.experiments.result import Result
-from gamesim.experiments.running import result_of, run_jobs
 from gamesim.games.base import Game
+from gamesim.results.result import Result
+from gamesim.runner.execution import Progress
+from gamesim.runner.job import DEFAULT_ROUNDS, make_job, require_known
+from gamesim.runner.running import result_of, run_jobs
 
 
 def simulate(
@@ -80,7 +80,7 @@ def simulate(
     if all(value is None for value in calls.values()):
         job = make_job(game, delay=1 if delay is None else delay, **arguments)
     else:
-        from gamesim.experiments.live import make_live_job
+        from gamesim.runner.live import make_live_job
 
         if client is not None:
             raise GamesimError("Real delays run here; give executor=client.get_executor() instead.")

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats import arrays, spreadsheets
-from gamesim.formats.distribution_tables import action_order, read_play
-from gamesim.formats.grid import read_grid, text_grid
-from gamesim.formats.matrix_form import match_labels
+from gamesim.formats import arrays
 from gamesim.formats.options import as_choice
+from gamesim.formats.tables import spreadsheets
+from gamesim.formats.tables.distributions import action_order, read_play
+from gamesim.formats.tables.grid import read_grid, text_grid
+from gamesim.formats.tables.matrix_form import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.games.base import Game
 from gamesim.games.distributions import (
@@ -35,7 +36,7 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*[\[{][^\]]*,)")
 
 
 @dataclass(frozen=True, eq=False)
-class Play:
+class GivenPlay:
     """For `assess(game, play.distribution, strategies=play.strategies)`. One of the two is None."""
 
     distribution: Any = None
@@ -54,7 +55,7 @@ def load_distribution(
     decimal: str | None = None,
     sheet: str | None = None,
     skip: int = 0,
-) -> Play:
+) -> GivenPlay:
     """The play in a table, a JSON file or a NumPy file, checked against a game's actions.
 
     `layout` is "matrix", "long" or "strategies". In a file with all the players' strategies on
@@ -100,28 +101,28 @@ def _from_arrays(found: dict[str, np.ndarray]) -> Any:
     return {"strategies": list(found.values()) if is_unnamed else found}
 
 
-def _as_play(found: Any, game: Game, layout: str | None, notices: list[str]) -> Play:
+def _as_play(found: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
     if not isinstance(found, dict):
         return _by_sums(found, game, layout, notices)
     if found.get("distribution") is not None and layout != "strategies":
-        return Play(_joint(found["distribution"], game), None, notices)
+        return GivenPlay(_joint(found["distribution"], game), None, notices)
     for key in _STRATEGY_KEYS:
         if found.get(key) is not None:
             if key == "marginals" and layout is None:
                 notices.append("The file has marginals only, so any correlation in play is lost.")
-            return Play(None, _strategies(found[key], game, notices), notices)
+            return GivenPlay(None, _strategies(found[key], game, notices), notices)
     if match_labels(list(found), game.players) is not None:
-        return Play(None, _strategies(found, game, notices), notices)
+        return GivenPlay(None, _strategies(found, game, notices), notices)
     raise GamesimError(
         "expected the key distribution, strategies or marginals, or a key for each player; found "
         f"{', '.join(map(repr, list(found)[:10])) or 'none'}."
     )
 
 
-def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> Play:
+def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
     is_nested = isinstance(found, list) and all(isinstance(own, list | dict) for own in found)
     if is_nested and (len(set(map(len, found))) > 1 or any(isinstance(o, dict) for o in found)):
-        return Play(None, _strategies(found, game, notices), notices)
+        return GivenPlay(None, _strategies(found, game, notices), notices)
     array = as_floats(found, "the probabilities")
     total, n_players = array.sum(), game.n_players
     is_end_to_end = array.squeeze().shape == (sum(game.shape),)
@@ -129,7 +130,7 @@ def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> 
     sums_to_each = abs(total - n_players) <= SUM_TOLERANCE * n_players < abs(total - 1)
     if layout == "strategies" or (layout is None and could_be_strategies and sums_to_each):
         rows = split(array.ravel(), game.strategy_starts) if is_end_to_end else array.tolist()
-        return Play(None, _strategies(rows, game, notices), notices)
+        return GivenPlay(None, _strategies(rows, game, notices), notices)
     if array.ndim == 1 and array.size == math.prod(game.shape) and n_players > 1:
         notices.append("The list was read with the last player's action changing fastest.")
         array = array.reshape(game.shape)
@@ -138,7 +139,7 @@ def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> 
             f"the probabilities sum to {total:.6g}. A joint distribution sums to 1, and one "
             f"strategy a player would sum to {n_players}."
         )
-    return Play(as_joint(game, array), None, notices)
+    return GivenPlay(as_joint(game, array), None, notices)
 
 
 def _joint(found: Any, game: Game) -> Any:

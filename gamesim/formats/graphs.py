@@ -7,11 +7,19 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from gamesim.errors import GamesimError
-from gamesim.formats import delimited
-from gamesim.formats.cells import FORMATTED, HOLES, PLAIN, TEXT, as_label, label_key, to_number
-from gamesim.formats.grid import Grid, Row, read_grid, text_grid
-from gamesim.formats.layout import is_total
 from gamesim.formats.options import as_flag
+from gamesim.formats.tables import delimited
+from gamesim.formats.tables.cells import (
+    FORMATTED,
+    HOLES,
+    PLAIN,
+    TEXT,
+    as_label,
+    label_key,
+    to_number,
+)
+from gamesim.formats.tables.grid import Grid, Row, read_grid, text_grid
+from gamesim.formats.tables.layout import is_total
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.support.text import counted, quoted
 

@@ -8,10 +8,10 @@ from typing import Any
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats import arrays, bundled, code, graphs
 from gamesim.formats.graph_games import game_on_graph
-from gamesim.formats.grid import read_grid
 from gamesim.formats.nfg import read_nfg
 from gamesim.formats.options import from_text, option_names, options_for, require_known
-from gamesim.formats.tables import read_table
+from gamesim.formats.tables.games import read_table
+from gamesim.formats.tables.grid import read_grid
 from gamesim.formats.text import PathLike, as_path, naming
 from gamesim.games.base import Game
 

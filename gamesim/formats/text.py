@@ -163,9 +163,9 @@ def _tidied(text: str) -> str:
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\0" in text:
         text = text.replace("\0", " ")
-    fence = _OPENING_FENCE.match(text)
-    if fence and text.rstrip().endswith("\n```"):
-        text = text[: fence.start(1)] + text[fence.end(1) :].rstrip().removesuffix("```")
+    guard = _OPENING_FENCE.match(text)
+    if guard and text.rstrip().endswith("\n```"):
+        text = text[: guard.start(1)] + text[guard.end(1) :].rstrip().removesuffix("```")
     return text
 
 

@@ -7,13 +7,22 @@ import numpy as np
 
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError
-from gamesim.formats import arrays, layout
-from gamesim.formats.cells import FORMATTED, HOLES, INVALID, MISSING, TEXT, kind_of, label_key
-from gamesim.formats.delimited import NO_SEPARATOR, SPACE
-from gamesim.formats.grid import Grid, Row, read_grid
+from gamesim.formats import arrays
 from gamesim.formats.options import as_choice, as_flag, as_number
+from gamesim.formats.tables import layout
+from gamesim.formats.tables.cells import (
+    FORMATTED,
+    HOLES,
+    INVALID,
+    MISSING,
+    TEXT,
+    kind_of,
+    label_key,
+)
+from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
+from gamesim.formats.tables.grid import Grid, Row, read_grid
+from gamesim.formats.tables.values import read_values
 from gamesim.formats.text import PathLike, as_path, naming
-from gamesim.formats.values import read_values
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 

@@ -12,7 +12,7 @@ from gamesim.games.base import (
     PLAY,
     REVEAL,
     Game,
-    Payer,
+    PayoffSource,
     action_labels,
     declared_ranges,
     rounding_slack,
@@ -145,15 +145,15 @@ class Adversary(Game):
         self._require_in_range(costs.min(), costs.max())
         return list(costs.tolist())
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """For arms and for an array, the outcome ends with the round's row of costs."""
         size = self.shape[0]
         if self.table is not None:
             layout = np.array([size, len(self.table), self.is_finite], dtype=np.int64)
-            return Payer(_play_table, _reveal_row, layout, self.table.ravel(), extra=size)
+            return PayoffSource(_play_table, _reveal_row, layout, self.table.ravel(), extra=size)
         history = History(self)
-        payer = Payer(None, _reveal_row, np.array([size]), extra=size * self.is_finite)
-        payer.save, payer.restore = history.save, history.restore
+        source = PayoffSource(None, _reveal_row, np.array([size]), extra=size * self.is_finite)
+        source.save, source.restore = history.save, history.restore
 
         def outcome_of(t: int, action: Floats) -> list[float]:
             if not self.is_finite:
@@ -169,12 +169,12 @@ class Adversary(Game):
                 history.extend(action[None])
             return 0
 
-        payer.diagnose = outcome_of
-        payer.play = self._kernel if self.is_compiled else Callback(PLAY, play, payer.failures)
+        source.diagnose = outcome_of
+        source.play = self._kernel if self.is_compiled else Callback(PLAY, play, source.failures)
         if not isinstance(self.spaces[0], int):
-            payer.reveal = reveal_slope
-            payer.layout, payer.values = slope_data(payer.play.address, 1, [self.spaces[0]])
-        return payer
+            source.reveal = reveal_slope
+            source.layout, source.values = slope_data(source.play.address, 1, [self.spaces[0]])
+        return source
 
     @cached_property
     def _kernel(self) -> Any:

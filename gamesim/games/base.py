@@ -32,12 +32,12 @@ Space = int | ActionSet
 
 
 @dataclass
-class Payer:
+class PayoffSource:
     """One replica's source of payoffs.
 
     `play` and `reveal` are kernels or `Callback`s; a callback leaves its error in `failures`.
     A round's outcome is the players' payoffs followed by `extra` numbers for the analysis.
-    `save` and `restore` are for a payer that remembers anything between rounds.
+    `save` and `restore` are for a source that remembers anything between rounds.
     """
 
     play: Any
@@ -52,6 +52,9 @@ class Payer:
     """Repeats a round in Python, to raise the error that a compiled `play` could not keep."""
     notes: Callable[[], dict[str, Any]] = dict
     """Counts for the result's `details`, which adds them up over replicas."""
+
+
+Payer = PayoffSource  # its name in release 0.1
 
 
 class Game(ABC):
@@ -72,20 +75,22 @@ class Game(ABC):
     is_compiled: bool = True
     """Whether payoffs are computed without calling Python."""
     has_full_feedback: bool = True
-    """Whether its payer can `reveal`."""
+    """Whether its source can `reveal`."""
     is_adaptive: bool = True
     """Whether what a player faces can depend on its past actions."""
 
-    @abstractmethod
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """The payoffs for one replica. Randomness may depend on `noise` and the round only."""
+        if not hasattr(self, "payer"):  # this method's name in release 0.1
+            raise GamesimError(f"{type(self).__name__} must define payoff_source(noise).")
+        return self.payer(noise)
 
     @abstractmethod
     def identity(self) -> list[Any]:
         """The arrays, numbers and functions that fix the payoffs, for a resume to compare."""
 
     @cached_property
-    def digest(self) -> str:
+    def fingerprint(self) -> str:
         """Taken once, since a user's function may log its calls in what it reads."""
         return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 

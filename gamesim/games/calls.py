@@ -18,7 +18,7 @@ import cloudpickle
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.games.referee import caused_failure
+from gamesim.games.evaluation import caused_failure
 from gamesim.games.simulated import Noise, SimulatedGame
 from gamesim.support.arrays import as_count
 

@@ -12,12 +12,12 @@ from gamesim.games.base import (
     PLAY,
     REVEAL,
     Game,
-    Payer,
+    PayoffSource,
     declared_ranges,
     player_labels,
     rounding_slack,
 )
-from gamesim.games.referee import allowed_payoffs, as_payoffs, bad_payoff, payer_failure
+from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, source_failure
 from gamesim.support.arrays import Floats, Ints, offsets, split
 from gamesim.support.compiled import (
     Callback,
@@ -87,7 +87,7 @@ class ConvexGame(Game):
             return None
         return compiled
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         failures: list[BaseException] = []
         width, count = int(self.action_starts[-1]), self.n_players
 
@@ -98,7 +98,9 @@ class ConvexGame(Game):
 
         own = self._kernel or Callback(PLAY, play, failures)
         layout, values = slope_data(own.address, count, self.action_sets)
-        return Payer(own, reveal_slope, layout, values, failures=failures, diagnose=self._call)
+        return PayoffSource(
+            own, reveal_slope, layout, values, failures=failures, diagnose=self._call
+        )
 
     def _call(self, t: int, actions: Floats) -> list[float]:
         function = getattr(self.payoff, "py_func", self.payoff)
@@ -112,12 +114,12 @@ class ConvexGame(Game):
 
     def payoffs_at(self, points: Floats) -> Floats:
         """Every player's payoff at each row of `points`, checked against the declared ranges."""
-        payer = self.payer(np.random.SeedSequence(0))
+        source = self.payoff_source(np.random.SeedSequence(0))
         points = np.array(points, dtype=np.float64, order="C")
         payoffs = np.empty((len(points), self.n_players))
-        done = _play_rows(payer.play.address, payer.layout, payer.values, points, payoffs)
+        done = _play_rows(source.play.address, source.layout, source.values, points, payoffs)
         if done < len(points):
-            raise payer_failure(self, payer, None, points[done])
+            raise source_failure(self, source, None, points[done])
         low, high = allowed_payoffs(self).T
         for row, player in np.argwhere(~((low <= payoffs) & (payoffs <= high))):
             raise bad_payoff(self, player, payoffs[row, player], points[row], None)

@@ -12,7 +12,7 @@ from gamesim.games.base import (
     PLAY,
     REVEAL,
     Game,
-    Payer,
+    PayoffSource,
     action_labels,
     declared_ranges,
     player_labels,
@@ -74,9 +74,9 @@ class FiniteGame(Game):
     def identity(self) -> list[Any]:
         return [self.payoffs]
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         layout = np.array([self.n_players, self.payoffs[0].size, *self.shape], dtype=np.int64)
-        return Payer(_play, _reveal, layout, self.payoffs.reshape(-1))
+        return PayoffSource(_play, _reveal, layout, self.payoffs.reshape(-1))
 
 
 def _shape_mistake(shape: tuple[int, ...]) -> str:

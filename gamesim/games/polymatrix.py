@@ -18,7 +18,7 @@ from gamesim.games.base import (
     PLAY,
     REVEAL,
     Game,
-    Payer,
+    PayoffSource,
     action_labels,
     declared_ranges,
     rounding_slack,
@@ -149,9 +149,9 @@ class PolymatrixGame(Game):
     def identity(self) -> list[Any]:
         return [self.edges, self.row_payoffs, self.column_payoffs]
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         layout, values = self._packed
-        return Payer(_play, _reveal, layout, values)
+        return PayoffSource(_play, _reveal, layout, values)
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:

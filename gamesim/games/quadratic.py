@@ -13,7 +13,7 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, Simplex
-from gamesim.games.base import PLAY, REVEAL, Payer, rounding_slack
+from gamesim.games.base import PLAY, REVEAL, PayoffSource, rounding_slack
 from gamesim.games.convex import ConvexGame, as_action_sets
 from gamesim.support.arrays import Floats, Ints, as_floats, isolated, offsets
 from gamesim.support.compiled import Pointer, kernel, shift
@@ -114,9 +114,9 @@ class QuadraticGame(ConvexGame):
             slopes.append(np.linalg.norm(steepest))
         return np.array(slopes) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         layout, values = self._packed
-        return Payer(_play, _reveal, layout, isolated(values))
+        return PayoffSource(_play, _reveal, layout, isolated(values))
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:

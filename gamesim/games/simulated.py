@@ -7,9 +7,9 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
-from gamesim.games.base import PLAY, Game, Payer, declared_ranges, player_labels
+from gamesim.games.base import PLAY, Game, PayoffSource, declared_ranges, player_labels
 from gamesim.games.convex import as_action_sets
-from gamesim.games.referee import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
+from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
 from gamesim.support.arrays import as_count, split
 from gamesim.support.compiled import Callback, Pointer
 
@@ -79,14 +79,14 @@ class SimulatedGame(Game):
                 clipped += 1
         return payoffs, clipped
 
-    def payer(self, noise: np.random.SeedSequence) -> Payer:
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         failures: list[BaseException] = []
         counts = {"clipped": 0}
-        width, source = int(self.action_starts[-1]), Noise(noise)
+        width, streams = int(self.action_starts[-1]), Noise(noise)
 
         def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
             row = actions[:width]
-            returned = self.simulator(self.profile(row), source.for_call(t))
+            returned = self.simulator(self.profile(row), streams.for_call(t))
             payoffs, clipped = self.checked(returned, row, t)
             counts["clipped"] += clipped
             for player, payoff in enumerate(payoffs):
@@ -94,7 +94,7 @@ class SimulatedGame(Game):
             return 0
 
         own = Callback(PLAY, play, failures)
-        return Payer(
+        return PayoffSource(
             own, failures=failures, save=counts.copy, restore=counts.update, notes=counts.copy
         )
 

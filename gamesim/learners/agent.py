@@ -71,21 +71,21 @@ class Agent:
         key = as_count(replica, "replica", 0), as_count(player, "player", 0)
         stream = streams.seed_for(entropy, *key, streams.Purpose.PLAY)
         self._failures: list[BaseException] = []
-        self._brain = self.plan.start(stream, self._failures)
+        self._instance = self.plan.start(stream, self._failures)
         self._rng = streams.state(stream)
         self._memos: dict[int, bytes] = {}
         self._steps: list[tuple[float, float]] = []
         self._bind()
 
     def _bind(self) -> None:
-        brain, size = self._brain, self.setting.size
-        self._act = prototype(ACT)(brain.act.address)
-        self._update = prototype(UPDATE)(brain.update.address)
-        self._strategy = prototype(STRATEGY)(brain.strategy.address)
+        instance, size = self._instance, self.setting.size
+        self._act = prototype(ACT)(instance.act.address)
+        self._update = prototype(UPDATE)(instance.update.address)
+        self._strategy = prototype(STRATEGY)(instance.strategy.address)
         self._action, self._feedback = np.zeros(size), np.zeros(size)
         self._memo = np.zeros(max(self.plan.memo_size, 1))
         self._memo_bytes = self._memo.data.cast("B")
-        self._own = brain.constants.ctypes.data, brain.state.ctypes.data
+        self._own = instance.constants.ctypes.data, instance.state.ctypes.data
         self._at_rng, self._at_action, self._at_memo, self._at_feedback = (
             array.ctypes.data for array in (self._rng, self._action, self._memo, self._feedback)
         )
@@ -222,8 +222,8 @@ class Agent:
         return {
             "counts": [self.round, self.used, self.discarded],
             "rng": self._rng,
-            "state": self._brain.state,
-            "python_state": self._brain.save(),
+            "state": self._instance.state,
+            "python_state": self._instance.save(),
             "tickets": np.array(list(self._memos), dtype=np.int64),
             "memos": np.frombuffer(b"".join(self._memos.values())).reshape(-1, len(self._memo)),
         }
@@ -231,8 +231,8 @@ class Agent:
     def _resume(self, progress: dict[str, Any]) -> None:
         self.round, self.used, self.discarded = progress["counts"]
         self._rng[:] = progress["rng"]
-        self._brain.state[:] = progress["state"]
-        self._brain.restore(copy.deepcopy(progress["python_state"]))
+        self._instance.state[:] = progress["state"]
+        self._instance.restore(copy.deepcopy(progress["python_state"]))
         memos = (memo.tobytes() for memo in progress["memos"])
         self._memos = dict(zip(progress["tickets"].tolist(), memos, strict=True))
 

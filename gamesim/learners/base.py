@@ -61,7 +61,7 @@ class Setting:
 
 
 @dataclass
-class Brain:
+class LearnerInstance:
     """One running learner. `save` and `restore` cover whatever is not in `state`."""
 
     act: Any
@@ -94,11 +94,11 @@ class Plan:
     """How the learner differs from the algorithm that the bound is proved for."""
     is_compiled: bool = True
 
-    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> Brain:
+    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
         """A fresh learner. One that calls Python leaves any exception in `failures`."""
         state = np.array(self.state, dtype=np.float64)
         constants = np.ascontiguousarray(self.constants, dtype=np.float64)
-        return Brain(self.act, self.update, self.strategy, constants, state)
+        return LearnerInstance(self.act, self.update, self.strategy, constants, state)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.learners.base import ACT, ONE, STRATEGY, UPDATE, Brain, KnownHorizon, Plan
+from gamesim.learners.base import ACT, ONE, STRATEGY, UPDATE, KnownHorizon, LearnerInstance, Plan
 from gamesim.support.arrays import Floats
 from gamesim.support.compiled import Pointer, call, helper, kernel, shift
 
@@ -44,7 +44,7 @@ def epoch_table(bound: KnownHorizon) -> Floats:
 class _DoublingPlan(Plan):
     inner: Plan
 
-    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> Brain:
+    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
         inner = self.inner.start(seed, failures)
         # Compiled learners have the same constants every time, so players can share them.
         constants = self.__dict__.get("_shared")

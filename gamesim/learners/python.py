@@ -15,8 +15,8 @@ from gamesim.learners.base import (
     UPDATE,
     ZERO,
     Algorithm,
-    Brain,
     KnownHorizon,
+    LearnerInstance,
     Plan,
     Setting,
 )
@@ -145,9 +145,9 @@ class _PythonPlan(Plan):
     learner: type[Learner]
     setting: Setting
 
-    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> Brain:
+    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
         bridge = _Bridge(self, streams.generator(seed))
-        return Brain(
+        return LearnerInstance(
             Callback(ACT, bridge.act, failures),
             Callback(UPDATE, bridge.update, failures),
             Callback(STRATEGY, bridge.strategy, failures),

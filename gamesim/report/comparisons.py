@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gamesim.experiments.comparison import METRICS, Comparison, Estimate
 from gamesim.report import play
 from gamesim.report.document import Document, Table
 from gamesim.report.words import amount, label, listed, number, percent
+from gamesim.results.comparison import METRICS, Comparison, Estimate
 from gamesim.support.text import counted
 
 _LABEL_WIDTH = 44

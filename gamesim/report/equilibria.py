@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.experiments.result import About
 from gamesim.report import play
 from gamesim.report.document import Document
 from gamesim.report.words import amount, label, number, percent
+from gamesim.results.result import About
 
 if TYPE_CHECKING:
     from gamesim.analysis.programs.solve import Solution

@@ -15,9 +15,9 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from gamesim.errors import GamesimError, GamesimWarning
-from gamesim.experiments.comparison import Comparison
-from gamesim.experiments.result import Result
 from gamesim.report.drawing import comparisons, curves, graphs, play, style
+from gamesim.results.comparison import Comparison
+from gamesim.results.result import Result
 
 _DOTS_PER_INCH = 160
 _POLYGON_PROFILES = 2_500

@@ -5,12 +5,12 @@ from typing import Any
 
 import jinja2
 
-from gamesim.experiments.comparison import Comparison
 from gamesim.report.document import Table
 from gamesim.report.figures import Picture, figures_for
 from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
 from gamesim.report.words import label
+from gamesim.results.comparison import Comparison
 from gamesim.support.text import printable
 
 _PAGE_ROWS = 20

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.experiments.result import About
 from gamesim.games.distributions import SparseDistribution
 from gamesim.report.document import Table
 from gamesim.report.words import action, amount, between, label, listed, number, percent
+from gamesim.results.result import About
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gamesim.experiments.result import Result
 from gamesim.report import play
 from gamesim.report.document import Document
 from gamesim.report.words import between, label, listed, number, percent
+from gamesim.results.result import Result
 from gamesim.support.text import counted
 
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gamesim.experiments.comparison import Comparison
 from gamesim.report.comparisons import summarise_comparison
 from gamesim.report.document import Document
 from gamesim.report.runs import summarise_run
+from gamesim.results.comparison import Comparison
 
 
 def summarise(outcome: Any, most: int) -> Document:

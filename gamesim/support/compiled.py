@@ -16,9 +16,14 @@ import pkgutil
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property
+from inspect import get_annotations
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+
+from gamesim.support.arrays import Floats
 
 Pointer = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,6 +52,39 @@ def shift(pointer: Pointer, start: int) -> Pointer:
 def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
     """A tuple of arrays, one for each stretch of a pointer."""
     return tuple(pointer[start:end] for start, end in zip(starts, ends, strict=True))
+
+
+class Record:
+    """Names for the numbers at a pointer: a subclass annotates each field as a float or an int.
+
+    In compiled code `Fields(pointer).name` reads and writes that number in place, at no cost.
+    In Python it does the same to an array, or with several rows to each row's field.
+    """
+
+    dtype: ClassVar[np.dtype[np.void]]
+    size: ClassVar[int]
+    is_helper: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        fields = get_annotations(cls, eval_str=True).items()
+        cls.dtype = np.dtype([(n, "i8" if kind is int else "f8") for n, kind in fields], align=True)
+        cls.size = len(fields)
+
+    def __new__(cls, pointer: Pointer) -> Self:
+        return pointer[..., : cls.size].view(cls.dtype).view(np.recarray)[..., 0]
+
+    @classmethod
+    def packed(cls, **values: float) -> Floats:
+        """The numbers of one record, with 0 in the fields left out."""
+        record = np.zeros(1, cls.dtype)
+        for name, value in values.items():
+            record[name] = value
+        return record.view(np.float64)
+
+
+def after(record: Record) -> Pointer:
+    """A pointer to the floats that follow a record."""
+    raise NotImplementedError("only compiled code looks past a record")
 
 
 def call(address: int, *arguments: Any) -> int:
@@ -91,7 +129,7 @@ class Compiled:
         with _lock:
             if self._built is None:
                 reached = _reached_from(self.function)
-                helpers = {own for own in reached if getattr(own, "is_helper", False) is True}
+                helpers = {each for each in reached if getattr(each, "is_helper", False) is True}
                 lowering.register(helpers - _registered)
                 _registered.update(helpers)
                 self._built = lowering.build(_versioned(self.function, reached), self.signature)
@@ -166,7 +204,9 @@ def _reached_from(function: Any) -> list[Any]:
             value = getattr(value, "py_func", value)
             if isinstance(value, int | float):
                 reached.append(value)
-            elif isinstance(value, FunctionType) and value not in reached:
+            elif isinstance(value, type) and issubclass(value, Record):
+                reached += [value, value.dtype]
+            elif isinstance(value, FunctionType) and all(value is not v for v in reached):
                 reached.append(value)
                 pending.append(value)
     return reached

@@ -26,7 +26,29 @@ _TYPES = {
 
 def register(helpers: Iterable[Callable[..., Any]]) -> None:
     for function in helpers:
-        register_jitable(error_model="numpy", forceinline=True)(function)
+        if isinstance(function, type):
+            _register_record(function)
+        else:
+            register_jitable(error_model="numpy", forceinline=True)(function)
+
+
+def _register_record(fields: Any) -> None:
+    """numba holds a record as its address, so a pointer only needs another type."""
+    record = numba.from_dtype(fields.dtype)
+    extending.type_callable(fields)(lambda context: lambda pointer: record)
+    extending.lower_builtin(fields, types.CPointer)(
+        lambda context, builder, _, given: builder.bitcast(given[0], context.get_value_type(record))
+    )
+
+
+@extending.type_callable(compiled.after)
+def _type_after(context: Any) -> Any:
+    return lambda record: _TYPES["D"]
+
+
+@extending.lower_builtin(compiled.after, types.Record)
+def _after(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    return builder.bitcast(builder.gep(given[0], [ir.IntType(64)(1)]), ir.DoubleType().as_pointer())
 
 
 def build(function: Callable[..., Any], signature: str | None) -> Any:

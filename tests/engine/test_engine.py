@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import gamesim as gs
 from gamesim import limits
 from gamesim.engine.sampling import POINT, WEIGHT, Strata
-from gamesim.experiments.job import make_job
 from gamesim.learners import kit
+from gamesim.runner.job import make_job
 from tests.oracles import engine_actions
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")

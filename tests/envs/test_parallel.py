@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gamesim as gs
 from gamesim.engine import loop
 from gamesim.envs.parallel import agent_names
-from gamesim.experiments.job import make_job
+from gamesim.runner.job import make_job
 
 DELAYS = ["uniform(1, 30)", "geometric(8), loss=0.2", "t^0.5", 1]
 

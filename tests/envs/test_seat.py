@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.experiments.job import make_job
+from gamesim.runner.job import make_job
 
 DELAY = ["uniform(1, 20)", "geometric(5), loss=0.2", 3]
 

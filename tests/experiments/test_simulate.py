@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from tests.results import figures
+from tests.figures import figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 

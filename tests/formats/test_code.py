@@ -5,8 +5,8 @@ import cloudpickle
 import pytest
 
 import gamesim as gs
-from gamesim.experiments.naming import named_learner
 from gamesim.formats.code import load_object
+from gamesim.lineup.naming import named_learner
 
 GAME = """\
 import gamesim as gs

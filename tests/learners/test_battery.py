@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.experiments.naming import named_learner
 from gamesim.formats import bundled
 from gamesim.learners.catalog import find_algorithm, learner_names
+from gamesim.lineup.naming import named_learner
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 

@@ -71,8 +71,8 @@ def test_the_table_lists_the_tags_of_version_1(path):
 
 @pytest.mark.parametrize("tag", RECORDS)
 def test_every_tag_still_builds_its_record(tag):
-    from gamesim.experiments.checkpoints import STORED_TYPES as in_checkpoints
-    from gamesim.experiments.store import STORED_TYPES as in_results
+    from gamesim.results.store import STORED_TYPES as in_results
+    from gamesim.runner.checkpoints import STORED_TYPES as in_checkpoints
 
     build = {**in_results, **in_checkpoints}[tag]
     inspect.signature(build).bind(**dict.fromkeys(RECORDS[tag].split()))

@@ -17,7 +17,7 @@ from gamesim.analysis.concave import maximise
 from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.adversary import Adversary, History
-from gamesim.games.referee import caused_failure
+from gamesim.games.evaluation import caused_failure
 from gamesim.support.arrays import Floats
 from gamesim.support.compiled import jit
 
@@ -76,17 +76,17 @@ class AdversaryAnalyzer(Analyzer):
     def averages(self, play: Play) -> Floats:
         return play.sums[: self.game.shape[0]]
 
-    def digest(self, play: Play) -> Floats:
+    def statistics(self, play: Play) -> Floats:
         """The weighted regret and the plain one."""
         if _is_implicit(self.game):
             return np.full(2, np.nan)
         return np.array([part[0] - self._least(part[1:])[1] for part in self._parts(play.sums)])
 
-    def gap_from_digest(self, digest: Floats) -> float:
-        return float(np.maximum(digest[0], 0.0))
+    def gap_from_statistics(self, statistics: Floats) -> float:
+        return float(np.maximum(statistics[0], 0.0))
 
-    def regret_from_digest(self, digest: Floats) -> float:
-        return float(digest[1])
+    def regret_from_statistics(self, statistics: Floats) -> float:
+        return float(statistics[1])
 
     def assess_stopped(self, play: Play) -> Assessment:
         return (
@@ -100,7 +100,7 @@ class AdversaryAnalyzer(Analyzer):
             action, regrets = self._hindsight(play)
         else:
             action = self._least(self._parts(play.sums)[0][1:])[0]
-            regrets = [self.digest(Play(1.0, sums)) for sums in play.rows["sums"]]
+            regrets = [self.statistics(Play(1.0, sums)) for sums in play.rows["sums"]]
         weighted, plain = map(float, np.mean(regrets, axis=0))
         return Assessment(
             **self._described(play),

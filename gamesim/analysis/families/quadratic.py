@@ -24,7 +24,7 @@ class QuadraticAnalyzer(ConvexAnalyzer):
     keeps_products = True
 
     def assess_play(self, play: Play) -> Assessment:
-        responses = [(peak, 0.0) for peak in self._peaks(self.digest(play))]
+        responses = [(peak, 0.0) for peak in self._peaks(self.statistics(play))]
         return self._assessed(self._described(play, self._strata(play)), responses, exact=True)
 
     def assess_stopped(self, play: Play) -> Assessment:
@@ -35,30 +35,34 @@ class QuadraticAnalyzer(ConvexAnalyzer):
     ) -> Assessment:
         return super()._assessed(described, responses, exact=True)
 
-    def digest(self, play: Play) -> Floats:
+    def statistics(self, play: Play) -> Floats:
         width = len(self.centre)
         upper = play.sums[width + self.game.n_players :].reshape(width, width)
-        return self._digest(play.sums[:width], upper + np.triu(upper, 1).T)
+        return self._statistics(play.sums[:width], upper + np.triu(upper, 1).T)
 
-    def gap_from_digest(self, digest: Floats) -> float:
-        return max(0.0, *(peak.value for peak in self._peaks(digest)))
+    def gap_from_statistics(self, statistics: Floats) -> float:
+        return max(0.0, *(peak.value for peak in self._peaks(statistics)))
 
     def best_responses(self, profile: Floats) -> list[Peak]:
         mean = profile - self.centre
-        return self._peaks(self._digest(mean, np.outer(mean, mean)))
+        return self._peaks(self._statistics(mean, np.outer(mean, mean)))
 
     def uniform_gap(self) -> float:
         points = self.game.uniform_points(np.random.default_rng(0), 2**14)
-        return self.gap_from_digest(self._digest_of(points, np.full(len(points), 1 / len(points))))
+        return self.gap_from_statistics(
+            self._statistics_of(points, np.full(len(points), 1 / len(points)))
+        )
 
     def _responses(self, sample: ActionSample, is_drawn: Any) -> list[tuple[Peak, float]]:
-        return [(peak, 0.0) for peak in self._peaks(self._digest_of(sample.points, sample.weights))]
+        return [
+            (peak, 0.0) for peak in self._peaks(self._statistics_of(sample.points, sample.weights))
+        ]
 
-    def _digest_of(self, points: Floats, weights: Floats) -> Floats:
+    def _statistics_of(self, points: Floats, weights: Floats) -> Floats:
         centred = points - self.centre
-        return self._digest(weights @ centred, (centred.T * weights) @ centred)
+        return self._statistics(weights @ centred, (centred.T * weights) @ centred)
 
-    def _digest(self, mean: Floats, products: Floats) -> Floats:
+    def _statistics(self, mean: Floats, products: Floats) -> Floats:
         """The mean action less the centre, then what each player earned through its own action."""
         game, earned = self.game, []
         for i, part in enumerate(game.slices):
@@ -68,8 +72,8 @@ class QuadraticAnalyzer(ConvexAnalyzer):
             )
         return np.concatenate([mean, earned])
 
-    def _peaks(self, digest: Floats) -> list[Peak]:
-        mean, earned = np.split(digest, [len(self.centre)])
+    def _peaks(self, statistics: Floats) -> list[Peak]:
+        mean, earned = np.split(statistics, [len(self.centre)])
         return [self._peak(i, mean, earned[i]) for i in range(self.game.n_players)]
 
     def _peak(self, player: int, mean: Floats, earned: float) -> Peak:

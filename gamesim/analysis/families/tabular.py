@@ -65,7 +65,7 @@ class TabularAnalyzer(Analyzer):
         return responses - np.repeat(own, self.game.shape)
 
     def cce_gap(self, distribution: Any) -> float:
-        return self.gap_from_digest(self.gains(self.flatten(distribution)))
+        return self.gap_from_statistics(self.gains(self.flatten(distribution)))
 
     def nash_gain_by_player(self, strategies: Any) -> Floats:
         gains = self.nash_gains(np.concatenate(as_strategies(self.game, strategies)))
@@ -110,14 +110,14 @@ class TabularAnalyzer(Analyzer):
             deviations=deviations,
         )
 
-    def digest(self, play: Any) -> Floats:
+    def statistics(self, play: Any) -> Floats:
         return self.gains(play.sums)
 
     def averages(self, play: Any) -> Floats:
         return self.singles(play.sums)
 
-    def gap_from_digest(self, digest: Floats) -> float:
-        return max(0.0, float(digest.max()))
+    def gap_from_statistics(self, statistics: Floats) -> float:
+        return max(0.0, float(statistics.max()))
 
     def ne_gap_from_averages(self, averages: Floats) -> float:
         return max(0.0, float(self.nash_gains(averages).max()))

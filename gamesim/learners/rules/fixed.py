@@ -11,7 +11,7 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.games.base import as_action
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.steady import steady_plan
+from gamesim.learners.stationary import stationary_plan
 from gamesim.support.arrays import Floats, as_floats
 from gamesim.support.compiled import Pointer, kernel
 
@@ -41,10 +41,12 @@ def plan(setting: Setting) -> Plan:
             raise GamesimError("Fixed play takes `action` or `strategy`, not both.")
         if not isinstance(space, int):
             raise GamesimError("Fixed play on a convex set takes `action`, a point of the set.")
-        return steady_plan(_mixture(options["strategy"], space))
+        return stationary_plan(_mixture(options["strategy"], space))
     if isinstance(space, int):
-        return steady_plan(1.0 * (np.arange(space) == as_action(space, options.get("action", 0))))
-    return steady_plan(as_action(space, options.get("action", space.centre)), act=act)
+        return stationary_plan(
+            1.0 * (np.arange(space) == as_action(space, options.get("action", 0)))
+        )
+    return stationary_plan(as_action(space, options.get("action", space.centre)), act=act)
 
 
 def _mixture(given: Any, count: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamesim.games.action_sets import BALL, BOX, KIND, coordinate, draw_direction
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.steady import steady_plan
+from gamesim.learners.stationary import stationary_plan
 from gamesim.support.compiled import Pointer, kernel, shift
 from gamesim.support.streams import uniform
 
@@ -47,8 +47,8 @@ def act(
 def plan(setting: Setting) -> Plan:
     space = setting.space
     if isinstance(space, int):
-        return steady_plan(np.full(space, 1 / space))
-    return steady_plan(space.centre, act=act, more=space.geometry)
+        return stationary_plan(np.full(space, 1 / space))
+    return stationary_plan(space.centre, act=act, more=space.geometry)
 
 
 ALGORITHM = Algorithm(

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.experiments.comparison import METRICS, Cell, Comparison, Estimate
 from gamesim.report.drawing import style
 from gamesim.report.words import label, percent
+from gamesim.results.comparison import METRICS, Cell, Comparison, Estimate
 from gamesim.support.arrays import Floats
 
 _MOST_BANDS = 6

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gamesim.errors import GamesimError
-from gamesim.experiments.result import Result
 from gamesim.games.base import find_player
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY, positive
 from gamesim.report.play import averages_are_nash
 from gamesim.report.words import number, percent
+from gamesim.results.result import Result
 
 _MOST_ACTIONS = 6
 _BOUND_REACH = 100

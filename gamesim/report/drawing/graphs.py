@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gamesim.errors import GamesimError
-from gamesim.experiments.result import Result
 from gamesim.report.drawing import style
+from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints, as_floats
 
 _LABELLED = 30

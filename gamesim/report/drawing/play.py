@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gamesim.errors import GamesimError
-from gamesim.experiments.result import About, Result
 from gamesim.games.base import find_player
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY
 from gamesim.report.words import percent
+from gamesim.results.result import About, Result
 from gamesim.support.arrays import Floats, Ints
 
 _MOST_ACTIONS = 16

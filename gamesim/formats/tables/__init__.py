@@ -1,0 +1,1 @@
+"""From text or a sheet to labelled cells, and from those to a game or a distribution."""

@@ -1,0 +1,1 @@
+"""From names to games, learners and delays, and from players to seats."""

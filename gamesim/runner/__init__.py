@@ -1,0 +1,1 @@
+"""The course of a run: settings, jobs, replicas, pooling and checkpoints."""

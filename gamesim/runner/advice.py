@@ -1,0 +1,105 @@
+"""What a user should know before trusting a result."""
+
+from collections.abc import Sequence
+
+from gamesim.analysis.bounds import same_shape
+from gamesim.analysis.conditions import Conditions, check_conditions
+from gamesim.engine import loop
+from gamesim.engine.match import Lineup, Seat
+from gamesim.results.result import Result
+from gamesim.support.arrays import Floats
+
+_SAMPLES_PER_ACTION = 10
+
+
+def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
+    """`ledger` is that of the mean replica."""
+    game, seats = lineup.game, lineup.seats
+    spans = game.payoff_ranges[:, 1] - game.payoff_ranges[:, 0]
+    learning = [
+        i
+        for i, seat in enumerate(seats)
+        if seat.algorithm.learns and spans[i] > 0 and game.spaces[i] != 1
+    ]
+    found = [] if result.complete else [_stopped(result)]
+    found += game.spot_check() if result.complete else []
+
+    deaf = [i for i in learning if ledger[i, loop.USED] < _SAMPLES_PER_ACTION * game.shape[i]]
+    slow = [i for i in learning if seats[i].plan.bound == "exp3" and ledger[i, loop.USED_STEPS] < 1]
+    if deaf:
+        own = result.feedback[deaf[0]]
+        cure = (
+            "keep late samples with tuning 'auto'"
+            if own.discarded > own.used
+            else "run more rounds"
+        )
+        found.append(
+            f"{_who(game.players, deaf)} heard too little to learn: {game.players[deaf[0]]!r} used "
+            f"{own.used:,} of {own.sent:,} samples ({own.discarded:,} discarded as too late, "
+            f"{own.missing:,} missing). Shorten the delay, or {cure}."
+        )
+    elif slow:
+        found.append(
+            f"{_who(game.players, slow)} heard too little to learn: the steps of the samples that "
+            f"{game.players[slow[0]]!r} used add up to {ledger[slow[0], loop.USED_STEPS]:.2g}, so "
+            "its play barely moved. Run more rounds, or use larger steps (tuning 'auto')."
+        )
+    uniform, gap = result.uniform_gap or 0.0, result.cce_gap or 0.0
+    should_have_learned = not deaf and not slow and all(seat.algorithm.learns for seat in seats)
+    if should_have_learned and gap > 0.9 * uniform > 0.02 * game.payoff_span:
+        found.append(
+            f"The gap, {gap:.3g}, is hardly better than uniform play's {uniform:.3g}: the players "
+            "have learned little. Run more rounds, or try another learner or tuning."
+        )
+    weights = {seats[i].plan.weights for i in learning}
+    first = next(iter(weights), lineup.weights)
+    hopes_for_guarantee = any(seats[i].plan.bound and seats[i].plan.eta.growth for i in learning)
+    if hopes_for_guarantee and not all(same_shape(own, first, lineup.rounds) for own in weights):
+        found.append(
+            "The players' schedules differ in shape, so play is averaged with one set of weights "
+            "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
+        )
+    if clipped := (result.details or {}).get("clipped"):
+        found.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
+    if failed := (result.details or {}).get("failed_calls"):
+        last = (result.details or {}).get("last_error")
+        found.append(
+            f"{failed:,} simulator calls failed for good and count as lost feedback."
+            + (f" The last error: {last}" if last else "")
+        )
+    low, high = result.cce_gap_interval or (0.0, 0.0)
+    if game.kind == "simulated" and high - low > game.payoff_span / 4:
+        found.append(
+            f"The gap is barely measured: it lies anywhere from {low:.3g} to {high:.3g}. "
+            "Raise the budget of simulator calls."
+        )
+    return found
+
+
+def conditions_for(lineup: Lineup) -> list[Conditions | None]:
+    """Only for steps with a known growth; those made for one horizon have no limit to take."""
+    by_plan = {seat.plan: seat for seat in lineup.seats}
+    found = {plan: _conditions(seat) for plan, seat in by_plan.items()}
+    return [found[seat.plan] for seat in lineup.seats]
+
+
+def _conditions(seat: Seat) -> Conditions | None:
+    plan = seat.plan
+    if not (plan.bound and plan.eta.growth) or seat.tuning in ("horizon", "doubling"):
+        return None
+    checks = check_conditions(plan.eta, seat.delay).checks
+    if plan.bound == "fkm" and (seat.options or seat.tuning != "paper"):
+        # One run has one horizon, so only the paper's own radii have a known rate.
+        checks["the radius falls to 0 slowly enough as the horizon grows"] = None
+    return Conditions(checks)
+
+
+def _stopped(result: Result) -> str:
+    wanted = result.settings["rounds"] * result.settings["replicas"]
+    return f"The run stopped early, after {sum(result.rounds_played):,} of {wanted:,} rounds."
+
+
+def _who(players: Sequence[str], chosen: Sequence[int]) -> str:
+    if len(chosen) == 1:
+        return f"Player {players[chosen[0]]!r}"
+    return "All players" if len(chosen) == len(players) else f"{len(chosen):,} players"

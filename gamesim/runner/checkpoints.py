@@ -1,0 +1,115 @@
+"""Checkpoints: one file a replica, replaced whole, with the one before kept beside it.
+
+A file holds the run's settings, and either the replica's state or, once it is done, its summary.
+"""
+
+import logging
+import re
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gamesim.engine.tally import Play
+from gamesim.errors import GamesimError
+from gamesim.runner.recording import Summary
+from gamesim.runner.replica import Replica
+from gamesim.support import archive
+
+FORMAT_VERSION = 1
+STORED_TYPES = {"Summary": Summary, "Play": Play}
+SECONDS_BETWEEN = 3.0
+_NAME = re.compile(r"job(\d+)-replica(\d+)(\.previous)?\.zip")
+
+Key = tuple[int, int]
+"""A job's place in the run, and a replica's number."""
+
+
+@dataclass
+class Checkpoints:
+    folder: Path
+    identity: dict[str, Any]
+    seconds_between: float = field(default_factory=lambda: SECONDS_BETWEEN)
+    notices: list[str] = field(default_factory=list)
+    _due: dict[Key, float] = field(default_factory=dict)
+
+    def keys(self) -> list[Key]:
+        found = [_NAME.fullmatch(path.name) for path in self.folder.glob("job*.zip")]
+        return sorted({(int(name[1]), int(name[2])) for name in found if name})
+
+    def load(self) -> dict[Key, Any]:
+        """Each replica's latest sound state or summary. Other settings are refused."""
+        found = {key: self._load(key) for key in self.keys()}
+        for leftover in (
+            *self.folder.glob(".*.partial"),
+            *self.folder.parent.glob(".result*.partial"),
+        ):
+            leftover.unlink()
+        return {key: saved for key, saved in found.items() if saved is not None}
+
+    def _load(self, key: Key) -> Any:
+        latest, previous = self._paths(key)
+        for path in filter(Path.exists, (latest, previous)):
+            try:
+                stored = archive.read(path, "checkpoint", FORMAT_VERSION, STORED_TYPES)
+            except archive.Unreadable as error:
+                has_earlier = path == latest and previous.exists()
+                cure = "goes on from the checkpoint before" if has_earlier else "starts again"
+                self.notice(f"{error} That replica {cure}; the result is the same.")
+                # Left in place, it would replace the sound one at the next save.
+                path.replace(path.with_suffix(".damaged"))
+                continue
+            require_same(stored["identity"], self.identity, self.folder.parent)
+            return stored["replica"]
+        return None
+
+    def save_if_due(self, key: Key, replica: Replica) -> None:
+        start = time.monotonic()
+        if start >= self._due.setdefault(key, start + self.seconds_between):
+            self.save(key, replica)
+            # A large state is saved less often, so that saving stays a small share of the run.
+            took = time.monotonic() - start
+            self._due[key] = time.monotonic() + max(
+                self.seconds_between, min(1, self.seconds_between) * 20 * took
+            )
+
+    def save(self, key: Key, replica: Replica | Summary) -> None:
+        """A failure is a notice, not an error: the run is worth more than its checkpoint."""
+        latest, previous = self._paths(key)
+        try:
+            saved = replica if isinstance(replica, Summary) else replica.save()
+            content = {"identity": self.identity, "replica": saved}
+            archive.write(latest, "checkpoint", FORMAT_VERSION, content, keep_as=previous)
+        except GamesimError as error:
+            if not any("checkpoint failed" in notice for notice in self.notices):
+                self.notice(f"A checkpoint failed, and the run goes on. {error}")
+
+    def clear(self) -> None:
+        for pattern in ("job*-replica*", ".job*.partial"):
+            for path in self.folder.glob(pattern):
+                path.unlink()
+        if self.folder.is_dir() and not any(self.folder.iterdir()):
+            self.folder.rmdir()
+
+    def notice(self, text: str) -> None:
+        self.notices.append(text)
+        logging.getLogger("gamesim").warning(text)
+
+    def _paths(self, key: Key) -> tuple[Path, Path]:
+        stem = f"job{key[0]}-replica{key[1]}"
+        return self.folder / f"{stem}.zip", self.folder / f"{stem}.previous.zip"
+
+
+def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
+    changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
+    # Digests are named in words, and their values would mean nothing to a reader.
+    differences = [
+        f"{name} was {stored.get(name)!r:.200} and is now {given.get(name)!r:.200}"
+        for name in changed
+        if " " not in name
+    ] + [f"{name} changed" for name in changed if " " in name]
+    if differences:
+        raise GamesimError(
+            f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. "
+            "Give the same settings, or choose another folder."
+        )

@@ -1,0 +1,1 @@
+"""Where replicas are played: threads, processes or Dask."""

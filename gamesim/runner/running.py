@@ -1,0 +1,162 @@
+"""The course of a run, shared by `simulate` and `compare`: resume, play, pool, store."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError, GamesimWarning, Interrupted, RunFailed
+from gamesim.results.result import Result
+from gamesim.results.store import holds_finished_result, read_stored, save_result
+from gamesim.runner.advice import conditions_for, warnings_for
+from gamesim.runner.checkpoints import Checkpoints, require_same
+from gamesim.runner.execution import Execution, Progress
+from gamesim.runner.job import Job
+from gamesim.runner.pooling import pool
+from gamesim.runner.recording import Summary
+from gamesim.support import archive
+from gamesim.support.arrays import as_count
+
+Builder = Callable[[list[list[Summary]], bool], Any]
+"""From each job's summaries, and whether the run stopped early, to what the user gets."""
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    build: Builder,
+    identity: Callable[[], dict[str, Any]],
+    *,
+    workers: Any = None,
+    client: Any = None,
+    progress: bool | Progress = False,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Any:
+    start = time.perf_counter()
+    workers = None if workers is None else as_count(workers, "workers")
+    if resume and out is None:
+        raise GamesimError("To resume, name the folder of the run (out=..., or --out).")
+    if out == "":
+        raise GamesimError("The name of the folder for the results is empty.")
+    checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
+    if checkpoints and (finished := _prepare(checkpoints, resume, overwrite)) is not None:
+        return finished
+
+    with _reporter(progress) as report:
+        execution = Execution(jobs, checkpoints, report)
+        if client is None:
+            execution.run(workers)
+        else:
+            from gamesim.runner.executors.cluster import run_on_cluster
+
+            run_on_cluster(execution, client)
+    outcome = _built(build, execution)
+    stopped_by = execution.stopped_by
+    if outcome is not None:
+        notices = checkpoints.notices if checkpoints else []
+        seconds = time.perf_counter() - start
+        outcome = replace(outcome, seconds=seconds, warnings=[*outcome.warnings, *notices])
+        if checkpoints:
+            stopped_by = _store(outcome, checkpoints) or stopped_by
+    if stopped_by is not None:
+        if isinstance(stopped_by, RunFailed | Interrupted):
+            stopped_by.result = outcome
+        raise stopped_by
+    for text in outcome.warnings:
+        warnings.warn(text, GamesimWarning, stacklevel=3)
+    return outcome
+
+
+def result_of(job: Job, summaries: Sequence[Summary], stopped: bool) -> Result:
+    ledger = np.mean([summary.ledger for summary in summaries], axis=0)
+    result = pool(
+        job.analyzer,
+        summaries,
+        stopped=stopped,
+        settings=job.settings,
+        bounds=job.guarantees.bounds(ledger),
+        conditions=conditions_for(job.lineup),
+        delays=job.recorded_delays(summaries),
+        compiled=job.is_compiled,
+    )
+    return replace(result, warnings=warnings_for(result, job.lineup, ledger))
+
+
+def _built(build: Builder, execution: Execution) -> Any:
+    """The analysis may call the user's code too, so it can fail or be interrupted in its turn."""
+    summaries = [
+        [summary for summary in own if summary.play.weight > 0]
+        for own in execution.summaries_by_job()
+    ]
+    if execution.stopped_by is None:
+        try:
+            return build(summaries, False)
+        except KeyboardInterrupt as error:
+            execution.stop(error)
+        except GamesimError as error:
+            failure = RunFailed(f"The play finished, but its analysis failed. {error}")
+            failure.__cause__ = error.__cause__
+            execution.stop(failure)
+    return build(summaries, True) if any(summaries) else None
+
+
+def _prepare(checkpoints: Checkpoints, resume: bool, overwrite: bool) -> Any:
+    """Make the folder ready. Gives its result if the run to resume is finished already."""
+    folder = checkpoints.folder.parent
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GamesimError(f"Cannot use {folder} as a folder: {error.strerror}.") from error
+    file = folder / "result.zip"
+    if overwrite and not resume:
+        checkpoints.clear()
+    elif not resume:
+        if checkpoints.keys():
+            raise GamesimError(
+                f"{folder} holds an unfinished run. Go on with it (resume=True, or --resume), "
+                "start again (overwrite=True, or --overwrite), or choose another folder."
+            )
+        archive.refuse_overwrite(file, overwrite)
+    elif file.exists() and not checkpoints.keys():
+        stored, identity = read_stored(file)
+        require_same(identity or {}, checkpoints.identity, folder)
+        return stored if stored.complete else None
+    return None
+
+
+def _store(outcome: Any, checkpoints: Checkpoints) -> RunFailed | None:
+    file = checkpoints.folder.parent / "result.zip"
+    if not outcome.complete and holds_finished_result(file):
+        return None
+    try:
+        save_result(outcome, file, overwrite=True, identity=checkpoints.identity)
+    except GamesimError as error:
+        again = "resume the run" if checkpoints.keys() else "run it again"
+        return RunFailed(f"{error} Make room, then {again}.")
+    if outcome.complete:
+        checkpoints.clear()
+    return None
+
+
+@contextmanager
+def _reporter(progress: bool | Progress) -> Iterator[Progress | None]:
+    if progress is not True:
+        yield progress or None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()
+    is_seen = console.is_terminal or console.is_jupyter
+    with bars.Progress(
+        "Playing", *columns, console=console, transient=True, disable=not is_seen
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda played, total: bar.update(task, completed=played, total=total)

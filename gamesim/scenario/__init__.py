@@ -1,0 +1,1 @@
+"""Games with their agents and settings, from TOML files."""

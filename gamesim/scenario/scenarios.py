@@ -1,0 +1,279 @@
+"""Scenarios: a game with its agents and settings, ready to run or to compare."""
+
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
+
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.experiments.compare import as_cases, compare
+from gamesim.experiments.simulate import simulate
+from gamesim.formats import bundled
+from gamesim.formats.loading import load_game
+from gamesim.formats.text import PathLike, as_path
+from gamesim.games.base import Game, action_labels, find_player, player_labels
+from gamesim.games.finite import FiniteGame
+from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names
+from gamesim.lineup.presets import (
+    AGENT_KEYS,
+    STEPS,
+    AgentSettings,
+    read_agent,
+    read_agents,
+    read_delay,
+    stacked,
+)
+from gamesim.lineup.seating import one_or_each
+from gamesim.results.comparison import Comparison
+from gamesim.results.result import Result
+
+if TYPE_CHECKING:
+    from gamesim.formats.toml import TomlFile
+    from gamesim.scenario.keys import GameKeys, ScenarioKeys
+
+_SHARED = ("rounds", "replicas", "seed", "workers", "estimate", "weights", "budget", "confidence")
+_RUN_ONLY = ("refine", "in_flight", "timeout", "retries")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    game: Game
+    description: str = ""
+    _agents: list[AgentSettings] = field(default_factory=list, repr=False)
+    _settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    _comparison: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def run(self, **overrides: Any) -> Result:
+        """`simulate` the scenario. Its arguments override the file; `learner` may be a preset."""
+        given = {key: value for key, value in overrides.items() if value is not None}
+        own = {key: given.pop(key) for key in AGENT_KEYS if key in given}
+        agents = stacked(read_agents(own, self.game.n_players), self._seated)
+        return simulate(
+            self.game,
+            learner=one_or_each([agent.learner for agent in agents]),
+            tuning=one_or_each([agent.tuning or "auto" for agent in agents]),
+            options=one_or_each([agent.options for agent in agents]),
+            delay=_delays(agents),
+            **{**self._settings, **given},
+        )
+
+    def compare(self, **overrides: Any) -> Comparison:
+        """`compare` learners on the scenario's game. Its arguments override the file.
+
+        With no learners named anywhere, every built-in bandit learner that suits the game runs.
+        """
+        given = {key: value for key, value in overrides.items() if value is not None}
+        steps = {key: given.pop(key) for key in STEPS if key in given}
+        if "learners" in given:
+            given["learners"] = [
+                _read_entrant(own) for own in as_cases(given["learners"], "learners")
+            ]
+        if "delays" in given:
+            given["delays"] = read_delay(as_cases(given["delays"], "delays"))
+        settings = {key: value for key, value in self._settings.items() if key in _SHARED}
+        settings |= {"delays": [_delays(self._seated) or 1], **self._comparison, **given}
+        everyone = self._for_everyone()
+        if everyone.tuning is not None and everyone.learner is None:
+            settings.setdefault("tunings", [everyone.tuning])
+        if "tunings" in settings:
+            everyone = replace(everyone, tuning=None)
+        entrants = (
+            settings.pop("learners") if "learners" in settings else _bandit_learners(self.game)
+        )
+        learners = [_entry(self.game, own, everyone, steps) for own in entrants]
+        for name in steps.keys() - {key for entry in learners for key in entry}:
+            raise GamesimError(f"None of these learners takes {name}.")
+        return compare(self.game, learners=learners, **settings)
+
+    @property
+    def _seated(self) -> list[AgentSettings]:
+        return self._agents or [AgentSettings()] * self.game.n_players
+
+    def _for_everyone(self) -> AgentSettings:
+        """The learner, tuning and options of all players, if they have the same."""
+        own = [AgentSettings(a.learner, a.tuning, None, a.options) for a in self._seated]
+        return own[0] if all(each == own[0] for each in own) else AgentSettings()
+
+
+def load_scenario(source: PathLike, **options: Any) -> Scenario:
+    """The scenario in a TOML file, or the bundled one of that name. Any .py that it names is run.
+
+    `options` override those that the file gives its game.
+    """
+    from gamesim.formats.toml import TomlFile
+    from gamesim.scenario.keys import ScenarioKeys
+
+    path = as_path(source)
+    if not os.path.isfile(path):
+        found = bundled.find("scenarios", source)
+        if found is None and os.fspath(source) == path.stem:
+            raise unknown_name("file or bundled scenario", path.stem, bundled.names("scenarios"))
+        path = found or path
+    file = TomlFile.read(path)
+    keys = file.parse(ScenarioKeys)
+    with file.at("game"):
+        game = _game(keys.game, path, options)
+    agents, comparison = _agents(file, keys, game), _comparison(file, keys)
+    _require_known_tunings(file, [*agents, *comparison.get("learners", [])])
+    return Scenario(
+        game, keys.description or "", agents, keys.given(*_SHARED, *_RUN_ONLY), comparison
+    )
+
+
+def open_target(target: str, options: Mapping[str, Any]) -> Scenario:
+    """A scenario or a bare game, from a file or a bundled name."""
+    path = as_path(target)
+    is_file = os.path.exists(path) and not os.path.isdir(path)
+    if path.suffix.lower() == ".toml" or (not is_file and bundled.find("scenarios", target)):
+        return load_scenario(target, **options)
+    if target == path.stem and not os.path.exists(path) and not bundled.find("games", target):
+        known = [*bundled.names("games"), *bundled.names("scenarios")]
+        raise unknown_name("file, bundled game or scenario", target, known)
+    return Scenario(load_game(target, **options))
+
+
+def _game(keys: "GameKeys | None", path: Path, options: dict[str, Any]) -> Game:
+    if keys is None or len(keys.given("source", "payoffs", "zero_sum")) != 1:
+        raise GamesimError(
+            'a scenario needs one game: game = "NAME_OR_FILE", or a [game] table with one of '
+            "source, payoffs and zero_sum."
+        )
+    options = {**_beside(keys.options or {}, path.parent), **options}
+    game: Game
+    if keys.source is not None:
+        game = load_game(_game_file(keys.source, path.parent), **options)
+    elif options:
+        raise GamesimError(f"inline payoffs take no options, but got {next(iter(options))!r}.")
+    elif keys.payoffs is not None:
+        game = FiniteGame(keys.payoffs, name=path.stem)
+    else:
+        game = FiniteGame.zero_sum(keys.zero_sum, name=path.stem)
+    game.name = keys.name or game.name
+    if keys.players is not None:
+        game.players = player_labels(keys.players, game.n_players)
+    if keys.actions is not None:
+        if not game.is_finite:
+            raise GamesimError("actions are labels, which a game on convex sets does not have.")
+        is_shared = not any(isinstance(own, list) for own in keys.actions)
+        each = [keys.actions] * game.n_players if is_shared else keys.actions
+        game.actions = action_labels(each, game.shape)
+    return game
+
+
+def _game_file(source: str, folder: Path) -> Path:
+    """Beside the scenario or bundled, whatever the working directory holds."""
+    path = folder / as_path(source)
+    found = path if os.path.isfile(path) else bundled.find("games", source)
+    if found is None and source == path.stem:
+        raise unknown_name("file or bundled game", source, bundled.names("games"))
+    return found or path
+
+
+def _beside(options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """An option that names a file beside the scenario becomes that file's path."""
+    is_file = {
+        k: isinstance(v, str) and "." in v and os.path.isfile(folder / v)
+        for k, v in options.items()
+    }
+    return {key: str(folder / value) if is_file[key] else value for key, value in options.items()}
+
+
+def _agents(file: "TomlFile", keys: "ScenarioKeys", game: Game) -> list[AgentSettings]:
+    base, count, seats = file.path.parent, game.n_players, keys.agents or []
+    agents = read_agents(keys.given(*AGENT_KEYS), count, base, file.at)
+    in_order = sum(seat.player is None for seat in seats)
+    if in_order not in (0, 1, count):
+        with file.at("agents"):
+            raise GamesimError(
+                f"Got {in_order} agents for {count} players. Give one for all, or one a player, "
+                'or say whose each is with player = "LABEL".'
+            )
+    places = iter(range(count))
+    for index, seat in sorted(enumerate(seats), key=lambda pair: pair[1].player is not None):
+        at = partial(file.at, "agents", index)
+        if isinstance(seat.delay, list):
+            with at("delay"):
+                raise GamesimError("An agent has one delay; a list goes above the first table.")
+        agent = read_agent(seat.given(), base, at)
+        if seat.player is not None:
+            with at("player"):
+                chosen = [_player(game, seat.player)]
+        else:
+            chosen = list(places) if in_order == 1 else [next(places)]
+        for i in chosen:
+            agents[i] = agent.over(agents[i])
+    return agents
+
+
+def _player(game: Game, who: Any) -> int:
+    """An accent may be one character in the game's file and two in the scenario's."""
+    if isinstance(who, str) and who not in game.players:
+        who = next(
+            (own for own in game.players if normalize("NFC", own) == normalize("NFC", who)), who
+        )
+    return find_player(game.players, who)
+
+
+def _comparison(file: "TomlFile", keys: "ScenarioKeys") -> dict[str, Any]:
+    found, base = keys.compare.given() if keys.compare else {}, file.path.parent
+    if "learners" in found:
+        found["learners"] = [
+            read_agent(own.given(), base, partial(file.at, "compare", "learners", index))
+            for index, own in enumerate(found["learners"])
+        ]
+    if "delays" in found:
+        with file.at("compare", "delays"):
+            found["delays"] = read_delay(found["delays"], base)
+    return found
+
+
+def _require_known_tunings(file: "TomlFile", agents: list[AgentSettings]) -> None:
+    """Checked here as well as in the run, where the file is no longer known."""
+    unusual = [own.tuning for own in agents if own.tuning not in (None, *TUNINGS)]
+    if unusual:
+        learners = {*map(find_algorithm, learner_names()), *(own.learner for own in agents)}
+        known = sorted({name for own in learners if own for name in own.tunings})
+        for tuning in (name for name in unusual if name not in known):
+            with file.at("tuning"):
+                raise unknown_name("tuning", tuning, known)
+
+
+def _read_entrant(given: Any) -> AgentSettings:
+    if not isinstance(given, Mapping):
+        return read_agent({"learner": given})
+    options = {key: v for key, v in given.items() if key not in ("learner", "tuning", "label")}
+    return read_agent({**{k: given[k] for k in given.keys() - options.keys()}, "options": options})
+
+
+def _entry(
+    game: Game, agent: AgentSettings, everyone: AgentSettings, steps: dict[str, Any]
+) -> dict[str, Any]:
+    """An entry of `compare`'s learners, with those of the shared options that it takes."""
+    if agent.delay is not None:
+        logging.getLogger("gamesim").warning(
+            "The delay of %s is not used: every learner meets the same delays.", agent.label
+        )
+    merged = agent.over(everyone)
+    learner = merged.learner or find_algorithm(default_learner(game.spaces[0]))
+    shared = {k: v for k, v in {**merged.options, **steps}.items() if k in learner.options}
+    entry = {"learner": learner, "label": agent.label, "tuning": merged.tuning}
+    return {k: v for k, v in {**entry, **agent.options, **shared}.items() if v is not None}
+
+
+def _bandit_learners(game: Game) -> list[AgentSettings]:
+    return [
+        AgentSettings(own)
+        for own in map(find_algorithm, learner_names())
+        if own.learns and own.feedback == "bandit" and all(map(own.suits, game.spaces))
+    ]
+
+
+def _delays(agents: list[AgentSettings]) -> Any:
+    """None where no agent has one, since a run with real delays then expects its own."""
+    if all(agent.delay is None for agent in agents):
+        return None
+    return one_or_each([1 if agent.delay is None else agent.delay for agent in agents])

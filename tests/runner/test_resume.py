@@ -1,0 +1,276 @@
+import errno
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import networkx as nx
+import numpy as np
+import psutil
+import pytest
+
+import gamesim as gs
+from gamesim.runner import checkpoints
+from gamesim.runner.job import make_job
+from gamesim.runner.replica import Replica
+from gamesim.runner.running import result_of
+from gamesim.support import archive
+from tests.experiments.test_simulate import Greedy
+from tests.experiments.test_simulated import TABLE, noisy
+from tests.figures import figures
+
+pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+
+GAME = gs.random_game((2, 4, 3), seed=1)
+SETTINGS = {"delay": ["geometric(20), loss=0.1", "t^0.75", 3], "rounds": 200_000, "replicas": 3}
+
+
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (lambda: GAME, {"tuning": "doubling"}),
+        (lambda: GAME, {"learner": [Greedy, "hedge", "swap-exp3"], "estimate": "mixed"}),
+        (lambda: gs.random_polymatrix(nx.petersen_graph()), {}),
+        (
+            lambda: gs.load_game("braess_routing"),
+            {"learner": ["fkm", "gold", "ogd"], "analysis": {"sample_size": 50}},
+        ),
+        (lambda: noisy(TABLE), {}),
+        (
+            lambda: gs.Adversary(
+                lambda t, past: np.arange(3) == past[-5:].sum() % 3, 3, adaptive=True
+            ),
+            {},
+        ),
+        (
+            lambda: gs.Adversary(
+                lambda t, x, past: x[0] * past[-1:].sum(), gs.Box(0, 1), adaptive=True
+            ),
+            {},
+        ),
+    ],
+)
+def test_every_kind_of_replica_goes_on_from_its_stored_state(tmp_path, make, settings):
+    job = make_job(make(), delay="pareto(0.7), loss=0.1", rounds=900, **settings)
+    whole, part = Replica(job, 0), Replica(job, 0)
+    whole.run(lambda replica: True)
+    part.run(lambda replica: replica.played < 400)
+    archive.write(tmp_path / "state.zip", "state", 1, part.save())
+    resumed = Replica(job, 0, archive.read(tmp_path / "state.zip", "state", 1))
+    assert 0 < resumed.played < 900
+    resumed.run(lambda replica: True)
+    first, second = (result_of(job, [own.summary()], False) for own in (whole, resumed))
+    assert figures(first) == figures(second)
+
+
+def interrupted(monkeypatch, run, *arguments, after=60, **settings):
+    """Runs with a checkpoint after every chunk, and presses Ctrl-C at one of them."""
+    saves, original = [], checkpoints.Checkpoints.save
+
+    def save(self, key, replica):
+        original(self, key, replica)
+        saves.append(key)
+        if len(saves) == after:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(gs.Interrupted) as caught:
+        patch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
+        patch.setattr(checkpoints.Checkpoints, "save", save)
+        run(*arguments, workers=1, **settings)
+    return caught.value.result
+
+
+def test_a_resume_gives_the_unbroken_result_and_then_the_stored_one(tmp_path, monkeypatch):
+    partial = interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, after=170, **SETTINGS)
+    assert not partial.complete
+    assert partial.rounds_played[0] == 200_000 > partial.rounds_played[1]
+    assert not gs.load_result(tmp_path).complete
+    with pytest.raises(gs.GamesimError, match="unfinished run"):
+        gs.simulate(GAME, out=tmp_path, **SETTINGS)
+    resumed = gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    assert figures(resumed) == figures(gs.simulate(GAME, **SETTINGS))
+    assert [path.name for path in tmp_path.iterdir()] == ["result.zip"]
+    assert gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS).seconds == resumed.seconds
+
+
+def test_a_comparison_resumes(tmp_path, monkeypatch):
+    settings = {"learners": ["exp3", "ftrl"], "delays": [1, "t"], "rounds": 2000, "replicas": 2}
+    partial = interrupted(monkeypatch, gs.compare, GAME, out=tmp_path, after=120, **settings)
+    assert 0 < len(partial.cells) < 4
+    with pytest.raises(gs.GamesimError, match="delays was"):
+        gs.compare(GAME, out=tmp_path, resume=True, **{**settings, "delays": [1, 2]})
+    resumed = gs.compare(GAME, out=tmp_path, resume=True, **settings)
+    assert figures(resumed) == figures(gs.compare(GAME, **settings))
+
+
+def test_a_run_with_real_delays_resumes_and_still_replays(tmp_path, monkeypatch):
+    settings = {"rounds": 300, "budget": 0}
+    interrupted(
+        monkeypatch, gs.simulate, noisy(TABLE), in_flight=4, out=tmp_path, after=20, **settings
+    )
+    live = gs.simulate(noisy(TABLE), in_flight=4, out=tmp_path, resume=True, **settings)
+    replay = gs.simulate(noisy(TABLE), delay=live.delays[0], **settings)
+    assert np.array_equal(replay.distribution, live.distribution)
+
+
+@pytest.mark.parametrize(
+    ("game", "change", "difference"),
+    [
+        (GAME, {"seed": 5}, "seed was 0 and is now 5"),
+        (GAME, {"rounds": 10}, "rounds was 200000 and is now 10"),
+        (GAME, {"eta": 0.1}, "options was {} and is now {'eta': 0.1}"),
+        (GAME, {"delay": 7}, "delay was .* and is now '7'"),
+        (gs.FiniteGame(GAME.payoffs[::-1]), {}, "the game's payoffs changed"),
+    ],
+)
+def test_a_resume_with_other_settings_names_the_difference(
+    tmp_path, monkeypatch, game, change, difference
+):
+    interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, after=5, **SETTINGS)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.zip")}
+    with pytest.raises(gs.GamesimError, match=difference):
+        gs.simulate(game, out=tmp_path, resume=True, **{**SETTINGS, **change})
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.zip")}
+
+
+def test_a_resume_notices_a_changed_simulator(tmp_path):
+    gs.simulate(noisy(TABLE), rounds=50, out=tmp_path)
+    with pytest.raises(gs.GamesimError, match="payoffs changed"):
+        gs.simulate(noisy(TABLE / 2), rounds=50, out=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("damage", ["cut", "flip", "both"])
+def test_a_damaged_checkpoint_loses_no_earlier_state(tmp_path, monkeypatch, damage):
+    interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, **SETTINGS)
+    for path in sorted((tmp_path / "checkpoints").iterdir())[0 if damage == "both" else 1 :]:
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2] ^= 1
+        path.write_bytes(content if damage == "flip" else content[: len(content) // 2])
+    resumed = gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    said = "starts again" if damage == "both" else "goes on from the checkpoint before"
+    assert said in resumed.warnings[-1]
+    assert figures(resumed) == figures(gs.simulate(GAME, **SETTINGS))
+
+
+def test_a_full_disk_loses_nothing_and_says_so(tmp_path, monkeypatch):
+    interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, **SETTINGS)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(gs.RunFailed, match="No space left") as caught,
+    ):
+        patch.setattr(os, "fsync", full)
+        gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    assert "checkpoint failed" in caught.value.result.warnings[-1]
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    assert figures(caught.value.result) == figures(
+        gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    )
+
+
+# A checkpoint follows every chunk, so that most of the time goes into writing them.
+KILLED = f"""
+import sys, gamesim as gs
+from gamesim.runner import checkpoints
+checkpoints.SECONDS_BETWEEN = 0
+game = gs.random_game((2, 4, 3), seed=1)
+gs.simulate(game, **{{**{SETTINGS!r}, "rounds": 20_000}})
+import os
+for line in sys.stdin:
+    child = os.fork()
+    if child == 0:
+        gs.simulate(game, out=line.strip(), resume=True, **{SETTINGS!r})
+        os._exit(0)
+    print(child, flush=True)
+    os.waitpid(child, 0)
+    print("ended", flush=True)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+def test_a_run_killed_at_twenty_random_moments_resumes_identically(tmp_path):
+    expected, rng, mid_write = figures(gs.simulate(GAME, **SETTINGS)), random.Random(0), 0
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-W", "ignore", "-c", KILLED], **pipes) as launcher:
+        for attempt in range(20):
+            folder = tmp_path / str(attempt)
+            print(folder, file=launcher.stdin, flush=True)
+            child = psutil.Process(int(launcher.stdout.readline()))
+            time.sleep(rng.uniform(0, 0.3))
+            while attempt % 2 and child.is_running() and not any(folder.rglob("*.partial")):
+                pass
+            if child.is_running():
+                child.kill()
+            launcher.stdout.readline()
+            mid_write += any(folder.rglob("*.partial"))
+            assert figures(gs.simulate(GAME, out=folder, resume=True, **SETTINGS)) == expected
+            assert [path.name for path in folder.iterdir()] == ["result.zip"]
+    assert mid_write >= 2
+
+
+STOPPED = """
+import sys, time, gamesim as gs
+
+def simulator(profile, rng):
+    time.sleep(1000 if rng.random() < {hang} else 0)
+    return rng.random(2)
+
+game = gs.random_game((3, 4)) if {compiled} else gs.SimulatedGame([3, 4], simulator, (0, 1))
+told = []
+def progress(played, total):
+    if played and not told:
+        told.append(print("playing", flush=True))
+try:
+    gs.simulate(game, rounds=1e12, replicas=2, progress=progress, **{settings})
+except gs.Interrupted as stop:
+    print(sum(stop.result.rounds_played), round(stop.result.distribution.sum(), 6))
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT to a process group")
+@pytest.mark.parametrize(
+    ("compiled", "hang", "settings"),
+    [
+        (True, 0, {}),
+        (False, 0.002, {}),
+        (False, 0, {"workers": 2}),
+        (False, 0.002, {"workers": 2}),
+        (False, 0.02, {"in_flight": 4}),
+    ],
+)
+def test_ctrl_c_gives_the_play_so_far_and_leaves_no_worker(compiled, hang, settings):
+    program = STOPPED.format(compiled=compiled, hang=hang, settings=settings)
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        assert run.stdout.readline() == "playing\n"
+        children = psutil.Process(run.pid).children(recursive=True)
+        os.killpg(run.pid, signal.SIGINT)
+        played, total = run.communicate(timeout=60)[0].split()
+    assert (int(played) > 0, total, run.returncode) == (True, "1.0", 0)
+    assert len(children) == settings.get("workers", 0)
+    assert not [child for child in children if child.is_running()]
+
+
+def test_a_stopped_run_never_replaces_a_finished_result(tmp_path, monkeypatch):
+    finished = gs.simulate(GAME, rounds=100, out=tmp_path)
+    interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, overwrite=True, **SETTINGS)
+    assert figures(gs.load_result(tmp_path)) == figures(finished)
+    gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS)
+    assert gs.load_result(tmp_path).rounds_played == [200_000] * 3
+
+
+def test_a_resume_notices_a_bundled_games_options(tmp_path):
+    first, second = (gs.load_game("queue_pricing", speeds=own) for own in ([1, 1], [1, 2]))
+    gs.simulate(first, rounds=20, out=tmp_path)
+    assert gs.simulate(
+        gs.load_game("queue_pricing", speeds=[1, 1]), rounds=20, out=tmp_path, resume=True
+    )
+    with pytest.raises(gs.GamesimError, match="payoffs changed"):
+        gs.simulate(second, rounds=20, out=tmp_path, resume=True)
