@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,19 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.engine.tally import Play, Tally
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
+from gamesim.games.calls import CallPolicy
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
+
+
+class Run(NamedTuple):
+    """What an analyzer is told of the run that it analyses."""
+
+    rounds: int | None = None
+    """Over all its replicas."""
+    weights: Schedule = Schedule.of(1)
+    policy: CallPolicy | None = None
+    """How a simulator is called, if not one call at a time in this thread."""
 
 
 class Analyzer(ABC):
@@ -28,16 +39,11 @@ class Analyzer(ABC):
     defaults: ClassVar[dict[str, Any]] = {"confidence": 0.95}
     """The options that this family takes, with their defaults."""
 
-    rounds: int | None = None
-    """Of the run that is analysed, over all its replicas."""
-    weights: Schedule = Schedule.of(1)
-    """Of that run's rounds."""
-
-    def __init__(self, game: Any, seed: int = 0, **options: Any) -> None:
+    def __init__(self, game: Any, seed: int = 0, *, run: Run | None = None, **options: Any) -> None:
         for name in options.keys() - self.defaults.keys():
             raise unknown_name("option for this game:", name, self.defaults)
-        self.game = game
-        self.seed = seed
+        self.game, self.seed = game, seed
+        self.rounds, self.weights, self.policy = run or Run()
         self.options = {**self.defaults, **options}
 
     @abstractmethod

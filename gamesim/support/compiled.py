@@ -19,7 +19,7 @@ from functools import cache, cached_property
 from inspect import get_annotations
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -69,9 +69,16 @@ class Record:
         fields = get_annotations(cls, eval_str=True).items()
         cls.dtype = np.dtype([(n, "i8" if kind is int else "f8") for n, kind in fields], align=True)
         cls.size = len(fields)
+        for place, (name, _) in enumerate(fields):
+            setattr(cls, name, _field(place, cls.dtype[name]))
 
-    def __new__(cls, pointer: Pointer) -> Self:
-        return pointer[..., : cls.size].view(cls.dtype).view(np.recarray)[..., 0]
+    def __init__(self, pointer: Pointer) -> None:
+        self._numbers = pointer
+
+    @classmethod
+    def columns(cls, rows: Pointer) -> Any:
+        """The same for several rows, in a form that type checkers let stand for arrays."""
+        return cls(rows)
 
     @classmethod
     def packed(cls, **values: float) -> Floats:
@@ -80,6 +87,13 @@ class Record:
         for name, value in values.items():
             record[name] = value
         return record.view(np.float64)
+
+
+def _field(place: int, kind: np.dtype[Any]) -> property:
+    return property(
+        lambda record: record._numbers.view(kind)[..., place][()],
+        lambda record, value: record._numbers.view(kind).__setitem__((..., place), value),
+    )
 
 
 def after(record: Record) -> Pointer:
