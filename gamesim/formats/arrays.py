@@ -2,14 +2,14 @@
 
 import math
 from io import BytesIO
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.formats.options import as_choice
+from gamesim.formats.options import Names, as_choice, as_list
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, open_archive, read_bytes
 from gamesim.games.finite import FiniteGame
 
@@ -54,26 +54,24 @@ def _read_array(stream: IO[bytes], size: int, held: int) -> np.ndarray:
 
 
 def read_array_game(
-    path: PathLike, *, key: Any = None, player_axis: str | None = None
+    path: PathLike, *, key: Names | None = None, player_axis: str | None = None
 ) -> FiniteGame:
     """A matrix is a zero-sum game; otherwise there is one array, or one slice, a player."""
     arrays, notices = read_arrays(path), list[str]()
-    with naming(path):
-        payoffs = _payoffs(arrays, key, notices)
-        axis = as_choice(player_axis, "player_axis", ["first", "last"])
-        if payoffs.ndim == 2 and axis is None:
-            game = FiniteGame.zero_sum(payoffs, name=as_path(path).stem)
-            notices.append("One matrix was read as the row player's payoff in a zero-sum game.")
-        else:
-            game = FiniteGame(_players_first(payoffs, axis, notices), name=as_path(path).stem)
+    payoffs = _payoffs(arrays, key, notices)
+    axis = as_choice(player_axis, "player_axis", ["first", "last"])
+    if payoffs.ndim == 2 and axis is None:
+        game = FiniteGame.zero_sum(payoffs, name=as_path(path).stem)
+        notices.append("One matrix was read as the row player's payoff in a zero-sum game.")
+    else:
+        game = FiniteGame(_players_first(payoffs, axis, notices), name=as_path(path).stem)
     game.notices = notices
     return game
 
 
-def _payoffs(arrays: dict[str, np.ndarray], key: Any, notices: list[str]) -> np.ndarray:
+def _payoffs(arrays: dict[str, np.ndarray], key: Names | None, notices: list[str]) -> np.ndarray:
     if key is not None:
-        names = key if isinstance(key, list | tuple) else str(key).split(",")
-        names = [str(name).strip() for name in names]
+        names = [str(name).strip() for name in as_list(key)]
     elif "payoffs" in arrays:
         names = ["payoffs"]
     else:

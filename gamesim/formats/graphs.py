@@ -49,9 +49,26 @@ def load_graph(
     sheet: str | None = None,
     skip: int = 0,
 ) -> "nx.Graph":
-    """A simple undirected graph. `graph.graph["notices"]` says what was changed to make it so.
+    r"""Read GraphML, GML or an edge list as a simple undirected graph.
 
-    All options but `encoding` are for edge lists.
+    Args:
+        path: The file.
+        header: For an edge list: whether the first line holds names.
+        encoding: Any of Python's, for text that is not Unicode or Windows-1252.
+        separator: For an edge list: `"comma"`, `"semicolon"`, `"tab"`, `"pipe"`, `"space"` or one
+            character.
+        sheet: For an edge list in a workbook: the sheet.
+        skip: For an edge list: a count of lines at the top to ignore.
+
+    Returns:
+        A networkx graph. `graph.graph["notices"]` says what was changed to make it simple.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("path.edges").write_text("1 2\n2 3\n3 3\n")
+        >>> graph = gs.load_graph("path.edges")
+        >>> list(graph.edges), graph.graph["notices"]
+        ([(1, 2), (2, 3)], ['Dropped 1 self-loop.'])
     """
     suffix = as_path(path).suffix.lower()
     with naming(path):

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,22 @@ from gamesim.formats.text import PathLike, as_path, naming
 from gamesim.games.base import Game
 
 
-def load_game(source: PathLike, **options: Any) -> Game:
-    """The game in a file, or the bundled game of that name. A .py file is run.
+def load_game(source: PathLike, **options: object) -> Game:
+    """Read the game in a file, or the bundled game of that name. A .py file is run.
 
-    The options depend on the kind of file. `game.notices` says what was assumed in reading it.
+    Args:
+        source: A bundled game's name, or the path of a table, an .nfg, a NumPy file, a graph or
+            a Python file.
+        **options: These depend on the kind of file; the manual's page on files lists them.
+
+    Returns:
+        The game, whose family depends on the file. `game.notices` says what was assumed.
+
+    Examples:
+        >>> gs.load_game("chicken").actions
+        [['Swerve', 'Dare'], ['Swerve', 'Dare']]
+        >>> gs.load_game("random", shape="3x4", seed=1).shape
+        (3, 4)
     """
     path = locate(source)
     suffix = path.suffix.lower()
@@ -29,11 +42,9 @@ def load_game(source: PathLike, **options: Any) -> Game:
         if suffix == ".toml":
             raise GamesimError("this is a scenario and not a game; use load_scenario.")
         if suffix in (".nfg", ".efg") or _opens_as_nfg(path):
-            require_known(options, option_names(read_nfg))
-            return read_nfg(path, **options)
+            return _read_with(read_nfg, path, options)
         if suffix in arrays.SUFFIXES:
-            require_known(options, option_names(arrays.read_array_game))
-            return arrays.read_array_game(path, **options)
+            return _read_with(arrays.read_array_game, path, options)
         if suffix in graphs.SUFFIXES or options.get("layout") == "edges":
             require_known(options, ["layout", *option_names(graphs.load_graph, game_on_graph)])
             return _from_graph(path, options)
@@ -43,8 +54,17 @@ def load_game(source: PathLike, **options: Any) -> Game:
                 f"the option {misplaced[0]} is for graphs. If this is an edge list, give "
                 "layout=edges too."
             )
-        require_known(options, option_names(read_table, read_grid))
-        return read_table(path, **options)
+        return _read_with(read_table, path, options, read_grid)
+
+
+def _read_with(
+    reader: Callable[..., Game],
+    path: Path,
+    options: dict[str, object],
+    *inner: Callable[..., object],
+) -> Game:
+    require_known(options, option_names(reader, *inner))
+    return reader(path, **options)
 
 
 def locate(source: PathLike) -> Path:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.formats.text import PathLike, as_path, naming, read_text
+from gamesim.formats.text import PathLike, as_path, read_text
 from gamesim.games.finite import FiniteGame
 from gamesim.support.archive import atomic_file
 from gamesim.support.arrays import Floats
@@ -25,8 +25,7 @@ _CHUNK = 2**18
 
 def read_nfg(path: PathLike, *, encoding: str | None = None) -> FiniteGame:
     text, notices = read_text(path, encoding=encoding)
-    with naming(path):
-        game = parse_nfg(text, as_path(path).stem)
+    game = parse_nfg(text, as_path(path).stem)
     game.notices = notices
     return game
 
@@ -52,7 +51,7 @@ def parse_nfg(text: str, fallback_name: str = "game") -> FiniteGame:
     return FiniteGame(
         flat.reshape((len(shape), *shape), order="F"),
         players=[name or f"player_{i}" for i, name in enumerate(players)],
-        actions=actions and [[name or str(a) for a, name in enumerate(own)] for own in actions],
+        actions=actions and [[name or str(a) for a, name in enumerate(side)] for side in actions],
         name=title.strip().partition("\n")[0].strip() or fallback_name,
     )
 
@@ -60,7 +59,15 @@ def parse_nfg(text: str, fallback_name: str = "game") -> FiniteGame:
 def write_nfg(game: FiniteGame, path: PathLike, *, labels: bool = False) -> None:
     """Write a game so that Gambit and OpenSpiel read every payoff exactly.
 
-    With `labels`, the actions' labels are kept, and OpenSpiel cannot read the file.
+    Args:
+        game: A game given as a table.
+        path: The file. One that exists is replaced once the new one is complete.
+        labels: Whether to keep the actions' labels, which OpenSpiel cannot read.
+
+    Examples:
+        >>> gs.write_nfg(gs.load_game("chicken"), "copy.nfg", labels=True)
+        >>> gs.load_game("copy.nfg").actions[0]
+        ['Swerve', 'Dare']
     """
     if not isinstance(game, FiniteGame):
         cure = " Use game.to_finite()." if hasattr(game, "to_finite") else ""
@@ -82,7 +89,7 @@ def _lines(game: FiniteGame, labels: bool) -> Iterator[str]:
     def group(items: list[str]) -> str:
         return "{ " + " ".join(items) + " }"
 
-    named = [group([string(label) for label in own]) for own in game.actions] if labels else []
+    named = [group([string(label) for label in side]) for side in game.actions] if labels else []
     yield f"NFG 1 R {string(game.name)}\n"
     yield group([string(player) for player in game.players])
     yield f" {group(named or [str(count) for count in game.shape])}\n\n"
@@ -146,7 +153,7 @@ def _actions(scanner: _Scanner, n_players: int) -> tuple[list[int], list[list[st
     labels = []
     while scanner.peek() == "{":
         labels.append(scanner.strings("a player's action labels"))
-    shape = [len(own) for own in labels]
+    shape = [len(side) for side in labels]
     while not labels and scanner.peek() != "}":
         if not re.fullmatch(r"\+?[0-9]{1,100}", scanner.peek()):
             scanner.fail("a count of actions, or }")

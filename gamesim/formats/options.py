@@ -2,11 +2,14 @@
 
 import inspect
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.support.arrays import as_floats
+
+Names = str | Sequence[str | int]
+"""A list, or text with commas between the items."""
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -34,7 +37,7 @@ def options_for(reader: Callable[..., Any], options: Mapping[str, Any]) -> dict[
     return {name: options[name] for name in option_names(reader) if name in options}
 
 
-def as_flag(value: Any, name: str) -> bool | None:
+def as_flag(value: object, name: str) -> bool | None:
     if value is None:
         return None
     if str(value).lower() not in _FLAGS:
@@ -42,7 +45,7 @@ def as_flag(value: Any, name: str) -> bool | None:
     return _FLAGS[str(value).lower()]
 
 
-def as_choice(value: Any, name: str, choices: Iterable[str]) -> str | None:
+def as_choice(value: object, name: str, choices: Iterable[str]) -> str | None:
     if value is None:
         return None
     if str(value).lower() not in choices:
@@ -50,7 +53,11 @@ def as_choice(value: Any, name: str, choices: Iterable[str]) -> str | None:
     return str(value).lower()
 
 
-def as_number(value: Any, name: str) -> float:
+def as_list(names: Names) -> Sequence[str | int]:
+    return names if isinstance(names, list | tuple) else str(names).split(",")
+
+
+def as_number(value: object, name: str) -> float:
     number = as_floats(from_text(value), name)
     if number.ndim:
         raise GamesimError(f"{name} must be one number, got {value!r:.80}.")

@@ -29,6 +29,7 @@ _BINARY_KINDS = {
     b"\x93NUMPY": "a NumPy array. Name it .npy",
     b"%PDF-": "a PDF. Save the data as text",
 }
+_GIVE_ENCODING = "If labels look wrong, give the encoding, as in encoding=cp1251 or encoding=sjis."
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})["']""")
@@ -45,35 +46,38 @@ def as_path(path: PathLike) -> Path:
 def read_bytes(path: PathLike) -> bytes:
     """A file's content, refused unread if it is past the size limit."""
     file = as_path(path)
-    try:
-        if file.is_dir():
-            raise GamesimError(f"{path} is a folder; name a file in it.")
-        limits.require(f"{path}: the size in bytes", file.stat().st_size, "FILE_BYTES")
-        parts, size = [], 0
-        with file.open("rb") as stream:
-            while part := stream.read(2**22):  # A pipe does not state its size.
-                parts.append(part)
-                size += len(part)
-                limits.require(f"{path}: the size in bytes", size, "FILE_BYTES")
-        return b"".join(parts)
-    except GamesimError:
-        raise
-    except FileNotFoundError:
-        raise GamesimError(f"{path}: there is no such file.{_nearest_file(file)}") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise GamesimError(f"{path}: the file cannot be read ({reason}).") from None
-
-
-def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[str]]:
-    """A file's text with "\\n" line ends, and notices of what was assumed in decoding it."""
-    content = read_bytes(path)
     with naming(path):
-        text, notices = decode(content, encoding)
-    return text, notices
+        try:
+            if file.is_dir():
+                raise GamesimError("this is a folder; name a file in it.")
+            limits.require("the size in bytes", file.stat().st_size, "FILE_BYTES")
+            content = bytearray()
+            with file.open("rb") as stream:
+                while part := stream.read(2**22):  # A pipe does not state its size.
+                    content += part
+                    limits.require("the size in bytes", len(content), "FILE_BYTES")
+            return bytes(content)
+        except GamesimError:
+            raise
+        except FileNotFoundError:
+            raise GamesimError(f"there is no such file.{_nearest_file(file)}") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise GamesimError(f"the file cannot be read ({reason}).") from None
 
 
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+def read_text(
+    path: PathLike, *, encoding: str | None = None, cure: str = _GIVE_ENCODING
+) -> tuple[str, list[str]]:
+    """A file's text with "\\n" line ends, and notices of what was assumed in decoding it.
+
+    `cure` ends the notice about text that is not UTF-8.
+    """
+    with naming(path):
+        return _decoded(read_bytes(path), encoding, cure)
+
+
+def _decoded(content: bytes, encoding: str | None, cure: str) -> tuple[str, list[str]]:
     for magic, kind in _BINARY_KINDS.items():
         if content.startswith(magic):
             raise GamesimError(f"this is not a text file: it is {kind}.")
@@ -94,10 +98,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]
                 "encoding=cp1252, or save the file as UTF-8."
             ) from None
         text = _with_code_page(content, start)
-        notices.append(
-            f"Line {line} is not UTF-8, so such text was read as Windows-1252. If labels look "
-            "wrong, give the encoding, as in encoding=cp1251 or encoding=shift_jis."
-        )
+        notices.append(f"Line {line} is not UTF-8, so such text was read as Windows-1252. {cure}")
     start_of_text = text[:4096].rstrip("\x1a")
     if len(_CONTROLS.findall(start_of_text)) > max(1, len(start_of_text) // 20):
         raise GamesimError("this is not a text file: it holds binary data.")
@@ -119,9 +120,11 @@ def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except GamesimError as error:
-        if str(error).startswith((f"{path}:", f"{path},", f"{path} is ")):
+        if vars(error).get("file") == str(path):
             raise
-        raise GamesimError(f"{path}: {error}") from None
+        named = GamesimError(f"{path}: {error}")
+        vars(named)["file"] = str(path)  # So that an outer reader does not name it again.
+        raise named from None
 
 
 @contextmanager

@@ -44,17 +44,36 @@ def load_trace(
     sheet: str | None = None,
     skip: int = 0,
 ) -> Delay:
-    """The delays in a column, given by its name or by its number from 1.
+    r"""Read recorded delays from one column of a table, or from a 1-D NumPy array.
 
-    `unit` is the trace's time units per round. Empty or negative cells are feedback that never
-    comes. So are blank lines in a file of one column, unless `blank_lines` is "skip".
+    Empty or negative cells are feedback that never comes. A trace shorter than the run repeats.
+
+    Args:
+        path: A text table, or an .xlsx, .npy or .npz file.
+        column: A name, or a number from 1. If left out, it is found from the table.
+        unit: The trace's time units per round: 20 for milliseconds and a round every 20 ms.
+        header: Whether the first line holds names. If left out, it is found from the table.
+        blank_lines: In a file of one column, a blank line is `"lost"` feedback; `"skip"` passes
+            over it.
+        encoding: Any of Python's, for text that is not Unicode or Windows-1252.
+        separator: `"comma"`, `"semicolon"`, `"tab"`, `"pipe"`, `"space"` or one character.
+        decimal: `"point"` or `"comma"`.
+        sheet: The sheet of a workbook.
+        skip: A count of lines at the top to ignore.
+
+    Returns:
+        The delay, in rounds. Its `notices` say what was assumed.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("pings.csv").write_text("time,rtt\n09:00,180\n09:01,-1\n09:02,95\n")
+        >>> gs.load_trace("pings.csv", column="rtt", unit=20).notices[0]
+        'Empty or negative, and so feedback that never comes: 1 of 3 delays in pings.csv.'
     """
     with naming(path):
         unit = as_number(unit, "unit")
         if unit <= 0:
-            raise GamesimError(
-                f"unit is the time that a round takes, so it must be above 0: {unit:g}."
-            )
+            raise GamesimError(f"unit is the time of one round, so it must be above 0: {unit:g}.")
         keeps_blanks = as_choice(blank_lines, "blank_lines", ["lost", "skip"]) != "skip"
         if as_path(path).suffix.lower() in arrays.SUFFIXES:
             times, title, notices = _from_array(path, column), str(column or ""), list[str]()
@@ -74,9 +93,8 @@ def load_trace(
                 f"{counted(len(times), 'delay')} in {as_path(path).name}."
             )
         name = as_path(path).name + (f", column {title}" if title else "")
-        return Delay.from_array(
-            np.where(lost, np.inf, _in_rounds(times, unit)), name=name, notices=notices
-        )
+        rounds = np.where(lost, np.inf, _in_rounds(times, unit))
+        return Delay.from_array(rounds, name=name, notices=notices)
 
 
 def _in_rounds(times: Floats, unit: float) -> Floats:
@@ -126,14 +144,10 @@ def _from_grid(
     block = layout.find_block(grid)
     _include_lost_ends(block)
     top = _header(grid, block, column, header)
-    rows = block.rows
-    if top is None:
-        layout.require_width(grid, rows, len(block.usual.cells), "the other rows have")
-    else:
-        layout.require_width(grid, rows, len(top.cells), "the header has")
+    block.require_width(grid, top)
     chosen = _column(grid, block, top, column)
     layout.note_surroundings(grid, block)
-    times = read_values(grid, _without_units(grid, rows, chosen), [chosen]).ravel()
+    times = read_values(grid, _without_units(grid, block.rows, chosen), [chosen]).ravel()
     if len(block.usual.cells) == 1 == len((top or block.usual).cells):
         times = _with_blank_lines(grid, block, top, times) if keeps_blanks else times
     return times, top.cell(chosen) if top else ""
@@ -206,7 +220,9 @@ def _include_lost_ends(block: layout.Block) -> None:
     block.above, block.below = above[:start], below[end:]
 
 
-def _header(grid: Grid, block: layout.Block, column: Any, header: bool | None) -> Row | None:
+def _header(
+    grid: Grid, block: layout.Block, column: str | int | None, header: bool | None
+) -> Row | None:
     if header is False:
         return None
     top = layout.take_header(grid, block, {label_key(str(column))})
@@ -222,7 +238,7 @@ def _header(grid: Grid, block: layout.Block, column: Any, header: bool | None) -
     return top
 
 
-def _column(grid: Grid, block: layout.Block, top: Row | None, wanted: Any) -> int:
+def _column(grid: Grid, block: layout.Block, top: Row | None, wanted: str | int | None) -> int:
     def title(column: int) -> str:
         return quoted(top.cell(column)) if top and top.cell(column) else str(column + 1)
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict, Unpack, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError
@@ -22,22 +23,41 @@ from gamesim.support.arrays import Floats, as_floats
 from gamesim.support.compiled import Pointer, helper, kernel
 
 
+class _Labels(TypedDict, total=False):
+    players: Sequence[object] | None
+    actions: Sequence[Sequence[object]] | None
+    name: str
+
+
 class FiniteGame(Game):
     """A game of any number of players, each with its own count of actions.
 
-    `payoffs` is one array a player, all with the same axes: the first player's action, then
-    the second's, and so on. `players` and `actions` are optional labels.
+    Args:
+        payoffs: One array a player, all with the same axes: the first player's action, then the
+            second's, and so on. Higher is better.
+        players: A label for each player.
+        actions: For each player, a label for each action.
+        name: What reports call the game.
+
+    Attributes:
+        payoffs: The table, read-only, of shape `(players, *shape)`.
+
+    Examples:
+        >>> dilemma = gs.FiniteGame([[[3, 0], [5, 1]], [[3, 5], [0, 1]]], actions=[["C", "D"]] * 2)
+        >>> dilemma.payoffs[:, 1, 0]
+        array([5., 0.])
     """
 
     kind = "finite"
+    has_table = True
     actions: list[list[str]]
 
     def __init__(
         self,
-        payoffs: Any,
+        payoffs: ArrayLike,
         *,
-        players: Sequence[Any] | None = None,
-        actions: Sequence[Sequence[Any]] | None = None,
+        players: Sequence[object] | None = None,
+        actions: Sequence[Sequence[object]] | None = None,
         name: str = "game",
     ) -> None:
         if isinstance(payoffs, np.ndarray):
@@ -49,7 +69,7 @@ class FiniteGame(Game):
             raise GamesimError(f"Every player needs an action; payoffs has shape {table.shape}.")
         limits.require("The number of players", len(table), "PLAYERS_IN_TABLE")
         table.flags.writeable = False
-        self._is_single = np.asarray(payoffs[0]).dtype == np.float32
+        self._is_single = np.asarray(cast(Sequence[ArrayLike], payoffs)[0]).dtype == np.float32
         self.payoffs: Floats = table
         self.name = str(name)
         self.spaces = list(table.shape[1:])
@@ -59,8 +79,20 @@ class FiniteGame(Game):
         self.payoff_ranges = declared_ranges(np.stack([flat.min(1), flat.max(1)], 1), len(table))
 
     @classmethod
-    def zero_sum(cls, matrix: Any, **labels: Any) -> "FiniteGame":
-        """The row player gets `matrix`, and the column player its negative."""
+    def zero_sum(cls, matrix: ArrayLike, **labels: Unpack[_Labels]) -> "FiniteGame":
+        """A game of two players in which one wins what the other loses.
+
+        Args:
+            matrix: The row player's payoffs. The column player gets their negative.
+            **labels: `players`, `actions` and `name`, as for the class.
+
+        Returns:
+            The game.
+
+        Examples:
+            >>> gs.FiniteGame.zero_sum([[1, -1], [-1, 1]]).is_constant_sum
+            True
+        """
         rows = as_floats(matrix, "matrix")
         if rows.ndim != 2:
             raise GamesimError(f"A zero-sum game needs a 2-D matrix, got shape {rows.shape}.")
@@ -68,13 +100,16 @@ class FiniteGame(Game):
 
     @cached_property
     def is_constant_sum(self) -> bool:
+        """Whether the payoffs have one sum in every profile, up to rounding."""
         spread = np.ptp(self.payoffs.sum(axis=0))
         return bool(spread <= rounding_slack(self.payoff_ranges, self._is_single).sum())
 
     def identity(self) -> list[Any]:
+        """The table, which a resumed run must find unchanged."""
         return [self.payoffs]
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
+        """Compiled look-ups in the table, which has no noise."""
         layout = np.array([self.n_players, self.payoffs[0].size, *self.shape], dtype=np.int64)
         return PayoffSource(_play, _reveal, layout, self.payoffs.reshape(-1))
 

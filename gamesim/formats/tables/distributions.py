@@ -18,7 +18,7 @@ from gamesim.formats.tables.cells import (
     label_key,
 )
 from gamesim.formats.tables.grid import Grid, Row
-from gamesim.formats.tables.matrix_form import match_labels, read_matrix
+from gamesim.formats.tables.matrix_form import MAYBE_LABELS, match_labels, read_matrix
 from gamesim.formats.tables.values import read_values
 from gamesim.games.base import Game
 from gamesim.games.distributions import SparseDistribution, as_joint, as_sparse, as_strategies
@@ -64,24 +64,31 @@ def read_play(grid: Grid, game: Game, layout: str | None, row: int | None) -> Re
 
 def action_order(labels: Sequence[str], game: Game, player: int, notices: list[str]) -> Ints:
     """The player's action for each label. Numbers that are not labels are places in the list."""
-    assert game.actions is not None
-    own, given = game.actions[player], list(dict.fromkeys(labels))
+    actions, given = _actions(game)[player], list(dict.fromkeys(labels))
     for key in (as_label, label_key):
-        places = {key(label): a for a, label in enumerate(own)}
-        if len(places) == len(own) and all(key(label) in places for label in given):
+        places = {key(label): a for a, label in enumerate(actions)}
+        if len(places) == len(actions) and all(key(label) in places for label in given):
             found = {label: places[key(label)] for label in given}
             return np.array([found[label] for label in labels], dtype=np.int64)
     who = quoted(game.players[player])
     if all(label.isdecimal() and len(label) < 10 for label in given):
         numbers = np.array([int(label) for label in labels], dtype=np.int64)
-        for first, proof in ((0, 0), (1, len(own))):
-            if proof in numbers and first <= numbers.min() <= numbers.max() < first + len(own):
+        for first, proof in ((0, 0), (1, len(actions))):
+            if proof in numbers and first <= numbers.min() <= numbers.max() < first + len(actions):
                 notices.append(f"The actions of {who} were read as numbered from {first}.")
                 return numbers - first
-    keys = [label_key(label) for label in own]
+    keys = [label_key(label) for label in actions]
     odd = next((label for label in given if keys.count(label_key(label)) != 1), given[0])
-    listed = ", ".join(map(quoted, own[:12])) + (", ..." if len(own) > 12 else "")
+    listed = ", ".join(map(quoted, actions[:12])) + (", ..." if len(actions) > 12 else "")
     raise GamesimError(f"{quoted(odd)} does not name one action of {who}, who has {listed}.")
+
+
+def player_order(names: list[str], game: Game, notices: list[str]) -> list[int]:
+    """Where each player's name stands, or the order given if the names are not the players'."""
+    order = match_labels(names, game.players)
+    if order is None:
+        notices.append("The names are not the players', so strategies were taken in order.")
+    return order or list(range(len(names)))
 
 
 def _no_layout(grid: Grid, game: Game) -> GamesimError:
@@ -98,7 +105,6 @@ def _arranged(
     chances: Floats, labels: list[str] | None, game: Game, player: int, notices: list[str]
 ) -> Floats:
     """The first axis of `chances`, in the order of the player's actions."""
-    assert game.actions is not None
     count = game.shape[player]
     if labels is None or _cannot_match(labels, game, player):
         if len(chances) != count:
@@ -109,7 +115,7 @@ def _arranged(
         if labels:
             notices.append(f"The actions of {quoted(game.players[player])} were taken in order.")
         return chances
-    if labels == game.actions[player]:
+    if labels == _actions(game)[player]:
         return chances
     arranged = np.zeros((count, *chances.shape[1:]))
     np.add.at(arranged, action_order(labels, game, player, notices), chances)
@@ -118,13 +124,16 @@ def _arranged(
 
 def _cannot_match(labels: list[str], game: Game, player: int) -> bool:
     """Whether the labels are words, and the game only numbers this player's actions."""
-    assert game.actions is not None
-    is_unnamed = game.actions[player] == [str(a) for a in range(game.shape[player])]
+    is_unnamed = _actions(game)[player] == [str(a) for a in range(game.shape[player])]
     return is_unnamed and PLAIN not in kinds_of(labels)
 
 
+def _actions(game: Game) -> list[list[str]]:
+    return game.actions or []
+
+
 def _known_labels(game: Game) -> set[str]:
-    return {label_key(label) for own in game.actions or [] for label in own}
+    return {label_key(label) for actions in _actions(game) for label in actions}
 
 
 def _chances(grid: Grid, rows: list[Row], columns: Sequence[int]) -> Floats:
@@ -142,7 +151,7 @@ def _zero_for_empty(grid: Grid, rows: list[Row], columns: Sequence[int], values:
 
 def _block(grid: Grid) -> tuple[tables.Block, list[int]]:
     block = tables.find_block(grid)
-    return block, [c for c, kinds in enumerate(block.column_kinds()) if kinds]
+    return block, block.used()
 
 
 def _profiles(grid: Grid, game: Game) -> Reading:
@@ -163,23 +172,18 @@ def _profiles(grid: Grid, game: Game) -> Reading:
     if top and (order := match_labels([top.cell(c) for c in columns], game.players)):
         columns = [columns[place] for place in order]
     labels = [[row.cell(c) for row in block.rows] for c in columns]
-    if (
-        block.usual.kind(columns[0]) == TEXT
-        and _fits(labels[::-1], game)
-        and not _fits(labels, game)
-    ):
+    is_reversed = _fits(labels[::-1], game) and not _fits(labels, game)
+    if is_reversed and block.usual.kind(columns[0]) == TEXT:
         labels.reverse()
-        grid.notices.append(
-            "By their labels, the columns are in the reverse of the players' order."
-        )
+        grid.notices.append("By their labels, the columns reverse the players' order.")
     if any(block.usual.kind(c) != TEXT for c in columns[1:] or columns):
         # Numbers stand for actions only if they are whole, or the game's own labels.
         known = _known_labels(game)
-        if not all(x.isdecimal() or label_key(x) in known for own in labels for x in set(own)):
+        if not all(x.isdecimal() or label_key(x) in known for side in labels for x in set(side)):
             raise _OtherLayout
     if any(block.usual.kind(c) == TEXT for c in used[-1:]) or _names_players(labels[0], game):
         raise _OtherLayout
-    profiles = [action_order(own, game, i, grid.notices) for i, own in enumerate(labels)]
+    profiles = [action_order(side, game, i, grid.notices) for i, side in enumerate(labels)]
     weights = _chances(grid, block.rows, used[-1:]).ravel()
     tables.note_surroundings(grid, block)
     sparse = SparseDistribution(np.column_stack(profiles), weights, game.shape)
@@ -187,17 +191,16 @@ def _profiles(grid: Grid, game: Game) -> Reading:
 
 
 def _fits(labels: list[list[str]], game: Game) -> bool:
-    return all(set(seen) <= set(own) for seen, own in zip(labels, game.actions or [], strict=True))
+    return all(
+        set(seen) <= set(actions) for seen, actions in zip(labels, _actions(game), strict=True)
+    )
 
 
 def _matrix(grid: Grid, game: Game) -> Reading:
     """The joint distribution of two players."""
     block, used = _block(grid)
-    if (
-        game.n_players != 2
-        or len(block.rows) > max(game.shape) + 1
-        or len(used) > max(game.shape) + 2
-    ):
+    is_too_large = max(len(block.rows) - 1, len(used) - 2) > max(game.shape)
+    if game.n_players != 2 or is_too_large:
         raise _OtherLayout
     is_bare = (len(block.rows), len(used)) == game.shape and TEXT not in block.usual.kinds
     is_bare = is_bare and block.rows[0].kind(used[0]) != EMPTY
@@ -209,15 +212,14 @@ def _matrix(grid: Grid, game: Game) -> Reading:
     down, across = matrix.row_labels, matrix.column_labels
     if _names_players(down, game) or _names_players(across, game):
         raise _OtherLayout
-    assert game.actions is not None
-    if down and match_labels(down, game.actions[1]) and not match_labels(down, game.actions[0]):
+    if down and match_labels(down, _actions(game)[1]) and not match_labels(down, _actions(game)[0]):
         joint, down, across = joint.T, across, down
         grid.notices.append("The rows carry the second player's labels, so the table was turned.")
     if not down and not across and joint.shape != game.shape:
         raise _OtherLayout
     joint = _arranged(joint, down, game, 0, grid.notices)
     joint = _arranged(joint.T, across, game, 1, grid.notices).T
-    grid.notices[:] = [notice for notice in grid.notices if "read as payoffs" not in notice]
+    grid.notices[:] = [said for said in grid.notices if getattr(said, "code", "") != MAYBE_LABELS]
     return {"distribution": as_joint(game, joint)}
 
 
@@ -226,8 +228,8 @@ def _is_framed(block: tables.Block, used: list[int], game: Game) -> bool:
     top, *rows = block.rows
     down, across = [row.cell(used[0]) for row in rows], [top.cell(c) for c in used[1:]]
     return top.kind(used[0]) in (EMPTY, TEXT) and all(
-        match_labels(labels, own) or match_labels(labels, [str(a) for a in range(len(own))])
-        for labels, own in zip((down, across), game.actions or [], strict=True)
+        match_labels(labels, actions) or match_labels(labels, [str(a) for a in range(len(actions))])
+        for labels, actions in zip((down, across), _actions(game), strict=True)
     )
 
 
@@ -236,7 +238,9 @@ def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
         return False
     # Players A and B may have the actions a and b.
     given = set(labels)
-    return given == set(game.players) or not any(given <= set(own) for own in game.actions or [])
+    return given == set(game.players) or not any(
+        given <= set(actions) for actions in _actions(game)
+    )
 
 
 def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
@@ -251,15 +255,11 @@ def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
     if count_values(block.usual.kinds) != count:
         raise _OtherLayout
     if (choice or 1) > len(rows):
-        raise GamesimError(
-            f"row={choice} was given, but there are {len(rows)} lines of strategies."
-        )
+        raise GamesimError(f"row={choice} was given, but {len(rows)} lines hold strategies.")
     row = rows[(choice or 1) - 1]
     tables.require_width(grid, [row], start + count, "the players' actions need")
     if choice is None and len(rows) > 1:
-        grid.notices.append(
-            f"Read the first of {len(rows)} lines of strategies; row=2 takes the next."
-        )
+        grid.notices.append(f"Read the first of {len(rows)} lines; row=2 takes the next.")
     flat = _chances(grid, [row], range(start, start + count))[0]
     return {"strategies": as_strategies(game, split(flat, game.strategy_starts))}
 
@@ -338,30 +338,28 @@ def _by_player(
     grid: Grid, game: Game, chances: Floats, names: list[str] | None, labels: list[str] | None
 ) -> Reading:
     """From a row of `chances` for each player, padded with zeros to one length."""
-    if names and (order := match_labels(names, game.players)):
-        chances = chances[order]
-    elif names:
-        grid.notices.append("The names are not the players', so strategies were taken in order.")
+    if names:
+        chances = chances[player_order(names, game, grid.notices)]
     if labels is not None and (columns := _in_action_order(labels, game, grid.notices)) is not None:
         chances, labels = chances[:, columns], None
     strategies = []
-    for player, own in enumerate(chances):
+    for player, strategy in enumerate(chances):
         count = game.shape[player]
         if labels is not None and not _cannot_match(labels, game, player):
-            played = np.flatnonzero(own)
+            played = np.flatnonzero(strategy)
             places = action_order([labels[a] for a in played], game, player, grid.notices)
-            own = np.bincount(places, own[played], count)
-        elif len(own) < count or own[count:].any():
+            strategy = np.bincount(places, strategy[played], count)
+        elif len(strategy) < count or strategy[count:].any():
             raise _OtherLayout
         elif labels is not None:
-            own = _arranged(own[:count], labels[:count], game, player, grid.notices)
-        strategies.append(own[:count])
+            strategy = _arranged(strategy[:count], labels[:count], game, player, grid.notices)
+        strategies.append(strategy[:count])
     return {"strategies": as_strategies(game, strategies)}
 
 
 def _in_action_order(labels: list[str], game: Game, notices: list[str]) -> Ints | None:
     """One order of the labels that serves every player, or None if each must match its own."""
-    if all(labels == own for own in game.actions or []):
+    if all(labels == actions for actions in _actions(game)):
         return np.arange(len(labels))
     filled = [label for label in labels if label]
     if len(set(filled)) < len(filled):

@@ -58,18 +58,11 @@ def read_table(
             table = read(grid, block, header, row_labels, cells)
             players, actions = None, _matrix_actions(table)
         values = _without_holes(table, actions, fill, grid.notices)
-        labels: dict[str, Any] = {
-            "players": players,
-            "actions": actions,
-            "name": as_path(path).stem,
-        }
-        if values.shape[-1] == 1:
-            game = FiniteGame.zero_sum(values[..., 0], **labels)
-            grid.notices.append(
-                "Each number was read as the row player's payoff in a zero-sum game."
-            )
-        else:
-            game = FiniteGame(np.moveaxis(values, -1, 0), **labels)
+        payoffs = np.moveaxis(values, -1, 0)
+        if len(payoffs) == 1:
+            payoffs = np.concatenate([payoffs, 0.0 - payoffs])
+            grid.notices.append("Each number is the row player's payoff in a zero-sum game.")
+        game = FiniteGame(payoffs, players=players, actions=actions, name=as_path(path).stem)
     game.notices = grid.notices
     return game
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gamesim import limits
 from gamesim.errors import GamesimError
@@ -69,7 +69,7 @@ def read_grid(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
-    sheet: Any = None,
+    sheet: str | None = None,
     skip: int = 0,
 ) -> Grid:
     mark = _decimal_mark(decimal)

@@ -48,6 +48,14 @@ class Block:
                     column[kind] += count
         return columns
 
+    def used(self) -> list[int]:
+        """The columns that hold anything."""
+        return [c for c, kinds in enumerate(self.column_kinds()) if kinds]
+
+    def require_width(self, grid: Grid, top: Row | None) -> None:
+        source = "the other rows have" if top is None else "the header has"
+        require_width(grid, self.rows, len((top or self.usual).cells), source)
+
 
 def find_block(grid: Grid) -> Block:
     """The run of rows from the first that holds the table's numbers to the last."""

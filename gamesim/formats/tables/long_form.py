@@ -10,6 +10,7 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
+from gamesim.formats.options import Names, as_list
 from gamesim.formats.tables import layout
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, as_label, label_key
 from gamesim.formats.tables.grid import Grid, Row
@@ -42,14 +43,13 @@ class Profiles:
         return f" No line lists it; the labels make a {'x'.join(map(str, shape))} game."
 
     def place(self, *profile: int) -> str:
-        labels = (quoted(own[a]) for own, a in zip(self.actions, profile, strict=True))
+        labels = (quoted(side[a]) for side, a in zip(self.actions, profile, strict=True))
         return f"the profile ({', '.join(labels)})"
 
 
 def is_long(grid: Grid, block: Block) -> bool:
     """Whether the table has two columns of labels, or columns of numbers that list profiles."""
-    kinds, count = block.column_kinds(), len(block.rows)
-    used = [c for c, own in enumerate(kinds) if own]
+    kinds, used, count = block.column_kinds(), block.used(), len(block.rows)
     if len(used) < 3:
         return False
     wordy = [2 * kinds[c][TEXT] > count for c in used]
@@ -72,21 +72,15 @@ def is_long(grid: Grid, block: Block) -> bool:
     if top is not None:
         titles = [label_key(top.cell(c)) for c in used]
         ends_in_payoff = _PAYOFF_WORDS.search(titles[-1]) and not _PAYOFF_WORDS.search(titles[0])
-        starts_with_actions = _ACTION_WORDS.search(titles[1]) and not _ACTION_WORDS.search(
-            titles[-1]
-        )
-        if (ends_in_payoff or starts_with_actions) and min(sizes) < count:
+        names_actions = _ACTION_WORDS.search(titles[1]) and not _ACTION_WORDS.search(titles[-1])
+        if (ends_in_payoff or names_actions) and min(sizes) < count:
             return True
     listed = len({tuple(map(row.cell, used[:players])) for row in block.rows})
     is_complete = listed == count == math.prod(sizes)
     is_near = 4 * listed >= 3 * math.prod(sizes) or listed == sizes[0] * (sizes[1] - 1) > 2
-    if (
-        min(sizes) < 2
-        or max(sizes) == count
-        or not (is_complete or (is_near and count > len(used)))
-    ):
-        return False
-    if listed < count and count < 3 * len(used):
+    is_product = is_complete or (is_near and count > len(used))
+    has_chance_repeats = listed < count < 3 * len(used)
+    if min(sizes) < 2 or max(sizes) == count or not is_product or has_chance_repeats:
         return False
     # Titles such as c1, c2, c3, c4 are one player's actions as likely as not.
     is_titled = top is not None and len({title.rstrip("0123456789") for title in titles}) > 1
@@ -102,17 +96,15 @@ def is_long(grid: Grid, block: Block) -> bool:
     )
 
 
-def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Any) -> Profiles:
+def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Names | None) -> Profiles:
     top = None if header is False else layout.take_header(grid, block)
     is_unnamed = header is None and block.rows[0].indent > block.usual.indent + 1  # As pandas does.
     if (header or is_unnamed) and top is None and len(block.rows) > 1:
         top = block.rows.pop(0)
     rows = block.rows
-    if top is None:
-        layout.require_width(grid, rows, len(block.usual.cells), "the other rows have")
-    else:
-        layout.require_width(grid, rows, len(top.cells), "the header has")
-    used = _own_columns(grid, block, top) if chosen is None else _named_columns(top, chosen)
+    block.require_width(grid, top)
+    named = [layout.column_index(top, name) for name in as_list(chosen or [])]
+    used = named or _game_columns(grid, block, top)
     players = _action_count(block, used)
     if players is None:
         raise GamesimError(
@@ -126,7 +118,7 @@ def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Any) ->
     payoffs = payoffs.reshape(len(rows), -1)
     if payoffs.shape[1] != players and (players, payoffs.shape[1]) != (2, 1):
         raise GamesimError(f"each line has {players} actions but {payoffs.shape[1]} payoffs.")
-    shape = [len(own) for own in actions]
+    shape = [len(labels) for labels in actions]
     if math.prod(shape) > 1000 * len(rows):
         raise GamesimError(
             f"the actions make a {'x'.join(map(str, shape))} game, but there are only "
@@ -149,15 +141,9 @@ def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Any) ->
     return Profiles(values.reshape(*shape, -1), names, actions, np.asarray(cells), rows)
 
 
-def _named_columns(top: Row | None, chosen: Any) -> list[int]:
-    names = chosen if isinstance(chosen, list | tuple) else str(chosen).split(",")
-    return [layout.column_index(top, name) for name in names]
-
-
-def _own_columns(grid: Grid, block: Block, top: Row | None) -> list[int]:
+def _game_columns(grid: Grid, block: Block, top: Row | None) -> list[int]:
     """Without an unnamed column that numbers the lines, or columns of notes at the end."""
-    kinds = block.column_kinds()
-    used = [c for c, own in enumerate(kinds) if own]
+    kinds, used = block.column_kinds(), block.used()
     if top is not None:
         used = sorted({*used, *(c for c, title in enumerate(top.cells) if title)})
         is_unique = len({row.cell(used[0]) for row in block.rows}) == len(block.rows)
@@ -205,11 +191,11 @@ def _profiles(grid: Grid, rows: list[Row], columns: list[int]) -> tuple[list[lis
         played.append([spelling[cell] for cell in cells])
     for player in range(len(played)):
         _merge_spellings(played, player, grid.notices)
-    actions = [list(dict.fromkeys(own)) for own in played]
-    actions = [actions[0] if set(own) == set(actions[0]) else own for own in actions]
-    places = [{label: a for a, label in enumerate(own)} for own in actions]
+    actions = [list(dict.fromkeys(side)) for side in played]
+    actions = [actions[0] if set(side) == set(actions[0]) else side for side in actions]
+    places = [{label: a for a, label in enumerate(side)} for side in actions]
     return actions, [
-        np.array([*map(own.get, lines)]) for own, lines in zip(places, played, strict=True)
+        np.array([*map(side.get, lines)]) for side, lines in zip(places, played, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, Notice
 from gamesim.formats.tables import layout
 from gamesim.formats.tables.cells import (
     EMPTY,
@@ -30,6 +30,7 @@ from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
 _CORNER_WORDS = {"#", "id", "index", "no", "row", "name", "action", "strategy", "unnamed: 0"}
+MAYBE_LABELS = "maybe-labels"
 _NOTE_COLUMNS = 20
 _AVERAGES = {"average", "avg", "mean", "overall"}
 
@@ -75,11 +76,7 @@ class Matrix:
 
 
 def read_matrix(
-    grid: Grid,
-    block: Block,
-    header: bool | None = None,
-    row_labels: bool | None = None,
-    holding: str | None = None,
+    grid: Grid, block: Block, header: bool | None, row_labels: bool | None, holding: str | None
 ) -> Matrix:
     columns = _used_columns(grid, block)
     _include_unfilled_rows(block, columns[0])
@@ -125,15 +122,13 @@ def match_labels(found: Sequence[str], wanted: Sequence[str]) -> list[int] | Non
         places = {key(label): place for place, label in enumerate(found)}
         keys = [key(label) for label in wanted]
         if len(places) == len(found) == len(keys) and places.keys() == set(keys):
-            return [places[own] for own in keys]
+            return [places[label] for label in keys]
     return None
 
 
 def _used_columns(grid: Grid, block: Block) -> list[int]:
     """Those that hold anything, less a player's name or a rank on the left, and notes."""
-    kinds = block.column_kinds()
-    columns = [c for c, own in enumerate(kinds) if own]
-    count = len(block.rows)
+    kinds, columns, count = block.column_kinds(), block.used(), len(block.rows)
     if len(columns) > 2 and count > 1:
         first, second = (kinds[c] for c in columns[:2])
         if first == {TEXT: 1} and second[TEXT] >= count - 1:
@@ -145,16 +140,13 @@ def _used_columns(grid: Grid, block: Block) -> list[int]:
     while is_few and columns[-1] > last_value and kinds[columns[-1]][TEXT] and count > 1:
         notes = [row.cell(columns[-1]) for row in block.rows]
         titles = (row.cell(columns[-1]) for row in block.above[-1:])
-        is_action = {label_key(row.cell(columns[0])) for row in block.rows} & {
-            *map(label_key, titles)
-        }
-        if is_action - {""} or not any(map(str.isalpha, "".join(notes))):
+        actions = {label_key(row.cell(columns[0])) for row in block.rows} - {""}
+        if actions & {*map(label_key, titles)} or not any(map(str.isalpha, "".join(notes))):
             break
         grid.notices.append(f"Skipped column {columns[-1] + 1}, which holds text and no numbers.")
         cut = columns.pop()
-        block.rows[:] = [_cut(row, cut) for row in block.rows]
-        block.above[:] = [_cut(row, cut) for row in block.above if row.indent < cut]
-        block.rows[:] = [row for row in block.rows if row.cells]
+        for part in (block.above, block.rows):
+            part[:] = [_cut(row, cut) for row in part if row.indent < cut]
         block.usual = _cut(block.usual, cut)
     return columns
 
@@ -255,7 +247,9 @@ def _starts_with_header(grid: Grid, rows: list[Row], columns: list[int]) -> bool
         if is_diagonal and not (same_labels and len(set(across)) == len(across)):
             return False
         is_heading = corner == TEXT and not any(map(str.isdigit, top.cell(columns[0])))
-        if not same_labels and not all(_could_be_labels(own, is_heading) for own in (across, down)):
+        if not same_labels and not all(
+            _could_be_labels(side, is_heading) for side in (across, down)
+        ):
             return False
         grid.notices.append(
             "The first row and column were read as labels; if they are payoffs, give header=false."
@@ -327,9 +321,8 @@ def _doubt(
             f"the first {side} ({shown}) could be labels or payoffs. Give {option}=true or "
             f"{option}=false."
         )
-    grid.notices.append(
-        f"The first {side} ({shown}) was read as payoffs; {option}=true reads it as labels."
-    )
+    said = f"The first {side} ({shown}) was read as payoffs; {option}=true reads it as labels."
+    grid.notices.append(Notice(said, MAYBE_LABELS))
 
 
 def _under_header(

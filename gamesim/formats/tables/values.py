@@ -91,9 +91,7 @@ def _holds_pairs(grid: Grid, texts: list[str], kinds: str) -> bool:
                 f"{quoted(texts[0])} could be a fraction or two players' payoffs. Give "
                 "cells=numbers or cells=pairs."
             )
-        grid.notices.append(
-            "Cells such as 1/2 were read as fractions; cells=pairs reads two payoffs."
-        )
+        grid.notices.append("Cells such as 1/2 were read as fractions; cells=pairs reads two.")
         return False
     if grid.decimal == ",":
         return False
@@ -148,7 +146,7 @@ def _pairs(grid: Grid, texts: list[str], where: Callable[[int], str], slash: boo
             f"{where(index)} holds {quoted(texts[index])}, which is "
             f"{counted(sizes[index], 'number')}, but the table's cells hold {size} each."
         )
-    parts = [part for own in split for part in own]
+    parts = [part for cell in split for part in cell]
     kinds = cell_types.kinds_of(parts)
     return _numbers(grid, parts, kinds, lambda index: where(index // size)).reshape(-1, size)
 
