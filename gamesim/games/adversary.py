@@ -64,6 +64,11 @@ class Adversary(Game):
         if self.table is not None:
             self._require_in_range(*self._table_range())
         self.is_compiled = self.table is not None or (is_jitted(costs) and not adaptive)
+        if self.function and not self.is_finite:
+            self.one_episode_reason = (
+                "Regret against a cost function on a convex set is found by going over one "
+                "episode again."
+            )
 
     def _set_actions(self, actions: Any) -> None:
         if isinstance(actions, ActionSet):

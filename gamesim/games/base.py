@@ -10,14 +10,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.action_sets import ActionSet
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
 from gamesim.support.fingerprint import fingerprint
+
+if TYPE_CHECKING:
+    from gamesim.analysis.analyzer import Analyzer
+    from gamesim.report.presenter import Presenter
+    from gamesim.results.about import About
 
 PLAY = "IDiDD"
 """play(layout, values, t, actions, outcome): write each player's payoff; 0, or -1 on failure."""
@@ -35,9 +41,17 @@ Space = int | ActionSet
 class PayoffSource:
     """One replica's source of payoffs.
 
-    `play` and `reveal` are kernels or `Callback`s; a callback leaves its error in `failures`.
-    A round's outcome is the players' payoffs followed by `extra` numbers for the analysis.
-    `save` and `restore` are for a source that remembers anything between rounds.
+    Attributes:
+        play: A kernel of signature `PLAY`, or a `Callback` that stands in for one.
+        reveal: The same of signature `REVEAL`, if the game has full feedback.
+        layout: The integers that both are given.
+        values: The floats that both are given.
+        extra: How many numbers for the analysis follow the payoffs in a round's outcome.
+        failures: Where a callback leaves its error.
+        save: Gives what the source remembers between rounds, as plain data.
+        restore: Takes that back.
+        diagnose: Repeats a round in Python, to raise the error that a kernel could not keep.
+        notes: Gives counts for the result's `details`, which adds them up over replicas.
     """
 
     play: Any
@@ -49,35 +63,55 @@ class PayoffSource:
     save: Callable[[], dict[str, Any]] = dict
     restore: Callable[[dict[str, Any]], None] = lambda state: None
     diagnose: Callable[[int, Floats], object] = lambda t, actions: None
-    """Repeats a round in Python, to raise the error that a compiled `play` could not keep."""
     notes: Callable[[], dict[str, Any]] = dict
-    """Counts for the result's `details`, which adds them up over replicas."""
 
 
 Payer = PayoffSource  # its name in release 0.1
 
 
 class Game(ABC):
-    """A game. `kind` names the file in `analysis/families` that analyses it."""
+    """What every game has. A subclass with a `kind` of its own is a new family of games.
+
+    Attributes:
+        kind: The family's name, which stored results keep.
+        analyzer: The family's `Analyzer`. Built-in families have theirs in
+            `analysis/families/KIND.py`.
+        presenter: Its `Presenter`, if it has words, tables or plots of its own. Built-in
+            families have theirs in `report/families/KIND.py`.
+        distribution_type: The class of its distributions of play. A dataclass of the family's
+            own is stored field by field, so its fields hold arrays and plain data.
+        name: The game's name in reports.
+        players: The players' labels.
+        spaces: Each player's count of actions, or its convex set.
+        actions: Each player's action labels, or None for convex sets.
+        payoff_ranges: The least and the greatest payoff, one row a player.
+        notices: What was assumed or noticed when the game was read.
+        is_compiled: Whether payoffs are computed without calling Python.
+        has_full_feedback: Whether its source can `reveal`.
+        is_adaptive: Whether what a player faces can depend on its past actions.
+        one_episode_reason: Why recorded episodes cannot be analysed end to end, if they cannot.
+
+    Examples:
+        >>> game = gs.load_game("chicken")
+        >>> game.kind, game.n_players, game.shape
+        ('finite', 2, (2, 2))
+    """
 
     kind: ClassVar[str]
+    analyzer: ClassVar["type[Analyzer] | None"] = None
+    presenter: ClassVar["type[Presenter] | None"] = None
+    distribution_type: ClassVar[type | None] = None
 
     name: str
     players: list[str]
     spaces: list[Space]
     actions: list[list[str]] | None
-    """Each player's action labels, or None for convex sets."""
     payoff_ranges: Floats
-    """The least and the greatest payoff, one row a player."""
     notices: Sequence[str] = ()
-    """What was assumed or noticed when the game was read."""
-
     is_compiled: bool = True
-    """Whether payoffs are computed without calling Python."""
     has_full_feedback: bool = True
-    """Whether its source can `reveal`."""
     is_adaptive: bool = True
-    """Whether what a player faces can depend on its past actions."""
+    one_episode_reason: str = ""
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """The payoffs for one replica. Randomness may depend on `noise` and the round only."""
@@ -89,13 +123,27 @@ class Game(ABC):
     def identity(self) -> list[Any]:
         """The arrays, numbers and functions that fix the payoffs, for a resume to compare."""
 
+    def to_data(self) -> dict[str, Any] | None:
+        """The arrays and plain data to store with a result. None if the game is code."""
+        return None
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], about: "About") -> "Game | None":
+        """The game again, from what `to_data` gave and the description that its result keeps."""
+        return None
+
+    def details(self) -> dict[str, Any]:
+        """Plain data for `result.about.details`, which is stored even if the game is not."""
+        return {}
+
     @cached_property
     def fingerprint(self) -> str:
-        """Taken once, since a user's function may log its calls in what it reads."""
+        """A hash of `identity`. Taken once, since a user's function may log its calls in what it reads."""
         return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 
     @property
     def is_constant_sum(self) -> bool:
+        """Whether the payoffs add up to the same total at every profile."""
         return False
 
     def spot_check(self) -> list[str]:
@@ -108,10 +156,12 @@ class Game(ABC):
 
     @property
     def n_players(self) -> int:
+        """The number of players."""
         return len(self.players)
 
     @property
     def is_finite(self) -> bool:
+        """Whether the players choose among finitely many actions."""
         return self.actions is not None
 
     @cached_property
@@ -126,6 +176,7 @@ class Game(ABC):
 
     @cached_property
     def action_starts(self) -> Ints:
+        """Where each player's part starts in a row of all players' actions."""
         return offsets([1] * self.n_players) if self.is_finite else self.strategy_starts
 
     @property
@@ -136,12 +187,12 @@ class Game(ABC):
     def describe_profile(self, actions: Floats) -> str:
         """A row of actions in words, for an error message."""
         if self.actions is not None:
-            own: list[Any] = [
-                labels[int(a)] for labels, a in zip(self.actions, actions, strict=True)
+            said: list[Any] = [
+                names[int(a)] for names, a in zip(self.actions, actions, strict=True)
             ]
         else:
-            own = [part.round(6).tolist() for part in split(actions, self.action_starts)]
-        pairs = [f"{who!r}: {what!r}" for who, what in zip(self.players[:30], own, strict=False)]
+            said = [part.round(6).tolist() for part in split(actions, self.action_starts)]
+        pairs = [f"{who!r}: {what!r}" for who, what in zip(self.players[:30], said, strict=False)]
         return "the profile {" + ", ".join(pairs) + (", ...}" if self.n_players > 30 else "}")
 
     def __repr__(self) -> str:
@@ -174,7 +225,7 @@ def as_action(space: Space, action: Any) -> Any:
     return inside
 
 
-def player_labels(players: Sequence[Any] | None, count: int) -> list[str]:
+def player_labels(players: Sequence[object] | None, count: int) -> list[str]:
     if players is None:
         return [f"player_{i}" for i in range(count)]
     return _labels(players, count, "player labels", "players")
@@ -202,7 +253,7 @@ def _labels(labels: Any, count: int, what: str, things: str) -> list[str]:
     return [str(label) for label in labels]
 
 
-def declared_ranges(payoff_range: Any, n_players: int) -> Floats:
+def declared_ranges(payoff_range: ArrayLike, n_players: int) -> Floats:
     """One (low, high) row a player, from one pair for all or a pair each."""
     ranges = as_floats(payoff_range, "payoff_range")
     if ranges.shape not in ((2,), (n_players, 2)):

@@ -18,7 +18,7 @@ from gamesim.results.comparison import Cell, Comparison, Difference, Estimate
 from gamesim.results.result import About, Curve, Feedback, Result
 from gamesim.support import archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RECORDS = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback, Result)
 _OTHERS = (
     ActionSample,
