@@ -16,7 +16,7 @@ from gamesim.errors import GamesimError
 from gamesim.formats import arrays
 from gamesim.formats.options import as_choice
 from gamesim.formats.tables import spreadsheets
-from gamesim.formats.tables.distributions import action_order, read_play
+from gamesim.formats.tables.distributions import action_order, player_order, read_play
 from gamesim.formats.tables.grid import read_grid, text_grid
 from gamesim.formats.tables.matrix_form import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
@@ -37,9 +37,22 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*[\[{][^\]]*,)")
 
 @dataclass(frozen=True, eq=False)
 class GivenPlay:
-    """For `assess(game, play.distribution, strategies=play.strategies)`. One of the two is None."""
+    """Play read from a file, for `assess(game, play.distribution, strategies=play.strategies)`.
 
-    distribution: Any = None
+    Attributes:
+        distribution: The joint distribution: an array for a table, and otherwise the sparse or
+            edge form that the game's analysis takes. None if the file holds strategies.
+        strategies: One mixed strategy a player. None if the file holds a joint distribution.
+        notices: What was assumed in reading.
+
+    Examples:
+        >>> np.save("play.npy", [[1, 0], [0, 1]])
+        >>> play = gs.load_distribution("play.npy", gs.load_game("chicken"))
+        >>> play.distribution is None, play.strategies
+        (True, [array([1., 0.]), array([0., 1.])])
+    """
+
+    distribution: Floats | SparseDistribution | EdgeDistribution | None = None
     strategies: list[Floats] | None = None
     notices: list[str] = field(default_factory=list)
 
@@ -56,17 +69,33 @@ def load_distribution(
     sheet: str | None = None,
     skip: int = 0,
 ) -> GivenPlay:
-    """The play in a table, a JSON file or a NumPy file, checked against a game's actions.
+    r"""Read a joint distribution, or one strategy a player, and check it against a game.
 
-    `layout` is "matrix", "long" or "strategies". In a file with all the players' strategies on
-    each line, `row` picks the line, counting from 1.
+    Args:
+        path: A text table, or an .xlsx, .json, .npy or .npz file.
+        game: A game with finite actions. Players and actions are matched to its labels.
+        layout: `"matrix"`, `"long"` or `"strategies"`. If left out, it is found from the file.
+        row: In a file with all the strategies on each line, the line to take, from 1.
+        encoding: Any of Python's, for text that is not Unicode or Windows-1252.
+        separator: `"comma"`, `"semicolon"`, `"tab"`, `"pipe"`, `"space"` or one character.
+        decimal: `"point"` or `"comma"`.
+        sheet: The sheet of a workbook.
+        skip: A count of lines at the top to ignore.
+
+    Returns:
+        The distribution or the strategies, with notices of what was assumed.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("light.csv").write_text("Swerve,Dare,1/2\nDare,Swerve,1/2\n")
+        >>> gs.load_distribution("light.csv", gs.load_game("chicken")).distribution
+        array([[0. , 0.5],
+               [0.5, 0. ]])
     """
     suffix, notices = as_path(path).suffix.lower(), list[str]()
     with naming(path), np.errstate(over="ignore", invalid="ignore"):
         if not isinstance(game, Game) or not game.is_finite:
-            raise GamesimError(
-                f"a distribution needs a game with finite actions, not {game!r:.80}."
-            )
+            raise GamesimError(f"the game must have finite actions, but it is {game!r:.80}.")
         layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
         row = None if row is None else as_count(row, "row")
         found: Any
@@ -120,7 +149,7 @@ def _as_play(found: Any, game: Game, layout: str | None, notices: list[str]) -> 
 
 
 def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
-    is_nested = isinstance(found, list) and all(isinstance(own, list | dict) for own in found)
+    is_nested = isinstance(found, list) and all(isinstance(part, list | dict) for part in found)
     if is_nested and (len(set(map(len, found))) > 1 or any(isinstance(o, dict) for o in found)):
         return GivenPlay(None, _strategies(found, game, notices), notices)
     array = as_floats(found, "the probabilities")
@@ -143,50 +172,33 @@ def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> 
 
 
 def _joint(found: Any, game: Game) -> Any:
-    if isinstance(found, SparseDistribution):
-        return (
-            np.asarray(as_sparse(game, found)) if game.kind == "finite" else as_sparse(game, found)
-        )
-    if not isinstance(found, dict):
+    if not isinstance(found, dict | SparseDistribution):
         return as_joint(game, found)
-    if found.get("shape", list(game.shape)) != list(game.shape):
-        raise GamesimError(f"the distribution is for a game of shape {found['shape']!r:.80}.")
-    if found.keys() >= {"profiles", "weights"}:
+    if isinstance(found, dict):
+        if found.get("shape", list(game.shape)) != list(game.shape):
+            raise GamesimError(f"the distribution is for a game of shape {found['shape']!r:.80}.")
+        if not found.keys() >= {"profiles", "weights"}:
+            return game.distribution_from_keys(found)
         profiles: Any = as_floats(found["profiles"], "profiles")
-        return _joint(SparseDistribution(profiles, found["weights"], game.shape), game)
-    if found.keys() >= {"edges", "cells", "singles"} and game.kind == "polymatrix":
-        edges, cells, singles = (
-            as_floats(found[k], k).ravel() for k in ("edges", "cells", "singles")
-        )
-        if len(edges) % 2 or len(singles) != sum(game.shape):
-            raise GamesimError("the distribution belongs to a game on another graph.")
-        return EdgeDistribution(
-            edges.astype(np.int64).reshape(-1, 2), cells, singles, game.shape, game.players
-        )
-    raise GamesimError(
-        "the distribution must be an array, or have the keys profiles and weights, or (for a game "
-        "on a graph) edges, cells and singles."
-    )
+        found = SparseDistribution(profiles, found["weights"], game.shape)
+    return np.asarray(as_sparse(game, found)) if game.has_table else as_sparse(game, found)
 
 
 def _strategies(found: Any, game: Game, notices: list[str]) -> list[Floats]:
     """From a list, or a mapping by player; each strategy is a list, or a mapping by action."""
     if isinstance(found, dict):
-        order = match_labels(list(found), game.players)
-        if order is None:
-            notices.append("The names are not the players', so strategies were taken in order.")
         given = list(found.values())
-        found = given if order is None else [given[place] for place in order]
+        found = [given[place] for place in player_order(list(found), game, notices)]
     if isinstance(found, np.ndarray):
         found = found.tolist()
     if not isinstance(found, list) or len(found) != game.n_players:
         raise GamesimError(f"expected one strategy for each of the {game.n_players} players.")
     strategies = list(found)
-    for player, own in enumerate(found):
-        if isinstance(own, dict):
-            chances = as_floats(list(own.values()), "a strategy").ravel()
-            if len(chances) != len(own):
+    for player, strategy in enumerate(found):
+        if isinstance(strategy, dict):
+            chances = as_floats(list(strategy.values()), "a strategy").ravel()
+            if len(chances) != len(strategy):
                 raise GamesimError("a strategy must give each action one probability.")
-            places = action_order(list(own), game, player, notices)
+            places = action_order(list(strategy), game, player, notices)
             strategies[player] = np.bincount(places, chances, game.shape[player])
     return as_strategies(game, strategies)
