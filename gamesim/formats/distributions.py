@@ -178,10 +178,25 @@ def _joint(found: Any, game: Game) -> Any:
         if found.get("shape", list(game.shape)) != list(game.shape):
             raise GamesimError(f"the distribution is for a game of shape {found['shape']!r:.80}.")
         if not found.keys() >= {"profiles", "weights"}:
-            return game.distribution_from_keys(found)
+            return _on_edges(found, game)
         profiles: Any = as_floats(found["profiles"], "profiles")
         found = SparseDistribution(profiles, found["weights"], game.shape)
-    return np.asarray(as_sparse(game, found)) if game.has_table else as_sparse(game, found)
+    sparse = as_sparse(game, found)
+    return np.asarray(sparse) if game.distribution_type is np.ndarray else sparse
+
+
+def _on_edges(found: dict[str, Any], game: Game) -> EdgeDistribution:
+    keys = ("edges", "cells", "singles")
+    if game.kind != "polymatrix" or not found.keys() >= set(keys):
+        raise GamesimError(
+            "the distribution must be an array, or have the keys profiles and weights, or (for a "
+            "game on a graph) edges, cells and singles."
+        )
+    edges, cells, singles = (as_floats(found[key], key).ravel() for key in keys)
+    if len(edges) % 2 or len(singles) != sum(game.shape):
+        raise GamesimError("the distribution belongs to a game on another graph.")
+    ends = edges.astype(np.int64).reshape(-1, 2)
+    return EdgeDistribution(ends, cells, singles, game.shape, game.players)
 
 
 def _strategies(found: Any, game: Game, notices: list[str]) -> list[Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,9 @@ from gamesim.games.base import (
 )
 from gamesim.support.arrays import Floats, as_floats
 from gamesim.support.compiled import Pointer, helper, kernel
+
+if TYPE_CHECKING:
+    from gamesim.results.about import About
 
 
 class _Labels(TypedDict, total=False):
@@ -49,7 +52,7 @@ class FiniteGame(Game):
     """
 
     kind = "finite"
-    has_table = True
+    distribution_type = np.ndarray
     actions: list[list[str]]
 
     def __init__(
@@ -107,6 +110,15 @@ class FiniteGame(Game):
     def identity(self) -> list[Any]:
         """The table, which a resumed run must find unchanged."""
         return [self.payoffs]
+
+    def to_data(self) -> dict[str, Any]:
+        """The payoffs, to store with a result."""
+        return {"payoffs": self.payoffs}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], about: "About") -> "FiniteGame":
+        """The game of a stored result."""
+        return FiniteGame(data["payoffs"], actions=about.actions, name=about.name)
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """Compiled look-ups in the table, which has no noise."""
