@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,16 +34,36 @@ PAPER_STEPS = (
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A value for every round. `growth` is None where it is not known."""
+    """A value for every round. Call it on an array of rounds for their values.
+
+    Attributes:
+        text: How it is shown.
+        function: Gives the values of an array of rounds.
+        growth: The powers of t, log t and so on that it grows as, or None if they are not known.
+        constant: Its one value, if it never changes.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> kit.Schedule.of("1 / sqrt(t)")(np.array([1.0, 4.0])).tolist()
+        [1.0, 0.5]
+    """
 
     text: str
-    function: Callable[[Floats], Any]
+    function: Callable[[Floats], Floats]
     growth: Growth | None = None
     constant: float | None = None
 
     @classmethod
-    def of(cls, given: Any, what: str = "A schedule") -> "Schedule":
-        """From a number or an expression in t. Values are checked to be finite and at least 0."""
+    def of(cls, given: "float | str | Schedule", what: str = "A schedule") -> "Schedule":
+        """Read a schedule. Its values are checked to be finite and at least 0.
+
+        Args:
+            given: A number, or an expression in t.
+            what: What errors call it.
+
+        Returns:
+            The schedule.
+        """
         if isinstance(given, Schedule):
             return given
         if isinstance(given, bool) or not isinstance(given, numbers.Real | str):
@@ -58,19 +78,41 @@ class Schedule:
 
     @classmethod
     def through(cls, rounds: Floats, values: Floats, text: str) -> "Schedule":
-        """Straight lines through the given points, and level beyond them."""
+        """Join points by straight lines.
+
+        Args:
+            rounds: Rising rounds.
+            values: The value at each.
+            text: How it is shown.
+
+        Returns:
+            A schedule that is level beyond the first and the last point.
+        """
         constant = float(values[0]) if np.ptp(values) == 0 else None
         return cls(text, partial(np.interp, xp=rounds, fp=values), None, constant)
 
     @classmethod
     def stairs(cls, ends: Floats, values: Floats) -> "Schedule":
-        """Each value holds up to its end. That is far cheaper a round than straight lines."""
+        """Hold each value for a stretch of rounds, which is far cheaper than straight lines.
+
+        Args:
+            ends: The last round of each stretch, rising.
+            values: The value in each.
+
+        Returns:
+            A schedule whose last value holds for ever.
+        """
         return cls("auto", _Stairs(np.append(ends[:-1], np.inf), values))
 
     def fill(self, first: int, out: Floats) -> None:
-        """Write the values of consecutive rounds, from round `first`."""
+        """Write the values of consecutive rounds.
+
+        Args:
+            first: The round of `out[0]`.
+            out: Where they go.
+        """
         if isinstance(self.function, _Stairs):
-            self.function.fill(first, out)
+            _fill_stairs(*self.function, first, out)
         else:
             out[:] = self(np.arange(first, first + len(out), dtype=np.float64))
 
@@ -80,19 +122,41 @@ class Schedule:
         return np.asarray(self.function(t), dtype=np.float64)
 
     def scaled(self, factor: float) -> "Schedule":
+        """Multiply every value.
+
+        Args:
+            factor: By how much.
+
+        Returns:
+            A new schedule.
+        """
         constant = None if self.constant is None else factor * self.constant
-        return Schedule(
-            f"{factor:g} * ({self.text})", lambda t: factor * self(t), self.growth, constant
-        )
+        text = f"{factor:g} * ({self.text})"
+        return Schedule(text, lambda t: factor * self(t), self.growth, constant)
 
     def running_total(self, rounds: int) -> tuple[Floats, Floats]:
-        """Rounds on a `grid`, and the sum of the values up to each, by the trapezoid rule."""
+        """Sum the values by the trapezoid rule.
+
+        Args:
+            rounds: The last round.
+
+        Returns:
+            Rounds spaced about geometrically, and the sum up to each.
+        """
         t = grid(rounds)
         values = self(t)
         steps = np.diff(t) * (values[1:] + values[:-1]) / 2 + np.diff(values) / 2
         return t, np.cumsum(np.concatenate([values[:1], steps]))
 
     def total(self, rounds: int) -> float:
+        """Sum the values.
+
+        Args:
+            rounds: The last round.
+
+        Returns:
+            The last figure of `running_total`.
+        """
         return float(self.running_total(rounds)[1][-1])
 
 
@@ -102,15 +166,12 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
     return np.unique(np.minimum(np.round(10 ** (steps / per_decade)), rounds))
 
 
-class _Stairs:
-    def __init__(self, ends: Floats, values: Floats) -> None:
-        self._ends, self._values = ends, values
+class _Stairs(NamedTuple):
+    ends: Floats
+    values: Floats
 
     def __call__(self, t: Floats) -> Floats:
-        return self._values[self._ends.searchsorted(t)]
-
-    def fill(self, first: int, out: Floats) -> None:
-        _fill_stairs(self._ends, self._values, first, out)
+        return self.values[self.ends.searchsorted(t)]
 
 
 @jit

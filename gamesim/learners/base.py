@@ -15,6 +15,7 @@ from gamesim.delays import Delay
 from gamesim.games.base import Space, space_size
 from gamesim.schedules import ENDLESS, Schedule
 from gamesim.support.arrays import Floats
+from gamesim.support.compiled import Callback, Compiled
 
 ACT = "DDRiddDD"
 """act(constants, state, rng, t, eta, spread, action, memo): write the action; return 0."""
@@ -34,19 +35,33 @@ ONE = Schedule.of(1)
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a learner may know before play. It never includes the payoffs."""
+    """All that a learner may know before play. It never includes the payoffs.
+
+    Attributes:
+        space: The count of actions, or the convex set.
+        rounds: The horizon, or None if it is not known.
+        delay: This player's declared delay.
+        slowest: The slowest player's delay, which sets the shape of every player's schedule.
+        adaptive: Whether the costs can react to past actions, as they do in a game.
+        tuning: The name of the tuning asked for.
+        eta: The steps given by the user or by the tuning, to use in place of the learner's own.
+        spread: The same for exploration: gamma for finite actions, delta on a convex set.
+        options: The user's values for the learner's other options.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> kit.Setting(gs.Simplex(4), rounds=1000).size
+        4
+    """
 
     space: Space
     rounds: int | None = None
     delay: Delay = field(default_factory=Delay)
     slowest: Delay = field(default_factory=Delay)
-    """The slowest player's delay, which sets the shape of every player's schedule."""
     adaptive: bool = True
-    """Whether the costs can react to past actions, as they do in a game."""
     tuning: str = "auto"
     eta: Schedule | None = None
     spread: Schedule | None = None
-    """Given by the user or by the tuning; these override the learner's own choice."""
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -64,38 +79,62 @@ class Setting:
 class LearnerInstance:
     """One running learner. `save` and `restore` cover whatever is not in `state`."""
 
-    act: Any
-    update: Any
-    strategy: Any
+    act: Compiled | Callback
+    update: Compiled | Callback
+    strategy: Compiled | Callback
     constants: Floats
     state: Floats
     save: Callable[[], Any] = lambda: None
     restore: Callable[[Any], None] = lambda saved: None
-    keep_alive: Any = None
+    keep_alive: object = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    """A learner, tuned for one setting and ready to start any number of times."""
+    """A learner, tuned for one setting and ready to start any number of times.
 
-    act: Any
-    update: Any
-    strategy: Any
+    Attributes:
+        act: A function marked `@kernel(ACT)`.
+        update: A function marked `@kernel(UPDATE)`.
+        strategy: A function marked `@kernel(STRATEGY)`.
+        constants: Numbers that the kernels read and never write. Players may share them.
+        state: The numbers that each player starts from, and that the kernels change.
+        memo_size: How many numbers `act` leaves for the `update` of the same round.
+        eta: The step that `act` is given in each round.
+        spread: The exploration that `act` is given in each round.
+        weights: How this learner's rounds should be weighted in the average of play.
+        bound: Which of the paper's weighted-regret bounds can be evaluated on these steps.
+        departures: How the learner differs from the algorithm that the bound is proved for.
+        is_compiled: False if the kernels call Python.
+
+    Examples:
+        >>> gs.EXP3(3, tuning="paper").plan.memo_size
+        3
+    """
+
+    act: Compiled
+    update: Compiled
+    strategy: Compiled
     constants: Floats
     state: Floats
     memo_size: int = 0
     eta: Schedule = ZERO
     spread: Schedule = ZERO
     weights: Schedule = ONE
-    """How this learner's rounds should be weighted in the average of play."""
     bound: Literal["exp3", "fkm"] | None = None
-    """Which of the paper's weighted-regret bounds can be evaluated on this learner's steps."""
     departures: tuple[str, ...] = ()
-    """How the learner differs from the algorithm that the bound is proved for."""
     is_compiled: bool = True
 
     def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
-        """A fresh learner. One that calls Python leaves any exception in `failures`."""
+        """Start one player.
+
+        Args:
+            seed: That of the player's random stream.
+            failures: Where a learner that calls Python leaves any exception.
+
+        Returns:
+            The kernels, with a state of their own.
+        """
         state = np.array(self.state, dtype=np.float64)
         constants = np.ascontiguousarray(self.constants, dtype=np.float64)
         return LearnerInstance(self.act, self.update, self.strategy, constants, state)
@@ -105,8 +144,23 @@ class Plan:
 class KnownHorizon:
     """A regret bound k1 D^d + k2 T^c + k3 T^a D^b, for T rounds whose delays sum to D.
 
-    `parameters(T, D)` gives the constant (eta, spread) that achieve it. Stating one is all
-    that the `horizon` and `doubling` tunings need.
+    Stating one is all that the `horizon` and `doubling` tunings need.
+
+    Attributes:
+        parameters: Given T and D, the constant eta and spread that achieve the bound.
+        k1: The factor on the term in D alone.
+        k2: The factor on the term in T alone.
+        k3: The factor on the term in both.
+        a: The power of T in the term in both.
+        b: The power of D in the term in both.
+        c: The power of T alone.
+        d: The power of D alone.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> steps = lambda rounds, delay: ((rounds + delay) ** -0.5, 0.0)
+        >>> kit.KnownHorizon(parameters=steps, k1=1, k2=1, c=0.5, d=0.5).parameters(60, 40)
+        (0.1, 0.0)
     """
 
     parameters: Callable[[float, float], tuple[float, float]]
@@ -121,7 +175,24 @@ class KnownHorizon:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Algorithm:
-    """A kind of learner."""
+    """A kind of learner, to give as `learner=`.
+
+    Attributes:
+        name: What results and stored files call it.
+        plan: The function that tunes it for a `Setting`.
+        summary: One line on what it does.
+        source: Whom it is due to.
+        spaces: The kinds of action set that it plays on.
+        feedback: Whether it hears the cost of its action, or every cost (or the gradient).
+        learns: False for fixed play, which needs no feedback and has no say in the weights.
+        own_tunings: The tunings that `plan` tells apart.
+        known_horizon: Gives its regret bound, for the `horizon` and `doubling` tunings.
+        options: What a user may set: `eta`, one of `gamma` and `delta`, and names of its own.
+
+    Examples:
+        >>> gs.FKM(gs.Box(0, 1)).algorithm.tunings
+        ('auto', 'paper', 'horizon', 'doubling')
+    """
 
     name: str
     plan: Callable[[Setting], Plan]
@@ -130,15 +201,22 @@ class Algorithm:
     spaces: Literal["finite", "convex", "any"] = "finite"
     feedback: Literal["bandit", "full"] = "bandit"
     learns: bool = True
-    """False for fixed play, which needs no feedback and has no say in the averaging weights."""
     own_tunings: tuple[str, ...] = ("auto",)
     known_horizon: Callable[[Setting], KnownHorizon] | None = None
     options: tuple[str, ...] = ()
-    """What a user may set: `eta`, one of `gamma` and `delta`, and names of its own."""
 
     @property
     def tunings(self) -> tuple[str, ...]:
+        """The names of all the tunings that it has."""
         return self.own_tunings + (("horizon", "doubling") if self.known_horizon else ())
 
     def suits(self, space: Space) -> bool:
+        """Whether it can play on a space.
+
+        Args:
+            space: A count of actions, or a convex set.
+
+        Returns:
+            True if `spaces` covers it.
+        """
         return self.spaces in ("any", "finite" if isinstance(space, int) else "convex")

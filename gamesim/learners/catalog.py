@@ -1,7 +1,7 @@
 """Finding a learner by name, and tuning it."""
 
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
@@ -30,7 +30,7 @@ def default_learner(space: Space) -> str:
     return "exp3" if isinstance(space, int) else "fkm"
 
 
-def find_algorithm(learner: Any) -> Algorithm:
+def find_algorithm(learner: object) -> Algorithm:
     """From a built-in name, an `Algorithm`, or a subclass of `Learner`."""
     if isinstance(learner, Algorithm):
         return learner
@@ -49,18 +49,25 @@ def find_algorithm(learner: Any) -> Algorithm:
     return found
 
 
-def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> Plan:
-    """The plan for `setting.tuning`, with the user's `options` laid over it."""
-    if not algorithm.suits(setting.space):
-        has = "a finite set of actions" if isinstance(setting.space, int) else "a convex set"
+def check_arguments(
+    algorithm: Algorithm, space: Space, tuning: str, options: Iterable[str]
+) -> None:
+    """Refuse a space, a tuning or an option that the learner does not have."""
+    if not algorithm.suits(space):
+        has = "a finite set of actions" if isinstance(space, int) else "a convex set"
         raise GamesimError(
             f"The learner {algorithm.name!r} is for {algorithm.spaces} action sets, but this is "
-            f"{has}. Use {default_learner(setting.space)!r}."
+            f"{has}. Use {default_learner(space)!r}."
         )
-    if setting.tuning not in algorithm.tunings:
-        raise unknown_name(f"tuning for {algorithm.name!r}:", setting.tuning, algorithm.tunings)
-    for name in options.keys() - set(algorithm.options):
+    if tuning not in algorithm.tunings:
+        raise unknown_name(f"tuning for {algorithm.name!r}:", tuning, algorithm.tunings)
+    for name in set(options) - set(algorithm.options):
         raise unknown_name(f"option for {algorithm.name!r}:", name, algorithm.options)
+
+
+def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> Plan:
+    """The plan for `setting.tuning`, with the user's `options` laid over it."""
+    check_arguments(algorithm, setting.space, setting.tuning, options)
     given = {n: Schedule.of(options[n], n) for n in ("eta", "gamma", "delta") if n in options}
     setting = replace(
         setting,
@@ -73,20 +80,17 @@ def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> 
 
     assert algorithm.known_horizon is not None
     bound = algorithm.known_horizon(setting)
-    if setting.tuning == "doubling":
-        if given:
-            raise GamesimError(f"The doubling trick chooses {' and '.join(given)} itself.")
-        return with_doubling(algorithm.plan(_with(setting, *bound.parameters(2, 2))), bound)
-    if setting.rounds is None:
-        raise GamesimError("The horizon tuning needs `rounds`; without it, use 'doubling'.")
-    total = _delivered_delay(setting.delay, setting.rounds)
-    return algorithm.plan(_with(setting, *bound.parameters(setting.rounds, total)))
-
-
-def _with(setting: Setting, eta: float, spread: float) -> Setting:
-    return replace(
-        setting, eta=setting.eta or Schedule.of(eta), spread=setting.spread or Schedule.of(spread)
-    )
+    if setting.tuning == "horizon":
+        if setting.rounds is None:
+            raise GamesimError("The horizon tuning needs `rounds`; without it, use 'doubling'.")
+        sizes = setting.rounds, _delivered_delay(setting.delay, setting.rounds)
+    elif given:
+        raise GamesimError(f"The doubling trick chooses {' and '.join(given)} itself.")
+    else:
+        sizes = 2, 2
+    eta, spread = map(Schedule.of, bound.parameters(*sizes))
+    plan = algorithm.plan(replace(setting, eta=setting.eta or eta, spread=setting.spread or spread))
+    return plan if setting.tuning == "horizon" else with_doubling(plan, bound)
 
 
 def _delivered_delay(delay: Delay, rounds: int) -> float:

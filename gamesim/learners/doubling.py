@@ -1,31 +1,54 @@
 """The two-dimensional doubling trick, as a wrapper for any learner with a `KnownHorizon` bound.
 
-The time index h grows when the round count doubles, and the delay index w when the running sum
-of missing samples does. Epochs (h, w) group into super-epochs by which term of the bound
-dominates; the learner restarts, with new constant parameters, whenever the super-epoch changes.
-A restart decided in round t takes effect from round t + 1, and samples from before it are
-discarded.
+An epoch is a pair (h, w): h grows when the count of rounds doubles, and w when the running sum of
+missing samples does. Epochs in which the same term of the bound dominates, at the same size, form
+a group, the paper's super-epoch. The learner restarts, with new constant parameters, when the
+group changes. A restart decided in round t takes effect from round t + 1, and samples from before
+it are discarded.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gamesim.learners.base import ACT, ONE, STRATEGY, UPDATE, KnownHorizon, LearnerInstance, Plan
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, KnownHorizon, LearnerInstance, Plan
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, call, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, call, helper, kernel, shift
 
 H_COUNT, W_COUNT = 52, 104  # enough for 10^15 rounds, each with every sample missing
 
-# Constants: the inner kernels, the table of epochs, the inner first state, the inner constants.
-_ACT, _UPDATE, _STRATEGY, _STATE_SIZE, _TABLE = range(5)
-_FRESH = _TABLE + 3 * H_COUNT * W_COUNT
-H, W, MISSING, MISSING_SUM, FIRST_ROUND, _INNER = range(6)
+
+class Inner(Record):
+    """The constants start with this. The epochs, the inner first state and constants follow."""
+
+    act: float
+    update: float
+    strategy: float
+    state_size: float
+
+
+class Epoch(Record):
+    group: float
+    eta: float
+    spread: float
+
+
+class Progress(Record):
+    """The state starts with this, and the inner learner's follows."""
+
+    h: float
+    w: float
+    missing: float
+    missing_sum: float
+    first_round: float
+
+
+_EPOCH_SIZE = Epoch.size
 
 
 def epoch_table(bound: KnownHorizon) -> Floats:
-    """For each epoch [h, w]: a number that names its super-epoch, then its eta and spread."""
+    """For each epoch [h, w]: a number that names its group, then its eta and spread."""
     h, w = np.mgrid[:H_COUNT, :W_COUNT]
     delay = bound.k1 * 2.0 ** (bound.d * w)
     time = bound.k2 * 2.0 ** (bound.c * h)
@@ -47,27 +70,21 @@ class _DoublingPlan(Plan):
     def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
         inner = self.inner.start(seed, failures)
         # Compiled learners have the same constants every time, so players can share them.
-        constants = self.__dict__.get("_shared")
+        constants = _SHARED.get(self)
         if constants is None:
-            header = [inner.act.address, inner.update.address, inner.strategy.address]
-            parts: Any = [header, [len(inner.state)], self.constants, inner.state, inner.constants]
-            constants = np.concatenate(parts)
+            header = [kernel.address for kernel in (inner.act, inner.update, inner.strategy)]
+            header.append(len(inner.state))
+            constants = np.concatenate([header, self.constants, inner.state, inner.constants])
             if self.is_compiled:
-                self.__dict__["_shared"] = constants
+                _SHARED[self] = constants
         state = np.concatenate([self.state, inner.state])
-        return replace(
-            inner,
-            act=_act,
-            update=_update,
-            strategy=_strategy,
-            constants=constants,
-            state=state,
-            keep_alive=inner,
+        return LearnerInstance(
+            _act, _update, _strategy, constants, state, inner.save, inner.restore, keep_alive=inner
         )
 
-    def __getstate__(self) -> dict[str, object]:
-        """Addresses mean nothing in another process."""
-        return {name: value for name, value in self.__dict__.items() if name != "_shared"}
+
+# Kept outside the plans, which travel, since addresses mean nothing in another process.
+_SHARED: WeakKeyDictionary[Plan, Floats] = WeakKeyDictionary()
 
 
 def with_doubling(inner: Plan, bound: KnownHorizon) -> Plan:
@@ -77,21 +94,20 @@ def with_doubling(inner: Plan, bound: KnownHorizon) -> Plan:
         update=_update,
         strategy=_strategy,
         constants=epoch_table(bound).ravel(),
-        state=np.array([1.0, 1.0, 0.0, 0.0, 1.0]),
+        state=Progress.packed(h=1, w=1, first_round=1),
         memo_size=inner.memo_size,
-        weights=ONE,
         is_compiled=inner.is_compiled,
     )
 
 
 @helper
-def _epoch(constants: Pointer, state: Pointer) -> Pointer:
-    return shift(constants, _TABLE + 3 * (int(state[H]) * W_COUNT + int(state[W])))
+def _epoch(inner: Inner, h: float, w: float) -> Pointer:
+    return shift(after(inner), _EPOCH_SIZE * int(h * W_COUNT + w))
 
 
 @helper
-def _inner_constants(constants: Pointer) -> Pointer:
-    return shift(constants, _FRESH + int(constants[_STATE_SIZE]))
+def _inner_constants(inner: Inner) -> Pointer:
+    return shift(_epoch(inner, H_COUNT, 0), int(inner.state_size))
 
 
 @kernel(ACT)
@@ -105,23 +121,20 @@ def _act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    inner = shift(state, _INNER)
-    if t == state[FIRST_ROUND]:
-        for i in range(int(constants[_STATE_SIZE])):
-            inner[i] = constants[_FRESH + i]
-    epoch = _epoch(constants, state)
-    own = _inner_constants(constants)
-    status = call(int(constants[_ACT]), own, inner, rng, t, epoch[1], epoch[2], action, memo)
+    inner, progress = Inner(constants), Progress(state)
+    if t == progress.first_round:
+        for i in range(int(inner.state_size)):
+            after(progress)[i] = _epoch(inner, H_COUNT, 0)[i]
+    epoch = Epoch(_epoch(inner, progress.h, progress.w))
+    constants, state = _inner_constants(inner), after(progress)
+    status = call(int(inner.act), constants, state, rng, t, epoch.eta, epoch.spread, action, memo)
 
-    state[MISSING] += 1
-    state[MISSING_SUM] += state[MISSING]
-    if state[MISSING_SUM] >= 2.0 ** int(state[W]):
-        state[W] += 1
-    if t >= 1 << int(state[H]):
-        state[H] += 1
-    if _epoch(constants, state)[0] != epoch[0]:
-        state[FIRST_ROUND] = t + 1
-        state[MISSING] = 0
+    progress.missing += 1
+    progress.missing_sum += progress.missing
+    progress.w += progress.missing_sum >= 2.0 ** int(progress.w)
+    progress.h += t >= 1 << int(progress.h)
+    if Epoch(_epoch(inner, progress.h, progress.w)).group != epoch.group:
+        progress.first_round, progress.missing = t + 1, 0
     return status
 
 
@@ -129,13 +142,15 @@ def _act(
 def _update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    if origin < state[FIRST_ROUND]:
+    inner, progress = Inner(constants), Progress(state)
+    if origin < progress.first_round:
         return 0
-    state[MISSING] -= 1
-    own, inner = _inner_constants(constants), shift(state, _INNER)
-    return call(int(constants[_UPDATE]), own, inner, memo, feedback, origin, now)
+    progress.missing -= 1
+    constants, state = _inner_constants(inner), after(progress)
+    return call(int(inner.update), constants, state, memo, feedback, origin, now)
 
 
 @kernel(STRATEGY)
 def _strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    return call(int(constants[_STRATEGY]), _inner_constants(constants), shift(state, _INNER), out)
+    inner = Inner(constants)
+    return call(int(inner.strategy), _inner_constants(inner), after(Progress(state)), out)

@@ -13,14 +13,9 @@ import math
 
 import numpy as np
 
+from gamesim.learners import exp3_auto_steps
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan, Setting
-from gamesim.learners.exp3_auto_steps import (
-    arriving_share,
-    auto_schedules,
-    forecast_scales,
-    steps_per_stage,
-)
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.support.streams import uniform
 
 # Fitted constants. Spans of time are on the clock.
@@ -34,16 +29,46 @@ BONUS, BONUS_POWER = 0.075, -0.67  # in round 1 for ten arms, and its power of t
 STALE_STAGES = 1.5  # a sample that lags by more counts for less
 BATCH_SPAN, BATCH_SAMPLES = 0.25, 16
 
-_COUNT, _ARRIVING, _STALE_LAG, _BONUS, _LEVEL_SCALE, _TREND_SCALE = range(6)  # the constants
-_ARM, _ETA, _PER_COST, _CLOCK_THEN = range(4)  # the memo
-# The state. The K + 1 edges cut [0, 1] into the arms' probabilities; three numbers an arm follow.
-_BATCH_STEPS, _BATCH_COUNT, _CLOCK, _WEIGHT, _SURPRISES, _LAGS, _EDGES = range(7)
-_COST, _BASELINE, _OLD_BASELINE, _PER_ARM = range(4)
+
+class Constants(Record):
+    count: float
+    arriving: float
+    stale_lag: float
+    bonus: float
+    level_scale: float
+    trend_scale: float
+
+
+class Memo(Record):
+    arm: float
+    eta: float
+    per_cost: float
+    clock: float
+
+
+class Totals(Record):
+    """The state starts with this. K + 1 edges cut [0, 1] into the probabilities; arms follow."""
+
+    batch_steps: float
+    batch_count: float
+    clock: float
+    weight: float
+    surprises: float
+    lags: float
+
+
+class Arm(Record):
+    cost: float
+    baseline: float
+    old_baseline: float
+
+
+_ARM_SIZE = Arm.size
 
 
 @helper
-def _arm(state: Pointer, count: int, arm: int) -> Pointer:
-    return shift(state, _EDGES + count + 1 + _PER_ARM * arm)
+def _arm(totals: Totals, count: int, arm: int) -> Arm:
+    return Arm(shift(after(totals), count + 1 + _ARM_SIZE * arm))
 
 
 @kernel(ACT)
@@ -57,14 +82,15 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    edges, target, arm = shift(state, _EDGES), uniform(rng), 0
-    for a in range(1, int(constants[_COUNT])):
+    fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
+    edges, target, arm = after(totals), uniform(rng), 0
+    for a in range(1, int(fixed.count)):
         arm += edges[a] <= target
-    action[0] = memo[_ARM] = arm
-    memo[_ETA] = eta
-    memo[_PER_COST] = eta / (edges[arm + 1] - edges[arm] + GAMMA_PER_ETA * eta)
-    memo[_CLOCK_THEN] = state[_CLOCK]
-    state[_CLOCK] += eta * constants[_ARRIVING]
+    action[0] = kept.arm = arm
+    kept.eta = eta
+    kept.per_cost = eta / (edges[arm + 1] - edges[arm] + GAMMA_PER_ETA * eta)
+    kept.clock = totals.clock
+    totals.clock += eta * fixed.arriving
     return 0
 
 
@@ -72,54 +98,55 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count, step, per_cost = int(constants[_COUNT]), memo[_ETA], memo[_PER_COST]
-    lag = state[_CLOCK] - memo[_CLOCK_THEN]
-    if lag > constants[_STALE_LAG]:
-        share = constants[_STALE_LAG] / lag
-        step, per_cost, lag = step * share, per_cost * share, constants[_STALE_LAG]
+    fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
+    count, step, per_cost = int(fixed.count), kept.eta, kept.per_cost
+    lag = totals.clock - kept.clock
+    if lag > fixed.stale_lag:
+        share = fixed.stale_lag / lag
+        step, per_cost, lag = step * share, per_cost * share, fixed.stale_lag
 
-    own = _arm(state, count, int(memo[_ARM]))
-    surprise = feedback[0] - own[_BASELINE]
+    arm = _arm(totals, count, int(kept.arm))
+    surprise = feedback[0] - arm.baseline
     move = surprise * min(per_cost * (1 / BASELINE_SPAN), BASELINE_MOST)
-    state[_BATCH_STEPS] += step
-    state[_BATCH_COUNT] += 1
+    totals.batch_steps += step
+    totals.batch_count += 1
     # The batch's end charges the new baseline for all its steps, so take back those before now.
-    own[_COST] += per_cost * surprise - move * state[_BATCH_STEPS]
-    own[_BASELINE] += move
+    arm.cost += per_cost * surprise - move * totals.batch_steps
+    arm.baseline += move
 
-    weight = step * state[_CLOCK]  # so that the start of the run fades from the means
-    state[_WEIGHT] += weight
-    state[_SURPRISES] += weight * surprise * surprise
-    state[_LAGS] += weight * lag
+    weight = step * totals.clock  # so that the start of the run fades from the means
+    totals.weight += weight
+    totals.surprises += weight * surprise * surprise
+    totals.lags += weight * lag
     enough = min(max(count, BATCH_SAMPLES), now / 8)
-    if state[_BATCH_STEPS] >= BATCH_SPAN and state[_BATCH_COUNT] >= enough:
-        _end_batch(constants, state, now)
+    if totals.batch_steps >= BATCH_SPAN and totals.batch_count >= enough:
+        _end_batch(fixed, totals, now)
     return 1
 
 
 @helper
-def _end_batch(constants: Pointer, state: Pointer, now: int) -> None:
-    count, bonus = int(constants[_COUNT]), constants[_BONUS] / math.sqrt(now)
-    steps, lag = state[_BATCH_STEPS], state[_LAGS] / state[_WEIGHT]
-    state[_BATCH_STEPS] = state[_BATCH_COUNT] = 0.0
-    gain = math.sqrt(USUAL_SURPRISE / (LEAST_SURPRISE + state[_SURPRISES] / state[_WEIGHT]))
-    per_baseline = constants[_LEVEL_SCALE] * (FORECAST + FORECAST_PER_LAG * lag)
-    per_trend = constants[_TREND_SCALE] * TREND_PER_LAG * lag
+def _end_batch(fixed: Constants, totals: Totals, now: int) -> None:
+    count, bonus = int(fixed.count), fixed.bonus / math.sqrt(now)
+    steps, lag = totals.batch_steps, totals.lags / totals.weight
+    totals.batch_steps = totals.batch_count = 0.0
+    gain = math.sqrt(USUAL_SURPRISE / (LEAST_SURPRISE + totals.surprises / totals.weight))
+    per_baseline = fixed.level_scale * (FORECAST + FORECAST_PER_LAG * lag)
+    per_trend = fixed.trend_scale * TREND_PER_LAG * lag
     catch_up = steps / (steps + TREND_SPAN_PER_LAG * lag)
 
     # An arm's score takes the place of its lower edge, which is then no longer needed.
-    edges, least = shift(state, _EDGES), math.inf
+    edges, least = after(totals), math.inf
     for a in range(count):
-        own = _arm(state, count, a)
-        baseline = own[_BASELINE]
-        own[_COST] += steps * (baseline - bonus / (bonus + edges[a + 1] - edges[a]))
-        own[_OLD_BASELINE] += catch_up * (baseline - own[_OLD_BASELINE])
-        trend = baseline - own[_OLD_BASELINE]
-        edges[a] = own[_COST] + per_baseline * baseline + per_trend * trend
+        arm = _arm(totals, count, a)
+        baseline = arm.baseline
+        arm.cost += steps * (baseline - bonus / (bonus + edges[a + 1] - edges[a]))
+        arm.old_baseline += catch_up * (baseline - arm.old_baseline)
+        trend = baseline - arm.old_baseline
+        edges[a] = arm.cost + per_baseline * baseline + per_trend * trend
         least = min(least, edges[a])
     total = 0.0
     for a in range(count):
-        _arm(state, count, a)[_COST] -= least
+        _arm(totals, count, a).cost -= least
         edges[a], total = total, total + math.exp(gain * (least - edges[a]))
     for a in range(count):
         edges[a] /= total
@@ -127,26 +154,27 @@ def _end_batch(constants: Pointer, state: Pointer, now: int) -> None:
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for a in range(int(constants[_COUNT])):
-        out[a] = state[_EDGES + a + 1] - state[_EDGES + a]
+    edges = after(Totals(state))
+    for a in range(int(Constants(constants).count)):
+        out[a] = edges[a + 1] - edges[a]
     return 0
 
 
 def auto_plan(setting: Setting) -> Plan:
-    count, arriving = setting.size, arriving_share(setting)
-    eta, weights = auto_schedules(setting)
+    count, arriving = setting.size, exp3_auto_steps.arriving_share(setting)
+    eta, weights = exp3_auto_steps.auto_schedules(setting)
     bonus = BONUS * (count / 10) ** BONUS_POWER / math.sqrt(arriving)
-    stale_lag = STALE_STAGES * steps_per_stage(count)
-    header = np.zeros(_EDGES)
-    header[_WEIGHT], header[_SURPRISES] = PRIOR_WEIGHT, PRIOR_WEIGHT * PRIOR_SURPRISE
+    stale_lag = STALE_STAGES * exp3_auto_steps.steps_per_stage(count)
+    scales = exp3_auto_steps.forecast_scales(setting)
+    header = Totals.packed(weight=PRIOR_WEIGHT, surprises=PRIOR_WEIGHT * PRIOR_SURPRISE)
     arms = np.tile([0, FIRST_BASELINE, FIRST_BASELINE], count)
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([count, arriving, stale_lag, bonus, *forecast_scales(setting)]),
+        constants=np.array([count, arriving, stale_lag, bonus, *scales]),
         state=np.concatenate([header, np.arange(count + 1) / count, arms]),
-        memo_size=4,
+        memo_size=Memo.size,
         eta=eta,
         weights=weights,
         bound="exp3",

@@ -1,7 +1,7 @@
 """Exponential weights over summed costs, which neither overflow nor underflow.
 
-The state is the sum of the weights, the K summed costs, then the K weights exp(-cost). Costs are
-measured from the least of them whenever the weights drift towards the ends of a float's range.
+A table holds each action's summed cost and its weight, exp(-cost). Costs are measured from the
+least of them whenever the weights drift towards the ends of a float's range.
 """
 
 import math
@@ -9,12 +9,18 @@ import math
 import numpy as np
 
 from gamesim.learners.base import ONE, STRATEGY, Setting
-from gamesim.schedules import Schedule, grid
+from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.support.streams import draw
 
 _DRIFT = 1e20
+
+
+class Weights(Record):
+    """A table starts with this. The K summed costs follow, then the K weights."""
+
+    total: float
 
 
 def simple_steps(setting: Setting, variance: float) -> Schedule:
@@ -27,7 +33,7 @@ def simple_steps(setting: Setting, variance: float) -> Schedule:
     t, totals = shape.running_total(setting.reach)
     total = totals[-1] if setting.rounds else totals
     steps = 2 * shape(t) * np.sqrt(math.log(max(setting.size, 2)) / total)
-    return Schedule.through(grid(setting.reach), steps, "simple")
+    return Schedule.through(t, steps, "simple")
 
 
 def averaging_weights(eta: Schedule) -> Schedule:
@@ -41,39 +47,39 @@ def fresh_weights(count: int) -> Floats:
 
 @helper
 def choose(table: Pointer, count: int, rng: Pointer) -> int:
-    return draw(rng, shift(table, 1 + count), count, table[0])
+    return draw(rng, shift(after(Weights(table)), count), count, Weights(table).total)
 
 
 @helper
 def probability(table: Pointer, count: int, action: int) -> float:
-    return table[1 + count + action] / table[0]
+    return after(Weights(table))[count + action] / Weights(table).total
 
 
 @helper
 def charge(table: Pointer, count: int, action: int, cost: float) -> None:
     """Add to one action's summed cost."""
-    table[1 + action] += cost
-    table[1 + count + action] = math.exp(-table[1 + action])
-    total = 0.0
+    costs, weights, total = after(Weights(table)), shift(after(Weights(table)), count), 0.0
+    costs[action] += cost
+    weights[action] = math.exp(-costs[action])
     for a in range(count):
-        total += table[1 + count + a]
-    table[0] = total
+        total += weights[a]
+    Weights(table).total = total
     if not 1 / _DRIFT < total < _DRIFT:
         refresh(table, count)
 
 
 @helper
 def refresh(table: Pointer, count: int) -> None:
-    """Recompute every weight from the summed costs, `table[1 : 1 + count]`."""
-    least = table[1]
+    """Recompute every weight from the summed costs."""
+    costs, weights = after(Weights(table)), shift(after(Weights(table)), count)
+    least, total = costs[0], 0.0
     for a in range(1, count):
-        least = min(least, table[1 + a])
-    total = 0.0
+        least = min(least, costs[a])
     for a in range(count):
-        table[1 + a] -= least
-        table[1 + count + a] = math.exp(-table[1 + a])
-        total += table[1 + count + a]
-    table[0] = total
+        costs[a] -= least
+        weights[a] = math.exp(-costs[a])
+        total += weights[a]
+    Weights(table).total = total
 
 
 @kernel(STRATEGY)

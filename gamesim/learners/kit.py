@@ -3,7 +3,7 @@
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.python import Sample
 from gamesim.schedules import Schedule
-from gamesim.support.compiled import Pointer, helper, kernel, shift, view
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift, view
 from gamesim.support.streams import draw, normal, uniform
 
 __all__ = [
@@ -14,9 +14,11 @@ __all__ = [
     "KnownHorizon",
     "Plan",
     "Pointer",
+    "Record",
     "Sample",
     "Schedule",
     "Setting",
+    "after",
     "draw",
     "helper",
     "kernel",

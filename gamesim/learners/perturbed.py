@@ -1,7 +1,7 @@
-"""What gradient learners share: a point in a set's standard coordinates, and probes around it.
+"""What gradient learners share: a point in a set's standard coordinates, and play around it.
 
 Their constants are the set's geometry. Their state starts with the current radius, then
-the point, which stays in the set shrunk by that radius so that every probe is feasible.
+the point, which stays in the set shrunk by that radius so that every action is feasible.
 """
 
 import numpy as np
@@ -11,10 +11,18 @@ from gamesim.games.action_sets import SIZE, ActionSet, coordinate, draw_directio
 from gamesim.learners.base import STRATEGY, Setting
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel
 
-RADIUS, POINT = range(2)
 LARGEST_RADIUS = 0.99
+
+
+class Sphere(Record):
+    """The state starts with this, and the point follows."""
+
+    radius: float
+
+
+POINT = Sphere.size
 
 
 def action_set(setting: Setting) -> ActionSet:
@@ -46,27 +54,29 @@ def probe(
     action: Pointer,
 ) -> None:
     """Play `radius` away from the point, in a uniform direction."""
-    if radius > state[RADIUS]:
-        project(geometry, shift(state, POINT), 1 - radius)
-    state[RADIUS] = radius
+    sphere, point = Sphere(state), after(Sphere(state))
+    if radius > sphere.radius:
+        project(geometry, point, 1 - radius)
+    sphere.radius = radius
     draw_direction(geometry, rng, direction)
-    action[0] = coordinate(geometry, 0, state[POINT] + radius * direction[0])
+    action[0] = coordinate(geometry, 0, point[0] + radius * direction[0])
     for i in range(1, int(geometry[SIZE])):  # so that an interval is spared the loop's set-up
-        action[i] = coordinate(geometry, i, state[POINT + i] + radius * direction[i])
+        action[i] = coordinate(geometry, i, point[i] + radius * direction[i])
 
 
 @helper
 def descend(geometry: Pointer, state: Pointer, length: float, direction: Pointer) -> None:
-    state[POINT] -= length * direction[0]
+    point = after(Sphere(state))
+    point[0] -= length * direction[0]
     for i in range(1, int(geometry[SIZE])):
-        state[POINT + i] -= length * direction[i]
-    project(geometry, shift(state, POINT), 1 - state[RADIUS])
+        point[i] -= length * direction[i]
+    project(geometry, point, 1 - Sphere(state).radius)
 
 
 @helper
 def write_point(geometry: Pointer, state: Pointer, out: Pointer) -> None:
     for i in range(int(geometry[SIZE])):
-        out[i] = coordinate(geometry, i, state[POINT + i])
+        out[i] = coordinate(geometry, i, after(Sphere(state))[i])
 
 
 @kernel(STRATEGY)

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gamesim.delays import Delay, DelayStream
-from gamesim.errors import GamesimError, GamesimWarning, unknown_name
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.experiments.simulate import simulate
 from gamesim.games.action_sets import ActionSet, Ball, Box, Simplex
 from gamesim.games.base import Game, Space, as_action, space_size
@@ -20,7 +21,8 @@ from gamesim.games.finite import FiniteGame
 from gamesim.games.quadratic import QuadraticGame
 from gamesim.learners.agent import Agent, load_learner
 from gamesim.learners.base import Algorithm
-from gamesim.learners.catalog import find_algorithm
+from gamesim.learners.catalog import check_arguments, find_algorithm
+from gamesim.learners.python import Learner
 from gamesim.lineup.naming import named_learner
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.streams import Purpose, seed_for
@@ -28,13 +30,20 @@ from gamesim.support.text import counted
 from gamesim.testing.guarded import GuardedLearner
 
 _SHUFFLED = "uniform(1, 30)"
-_LOSSY = "geometric(10), loss=0.4"
+_LOSSY = "geometric(10), loss=0.4", "1, loss=1"
+_Swap = Callable[[Agent], Agent]
 _SIGMAS = 6  # chance alone all but never goes this far
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`passed` is None for a check that could not be run."""
+    """The outcome of one check.
+
+    Attributes:
+        check: Its name.
+        passed: None if it could not be run.
+        detail: What went wrong, or why it was not run.
+    """
 
     check: str
     passed: bool | None
@@ -43,11 +52,23 @@ class Finding:
 
 @dataclass(frozen=True)
 class Conformance:
+    """What `check_learner` found. It is true if the learner passed, and prints as a list.
+
+    Attributes:
+        learner: The learner's name.
+        findings: One for each check, with its `check`, `passed` and `detail`.
+
+    Examples:
+        >>> gs.check_learner("uniform", actions=2, rounds=100).findings[0].check
+        'valid strategies and actions'
+    """
+
     learner: str
     findings: list[Finding]
 
     @property
     def passed(self) -> bool:
+        """Whether no check failed."""
         return all(finding.passed is not False for finding in self.findings)
 
     def __bool__(self) -> bool:
@@ -64,42 +85,48 @@ class Conformance:
 
 
 def check_learner(
-    learner: Any,
+    learner: str | Path | Algorithm | type[Learner] | type[Agent],
     *,
-    actions: Any = None,
+    actions: int | ActionSet | None = None,
     tuning: str = "auto",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     rounds: int = 400,
     strict: bool = True,
 ) -> Conformance:
-    """Check a learner, given in any form that `simulate` takes.
+    """Check that a learner keeps the rules that the engine relies on.
 
-    It is tried on several counts of actions or convex sets, or only on `actions` if that is given.
-    A failed check raises `GamesimError` with all the findings, unless `strict` is False.
+    Args:
+        learner: In any form that `simulate` takes.
+        actions: The one count of actions or convex set to try. By default it tries 1, 2, 5 and 23
+            actions, or boxes, a ball and a simplex.
+        tuning: The tuning to check.
+        options: The learner's options.
+        rounds: The length of each trial, at least 100.
+        strict: Whether a failed check raises.
+
+    Returns:
+        Every check's finding.
+
+    Raises:
+        GamesimError: With all the findings, if a check fails and `strict` is True.
+
+    Examples:
+        >>> gs.check_learner("exp3", actions=3, rounds=100).passed
+        True
     """
     algorithm = find_algorithm(named_learner(learner))
     rounds = as_count(rounds, "rounds", 100)
+    spaces: list[Space] = [5, 2, 23, Box([0, -2], [1, 3]), Ball([1, 2, 3], 2), Simplex(3)]
+    lone: list[Space] = [1, Box(2, 2)]
     if actions is None:
-        spaces: list[Space] = [5, 2, 23, Box([0, -2], [1, 3]), Ball([1, 2, 3], 2), Simplex(3)]
-        lone: list[Space] = [1, Box(2, 2)]
+        spaces, lone = list(filter(algorithm.suits, spaces)), list(filter(algorithm.suits, lone))
     else:
         spaces = [actions if isinstance(actions, ActionSet) else as_count(actions, "actions")]
         lone = []
-    trials, lone_trials = (
-        [
-            _Trial(algorithm, space, tuning, dict(options or {}), rounds)
-            for space in group
-            if actions is not None or algorithm.suits(space)
-        ]
-        for group in (spaces, lone)
-    )
     # A mistake in the arguments is no finding about the learner.
-    if not algorithm.suits(trials[0].space):
-        raise GamesimError(f"{algorithm.name} is for {algorithm.spaces} sets, not {actions!r}.")
-    if tuning not in algorithm.tunings:
-        raise unknown_name("tuning", tuning, algorithm.tunings)
-    for name in set(options or {}) - set(algorithm.options):
-        raise unknown_name("option", name, algorithm.options)
+    check_arguments(algorithm, spaces[0], tuning, options or {})
+    trial_on = partial(_Trial, algorithm, tuning, dict(options or {}), rounds)
+    trials, lone_trials = list(map(trial_on, spaces)), list(map(trial_on, lone))
     # After a failure in one of these, going on could corrupt this process's memory.
     vital = [
         ("valid strategies and actions", _valid_play, trials),
@@ -109,7 +136,7 @@ def check_learner(
     others = [
         ("actions follow the strategy", _follows_strategy, trials),
         ("feedback out of order", lambda trial: trial.play(_SHUFFLED), trials),
-        ("lost feedback", _survives_loss, trials),
+        ("lost feedback", lambda trial: [trial.play(delay) for delay in _LOSSY], trials),
         ("prefers lower costs", _prefers_lower_costs, trials[:1] if algorithm.learns else []),
         ("repeatable", _repeats, trials),
         ("the engine and gs.Agent agree", _agrees_with_engine, trials),
@@ -148,10 +175,10 @@ class _Trial:
     """One learner on one space, alone against costs that fall towards the last coordinate."""
 
     algorithm: Algorithm
-    space: Space
     tuning: str
     options: dict[str, Any]
     rounds: int
+    space: Space
 
     def agent(self, delay: str) -> Agent:
         settings: dict[str, Any] = {"rounds": self.rounds, "tuning": self.tuning, "seed": 0}
@@ -173,12 +200,10 @@ class _Trial:
     def heard(self, action: Any) -> Any:
         return self.slope if self.algorithm.feedback == "full" else self.payoff(action)
 
-    def play(self, delay: str, midway: Callable[[Agent], Agent] | None = None) -> Floats:
+    def play(self, delay: str, midway: _Swap | None = None) -> Floats:
         return np.array([action for action, _ in self.steps(delay, midway)])
 
-    def steps(
-        self, delay: str, midway: Callable[[Agent], Agent] | None = None
-    ) -> Iterator[tuple[Any, Floats]]:
+    def steps(self, delay: str, midway: _Swap | None = None) -> Iterator[tuple[Any, Floats]]:
         """Each round's action and strategy, checked. `midway` may swap the agent for another."""
         agent = self.agent(delay)
         delays = DelayStream(Delay(delay), seed_for(0, 0, 0, Purpose.DELAY))
@@ -194,19 +219,14 @@ class _Trial:
             due.setdefault(t + next(delays), []).append((ticket, self.heard(action)))
             yield action, strategy
 
-    def guarded(self) -> GuardedLearner:
-        agent, is_full = self.agent("1"), self.algorithm.feedback == "full"
-        return GuardedLearner(agent.plan, agent.setting, agent.setting.size if is_full else 1)
-
     def guarded_steps(self, learner: GuardedLearner) -> Iterator[tuple[Any, Floats]]:
         """Each round's action and strategy, unchecked."""
         is_finite = isinstance(self.space, int)
         worst = 1 if is_finite or self.algorithm.feedback == "bandit" else 0
         for t in range(1, self.rounds + 1):
             action, strategy, memo = learner.act(t)
-            played: Any = action
-            if is_finite:
-                played = int(action[0]) if action[0].is_integer() else float(action[0])
+            index = int(action[0]) if action[0].is_integer() else float(action[0])
+            played = index if is_finite else action
             yield played, strategy
             if learner.update(memo, worst - self.heard(played), t, t + 1) > 1:
                 raise GamesimError("update must return 1 for a used sample, or 0 if discarded.")
@@ -225,12 +245,13 @@ def _require_valid(space: Space, action: Any, strategy: Floats, t: int) -> None:
 
 
 def _valid_play(trial: _Trial) -> None:
-    for t, (action, strategy) in enumerate(trial.guarded_steps(trial.guarded()), 1):
+    steps = trial.guarded_steps(GuardedLearner(trial.agent("1")))
+    for t, (action, strategy) in enumerate(steps, 1):
         _require_valid(trial.space, action, strategy, t)
 
 
 def _stays_inside(trial: _Trial) -> None:
-    learner = trial.guarded()
+    learner = GuardedLearner(trial.agent("1"))
     with suppress(Exception):  # the check of valid play reports it
         for action, _ in trial.guarded_steps(learner):
             as_action(trial.space, action)
@@ -256,11 +277,6 @@ def _follows_strategy(trial: _Trial) -> None:
         )
 
 
-def _survives_loss(trial: _Trial) -> None:
-    trial.play(_LOSSY)
-    trial.play("1, loss=1")
-
-
 def _prefers_lower_costs(trial: _Trial) -> None:
     """Only clear harm fails, since a sound learner may be slow."""
     payoffs = np.array([trial.payoff(action) for action in trial.play("1")[trial.rounds // 2 :]])
@@ -271,19 +287,16 @@ def _prefers_lower_costs(trial: _Trial) -> None:
         )
 
 
-def _require_same(first: Floats, second: Floats, problem: str) -> None:
+def _replays(trial: _Trial, problem: str, midway: _Swap | None = None) -> None:
+    first, second = trial.play(_SHUFFLED), trial.play(_SHUFFLED, midway)
     differs = (first != second).reshape(len(first), -1).any(axis=1)
     if differs.any():
         raise GamesimError(f"From round {differs.argmax() + 1}, {problem}")
 
 
 def _repeats(trial: _Trial) -> None:
-    _require_same(
-        trial.play(_SHUFFLED),
-        trial.play(_SHUFFLED),
-        "two runs with one seed differ. Draw only from the learner's own rng, and keep nothing "
-        "in the class or the module.",
-    )
+    cure = "Draw only from the learner's own rng, and keep nothing in the class or the module."
+    _replays(trial, f"two runs with one seed differ. {cure}")
 
 
 def _agrees_with_engine(trial: _Trial) -> None:
@@ -297,13 +310,8 @@ def _agrees_with_engine(trial: _Trial) -> None:
     else:
         flat, level = np.zeros((1, space.size, space.size)), 0.5 - slope @ space.centre
         game = QuadraticGame([space], flat, slope[None], level, payoff_range=(0, 1))
-    settings: dict[str, Any] = {
-        "tuning": trial.tuning,
-        "options": trial.options,
-        "rounds": trial.rounds,
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GamesimWarning)
+    settings: dict[str, Any] = {key: getattr(trial, key) for key in ("tuning", "options", "rounds")}
+    with warnings.catch_warnings(action="ignore", category=GamesimWarning):
         curve = simulate(
             game, learner=trial.algorithm, delay=_SHUFFLED, weights=1, refine=False, **settings
         ).curve
@@ -323,8 +331,5 @@ def _restores(trial: _Trial) -> None:
             agent.save(Path(folder, "learner.zip"))
             return load_learner(Path(folder, "learner.zip"), trial.algorithm)
 
-    _require_same(
-        trial.play(_SHUFFLED),
-        trial.play(_SHUFFLED, through_a_file),
-        "a saved and restored learner plays otherwise. get_state() must give all that it knows.",
-    )
+    cure = "get_state() must give all that it knows."
+    _replays(trial, f"a saved and restored learner plays otherwise. {cure}", through_a_file)

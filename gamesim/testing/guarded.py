@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan, Setting
+from gamesim.learners.agent import Agent
+from gamesim.learners.base import ACT, STRATEGY, UPDATE
 from gamesim.support import streams
 from gamesim.support.arrays import Floats
 from gamesim.support.compiled import prototype
@@ -21,7 +22,7 @@ _CURES = {
 
 
 class _Guarded:
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Floats) -> None:
         self._reach = _GUARD + 2 * len(values)
         guard = np.full(self._reach, _MARK)
         self._whole = np.concatenate([guard, values, guard])
@@ -40,8 +41,9 @@ class _Guarded:
 class GuardedLearner:
     """Steps a plan with arrays of the very sizes that the engine gives it."""
 
-    def __init__(self, plan: Plan, setting: Setting, feedback_size: int) -> None:
-        seed = np.random.SeedSequence(0)
+    def __init__(self, agent: Agent) -> None:
+        plan, setting, seed = agent.plan, agent.setting, np.random.SeedSequence(0)
+        is_full = agent.algorithm.feedback == "full"
         self._failures: list[BaseException] = []
         self._plan, self._rng = plan, streams.state(seed)
         self._instance = instance = plan.start(seed, self._failures)
@@ -50,7 +52,7 @@ class GuardedLearner:
             "state": _Guarded(instance.state),
             "memo": _Guarded(np.zeros(plan.memo_size)),
             "action": _Guarded(np.zeros(1 if isinstance(setting.space, int) else setting.size)),
-            "feedback": _Guarded(np.zeros(feedback_size)),
+            "feedback": _Guarded(np.zeros(setting.size if is_full else 1)),
             "out": _Guarded(np.zeros(setting.size)),
         }
 
@@ -65,9 +67,9 @@ class GuardedLearner:
         return action.inside.copy(), out.inside.copy(), memo.inside.copy()
 
     def update(self, memo: Floats, costs: Any, origin: int, now: int) -> int:
-        own, feedback = self._arrays["memo"], self._arrays["feedback"]
-        own.inside[:], feedback.inside[:] = memo, costs
-        return self._call("update", UPDATE, own.address, feedback.address, origin, now)
+        kept, feedback = self._arrays["memo"], self._arrays["feedback"]
+        kept.inside[:], feedback.inside[:] = memo, costs
+        return self._call("update", UPDATE, kept.address, feedback.address, origin, now)
 
     def stray_write(self) -> str | None:
         """A write that the learner had no right to make, in words."""
@@ -84,8 +86,8 @@ class GuardedLearner:
         kernel = getattr(self._instance, name)
         if getattr(kernel, "signature", signature) != signature:
             raise GamesimError(f"Plan.{name} must be a function marked @kernel({name.upper()}).")
-        own = self._arrays["constants"].address, self._arrays["state"].address
-        status: int = prototype(signature)(kernel.address)(*own, *arguments)
+        leading = self._arrays["constants"].address, self._arrays["state"].address
+        status: int = prototype(signature)(kernel.address)(*leading, *arguments)
         if status < 0:
             raise self._failures.pop() if self._failures else GamesimError(f"{name} returned -1.")
         return status

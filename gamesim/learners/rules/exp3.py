@@ -8,24 +8,25 @@ The paper's tunings keep a sample only when its delay is at most 1 / (e^2 eta_s)
 
 import math
 
-import numpy as np
-
+from gamesim.learners import exponential
 from gamesim.learners.base import ACT, UPDATE, ZERO, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.exp3_auto import auto_plan
-from gamesim.learners.exponential import (
-    averaging_weights,
-    charge,
-    choose,
-    fresh_weights,
-    probability,
-    simple_steps,
-    strategy,
-)
 from gamesim.schedules import PAPER_STEPS, Schedule
-from gamesim.support.compiled import Pointer, kernel
+from gamesim.support.compiled import Pointer, Record, kernel
 
 LARGEST_STEP = math.exp(-2) / 2
 _E_SQUARED = math.exp(2)
+
+
+class Constants(Record):
+    count: float
+    discards: float
+
+
+class Memo(Record):
+    arm: float
+    per_cost: float
+    eta: float
 
 
 @kernel(ACT)
@@ -39,11 +40,9 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count = int(constants[0])
-    arm = choose(state, count, rng)
-    action[0] = memo[0] = arm
-    memo[1] = eta / (probability(state, count, arm) + gamma)
-    memo[2] = eta
+    count, kept = int(Constants(constants).count), Memo(memo)
+    action[0] = kept.arm = arm = exponential.choose(state, count, rng)
+    kept.per_cost, kept.eta = eta / (exponential.probability(state, count, arm) + gamma), eta
     return 0
 
 
@@ -51,9 +50,10 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    if constants[1] and now - origin > 1 / (_E_SQUARED * memo[2]) - 1:
+    fixed, kept = Constants(constants), Memo(memo)
+    if fixed.discards and now - origin > 1 / (_E_SQUARED * kept.eta) - 1:
         return 0
-    charge(state, int(constants[0]), int(memo[0]), memo[1] * feedback[0])
+    exponential.charge(state, int(fixed.count), int(kept.arm), kept.per_cost * feedback[0])
     return 1
 
 
@@ -66,18 +66,18 @@ def plan(setting: Setting) -> Plan:
         eta = setting.eta or Schedule.of(f"min(e^-2 / 2, {PAPER_STEPS[column]})")
         gamma = setting.spread or (eta if setting.adaptive else ZERO)
     else:
-        eta = setting.eta or simple_steps(setting, setting.size)
+        eta = setting.eta or exponential.simple_steps(setting, setting.size)
         gamma = setting.spread or eta.scaled(0.5)
     return Plan(
         act=act,
         update=update,
-        strategy=strategy,
-        constants=np.array([setting.size, discards], dtype=np.float64),
-        state=fresh_weights(setting.size),
-        memo_size=3,
+        strategy=exponential.strategy,
+        constants=Constants.packed(count=setting.size, discards=discards),
+        state=exponential.fresh_weights(setting.size),
+        memo_size=Memo.size,
         eta=eta,
         spread=gamma,
-        weights=averaging_weights(eta),
+        weights=exponential.averaging_weights(eta),
         bound="exp3",
         departures=() if discards else ("late samples are kept",),
     )
@@ -90,13 +90,8 @@ def known_horizon(setting: Setting) -> KnownHorizon:
         eta = LARGEST_STEP * math.sqrt(log_count / (count * rounds + total_delay))
         return eta, eta if setting.adaptive else 0.0
 
-    return KnownHorizon(
-        parameters=parameters,
-        k1=math.sqrt(log_count),
-        k2=math.sqrt(count * log_count),
-        c=0.5,
-        d=0.5,
-    )
+    k1, k2 = math.sqrt(log_count), math.sqrt(count * log_count)
+    return KnownHorizon(parameters=parameters, k1=k1, k2=k2, c=0.5, d=0.5)
 
 
 ALGORITHM = Algorithm(

@@ -14,29 +14,42 @@ import math
 import numpy as np
 
 from gamesim.games.action_sets import DIMENSION, SIZE
-from gamesim.learners.base import ACT, ONE, UPDATE, Algorithm, KnownHorizon, Plan, Setting
-from gamesim.learners.perturbed import (
-    LARGEST_RADIUS,
-    POINT,
-    action_set,
-    at_centre,
-    checked_radius,
-    descend,
-    probe,
-    strategy,
-)
+from gamesim.learners import perturbed
+from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.learners.exponential import averaging_weights
 from gamesim.schedules import PAPER_STEPS, Schedule
-from gamesim.support.compiled import Pointer, kernel, shift
-
-# After the point in the state. Only `auto` uses them.
-BASELINE, NEWEST, SQUARED_STEPS, SQUARED_MOVES, SCATTER, ADAPTS = range(6)
-WIDENING, RESCALE, RESCALE_AT, _EXTRA = range(6, 10)  # square roots, too slow to take every round
-# The memo.
-_ETA, _PER_COST, _BASELINE_THEN, _DIRECTION = range(4)
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 
 # Of `auto`, fitted on six random quadratic games and on a noisy Cournot game.
 BASELINE_RATE, SCATTER_RATE, FIRST_SCATTER = 0.1, 0.01, 0.03
 STEP_SCALE, HALVING_DELAY, BLIND_TRAVEL = 0.15, 32, 0.25
+
+
+class Auto(Record):
+    """After the point in the state. Square roots are too slow to take every round, so are kept."""
+
+    baseline: float
+    newest: float
+    squared_steps: float
+    squared_moves: float
+    scatter: float
+    adapts: float
+    widening: float
+    rescale: float
+    rescale_at: float
+
+
+class Memo(Record):
+    """The direction follows."""
+
+    eta: float
+    per_cost: float
+    baseline: float
+
+
+@helper
+def _auto_state(geometry: Pointer, state: Pointer) -> Auto:
+    return Auto(shift(state, perturbed.POINT + int(geometry[SIZE])))
 
 
 @kernel(ACT)
@@ -50,14 +63,14 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    own = shift(state, POINT + int(geometry[SIZE]))
-    if own[ADAPTS]:
+    auto, kept = _auto_state(geometry, state), Memo(memo)
+    if auto.adapts:
         if t % 16 == 1:
-            own[WIDENING] = min(max(6 * math.sqrt(own[SCATTER]), 0.25), 2.0)
-        delta = min(delta * own[WIDENING], 0.5)
-    probe(geometry, state, rng, delta, shift(memo, _DIRECTION), action)
-    memo[_ETA], memo[_PER_COST] = eta, geometry[DIMENSION] / delta
-    memo[_BASELINE_THEN] = own[BASELINE] if own[NEWEST] else math.nan
+            auto.widening = min(max(6 * math.sqrt(auto.scatter), 0.25), 2.0)
+        delta = min(delta * auto.widening, 0.5)
+    perturbed.probe(geometry, state, rng, delta, after(kept), action)
+    kept.eta, kept.per_cost = eta, geometry[DIMENSION] / delta
+    kept.baseline = auto.baseline if auto.newest else math.nan
     return 0
 
 
@@ -65,7 +78,8 @@ def act(
 def update(
     geometry: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    descend(geometry, state, memo[_ETA] * memo[_PER_COST] * feedback[0], shift(memo, _DIRECTION))
+    kept = Memo(memo)
+    perturbed.descend(geometry, state, kept.eta * kept.per_cost * feedback[0], after(kept))
     return 1
 
 
@@ -73,20 +87,20 @@ def update(
 def update_auto(
     geometry: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    own, cost = shift(state, POINT + int(geometry[SIZE])), feedback[0]
+    auto, kept, cost = _auto_state(geometry, state), Memo(memo), feedback[0]
     # Costs of earlier rounds were fixed before this direction was drawn; later ones may not be.
-    baseline = own[BASELINE] if 0 < own[NEWEST] < origin else memo[_BASELINE_THEN]
-    own[BASELINE] += (cost - own[BASELINE]) * (BASELINE_RATE if own[NEWEST] else 1.0)
-    own[NEWEST] = max(own[NEWEST], origin)
-    move = memo[_ETA] * memo[_PER_COST] * (cost - baseline)
+    baseline = auto.baseline if 0 < auto.newest < origin else kept.baseline
+    auto.baseline += (cost - auto.baseline) * (BASELINE_RATE if auto.newest else 1.0)
+    auto.newest = max(auto.newest, origin)
+    move = kept.eta * kept.per_cost * (cost - baseline)
     if move * move > 0:  # false too when there was no baseline yet
-        own[SCATTER] += (abs(cost - baseline) - own[SCATTER]) * SCATTER_RATE
-        own[SQUARED_STEPS] += memo[_ETA] * memo[_ETA]
-        own[SQUARED_MOVES] += move * move
-        if own[SQUARED_MOVES] >= own[RESCALE_AT] or origin % 64 == 0:
-            own[RESCALE] = math.sqrt(own[SQUARED_STEPS] / own[SQUARED_MOVES])
-            own[RESCALE_AT] = 1.02 * own[SQUARED_MOVES]
-        descend(geometry, state, move * own[RESCALE], shift(memo, _DIRECTION))
+        auto.scatter += (abs(cost - baseline) - auto.scatter) * SCATTER_RATE
+        auto.squared_steps += kept.eta * kept.eta
+        auto.squared_moves += move * move
+        if auto.squared_moves >= auto.rescale_at or origin % 64 == 0:
+            auto.rescale = math.sqrt(auto.squared_steps / auto.squared_moves)
+            auto.rescale_at = 1.02 * auto.squared_moves
+        perturbed.descend(geometry, state, move * auto.rescale, after(kept))
     return 1
 
 
@@ -99,22 +113,18 @@ def plan(setting: Setting) -> Plan:
     else:
         eta, delta = _paper(setting)
     eta = setting.eta or eta
-    if not is_auto:
-        weights = eta if eta.constant is None else ONE
-    space = action_set(setting)
-    state = at_centre(space, _EXTRA)
-    adapts = is_auto and setting.spread is None
-    state[POINT + space.size + np.array([SCATTER, ADAPTS])] = FIRST_SCATTER, adapts
+    space = perturbed.action_set(setting)
+    auto = Auto.packed(scatter=FIRST_SCATTER, adapts=is_auto and setting.spread is None)
     return Plan(
         act=act,
         update=update_auto if is_auto else update,
-        strategy=strategy,
+        strategy=perturbed.strategy,
         constants=space.geometry,
-        state=state,
-        memo_size=_DIRECTION + space.size,
+        state=np.concatenate([perturbed.at_centre(space), auto]),
+        memo_size=Memo.size + space.size,
         eta=eta,
-        spread=checked_radius(setting.spread or delta, setting),
-        weights=weights,
+        spread=perturbed.checked_radius(setting.spread or delta, setting),
+        weights=weights if is_auto else averaging_weights(eta),
         bound="fkm",
         departures=("a baseline is subtracted and the steps are rescaled",) * is_auto,
     )
@@ -130,33 +140,31 @@ def _paper(setting: Setting) -> tuple[Schedule, Schedule]:
         f"log(log(max({horizon}, 16)))^(1/3)",
         f"max(log(log(log(max({horizon}, 16)))), 1)^(1/3)",
     )[column]
-    return Schedule.of(PAPER_STEPS[column]), Schedule.of(f"min(1 / {inverse}, {LARGEST_RADIUS})")
+    radius = f"min(1 / {inverse}, {perturbed.LARGEST_RADIUS})"
+    return Schedule.of(PAPER_STEPS[column]), Schedule.of(radius)
 
 
 def _auto(setting: Setting) -> tuple[Schedule, Schedule, Schedule]:
     """Steps, radius and weights. A round's worth falls with its delay, as in the paper's bound."""
-    space, envelope = action_set(setting), setting.slowest.envelope(setting.reach)
+    space, envelope = perturbed.action_set(setting), setting.slowest.envelope(setting.reach)
     worth = Schedule("worth", lambda t: 1 / (1 + envelope(t) / HALVING_DELAY))
     t, totals = worth.running_total(setting.reach)
     # The steps of one delay, all taken blind, cross only a share of the set.
     shares = np.minimum(STEP_SCALE * worth(t) / np.sqrt(totals), BLIND_TRAVEL / envelope(t))
     steps = space.diameter * shares
-    return (
-        Schedule.stairs(t, steps),
-        Schedule.stairs(t, np.minimum(t**-0.25, 0.5)),
-        Schedule.stairs(t, worth(t) * totals**2),
-    )
+    radii, weights = np.minimum(t**-0.25, 0.5), worth(t) * totals**2
+    return Schedule.stairs(t, steps), Schedule.stairs(t, radii), Schedule.stairs(t, weights)
 
 
 def known_horizon(setting: Setting) -> KnownHorizon:
-    space = action_set(setting)
+    space = perturbed.action_set(setting)
     n = max(space.dimension, 1)
 
     def parameters(rounds: float, total_delay: float) -> tuple[float, float]:
         delay = max(total_delay, 1.0)
         eta = min(rounds**-0.75 / n, (rounds * delay) ** (-1 / 3) / math.sqrt(n))
         delta = max(rounds**-0.25, (delay / rounds**2) ** (1 / 3))
-        return space.diameter * eta, min(delta, LARGEST_RADIUS)
+        return space.diameter * eta, min(delta, perturbed.LARGEST_RADIUS)
 
     return KnownHorizon(
         parameters=parameters, k1=1, k2=n, k3=math.sqrt(n), a=1 / 3, b=1 / 3, c=0.75, d=0.5
