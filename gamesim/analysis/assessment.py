@@ -1,54 +1,101 @@
 """What is known of one distribution of play. Every figure is in the user's units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
+from numpy.typing import ArrayLike
+
+from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.support.arrays import Floats
+
+DistributionLike: TypeAlias = ArrayLike | SparseDistribution | EdgeDistribution | ActionSample
+"""A joint distribution: an array with an axis for each player, or a form for larger games."""
+Strategies: TypeAlias = Sequence[ArrayLike] | Floats
+"""For each player, a mixed strategy or a point of its action set."""
+ByGame: TypeAlias = Any
+"""Stands for what a field holds in other kinds of game, mostly None. The caller knows its game
+and a type checker does not, so `float | ByGame` is checked as a float, and may be tested for
+None. Typeshed's `MaybeNone` is the same device."""
 
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
     """One player's best departures from the play. A gain below 0 means that departing loses.
 
-    Actions are labels, or points of a convex set. `action` is the best fixed one against the
-    distribution; `best_response` is the best against the others' average strategies; `swaps`
-    maps each action that is worth replacing to its replacement.
+    Attributes:
+        player: The player's label.
+        action: The best fixed action against the distribution: a label, or a point of a convex
+            set.
+        gain: What always playing `action` gains. The largest over the players is the CCE gap.
+        best_response: The best action against the others' average strategies.
+        nash_gain: What `best_response` gains.
+        swaps: Each action that is worth replacing, with its replacement.
+        swap_gain: What all those replacements gain. The largest is the CE gap.
+
+    Examples:
+        >>> game = gs.FiniteGame([[[3, 0], [5, 1]], [[3, 5], [0, 1]]])
+        >>> first = gs.assess(game, [[1, 0], [0, 0]]).deviations[0]
+        >>> first.action, first.gain
+        ('1', 2.0)
     """
 
     player: str
-    action: Any
+    action: str | Floats
     gain: float
-    best_response: Any = None
-    nash_gain: float | None = None
-    swaps: list[tuple[str, str]] | None = None
-    swap_gain: float | None = None
+    best_response: str | Floats | None = None
+    nash_gain: float | ByGame = None
+    swaps: list[tuple[str, str]] | ByGame = None
+    swap_gain: float | ByGame = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Assessment:
-    """A distribution with its gaps. A figure is None where it has no meaning."""
+    """A distribution with its gaps, in the game's units. A figure is None where it has no meaning.
 
-    distribution: Any = None
-    payoffs: list[float] | None = None
-    cce_gap: float | None = None
-    cce_gap_interval: tuple[float, float] | None = None
-    """(low, high), where the gap is an estimate."""
-    ce_gap: float | None = None
-    ne_gap: float | None = None
-    """The largest gain from a best response to the others' average strategies."""
-    nash_conv: float | None = None
-    value: float | None = None
-    """In a two-player constant-sum game, the first player's payoff at the average strategies."""
-    regret: float | None = None
-    """Against an adversary: the total cost above the best fixed action's, in the mean replica."""
-    weighted_regret: float | None = None
-    """The same with the run's weights, divided by their sum."""
-    marginals: list[Floats] | None = None
-    mean_actions: list[Floats] | None = None
-    deviations: list[Deviation] | None = None
-    details: dict[str, Any] | None = None
-    """Figures that only one family of games has, such as the simulator calls that were spent."""
+    Attributes:
+        distribution: The joint distribution, as an array with an axis for each player. With too
+            many profiles it is a `SparseDistribution`, on a graph an `EdgeDistribution`, and on
+            convex sets an `ActionSample`; `isinstance` tells a type checker which.
+        payoffs: Each player's expected payoff.
+        cce_gap: The most that any player gains by always playing one fixed action; at least 0.
+        cce_gap_interval: (low, high), where the gap is an estimate.
+        ce_gap: The most that any player gains by replacing each of its actions with another.
+        ne_gap: The largest gain from a best response to the others' average strategies.
+        nash_conv: Those gains, added up.
+        value: In a two-player constant-sum game, the first player's payoff at the average
+            strategies.
+        regret: Against an adversary, the total cost above the best fixed action's, in the mean
+            replica.
+        weighted_regret: The same with the run's weights, divided by their sum.
+        marginals: With finite actions, each player's average strategy.
+        mean_actions: On convex sets, each player's average action.
+        deviations: Each player's best departures.
+        details: Figures that only one family of games has, such as the simulator calls spent.
+
+    Examples:
+        >>> pennies = gs.FiniteGame([[[1, -1], [-1, 1]], [[-1, 1], [1, -1]]])
+        >>> found = gs.assess(pennies, strategies=[[1, 0], [0.5, 0.5]])
+        >>> found.cce_gap, found.payoffs
+        (1.0, [0.0, 0.0])
+    """
+
+    distribution: Floats | ByGame = None
+    payoffs: list[float] | ByGame = None
+    cce_gap: float | ByGame = None
+    cce_gap_interval: tuple[float, float] | ByGame = None
+    ce_gap: float | ByGame = None
+    ne_gap: float | ByGame = None
+    nash_conv: float | ByGame = None
+    value: float | ByGame = None
+    regret: float | ByGame = None
+    weighted_regret: float | ByGame = None
+    marginals: list[Floats] | ByGame = None
+    mean_actions: list[Floats] | ByGame = None
+    deviations: list[Deviation] | ByGame = None
+    details: dict[str, Any] | ByGame = None
 
     @property
-    def welfare(self) -> float | None:
+    def welfare(self) -> float | ByGame:
+        """The players' payoffs, added up."""
         return None if self.payoffs is None else float(sum(self.payoffs))

@@ -6,17 +6,17 @@ gains. A deviation is dropped once it is sure to be below another, or below 0, a
 to the rest. The interval holds for all players and deviations together.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gamesim.analysis.assessment import Deviation
 from gamesim.analysis.intervals import MeanBounds
-from gamesim.games.calls import CallPolicy, CallPool
+from gamesim.games.calls import CallPolicy, CallPool, Landed
 from gamesim.games.evaluation import payoff_failure
 from gamesim.games.simulated import Noise, SimulatedGame
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, Ints
 
 _LARGEST_BATCH = 20_000
 
@@ -33,7 +33,7 @@ class GapEstimate:
         policy: CallPolicy | None,
     ) -> None:
         self._game, self._confidence = game, confidence
-        self._moves = [(i, row.tolist()) for i, rows in enumerate(candidates) for row in rows]
+        self._moves = [(i, row) for i, rows in enumerate(candidates) for row in rows]
         self._owners = np.array([player for player, _ in self._moves])
         self._spans = np.ptp(game.payoff_ranges, axis=1)[self._owners]
         self._means = MeanBounds(len(self._moves), confidence)
@@ -52,12 +52,8 @@ class GapEstimate:
                 if affordable < 1:
                     break
                 count = min(affordable, max(self._draws // 2, 4), 1 + _LARGEST_BATCH // len(active))
-                drawn = points[
-                    np.minimum(
-                        chooser.searchsorted(self._rng.random(count), "right"), len(points) - 1
-                    )
-                ]
-                self._sample(drawn.tolist(), active, planned=self._draws + affordable)
+                drawn = chooser.searchsorted(self._rng.random(count), "right")
+                self._sample(points.take(drawn, 0, mode="clip"), active, self._draws + affordable)
         finally:
             if self._pool is not None:
                 self._pool.close()
@@ -69,46 +65,36 @@ class GapEstimate:
         parts = low, np.clip(self._means.means, low, high), high
         return [(2 * part - 1) * self._spans for part in parts]
 
-    def _undecided(self) -> Any:
+    def _undecided(self) -> Ints:
         low, _, high = self._gains()
         return np.flatnonzero((high > max(low.max(), 0.0)) | (self._draws == 0))
 
-    def _sample(self, profiles: list[list[float]], active: Any, planned: int) -> None:
-        starts = self._game.action_starts.tolist()
+    def _sample(self, profiles: Floats, active: Ints, planned: int) -> None:
         # Column 0 is the profile as drawn. A deviation to the action drawn needs no call.
-        requests, unchanged = [], np.zeros((len(profiles), 1 + len(active)), bool)
-        for row, profile in enumerate(profiles):
-            requests.append(((row, 0), profile))
-            for column, move in enumerate(active.tolist(), start=1):
-                player, action = self._moves[move]
-                moved = profile[: starts[player]] + action + profile[starts[player + 1] :]
-                unchanged[row, column] = moved == profile
-                if moved != profile:
-                    requests.append(((row, column), moved))
-        base = np.full((len(profiles), self._game.n_players), np.nan)
-        moved_payoffs = np.full(unchanged.shape, np.nan)
-        for (row, column), payoffs in self._simulate(requests):
-            if payoffs is not None and column == 0:
-                base[row] = payoffs
-            elif payoffs is not None:
-                moved_payoffs[row, column] = payoffs[self._owners[active[column - 1]]]
+        rows, starts = np.repeat(profiles[:, None], 1 + len(active), 1), self._game.action_starts
         for column, move in enumerate(active, start=1):
-            own = base[:, self._owners[move]]
-            gains = np.where(unchanged[:, column], own, moved_payoffs[:, column]) - own
-            shares = 0.5 + gains[~np.isnan(gains)] / (2 * self._spans[move] or 1.0)
-            self._means.add(move, shares, planned)
-        self._payoffs.append(base[~np.isnan(base[:, 0])])
+            player, action = self._moves[move]
+            rows[:, column, starts[player] : starts[player + 1]] = action
+        called = (rows != rows[:, :1]).any(axis=2) | (np.arange(1 + len(active)) == 0)
+        payoffs = np.zeros((*called.shape, self._game.n_players))
+        for place, landed in self._simulate(np.argwhere(called).tolist(), rows[called].tolist()):
+            payoffs[tuple(place)] = landed or np.nan
+        gains = np.where(called[..., None], payoffs, payoffs[:, :1]) - payoffs[:, :1]
+        for move, gain in zip(active, gains[:, 1:].swapaxes(0, 1), strict=True):
+            shares = 0.5 + gain[:, self._owners[move]] / (2 * self._spans[move] or 1.0)
+            self._means.add(move, shares[~np.isnan(shares)], planned)
+        self._payoffs.append(payoffs[~np.isnan(payoffs[:, 0, 0]), 0])
         self._draws += len(profiles)
-        self._calls += len(requests)
+        self._calls += int(called.sum())
 
-    def _simulate(self, requests: list[tuple[Any, list[float]]]) -> Iterable[tuple[Any, Any]]:
+    def _simulate(self, places: list[list[int]], rows: list[list[float]]) -> Iterator[Landed]:
         game, pool = self._game, self._pool
-        for tag, actions in requests:
-            number = self._draws + tag[0]
+        for place, actions in zip(places, rows, strict=True):
+            number = self._draws + place[0]
             if pool is not None:
                 while pool.is_full:
                     yield from pool.collect(0.1)
-                pool.submit(tag, actions, number)
+                pool.submit(place, actions, number)
                 continue
             try:
                 returned = game.simulator(game.profile(actions), self._noise.for_call(number))
@@ -116,7 +102,7 @@ class GapEstimate:
                 raise payoff_failure(game, None, actions, error) from error
             payoffs, clipped = game.checked(returned, actions, None)
             self._clipped += clipped
-            yield tag, payoffs
+            yield Landed(place, payoffs)
         while pool:
             yield from pool.collect(0.1)
 
@@ -124,14 +110,12 @@ class GapEstimate:
         game, (low, gains, high) = self._game, self._gains()
         deviations, intervals = [], []
         for player, label in enumerate(game.players):
-            own = np.flatnonzero(self._owners == player)
-            best = own[gains[own].argmax()]
+            moves = np.flatnonzero(self._owners == player)
+            best = moves[gains[moves].argmax()]
             action = self._moves[best][1]
-            shown = (
-                np.array(action) if game.actions is None else game.actions[player][int(action[0])]
-            )
+            shown = action if game.actions is None else game.actions[player][int(action[0])]
             deviations.append(Deviation(label, shown, float(gains[best])))
-            intervals.append((float(low[own].max()), float(high[own].max())))
+            intervals.append((float(low[moves].max()), float(high[moves].max())))
         payoffs = np.concatenate(self._payoffs)
         counts = self._pool.counts if self._pool is not None else {"clipped": self._clipped}
         return {

@@ -1,45 +1,121 @@
 """The gaps of a distribution or of strategies, in the game's own payoff units."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from gamesim.analysis.analyzer import analyzer_for
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 
 
 def assess(
-    game: Game, distribution: Any = None, *, strategies: Any = None, **options: Any
+    game: Game,
+    distribution: DistributionLike | None = None,
+    *,
+    strategies: Strategies | None = None,
+    seed: int = 0,
+    **options: float | Sequence[Strategies] | None,
 ) -> Assessment:
     """Every gap, the payoffs and each player's best deviation.
 
-    Give a joint `distribution`, or `strategies` (one a player) that are played independently.
+    Args:
+        game: The game.
+        distribution: A joint distribution: an array with an axis for each player, a
+            `SparseDistribution`, an `EdgeDistribution` or an `ActionSample`. It may miss a sum
+            of 1 by 0.01, so that one printed to a few decimals passes.
+        strategies: In place of a distribution, what each player plays independently: a mixed
+            strategy, or a point of its action set.
+        seed: Fixes the draws of an estimate.
+        **options: For gaps that are estimates. `confidence` is the interval's level (0.95). A
+            simulated game also takes `budget`, the most calls to make (200,000), and on convex
+            sets `candidates`, a count of deviations to try or a list of them for each player.
+
+    Returns:
+        The figures, in the game's units.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> found = gs.assess(chicken, [[0.4, 0.1], [0.2, 0.3]])
+        >>> [round(deviation.gain, 6) for deviation in found.deviations]
+        [0.4, 0.5]
     """
-    if (distribution is None) == (strategies is None):
-        raise GamesimError("Give either a joint distribution or strategies, one a player.")
-    analyzer = analyzer_for(game, **options)
-    if strategies is None:
+    analyzer = analyzer_for(game, seed=seed, **options)
+    if distribution is not None and strategies is None:
         return analyzer.assess(distribution)
-    return analyzer.assess_strategies(strategies)
+    if strategies is not None and distribution is None:
+        return analyzer.assess_strategies(strategies)
+    raise GamesimError("Give either a joint distribution or strategies, one a player.")
 
 
-def cce_gap(game: Game, distribution: Any) -> float:
-    """The most that any player gains by always playing one fixed action; at least 0."""
+def cce_gap(game: Game, distribution: DistributionLike) -> float:
+    """The most that any player gains by always playing one fixed action.
+
+    Args:
+        game: The game.
+        distribution: A joint distribution, in any form that `assess` takes.
+
+    Returns:
+        The gap, at least 0. For a simulated game it is an estimate; `assess` gives its interval.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> round(gs.cce_gap(chicken, [[0.4, 0.1], [0.2, 0.3]]), 6)
+        0.5
+    """
     return _defined(analyzer_for(game).cce_gap(distribution), "CCE", game)
 
 
-def ce_gap(game: Game, distribution: Any) -> float:
-    """The most that any player gains by replacing each of its actions with another."""
+def ce_gap(game: Game, distribution: DistributionLike) -> float:
+    """The most that any player gains by replacing each of its actions with another.
+
+    Args:
+        game: The game.
+        distribution: A joint distribution, in any form that `assess` takes.
+
+    Returns:
+        The largest swap regret of any player.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> round(gs.ce_gap(chicken, [[0.4, 0.1], [0.2, 0.3]]), 6)
+        0.6
+    """
     return _defined(assess(game, distribution).ce_gap, "CE", game)
 
 
-def ne_gap(game: Game, strategies: Any) -> float:
-    """The most that any player gains by a best response to the others' strategies."""
+def ne_gap(game: Game, strategies: Strategies) -> float:
+    """The most that any player gains by a best response to the others' strategies.
+
+    Args:
+        game: The game.
+        strategies: For each player, a mixed strategy or a point of its action set.
+
+    Returns:
+        The gap, which is 0 at a Nash equilibrium.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> round(gs.ne_gap(chicken, [[0.5, 0.5], [0.6, 0.4]]), 6)
+        0.2
+    """
     return float(analyzer_for(game).nash_gain_by_player(strategies).max())
 
 
-def nash_conv(game: Game, strategies: Any) -> float:
-    """The players' best-response gains, added up."""
+def nash_conv(game: Game, strategies: Strategies) -> float:
+    """The players' best-response gains, added up.
+
+    Args:
+        game: The game.
+        strategies: For each player, a mixed strategy or a point of its action set.
+
+    Returns:
+        The sum, which is 0 at a Nash equilibrium.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> round(gs.nash_conv(chicken, [[0.5, 0.5], [0.6, 0.4]]), 6)
+        0.3
+    """
     return float(analyzer_for(game).nash_gain_by_player(strategies).sum())
 
 

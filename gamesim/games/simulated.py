@@ -4,23 +4,36 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import PLAY, Game, PayoffSource, declared_ranges, player_labels
 from gamesim.games.convex import as_action_sets
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
-from gamesim.support.arrays import as_count, split
+from gamesim.support.arrays import Floats, Ints, as_count, split
 from gamesim.support.compiled import Callback, Pointer
 
 
 class SimulatedGame(Game):
-    """`simulator(profile, rng)` returns one payoff a player.
+    """A game with no table, only a function that plays one profile and may be noisy.
 
-    `actions` has one entry a player: a count, a list of labels, or for every player a convex
-    set. The profile is a tuple that holds, in turn, indices from 0, the labels themselves, or
-    arrays. Draw all randomness from `rng`, a NumPy generator that is valid during the call, so
-    that runs repeat. A payoff outside `payoff_range` is an error, unless `clip` is set.
+    Args:
+        actions: One entry a player: a count, a list of labels, or for every player a convex set.
+        simulator: `simulator(profile, rng)` returns one payoff a player. The profile is a tuple
+            that holds, in turn, indices from 0, the labels themselves, or arrays. Draw all
+            randomness from `rng`, a NumPy generator that is valid during the call, so that runs
+            repeat.
+        payoff_range: (low, high), or one such pair a player. A payoff outside it is an error.
+        clip: Clip such a payoff instead, and count it in the result's `details["clipped"]`.
+        players: The players' labels.
+        name: What summaries call the game.
+
+    Examples:
+        >>> def sales(prices, rng):
+        ...     return prices * rng.binomial(5, 1 / np.array(prices))
+        >>> gs.SimulatedGame([[1, 2, 3], [2, 4]], sales, payoff_range=(0, 20), name="shops")
+        <SimulatedGame 'shops': 2 players, 3x2>
     """
 
     kind = "simulated"
@@ -29,43 +42,58 @@ class SimulatedGame(Game):
 
     def __init__(
         self,
-        actions: Sequence[Any],
-        simulator: Callable[[Any, np.random.Generator], Any],
-        payoff_range: Any,
+        actions: Sequence[int | Sequence[object] | Floats | Ints | ActionSet] | Ints,
+        simulator: Callable[[Any, np.random.Generator], ArrayLike],
+        payoff_range: ArrayLike,
         *,
         clip: bool = False,
-        players: Sequence[Any] | None = None,
+        players: Sequence[object] | None = None,
         name: str = "game",
     ) -> None:
         if not isinstance(actions, list | tuple | np.ndarray) or not len(actions):
-            raise GamesimError(
-                f"actions needs one entry a player, such as [3, 4]; got {actions!r:.80}."
-            )
+            raise GamesimError(f"actions needs one entry a player, as [3, 4]; got {actions!r:.80}.")
         if not callable(simulator):
             raise GamesimError(f"simulator must be a function, got {simulator!r:.80}.")
         self.simulator, self.clip, self.name = simulator, bool(clip), str(name)
         self.players = player_labels(players, len(actions))
         self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
         self._choices: list[Sequence[Any]] | None = None
-        if any(isinstance(own, ActionSet) for own in actions):
+        if any(isinstance(space, ActionSet) for space in actions):
             self.spaces, self.actions = list(as_action_sets(actions, players)), None
         else:
-            self._choices = [_choices(*own) for own in zip(actions, self.players, strict=True)]
-            self.spaces = [len(own) for own in self._choices]
-            self.actions = [[str(label) for label in own] for own in self._choices]
+            self._choices = [_choices(*pair) for pair in zip(actions, self.players, strict=True)]
+            self.spaces = [len(labels) for labels in self._choices]
+            self.actions = [[str(label) for label in labels] for labels in self._choices]
         self._allowed = allowed_payoffs(self).tolist()
 
     def identity(self) -> list[Any]:
-        return [self.simulator, self.clip, self.actions or [repr(own) for own in self.spaces]]
+        """The simulator, the clipping and the actions, for a resume to compare."""
+        return [self.simulator, self.clip, self.actions or list(map(repr, self.spaces))]
 
     def profile(self, actions: Sequence[float]) -> tuple[Any, ...]:
-        """A row of actions, as the simulator takes it."""
+        """A row of actions, as the simulator takes it.
+
+        Args:
+            actions: An index a player, or the players' points end to end.
+
+        Returns:
+            One entry a player.
+        """
         if self._choices is None:
             return tuple(split(np.array(actions), self.action_starts))
-        return tuple([own[int(a)] for own, a in zip(self._choices, actions, strict=True)])
+        return tuple([labels[int(a)] for labels, a in zip(self._choices, actions, strict=True)])
 
-    def checked(self, returned: Any, actions: Any, t: int | None) -> tuple[list[float], int]:
-        """What the simulator returned, as payoffs in range, and how many had to be clipped."""
+    def checked(self, returned: object, actions: Any, t: int | None) -> tuple[list[float], int]:
+        """Check what the simulator returned.
+
+        Args:
+            returned: The simulator's answer.
+            actions: The row of actions that it was given, for an error to name.
+            t: The round, if the call was one.
+
+        Returns:
+            The payoffs, in range, and how many of them had to be clipped.
+        """
         try:
             payoffs, clipped = as_payoffs(returned, len(self._allowed)), 0
         except GamesimError as error:
@@ -80,6 +108,14 @@ class SimulatedGame(Game):
         return payoffs, clipped
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
+        """The payoffs of one replica: a call of the simulator a round.
+
+        Args:
+            noise: With the round's number, it fixes the generator of each call.
+
+        Returns:
+            What the engine plays against.
+        """
         failures: list[BaseException] = []
         counts = {"clipped": 0}
         width, streams = int(self.action_starts[-1]), Noise(noise)
@@ -93,10 +129,9 @@ class SimulatedGame(Game):
                 outcome[player] = payoff
             return 0
 
-        own = Callback(PLAY, play, failures)
-        return PayoffSource(
-            own, failures=failures, save=counts.copy, restore=counts.update, notes=counts.copy
-        )
+        source = PayoffSource(Callback(PLAY, play, failures), failures=failures)
+        source.save, source.restore, source.notes = counts.copy, counts.update, counts.copy
+        return source
 
 
 class Noise:

@@ -2,26 +2,21 @@
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer, as_confidence
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
 from gamesim.analysis.gap_estimate import GapEstimate
 from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
 from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.errors import GamesimError
+from gamesim.games import distributions
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import as_action
 from gamesim.games.calls import CallPolicy
-from gamesim.games.distributions import (
-    ActionSample,
-    SparseDistribution,
-    as_action_sample,
-    as_profile,
-    as_sparse,
-)
+from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, as_count, split
 from gamesim.support.streams import Purpose, seed_for
@@ -31,6 +26,8 @@ DENSE_PROFILES = 2**16
 COUNTED_PROFILES = 2**20
 """Past this many, it is a weighted sample of the rounds."""
 USUAL_BUDGET = 200_000
+
+_Profiles = SparseDistribution | ActionSample
 
 
 class SimulatedAnalyzer(Analyzer):
@@ -49,9 +46,10 @@ class SimulatedAnalyzer(Analyzer):
         self._confidence = as_confidence(self.options["confidence"])
         self._sample_size = as_count(self.options["sample_size"], "sample_size", 4)
         self._is_counted = game.is_finite and math.prod(game.shape) <= COUNTED_PROFILES
-        self._sets = [own for own in game.spaces if isinstance(own, ActionSet)]
-        self._centre = np.concatenate([[], *(own.centre for own in self._sets)])
-        self._least_budget = 1 + sum(map(len, self._candidates([own.centre for own in self._sets])))
+        self._sets = [space for space in game.spaces if isinstance(space, ActionSet)]
+        centres = [space.centre for space in self._sets]
+        self._centre = np.concatenate([[], *centres])
+        self._least_budget = 1 + sum(map(len, self._candidates(centres)[0]))
         budget = self.options["budget"]
         self._budget = None if budget is None else as_count(budget, "budget", 0)
         if 0 < (self._budget or 0) < self._least_budget:
@@ -61,61 +59,56 @@ class SimulatedAnalyzer(Analyzer):
             )
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
-        return PayoffTally(self._tally_of_play(seed, mixed), self.game.n_players)
-
-    def _tally_of_play(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         game = self.game
         if self._is_counted:
-            return JointTally(game.shape, mixed)
+            return PayoffTally(JointTally(game.shape, mixed), game.n_players)
         if mixed:
             raise GamesimError("This game has too many profiles for the mixed estimate.")
         strata = Strata(self._sample_size, game.action_starts[-1], seed)
         if game.is_finite:
-            return MarginalTally(game.strategy_starts, strata)
-        return MomentTally(self._centre, 0, False, strata)
+            return PayoffTally(MarginalTally(game.strategy_starts, strata), game.n_players)
+        return PayoffTally(MomentTally(self._centre, 0, False, strata), game.n_players)
 
     def averages(self, play: Play) -> Floats:
         if self._is_counted:
-            return np.concatenate(self._distribution(play).marginals)
+            return np.concatenate(cast(SparseDistribution, self._distribution(play)).marginals)
         return play.sums if self.game.is_finite else self._centre + play.sums
 
     def assess_stopped(self, play: Play) -> Assessment:
         return self._assessed_run(play, budget=0, stream=0)
 
     def assess_play(self, play: Play) -> Assessment:
-        return self._assessed_run(play, self._budget_after(self.rounds or USUAL_BUDGET), stream=0)
+        return self.assess_replica(play, -1, self.rounds or USUAL_BUDGET)
 
     def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
-        return self._assessed_run(play, self._budget_after(rounds), stream=1 + replica)
-
-    def _budget_after(self, rounds: int) -> int:
-        """By default, checking the play takes no more calls than playing it did."""
+        # By default, checking the play takes no more calls than playing it did.
         usual = max(min(rounds, USUAL_BUDGET), 4 * self._least_budget)
-        return usual if self._budget is None else self._budget
+        budget = usual if self._budget is None else self._budget
+        return self._assessed_run(play, budget, stream=1 + replica)
 
     def _assessed_run(self, play: Play, budget: int, stream: int) -> Assessment:
         found = self._assessed(self._distribution(play), self.averages(play), budget, stream)
         *totals, weight = play.rows["payoffs"].sum(axis=0).tolist()
         return replace(found, payoffs=[total / weight for total in totals]) if weight else found
 
-    def assess(self, distribution: Any) -> Assessment:
+    def assess(self, distribution: DistributionLike) -> Assessment:
         budget = USUAL_BUDGET if self._budget is None else self._budget
         if self.game.is_finite:
-            sparse = as_sparse(self.game, distribution)
+            sparse = distributions.as_sparse(self.game, distribution)
             return self._assessed(sparse, np.concatenate(sparse.marginals), budget)
-        sample = as_action_sample(self.game, distribution)
+        sample = distributions.as_action_sample(self.game, distribution)
         return self._assessed(sample, sample.weights @ sample.points, budget)
 
-    def assess_strategies(self, strategies: Any) -> Assessment:
+    def assess_strategies(self, strategies: Strategies) -> Assessment:
         if self.game.is_finite:
             raise GamesimError("Give a simulated game a joint distribution, dense or sparse.")
-        profile = as_profile(self.game, strategies)
+        profile = distributions.as_profile(self.game, strategies)
         return self.assess(ActionSample(profile[None], np.ones(1), self.game.shape))
 
-    def nash_gain_by_player(self, strategies: Any) -> Floats:
+    def nash_gain_by_player(self, strategies: Strategies) -> Floats:
         raise GamesimError("A simulated game has no exact NE gap; gs.assess estimates a CCE gap.")
 
-    def _distribution(self, play: Play) -> Any:
+    def _distribution(self, play: Play) -> _Profiles:
         if self._is_counted:
             return SparseDistribution.from_dense(play.sums.reshape(self.game.shape))
         points, weights = play.rows["strata"][:, POINT:], play.rows["strata"][:, WEIGHT]
@@ -123,47 +116,35 @@ class SimulatedAnalyzer(Analyzer):
             return SparseDistribution.merged(points, weights, self.game.shape)
         return ActionSample(points.copy(), weights / weights.sum(), self.game.shape)
 
-    def _assessed(
-        self, distribution: Any, averages: Floats, budget: int, stream: int = 0
-    ) -> Assessment:
-        game, each = self.game, split(averages, self.game.strategy_starts)
+    def _assessed(self, play: _Profiles, means: Floats, budget: int, stream: int = 0) -> Assessment:
+        game, each = self.game, split(means, self.game.strategy_starts)
         figures: dict[str, Any] = {"marginals" if game.is_finite else "mean_actions": each}
         if budget:
             seed = seed_for(self.seed, stream, 1, Purpose.ANALYSIS)
-            estimate = GapEstimate(
-                game, self._candidates(each), self._confidence, seed, self.policy
-            )
-            points = distribution.profiles if game.is_finite else distribution.points
-            figures |= estimate.run(points.astype(np.float64), distribution.weights, budget)
-            figures["details"]["covers"] = self._covered()
+            candidates, covered = self._candidates(each)
+            estimate = GapEstimate(game, candidates, self._confidence, seed, self.policy)
+            points = play.points if isinstance(play, ActionSample) else play.profiles
+            figures |= estimate.run(points.astype(np.float64), play.weights, budget)
+            figures["details"]["covers"] = covered
         is_small = game.is_finite and math.prod(game.shape) <= DENSE_PROFILES
-        return Assessment(
-            distribution=np.asarray(distribution) if is_small else distribution, **figures
-        )
+        return Assessment(distribution=np.asarray(play) if is_small else play, **figures)
 
-    def _candidates(self, means: list[Floats]) -> list[Floats]:
-        """Each player's deviations, one a row."""
+    def _candidates(self, means: list[Floats]) -> tuple[list[Floats], str]:
+        """Each player's deviations, one a row, and what they cover in words."""
+        given, caveat = self.options["candidates"], "; a deviation elsewhere may gain more"
         if self.game.is_finite:
-            return [np.arange(float(count))[:, None] for count in self.game.shape]
-        given = self.options["candidates"]
+            actions = [np.arange(float(count))[:, None] for count in self.game.shape]
+            return actions, "every action of every player"
         if not isinstance(given, list | tuple):
             count = as_count(given, "candidates", 2)
-            return [
-                _spread_over(own, mean, count) for own, mean in zip(self._sets, means, strict=True)
-            ]
-        if len(given) != len(self._sets) or not all(len(own) for own in given):
+            tried = f"only each player's mean action and {given} points spread over its action set"
+            spread = [_spread_over(*pair, count) for pair in zip(self._sets, means, strict=True)]
+            return spread, tried + caveat
+        if len(given) != len(self._sets) or not all(map(len, given)):
             raise GamesimError("candidates is a count, or a list of actions for each player.")
         pairs = zip(self._sets, given, strict=True)
-        return [np.array([as_action(own, point) for point in points]) for own, points in pairs]
-
-    def _covered(self) -> str:
-        if self.game.is_finite:
-            return "every action of every player"
-        given = self.options["candidates"]
-        tried = "the actions given as candidates"
-        if not isinstance(given, list | tuple):
-            tried = f"each player's mean action and {given} points spread over its action set"
-        return f"only {tried}; a deviation elsewhere may gain more"
+        chosen = [np.array([as_action(space, a) for a in actions]) for space, actions in pairs]
+        return chosen, "only the actions given as candidates" + caveat
 
 
 def _spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:
