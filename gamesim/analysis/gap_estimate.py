@@ -7,6 +7,7 @@ to the rest. The interval holds for all players and deviations together.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -46,17 +47,12 @@ class GapEstimate:
     def run(self, points: Floats, weights: Floats, budget: int) -> dict[str, Any]:
         """The fields of an assessment."""
         chooser = np.cumsum(weights) / weights.sum()
-        try:
-            while len(active := self._undecided()):
+        with closing(self._pool) if self._pool is not None else nullcontext():
+            while len(active := self._undecided()) and len(active) < budget - self._calls:
                 affordable = (budget - self._calls) // (1 + len(active))
-                if affordable < 1:
-                    break
                 count = min(affordable, max(self._draws // 2, 4), 1 + _LARGEST_BATCH // len(active))
                 drawn = chooser.searchsorted(self._rng.random(count), "right")
                 self._sample(points.take(drawn, 0, mode="clip"), active, self._draws + affordable)
-        finally:
-            if self._pool is not None:
-                self._pool.close()
         return self._figures(budget)
 
     def _gains(self) -> list[Floats]:
@@ -118,16 +114,11 @@ class GapEstimate:
             intervals.append((float(low[moves].max()), float(high[moves].max())))
         payoffs = np.concatenate(self._payoffs)
         counts = self._pool.counts if self._pool is not None else {"clipped": self._clipped}
+        details = {"confidence": self._confidence, "budget": budget, "calls": self._calls}
         return {
             "payoffs": payoffs.mean(axis=0).tolist() if len(payoffs) else None,
             "cce_gap": max(0.0, float(gains.max())),
             "cce_gap_interval": (max(0.0, float(low.max())), max(0.0, float(high.max()))),
             "deviations": deviations,
-            "details": {
-                "confidence": self._confidence,
-                "budget": budget,
-                "calls": self._calls,
-                "gain_intervals": intervals,
-                **counts,
-            },
+            "details": {**details, "gain_intervals": intervals, **counts},
         }

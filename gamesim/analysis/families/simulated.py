@@ -15,7 +15,6 @@ from gamesim.errors import GamesimError
 from gamesim.games import distributions
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import as_action
-from gamesim.games.calls import CallPolicy
 from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, as_count, split
@@ -38,8 +37,6 @@ class SimulatedAnalyzer(Analyzer):
         "candidates": 16,
         "sample_size": 2**16,
     }
-    policy: CallPolicy | None = None
-    """How calls are made, if not one at a time in this thread."""
 
     def __init__(self, game: SimulatedGame, seed: int = 0, **options: Any) -> None:
         super().__init__(game, seed, **options)
