@@ -16,13 +16,29 @@ from gamesim.learners.kit import (
     Algorithm,
     Plan,
     Pointer,
+    Record,
     Setting,
+    after,
+    helper,
     kernel,
     uniform,
     view,
 )
 
-# The state is the last action, then each action's count of samples, then each one's summed cost.
+
+class Constants(Record):
+    count: int
+
+
+class Played(Record):
+    """The memo. It also starts the state, before each action's count of samples and summed cost."""
+
+    action: float
+
+
+@helper
+def _totals(state: Pointer, count: int) -> tuple[Pointer, Pointer]:
+    return view(after(Played(state)), 0, count), view(after(Played(state)), count, count)
 
 
 @kernel(ACT)
@@ -36,8 +52,8 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count = int(constants[0])
-    heard, costs = view(state, 1, count), view(state, 1 + count, count)
+    count = Constants(constants).count
+    heard, costs = _totals(state, count)
     first = int(uniform(rng) * count)  # ties, common while feedback is awaited, break at random
     best, least = first, math.inf
     for step in range(count):
@@ -45,8 +61,8 @@ def act(
         hope = (costs[a] - math.sqrt(2 * math.log(t) * heard[a])) / heard[a] if heard[a] else -1e9
         if hope < least:
             best, least = a, hope
-    action[0] = state[0] = best
-    memo[0] = best  # comes back in `update` with this round's feedback
+    action[0] = Played(state).action = best
+    Played(memo).action = best  # comes back in `update` with this round's feedback
     return 0
 
 
@@ -54,16 +70,16 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count, played = int(constants[0]), int(memo[0])
-    state[1 + played] += 1
-    state[1 + count + played] += feedback[0]
+    heard, costs = _totals(state, Constants(constants).count)
+    heard[int(Played(memo).action)] += 1
+    costs[int(Played(memo).action)] += feedback[0]
     return 1  # used; 0 would count the sample as discarded
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for a in range(int(constants[0])):
-        out[a] = a == state[0]
+    for a in range(Constants(constants).count):
+        out[a] = a == Played(state).action
     return 0
 
 
@@ -72,7 +88,7 @@ def plan(setting: Setting) -> Plan:
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([setting.size]),
+        constants=Constants.packed(count=setting.size),
         state=np.zeros(1 + 2 * setting.size),
         memo_size=1,
     )

@@ -4,10 +4,11 @@ import math
 import numbers
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from gamesim.delays.sources import Computed, Formula, Recorded, Source
 from gamesim.errors import GamesimError, GamesimWarning
@@ -17,20 +18,37 @@ from gamesim.support.growth import Growth
 
 _LOSS = re.compile(r"[,;\s]\s*loss\s*=\s*([^\s%]*)\s*(%?)\s*$")
 
+DelayForm: TypeAlias = "float | str | NDArray[np.number] | Callable[[int], float] | Delay"
+
 
 class Delay:
-    """A number, an expression or law such as `"t^0.75"` or `"geometric(50)"`, an array with
-    one delay a round, or a function of the round.
+    """When one player's feedback lands: that of round t, before the action of round t + d.
 
-    `loss` is the share of feedback that never comes; text may end in `", loss=0.1"`.
-    `expected` is the delay that tunings plan for, where that is not the delay itself.
+    Args:
+        delay: A number of rounds, an expression or law such as `"t^0.75"` or `"geometric(50)"`,
+            one delay a round, or a function of the round. A delay of 1 is no delay.
+        loss: The share of feedback that never comes. Text may end in `", loss=0.1"` instead.
+        expected: The delay that tunings plan for, where that is not the delay itself.
+
+    Attributes:
+        loss: The share of feedback that never comes.
+        planned: The delay given as `expected`, or None.
+        notices: What was assumed in reading a trace.
+
+    Examples:
+        >>> gs.Delay("geometric(50)", loss=0.1)
+        Delay('geometric(50), loss=0.1')
+        >>> gs.Delay("sqrt(t)").at(np.array([1.0, 10.0, 100.0])).tolist()
+        [1.0, 4.0, 10.0]
     """
 
-    source: Source
-    loss: float
-    planned: "Delay | None"
-
-    def __init__(self, delay: Any = 1, *, loss: float | None = None, expected: Any = None) -> None:
+    def __init__(
+        self,
+        delay: "DelayForm | Sequence[float] | Source" = 1,
+        *,
+        loss: float | None = None,
+        expected: "DelayForm | None" = None,
+    ) -> None:
         self.notices: list[str] = []
         if isinstance(delay, Delay):
             self.notices = delay.notices
@@ -42,22 +60,32 @@ class Delay:
             loss = _share(*found.groups()) if loss is None else loss
         if loss is not None and not (isinstance(loss, numbers.Real) and 0 <= loss <= 1):
             raise GamesimError(f"loss is a share of the feedback, from 0 to 1; got {loss!r}.")
-        self.source = _source(delay)
-        self.loss = float(loss or 0.0)
-        self.planned = None if expected is None else Delay(expected)
+        self.source: Source = _source(delay)
+        self.loss: float = float(loss or 0.0)
+        self.planned: Delay | None = None if expected is None else Delay(expected)
         self._envelopes: dict[int, Schedule] = {}
         if isinstance(self.source, Formula):
             self._rounded(self.source.around(np.ones(1), 1), np.ones(1))
 
     @classmethod
-    def from_array(cls, rounds: Any, *, name: str, notices: Sequence[str] = ()) -> "Delay":
-        """A named trace, in rounds; infinite entries are lost."""
+    def from_array(cls, rounds: ArrayLike, *, name: str, notices: Sequence[str] = ()) -> "Delay":
+        """Make a named trace.
+
+        Args:
+            rounds: One delay a round, repeated if the run is longer. Infinite entries are lost.
+            name: What reports call it.
+            notices: What was assumed in reading it.
+
+        Returns:
+            The delay.
+        """
         delay = cls(_recorded(rounds, name))
         delay.notices = list(notices)
         return delay
 
     @property
     def text(self) -> str:
+        """The delay as reports name it."""
         return self.source.text + (f", loss={self.loss:g}" if self.loss else "")
 
     @property
@@ -72,16 +100,26 @@ class Delay:
 
     @property
     def is_fixed(self) -> bool:
+        """Whether every round has the same delay, and nothing is lost at random."""
         return self.source.constant is not None and not self.draws
 
     def __repr__(self) -> str:
         return f"Delay({self.text!r})"
 
-    def identity(self) -> list[Any]:
-        return [self.source.identity(), self.loss, self.planned and self.planned.identity()]
+    def identity(self) -> list[object]:
+        """What fixes the delays.
+
+        Returns:
+            The values that a resumed run must match.
+        """
+        return [self.source.identity, self.loss, self.planned and self.planned.identity()]
 
     def state(self) -> dict[str, Any]:
-        """The delay as plain data, for `from_state`."""
+        """Store the delay. One that is a function is refused.
+
+        Returns:
+            Plain data, for `from_state`.
+        """
         if isinstance(self.source, Computed):
             raise GamesimError(
                 f"The delay {self.text} is code, which is never stored. "
@@ -96,13 +134,30 @@ class Delay:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Delay":
+        """Restore a stored delay.
+
+        Args:
+            state: What `state` gave.
+
+        Returns:
+            The delay.
+        """
         text, values = state["text"], state["values"]
         expected = state["expected"] and cls.from_state(state["expected"])
         source = text if values is None else _recorded(values, text)
         return cls(source, loss=state["loss"], expected=expected)
 
-    def at(self, t: Floats, uniforms: Any = None) -> Floats:
-        """Whole delays for the rounds `t`, given uniforms of shape (..., len(t), draws)."""
+    def at(self, t: Floats, uniforms: Floats | None = None) -> Floats:
+        """Give the delays of some rounds.
+
+        Args:
+            t: The rounds, from 1.
+            uniforms: For a law or a loss, draws on [0, 1) of shape (..., len(t), draws).
+
+        Returns:
+            Whole numbers of rounds, and inf for feedback that is lost.
+        """
+        uniforms = np.zeros(0) if uniforms is None else uniforms
         raw = self.source.at(t, uniforms[..., 0] if self.source.is_random else None)
         delays = self._rounded(raw, t)
         return np.where(uniforms[..., -1] < self.loss, math.inf, delays) if self.loss else delays
@@ -112,6 +167,12 @@ class Delay:
 
         The top 5% of delays are cut down to the rest, so that one outlier does not slow a
         whole run and a law with no mean still has an envelope.
+
+        Args:
+            rounds: The last round to cover.
+
+        Returns:
+            A function of an array of rounds.
         """
         if self.planned is not None:
             return self.planned.envelope(rounds)
@@ -127,7 +188,14 @@ class Delay:
         return self._envelopes[rounds]
 
     def paper_column(self, rounds: int) -> int:
-        """The column of the paper's second table that suits this delay, counting from 0."""
+        """The column of the paper's second table that suits this delay.
+
+        Args:
+            rounds: The horizon, over which growth is measured where the form does not show it.
+
+        Returns:
+            The column, counting from 0.
+        """
         if self.planned is not None:
             return self.planned.paper_column(rounds)
         if self.growth is not None:
@@ -138,7 +206,7 @@ class Delay:
         exponent = math.log(late / early) / math.log(t[1] / t[0])
         return sum(exponent > limit[0] + 0.04 for limit in PAPER_DELAYS[:-1])
 
-    def _rounded(self, raw: Any, t: Floats) -> Floats:
+    def _rounded(self, raw: ArrayLike, t: Floats) -> Floats:
         raw = np.broadcast_to(raw, np.broadcast_shapes(np.shape(raw), t.shape))
         if not raw.min() >= 0:
             place = tuple(np.argwhere(~(raw >= 0))[0])
@@ -168,15 +236,12 @@ def delays_for(delay: Any, n_players: int) -> list[Delay]:
             f"Got a list of {len(delay)} delays for {n_players} players. Give one delay for all, "
             "or one a player; a delay for each round goes in a NumPy array."
         )
-    shared: dict[Any, Delay] = {}
-    keys = [own if isinstance(own, str | int | float) else (id(own),) for own in delay]
-    for key, own in zip(keys, delay, strict=True):
-        if key not in shared:
-            shared[key] = as_delay(own)
+    keys = [given if isinstance(given, str | int | float) else (id(given),) for given in delay]
+    shared = {key: as_delay(given) for key, given in dict(zip(keys, delay, strict=True)).items()}
     return [shared[key] for key in keys]
 
 
-def as_delay(delay: Any) -> Delay:
+def as_delay(delay: DelayForm) -> Delay:
     return delay if isinstance(delay, Delay) else Delay(delay)
 
 
@@ -184,6 +249,17 @@ def lower_bound_delay(rounds: int, total: int) -> Delay:
     """The paper's hardest delays with a sum near `total`: none, then nothing more arrives.
 
     Any learner's regret against the worst costs is then of order sqrt(total).
+
+    Args:
+        rounds: The horizon.
+        total: The sum of the delays, at least `rounds`.
+
+    Returns:
+        A delay of 1, until about sqrt(2 total) last rounds whose feedback lands after the end.
+
+    Examples:
+        >>> gs.lower_bound_delay(6, 9).at(np.arange(1.0, 7)).tolist()
+        [1.0, 1.0, 1.0, 3.0, 2.0, 1.0]
     """
     rounds = as_count(rounds, "rounds")
     total = as_count(total, "The sum of delays", least=rounds)

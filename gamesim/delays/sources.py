@@ -19,17 +19,15 @@ _QUANTILES = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
 
 class Source(ABC):
     text: str
+    identity: object
+    """What fixes the delays, for a resume to compare."""
     is_random: bool = False
     growth: Growth | None = None
     constant: float | None = None
 
     @abstractmethod
-    def at(self, t: Floats, u: Any) -> Any:
+    def at(self, t: Floats, u: Floats | None) -> Any:
         """The delays of rounds `t`, unrounded. A random source has a uniform in `u` for each."""
-
-    @abstractmethod
-    def identity(self) -> Any:
-        """What fixes the delays, for a resume to compare."""
 
     def around(self, t: Floats, rounds: int) -> Floats:
         """A row of the delays that occur about each round in `t`."""
@@ -43,7 +41,7 @@ class Formula(Source):
     """Arithmetic in t, with at most one random law in it."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self.text, self.identity = text, "".join(text.split())
         self.tree = expressions.parse(text, ARITIES)
         laws = sum(node.name in LAWS for node in self.tree.walk())
         if laws > 1:
@@ -53,25 +51,22 @@ class Formula(Source):
         if not self.is_random and not self.tree.uses("t"):
             self.constant = float(self.tree.evaluate(1.0))
 
-    def at(self, t: Floats, u: Any) -> Any:
+    def at(self, t: Floats, u: Floats | None) -> Any:
         laws = {name: partial(law, u) for name, law in LAWS.items()} if self.is_random else None
         return self.tree.evaluate(t, laws)
 
     def around(self, t: Floats, rounds: int) -> Floats:
         return np.broadcast_to(self.at(t[:, None], _QUANTILES), (len(t), _SAMPLES))
 
-    def identity(self) -> Any:
-        return "".join(self.text.split())
-
 
 class Recorded(Source):
     """One delay a round, repeated if the run is longer."""
 
     def __init__(self, values: Floats, text: str) -> None:
-        self.values = values
+        self.values = self.identity = values
         self.text = text
 
-    def at(self, t: Floats, u: Any) -> Any:
+    def at(self, t: Floats, u: Floats | None) -> Any:
         return self.values[(t.astype(np.int64) - 1) % len(self.values)]
 
     def around(self, t: Floats, rounds: int) -> Floats:
@@ -80,18 +75,15 @@ class Recorded(Source):
         ranked = np.sort(self.values)
         return np.broadcast_to(ranked[(_QUANTILES * len(ranked)).astype(int)], (len(t), _SAMPLES))
 
-    def identity(self) -> Any:
-        return self.values
-
 
 class Computed(Source):
     """A user's function of the round, called with one whole number at a time."""
 
-    def __init__(self, function: Callable[[int], Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[int], float]) -> None:
+        self.function = self.identity = function
         self.text = f"function {getattr(function, '__name__', type(function).__name__)}"
 
-    def at(self, t: Floats, u: Any) -> Any:
+    def at(self, t: Floats, u: Floats | None) -> Any:
         values = np.empty(len(t))
         for place, now in enumerate(t.astype(np.int64).tolist()):
             try:
@@ -101,6 +93,3 @@ class Computed(Source):
                     f"The delay {self.text} gave no number at round {now}: {error!r}"
                 ) from error
         return values
-
-    def identity(self) -> Any:
-        return self.function

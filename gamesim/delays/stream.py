@@ -23,7 +23,9 @@ class DelayStream:
     def take(self, count: int) -> Floats:
         """The next `count` delays. A stream is read by `take` or by `next`, not both."""
         t = np.arange(self._drawn + 1.0, self._drawn + count + 1)
-        delays = self.delay.at(t, self._rng and self._rng.random((count, self.delay.draws)))
+        delays = self.delay.at(
+            t, self._rng.random((count, self.delay.draws)) if self._rng else None
+        )
         self._drawn += count
         return delays
 

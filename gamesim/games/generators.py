@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +12,25 @@ from gamesim.games.finite import FiniteGame
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import as_count
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 
 def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) -> FiniteGame:
-    """A table with `shape[i]` actions for player i. If `zero_sum`, the last pays the others."""
+    """Draw a table of payoffs, each uniform on [0, 1].
+
+    Args:
+        shape: Each player's count of actions.
+        seed: The same seed gives the same game.
+        zero_sum: Whether the last player pays what the others win.
+
+    Returns:
+        The game.
+
+    Examples:
+        >>> gs.random_game((2, 3, 4), seed=1).payoffs.shape
+        (3, 2, 3, 4)
+    """
     if np.ndim(shape) != 1 or not len(shape):
         raise GamesimError(f"shape must list each player's count of actions, got {shape!r}.")
     counts = [as_count(count, "An action count") for count in shape]
@@ -27,9 +43,24 @@ def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) 
 
 
 def random_polymatrix(
-    graph: Any, actions: int = 3, *, seed: int = 0, zero_sum: bool = False
+    graph: "nx.Graph", actions: int = 3, *, seed: int = 0, zero_sum: bool = False
 ) -> PolymatrixGame:
-    """A random matrix game on each edge. Zero-sum edges pay uniformly on [-1/2, 1/2]."""
+    """Draw a matrix game for each edge of a graph, with payoffs uniform on [0, 1].
+
+    Args:
+        graph: A networkx graph. Its nodes are the players; directions and self-loops are dropped.
+        actions: Every player's count of actions.
+        seed: The same seed gives the same game.
+        zero_sum: Whether each edge is zero-sum, with payoffs uniform on [-1/2, 1/2].
+
+    Returns:
+        The game.
+
+    Examples:
+        >>> import networkx as nx
+        >>> gs.random_polymatrix(nx.cycle_graph(5), actions=2).n_players
+        5
+    """
     import networkx as nx
 
     count = as_count(actions, "actions")
@@ -38,10 +69,10 @@ def random_polymatrix(
     simple.remove_edges_from(list(nx.selfloop_edges(simple)))
     limits.require("The number of payoffs", 2 * len(edges) * count**2, "TABLE_CELLS")
     draws = np.random.default_rng(as_count(seed, "seed", 0)).random((2, len(edges), count, count))
-    options: dict[str, Any] = {"actions": count, "name": f"random polymatrix, seed {seed}"}
+    name = f"random polymatrix, seed {seed}"
     if zero_sum:
         matrices = dict(zip(edges, draws[0] - 0.5, strict=True))
-        return PolymatrixGame.zero_sum(simple, matrices, **options)
+        return PolymatrixGame.zero_sum(simple, matrices, actions=count, name=name)
     both = [*edges, *((j, i) for i, j in edges)]
     matrices = dict(zip(both, draws.reshape(-1, count, count), strict=True))
-    return PolymatrixGame(simple, matrices, **options)
+    return PolymatrixGame(simple, matrices, actions=count, name=name)

@@ -1,16 +1,18 @@
-"""Play that never changes: what `fixed` and `uniform` share.
-
-The constants are a size n, then n numbers: a mixed strategy, or a point of a convex set.
-"""
-
-from typing import Any
+"""Play that never changes: what `fixed` and `uniform` share."""
 
 import numpy as np
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, kernel
 from gamesim.support.streams import draw
+
+
+class Stationary(Record):
+    """The constants. `count` numbers follow: a mixed strategy, or a point of a convex set."""
+
+    count: int
+    is_point: int
 
 
 @kernel(ACT)
@@ -24,7 +26,12 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    action[0] = draw(rng, shift(constants, 1), int(constants[0]), 1.0)
+    play = Stationary(constants)
+    if play.is_point:
+        for i in range(play.count):
+            action[i] = after(play)[i]
+    else:
+        action[0] = draw(rng, after(play), play.count, 1.0)
     return 0
 
 
@@ -37,12 +44,11 @@ def update(
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for i in range(int(constants[0])):
-        out[i] = constants[1 + i]
+    for i in range(Stationary(constants).count):
+        out[i] = after(Stationary(constants))[i]
     return 0
 
 
-def stationary_plan(shown: Floats, *, act: Any = act, more: Any = ()) -> Plan:
-    """By default actions are drawn from `shown`. Another `act` finds `more` after it."""
-    constants = np.concatenate([[len(shown)], shown, more])
+def stationary_plan(shown: Floats, *, is_point: bool = False) -> Plan:
+    constants = np.append(Stationary.packed(count=len(shown), is_point=is_point), shown)
     return Plan(act=act, update=update, strategy=strategy, constants=constants, state=np.zeros(0))

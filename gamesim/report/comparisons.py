@@ -1,14 +1,14 @@
 """The summary of a comparison. It names a winner only where the data shows one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from gamesim.report import play
 from gamesim.report.document import Document, Table
 from gamesim.report.words import amount, label, listed, number, percent
-from gamesim.results.comparison import METRICS, Comparison, Estimate
+from gamesim.results.comparison import METRICS, Comparison
 from gamesim.support.text import counted
 
 _LABEL_WIDTH = 44
@@ -78,60 +78,60 @@ def _verdict(comparison: Comparison, delay: str) -> str:
         return f"{_name(winner)} has the {best} {metric}"
     if len(means) == 1:
         return f"only {_name(next(iter(means)))} was scored, so there is nothing to compare"
-    if not all(math.isfinite(own.low) for own in means.values()):
+    if not all(math.isfinite(estimate.low) for estimate in means.values()):
         return "one replica cannot show a winner; run more replicas"
     first = next(iter(means))
     level = [first] + [
-        own.second
-        for own in comparison.differences
-        if own.delay == delay and own.first == first and own.better != first
+        pair.second
+        for pair in comparison.differences
+        if pair.delay == delay and pair.first == first and pair.better != first
     ]
     names = listed(map(_name, sorted(level)), 6)
     return f"the data shows no winner in {metric} among {names}"
 
 
-def _figure(comparison: Comparison, value: float) -> str:
-    span = comparison.about.payoff_span
-    return amount(value, span) if comparison.metric == "payoff" else number(value, span)
+def _figures(comparison: Comparison) -> Callable[[float], str]:
+    """How to write a score."""
+    show, span = amount if comparison.metric == "payoff" else number, comparison.about.payoff_span
+    return lambda value: show(value, span)
 
 
-def _interval(ends: Sequence[str], own: Estimate) -> str:
-    return " to ".join(ends) if math.isfinite(own.low) else "unknown"
+def _interval(low: float, high: float, show: Callable[[float], str]) -> str:
+    return f"{show(low)} to {show(high)}" if math.isfinite(high) else "unknown"
 
 
 def _ranking(comparison: Comparison) -> Table:
-    rows = []
+    rows, show = [], _figures(comparison)
     for delay, means in comparison.means.items():
         first = next(iter(means))
         behind = {
-            own.second: "worse" if own.better == first else "no clear difference"
-            for own in comparison.differences
-            if own.delay == delay and own.first == first
+            pair.second: "worse" if pair.better == first else "no clear difference"
+            for pair in comparison.differences
+            if pair.delay == delay and pair.first == first
         }
-        for name, own in means.items():
+        for name, estimate in means.items():
             # An interval of Student's can reach below 0, where no gap lies.
-            low = max(own.low, 0.0) if comparison.metric.endswith("_gap") else own.low
-            interval = _interval([_figure(comparison, end) for end in (low, own.high)], own)
-            mean = _figure(comparison, own.mean)
+            low = max(estimate.low, 0.0) if comparison.metric.endswith("_gap") else estimate.low
+            figures = show(estimate.mean), _interval(low, estimate.high, show)
             where = _name(delay) if name == first else ""
-            rows.append([where, _name(name), mean, interval, behind.get(name, "")])
+            rows.append([where, _name(name), *figures, behind.get(name, "")])
     header = ["delay", "learner", "mean", f"{percent(comparison.confidence)} interval"]
     title = f"Learners by {METRICS[comparison.metric]}"
     return Table(title, [*header, "beside the first"], rows, "<<><<")
 
 
 def _pairs(comparison: Comparison) -> Table:
-    span = comparison.about.payoff_span
+    def show(value: float) -> str:
+        return number(value, comparison.about.payoff_span)
+
     rows = [
         [
-            *map(_name, (own.delay, own.first, own.second)),
-            number(own.estimate.mean, span),
-            _interval(
-                [number(own.estimate.low, span), number(own.estimate.high, span)], own.estimate
-            ),
-            "not shown" if own.better is None else _name(own.better),
+            *map(_name, (pair.delay, pair.first, pair.second)),
+            show(pair.estimate.mean),
+            _interval(pair.estimate.low, pair.estimate.high, show),
+            "not shown" if pair.better is None else _name(pair.better),
         ]
-        for own in comparison.differences
+        for pair in comparison.differences
     ]
     header = ["delay", "first", "second", "first minus second", "interval", "better"]
     note = f"One delay's intervals hold together with {percent(comparison.confidence)} confidence."
@@ -139,14 +139,10 @@ def _pairs(comparison: Comparison) -> Table:
 
 
 def _matches(comparison: Comparison) -> list[Table]:
+    show, sides = _figures(comparison), ("payoff", "opponent_payoff")
     rows = [
-        [
-            *map(_name, (cell.delay, cell.label, cell.opponent)),
-            *(
-                _figure(comparison, float(np.mean(cell.scores[name])))
-                for name in ("payoff", "opponent_payoff")
-            ),
-        ]
+        [*map(_name, (cell.delay, cell.label, cell.opponent))]
+        + [show(float(np.mean(cell.scores[side]))) for side in sides]
         for cell in comparison.cells
         if cell.opponent is not None and "payoff" in cell.scores
     ]

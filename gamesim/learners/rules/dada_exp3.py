@@ -9,17 +9,10 @@ import math
 
 import numpy as np
 
-from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
+from gamesim.learners.backlog import Backlog, Layout, Pull, update
+from gamesim.learners.base import ACT, Algorithm, Plan, Setting
 from gamesim.learners.exponential import choose, fresh_weights, probability, refresh, strategy
-from gamesim.support.compiled import Pointer, helper, kernel, shift
-
-# After the table of weights come two counts, then L.
-_OUTSTANDING, _WAITED, _COSTS = range(3)
-
-
-@helper
-def _after_table(state: Pointer, count: int) -> Pointer:
-    return shift(state, 1 + 2 * count)
+from gamesim.support.compiled import Pointer, kernel, shift
 
 
 @kernel(ACT)
@@ -33,39 +26,29 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count = int(constants[0])
-    own = _after_table(state, count)
-    own[_WAITED] += own[_OUTSTANDING]
-    own[_OUTSTANDING] += 1
-    rate = math.sqrt(constants[1] / (t * count + own[_WAITED]))
+    layout, pull = Layout(constants), Pull(memo)
+    count, backlog = int(layout.count), Backlog(shift(state, layout.backlog))
+    backlog.waited += backlog.outstanding
+    backlog.outstanding += 1
+    rate = math.sqrt(layout.log_count / (t * count + backlog.waited))
     for a in range(count):
-        state[1 + a] = rate * own[_COSTS + a]
+        state[1 + a] = rate * state[layout.costs + a]
     refresh(state, count)
     arm = choose(state, count, rng)
-    action[0] = memo[0] = arm
-    memo[1] = probability(state, count, arm)
+    action[0] = pull.arm = arm
+    pull.chance = probability(state, count, arm)
     return 0
 
 
-@kernel(UPDATE)
-def update(
-    constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
-) -> int:
-    own = _after_table(state, int(constants[0]))
-    own[_OUTSTANDING] -= 1
-    own[_COSTS + int(memo[0])] += feedback[0] / memo[1]
-    return 1
-
-
 def plan(setting: Setting) -> Plan:
-    count = setting.size
+    """The state is a table of weights, the backlog, then L."""
+    count, table = setting.size, fresh_weights(setting.size)
+    constants = Layout.packed(
+        count=count, log_count=math.log(count), backlog=len(table), costs=len(table) + Backlog.size
+    )
+    state = np.concatenate([table, np.zeros(Backlog.size + count)])
     return Plan(
-        act=act,
-        update=update,
-        strategy=strategy,
-        constants=np.array([count, math.log(count)]),
-        state=np.concatenate([fresh_weights(count), np.zeros(_COSTS + count)]),
-        memo_size=2,
+        act=act, update=update, strategy=strategy, constants=constants, state=state, memo_size=2
     )
 
 

@@ -4,34 +4,16 @@ It plays the option `action` (an index, or a point of a convex set) or draws fro
 `strategy`. With neither, it plays the first action, or the centre of the set.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.games.base import as_action
-from gamesim.learners.base import ACT, Algorithm, Plan, Setting
+from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.stationary import stationary_plan
 from gamesim.support.arrays import Floats, as_floats
-from gamesim.support.compiled import Pointer, kernel
 
 _ROUNDING = 5e-3  # lets [0.333, 0.333, 0.333] through
-
-
-@kernel(ACT)
-def act(
-    constants: Pointer,
-    state: Pointer,
-    rng: Pointer,
-    t: int,
-    eta: float,
-    spread: float,
-    action: Pointer,
-    memo: Pointer,
-) -> int:
-    for i in range(int(constants[0])):
-        action[i] = constants[1 + i]
-    return 0
 
 
 def plan(setting: Setting) -> Plan:
@@ -43,13 +25,11 @@ def plan(setting: Setting) -> Plan:
             raise GamesimError("Fixed play on a convex set takes `action`, a point of the set.")
         return stationary_plan(_mixture(options["strategy"], space))
     if isinstance(space, int):
-        return stationary_plan(
-            1.0 * (np.arange(space) == as_action(space, options.get("action", 0)))
-        )
-    return stationary_plan(as_action(space, options.get("action", space.centre)), act=act)
+        return stationary_plan(np.eye(1, space, int(as_action(space, options.get("action", 0))))[0])
+    return stationary_plan(as_action(space, options.get("action", space.centre)), is_point=True)
 
 
-def _mixture(given: Any, count: int) -> Floats:
+def _mixture(given: ArrayLike, count: int) -> Floats:
     shares = as_floats(given, "The strategy of fixed play")
     if shares.shape != (count,) or shares.min() < 0 or abs(shares.sum() - 1) > _ROUNDING:
         raise GamesimError(

@@ -12,12 +12,11 @@ import math
 
 import numpy as np
 
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.learners.backlog import Backlog, Layout, Pull, update
+from gamesim.learners.base import ACT, STRATEGY, Algorithm, Plan, Setting
+from gamesim.support.compiled import Pointer, after, helper, kernel, shift
 from gamesim.support.streams import draw
 
-# State: two counts, then K numbers each of p, L, u = 1 / sqrt(p), and working room.
-_OUTSTANDING, _WAITED, _MIXTURE = range(3)
 _TOLERANCE = 1e-6  # of Newton's last step, which leaves an error of about its square
 
 
@@ -32,13 +31,14 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, mixture = int(constants[0]), shift(state, _MIXTURE)
-    state[_WAITED] += state[_OUTSTANDING]
-    state[_OUTSTANDING] += 1
-    _minimise(mixture, count, math.sqrt(t), math.sqrt(2 * state[_WAITED] / constants[1]))
+    layout, backlog, pull = Layout(constants), Backlog(state), Pull(memo)
+    count, mixture = int(layout.count), after(backlog)
+    backlog.waited += backlog.outstanding
+    backlog.outstanding += 1
+    _minimise(mixture, count, math.sqrt(t), math.sqrt(2 * backlog.waited / layout.log_count))
     arm = draw(rng, mixture, count, 1.0)
-    action[0] = memo[0] = arm
-    memo[1] = mixture[arm]
+    action[0] = pull.arm = arm
+    pull.chance = mixture[arm]
     return 0
 
 
@@ -54,10 +54,10 @@ def _minimise(mixture: Pointer, count: int, tsallis: float, entropy: float) -> N
         for a in range(count):
             slack[a] = costs[a] - tsallis * u[a] - 2 * entropy * math.log(u[a])
             share = 1 / (u[a] * u[a])
-            own_pull = share / (tsallis * u[a] + 2 * entropy)
+            arm_pull = share / (tsallis * u[a] + 2 * entropy)
             total += share
-            pull += own_pull
-            pulled_slack += own_pull * slack[a]
+            pull += arm_pull
+            pulled_slack += arm_pull * slack[a]
         level = (total * (math.sqrt(total) - 1) - pulled_slack) / pull
         largest = 0.0
         for a in range(count):
@@ -70,31 +70,20 @@ def _minimise(mixture: Pointer, count: int, tsallis: float, entropy: float) -> N
         mixture[a] = 1 / (u[a] * u[a])
 
 
-@kernel(UPDATE)
-def update(
-    constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
-) -> int:
-    state[_OUTSTANDING] -= 1
-    state[_MIXTURE + int(constants[0]) + int(memo[0])] += feedback[0] / memo[1]
-    return 1
-
-
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for arm in range(int(constants[0])):
-        out[arm] = state[_MIXTURE + arm]
+    for arm in range(int(Layout(constants).count)):
+        out[arm] = after(Backlog(state))[arm]
     return 0
 
 
 def plan(setting: Setting) -> Plan:
-    count = setting.size
+    """The state is the backlog, then K numbers each of p, L, u = 1 / sqrt(p), and working room."""
+    count, log_count = setting.size, math.log(max(setting.size, 2))
+    constants = Layout.packed(count=count, log_count=log_count, costs=Backlog.size + count)
+    state = np.append(Backlog.packed(), np.repeat([1 / count, 0, math.sqrt(count), 0], count))
     return Plan(
-        act=act,
-        update=update,
-        strategy=strategy,
-        constants=np.array([count, math.log(max(count, 2))]),
-        state=np.concatenate([[0, 0], np.repeat([1 / count, 0, math.sqrt(count), 0], count)]),
-        memo_size=2,
+        act=act, update=update, strategy=strategy, constants=constants, state=state, memo_size=2
     )
 
 

@@ -22,10 +22,22 @@ from gamesim.learners.perturbed import (
     strategy,
 )
 from gamesim.schedules import PAPER_DELAYS, Schedule
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 
-_LENGTH, _CAPACITY, _HEAP = range(3)  # after the point; an entry is an origin, then a gradient
 _LONGEST_QUEUE = 2**16
+
+
+class Queue(Record):
+    """It follows the point, and the heap follows it. An entry is an origin, then a gradient."""
+
+    length: float
+    capacity: float
+
+
+class Memo(Record):
+    """What turns a cost into the gradient's length. The direction played follows."""
+
+    scale: float
 
 
 @helper
@@ -46,12 +58,12 @@ def act(
     memo: Pointer,
 ) -> int:
     width = 1 + int(geometry[SIZE])
-    queue = shift(state, POINT + width - 1)
-    heap = shift(queue, _HEAP)
-    if queue[_LENGTH] > 0:
+    queue = Queue(shift(state, POINT + width - 1))
+    heap = after(queue)
+    if queue.length > 0:
         descend(geometry, state, eta, shift(heap, 1))
-        queue[_LENGTH] -= 1
-        length, hole, child = int(queue[_LENGTH]), 0, 1
+        queue.length -= 1
+        length, hole, child = int(queue.length), 0, 1
         while child < length:
             child += child + 1 < length and heap[(child + 1) * width] < heap[child * width]
             if heap[child * width] > heap[length * width]:
@@ -59,8 +71,8 @@ def act(
             _copy(shift(heap, child * width), shift(heap, hole * width), width)
             hole, child = child, 2 * child + 1
         _copy(shift(heap, length * width), shift(heap, hole * width), width)
-    probe(geometry, state, rng, delta, shift(memo, 1), action)
-    memo[0] = geometry[DIMENSION] / delta
+    probe(geometry, state, rng, delta, after(Memo(memo)), action)
+    Memo(memo).scale = geometry[DIMENSION] / delta
     return 0
 
 
@@ -69,17 +81,17 @@ def update(
     geometry: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
     width = 1 + int(geometry[SIZE])
-    queue = shift(state, POINT + width - 1)
-    if queue[_LENGTH] == queue[_CAPACITY]:
+    queue = Queue(shift(state, POINT + width - 1))
+    if queue.length == queue.capacity:
         return 0
-    heap, hole = shift(queue, _HEAP), int(queue[_LENGTH])
-    queue[_LENGTH] += 1
+    heap, hole = after(queue), int(queue.length)
+    queue.length += 1
     while hole > 0 and heap[(hole - 1) // 2 * width] > origin:
         _copy(shift(heap, (hole - 1) // 2 * width), shift(heap, hole * width), width)
         hole = (hole - 1) // 2
     heap[hole * width] = origin
     for i in range(1, width):
-        heap[hole * width + i] = memo[0] * feedback[0] * memo[i]
+        heap[hole * width + i] = Memo(memo).scale * feedback[0] * after(Memo(memo))[i - 1]
     return 1
 
 
@@ -92,14 +104,13 @@ def plan(setting: Setting) -> Plan:
 
     longest = float(setting.delay.envelope(setting.reach)(np.array([float(setting.reach)]))[0])
     capacity = int(min(1024 + 2 * longest, _LONGEST_QUEUE, setting.reach))
-    state = at_centre(space, _HEAP + capacity * (1 + space.size))
-    state[POINT + space.size + _CAPACITY] = capacity
+    heap = np.zeros(capacity * (1 + space.size))
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
         constants=space.geometry,
-        state=state,
+        state=np.concatenate([at_centre(space), Queue.packed(capacity=capacity), heap]),
         memo_size=1 + space.size,
         eta=eta,
         spread=checked_radius(setting.spread or Schedule.of(radius), setting),

@@ -6,8 +6,6 @@ is proportional to exp(-summed cost).
 
 import math
 
-import numpy as np
-
 from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.exponential import (
     averaging_weights,
@@ -17,7 +15,15 @@ from gamesim.learners.exponential import (
     simple_steps,
     strategy,
 )
-from gamesim.support.compiled import Pointer, kernel
+from gamesim.support.compiled import Pointer, Record, kernel
+
+
+class Constants(Record):
+    count: float
+
+
+class Memo(Record):
+    eta: float
 
 
 @kernel(ACT)
@@ -31,8 +37,8 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    action[0] = choose(state, int(constants[0]), rng)
-    memo[0] = eta
+    action[0] = choose(state, int(Constants(constants).count), rng)
+    Memo(memo).eta = eta
     return 0
 
 
@@ -40,9 +46,9 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count = int(constants[0])
+    count = int(Constants(constants).count)
     for a in range(count):
-        state[1 + a] += memo[0] * feedback[a]
+        state[1 + a] += Memo(memo).eta * feedback[a]
     refresh(state, count)
     return 1
 
@@ -53,7 +59,7 @@ def plan(setting: Setting) -> Plan:
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([setting.size], dtype=np.float64),
+        constants=Constants.packed(count=setting.size),
         state=fresh_weights(setting.size),
         memo_size=1,
         eta=eta,
@@ -61,13 +67,13 @@ def plan(setting: Setting) -> Plan:
     )
 
 
-def known_horizon(setting: Setting) -> KnownHorizon:
-    root = math.sqrt(math.log(setting.size))
+def full_feedback_bound(scale: float) -> KnownHorizon:
+    """Regret of `scale` sqrt(T + D), which holds for gradient descent too."""
 
     def parameters(rounds: float, total_delay: float) -> tuple[float, float]:
-        return root / math.sqrt(rounds + total_delay), 0.0
+        return scale / math.sqrt(rounds + total_delay), 0.0
 
-    return KnownHorizon(parameters=parameters, k1=root, k2=root, c=0.5, d=0.5)
+    return KnownHorizon(parameters=parameters, k1=scale, k2=scale, c=0.5, d=0.5)
 
 
 ALGORITHM = Algorithm(
@@ -76,6 +82,6 @@ ALGORITHM = Algorithm(
     summary="Exponential weights that hear every action's cost",
     source="Quanrud and Khashabi 2015",
     feedback="full",
-    known_horizon=known_horizon,
+    known_horizon=lambda setting: full_feedback_bound(math.sqrt(math.log(setting.size))),
     options=("eta",),
 )

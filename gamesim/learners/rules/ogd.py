@@ -5,13 +5,12 @@ diameter over sqrt(T + D), with D the sum of the declared delays; without a hori
 stands in for T.
 """
 
-import math
-
 import numpy as np
 
 from gamesim.games.action_sets import CENTRE, SIZE
-from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.perturbed import action_set, at_centre, descend, strategy, write_point
+from gamesim.learners.rules.hedge import Memo, full_feedback_bound
 from gamesim.schedules import Schedule
 from gamesim.support.compiled import Pointer, kernel
 
@@ -28,7 +27,7 @@ def act(
     memo: Pointer,
 ) -> int:
     write_point(geometry, state, action)
-    memo[0] = eta
+    Memo(memo).eta = eta
     return 0
 
 
@@ -39,7 +38,7 @@ def update(
     size = int(geometry[SIZE])
     for i in range(size):
         gradient[i] *= geometry[CENTRE + size + i]  # into standard coordinates
-    descend(geometry, state, memo[0], gradient)
+    descend(geometry, state, Memo(memo).eta, gradient)
     return 1
 
 
@@ -47,7 +46,7 @@ def plan(setting: Setting) -> Plan:
     space = action_set(setting)
     t, delays = setting.delay.envelope(setting.reach).running_total(setting.reach)
     steps = space.diameter / np.sqrt(t + delays)
-    own = Schedule.of(steps[-1]) if setting.rounds else Schedule.through(t, steps, "auto")
+    planned = Schedule.of(steps[-1]) if setting.rounds else Schedule.through(t, steps, "auto")
     return Plan(
         act=act,
         update=update,
@@ -55,18 +54,7 @@ def plan(setting: Setting) -> Plan:
         constants=space.geometry,
         state=at_centre(space),
         memo_size=1,
-        eta=setting.eta or own,
-    )
-
-
-def known_horizon(setting: Setting) -> KnownHorizon:
-    diameter = action_set(setting).diameter
-    return KnownHorizon(
-        parameters=lambda rounds, delay: (diameter / math.sqrt(rounds + delay), 0.0),
-        k1=diameter,
-        k2=diameter,
-        c=0.5,
-        d=0.5,
+        eta=setting.eta or planned,
     )
 
 
@@ -77,6 +65,6 @@ ALGORITHM = Algorithm(
     source="Quanrud and Khashabi 2015",
     spaces="convex",
     feedback="full",
-    known_horizon=known_horizon,
+    known_horizon=lambda setting: full_feedback_bound(action_set(setting).diameter),
     options=("eta",),
 )

@@ -18,10 +18,21 @@ from gamesim.learners.exponential import (
     probability,
     simple_steps,
 )
-from gamesim.support.compiled import Pointer, helper, kernel, shift
+from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.support.streams import draw
 
 _FLOOR = 1e-12  # added to every entry of Q, so that there is only one p
+
+
+class Constants(Record):
+    count: int
+    rounds_per_solve: int
+
+
+class Memo(Record):
+    """The arm played. Each copy's charge for a unit of cost follows."""
+
+    arm: float
 
 
 @helper
@@ -41,17 +52,17 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count = int(constants[0])
-    if (t - 1) % int(constants[1]) == 0:
+    count = Constants(constants).count
+    if (t - 1) % Constants(constants).rounds_per_solve == 0:
         matrix = _copy(state, count, count)
         for i in range(count):
             for j in range(count):
                 matrix[i * count + j] = probability(_copy(state, count, i), count, j) + _FLOOR
         _stationary(matrix, count, state)
     arm = draw(rng, state, count, 1.0)
-    action[0] = memo[0] = arm
+    action[0] = Memo(memo).arm = arm
     for i in range(count):
-        memo[1 + i] = state[i] * eta / (state[arm] + spread)
+        after(Memo(memo))[i] = state[i] * eta / (state[arm] + spread)
     return 0
 
 
@@ -81,15 +92,15 @@ def _stationary(matrix: Pointer, count: int, out: Pointer) -> None:
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count = int(constants[0])
+    count, arm = Constants(constants).count, int(Memo(memo).arm)
     for i in range(count):
-        charge(_copy(state, count, i), count, int(memo[0]), memo[1 + i] * feedback[0])
+        charge(_copy(state, count, i), count, arm, after(Memo(memo))[i] * feedback[0])
     return 1
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for arm in range(int(constants[0])):
+    for arm in range(Constants(constants).count):
         out[arm] = state[arm]
     return 0
 
@@ -104,7 +115,7 @@ def plan(setting: Setting) -> Plan:
         act=act,
         update=update,
         strategy=strategy,
-        constants=np.array([count, math.ceil(count**2 / 100)], dtype=np.float64),
+        constants=Constants.packed(count=count, rounds_per_solve=math.ceil(count**2 / 100)),
         state=np.concatenate([np.full(count, 1 / count), copies, np.zeros(count**2)]),
         memo_size=1 + count,
         eta=eta,

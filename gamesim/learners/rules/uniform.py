@@ -1,13 +1,14 @@
 """Uniform play, the baseline that any learner should beat. It needs no feedback."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from gamesim.games.action_sets import BALL, BOX, KIND, coordinate, draw_direction
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.stationary import stationary_plan
-from gamesim.support.compiled import Pointer, kernel, shift
+from gamesim.learners.stationary import Stationary, stationary_plan
+from gamesim.support.compiled import Pointer, after, kernel, shift
 from gamesim.support.streams import uniform
 
 
@@ -23,8 +24,8 @@ def act(
     memo: Pointer,
 ) -> int:
     """A uniform point of a convex set, drawn in its standard coordinates."""
-    size = int(constants[0])
-    geometry = shift(constants, 1 + size)
+    size = Stationary(constants).count
+    geometry = shift(after(Stationary(constants)), size)
     scale, offset = 2.0, -1.0
     if geometry[KIND] == BOX:
         for i in range(size):
@@ -48,7 +49,8 @@ def plan(setting: Setting) -> Plan:
     space = setting.space
     if isinstance(space, int):
         return stationary_plan(np.full(space, 1 / space))
-    return stationary_plan(space.centre, act=act, more=space.geometry)
+    centre = stationary_plan(space.centre)
+    return replace(centre, act=act, constants=np.append(centre.constants, space.geometry))
 
 
 ALGORITHM = Algorithm(

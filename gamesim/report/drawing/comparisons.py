@@ -1,6 +1,7 @@
 """Plots of a comparison. A learner has the same colour and marker in each."""
 
 import textwrap
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,31 @@ _MOST_BANDS = 6
 
 
 def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each learner's mean score under each delay, with its confidence interval."""
+    """Each learner's mean score under each delay, with its confidence interval.
+
+    Args:
+        compared: What `compare` gave.
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> from gamesim import plots
+        >>> compared = gs.compare(gs.random_game((2, 3)), learners=["exp3", "ftrl"], rounds=200)
+        >>> plots.comparison(compared).get_ylabel()
+        'CCE gap (lower is better)'
+    """
     style.require(compared, Comparison)
     ax, looks, delays = style.axes(ax), _looks(compared), list(compared.means)
-    means = [own.mean for by_label in compared.means.values() for own in by_label.values()]
+    means = [score.mean for by_label in compared.means.values() for score in by_label.values()]
     step = min(0.7 / len(looks), 0.16)
     for place, (name, look) in enumerate(looks.items()):
-        found = [(k, own[name]) for k, own in enumerate(compared.means.values()) if name in own]
+        found = [(k, row[name]) for k, row in enumerate(compared.means.values()) if name in row]
         if not found:
             continue
         x = np.array([k for k, _ in found]) + step * (place - (len(looks) - 1) / 2)
-        mean, low, high = np.array([(own.mean, own.low, own.high) for _, own in found]).T
+        mean, low, high = np.array([astuple(score) for _, score in found]).T
         known = np.isfinite(low)
         ax.vlines(x[known], low[known], high[known], color=look["color"], linewidth=1.5)
         ax.plot(x, mean, **look, linestyle="none", markersize=6, label=style.text(name, 36))
@@ -43,9 +58,8 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     for k in range(1, len(delays), 2):
         ax.axvspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     better = "higher" if compared.metric == "payoff" else "lower"
-    bars = f"; bars are {percent(compared.confidence)} intervals" * (
-        compared.settings["replicas"] > 1
-    )
+    has_bars = compared.settings["replicas"] > 1
+    bars = f"; bars are {percent(compared.confidence)} intervals" if has_bars else ""
     style.finish(
         ax,
         style.text(compared.about.name, 52),
@@ -55,11 +69,27 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def comparison_curves(compared: Comparison, delay: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Each learner's gap or regret against rounds under one delay, by default the first.
+def comparison_curves(
+    compared: Comparison, delay: str | float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each learner's gap or regret against rounds under one delay.
 
     The CCE gap is the mean of the replicas' own, with its confidence interval as a band
-    for up to six learners.
+    for up to six learners. It needs self-play, in a game that keeps a curve.
+
+    Args:
+        compared: What `compare` gave.
+        delay: One of its delays. By default, the first.
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> from gamesim import plots
+        >>> compared = gs.compare(gs.random_game((2, 3)), learners=["exp3", "ftrl"], rounds=200)
+        >>> plots.comparison_curves(compared, 1).get_xlabel()
+        'rounds'
     """
     style.require(compared, Comparison)
     name = next(iter(compared.means), "") if delay is None else str(delay)
@@ -79,14 +109,8 @@ def comparison_curves(compared: Comparison, delay: Any = None, *, ax: Axes | Non
         look = looks[cell.label]
         if len(cells) <= _MOST_BANDS:
             ax.fill_between(rounds, low, high, color=look["color"], alpha=0.15, linewidth=0)
-        ax.plot(
-            rounds,
-            mean,
-            **look,
-            markersize=5,
-            markevery=(place % len(rounds), 8),
-            label=style.text(cell.label, 36),
-        )
+        look = look | {"markersize": 5, "markevery": (place % len(rounds), 8)}
+        ax.plot(rounds, mean, **look, label=style.text(cell.label, 36))
     if is_log:
         means = style.positive(np.concatenate([line[0] for line in lines]))
         ax.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
@@ -113,7 +137,7 @@ def _line(cell: Cell, metric: str, confidence: float) -> Floats:
     if metric in ("regret", "ne_gap"):
         return np.array([getattr(curve, metric), *np.full((2, len(curve.rounds)), np.nan)])
     points = [Estimate.of(gaps, confidence) for gaps in curve.replica_gaps.T]
-    line = np.array([(own.mean, own.low, own.high) for own in points]).T
+    line = np.array([astuple(point) for point in points]).T
     return np.where(np.isfinite(line), line, np.nan)
 
 
@@ -126,4 +150,4 @@ def _wrapped(delay: str, room: int) -> str:
 
 
 def _looks(compared: Comparison) -> dict[str, dict[str, Any]]:
-    return {own["label"]: style.series(i) for i, own in enumerate(compared.settings["learners"])}
+    return {row["label"]: style.series(i) for i, row in enumerate(compared.settings["learners"])}
