@@ -19,8 +19,7 @@ from benchmarks.measure import best_time, in_fresh_process, print_table
 from gamesim.analysis.programs.reweighting import best_weights
 from tests.analysis.whole_programs import best_program, minimax_program
 
-HEADER = ["Case", "gamesim, s", "Peer", "Peer, s", "Peer's time over ours", "Target", "Difference"]
-HARD = "0.67"  # No more than 1.5 times the peer's time.
+HEADER = ["Case", "gamesim, s", "Peer", "Peer, s", "Peer's time over ours", "Difference"]
 Row = list[Any]
 
 
@@ -44,18 +43,18 @@ def best_of_highs(
     return best
 
 
-def row(case: str, ours: float, peer: str, seconds: float, target: str, difference: float) -> Row:
-    return [case, ours, peer, seconds, seconds / ours, target, f"{abs(difference):.0e}"]
+def row(case: str, ours: float, peer: str, seconds: float, difference: float) -> Row:
+    return [case, ours, peer, seconds, seconds / ours, f"{abs(difference):.0e}"]
 
 
 def welfare_rows(
-    case: str, game: Any, concept: str, target: str, with_open_spiel: bool = False
+    case: str, game: Any, concept: str, with_open_spiel: bool = False
 ) -> Iterator[Row]:
     welfare, found = game.payoffs.sum(axis=0), gs.solve(game, concept)
     ours = best_time(lambda: gs.solve(game, concept))
     peer, seconds, share = best_of_highs(best_program(game.payoffs, concept, welfare))
     theirs = welfare.min() + share * np.ptp(welfare)
-    yield row(case, ours, peer, seconds, target, theirs - found.welfare)
+    yield row(case, ours, peer, seconds, theirs - found.welfare)
     if with_open_spiel:
         from open_spiel.python.algorithms import jpsro
 
@@ -63,7 +62,7 @@ def welfare_rows(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             seconds, (joint, _) = timed(lambda: jpsro.FLAG_TO_FUNC["mwcce"](game.payoffs, repeats))
-        yield row(case, ours, "OpenSpiel", seconds, "200", np.vdot(joint, welfare) - found.welfare)
+        yield row(case, ours, "OpenSpiel", seconds, np.vdot(joint, welfare) - found.welfare)
 
 
 def zero_sum_rows() -> Iterator[Row]:
@@ -73,26 +72,26 @@ def zero_sum_rows() -> Iterator[Row]:
     matrix = np.array(game.payoffs[0])
     ours, found = timed(lambda: gs.solve(game, "nash"))
     peer, seconds, value = best_of_highs(minimax_program(matrix), ("highs-ipm", "highs-ds"))
-    yield row(case, ours, peer, seconds, HARD, value - found.value)
+    yield row(case, ours, peer, seconds, value - found.value)
     minmax(np.eye(2))  # Compiles it.
     seconds, (value, _, _) = timed(lambda: minmax(matrix))
-    yield row(case, ours, "QuantEcon minmax", seconds, "", value - found.value)
+    yield row(case, ours, "QuantEcon minmax", seconds, value - found.value)
 
 
 def peer_rows() -> Iterator[Row]:
     game = gs.random_game((100, 100))
-    yield from welfare_rows("CCE, random 100x100", game, "cce", "20", "--quick" not in sys.argv)
+    yield from welfare_rows("CCE, random 100x100", game, "cce", "--quick" not in sys.argv)
     first, second = game.payoffs
     near = gs.FiniteGame([first, 0.01 * second - first])
-    yield from welfare_rows("CCE, near-zero-sum 100x100", near, "cce", HARD)
-    yield from welfare_rows("CE, random 100x100", game, "ce", HARD)
+    yield from welfare_rows("CCE, near-zero-sum 100x100", near, "cce")
+    yield from welfare_rows("CE, random 100x100", game, "ce")
     yield from zero_sum_rows()
 
 
 def size_rows() -> Iterator[Row]:
     table, graph = "gs.random_game((10,) * 6)", "gs.random_polymatrix(nx.gnm_random_graph({}, 0))"
     for case, game, request in [
-        ("CCE, six players, 10^6 profiles (target: under 1,000 MB)", table, ""),
+        ("CCE, six players, 10^6 profiles", table, ""),
         ("CE, six players, 10^6 profiles", table, "'ce'"),
         ("Some CCE, graph of 115 players and 613 edges", graph.format("115, 613"), ""),
         ("Some 0.001-CCE, 1,000 players, 2,000 edges", graph.format("1000, 2000"), "epsilon=1e-3"),

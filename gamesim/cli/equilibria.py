@@ -9,8 +9,8 @@ import numpy as np
 from gamesim.analysis.analyzer import analyzer_for
 from gamesim.analysis.gaps import assess
 from gamesim.analysis.programs import solve as solving
+from gamesim.analysis.programs.family import programs_for
 from gamesim.analysis.programs.standing import Standing, standing
-from gamesim.analysis.programs.tables import Tabular, is_expandable
 from gamesim.cli.console import Console, tell
 from gamesim.cli.flags import Texts, pairs
 from gamesim.cli.targets import read_target
@@ -64,10 +64,12 @@ def _read_play(source: str, game: Game, options: dict[str, Any]) -> GivenPlay:
 
 def _standing(game: Game, play: GivenPlay) -> Standing | None:
     """The gaps stand without it, so a game that is too large gets a notice and no error."""
-    if not isinstance(game, Tabular):
+    try:
+        programs = programs_for(game)
+    except GamesimError:
         return None
     joint = play.distribution
-    if play.strategies is not None and is_expandable(game):
+    if play.strategies is not None and programs.default_objective != "any":
         joint = reduce(np.multiply.outer, play.strategies)
     try:
         return standing(game, joint)

@@ -1,11 +1,12 @@
 """Distributions over play, in the forms that games too large for a table need."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
@@ -18,32 +19,59 @@ SUM_TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class SparseDistribution:
-    """Profile `profiles[m]`, one action index a player, has probability `weights[m]`."""
+    """A distribution that lists only the profiles in play. `np.asarray` gives its whole table.
+
+    Attributes:
+        profiles: One row a profile, with an action index for each player.
+        weights: The probability of each row.
+        shape: Each player's count of actions.
+
+    Examples:
+        >>> play = gs.SparseDistribution(np.array([[0, 0], [1, 2]]), np.array([0.25, 0.75]), (2, 3))
+        >>> np.asarray(play).tolist()
+        [[0.25, 0.0, 0.0], [0.0, 0.0, 0.75]]
+    """
 
     profiles: Ints
     weights: Floats
     shape: tuple[int, ...]
 
     @classmethod
-    def merged(cls, profiles: Any, weights: Floats, shape: Sequence[int]) -> "SparseDistribution":
-        """With repeated profiles joined, the likeliest first, and the weights summing to 1."""
+    def merged(cls, profiles: ArrayLike, weights: Floats, shape: Sequence[int]) -> Self:
+        """Build one from profiles that may repeat.
+
+        Args:
+            profiles: One row a profile, with an action index for each player.
+            weights: A weight for each row, on any scale.
+            shape: Each player's count of actions.
+
+        Returns:
+            The distribution, with repeated profiles joined and the likeliest first.
+        """
         rows, which = np.unique(np.asarray(profiles, np.int64), axis=0, return_inverse=True)
         totals = np.bincount(which.ravel(), weights, len(rows))
         order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
         return cls(rows[order], totals[order] / totals.sum(), tuple(shape))
 
     @classmethod
-    def from_dense(cls, joint: Floats) -> "SparseDistribution":
+    def from_dense(cls, joint: Floats) -> Self:
+        """Build one from a table.
+
+        Args:
+            joint: A probability for each profile, with one axis a player.
+
+        Returns:
+            The same distribution, with the likeliest profile first.
+        """
         return cls.merged(np.argwhere(joint), joint[joint != 0], joint.shape)
 
     @property
     def marginals(self) -> list[Floats]:
-        return [
-            np.bincount(own, self.weights, count).astype(np.float64)
-            for own, count in zip(self.profiles.T, self.shape, strict=True)
-        ]
+        """Each player's probability of each of its actions."""
+        columns = zip(self.profiles.T, self.shape, strict=True)
+        return [np.bincount(a, self.weights, count).astype(np.float64) for a, count in columns]
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         limits.require("The number of profiles", math.prod(self.shape), "TABLE_CELLS")
         joint = np.zeros(self.shape, dtype or np.float64)
         np.add.at(joint, tuple(self.profiles.T), self.weights)
@@ -54,9 +82,21 @@ class SparseDistribution:
 class EdgeDistribution:
     """A polymatrix game's play: the joint distribution on each edge, which fixes every gap.
 
-    `cells` follows the game's own layout and `singles` is the marginals end to end.
     `distribution[u, v]` is the joint matrix of the neighbouring nodes u and v, with a row for each
     action of u.
+
+    Attributes:
+        edges: The two players of each edge, by their places in node order.
+        cells: The edges' joint matrices, row by row and end to end.
+        singles: The players' marginals, end to end.
+        shape: Each player's count of actions.
+        players: The nodes' labels.
+
+    Examples:
+        >>> import networkx as nx
+        >>> game = gs.random_polymatrix(nx.path_graph(3), 2)
+        >>> gs.assess(game, strategies=[[1, 0], [0.5, 0.5], [0, 1]]).distribution[0, 1].tolist()
+        [[0.5, 0.5], [0.0, 0.0]]
     """
 
     edges: Ints
@@ -67,9 +107,10 @@ class EdgeDistribution:
 
     @property
     def marginals(self) -> list[Floats]:
+        """Each player's probability of each of its actions."""
         return split(self.singles, offsets(self.shape))
 
-    def __getitem__(self, nodes: tuple[Any, Any]) -> Floats:
+    def __getitem__(self, nodes: tuple[Hashable, Hashable]) -> Floats:
         if not isinstance(nodes, tuple) or len(nodes) != 2:
             raise GamesimError(f"Index by a pair of neighbouring nodes, got {nodes!r}.")
         for node in nodes:
@@ -78,7 +119,15 @@ class EdgeDistribution:
         return self.between(*(self.players.index(str(node)) for node in nodes))
 
     def between(self, first: int, second: int) -> Floats:
-        """The same, by the players' places in node order."""
+        """Give the joint distribution of two neighbours.
+
+        Args:
+            first: One player's place in node order.
+            second: The other's.
+
+        Returns:
+            A matrix with a row for each action of `first`.
+        """
         i, j = sorted((first, second))
         found = np.flatnonzero((self.edges == (i, j)).all(axis=1))
         if not len(found):
@@ -91,8 +140,18 @@ class EdgeDistribution:
 
 @dataclass(frozen=True, eq=False)
 class ActionSample:
-    """Play on convex sets: profile `points[m]`, the players' actions end to end, has probability
-    `weights[m]`. `shape` gives each player's count of coordinates."""
+    """Play on convex sets, as weighted profiles.
+
+    Attributes:
+        points: One row a profile, with the players' actions end to end.
+        weights: The probability of each row.
+        shape: Each player's count of coordinates.
+
+    Examples:
+        >>> play = gs.ActionSample(np.array([[0.1, 0.2, 0.3]]), np.ones(1), (1, 2))
+        >>> play.actions[1].tolist()
+        [[0.2, 0.3]]
+    """
 
     points: Floats
     weights: Floats
@@ -168,6 +227,6 @@ def as_strategies(game: Game, strategies: Any) -> list[Floats]:
     if not hasattr(strategies, "__len__") or len(strategies) != game.n_players:
         raise GamesimError(f"Give one strategy for each of the {game.n_players} players.")
     return [
-        as_probabilities(own, (count,), f"The strategy of player {label!r}")
-        for own, count, label in zip(strategies, game.shape, game.players, strict=True)
+        as_probabilities(strategy, (count,), f"The strategy of player {label!r}")
+        for strategy, count, label in zip(strategies, game.shape, game.players, strict=True)
     ]

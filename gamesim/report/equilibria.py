@@ -1,16 +1,12 @@
 """The summaries of an exact equilibrium, and of play that was made elsewhere."""
 
-from typing import TYPE_CHECKING
-
 from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.programs.solve import Solution
+from gamesim.analysis.programs.standing import Standing
 from gamesim.report import play
 from gamesim.report.document import Document
 from gamesim.report.words import amount, label, number, percent
 from gamesim.results.result import About
-
-if TYPE_CHECKING:
-    from gamesim.analysis.programs.solve import Solution
-    from gamesim.analysis.programs.standing import Standing
 
 _ROWS = 8
 _CONCEPTS = {
@@ -27,7 +23,7 @@ _AIMS = {
 }
 
 
-def summarise_solution(about: About, solution: "Solution") -> Document:
+def summarise_solution(about: About, solution: Solution) -> Document:
     span, concept, aim = about.payoff_span, _CONCEPTS[solution.concept], solution.objective
     if solution.epsilon:
         concept += f" up to a gap of {number(solution.epsilon)}"
@@ -53,13 +49,15 @@ def summarise_solution(about: About, solution: "Solution") -> Document:
 
 
 def summarise_check(
-    about: About, found: Assessment, uniform_gap: float | None, standing: "Standing | None"
+    about: About, found: Assessment, uniform_gap: float | None, standing: Standing | None
 ) -> Document:
     facts = play.gap_facts(about, found)
+    among = ""
     if standing is not None:
         facts["Distance"] = f"{number(standing.distance, 1e3)} to the nearest CCE (L1, from 0 to 2)"
+        among = _among_cces(about, standing)
     if found.welfare is not None:
-        facts["Welfare"] = amount(found.welfare, about.payoff_span) + _among_cces(about, standing)
+        facts["Welfare"] = amount(found.welfare, about.payoff_span) + among
     return Document(
         title=label(about.name, 200),
         context=[play.game_line(about)],
@@ -69,9 +67,7 @@ def summarise_check(
     )
 
 
-def _among_cces(about: About, standing: "Standing | None") -> str:
-    if standing is None:
-        return ""
+def _among_cces(about: About, standing: Standing) -> str:
     span, position = about.payoff_span, standing.position
     worst, best = amount(standing.worst_welfare, span), amount(standing.best_welfare, span)
     if position is None:

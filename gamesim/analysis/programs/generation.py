@@ -10,19 +10,12 @@ columns that its duals price below 0, until there are none.
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gamesim.analysis.programs.highs import (
-    NO_ENTRIES,
-    TOLERANCE,
-    Entries,
-    LinearProgram,
-    entries_of,
-    in_rows,
-    joined,
-)
+from gamesim.analysis.programs import highs
+from gamesim.analysis.programs.highs import NO_ENTRIES, TOLERANCE, Entries, entries_of, joined
 from gamesim.support.arrays import Floats, Ints
 
 
@@ -67,9 +60,8 @@ class Extras:
     @classmethod
     def ceiling(cls, slopes: Floats, lower: float, upper: float, cost: float = 1.0) -> "Extras":
         """One variable that raises the limit of each row by its slope."""
-        return cls(
-            np.array([cost]), np.array([lower]), np.array([upper]), entries_of(-slopes[:, None])
-        )
+        costs, lowers, uppers = np.array([[cost], [lower], [upper]])
+        return cls(costs, lowers, uppers, entries_of(-slopes[:, None]))
 
     def beside(self, other: "Extras") -> "Extras":
         rows, columns, values = other.entries
@@ -90,37 +82,46 @@ class Extras:
 NO_EXTRAS = Extras(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
 
 
+class Columns(NamedTuple):
+    """The variables x. Each of the first three is one number for all, or one a column."""
+
+    costs: Floats | float = 0.0
+    mass: Floats | float = 1.0
+    upper: Floats | float = np.inf
+    total: float = 1.0
+
+    def at(self, places: Ints | slice, count: int) -> list[Floats]:
+        """The costs, masses and upper bounds of `count` columns."""
+        return [np.broadcast_to(x, count) if isinstance(x, float) else x[places] for x in self[:3]]
+
+
 class Restricted:
     """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y.
 
     `patience` is the arithmetic left before `solve` raises `OutOfSteps`.
     """
 
-    def __init__(
-        self, matrix: Matrix, limits: Floats, extras: Extras, *, total: float = 1.0
-    ) -> None:
-        self.matrix, self.limits, self.extras, self.total = matrix, limits, extras, total
+    def __init__(self, matrix: Matrix, limits: Floats, extras: Extras, x: Columns) -> None:
+        self.matrix, self.limits, self.extras, self.x = matrix, limits, extras, x
         self.rows: Ints = np.zeros(0, np.int64)
         self.columns: Ints = np.zeros(0, np.int64)
-        self.program = LinearProgram()
-        self.program.add_rows(total, np.array([total]), NO_ENTRIES)
+        self.program = highs.LinearProgram()
+        self.program.add_rows(x.total, np.array([x.total]), NO_ENTRIES)
         self.program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
         self.method = "dual"
         self.patience = np.inf
 
-    def add_columns(
-        self, columns: Ints, costs: Any = 0.0, mass: Any = 1.0, upper: Any = np.inf
-    ) -> None:
-        count = len(columns)
+    def add_columns(self, columns: Ints) -> None:
+        costs, mass, upper = self.x.at(columns, len(columns))
         rows, places, values = self.matrix.entries(self.rows, columns)
-        entries = joined(entries_of(np.full((1, count), mass)), (rows + 1, places, values))
-        self.program.add_columns(np.full(count, costs), 0.0, upper, entries)
+        entries = joined(entries_of(mass[None]), (rows + 1, places, values))
+        self.program.add_columns(costs, 0.0, upper, entries)
         self.columns = np.append(self.columns, columns)
 
     def add_rows(self, rows: Ints) -> None:
         places, columns, values = self.matrix.entries(rows, self.columns)
         entries = joined(
-            in_rows(self.extras.entries, rows, len(self.limits)),
+            highs.in_rows(self.extras.entries, rows, len(self.limits)),
             (places, columns + len(self.extras.costs), values),
         )
         self.program.add_rows(-np.inf, self.limits[rows], entries)
@@ -128,6 +129,13 @@ class Restricted:
         self.method = "dual"
 
     def solve(self) -> None:
+        """Solve with the columns in hand, taking in rows until the answer breaks none."""
+        self._solve_held()
+        while len(rows := self._broken_rows()):
+            self.add_rows(rows)
+            self._solve_held()
+
+    def _solve_held(self) -> None:
         step_cost = 1 + min(len(self.rows), len(self.columns)) ** 2
         values, duals = self.program.solve(self.method, self.patience / step_cost)
         self.patience -= self.program.steps * step_cost
@@ -137,7 +145,7 @@ class Restricted:
         self.duals = np.zeros(len(self.limits))
         self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
 
-    def broken_rows(self) -> Ints:
+    def _broken_rows(self) -> Ints:
         """The worst of the rows not in hand that the answer breaks."""
         used = np.flatnonzero(self.weights)
         rows, columns, values = self.extras.entries
@@ -156,25 +164,14 @@ class Optimum:
     """The dual bound on the cost, but for the parts due to the limits and to the extras."""
 
 
-def minimise(
-    held: Restricted,
-    costs: Floats,
-    *,
-    mass: Any = 1.0,
-    upper: Any = np.inf,
-    floor: float = -np.inf,
-) -> Optimum:
-    """Grow `held` until it solves the whole program, or its cost is down to `floor`.
+def minimise(held: Restricted, count: int, floor: float = -np.inf) -> Optimum:
+    """Grow `held` until it solves the program of `count` columns, or its cost is down to `floor`.
 
     The columns with no upper bound may hold a weight of at most 1 between them.
     """
-    mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
+    costs, mass, upper = held.x.at(slice(None), count)
     while True:
         held.solve()
-        rows = held.broken_rows()
-        if len(rows):
-            held.add_rows(rows)
-            continue
         reduced = costs + held.matrix.price(held.duals) - held.level * mass
         fresh = reduced.copy()
         fresh[held.columns] = 0.0
@@ -182,10 +179,10 @@ def minimise(
         cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
         if not len(new) or cost <= floor + TOLERANCE:
             break
-        held.add_columns(new, costs[new], mass[new], upper[new])
+        held.add_columns(new)
 
     capped = np.isfinite(upper)
-    bound = held.level * held.total
+    bound = held.level * held.x.total
     bound += reduced.min(where=~capped, initial=0.0)
     bound += np.minimum(reduced[capped], 0.0) @ upper[capped]
     x = np.zeros(len(costs))

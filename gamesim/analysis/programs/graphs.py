@@ -9,11 +9,11 @@ where it is at most 0. That profile cuts the duals off for as long as the larges
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs.generation import DenseMatrix, Extras, Restricted, least
+from gamesim.analysis.programs.generation import Columns, DenseMatrix, Extras, Restricted, least
 from gamesim.analysis.programs.highs import TOLERANCE, to_simplex
-from gamesim.analysis.programs.incentives import LEARN_INSTEAD
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import Floats, Ints, split
@@ -28,7 +28,7 @@ def some_equilibrium(game: PolymatrixGame, concept: str, epsilon: float) -> Spar
     """A mixture of at most one more profile than there are constraints."""
     counts = np.array(game.shape) ** (2 if concept == "ce" else 1)
     what = f"The number of constraints on a {concept.upper()} of this graph"
-    sizes.require(what, int(counts.sum()), "GRAPH_CONSTRAINTS", LEARN_INSTEAD)
+    sizes.require(what, int(counts.sum()), "GRAPH_CONSTRAINTS")
     graph = _Graph(game, concept == "ce")
     # A CE's gap adds up one swap for each action, so each swap gets an equal share of epsilon.
     allowed = np.minimum(epsilon, graph.units) / graph.units * game.shape / counts
@@ -37,15 +37,12 @@ def some_equilibrium(game: PolymatrixGame, concept: str, epsilon: float) -> Spar
 
     profiles = graph.learned_profiles(rng)
     gains = graph.gains(profiles)
-    held = Restricted(DenseMatrix(gains), limits, Extras.ceiling(np.ones(len(limits)), 0, np.inf))
+    ceiling = Extras.ceiling(np.ones(len(limits)), 0.0, np.inf)
+    held = Restricted(DenseMatrix(gains), limits, ceiling, Columns())
     held.add_columns(np.arange(len(profiles)))
     held.add_rows(np.flatnonzero(gains.mean(axis=0) > limits))
     while True:
         held.solve()
-        broken = held.broken_rows()
-        if len(broken):
-            held.add_rows(broken)
-            continue
         if held.extra[0] <= TOLERANCE:
             break
         tried = np.unique(graph.cheap_profiles(held.duals, rng), axis=0)
@@ -65,8 +62,6 @@ class _Graph:
     """Works on many profiles at once. A `state` has one column a profile: strategies end to end."""
 
     def __init__(self, game: PolymatrixGame, by_swaps: bool) -> None:
-        from scipy import sparse
-
         self.game, self.by_swaps = game, by_swaps
         self.starts, size = game.strategy_starts[:-1], sum(game.shape)
         self.owners = np.repeat(np.arange(game.n_players), game.shape)
@@ -106,8 +101,6 @@ class _Graph:
 
     def cheap_profiles(self, duals: Floats, rng: np.random.Generator) -> Ints:
         """Profiles of low dual-weighted gain: the sure one, and local minima from random draws."""
-        from scipy import sparse
-
         rates = duals if self.by_swaps else duals[self.instead]
         moves = sparse.csr_array((rates, (self.told, self.instead)))
         moves = moves - sparse.diags_array(moves.sum(axis=1))
@@ -151,12 +144,12 @@ class _Graph:
     def _drawn(self, state: Floats, rng: np.random.Generator) -> Ints:
         """One profile from each column's independent strategies."""
         count = state.shape[1]
-        own = []
+        actions = []
         for part in split(state, self.game.strategy_starts):
             # Evenly spread levels give every action its share of the draws.
             levels = (rng.permutation(count) + rng.random(count)) / count
-            own.append((part.cumsum(axis=0)[:-1] < levels).sum(axis=0))
-        return np.transpose(own)
+            actions.append((part.cumsum(axis=0)[:-1] < levels).sum(axis=0))
+        return np.transpose(actions)
 
     def _state(self, profiles: Ints) -> Floats:
         state = np.zeros((len(self.owners), len(profiles)))

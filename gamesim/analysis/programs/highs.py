@@ -15,6 +15,8 @@ TOLERANCE = 1e-9
 Entries = tuple[Ints, Ints, Floats]
 """Part of a matrix: the row, the column and the value of each entry."""
 
+Bound = Floats | float
+
 NO_ENTRIES: Entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 _LONG_SOLVE_ENTRIES = 50_000
@@ -58,14 +60,14 @@ class LinearProgram:
             small_matrix_value=1e-12,
         )
 
-    def add_columns(self, costs: Floats, lower: Any, upper: Any, entries: Entries) -> None:
+    def add_columns(self, costs: Floats, lower: Bound, upper: Bound, entries: Entries) -> None:
         """`entries` counts its columns from the first new one."""
         rows, columns, values = entries
         count = len(costs)
         bounds = np.full(count, lower, np.float64), np.full(count, upper, np.float64)
         self._highs.addCols(count, costs, *bounds, *_packed(columns, rows, values, count))
 
-    def add_rows(self, lower: Any, upper: Floats, entries: Entries) -> None:
+    def add_rows(self, lower: Bound, upper: Floats, entries: Entries) -> None:
         """`entries` counts its rows from the first new one."""
         count = len(upper)
         least = np.full(count, lower, np.float64)
@@ -73,11 +75,6 @@ class LinearProgram:
 
     def set_cost(self, column: int, cost: float) -> None:
         self._highs.changeColCost(column, cost)
-
-    @property
-    def steps(self) -> int:
-        """The simplex steps of the last solve."""
-        return int(self._highs.getInfo().simplex_iteration_count)
 
     def solve(self, method: str, allowed: float = np.inf) -> tuple[Floats, Floats]:
         """The columns' values and the rows' duals. If `method` fails, the others start afresh."""
@@ -88,6 +85,7 @@ class LinearProgram:
             most = int(max(1, min(allowed, stalled, 2**31 - 1)))
             self._set(**_METHODS[attempt], simplex_iteration_limit=most)
             self._run()
+            self.steps = self._highs.getInfo().simplex_iteration_count
             status = self._highs.getModelStatus()
             if status == self._optimal:
                 found = self._highs.getSolution()

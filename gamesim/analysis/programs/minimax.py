@@ -1,17 +1,9 @@
 """The mixture of a matrix's rows whose largest entry is least."""
 
-from typing import Any
-
 import numpy as np
 
-from gamesim.analysis.programs.generation import (
-    DenseMatrix,
-    Extras,
-    Optimum,
-    Restricted,
-    least,
-    minimise,
-)
+from gamesim.analysis.programs import generation
+from gamesim.analysis.programs.generation import Columns, DenseMatrix, Extras, Optimum, least
 from gamesim.support.arrays import Floats, Ints
 
 _FIRST = 64
@@ -24,9 +16,8 @@ def minimax(losses: Floats, scales: Floats, unit: float, floor: float = -np.inf)
     Column j of `losses` is met to a tolerance on `scales[j]`, and the optimum to one on `unit`.
     """
     ceiling = Extras.ceiling(unit / scales, floor / unit, np.inf)
-    held = Restricted(DenseMatrix(losses / scales), np.zeros(len(scales)), ceiling)
-    guess = min(losses.shape) > _WORTH_GUESSING
-    if guess:
+    held = generation.Restricted(DenseMatrix(losses / scales), np.zeros(len(scales)), ceiling, Columns())
+    if min(losses.shape) > _WORTH_GUESSING:
         mine, theirs = _likely_supports(losses)
     else:
         mine, theirs = least(losses.max(axis=1), _FIRST), least(-losses.mean(axis=0), _FIRST)
@@ -34,7 +25,7 @@ def minimax(losses: Floats, scales: Floats, unit: float, floor: float = -np.inf)
     held.add_rows(theirs)
     if min(len(mine), len(theirs)) > _WORTH_GUESSING:
         held.method = "interior"
-    return minimise(held, np.zeros(len(losses)), floor=floor / unit)
+    return generation.minimise(held, len(losses), floor / unit)
 
 
 def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
@@ -43,7 +34,7 @@ def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
     A round costs about as much as one simplex step, and saves many. A poor guess costs only time.
     """
     table = (losses / (np.abs(losses).max() or 1.0)).astype(np.float32)
-    rewards: list[Any] = [-table, table.T]
+    rewards = [-table, table.T]
     regrets = [np.zeros(count, np.float32) for count in table.shape]
     plays = [np.full(count, 1 / count, np.float32) for count in table.shape]
     sums = [np.zeros(count) for count in table.shape]
@@ -56,7 +47,7 @@ def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
             if expected.any():
                 plays[side] = expected / expected.sum()
             sums[side] += float(t) ** 2 * plays[side]
-    used = min(int((own > 1e-3 * own.max()).sum()) for own in sums)
+    used = min(int((total > 1e-3 * total.max()).sum()) for total in sums)
     count = _FIRST // 2 + used + used // 10
     mine, theirs = (least(-rewards[side] @ sums[1 - side], count) for side in (0, 1))
     return mine, theirs

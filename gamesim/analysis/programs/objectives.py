@@ -1,10 +1,9 @@
 """What `solve` is asked to optimise, read from a name or an array."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.errors import GamesimError, unknown_name
@@ -24,17 +23,13 @@ class Objective:
     player: int = 0
     table: Floats | None = None
 
-    @property
-    def depends_on_payoffs_only(self) -> bool:
-        return self.kind not in ("gini", "linear")
-
     def by_profile(self, game: FiniteGame) -> Floats:
         """For a linear objective, what each profile adds to it, up to a constant."""
         if self.table is not None:
             return self.table.ravel() / 2  # So that its range cannot overflow.
         if self.kind == "player":
             return game.payoffs[self.player].ravel()
-        values = np.zeros(math.prod(game.shape))
+        values = np.zeros(game.payoffs[0].size)
         if self.kind != "any" and not game.is_constant_sum:
             for table, low in zip(game.payoffs, game.payoff_ranges[:, 0], strict=True):
                 values += table.ravel() - low
@@ -50,7 +45,7 @@ class Objective:
         return by_kind.get(self.kind, found.welfare)
 
 
-def read_objective(game: Game, objective: Any) -> Objective:
+def read_objective(game: Game, objective: ArrayLike) -> Objective:
     if not isinstance(objective, str):
         table = as_floats(objective, "The objective")
         if table.shape != game.shape:

@@ -4,6 +4,8 @@ import math
 
 from gamesim.errors import GamesimError
 
+LEARN_INSTEAD = "gs.simulate finds an approximate equilibrium of a game of any size."
+
 PAYOFFS = 50_000_000
 """Players times profiles, in a table."""
 
@@ -29,13 +31,9 @@ GINI_SYSTEM = 4_000
 """The lesser of the profiles and the constraints, for "gini"."""
 
 
-def fits(size: int, name: str) -> bool:
-    return bool(size <= globals()[name])
-
-
-def require(what: str, size: int, name: str, cure: str) -> None:
+def require(what: str, size: int, name: str, cure: str = LEARN_INSTEAD) -> None:
     """Refuse a `size` past the limit called `name`."""
-    if not fits(size, name):
+    if size > globals()[name]:
         shown = f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
         raise GamesimError(
             f"{what} is {shown}, past the limit of {globals()[name]:,} ({__name__}.{name}). {cure}"

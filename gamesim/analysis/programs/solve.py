@@ -1,45 +1,43 @@
-"""Exact equilibria of finite and polymatrix games."""
+"""Exact equilibria, by the programs that the game's family supplies."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.analysis.programs import correlated, gini, graphs, nash
-from gamesim.analysis.programs.attempts import equilibrium, finest
-from gamesim.analysis.programs.incentives import Incentives
-from gamesim.analysis.programs.objectives import Objective, read_objective
-from gamesim.analysis.programs.tables import (
-    Tabular,
-    as_table,
-    is_expandable,
-    require_tabular,
-    restored,
-)
-from gamesim.analysis.programs.verification import verified
+from gamesim.analysis.programs.family import programs_for
+from gamesim.analysis.programs.objectives import read_objective
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.support.arrays import Floats, as_floats
+from gamesim.support.arrays import as_floats
 
 CONCEPTS = ("cce", "ce", "nash")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Assessment):
-    """An equilibrium. Its gaps are recomputed from the distribution, apart from the solver."""
+    """An equilibrium, with every figure of an `Assessment` recomputed apart from the solver.
+
+    Attributes:
+        concept: "cce", "ce" or "nash".
+        objective: What was optimised: a name, "linear" for an array, or "any" if nothing was.
+        objective_value: Its value; None if nothing was optimised.
+        epsilon: The gap that was allowed.
+        gap: The gap of the concept that was asked for, in payoff units.
+        method: How it was found, in words.
+
+    Examples:
+        >>> found = gs.solve(gs.FiniteGame.zero_sum([[1, -1], [-1, 1]]), "nash")
+        >>> found.method, found.marginals[0].round(6).tolist()
+        ('minimax program', [0.5, 0.5])
+    """
 
     concept: str
     objective: str
-    """What was optimised: a name, "linear" for an array, or "any" if nothing was."""
     objective_value: float | None
     epsilon: float
     gap: float
-    """The gap of the concept that was asked for."""
     method: str
-    """How it was found, in words."""
 
     def __repr__(self) -> str:
         aim = "" if self.concept == "nash" else ", not optimised"
@@ -50,107 +48,49 @@ class Solution(Assessment):
 
 
 def solve(
-    game: Game, concept: str = "cce", objective: Any = None, *, epsilon: float = 0.0
+    game: Game, concept: str = "cce", objective: ArrayLike | None = None, *, epsilon: float = 0.0
 ) -> Solution:
-    """A coarse correlated ("cce"), correlated ("ce") or Nash ("nash") equilibrium.
+    """Find an exact equilibrium of a game whose payoffs are known.
 
-    `objective` is "welfare", "min-welfare", "maximin" (the worst-off player's payoff), "gini"
-    (least norm), "player:LABEL_OR_INDEX", "any", or an array with one number a profile whose
-    mean is maximised. Left out, it is "welfare", or "any" for a Nash equilibrium and for a
-    polymatrix game too large to expand. `epsilon` is the gap allowed, in payoff units.
+    Args:
+        game: A finite or polymatrix game.
+        concept: "cce" for a coarse correlated equilibrium, "ce" for a correlated one, or "nash".
+        objective: Which equilibrium to choose: "welfare", "min-welfare", "maximin" (the best for
+            the worst-off player), "gini" (the least norm), "player:LABEL_OR_INDEX", "any", or an
+            array with one number a profile, whose mean is maximised. Left out, it is "welfare";
+            or "any" for a Nash equilibrium, and for a polymatrix game too large to expand.
+        epsilon: The gap allowed to a CCE or a CE, in payoff units.
+
+    Returns:
+        The equilibrium, with its gaps.
+
+    Raises:
+        GamesimError: If the game has no program for the request, the program is past a limit
+            of `gamesim.analysis.programs.sizes`, or no answer passes its check.
+
+    Examples:
+        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> gs.solve(chicken, "ce").distribution.round(6).tolist()
+        [[0.5, 0.25], [0.25, 0.0]]
     """
-    game = require_tabular(game)
+    programs = programs_for(game)
     if not isinstance(concept, str) or concept.lower() not in CONCEPTS:
         raise unknown_name("concept", concept, CONCEPTS)
-    concept, epsilon = concept.lower(), _read_epsilon(epsilon)
+    concept, allowed = concept.lower(), as_floats(epsilon, "epsilon")
+    if allowed.ndim or allowed < 0:
+        raise GamesimError(f"epsilon must be one number of at least 0, got {epsilon!r}.")
+    if allowed and concept == "nash":
+        raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
     if objective is None:
-        objective = "welfare" if concept != "nash" and is_expandable(game) else "any"
+        objective = "any" if concept == "nash" else programs.default_objective
     aim = read_objective(game, objective)
-
-    if concept == "nash":
-        _require_nash_program(game, aim, epsilon)
-    found, method = _find(game, concept, aim, epsilon)
-    gaps = {"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}
+    found, method = programs.find(concept, aim, float(allowed))
     return Solution(
         **vars(found),
         concept=concept,
         objective=aim.name,
         objective_value=aim.value(found),
-        epsilon=epsilon,
-        gap=gaps[concept] or 0.0,
+        epsilon=float(allowed),
+        gap={"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}[concept] or 0.0,
         method=method + (", not optimised" if aim.kind == "any" and concept != "nash" else ""),
     )
-
-
-def _find(game: Tabular, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
-    check = partial(verified, game, concept, epsilon)
-    if concept == "nash":
-        return _by_nash_program(game, check)
-    if _nash_is_optimal(game, aim, epsilon):
-        # This fails if what seemed rounding in the payoffs' sum matters to a poorer player.
-        with suppress(GamesimError):
-            return _by_nash_program(game, check)
-    if isinstance(game, PolymatrixGame) and aim.kind == "any":
-        sparse = graphs.some_equilibrium(game, concept, epsilon)
-        return check(sparse), "column generation on the graph"
-
-    cure = 'The objective "any" finds some equilibrium without it.'
-    table = as_table(game, f"Optimising {aim.name!r}", cure)
-    found = equilibrium(table, concept, epsilon, partial(_optimum, aim))
-    if table is not game:
-        found = check(restored(game, found.distribution))
-    return found, "interior-point method" if aim.kind == "gini" else "row and column generation"
-
-
-def _by_nash_program(game: Tabular, check: Callable[..., Assessment]) -> tuple[Assessment, str]:
-    if isinstance(game, PolymatrixGame):
-        return check(strategies=nash.graph_nash(game)), "constant-sum polymatrix program"
-    minimax = partial(nash.table_nash, game)
-    return finest(lambda precision: check(strategies=minimax(precision))), "minimax program"
-
-
-def _optimum(aim: Objective, incentives: Incentives) -> Floats:
-    if aim.kind == "gini":
-        return gini.least_norm(incentives)
-    if aim.kind == "maximin":
-        return correlated.maximise_least_payoff(incentives)
-    return correlated.maximise(incentives, aim.by_profile(incentives.game))
-
-
-def _has_nash_program(game: Game) -> bool:
-    if isinstance(game, PolymatrixGame):
-        return game.is_constant_sum
-    return game.n_players == 1 or (game.n_players == 2 and game.is_constant_sum)
-
-
-def _nash_is_optimal(game: Game, aim: Objective, epsilon: float) -> bool:
-    """Whether a Nash program applies, and no CCE does better than its answer."""
-    if not _has_nash_program(game):
-        return False
-    if aim.kind == "any" or (game.is_constant_sum and aim.kind in ("welfare", "min-welfare")):
-        return True
-    return game.n_players <= 2 and epsilon == 0 and aim.depends_on_payoffs_only
-
-
-def _require_nash_program(game: Game, aim: Objective, epsilon: float) -> None:
-    if not _has_nash_program(game):
-        why = f"a table of {game.n_players} players" if game.is_constant_sum else "general-sum"
-        raise GamesimError(
-            f"No linear program gives a Nash equilibrium of this game, which is {why}; one does "
-            "for two-player constant-sum games and zero-sum polymatrix games. Use the concept "
-            '"cce" or "ce", or find a Nash equilibrium with Gambit or Nashpy and check it with '
-            "gs.ne_gap."
-        )
-    if epsilon:
-        raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
-    if not _nash_is_optimal(game, aim, epsilon):
-        raise GamesimError(
-            f'The objective {aim.name!r} is for "cce" and "ce". Leave it out for "nash".'
-        )
-
-
-def _read_epsilon(epsilon: Any) -> float:
-    value = as_floats(epsilon, "epsilon")
-    if value.ndim or value < 0:
-        raise GamesimError(f"epsilon must be one number of at least 0, got {epsilon!r}.")
-    return float(value)

@@ -7,7 +7,11 @@ import pytest
 from scipy.optimize import linprog
 
 import gamesim as gs
-from gamesim.analysis.programs import correlated, highs, nash, sizes
+from gamesim.analysis.families.finite import FiniteAnalyzer
+from gamesim.analysis.programs import highs, sizes
+from gamesim.analysis.programs.families import finite
+from gamesim.analysis.programs.family import Programs
+from gamesim.analysis.programs.tables import correlated
 from tests.analysis.samples import CHICKEN, KINDS, table_of_kind
 from tests.analysis.whole_programs import best_value, constraints, minimax_program, unit_range
 
@@ -274,7 +278,7 @@ def test_a_solver_that_stops_early_gives_no_answer(monkeypatch):
 
 def test_an_answer_that_is_no_equilibrium_is_caught(monkeypatch):
     monkeypatch.setattr(correlated, "maximise", lambda *_: np.array([1.0, 0, 0, 0]))
-    monkeypatch.setattr(nash, "table_nash", lambda *_: [np.array([1.0, 0])] * 2)
+    monkeypatch.setattr(finite, "table_nash", lambda *_: [np.array([1.0, 0])] * 2)
     with pytest.raises(gs.GamesimError, match="gains 1 by deviating"):
         gs.solve(gs.FiniteGame(CHICKEN))
     with pytest.raises(gs.GamesimError, match="gains 2 by deviating"):
@@ -289,3 +293,25 @@ def test_an_equilibrium_that_is_not_the_best_is_caught(monkeypatch):
 
 def without_costs(program, costs, *rest, add_columns=highs.LinearProgram.add_columns):
     add_columns(program, 0 * costs, *rest)
+
+
+def test_a_family_brings_its_own_programs():
+    class FirstActions(Programs):
+        def find(self, concept, aim, epsilon):
+            return gs.assess(self.game, strategies=[[1, 0], [1, 0]]), "by inspection"
+
+    class Meeting(gs.FiniteGame):
+        programs = FirstActions
+
+    game = Meeting([np.eye(2)] * 2)
+    found = gs.solve(game, "nash")
+    assert (found.method, found.gap, found.welfare) == ("by inspection", 0, 2)
+    with pytest.raises(gs.GamesimError, match="no program for the distance"):
+        gs.standing(game, found.distribution)
+
+
+def test_a_subclass_of_a_table_keeps_its_parents_programs():
+    class Renamed(gs.FiniteGame):
+        kind, analyzer = "renamed", FiniteAnalyzer
+
+    assert gs.solve(Renamed(CHICKEN), "ce").welfare == pytest.approx(10.5)

@@ -1,31 +1,13 @@
 """The best CCE or CE of a table for a linear objective, or for its worst-off player."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs.generation import (
-    NO_EXTRAS,
-    Extras,
-    Matrix,
-    Optimum,
-    Restricted,
-    least,
-    minimise,
-)
-from gamesim.analysis.programs.highs import (
-    TOLERANCE,
-    Entries,
-    OutOfSteps,
-    SolverFailure,
-    entries_of,
-    in_rows,
-    joined,
-    to_simplex,
-)
-from gamesim.analysis.programs.incentives import Incentives
+from gamesim.analysis.programs import generation, highs, sizes
+from gamesim.analysis.programs.generation import NO_EXTRAS, Columns, Extras, Restricted, least
+from gamesim.analysis.programs.highs import Entries, entries_of, in_rows, joined, to_simplex
+from gamesim.analysis.programs.tables.incentives import Incentives
 from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.support.arrays import Floats, Ints
 
@@ -61,7 +43,7 @@ def maximise(incentives: Incentives, values: Floats) -> Floats:
     limits, extras = allowance(incentives)
     matrix = _Stacked(incentives, np.zeros((0, len(costs))), len(limits))
     first = _first_columns(incentives, costs)
-    return to_simplex(settle(incentives, matrix, limits, extras, costs, first).x)
+    return to_simplex(settle(incentives, matrix, limits, extras, Columns(costs), first).x)
 
 
 def maximise_least_payoff(incentives: Incentives) -> Floats:
@@ -75,18 +57,15 @@ def maximise_least_payoff(incentives: Incentives) -> Floats:
     limits, extras = allowance(incentives)
     first = _first_columns(incentives, shortfalls.max(axis=0))
     spans = (highs - lows)[poor]
+    free = Columns(np.zeros(incentives.n_profiles))
     unit = widest = highs.min() - lows.min()
     while True:
         scales = np.maximum(spans, unit)
         slopes = np.append(np.zeros(len(limits)), unit / scales)
-        x = settle(
-            incentives,
-            _Stacked(incentives, shortfalls / scales[:, None], len(limits)),
-            np.append(limits, np.zeros(len(poor))),
-            extras.beside(Extras.ceiling(slopes, 0.0, 2 * widest / unit)),
-            np.zeros(incentives.n_profiles),
-            first,
-        ).x
+        matrix = _Stacked(incentives, shortfalls / scales[:, None], len(limits))
+        variables = extras.beside(Extras.ceiling(slopes, 0.0, 2 * widest / unit))
+        all_limits = np.append(limits, np.zeros(len(poor)))
+        x = settle(incentives, matrix, all_limits, variables, free, first).x
         # If a player with small payoffs turns out to be the worst off, look again on its scale.
         finer = max((shortfalls @ x).max(), spans.min(), 1e-6 * unit)
         if finer > 1e-2 * unit:
@@ -96,51 +75,46 @@ def maximise_least_payoff(incentives: Incentives) -> Floats:
 
 def settle(
     incentives: Incentives,
-    matrix: Matrix,
+    matrix: generation.Matrix,
     limits: Floats,
     extras: Extras,
-    costs: Floats,
+    columns: Columns,
     first: Ints,
-    *,
-    total: float = 1.0,
-    mass: Any = 1.0,
-    upper: Any = np.inf,
-) -> Optimum:
+) -> generation.Optimum:
     """The proven optimum of a program that is feasible, though its `first` columns may not be.
 
     No cost is below 0. One more variable lets every row be broken, at a penalty that rises
     until none is. If that takes too long, the whole program is solved instead.
     """
-    relaxed = limits + incentives.margin
+    costs, relaxed = np.asarray(columns.costs), limits + incentives.margin
     breach = Extras.ceiling(np.ones(len(limits)), 0.0, np.inf, _PENALTIES[0])
-    held = Restricted(matrix, relaxed, extras.beside(breach), total=total)
-    mass, upper = np.broadcast_to(mass, costs.shape), np.broadcast_to(upper, costs.shape)
-    held.add_columns(first, costs[first], mass[first], upper[first])
+    held = Restricted(matrix, relaxed, extras.beside(breach), columns)
+    held.add_columns(first)
     held.patience = _patience(incentives)
     try:
         for penalty in _PENALTIES:
             held.program.set_cost(len(extras.costs), penalty)
-            found = minimise(held, costs, mass=mass, upper=upper, floor=0.0)
-            if found.extra[-1] * penalty <= TOLERANCE:
+            found = generation.minimise(held, len(costs), floor=0.0)
+            if found.extra[-1] * penalty <= highs.TOLERANCE:
                 break
-    except OutOfSteps:
-        held = Restricted(matrix, relaxed, extras, total=total)
-        held.add_columns(np.arange(len(costs)), costs, mass, upper)
+    except highs.OutOfSteps:
+        held = Restricted(matrix, relaxed, extras, columns)
+        held.add_columns(np.arange(len(costs)))
         held.add_rows(np.arange(len(limits)))
         held.method = "interior"
-        found = minimise(held, costs, mass=mass, upper=upper)
+        found = generation.minimise(held, len(costs))
     cost = costs @ found.x + extras.costs @ found.extra[: len(extras.costs)]
     bound = found.bound - found.duals @ limits + extras.least_cost(found.duals)
     doubt = cost - max(0.0, float(bound))
     if not doubt <= OPTIMALITY:
-        raise SolverFailure(f"its objective may be {doubt:.2g} of its range from the best")
+        raise highs.SolverFailure(f"its objective may be {doubt:.2g} of its range from the best")
     return found
 
 
 def _patience(incentives: Incentives) -> float:
     """A small share of the work of the whole program, which is quicker for a CE of wide support."""
     n = incentives.n_profiles
-    if not incentives.by_swaps or not sizes.fits(n * sum(incentives.game.shape), "WHOLE_ENTRIES"):
+    if not incentives.by_swaps or n * sum(incentives.game.shape) > sizes.WHOLE_ENTRIES:
         return np.inf
     return 1e7 + 0.05 * n * min(n, incentives.n_rows) ** 2
 

@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs.highs import Entries, in_rows
+from gamesim.analysis.programs.highs import Entries
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, offsets, split
-
-LEARN_INSTEAD = "gs.simulate finds an approximate equilibrium of a game of any size."
 
 
 class Precision(NamedTuple):
@@ -37,15 +35,12 @@ class Incentives:
         self.starts = offsets(self.counts)
         self.n_rows, self.n_profiles = int(self.starts[-1]), math.prod(game.shape)
         if self.by_swaps:
-            cure = f"A CCE has far fewer; or learn a CE with 'swap-exp3'. {LEARN_INSTEAD}"
+            cure = f"A CCE has far fewer; or learn a CE with 'swap-exp3'. {sizes.LEARN_INSTEAD}"
             sizes.require("The number of constraints on a CE", self.n_rows, "SWAPS", cure)
         self.tables = np.empty((game.n_players, self.n_profiles))
         self.units = np.empty(game.n_players)
         for i, table in enumerate(game.payoffs):
-            self.tables[i], self.units[i] = in_own_unit(table.ravel(), precision)
-
-    def entries(self, rows: Ints, columns: Ints) -> Entries:
-        return in_rows(self.whole_columns(columns), rows, self.n_rows)
+            self.tables[i], self.units[i] = in_typical_units(table.ravel(), precision)
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
         rows, places, values = self.whole_columns(columns)
@@ -53,16 +48,16 @@ class Incentives:
 
     def price(self, duals: Floats) -> Floats:
         prices = np.zeros(self.n_profiles)
-        for i, own in enumerate(split(duals, self.starts)):
-            if not own.any():
+        for i, weights in enumerate(split(duals, self.starts)):
+            if not weights.any():
                 continue
             table, total = self._around(self.tables[i], i), self._around(prices, i)
             if self.by_swaps:
-                swaps = own.reshape(table.shape[1], -1)
+                swaps = weights.reshape(table.shape[1], -1)
                 swaps = swaps - np.diag(swaps.sum(axis=1))
                 total += np.tensordot(swaps, table, (1, 1)).transpose(1, 0, 2)
             else:
-                total += np.einsum("pas,a->ps", table, own)[:, None] - own.sum() * table
+                total += np.einsum("pas,a->ps", table, weights)[:, None] - weights.sum() * table
         return prices
 
     def regrets(self) -> Floats:
@@ -92,11 +87,11 @@ class Incentives:
 
 
 def require_solvable(game: FiniteGame) -> None:
-    sizes.require("The number of payoffs", game.payoffs.size, "PAYOFFS", LEARN_INSTEAD)
-    sizes.require("The number of actions", sum(game.shape), "ACTIONS", LEARN_INSTEAD)
+    sizes.require("The number of payoffs", game.payoffs.size, "PAYOFFS")
+    sizes.require("The number of actions", sum(game.shape), "ACTIONS")
 
 
-def in_own_unit(payoffs: Floats, precision: Precision) -> tuple[Floats, float]:
+def in_typical_units(payoffs: Floats, precision: Precision) -> tuple[Floats, float]:
     """Payoffs about their median, in units of a typical distance from it; and that unit.
 
     Scaling by the range would let one ruinous outcome push all others under the tolerance.

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs.correlated import allowance
 from gamesim.analysis.programs.highs import TOLERANCE, SolverFailure, joined
-from gamesim.analysis.programs.incentives import Incentives
+from gamesim.analysis.programs.tables.correlated import allowance
+from gamesim.analysis.programs.tables.incentives import Incentives
 from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.support.arrays import Floats
 

@@ -5,11 +5,12 @@ Every attempt faces the same checks, so a later one is no less verified.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.highs import SolverFailure
-from gamesim.analysis.programs.incentives import Incentives, Precision
+from gamesim.analysis.programs.tables.incentives import Incentives, Precision
 from gamesim.analysis.programs.verification import verified
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats
@@ -28,10 +29,8 @@ _PRECISIONS = (
 def finest(attempt: Callable[[Precision], Answer]) -> Answer:
     """The answer of the first attempt that does not fail."""
     for precision in _PRECISIONS[:-1]:
-        try:
+        with suppress(SolverFailure):
             return attempt(precision)
-        except SolverFailure:
-            continue
     return attempt(_PRECISIONS[-1])
 
 

@@ -1,0 +1,1 @@
+"""The programs of each family of games, in a file named after its `kind`."""

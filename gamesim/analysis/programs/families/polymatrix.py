@@ -1,0 +1,109 @@
+"""The programs of a game on a graph. A small one is expanded to its table for an objective."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gamesim import limits
+from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.programs import sizes
+from gamesim.analysis.programs.families.finite import TablePrograms
+from gamesim.analysis.programs.highs import NO_ENTRIES, LinearProgram, joined, to_simplex
+from gamesim.analysis.programs.objectives import Objective
+from gamesim.analysis.programs.verification import verified
+from gamesim.errors import GamesimError
+from gamesim.games.distributions import EdgeDistribution, SparseDistribution
+from gamesim.games.finite import FiniteGame
+from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.support.arrays import Floats, split
+
+
+class GraphPrograms(TablePrograms):
+    def __init__(self, game: PolymatrixGame) -> None:
+        super().__init__(game)
+        self._size = game.n_players * math.prod(game.shape)
+        if self._size > sizes.EXPANDED_PAYOFFS or game.n_players > limits.PLAYERS_IN_TABLE:
+            self.default_objective = "any"
+
+    def nearest(self, distribution: Any) -> tuple[Assessment, float]:
+        table = self.table("Placing a distribution among the CCEs", "gs.cce_gap needs no table.")
+        if isinstance(distribution, EdgeDistribution):
+            raise GamesimError(
+                "The distance to the CCE set needs the joint distribution, and this one holds only "
+                "each edge's. Run game.to_finite() to get a joint one."
+            )
+        found, distance = TablePrograms(table).nearest(distribution)
+        sparse = SparseDistribution.from_dense(found.distribution)
+        return replace(found, distribution=sparse), distance
+
+    def table(self, purpose: str, cure: str) -> FiniteGame:
+        reason = f"{purpose} is NP-hard on a graph, so it needs the game's whole table. {cure}"
+        what = "The number of payoffs in this graph's table"
+        sizes.require(what, self._size, "EXPANDED_PAYOFFS", reason)
+        limits.require("The number of players", self.game.n_players, "PLAYERS_IN_TABLE", reason)
+        return self.game.to_finite()
+
+    def optimum(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
+        if aim.kind == "any":
+            from gamesim.analysis.programs import graphs  # SciPy is slow to import.
+
+            sparse = graphs.some_equilibrium(self.game, concept, epsilon)
+            return verified(self.game, concept, epsilon, sparse), "column generation on the graph"
+        cure = 'The objective "any" finds some equilibrium without it.'
+        table = self.table(f"Optimising {aim.name!r}", cure)
+        found, method = TablePrograms(table).optimum(concept, aim, epsilon)
+        sparse = SparseDistribution.from_dense(found.distribution)
+        return verified(self.game, concept, epsilon, sparse), method
+
+    def has_nash_program(self) -> bool:
+        return self.game.is_constant_sum
+
+    def by_nash_program(self, concept: str, epsilon: float) -> tuple[Assessment, str]:
+        found = verified(self.game, concept, epsilon, strategies=_constant_sum_nash(self.game))
+        return found, "constant-sum polymatrix program"
+
+
+def _constant_sum_nash(game: PolymatrixGame) -> list[Floats]:
+    """For a constant-sum polymatrix game (Cai, Candogan, Daskalakis and Papadimitriou, 2016).
+
+    The players' best-response payoffs add up to at least the constant, and to exactly the
+    constant at an equilibrium. So minimise their sum.
+    """
+    n_players, n_actions = game.n_players, sum(game.shape)
+    sizes.require("The number of actions", n_actions, "GRAPH_NASH_ACTIONS")
+    spans = np.ptp(game.payoff_ranges, axis=1)
+    units = np.where(spans > 0, spans, spans.max() or 1.0)
+    actions, owners = np.arange(n_actions), np.repeat(np.arange(n_players), game.shape)
+    ones = np.ones(n_actions)
+    parts = [(actions, n_actions + owners, -ones)]
+    for mine, theirs, payoffs in [
+        (game.cell_rows, game.cell_columns, game.row_payoffs),
+        (game.cell_columns, game.cell_rows, game.column_payoffs),
+    ]:
+        corners = np.repeat(payoffs[game.cell_starts[:-1]], np.diff(game.cell_starts))
+        parts.append((mine, theirs, (payoffs - corners) / units[owners[mine]]))
+
+    program = LinearProgram()
+    program.add_columns(np.zeros(n_actions), 0.0, np.inf, NO_ENTRIES)
+    program.add_columns(_weights(game, units), -np.inf, np.inf, NO_ENTRIES)
+    program.add_rows(-np.inf, np.zeros(n_actions), joined(*parts))
+    program.add_rows(1.0, np.ones(n_players), (owners, actions, ones))
+    values, _ = program.solve("interior")
+    return [to_simplex(part) for part in split(values, game.strategy_starts)]
+
+
+def _weights(game: PolymatrixGame, units: Floats) -> Floats:
+    """The players' units, centred on 1 in each connected part, which is a game of its own."""
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(game.edges)), tuple(game.edges.T)), (game.n_players,) * 2)
+    count, parts = csgraph.connected_components(links, directed=False)
+    poorest, richest = np.full(count, np.inf), np.zeros(count)
+    np.minimum.at(poorest, parts, units)
+    np.maximum.at(richest, parts, units)
+    return units / np.maximum(np.sqrt(poorest) * np.sqrt(richest), 1e-5 * richest)[parts]
+
+
+PROGRAMS = GraphPrograms

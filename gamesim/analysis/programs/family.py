@@ -1,0 +1,67 @@
+"""What a family of games supplies so that `solve` and `standing` work on it."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from gamesim.analysis.analyzer import analyzer_for
+from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.programs.objectives import Objective
+from gamesim.errors import GamesimError
+from gamesim.games.base import Game
+
+
+class Programs(ABC):
+    """The exact methods for one game.
+
+    A game names its subclass in the class attribute `programs`.
+
+    Attributes:
+        game: The game.
+        default_objective: What `solve` optimises for a CCE or a CE when it is given nothing.
+    """
+
+    default_objective = "welfare"
+
+    def __init__(self, game: Any) -> None:
+        self.game = game
+
+    @abstractmethod
+    def find(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
+        """Find an equilibrium and check it, or raise a `GamesimError` that says why not.
+
+        Args:
+            concept: "cce", "ce" or "nash".
+            aim: What to optimise.
+            epsilon: The gap allowed, in payoff units.
+
+        Returns:
+            The equilibrium's figures, and the method in words.
+        """
+
+    def nearest(self, distribution: Any) -> tuple[Assessment, float]:
+        """Find the CCE that is nearest to a distribution.
+
+        Args:
+            distribution: Play in the form that the family takes.
+
+        Returns:
+            The CCE's figures, and its L1 distance.
+        """
+        raise GamesimError(f"A {self.game.kind} game has no program for the distance to a CCE.")
+
+
+def programs_for(game: Game) -> Programs:
+    """The game's `programs` class if it names one, or else that of its kind or its parent's."""
+    if hasattr(game, "programs"):
+        return game.programs(game)
+    for parent in type(game).__mro__:
+        module = f"{__package__}.families.{vars(parent).get('kind')}"
+        if find_spec(module):
+            return import_module(module).PROGRAMS(game)
+    analyzer_for(game)  # Refuses what is no game.
+    raise GamesimError(
+        f"A linear program needs a finite or polymatrix game, but this one is {game.kind}. "
+        "gs.simulate finds an approximate equilibrium of it."
+    )

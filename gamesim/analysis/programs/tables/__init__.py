@@ -1,0 +1,1 @@
+"""Programs over the profiles of a payoff table."""
