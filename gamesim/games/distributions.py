@@ -163,7 +163,7 @@ class ActionSample:
         return np.split(self.points, offsets(self.shape)[1:-1], axis=1)
 
 
-def as_probabilities(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+def as_probabilities(values: object, shape: tuple[int, ...], what: str) -> Floats:
     """A checked copy that sums to 1. Rounding is tolerated; anything more is an error."""
     array = as_floats(values, what)
     if array.shape != shape:

@@ -72,9 +72,7 @@ def _among_cces(about: About, standing: Standing) -> str:
     worst, best = amount(standing.worst_welfare, span), amount(standing.best_welfare, span)
     if position is None:
         return f"; every CCE has {best}"
-    if position < -1e-9:
-        return f", below every CCE's ({worst} to {best})"
-    if position > 1 + 1e-9:
-        return f", above every CCE's ({worst} to {best})"
+    if not -1e-9 <= position <= 1 + 1e-9:
+        return f", {'below' if position < 0 else 'above'} every CCE's ({worst} to {best})"
     share = percent(abs(round(position, 8)))
     return f", {share} of the way from the worst CCE's ({worst}) to the best's ({best})"

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from gamesim.analysis.analyzer import analyzer_for
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, DistributionLike
 from gamesim.analysis.programs.objectives import Objective
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
@@ -40,7 +40,7 @@ class Programs(ABC):
             The equilibrium's figures, and the method in words.
         """
 
-    def nearest(self, distribution: Any) -> tuple[Assessment, float]:
+    def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
         """Find the CCE that is nearest to a distribution.
 
         Args:

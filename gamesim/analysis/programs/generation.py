@@ -151,8 +151,7 @@ class Restricted:
         rows, columns, values = self.extras.entries
         slack = self.limits - self.matrix.times(self.columns[used], self.weights[used])
         slack -= np.bincount(rows, values * self.extra[columns], len(slack))
-        slack[self.rows] = 0.0
-        return most_negative(slack, max(50, len(self.rows) // 2))
+        return _most_negative(slack, self.rows, len(self.rows) // 2)
 
 
 @dataclass(frozen=True)
@@ -173,9 +172,7 @@ def minimise(held: Restricted, count: int, floor: float = -np.inf) -> Optimum:
     while True:
         held.solve()
         reduced = costs + held.matrix.price(held.duals) - held.level * mass
-        fresh = reduced.copy()
-        fresh[held.columns] = 0.0
-        new = most_negative(fresh, max(50, int(np.count_nonzero(held.weights))))
+        new = _most_negative(reduced, held.columns, np.count_nonzero(held.weights))
         cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
         if not len(new) or cost <= floor + TOLERANCE:
             break
@@ -197,6 +194,7 @@ def least(values: Floats, count: int) -> Ints:
     return np.sort(np.argpartition(values, count)[:count])
 
 
-def most_negative(values: Floats, count: int) -> Ints:
-    below = np.flatnonzero(values < -TOLERANCE)
-    return below[least(values[below], count)]
+def _most_negative(values: Floats, held: Ints, count: int | np.integer) -> Ints:
+    """The places, outside `held`, of the least values below 0: at most `count`, or 50."""
+    below = np.setdiff1d(np.flatnonzero(values < -TOLERANCE), held, assume_unique=True)
+    return below[least(values[below], max(50, int(count)))]

@@ -16,7 +16,9 @@ def minimax(losses: Floats, scales: Floats, unit: float, floor: float = -np.inf)
     Column j of `losses` is met to a tolerance on `scales[j]`, and the optimum to one on `unit`.
     """
     ceiling = Extras.ceiling(unit / scales, floor / unit, np.inf)
-    held = generation.Restricted(DenseMatrix(losses / scales), np.zeros(len(scales)), ceiling, Columns())
+    held = generation.Restricted(
+        DenseMatrix(losses / scales), np.zeros(len(scales)), ceiling, Columns()
+    )
     if min(losses.shape) > _WORTH_GUESSING:
         mine, theirs = _likely_supports(losses)
     else:
@@ -34,7 +36,7 @@ def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
     A round costs about as much as one simplex step, and saves many. A poor guess costs only time.
     """
     table = (losses / (np.abs(losses).max() or 1.0)).astype(np.float32)
-    rewards = [-table, table.T]
+    rewards: list[np.ndarray] = [-table, table.T]
     regrets = [np.zeros(count, np.float32) for count in table.shape]
     plays = [np.full(count, 1 / count, np.float32) for count in table.shape]
     sums = [np.zeros(count) for count in table.shape]

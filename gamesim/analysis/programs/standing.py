@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from gamesim.analysis.assessment import DistributionLike
 from gamesim.analysis.gaps import assess
 from gamesim.analysis.programs.families.finite import TablePrograms
 from gamesim.analysis.programs.family import programs_for
@@ -48,7 +48,7 @@ class Standing:
     position: float | None
 
 
-def standing(game: Game, distribution: Any) -> Standing:
+def standing(game: Game, distribution: DistributionLike) -> Standing:
     """Measure the distance from a distribution to the CCEs, and set its welfare beside theirs.
 
     Args:
@@ -79,7 +79,9 @@ def standing(game: Game, distribution: Any) -> Standing:
     )
 
 
-def cce_polygon(game: Game, players: Sequence[Any] = (0, 1), *, max_corners: int = 100) -> Floats:
+def cce_polygon(
+    game: Game, players: Sequence[int | str] = (0, 1), *, max_corners: int = 100
+) -> Floats:
     """The corners of the set of two players' CCE payoffs, anticlockwise, one in each row.
 
     There is one row if the set is a point, and there are two if it is a segment. Of a set with

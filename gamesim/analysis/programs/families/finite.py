@@ -2,11 +2,10 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, DistributionLike
 from gamesim.analysis.programs.family import Programs
 from gamesim.analysis.programs.highs import to_simplex
 from gamesim.analysis.programs.minimax import minimax
@@ -34,7 +33,7 @@ class TablePrograms(Programs):
                 return self.by_nash_program(concept, epsilon)
         return self.optimum(concept, aim, epsilon)
 
-    def nearest(self, distribution: Any) -> tuple[Assessment, float]:
+    def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
         joint = as_joint(self.game, distribution)
         found = equilibrium(self.game, "cce", 0.0, partial(nearest_cce, joint=joint))
         return found, float(np.abs(found.distribution - joint).sum())
@@ -57,7 +56,9 @@ class TablePrograms(Programs):
     def _nash_is_optimal(self, aim: Objective, epsilon: float) -> bool:
         """Whether a Nash program applies, and no CCE does better than its answer."""
         is_moot = aim.kind == "any" or (self.game.is_constant_sum and "welfare" in aim.kind)
-        pays_value = self.game.n_players <= 2 and epsilon == 0 and aim.kind not in ("gini", "linear")
+        pays_value = (
+            self.game.n_players <= 2 and epsilon == 0 and aim.kind not in ("gini", "linear")
+        )
         return self.has_nash_program() and (is_moot or pays_value)
 
     def _require_nash_program(self, aim: Objective, epsilon: float) -> None:

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gamesim import limits
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, DistributionLike
 from gamesim.analysis.programs import sizes
 from gamesim.analysis.programs.families.finite import TablePrograms
 from gamesim.analysis.programs.highs import NO_ENTRIES, LinearProgram, joined, to_simplex
@@ -27,7 +26,7 @@ class GraphPrograms(TablePrograms):
         if self._size > sizes.EXPANDED_PAYOFFS or game.n_players > limits.PLAYERS_IN_TABLE:
             self.default_objective = "any"
 
-    def nearest(self, distribution: Any) -> tuple[Assessment, float]:
+    def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
         table = self.table("Placing a distribution among the CCEs", "gs.cce_gap needs no table.")
         if isinstance(distribution, EdgeDistribution):
             raise GamesimError(
