@@ -51,6 +51,7 @@ class LinearProgram:
 
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs = highspy.Highs()
+        self.steps = 0  # Of the simplex, in the last solve.
         weakref.finalize(self, self._highs.clear)  # A cycle would keep its memory for longer.
         self._set(
             output_flag=False,
