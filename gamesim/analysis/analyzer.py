@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from importlib import import_module
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.engine.tally import Play, Tally
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.games.calls import CallPolicy
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from gamesim.games.calls import CallPolicy
 
 
 class Run(NamedTuple):
@@ -23,7 +25,7 @@ class Run(NamedTuple):
     rounds: int | None = None
     """Over all its replicas."""
     weights: Schedule = Schedule.of(1)
-    policy: CallPolicy | None = None
+    policy: "CallPolicy | None" = None
     """How a simulator is called, if not one call at a time in this thread."""
 
 

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import Lineup
 from gamesim.games.action_sets import ActionSet
 from gamesim.learners.base import Plan
@@ -29,15 +29,26 @@ from gamesim.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Bound:
-    """A bound on one player's expected gain from a fixed deviation, in its payoff units."""
+    """A bound on one player's expected gain from a fixed deviation, in its payoff units.
+
+    Attributes:
+        player: The player's label.
+        name: Which of the paper's bounds this is.
+        value: The bound.
+        vacuous: Whether it is no smaller than the payoff range, which any play would satisfy.
+        caveats: The assumptions that this run breaks. With any, the figure is no guarantee.
+
+    Examples:
+        >>> bound = gs.simulate(gs.random_game((2, 3)), rounds=5000).bounds[0]
+        >>> bound.name
+        'EXP3 against an adaptive adversary'
+    """
 
     player: str
     name: str
     value: float
     vacuous: bool
-    """Whether it is no smaller than the payoff range, which any play would satisfy."""
     caveats: list[str]
-    """The assumptions that this run breaks. With any, the figure is no guarantee."""
 
 
 class Guarantees:
@@ -59,7 +70,7 @@ class Guarantees:
         game = self._lineup.game
         found = np.full(game.n_players, np.nan)
         for plan, players in self._groups.items():
-            sums, space = ledger[players].T, game.spaces[players[0]]
+            sums, space = Ledger.columns(ledger[players]), game.spaces[players[0]]
             if isinstance(space, int):
                 total = _exp3(sums, space, game.is_adaptive)
             elif self._slopes is not None:
@@ -67,7 +78,7 @@ class Guarantees:
                 total = _fkm(sums, space, radius, self._slopes[players], game.is_adaptive)
             else:
                 continue
-            steps = np.where(sums[loop.STEPS] > 0, sums[loop.STEPS], np.nan)
+            steps = np.where(sums.steps > 0, sums.steps, np.nan)
             found[players] = total / steps * self._spans[players]
         return found
 
@@ -81,10 +92,8 @@ class Guarantees:
         opponent = "an adaptive" if game.is_adaptive else "an oblivious"
         found: list[Bound | None] = [None] * game.n_players
         for plan, players in self._groups.items():
-            name, caveats = (
-                f"{str(plan.bound).upper()} against {opponent} adversary",
-                self._caveats(plan),
-            )
+            name = f"{str(plan.bound).upper()} against {opponent} adversary"
+            caveats = self._caveats(plan)
             for i in players[np.isfinite(values[players])]:
                 vacuous = bool(values[i] >= self._spans[i] > 0)
                 found[i] = Bound(game.players[i], name, float(values[i]), vacuous, caveats)
@@ -93,18 +102,15 @@ class Guarantees:
     def _caveats(self, plan: Plan) -> list[str]:
         game, t = self._lineup.game, grid(self._lineup.rounds)
         eta, spread = plan.eta(t), plan.spread(t)
+        is_weighted = same_shape(plan.eta, self._lineup.weights, self._lineup.rounds)
         broken = {
             "the steps are not non-increasing": (np.diff(eta) > 1e-12 * eta[1:]).any(),
-            "the rounds are not weighted by this player's steps": not same_shape(
-                plan.eta, self._lineup.weights, self._lineup.rounds
-            ),
+            "the rounds are not weighted by this player's steps": not is_weighted,
         }
         if plan.bound == "exp3":
             broken["a step exceeds e^-2 / 2"] = eta.max() > math.exp(-2) / 2 * (1 + 1e-12)
-            wanted = "eta" if game.is_adaptive else "0"
-            broken[f"gamma is not {wanted}"] = not np.allclose(
-                spread, eta * game.is_adaptive, 1e-9, 0
-            )
+            wanted, gamma = ("eta", eta) if game.is_adaptive else ("0", 0 * eta)
+            broken[f"gamma is not {wanted}"] = not np.allclose(spread, gamma, 1e-9, 0)
         else:
             broken["the radius is not constant"] = np.ptp(spread) > 0
             broken["a spot check found a payoff that is not concave"] = bool(game.spot_check())
@@ -118,21 +124,20 @@ def same_shape(first: Schedule, second: Schedule, rounds: int) -> bool:
     return bool(np.allclose(a * b.sum(), b * a.sum(), rtol=1e-6, atol=0))
 
 
-def _exp3(sums: Floats, arms: int, adaptive: bool) -> Floats:
-    unheard = sums[loop.STEPS] - sums[loop.USED_STEPS]
-    squares, delayed, e2 = sums[loop.SQUARES], sums[loop.USED_SQUARE_DELAYS], math.exp(2)
+def _exp3(sums: Ledger, arms: int, adaptive: bool) -> Floats | float:
+    unheard = sums.steps - sums.used_steps
+    squares, delayed, e2 = sums.squares, sums.used_square_delays, math.exp(2)
     if adaptive:
         return unheard + 2 + 2 * math.log(arms) + arms * ((1 + e2 / 2) * squares + 4 * e2 * delayed)
     return unheard + math.log(arms) + e2 / 2 * arms * squares + 4 * delayed
 
 
-def _fkm(sums: Floats, space: ActionSet, radius: float, slope: Floats, adaptive: bool) -> Floats:
-    steps, squares = sums[loop.USED_STEPS], sums[loop.USED_SQUARES]
-    delayed, reach, across = sums[loop.USED_SQUARE_DELAYS], space.dimension / radius, space.diameter
-    shared = sums[loop.STEPS] - steps + across**2 / 2 + reach**2 / 2 * squares
+def _fkm(sums: Ledger, space: ActionSet, radius: float, slope: Floats, adaptive: bool) -> Floats:
+    steps, squares = sums.used_steps, sums.used_squares
+    delayed, reach, across = sums.used_square_delays, space.dimension / radius, space.diameter
+    shared = sums.steps - steps + across**2 / 2 + reach**2 / 2 * squares
     shared = shared + (3 + across) * slope * radius * steps
     if adaptive:
-        return (
-            shared + across * np.sqrt(2 * squares * (reach**2 + slope**2)) + 2 * reach**2 * delayed
-        )
+        drift = across * np.sqrt(2 * squares * (reach**2 + slope**2))
+        return shared + drift + 2 * reach**2 * delayed
     return shared + 2 * slope * reach * delayed

@@ -1,121 +1,134 @@
-"""The feedback in flight: a timing wheel of linked records, whose memory follows their number.
+"""The feedback in flight: a timing wheel of linked letters, whose memory follows their number.
 
-A record due in round t hangs in bucket t mod (number of buckets), after those sent before it,
+A letter due in round t hangs in bucket t mod (number of buckets), after those sent before it,
 so one walk of a bucket delivers a round's feedback in order of origin. There are about as many
-buckets as rounds' worth of records, which keeps a walk short whatever the delays.
+buckets as rounds' worth of letters, which keeps a walk short whatever the delays.
 """
 
 import numpy as np
 
 from gamesim import limits
-from gamesim.support.arrays import Floats, Ints, isolated
-from gamesim.support.compiled import Pointer, helper, jit, shift
+from gamesim.support.arrays import Ints, isolated
+from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
-# A record is five header words, the feedback, then the learner's memo. Records are known by
-# where they start in `words`, and `numbers` is the same memory read as floats.
-NEXT, DUE, ORIGIN, PLAYER, ETA, FEEDBACK = range(6)
-# Counters.
-FREE, UNTOUCHED, HELD, WIDTH, MASK, CAPACITY = range(6)
 NONE = -1
-
 _CURE = "Run fewer rounds or players, or shorten the delays."
 
 
-def require_room(records: float, body: int) -> None:
-    """Refuse more records in flight, each with `body` numbers, than the limit allows."""
-    size = 8 * records * (FEEDBACK + body)
+class Letter(Record):
+    """The head of a sample in flight; its feedback, then the learner's memo, come after.
+
+    A letter is known by its place in `words`. Checkpoints store the fields in this order.
+    """
+
+    following: int
+    due: int
+    origin: int
+    player: int
+    eta: float
+
+
+class Counters(Record):
+    free: int
+    untouched: int
+    held: int
+    width: int
+    mask: int
+    capacity: int
+
+
+def require_room(letters: float, body: int) -> None:
+    """Refuse more letters in flight, each with `body` numbers, than the limit allows."""
+    size = 8 * letters * (Letter.size + body)
     limits.require("The memory for feedback in flight, in bytes,", size, "FEEDBACK_BYTES", _CURE)
 
 
 class Mailbox:
-    def __init__(self, n_players: int, body: int, expected: int) -> None:
-        self._players = n_players
-        self._width = FEEDBACK + body
-        self._reset(expected + 2 * n_players)
+    """`arrays` are the letters' words, each bucket's first and last letter, and the counters."""
 
-    @property
-    def held(self) -> int:
-        return int(self.counters[HELD])
+    def __init__(self, n_players: int, body: int, expected: int) -> None:
+        self._players, self._body, self._capacity = n_players, body, expected + 2 * n_players
+        self.restore(np.zeros((0, Letter.size + body), np.int64))
 
     def grow(self) -> None:
-        require_room(self.held + self._players, self._width - FEEDBACK)
-        self.restore(self.save(), room=2 * (self.held + self._players))
+        needed = Counters(self.arrays[2]).held + self._players
+        require_room(needed, self._body)
+        self._capacity = max(self._capacity, 2 * needed)
+        self.restore(self.save())
 
     def save(self) -> Ints:
-        """The records, one a row, with those due in the same round in order of origin."""
-        records = np.empty((self.held, self._width), np.int64)
-        _gather(self.words, self.wheel, records)
-        return records
+        """The letters, one a row, with those due in the same round in order of origin."""
+        letters = np.empty((Counters(self.arrays[2]).held, Letter.size + self._body), np.int64)
+        _gather(*self.arrays[:2], letters)
+        return letters
 
-    def restore(self, records: Ints, room: int = 0) -> None:
-        self._reset(max(room, int(self.counters[CAPACITY]), len(records) + 2 * self._players))
-        self.words[: records.size] = records.ravel()
-        self.counters[UNTOUCHED], self.counters[HELD] = records.size, len(records)
-        _hang_all(self.words, self.wheel, self.counters)
-
-    def _reset(self, capacity: int) -> None:
+    def restore(self, letters: Ints) -> None:
+        held, width = letters.shape
+        self._capacity = capacity = max(self._capacity, held + 2 * self._players)
         buckets = 1 << (capacity // self._players).bit_length()
-        self.words: Ints = np.empty(capacity * self._width, np.int64)
-        self.numbers: Floats = self.words.view(np.float64)
-        self.wheel: Ints = isolated(
-            np.full(2 * buckets, NONE)
-        )  # each bucket's first and last record
-        self.counters: Ints = isolated(np.array([NONE, 0, 0, self._width, buckets - 1, capacity]))
+        words = np.empty(capacity * width, np.int64)
+        words[: letters.size] = letters.ravel()
+        counters = Counters.packed(
+            free=NONE, held=held, width=width, mask=buckets - 1, capacity=capacity
+        )
+        self.arrays = words, isolated(np.full(2 * buckets, NONE)), isolated(counters.view(np.int64))
+        if held:
+            _hang_all(*self.arrays)
 
 
 @helper
-def allocate(words: Pointer, counters: Pointer) -> int:
-    record = counters[FREE]
-    if record == NONE:
-        record = counters[UNTOUCHED]
-        counters[UNTOUCHED] += counters[WIDTH]
+def allocate(words: Pointer, counters: Counters) -> int:
+    place = counters.free
+    if place == NONE:
+        place = counters.untouched
+        counters.untouched += counters.width
     else:
-        counters[FREE] = words[record + NEXT]
-    counters[HELD] += 1
-    return record
+        counters.free = Letter(shift(words, place)).following
+    counters.held += 1
+    return place
 
 
 @helper
-def release(words: Pointer, counters: Pointer, record: int) -> None:
-    words[record + NEXT] = counters[FREE]
-    counters[FREE] = record
-    counters[HELD] -= 1
+def release(words: Pointer, counters: Counters, place: int) -> None:
+    Letter(shift(words, place)).following = counters.free
+    counters.free = place
+    counters.held -= 1
 
 
 @helper
-def hang(words: Pointer, wheel: Pointer, counters: Pointer, record: int) -> None:
-    """Put a record at the end of the bucket for the round in which it is due."""
-    bucket = shift(wheel, 2 * (words[record + DUE] & counters[MASK]))
-    words[record + NEXT] = NONE
+def hang(words: Pointer, wheel: Pointer, counters: Counters, place: int) -> None:
+    """Put a letter at the end of the bucket for the round in which it is due."""
+    letter = Letter(shift(words, place))
+    bucket = shift(wheel, 2 * (letter.due & counters.mask))
+    letter.following = NONE
     if bucket[0] == NONE:
-        bucket[0] = record
+        bucket[0] = place
     else:
-        words[bucket[1] + NEXT] = record
-    bucket[1] = record
+        Letter(shift(words, bucket[1])).following = place
+    bucket[1] = place
 
 
 @helper
-def unhang_bucket(wheel: Pointer, counters: Pointer, t: int) -> int:
-    """Empty round t's bucket and give its first record. Some may be due on a later turn."""
-    place = 2 * (t & counters[MASK])
-    first = wheel[place]
-    wheel[place] = NONE
+def unhang_bucket(wheel: Pointer, counters: Counters, t: int) -> int:
+    """Empty round t's bucket and give its first letter. Some may be due on a later turn."""
+    bucket = shift(wheel, 2 * (t & counters.mask))
+    first, bucket[0] = bucket[0], NONE
     return first
 
 
 @jit
-def _gather(words: Ints, wheel: Ints, records: Ints) -> None:
+def _gather(words: Ints, wheel: Ints, letters: Ints) -> None:
     row = 0
-    for bucket in range(0, len(wheel), 2):
-        record = wheel[bucket]
-        while record != NONE:
-            for i in range(records.shape[1]):
-                records[row, i] = words[record + i]
-            row += 1
-            record = words[record + NEXT]
+    for place in wheel[::2]:
+        while place != NONE:
+            for i in range(letters.shape[1]):
+                letters[row, i] = words[place + i]
+            row, place = row + 1, Letter(shift(words, place)).following
 
 
 @jit
-def _hang_all(words: Ints, wheel: Ints, counters: Ints) -> None:
-    for row in range(counters[HELD]):
-        hang(shift(words, 0), shift(wheel, 0), shift(counters, 0), row * counters[WIDTH])
+def _hang_all(words: Ints, wheel: Ints, numbers: Ints) -> None:
+    counters = Counters(shift(numbers, 0))
+    for _ in range(counters.held):
+        hang(shift(words, 0), shift(wheel, 0), counters, counters.untouched)
+        counters.untouched += counters.width

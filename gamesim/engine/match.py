@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from gamesim.delays import Delay
 from gamesim.delays.stream import DelayTable
 from gamesim.engine import loop
-from gamesim.engine.mailbox import FEEDBACK, Mailbox
+from gamesim.engine.ledger import Ledger
+from gamesim.engine.mailbox import Mailbox
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.base import Game
@@ -17,7 +19,7 @@ from gamesim.games.evaluation import allowed_payoffs, bad_payoff, caused_failure
 from gamesim.learners.base import STRATEGY, Algorithm, Plan
 from gamesim.schedules import Schedule, grid
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, isolated, offsets
+from gamesim.support.arrays import Floats, Ints, isolated, offsets
 from gamesim.support.compiled import prototype
 from gamesim.support.streams import Purpose, seed_for
 
@@ -74,64 +76,55 @@ class Match:
         self.failure: BaseException | None = None
         game, seats = lineup.game, lineup.seats
 
-        def seed(player: int, purpose: Purpose) -> np.random.SeedSequence:
-            return seed_for(lineup.seed, replica, player, purpose)
-
+        seed = partial(seed_for, lineup.seed, replica)
         self._source = game.payoff_source(seed(0, Purpose.NOISE))
-        self._failures = self._source.failures
         # Always read-only, since numba would compile the loop again for the other kind of array.
         self._game_data = self._source.layout.view(), self._source.values.view()
         for array in self._game_data:
             array.flags.writeable = False
-        seeds = [seed(i, Purpose.PLAY) for i in range(len(seats))]
-        self._instances = [
-            s.plan.start(own, self._failures) for s, own in zip(seats, seeds, strict=True)
-        ]
-        self._rngs = isolated(np.array([streams.state(own) for own in seeds]))
-        self.ledger = isolated(np.zeros((len(seats), loop.LEDGER_WIDTH)))
+        seeds, failures = [seed(i, Purpose.PLAY) for i in range(len(seats))], self._source.failures
+        self._instances = [seat.plan.start(seeds[i], failures) for i, seat in enumerate(seats)]
+        self._rngs = isolated(np.array([*map(streams.state, seeds)]))
+        self.ledger = isolated(np.zeros((len(seats), Ledger.size)))
 
         widths = [game.action_starts[-1], len(seats) + self._source.extra]
         widths.append(game.strategy_starts[-1] if mixed else 0)
-        self.chunk = int(
-            np.clip(_CHUNK_NUMBERS // sum(widths), 1, min(_CHUNK_ROUNDS, lineup.rounds))
-        )
+        self.chunk = max(1, min(_CHUNK_NUMBERS // int(sum(widths)), _CHUNK_ROUNDS, lineup.rounds))
         self._buffers = [np.zeros((self.chunk, width)) for width in widths]
-        self._delays = DelayTable(
-            [s.delay for s in seats], lambda i: seed(i, Purpose.DELAY), self.chunk
-        )
-        self._mailbox = Mailbox(
-            len(seats), lineup.record_body(), int(1.1 * lineup.expected_in_flight())
-        )
-        self._seats = isolated(self._lay_out())
-        self._scales = _scales(game)
+        delays = [seat.delay for seat in seats]
+        self._delays = DelayTable(delays, lambda i: seed(i, Purpose.DELAY), self.chunk)
+        expected = int(1.1 * lineup.expected_in_flight())
+        self._mailbox = Mailbox(len(seats), lineup.record_body(), expected)
+        self._players = isolated(self._lay_out())
 
-    def _lay_out(self) -> Any:
+    def _lay_out(self) -> Ints:
         game, seats, instances = self.lineup.game, self.lineup.seats, self._instances
-        table = np.zeros((len(seats), loop.SEAT_WIDTH), np.int64)
-        table[:, :3] = [(b.act.entry, b.update.entry, b.strategy.address) for b in instances]
+        table = np.zeros((len(seats), loop.Player.size), np.int64)
+        players = loop.Player.columns(table)
+        kernels = [(each.act.entry, each.update.entry, each.strategy.address) for each in instances]
+        players.act, players.update, players.strategy = np.transpose(kernels)
 
         shared = {id(instance.constants): instance.constants for instance in instances}
         starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
         self._constants = np.concatenate([*shared.values(), [0.0]])
-        self._states = isolated(
-            np.concatenate([*(instance.state for instance in instances), [0.0]])
-        )
-        table[:, loop.CONSTANTS] = [starts[id(instance.constants)] for instance in instances]
-        table[:, loop.STATE] = offsets([len(instance.state) for instance in instances])[:-1]
-        table[:, loop.ACTION] = game.action_starts[:-1]
-        table[:, loop.MIXTURE] = game.strategy_starts[:-1]
-        is_full = [seat.algorithm.feedback == "full" for seat in seats]
-        table[:, loop.FULL_SIZE] = np.where(is_full, game.shape, 0)
-        table[:, loop.MEMO] = FEEDBACK + np.maximum(table[:, loop.FULL_SIZE], 1)
-        table[:, loop.DELAY_ROW] = self._delays.rows * self.chunk
+        self._states = isolated(np.concatenate([*(each.state for each in instances), [0.0]]))
+        players.constants = [starts[id(instance.constants)] for instance in instances]
+        players.state = offsets([len(instance.state) for instance in instances])[:-1]
+        players.action, players.mixture = game.action_starts[:-1], game.strategy_starts[:-1]
+        players.revealed = np.where([s.algorithm.feedback == "full" for s in seats], game.shape, 0)
+        players.memo = np.maximum(players.revealed, 1)
+        players.delay = self._delays.rows * self.chunk
+        self._reveal = self._source.reveal.entry if players.revealed.any() else 0
+
+        low, high = game.payoff_ranges.T
+        players.least, players.greatest = allowed_payoffs(game).T
+        players.per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
+        # Full feedback is a cost vector for finite actions, and otherwise a gradient: no offset.
+        players.best, players.revealed_best = high, high * game.is_finite
 
         rows = {self.lineup.weights: 0}
-        for row, seat in zip(table, seats, strict=True):
-            for column, schedule in (
-                (loop.ETA_ROW, seat.plan.eta),
-                (loop.SPREAD_ROW, seat.plan.spread),
-            ):
-                row[column] = rows.setdefault(schedule, len(rows)) * self.chunk
+        players.eta = [rows.setdefault(s.plan.eta, len(rows)) * self.chunk for s in seats]
+        players.spread = [rows.setdefault(s.plan.spread, len(rows)) * self.chunk for s in seats]
         self._steps = np.empty((len(rows), self.chunk))
         self._steps[:] = [[schedule.constant or 0.0] for schedule in rows]
         self._varying = [(row, s) for s, row in rows.items() if s.constant is None]
@@ -163,21 +156,13 @@ class Match:
         return Rounds(first, self._steps[0, :row], actions, outcomes, strategies)
 
     def _run(self, first: int, start: int, stop: int) -> tuple[int, int, int]:
-        source, box = self._source, self._mailbox
-        needs_reveal = self._seats[:, loop.FULL_SIZE].any()
-        outcome: tuple[int, int, int] = loop.play_rounds(
-            first,
-            start,
-            stop,
-            self.lineup.rounds,
-            (self._seats, self._scales, self.ledger, self._constants, self._states, self._rngs),
-            (box.words, box.numbers, box.wheel, box.counters),
-            (source.play.entry, source.reveal.entry if needs_reveal else 0, *self._game_data),
-            self._steps,
-            self._delays.values,
-            *self._buffers,
+        return loop.play_rounds(
+            *(first, start, stop, self.lineup.rounds),
+            (self._players, self.ledger, self._constants, self._states, self._rngs),
+            self._mailbox.arrays,
+            (self._source.play.entry, self._reveal, *self._game_data),
+            *(self._steps, self._delays.values, *self._buffers),
         )
-        return outcome
 
     def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
         game = self.lineup.game
@@ -188,7 +173,8 @@ class Match:
             return source_failure(game, self._source, t, actions)
         name = self.lineup.seats[player].algorithm.name
         subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
-        return caused_failure(subject, self._failures.pop() if self._failures else None)
+        failures = self._source.failures
+        return caused_failure(subject, failures.pop() if failures else None)
 
     def close(self) -> None:
         """Release whatever the match holds outside this process's memory."""
@@ -196,11 +182,11 @@ class Match:
     def strategies(self, n_players: int) -> Floats:
         """The first players' current strategies, end to end."""
         out = np.zeros(self.lineup.game.strategy_starts[n_players])
-        for seat in self._seats[:n_players].tolist():
-            prototype(STRATEGY)(seat[loop.STRATEGY_AT])(
-                self._constants.ctypes.data + 8 * seat[loop.CONSTANTS],
-                self._states.ctypes.data + 8 * seat[loop.STATE],
-                out.ctypes.data + 8 * seat[loop.MIXTURE],
+        for player in map(loop.Player, self._players[:n_players]):
+            prototype(STRATEGY)(int(player.strategy))(
+                self._constants[player.constants :].ctypes.data,
+                self._states[player.state :].ctypes.data,
+                out[player.mixture :].ctypes.data,
             )
         return out
 
@@ -230,10 +216,3 @@ class Match:
         for instance, state in zip(self._instances, saved["python_states"], strict=True):
             instance.restore(state)
         self._source.restore(saved["game"])
-
-
-def _scales(game: Game) -> Floats:
-    low, high = game.payoff_ranges.T
-    per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
-    # Full feedback is a cost vector for finite actions, and a gradient (so no offset) otherwise.
-    return np.column_stack([allowed_payoffs(game), high, per_payoff, high * game.is_finite])

@@ -11,8 +11,8 @@ import numpy as np
 
 from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, Ints
-from gamesim.support.compiled import Pointer, helper, jit, shift
+from gamesim.support.arrays import Floats, Ints, Words
+from gamesim.support.compiled import Pointer, helper, jit, row_of, shift
 from gamesim.support.streams import uniform
 
 WEIGHT, ROUNDS, POINT = range(3)  # a stratum's row: its weight, its length, the round kept
@@ -122,36 +122,29 @@ class PayoffTally(Tally):
 
 @jit
 def _add(
-    table: Floats, counts: Floats, state: Any, points: Floats, weights: Floats, lengths: Floats
+    table: Floats, counts: Floats, state: Words, points: Floats, weights: Floats, lengths: Floats
 ) -> None:
     """Without `lengths`, each point is one round."""
-    capacity, width = table.shape
-    rows, fill, rng, first = shift(table, 0), shift(counts, 0), shift(state, 0), shift(points, 0)
+    capacity, fill, rng = len(table), shift(counts, 0), shift(state, 0)
     for r in range(len(weights)):
         if weights[r] <= 0:
             continue
         if fill[0] == capacity:
             fill[0] = fill[1] = 0
             for old in range(capacity):
-                fill[1] += 2 * rows[old * width + WEIGHT] / capacity
+                fill[1] += 2 * row_of(table, old)[WEIGHT] / capacity
             for old in range(capacity):
-                row = shift(rows, old * width)
-                _absorb(rows, width, fill, rng, shift(row, POINT), row[WEIGHT], row[ROUNDS])
+                row = row_of(table, old)
+                _absorb(table, fill, rng, shift(row, POINT), row[WEIGHT], row[ROUNDS])
         length = lengths[r] if len(lengths) else 1.0
-        _absorb(rows, width, fill, rng, shift(first, r * (width - POINT)), weights[r], length)
+        _absorb(table, fill, rng, row_of(points, r), weights[r], length)
 
 
 @helper
 def _absorb(
-    rows: Pointer,
-    width: int,
-    fill: Pointer,
-    rng: Pointer,
-    point: Pointer,
-    weight: float,
-    length: float,
+    table: Floats, fill: Pointer, rng: Pointer, point: Pointer, weight: float, length: float
 ) -> None:
-    row = shift(rows, (int(fill[0]) - 1) * width)
+    row, width = row_of(table, int(fill[0]) - 1), table.shape[1]
     if fill[0] == 0 or row[WEIGHT] >= fill[1]:
         row = shift(row, width)
         fill[0] += 1
@@ -195,7 +188,6 @@ def _add_moments(
             for k in range(j, width * has_products):
                 total, other = products[j * width + k], centre[k]
                 for r in range(start, stop):
-                    total += (
-                        weight[r] * (point[r * width + j] - middle) * (point[r * width + k] - other)
-                    )
+                    weighted = weight[r] * (point[r * width + j] - middle)
+                    total += weighted * (point[r * width + k] - other)
                 products[j * width + k] = total

@@ -106,19 +106,16 @@ class EdgeTally(Tally):
         self._game = game
 
     def accumulate(self, rounds: Rounds) -> None:
-        game = self._game
         if self.mixed:
-            _add_edge_products(
-                self.sums, game.cell_rows, game.cell_columns, rounds.strategies, rounds.weights
-            )
+            cells = self._game.cell_rows, self._game.cell_columns
+            _add_edge_products(self.sums, *cells, rounds.strategies, rounds.weights)
         else:
             self.add_profiles(rounds.actions, rounds.weights)
 
     def add_profiles(self, actions: Floats, weights: Floats) -> None:
         game = self._game
-        _add_edge_profiles(
-            self.sums, game.edges, game.cell_starts, game.strategy_starts, actions, weights
-        )
+        layout = game.edges, game.cell_starts, game.strategy_starts
+        _add_edge_profiles(self.sums, *layout, actions, weights)
 
 
 @jit
@@ -153,11 +150,11 @@ def _add_products(sums: Floats, starts: Ints, strategies: Floats, weights: Float
                 for a in range(count):
                     partial[c * count + a] = weight * strategies[r, starts[i] + a]
             filled *= count
-        own = strategies[r, starts[last] :]
+        final = strategies[r, starts[last] :]
         for c in range(filled):
             row = sums[c * width :]
             for a in range(width):
-                row[a] += partial[c] * own[a]
+                row[a] += partial[c] * final[a]
 
 
 @jit

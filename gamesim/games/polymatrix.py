@@ -8,9 +8,10 @@ over (action of i, action of j) from `cell_starts[e]`.
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError
@@ -27,20 +28,44 @@ from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
 from gamesim.support.compiled import Pointer, kernel, shift
 
+if TYPE_CHECKING:
+    from networkx import Graph
+
+# A mapping's key type cannot be widened, so `Hashable` would refuse a dict keyed by ints.
+Matrices = Mapping[tuple[Any, Any], ArrayLike]
+Actions = int | Sequence[object] | Mapping[Any, int | Sequence[object]] | Ints | None
+_Checked = dict[tuple[int, int], Floats]
+
 
 class PolymatrixGame(Game):
-    """`payoffs[i, j]` is node i's matrix against its neighbour j, with a row for each action of i.
+    """A game on a graph: a player's payoff is the sum of its matrix games with its neighbours.
 
-    Players are in the graph's node order. In a directed graph an edge may pay one end only.
-    `actions` gives a count or labels: one for all, a list with one a player, or a mapping by
-    node. A node with no edge has one action unless `actions` says more.
+    Args:
+        graph: A networkx graph, whose nodes are the players, in order. In a directed graph an
+            edge may pay one end only.
+        payoffs: `payoffs[i, j]` is node i's matrix against its neighbour j, with a row for each
+            action of i.
+        actions: A count or labels: one for all, a list with one a player, or a mapping by node.
+            A node with no edge has one action unless this says more.
+        name: What results call the game.
+
+    Attributes:
+        nodes: The graph's nodes, in the players' order.
+        edges: The two players of each edge, the lesser first.
+
+    Examples:
+        >>> import networkx as nx
+        >>> graph, match = nx.path_graph(3), np.eye(2)
+        >>> payoffs = {pair: match for i, j in graph.edges for pair in [(i, j), (j, i)]}
+        >>> gs.PolymatrixGame(graph, payoffs).payoff_ranges[1].tolist()
+        [0.0, 2.0]
     """
 
     kind = "polymatrix"
     actions: list[list[str]]
 
     def __init__(
-        self, graph: Any, payoffs: Mapping[Any, Any], *, actions: Any = None, name: str = "game"
+        self, graph: "Graph", payoffs: Matrices, *, actions: Actions = None, name: str = "game"
     ) -> None:
         if not hasattr(graph, "has_edge") or not len(graph):
             raise GamesimError("A polymatrix game needs a networkx graph with at least one node.")
@@ -51,9 +76,8 @@ class PolymatrixGame(Game):
         matrices = _matrices(graph, payoffs, index)
         labels = _labels(actions, self.nodes, matrices)
         self.spaces = list(_action_counts(matrices, labels, self.nodes))
-        self.actions = action_labels(
-            [own or range(count) for own, count in zip(labels, self.shape, strict=True)], self.shape
-        )
+        named = [given or range(count) for given, count in zip(labels, self.shape, strict=True)]
+        self.actions = action_labels(named, self.shape)
 
         pairs = sorted({(min(i, j), max(i, j)) for i, j in matrices})
         self.edges: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)
@@ -76,15 +100,27 @@ class PolymatrixGame(Game):
         self.payoff_ranges = declared_ranges(self._ranges(), self.n_players)
 
     @classmethod
-    def zero_sum(cls, graph: Any, payoffs: Mapping[Any, Any], **options: Any) -> "PolymatrixGame":
-        """From one matrix an edge: `payoffs[i, j]` goes to i, and its negative to j."""
+    def zero_sum(
+        cls, graph: "Graph", payoffs: Matrices, *, actions: Actions = None, name: str = "game"
+    ) -> Self:
+        """Build a game in which each edge is zero-sum.
+
+        Args:
+            graph: A networkx graph.
+            payoffs: One matrix an edge: `payoffs[i, j]` goes to i, and its negative to j.
+            actions: Counts or labels, as the class takes them.
+            name: What results call the game.
+
+        Returns:
+            The game.
+        """
         _require_pairs(payoffs)
         both = dict(payoffs)
         for (i, j), matrix in payoffs.items():
             if (j, i) in payoffs and i != j:
                 raise GamesimError(f"Give the zero-sum edge between {i!r} and {j!r} one matrix.")
             both[j, i] = 0.0 - as_floats(matrix, f"payoffs[{i!r}, {j!r}]").T
-        return cls(graph.to_undirected(as_view=True), both, **options)
+        return cls(graph.to_undirected(as_view=True), both, actions=actions, name=name)
 
     def edge_matrices(self, cells: Floats, edge: int) -> Floats:
         """One edge's part of a flat array of cells, as a matrix."""
@@ -128,14 +164,18 @@ class PolymatrixGame(Game):
         """Whether no player's switch of action can change the total (Cai and others, 2016)."""
         total = self.row_payoffs + self.column_payoffs
         parts = []
-        for owners, own in self.sides(total, total):
-            rises = [(own[:, [a]] - own).max(axis=2) for a in range(own.shape[1])]
+        for owners, side in self.sides(total, total):
+            rises = [(side[:, [a]] - side).max(axis=2) for a in range(side.shape[1])]
             parts.append((owners, np.stack(rises, axis=1)))
         slack = 2 * rounding_slack(self.payoff_ranges).max()
         return all(np.abs(sums).max() <= slack for sums in self.action_pair_sums(parts).values())
 
     def to_finite(self) -> FiniteGame:
-        """The same game as a table, which only a small graph allows."""
+        """Write the game out as a table, which only a small graph allows.
+
+        Returns:
+            The same game as a `FiniteGame`.
+        """
         limits.require("The number of players", self.n_players, "PLAYERS_IN_TABLE")
         size = self.n_players * math.prod(self.shape)
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
@@ -147,11 +187,12 @@ class PolymatrixGame(Game):
         return FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
 
     def identity(self) -> list[Any]:
+        """The edges and their payoffs."""
         return [self.edges, self.row_payoffs, self.column_payoffs]
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
-        layout, values = self._packed
-        return PayoffSource(_play, _reveal, layout, values)
+        """The compiled payoffs, which have no noise."""
+        return PayoffSource(_play, _reveal, *self._packed)
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:
@@ -160,9 +201,9 @@ class PolymatrixGame(Game):
         per_edge = np.column_stack([self.edges, self.cell_starts[:-1], widths])
         ends = self.edges.ravel()
         first_edge = offsets(np.bincount(ends, minlength=self.n_players))
-        own_edges = np.argsort(ends, kind="stable") // 2
+        incident = np.argsort(ends, kind="stable") // 2
         counts = [self.n_players, len(self.edges)]
-        layout = np.concatenate([counts, per_edge.ravel(), self.shape, first_edge, own_edges])
+        layout = np.concatenate([counts, per_edge.ravel(), self.shape, first_edge, incident])
         values = np.column_stack([self.row_payoffs, self.column_payoffs]).ravel()
         return layout.astype(np.int64), values
 
@@ -170,13 +211,12 @@ class PolymatrixGame(Game):
         """Exact: given a player's own action, its neighbours' choices are independent."""
         starts = self.strategy_starts
         low, high = np.zeros(starts[-1]), np.zeros(starts[-1])
-        for owners, own in self.sides(self.row_payoffs, self.column_payoffs):
-            places = starts[owners, None] + np.arange(own.shape[1])
-            np.add.at(low, places, own.min(axis=2))
-            np.add.at(high, places, own.max(axis=2))
-        return np.column_stack(
-            [np.minimum.reduceat(low, starts[:-1]), np.maximum.reduceat(high, starts[:-1])]
-        )
+        for owners, side in self.sides(self.row_payoffs, self.column_payoffs):
+            places = starts[owners, None] + np.arange(side.shape[1])
+            np.add.at(low, places, side.min(axis=2))
+            np.add.at(high, places, side.max(axis=2))
+        least = np.minimum.reduceat(low, starts[:-1])
+        return np.column_stack([least, np.maximum.reduceat(high, starts[:-1])])
 
 
 def _require_pairs(payoffs: Any) -> None:
@@ -185,7 +225,7 @@ def _require_pairs(payoffs: Any) -> None:
         raise GamesimError("payoffs must map each pair of neighbours (i, j) to i's matrix.")
 
 
-def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> dict[tuple[int, int], Floats]:
+def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> _Checked:
     _require_pairs(payoffs)
     for u, v in graph.edges():
         if u == v:
@@ -209,9 +249,7 @@ def _matrices(graph: Any, payoffs: Any, index: dict[Any, int]) -> dict[tuple[int
     return matrices
 
 
-def _labels(
-    actions: Any, nodes: list[Any], matrices: dict[tuple[int, int], Floats]
-) -> list[list[Any] | None]:
+def _labels(actions: Any, nodes: list[Any], matrices: _Checked) -> list[list[Any] | None]:
     if isinstance(actions, Mapping):
         for key in actions.keys() - set(nodes):
             raise GamesimError(f"actions has the key {key!r}, which is not a node of the graph.")
@@ -220,34 +258,32 @@ def _labels(
         each = list(actions)
     else:
         each = [actions] * len(nodes)
-    return [_own_labels(own, node) for own, node in zip(each, nodes, strict=True)]
+    return [*map(_labels_of_one, each, nodes)]
 
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or np.ndim(value) > 0
 
 
-def _is_one_a_player(actions: Any, count: int, matrices: dict[tuple[int, int], Floats]) -> bool:
+def _is_one_a_player(actions: Any, count: int, matrices: _Checked) -> bool:
     """Whole numbers are counts if the matrices bear that out, and otherwise labels."""
     if len(actions) != count:
         return False
     if any(map(_is_list, actions)):
         return True
-    return all(isinstance(own, int | np.integer) and own > 0 for own in actions) and all(
+    return all(isinstance(size, int | np.integer) and size > 0 for size in actions) and all(
         matrix.shape == (actions[i], actions[j]) for (i, j), matrix in matrices.items()
     )
 
 
-def _own_labels(own: Any, node: Any) -> list[Any] | None:
-    if own is None or _is_list(own):
-        return None if own is None else list(own)
-    return list(range(as_count(own, f"The action count of player {node!r}")))
+def _labels_of_one(given: Any, node: Any) -> list[Any] | None:
+    if given is None or _is_list(given):
+        return None if given is None else list(given)
+    return list(range(as_count(given, f"The action count of player {node!r}")))
 
 
-def _action_counts(
-    matrices: dict[tuple[int, int], Floats], labels: list[list[Any] | None], nodes: list[Any]
-) -> list[int]:
-    seen: dict[int, tuple[int, Any]] = {i: (len(own), None) for i, own in enumerate(labels) if own}
+def _action_counts(matrices: _Checked, labels: list[Any], nodes: list[Any]) -> list[int]:
+    seen: dict[int, tuple[int, Any]] = {i: (len(row), None) for i, row in enumerate(labels) if row}
 
     def source(pair: Any) -> str:
         return "`actions`" if pair is None else f"payoffs[{nodes[pair[0]]!r}, {nodes[pair[1]]!r}]"
@@ -282,17 +318,17 @@ def _reveal(
     values: Pointer,
     t: int,
     actions: Pointer,
-    outcome: Pointer,
+    _: Pointer,
     player: int,
     out: Pointer,
 ) -> int:
     sizes = shift(layout, 2 + 4 * layout[1])
     first_edge = shift(sizes, layout[0])
-    own_edges = shift(first_edge, layout[0] + 1)
+    incident = shift(first_edge, layout[0] + 1)
     for a in range(sizes[player]):
         out[a] = 0.0
     for k in range(first_edge[player], first_edge[player + 1]):
-        edge = shift(layout, 2 + 4 * own_edges[k])
+        edge = shift(layout, 2 + 4 * incident[k])
         for a in range(sizes[player]):
             if edge[0] == player:
                 out[a] += values[2 * (edge[2] + a * edge[3] + int(actions[edge[1]]))]

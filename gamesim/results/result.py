@@ -8,28 +8,55 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, ByGame
 from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
+from gamesim.delays import Delay
 from gamesim.games.base import Game
 from gamesim.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """One player's samples, summed over replicas: `sent == used + discarded + missing`."""
+    """One player's samples, summed over replicas: `sent == used + discarded + missing`.
+
+    Attributes:
+        sent: One for each round played.
+        used: Received and learned from.
+        discarded: Received, but too late for the learner's rule.
+        missing: Lost, or still on the way at the end.
+
+    Examples:
+        >>> gs.simulate(gs.random_game((2, 3)), delay=10, rounds=5000).feedback[0]
+        Feedback(sent=5000, used=4990, discarded=0, missing=10)
+    """
 
     sent: int
     used: int
     discarded: int
-    """Received, but too late for the learner's rule."""
     missing: int
-    """Lost, or still on the way at the end."""
 
 
 @dataclass(frozen=True, eq=False)
 class About:
-    """The game as it was read, which a stored result keeps even when the game was code."""
+    """The game as it was read, which a stored result keeps even when the game was code.
+
+    Attributes:
+        name: The game's name.
+        kind: Its family, such as "finite" or "polymatrix".
+        players: The players' labels.
+        actions: Each player's action labels; None for convex sets.
+        action_sets: Each player's convex set in words; None for finite actions.
+        shape: Each player's count of actions, or of coordinates.
+        payoff_ranges: The least and the greatest payoff, one row a player.
+        is_constant_sum: Whether the payoffs are known always to have the same total.
+        edges: For a game on a graph, the two players of each edge.
+        notices: What was assumed or noticed when the game was read.
+
+    Examples:
+        >>> gs.simulate(gs.random_game((2, 3)), rounds=5000).about.shape
+        (2, 3)
+    """
 
     name: str
     kind: str
@@ -44,6 +71,14 @@ class About:
 
     @classmethod
     def of(cls, game: Game) -> "About":
+        """Describe a game.
+
+        Args:
+            game: Any game.
+
+        Returns:
+            What a result keeps of it.
+        """
         return cls(
             game.name,
             game.kind,
@@ -59,45 +94,73 @@ class About:
 
     @property
     def payoff_span(self) -> float:
+        """The widest payoff range of any player."""
         return float(np.ptp(self.payoff_ranges, axis=1).max())
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Snapshots at about geometrically spaced `rounds`. NaN stands where there is no figure."""
+    """A run's figures over time, at ten snapshots a decade. NaN stands where there is no figure.
+
+    Attributes:
+        rounds: The round of each snapshot.
+        cce_gap: That of the replicas' averaged play up to each round.
+        ne_gap: That of the average strategies up to each round.
+        regret: Against an adversary, the regret so far in the mean replica.
+        replica_gaps: Each replica's own CCE gap, one row a replica.
+        bound: The paper's bound on the CCE gap.
+        outstanding: Samples sent and not yet received, for the mean player.
+        strategies: For up to 16 players of the first replica, the strategy at each snapshot.
+        averages: The weighted averages of the same players' play.
+
+    Examples:
+        >>> curve = gs.simulate(gs.random_game((2, 3)), rounds=10_000).curve
+        >>> int(curve.rounds[-1]), curve.strategies[1].shape == (len(curve.rounds), 3)
+        (10000, True)
+    """
 
     rounds: Ints
     cce_gap: Floats
-    """That of the replicas' averaged play up to each round."""
     ne_gap: Floats
     regret: Floats
     replica_gaps: Floats
-    """Each replica's own CCE gap, one row a replica."""
     bound: Floats
     outstanding: Floats
-    """Samples sent and not yet received, for the mean player."""
     strategies: list[Floats]
-    """For the first players in the first replica: the strategy at each snapshot, one a row."""
     averages: list[Floats]
-    """The weighted averages of the same players' play."""
 
 
 class Shown:
     """Storing and showing, for results and comparisons alike."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with the attributes' names as keys."""
-        found: dict[str, Any] = plain(self)
-        return found
+        """Give the figures as plain data for JSON.
+
+        Returns:
+            A dict with the attributes' names as keys, lists for arrays, and None for NaN.
+        """
+        return plain(self)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> Path:
-        """Write `result.zip` in the folder `path`, or `path` itself if it ends in .zip."""
+        """Store everything in one file, which `load_result` opens.
+
+        Args:
+            path: A folder, in which `result.zip` is written, or a name that ends in .zip.
+            overwrite: Whether to replace a file that is there.
+
+        Returns:
+            The file written.
+        """
         from gamesim.results.store import save_result
 
         return save_result(self, path, overwrite=overwrite)
 
     def to_html(self) -> str:
-        """The report, as one self-contained page."""
+        """Render the report.
+
+        Returns:
+            One self-contained page.
+        """
         from gamesim.report.page import render_page
 
         return render_page(self)
@@ -115,37 +178,61 @@ class Shown:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Assessment, Shown):
-    """The figures of the replicas' averaged play, and how the run went."""
+    """The figures of the replicas' averaged play, and how the run went.
+
+    A result has every attribute of an `Assessment` as well. `print(result)` gives a summary, and
+    a notebook shows the report.
+
+    Attributes:
+        about: The game as it was read.
+        settings: The run's arguments as plain data.
+        feedback: What became of each player's samples.
+        curve: The figures over time.
+        rounds_played: For each replica that started.
+        complete: False if the run was interrupted or failed.
+        replica_gaps: Each replica's own CCE gap.
+        uniform_gap: The CCE gap of uniform play, to set `cce_gap` against.
+        refined: For finite and polymatrix games, the figures after a linear program has
+            reweighted the stretches of the run. Its gap is never the larger.
+        bounds: For each player, the paper's bound on its gain, if there is one.
+        conditions: For each player, whether its steps meet the paper's conditions.
+        delays: With real delays, each replica's, as `simulate(delay=...)` takes them for a replay.
+        warnings: What to know before trusting the figures; also issued as `GamesimWarning`.
+        compiled: Whether the rounds were played without calling Python.
+        seconds: The wall time of the run.
+        versions: Of gamesim, Python, NumPy and numba.
+        game: The game itself; None in a stored result whose game was code.
+
+    Examples:
+        >>> result = gs.simulate(gs.random_game((3, 4)), delay=10, rounds=20_000)
+        >>> result.distribution.shape
+        (3, 4)
+        >>> result.refined.cce_gap <= result.cce_gap < result.uniform_gap
+        True
+    """
 
     about: About
     settings: dict[str, Any]
     feedback: list[Feedback]
     curve: Curve
     rounds_played: list[int]
-    """For each replica that started."""
     complete: bool = True
-    replica_gaps: list[float] | None = None
-    """Each replica's own CCE gap."""
-    uniform_gap: float | None = None
-    """The CCE gap of uniform play."""
-    refined: Assessment | None = None
-    """The same figures after a linear program has reweighted the run's blocks."""
+    replica_gaps: list[float] | ByGame = None
+    uniform_gap: float | ByGame = None
+    refined: Assessment | ByGame = None
     bounds: list[Bound | None] = field(default_factory=list)
     conditions: list[Conditions | None] = field(default_factory=list)
-    delays: list[Any] | None = None
-    """With real delays, each replica's, as `simulate(delay=...)` takes them for a replay."""
+    delays: list[Delay] | None = None
     warnings: list[str] = field(default_factory=list)
     compiled: bool = False
     seconds: float = 0.0
     versions: dict[str, str] = field(default_factory=dict)
     game: Game | None = None
-    """None in a stored result whose game was code."""
 
     def __repr__(self) -> str:
         gap = "unknown" if self.cce_gap is None else f"{self.cce_gap:.3g}"
-        return (
-            f"<Result {self.about.name!r}: CCE gap {gap} after {sum(self.rounds_played):,} rounds>"
-        )
+        rounds = sum(self.rounds_played)
+        return f"<Result {self.about.name!r}: CCE gap {gap} after {rounds:,} rounds>"
 
 
 def plain(value: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import gamesim
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger
 from gamesim.engine.tally import Play
 from gamesim.results.result import About, Curve, Feedback, Result
 from gamesim.runner.recording import Summary
@@ -35,8 +35,9 @@ def pool(
     figures["details"] = details or None
 
     sent = sum(summary.rounds for summary in summaries)
-    counts = sum(summary.ledger for summary in summaries)[:, [loop.USED, loop.DISCARDED]]  # type: ignore[index]
-    own_gaps = [analyzer.gap_from_statistics(s.snapshots["digest"][-1]) for s in summaries]
+    ledger = Ledger.columns(sum(summary.ledger for summary in summaries))
+    counts = np.column_stack([ledger.used, ledger.discarded])
+    replica_gaps = [analyzer.gap_from_statistics(s.snapshots["digest"][-1]) for s in summaries]
     return Result(
         **figures,
         about=About.of(analyzer.game),
@@ -45,7 +46,7 @@ def pool(
         curve=_curve(analyzer, summaries, stopped),
         rounds_played=[summary.rounds for summary in summaries],
         complete=not stopped,
-        replica_gaps=None if np.isnan(own_gaps).any() else own_gaps,
+        replica_gaps=None if np.isnan(replica_gaps).any() else replica_gaps,
         uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
         refined=None if stopped else _refined(analyzer, summaries, assessment),
         versions=dict(versions()),
@@ -61,44 +62,39 @@ def versions() -> dict[str, str]:
 
 def _curve(analyzer: Analyzer, summaries: Sequence[Summary], stopped: bool) -> Curve:
     """Each point pools the replicas that got that far."""
-    game = analyzer.game
     lead = max(summaries, key=lambda summary: summary.rounds).snapshots
     rounds = lead["round"]
     names = ("digest", "averages", "bound", "outstanding")
     totals = {name: np.zeros(lead[name].shape) for name in names}
     weight = np.zeros(len(rounds))
-    own_gaps = np.full((len(summaries), len(rounds)), np.nan)
-    for gaps, summary in zip(own_gaps, summaries, strict=True):
-        own = summary.snapshots
-        count = np.count_nonzero(own["round"] == rounds[: len(own["round"])])
-        weight[:count] += own["weight"][:count]
+    replica_gaps = np.full((len(summaries), len(rounds)), np.nan)
+    for gaps, summary in zip(replica_gaps, summaries, strict=True):
+        taken = summary.snapshots
+        count = np.count_nonzero(taken["round"] == rounds[: len(taken["round"])])
+        weight[:count] += taken["weight"][:count]
         for name in names:
-            totals[name][:count] += (own[name][:count].T * own["weight"][:count]).T
-        gaps[:count] = [
-            analyzer.gap_from_statistics(statistics) for statistics in own["digest"][:count]
-        ]
+            totals[name][:count] += (taken[name][:count].T * taken["weight"][:count]).T
+        gaps[:count] = [*map(analyzer.gap_from_statistics, taken["digest"][:count])]
     has_weight = weight > 0
-    own_gaps[:, ~has_weight] = np.nan
+    replica_gaps[:, ~has_weight] = np.nan
     means = {name: (totals[name].T / np.where(has_weight, weight, np.nan)).T for name in names}
 
     def along(figure: Any, name: str, wanted: bool = True) -> Floats:
         rows = zip(means[name], has_weight & wanted, strict=True)
         return np.array([figure(row) if is_known else np.nan for row, is_known in rows])
 
-    starts = game.strategy_starts
+    starts, may_call = analyzer.game.strategy_starts, not (stopped and analyzer.calls_game)
     traced = [slice(starts[i], starts[i + 1]) for i in range(traced_players(starts))]
     return Curve(
         rounds=rounds,
         cce_gap=along(analyzer.gap_from_statistics, "digest"),
-        ne_gap=along(
-            analyzer.ne_gap_from_averages, "averages", not (stopped and analyzer.calls_game)
-        ),
+        ne_gap=along(analyzer.ne_gap_from_averages, "averages", may_call),
         regret=along(analyzer.regret_from_statistics, "digest"),
-        replica_gaps=own_gaps,
+        replica_gaps=replica_gaps,
         bound=means["bound"],
         outstanding=means["outstanding"],
-        strategies=[lead["strategies"][:, own].copy() for own in traced],
-        averages=[lead["averages"][:, own].copy() for own in traced],
+        strategies=[lead["strategies"][:, part].copy() for part in traced],
+        averages=[lead["averages"][:, part].copy() for part in traced],
     )
 
 

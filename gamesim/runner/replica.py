@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Recording, Summary
+from gamesim.support.arrays import Ints
 from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
@@ -21,9 +22,8 @@ class Replica:
         self.job = job
         self.match = job.match(index)
         self._traced = traced_players(job.lineup.game.strategy_starts)
-        tally = job.analyzer.new_tally(
-            seed_for(job.lineup.seed, index, 0, Purpose.ANALYSIS), job.mixed
-        )
+        seed = seed_for(job.lineup.seed, index, 0, Purpose.ANALYSIS)
+        tally = job.analyzer.new_tally(seed, job.mixed)
         self._recording = Recording(
             job.analyzer, tally, job.lineup.rounds, job.block_ends, self._observe
         )
@@ -51,26 +51,23 @@ class Replica:
                 with self._lock:
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
-                affordable = (
-                    len(rounds.weights) * _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
-                )
-                count = int(min(max(affordable, 1), 4 * count, self.match.chunk))
+                pace = len(rounds.weights) / (time.perf_counter() - start + 1e-9)
+                count = int(min(max(pace * _CHUNK_SECONDS, 1), 4 * count, self.match.chunk))
         finally:
             self.match.close()
 
     def summary(self) -> Summary | None:
         """The play up to the last whole chunk. Another thread may ask while a chunk is stuck."""
         with self._lock:
-            return (
-                self._recording.summary(self._ledger, self.match.notes()) if self.played else None
-            )
+            notes = self.match.notes()
+            return self._recording.summary(self._ledger, notes) if self.played else None
 
     def save(self) -> dict[str, Any]:
         return {"match": self.match.save(), "recording": self._recording.save()}
 
     def _observe(self) -> dict[str, Any]:
         ledger, game = self.match.ledger, self.job.lineup.game
-        heard = ledger[:, loop.USED].sum() + ledger[:, loop.DISCARDED].sum()
+        heard = Ledger.columns(ledger).used.sum() + Ledger.columns(ledger).discarded.sum()
         return {
             "strategies": self.match.strategies(self._traced),
             "outstanding": self.played - heard / game.n_players,
@@ -78,7 +75,7 @@ class Replica:
         }
 
 
-def traced_players(strategy_starts: Any) -> int:
+def traced_players(strategy_starts: Ints) -> int:
     """How many players, from the first, have their strategies kept over time."""
     fitting = np.searchsorted(strategy_starts, _TRACED_NUMBERS, side="right") - 1
     return int(np.clip(fitting, 1, 16))

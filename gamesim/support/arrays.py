@@ -12,9 +12,10 @@ from gamesim.errors import GamesimError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
 
 
-def as_floats(values: Any, what: str) -> Floats:
+def as_floats(values: object, what: str) -> Floats:
     """A fresh array of finite floats, or an error that names `what` and the place."""
     try:
         given = np.asarray(values)
@@ -37,9 +38,9 @@ def as_floats(values: Any, what: str) -> Floats:
     return array
 
 
-def as_count(value: Any, what: str, least: int = 1) -> int:
+def as_count(value: object, what: str, least: int = 1) -> int:
     """A whole number of at least `least`. Takes `1e6` and `"1_000_000"` too."""
-    number = value
+    number: Any = value
     if isinstance(value, str):
         try:
             number = int(value) if value.replace("_", "").strip().isdigit() else float(value)
@@ -53,7 +54,7 @@ def as_count(value: Any, what: str, least: int = 1) -> int:
     return int(number)
 
 
-def as_seed(seed: Any) -> int:
+def as_seed(seed: object) -> int:
     """None draws a fresh seed, which the result then records."""
     return secrets.randbits(32) if seed is None else as_count(seed, "seed", 0)
 

@@ -49,6 +49,12 @@ def shift(pointer: Pointer, start: int) -> Pointer:
     return pointer[start:]
 
 
+@helper
+def row_of(table: Pointer, row: int) -> Pointer:
+    """A pointer to one row of a contiguous table. Only compiled code may use it."""
+    return shift(table, row * table.shape[1])
+
+
 def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
     """A tuple of arrays, one for each stretch of a pointer."""
     return tuple(pointer[start:end] for start, end in zip(starts, ends, strict=True))

@@ -6,12 +6,11 @@ exactly the numbers of `generator(seed).random()`.
 
 import math
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, helper, jit, shift
+from gamesim.support.arrays import Floats, Words
+from gamesim.support.compiled import Pointer, helper, jit, row_of
 
 
 class Purpose(IntEnum):
@@ -29,7 +28,7 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def state(seed: np.random.SeedSequence) -> Any:
+def state(seed: np.random.SeedSequence) -> Words:
     """The four words that compiled code draws from."""
     return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
 
@@ -68,9 +67,9 @@ def draw(rng: Pointer, weights: Pointer, count: int, total: float) -> int:
 
 
 @jit
-def fill_uniform(states: Any, out: Floats) -> None:
+def fill_uniform(states: Words, out: Floats) -> None:
     """Fill each row of `out` from the stream in the same row of `states`."""
     for row in range(len(out)):
-        rng = shift(states, 4 * row)
+        rng = row_of(states, row)
         for column in range(out.shape[1]):
             out[row, column] = uniform(rng)

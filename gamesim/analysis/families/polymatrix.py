@@ -1,6 +1,5 @@
 """Gaps of a polymatrix game. Play is each edge's joint cells, then the marginals."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from gamesim.engine.tally import EdgeTally, Tally
 from gamesim.errors import GamesimError
 from gamesim.games.distributions import EdgeDistribution, as_sparse
 from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.support.arrays import Floats, Ints, as_floats
+from gamesim.support.arrays import Floats, as_floats
 
 
 class PolymatrixAnalyzer(TabularAnalyzer):
@@ -28,8 +27,7 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return tally.sums
 
     def unflatten(self, play: Floats) -> EdgeDistribution:
-        cells = len(self.game.cell_rows)
-        game = self.game
+        game, cells = self.game, len(self.game.cell_rows)
         return EdgeDistribution(game.edges, play[:cells], play[cells:], game.shape, game.players)
 
     def product(self, strategies: list[Floats]) -> Floats:
@@ -50,13 +48,10 @@ class PolymatrixAnalyzer(TabularAnalyzer):
 
     def swap_gains(self, play: Floats) -> list[Floats]:
         game, cells = self.game, play[: len(self.game.cell_rows)]
+        joints, paid = game.sides(cells, cells), game.sides(game.row_payoffs, game.column_payoffs)
         parts = [
-            (owners, joint @ own.transpose(0, 2, 1))
-            for (owners, joint), (_, own) in zip(
-                game.sides(cells, cells),
-                game.sides(game.row_payoffs, game.column_payoffs),
-                strict=True,
-            )
+            (owners, joint @ matrices.transpose(0, 2, 1))
+            for (owners, joint), (_, matrices) in zip(joints, paid, strict=True)
         ]
         told = {
             count: iter(sums - np.diagonal(sums, axis1=1, axis2=2)[:, :, None])
@@ -65,20 +60,13 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return [next(told[count]) for count in game.shape]
 
     def responses(self, singles: Floats) -> Floats:
-        game = self.game
-        return self._by_action(
-            game.row_payoffs * singles[game.cell_columns],
-            game.column_payoffs * singles[game.cell_rows],
-        )
+        for_rows = self.game.row_payoffs * singles[self.game.cell_columns]
+        return self._by_action(for_rows, self.game.column_payoffs * singles[self.game.cell_rows])
 
     def _by_action(self, for_rows: Floats, for_columns: Floats) -> Floats:
         size = int(self.game.strategy_starts[-1])
         sums = np.bincount(self.game.cell_rows, for_rows, size)
         return (sums + np.bincount(self.game.cell_columns, for_columns, size)).astype(np.float64)
-
-    @cached_property
-    def _degrees(self) -> Ints:
-        return np.bincount(self.game.edges.ravel(), minlength=self.game.n_players)
 
     def _checked(self, distribution: EdgeDistribution) -> Floats:
         game = self.game
@@ -89,7 +77,8 @@ class PolymatrixAnalyzer(TabularAnalyzer):
             raise GamesimError("The distribution belongs to a game on another graph.")
         play = np.concatenate([cells, singles])
         totals = np.add.reduceat(singles, game.strategy_starts[:-1])
-        implied = singles * np.repeat(self._degrees, game.shape)
+        degrees = np.bincount(game.edges.ravel(), minlength=game.n_players)
+        implied = singles * np.repeat(degrees, game.shape)
         agrees = np.allclose(self._by_action(cells, cells), implied, atol=1e-6)
         if play.min() < -1e-9 or not np.allclose(totals, 1) or not agrees:
             raise GamesimError("The edges' distributions must sum to 1 and match the marginals.")

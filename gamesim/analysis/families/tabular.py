@@ -16,6 +16,7 @@ import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment, Deviation
+from gamesim.engine.tally import Play
 from gamesim.games.distributions import as_strategies
 from gamesim.support.arrays import Floats, split
 
@@ -61,8 +62,8 @@ class TabularAnalyzer(Analyzer):
     def nash_gains(self, singles: Floats) -> Floats:
         """What each player gains by each of its actions, when all play independently."""
         responses = self.responses(singles)
-        own = np.add.reduceat(responses * singles, self.game.strategy_starts[:-1])
-        return responses - np.repeat(own, self.game.shape)
+        earned = np.add.reduceat(responses * singles, self.game.strategy_starts[:-1])
+        return responses - np.repeat(earned, self.game.shape)
 
     def cce_gap(self, distribution: Any) -> float:
         return self.gap_from_statistics(self.gains(self.flatten(distribution)))
@@ -77,7 +78,7 @@ class TabularAnalyzer(Analyzer):
     def assess_strategies(self, strategies: Any) -> Assessment:
         return self.assess_sums(self.product(as_strategies(self.game, strategies)))
 
-    def assess_play(self, play: Any) -> Assessment:
+    def assess_play(self, play: Play) -> Assessment:
         return self.assess_sums(play.sums)
 
     def assess_sums(self, play: Floats) -> Assessment:
@@ -110,10 +111,10 @@ class TabularAnalyzer(Analyzer):
             deviations=deviations,
         )
 
-    def statistics(self, play: Any) -> Floats:
+    def statistics(self, play: Play) -> Floats:
         return self.gains(play.sums)
 
-    def averages(self, play: Any) -> Floats:
+    def averages(self, play: Play) -> Floats:
         return self.singles(play.sums)
 
     def gap_from_statistics(self, statistics: Floats) -> float:
