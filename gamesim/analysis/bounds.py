@@ -135,8 +135,8 @@ def _exp3(sums: Ledger, arms: int, adaptive: bool) -> Floats | float:
 def _fkm(sums: Ledger, space: ActionSet, radius: float, slope: Floats, adaptive: bool) -> Floats:
     steps, squares = sums.used_steps, sums.used_squares
     delayed, reach, across = sums.used_square_delays, space.dimension / radius, space.diameter
-    shared = sums.steps - steps + across**2 / 2 + reach**2 / 2 * squares
-    shared = shared + (3 + across) * slope * radius * steps
+    unheard = sums.steps - steps + across**2 / 2 + reach**2 / 2 * squares
+    shared = unheard + (3 + across) * slope * radius * steps
     if adaptive:
         drift = across * np.sqrt(2 * squares * (reach**2 + slope**2))
         return shared + drift + 2 * reach**2 * delayed

@@ -42,6 +42,9 @@ class Player(Record):
     revealed_best: float
 
 
+_PLAYER, _LEDGER = Player.size, Ledger.size
+
+
 @jit
 def play_rounds(
     first: int,
@@ -62,14 +65,14 @@ def play_rounds(
     Returns the row reached, the reason, and the player at fault.
     """
     # Bare pointers spare the loop numba's reference counts and its checks for negative indices.
-    table, ledger, rngs = players[0], players[1], players[4]
-    constants, states = shift(players[2], 0), shift(players[3], 0)
+    n_players, table, ledger = len(players[0]), shift(players[0], 0), shift(players[1], 0)
+    constants, states, rngs = shift(players[2], 0), shift(players[3], 0), shift(players[4], 0)
     words, wheel = shift(mailbox[0], 0), shift(mailbox[1], 0)
     counters = Counters(shift(mailbox[2], 0))
     layout, values = shift(game[2], 0), shift(game[3], 0)
 
     for row in range(start, stop):
-        if counters.held + len(table) > counters.capacity:
+        if counters.held + n_players > counters.capacity:
             return row, NEEDS_ROOM, 0
         t = first + row
         played, outcome = row_of(actions, row), row_of(outcomes, row)
@@ -81,27 +84,27 @@ def play_rounds(
             following = letter.following
             if letter.due == t:
                 i, origin, feedback = letter.player, letter.origin, after(letter)
-                player = Player(row_of(table, i))
+                player = Player(shift(table, i * _PLAYER))
                 fixed, state = shift(constants, player.constants), shift(states, player.state)
                 memo = shift(feedback, player.memo)
                 used = call(player.update, fixed, state, memo, feedback, origin, t)
                 if used < 0:
                     return row, LEARNER_FAILED, i
-                book_delivered(Ledger(row_of(ledger, i)), used, letter.eta, t - origin)
+                book_delivered(Ledger(shift(ledger, i * _LEDGER)), used, letter.eta, t - origin)
                 release(words, counters, place)
             else:
                 hang(words, wheel, counters, place)
             place = following
 
-        for i in range(len(table)):
-            player = Player(row_of(table, i))
+        for i in range(n_players):
+            player = Player(shift(table, i * _PLAYER))
             player.letter = allocate(words, counters)
             letter = Letter(shift(words, player.letter))
             letter.eta = eta = step[player.eta]
-            book_sent(Ledger(row_of(ledger, i)), eta)
+            book_sent(Ledger(shift(ledger, i * _LEDGER)), eta)
             fixed, state = shift(constants, player.constants), shift(states, player.state)
             action, memo = shift(played, player.action), shift(after(letter), player.memo)
-            rng, spread = row_of(rngs, i), step[player.spread]
+            rng, spread = shift(rngs, 4 * i), step[player.spread]
             if call(player.act, fixed, state, rng, t, eta, spread, action, memo) < 0:
                 return row, LEARNER_FAILED, i
             if strategies.shape[1]:
@@ -110,8 +113,8 @@ def play_rounds(
         if call(game[0], layout, values, t, played, outcome) < 0:
             return row, GAME_FAILED, 0
 
-        for i in range(len(table)):
-            player = Player(row_of(table, i))
+        for i in range(n_players):
+            player = Player(shift(table, i * _PLAYER))
             if not player.least <= outcome[i] <= player.greatest:
                 return row, BAD_PAYOFF, i
             letter, wait = Letter(shift(words, player.letter)), delay[player.delay]

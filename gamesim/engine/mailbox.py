@@ -51,7 +51,7 @@ class Mailbox:
         self.restore(np.zeros((0, Letter.size + body), np.int64))
 
     def grow(self) -> None:
-        needed = Counters(self.arrays[2]).held + self._players
+        needed = int(Counters(self.arrays[2]).held) + self._players
         require_room(needed, self._body)
         self._capacity = max(self._capacity, 2 * needed)
         self.restore(self.save())

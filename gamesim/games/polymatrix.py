@@ -24,12 +24,15 @@ from gamesim.games.base import (
     declared_ranges,
     rounding_slack,
 )
+from gamesim.games.distributions import EdgeDistribution
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
 from gamesim.support.compiled import Pointer, kernel, shift
 
 if TYPE_CHECKING:
     from networkx import Graph
+
+    from gamesim.results.about import About
 
 # A mapping's key type cannot be widened, so `Hashable` would refuse a dict keyed by ints.
 Matrices = Mapping[tuple[Any, Any], ArrayLike]
@@ -62,6 +65,7 @@ class PolymatrixGame(Game):
     """
 
     kind = "polymatrix"
+    distribution_type = EdgeDistribution
     actions: list[list[str]]
 
     def __init__(
@@ -189,6 +193,24 @@ class PolymatrixGame(Game):
     def identity(self) -> list[Any]:
         """The edges and their payoffs."""
         return [self.edges, self.row_payoffs, self.column_payoffs]
+
+    def to_data(self) -> dict[str, Any]:
+        """The payoffs, to store with a result."""
+        return {"row_payoffs": self.row_payoffs, "column_payoffs": self.column_payoffs}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], about: "About") -> "PolymatrixGame":
+        """The game of a stored result."""
+        import networkx as nx
+
+        graph, matrices, start = nx.empty_graph(len(about.players)), {}, 0
+        for i, j in np.asarray(about.edges).tolist():
+            shape = about.shape[i], about.shape[j]
+            cells = slice(start, start := start + shape[0] * shape[1])
+            graph.add_edge(i, j)
+            matrices[i, j] = data["row_payoffs"][cells].reshape(shape)
+            matrices[j, i] = data["column_payoffs"][cells].reshape(shape).T
+        return PolymatrixGame(graph, matrices, actions=about.actions, name=about.name)
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """The compiled payoffs, which have no noise."""

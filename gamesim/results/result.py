@@ -13,6 +13,7 @@ from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
 from gamesim.delays import Delay
 from gamesim.games.base import Game
+from gamesim.results.about import About
 from gamesim.support.arrays import Floats, Ints
 
 
@@ -35,67 +36,6 @@ class Feedback:
     used: int
     discarded: int
     missing: int
-
-
-@dataclass(frozen=True, eq=False)
-class About:
-    """The game as it was read, which a stored result keeps even when the game was code.
-
-    Attributes:
-        name: The game's name.
-        kind: Its family, such as "finite" or "polymatrix".
-        players: The players' labels.
-        actions: Each player's action labels; None for convex sets.
-        action_sets: Each player's convex set in words; None for finite actions.
-        shape: Each player's count of actions, or of coordinates.
-        payoff_ranges: The least and the greatest payoff, one row a player.
-        is_constant_sum: Whether the payoffs are known always to have the same total.
-        edges: For a game on a graph, the two players of each edge.
-        notices: What was assumed or noticed when the game was read.
-
-    Examples:
-        >>> gs.simulate(gs.random_game((2, 3)), rounds=5000).about.shape
-        (2, 3)
-    """
-
-    name: str
-    kind: str
-    players: list[str]
-    actions: list[list[str]] | None
-    action_sets: list[str] | None
-    shape: tuple[int, ...]
-    payoff_ranges: Floats
-    is_constant_sum: bool
-    edges: Ints | None
-    notices: list[str]
-
-    @classmethod
-    def of(cls, game: Game) -> "About":
-        """Describe a game.
-
-        Args:
-            game: Any game.
-
-        Returns:
-            What a result keeps of it.
-        """
-        return cls(
-            game.name,
-            game.kind,
-            game.players,
-            game.actions,
-            None if game.is_finite else [repr(space) for space in game.spaces],
-            game.shape,
-            game.payoff_ranges,
-            game.is_constant_sum,
-            getattr(game, "edges", None),
-            list(game.notices),
-        )
-
-    @property
-    def payoff_span(self) -> float:
-        """The widest payoff range of any player."""
-        return float(np.ptp(self.payoff_ranges, axis=1).max())
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ import numpy as np
 from gamesim.support.arrays import Floats
 
 Pointer = Any
+"""Indexes like a flat array, without bounds checks."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.RLock()
@@ -33,26 +34,67 @@ _registered: set[Callable[..., Any]] = set()
 
 
 def helper(function: Function) -> Function:
-    """Let compiled code call `function`. It stays callable from Python."""
+    """Let compiled code call a function. It stays callable from Python.
+
+    Args:
+        function: A function that numba can compile.
+
+    Returns:
+        The same function.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> @kit.helper
+        ... def halved(cost):
+        ...     return cost / 2
+        >>> halved(3)
+        1.5
+    """
     # A mark on the function itself survives the trip to another process.
     function.is_helper = True  # type: ignore[attr-defined]
     return function
 
 
 def view(pointer: Pointer, start: int, length: int) -> Any:
-    """The array of `length` items from `pointer[start]`, sharing its memory."""
+    """Make an array of a stretch of a pointer.
+
+    Args:
+        pointer: A pointer, or in Python a flat array.
+        start: The first item.
+        length: The number of items.
+
+    Returns:
+        An array that shares their memory.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> kit.view(np.arange(5), 1, 2).tolist()
+        [1, 2]
+    """
     return pointer[start : start + length]
 
 
 def shift(pointer: Pointer, start: int) -> Pointer:
-    """A pointer to item `start` of a pointer or of a flat array."""
+    """Move a pointer on.
+
+    Args:
+        pointer: A pointer or a flat array.
+        start: By how many items.
+
+    Returns:
+        A pointer whose item 0 is `pointer[start]`.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> int(kit.shift(np.arange(5), 3)[0])
+        3
+    """
     return pointer[start:]
 
 
-@helper
 def row_of(table: Pointer, row: int) -> Pointer:
-    """A pointer to one row of a contiguous table. Only compiled code may use it."""
-    return shift(table, row * table.shape[1])
+    """A pointer to one row of a contiguous table."""
+    return table[row]
 
 
 def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
@@ -65,6 +107,23 @@ class Record:
 
     In compiled code `Fields(pointer).name` reads and writes that number in place, at no cost.
     In Python it does the same to an array, or with several rows to each row's field.
+
+    Args:
+        pointer: Where the first field is.
+
+    Attributes:
+        size: The number of fields.
+        dtype: The fields as a NumPy structure.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> class State(kit.Record):
+        ...     total: float
+        ...     count: int
+        >>> numbers = State.packed(total=0.5)
+        >>> State(numbers).count += 2
+        >>> float(State(numbers).total), int(State(numbers).count)
+        (0.5, 2)
     """
 
     dtype: ClassVar[np.dtype[np.void]]
@@ -83,12 +142,26 @@ class Record:
 
     @classmethod
     def columns(cls, rows: Pointer) -> Any:
-        """The same for several rows, in a form that type checkers let stand for arrays."""
+        """View a table with one record a row.
+
+        Args:
+            rows: An array whose last axis holds the fields.
+
+        Returns:
+            An object whose fields are the columns, to read or write.
+        """
         return cls(rows)
 
     @classmethod
     def packed(cls, **values: float) -> Floats:
-        """The numbers of one record, with 0 in the fields left out."""
+        """Lay one record out as numbers.
+
+        Args:
+            **values: Fields by name; those left out are 0.
+
+        Returns:
+            An array of `size` numbers, to be read through this class.
+        """
         record = np.zeros(1, cls.dtype)
         for name, value in values.items():
             record[name] = value
@@ -103,8 +176,22 @@ def _field(place: int, kind: np.dtype[Any]) -> property:
 
 
 def after(record: Record) -> Pointer:
-    """A pointer to the floats that follow a record."""
-    raise NotImplementedError("only compiled code looks past a record")
+    """Find the floats that follow a record.
+
+    Args:
+        record: A record at the head of a pointer.
+
+    Returns:
+        A pointer to the first number past its fields.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> class Head(kit.Record):
+        ...     total: float
+        >>> float(kit.after(Head(np.array([1.0, 7.0])))[0])
+        7.0
+    """
+    return record._numbers.view(np.float64)[..., record.size :]
 
 
 def call(address: int, *arguments: Any) -> int:
@@ -167,7 +254,21 @@ def jit(function: Callable[..., Any]) -> Compiled:
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
-    """Compile a function that compiled code calls by address."""
+    """Compile, on first use, a function that compiled code calls by address.
+
+    Args:
+        signature: One letter an argument, as in `kit.ACT`, `kit.UPDATE` and `kit.STRATEGY`.
+
+    Returns:
+        A decorator. The function must return an integer, negative for a failure.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> @kit.kernel(kit.STRATEGY)
+        ... def strategy(constants, state, out):
+        ...     out[0] = 1.0
+        ...     return 0
+    """
     return lambda function: Compiled(function, signature)
 
 

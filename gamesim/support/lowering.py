@@ -165,6 +165,11 @@ def _compile_shift(pointer: Any, start: Any) -> Any:
     return lambda pointer, start: _shift(pointer, start)
 
 
+@overload(compiled.row_of, strict=False, inline="always")
+def _compile_row_of(table: Any, row: Any) -> Any:
+    return lambda table, row: _shift(table, row * table.shape[1])
+
+
 @overload(compiled.view, strict=False, jit_options={"forceinline": True})
 def _compile_view(pointer: Any, start: Any, length: Any) -> Any:
     return lambda pointer, start, length: numba.carray(_shift(pointer, start), length)

@@ -35,7 +35,21 @@ def state(seed: np.random.SeedSequence) -> Words:
 
 @helper
 def uniform(rng: Pointer) -> float:
-    """The next number in [0, 1)."""
+    """Draw a number in [0, 1).
+
+    Args:
+        rng: The stream that `act` is given.
+
+    Returns:
+        Its next number.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> @kit.kernel(kit.ACT)
+        ... def act(constants, state, rng, t, eta, spread, action, memo):
+        ...     action[0] = kit.uniform(rng) < 0.25
+        ...     return 0
+    """
     word = rng[0] + rng[1] + rng[3]
     rng[3] += np.uint64(1)
     rng[0] = rng[1] ^ (rng[1] >> np.uint64(11))
@@ -46,14 +60,45 @@ def uniform(rng: Pointer) -> float:
 
 @helper
 def normal(rng: Pointer) -> float:
-    """A standard normal from two uniforms, by Box and Muller's rule."""
+    """Draw a standard normal from two uniforms, by Box and Muller's rule.
+
+    Args:
+        rng: The stream that `act` is given.
+
+    Returns:
+        The number.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> @kit.kernel(kit.ACT)
+        ... def act(constants, state, rng, t, eta, spread, action, memo):
+        ...     action[0] = state[0] + kit.normal(rng) > 0
+        ...     return 0
+    """
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform(rng)))
     return radius * math.cos(2.0 * math.pi * uniform(rng))
 
 
 @helper
 def draw(rng: Pointer, weights: Pointer, count: int, total: float) -> int:
-    """An index with probability `weights[i] / total`, from one uniform."""
+    """Draw an index in proportion to weights, from one uniform.
+
+    Args:
+        rng: The stream that `act` is given.
+        weights: Numbers of at least 0.
+        count: How many there are.
+        total: Their sum.
+
+    Returns:
+        Index i, with probability `weights[i] / total`.
+
+    Examples:
+        >>> from gamesim.learners import kit
+        >>> @kit.kernel(kit.ACT)
+        ... def act(constants, state, rng, t, eta, spread, action, memo):
+        ...     action[0] = kit.draw(rng, state, 3, 1.0)
+        ...     return 0
+    """
     target = uniform(rng) * total
     running = 0.0
     chosen = 0
