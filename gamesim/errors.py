@@ -6,27 +6,77 @@ from typing import Any
 
 
 class GamesimError(ValueError):
-    """A mistake in the input. The message names the cause."""
+    """A mistake in the input. The message names the cause.
+
+    Examples:
+        >>> try:
+        ...     gs.Delay("geometrc(5)")
+        ... except gs.GamesimError as error:
+        ...     print("Did you mean 'geometric'?" in str(error))
+        True
+    """
 
 
 class RunFailed(GamesimError):
-    """A run that could not go on. `result` holds the play so far, if there was any."""
+    """A run that could not go on.
+
+    Attributes:
+        result: What the function would have given for the play so far, or None if there was none.
+
+    Examples:
+        >>> broken = gs.SimulatedGame([2, 2], lambda profile, rng: 1 / 0, (0, 1))
+        >>> try:
+        ...     gs.simulate(broken)
+        ... except gs.RunFailed as failure:
+        ...     print(failure.result, repr(failure.__cause__))
+        None ZeroDivisionError('division by zero')
+    """
 
     result: Any = None
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` holds the play so far, if there was any."""
+    """Ctrl-C during a run.
+
+    Attributes:
+        result: What the function would have given for the play so far, or None if there was none.
+
+    Examples:
+        >>> try:
+        ...     result = gs.simulate("chicken", rounds=10_000)
+        ... except gs.Interrupted as stop:
+        ...     result = stop.result
+        >>> result.complete
+        True
+    """
 
     result: Any = None
 
 
 class GamesimWarning(UserWarning):
-    """A result that is valid but may not mean what was hoped."""
+    """A result that is valid but may not mean what was hoped.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=gs.GamesimWarning):
+        ...     result = gs.simulate("chicken", delay=500, rounds=100)
+        >>> len(result.warnings)
+        1
+    """
 
 
 class Notice(str):
-    """A sentence for the user, with a `code` by which a program knows what it is about."""
+    """A sentence for the user, with a `code` by which a program knows what it is about.
+
+    Codes last as long as the process; a stored result keeps the sentences only.
+
+    Attributes:
+        code: A short name that stays when the wording changes.
+
+    Examples:
+        >>> gs.Notice("The table has a title.", "title").code
+        'title'
+    """
 
     code: str
 

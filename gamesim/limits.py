@@ -1,4 +1,7 @@
-"""Stated limits, checked before memory is taken. Assign to one to raise it."""
+"""Stated limits, checked before memory is taken. Assign to one to raise it.
+
+Linear programs have further limits, in `gamesim.analysis.programs.sizes`.
+"""
 
 from gamesim.errors import GamesimError
 
@@ -15,12 +18,19 @@ PLAYERS_IN_TABLE = 31
 """Players of a game given as a table, each of whom takes an array axis."""
 
 EXPRESSION_DEPTH = 40
+"""The nesting of an expression."""
+
 EXPRESSION_LENGTH = 2_000
+"""The characters of an expression."""
 
 FEEDBACK_BYTES = 4 * 2**30
-"""Memory for the feedback in flight in one replica."""
+"""Memory for the feedback in flight in one replica, at about 80 bytes a sample.
+
+Under the delay `t`, a quarter of a player's samples are in flight at the peak.
+"""
 
 REPLICAS = 1_000_000
+"""In one run."""
 
 ROUNDS = 10**15
 """Rounds are counted exactly in 64-bit floats."""

@@ -6,11 +6,10 @@ import typer
 
 import gamesim
 from gamesim.cli import flags
+from gamesim.cli.compare import compare
 from gamesim.cli.console import command
 from gamesim.cli.flags import Text, Texts, argument, flag, switch
 
-_LEARNERS = "A name, a preset, file.py or file.py:Name."
-_DELAYS = "Such as 100, 't^0.75', 'geometric(50), loss=0.1' or 'trace(FILE, column=rtt, unit=10)'."
 _EACH = "Give one for all players, or repeat it for each."
 
 app = typer.Typer(
@@ -37,78 +36,31 @@ def _gamesim(
 
 
 @app.command()
+@flags.with_settings
 def run(
     target: flags.Target,
-    rounds: flags.Rounds = None,
-    replicas: Annotated[Text, flag("R", "Independent runs to average (default 1).")] = None,
-    seed: flags.Seed = None,
-    learner: Annotated[Texts, flag("L", f"{_LEARNERS} {_EACH}")] = None,
-    delay: Annotated[Texts, flag("D", f"{_DELAYS} {_EACH}")] = None,
-    tuning: Annotated[Texts, flag("T", f"auto, paper, horizon or doubling. {_EACH}")] = None,
-    eta: flags.Eta = None,
-    gamma: flags.Gamma = None,
-    delta: flags.Delta = None,
-    option: flags.Option = None,
-    estimate: flags.Estimate = None,
-    weights: flags.Weights = None,
-    budget: flags.Budget = None,
-    confidence: flags.Confidence = None,
-    in_flight: Annotated[
-        Text, flag("W", "Simulator calls to run at once, with real delays.")
+    learner: Annotated[Texts, flag("L", f"{flags.LEARNERS} {_EACH}")] = None,
+    delay: Annotated[Texts, flag("D", f"{flags.DELAYS} {_EACH}")] = None,
+    tuning: Annotated[
+        Texts, flag("T", f"auto, simple, paper, horizon or doubling. {_EACH}")
     ] = None,
-    timeout: Annotated[float | None, flag("SECONDS", "For one simulator call.")] = None,
-    retries: Annotated[Text, flag("N", "Of a simulator call that fails.")] = None,
-    workers: flags.Workers = None,
+    option: flags.Option = None,
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
+    **settings: object,
 ) -> None:
     """Let learners play under delays, and assess their play."""
-    given = dict(locals())
+    given = flags.gathered(locals())
     with command(json) as console:
         from gamesim.cli import experiments
 
         experiments.run(console, given)
 
 
-@app.command()
-def compare(
-    target: flags.Target,
-    learner: Annotated[Texts, flag("L", f"{_LEARNERS} Repeat it for each rival.")] = None,
-    delay: Annotated[
-        Texts, flag("D", f"{_DELAYS} Repeat it for each case; '1 | 100' is one a player.")
-    ] = None,
-    tuning: Annotated[Texts, flag("T", "Repeat it to try each that a learner has.")] = None,
-    mode: Annotated[Text, flag("M", "self-play (default) or head-to-head.")] = None,
-    metric: Annotated[
-        Text, flag("M", "cce_gap, ce_gap, ne_gap, regret, weighted_regret or payoff.")
-    ] = None,
-    rounds: flags.Rounds = None,
-    replicas: Annotated[Text, flag("R", "Runs of each learner and delay (default 8).")] = None,
-    seed: flags.Seed = None,
-    eta: flags.Eta = None,
-    gamma: flags.Gamma = None,
-    delta: flags.Delta = None,
-    option: flags.Option = None,
-    estimate: flags.Estimate = None,
-    weights: flags.Weights = None,
-    budget: flags.Budget = None,
-    confidence: flags.Confidence = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    out: flags.Out = None,
-    resume: flags.Resume = False,
-    overwrite: flags.Overwrite = False,
-    json: flags.Json = False,
-) -> None:
-    """Rank learners under the same delays and noise."""
-    given = dict(locals())
-    with command(json) as console:
-        from gamesim.cli import experiments
-
-        experiments.compare(console, given)
+app.command()(compare)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gamesim.cli.console import Console, tell
+from gamesim.cli.flags import NOT_SETTINGS
 from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.formats.text import as_path, read_text
@@ -16,27 +17,15 @@ from gamesim.results.store import holds_finished_result, load_result, result_pat
 from gamesim.support import archive
 
 _PAGE, _PLOT, _TABLE, _COMMAND = "report.html", "plot.png", "results.csv", "command.txt"
-_NOT_SETTINGS = ("workers", "scheduler", "out", "resume", "overwrite", "json")
-"""Flags that do not change the result."""
 
 
 def run(console: Console, given: dict[str, Any]) -> None:
     scenario = read_target(given["target"], given["option"])
-    arguments = _arguments(given)
+    arguments = arguments_of(given)
     for name in ("learner", "delay", "tuning"):
         if len(arguments.get(name, ())) == 1:
             arguments[name] = arguments[name][0]
-    _conduct(console, "run", given, lambda: scenario.run(**arguments))
-
-
-def compare(console: Console, given: dict[str, Any]) -> None:
-    scenario = read_target(given["target"], given["option"])
-    arguments = _arguments(given)
-    for name in arguments.keys() & {"learner", "delay", "tuning"}:
-        arguments[f"{name}s"] = arguments.pop(name)
-    if "delays" in arguments:
-        arguments["delays"] = [text.split("|") if "|" in text else text for text in given["delay"]]
-    _conduct(console, "compare", given, lambda: scenario.compare(**arguments))
+    conduct(console, "run", given, lambda: scenario.run(**arguments))
 
 
 def report(console: Console, source: str, out: str | None, overwrite: bool) -> None:
@@ -68,20 +57,20 @@ def report(console: Console, source: str, out: str | None, overwrite: bool) -> N
         tell(f"Wrote {page}.")
 
 
-def _arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+def arguments_of(given: Mapping[str, Any]) -> dict[str, Any]:
     skipped = ("target", "option", "json", "scheduler", "out")
     arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
     out = given["out"] and as_path(given["out"])
     return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
 
 
-def _conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
+def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
     folder = None if given["out"] is None else as_path(given["out"])
     own_files = (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare"))
     if folder is not None and not (folder / "result.zip").exists() and not _has_checkpoint(folder):
         for name in own_files:
             archive.refuse_overwrite(folder / name, given["overwrite"])
-    command = _command_line(verb, given, _NOT_SETTINGS)
+    command = _command_line(verb, given, NOT_SETTINGS)
     try:
         outcome = start()
     except (KeyboardInterrupt, RunFailed) as error:
@@ -114,8 +103,8 @@ def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]
         if name in ("target", *left_out) or value is None or value is False:
             continue
         flag = f"--{name.replace('_', '-')}"
-        for own in value if isinstance(value, list) else [value]:
-            words += [flag] if own is True else [flag, str(own)]
+        for each in value if isinstance(value, list) else [value]:
+            words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)
 
 

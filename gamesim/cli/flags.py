@@ -1,10 +1,18 @@
 """The flags that several commands share. Counts stay text, so that 1e6 is one."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from gamesim.errors import GamesimError
+from gamesim.runner.settings import USAGES
+
+LEARNERS = "A name, a preset, file.py or file.py:Name."
+DELAYS = "Such as 100, 't^0.75', 'geometric(50), loss=0.1' or 'trace(FILE, column=rtt, unit=10)'."
+NOT_SETTINGS = ("workers", "scheduler", "out", "resume", "overwrite", "json")
+"""Flags that do not change the result."""
 
 
 def flag(metavar: str, text: str, *names: str) -> Any:
@@ -27,20 +35,30 @@ Game = Annotated[str, argument("GAME", "A game file, a bundled name, or a scenar
 Option = Annotated[Texts, flag("KEY=VALUE", "An option for reading the game; may be repeated.")]
 Json = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
 
-Rounds = Annotated[Text, flag("N", "Rounds in each replica, such as 1e6 (default 100_000).")]
-Seed = Annotated[Text, flag("S", "The seed of all randomness (default 0).")]
-Eta = Annotated[Text, flag("X", "The step size: a number or a formula in t.")]
-Gamma = Annotated[Text, flag("X", "EXP3's implicit exploration, likewise.")]
-Delta = Annotated[Text, flag("X", "FKM's sampling radius, likewise.")]
-Estimate = Annotated[Text, flag("KIND", "Average the sampled actions or the mixed strategies.")]
-Weights = Annotated[Text, flag("W", "Of the rounds in the average: steps, uniform or a formula.")]
-Budget = Annotated[Text, flag("N", "Simulator calls to spend on estimating the gap.")]
-Confidence = Annotated[float | None, flag("P", "Of the intervals (default 0.95).")]
-Workers = Annotated[Text, flag("W", "Cores to use. They never change the result.")]
 Scheduler = Annotated[Text, flag("ADDRESS", "Run the replicas on this Dask scheduler.")]
 Out = Annotated[Text, flag("DIR", "A folder for checkpoints, the result and report.html.")]
 Resume = Annotated[bool, switch("--resume", "Go on with the run in --out.")]
 Overwrite = Annotated[bool, switch("--overwrite", "Replace what --out holds.")]
+
+
+def with_settings(function: Callable[..., None], *, is_run: bool = True) -> Callable[..., None]:
+    """Give a command that ends in `**settings` a flag for each setting that has one."""
+    target, *named, _ = inspect.signature(function).parameters.values()
+    for name, usage in USAGES.items():
+        if usage.flag and (is_run or not usage.run_only):
+            kind: Any = float | None if usage.kind is float else Text
+            annotation: Any = Annotated[kind, flag(*usage.flag.split(" ", 1))]
+            named.append(target.replace(name=name, default=None, annotation=annotation))
+    named.sort(key=lambda parameter: parameter.name in NOT_SETTINGS)
+    function.__signature__ = inspect.Signature([target, *named])  # type: ignore[attr-defined]
+    function.__annotations__ = {each.name: each.annotation for each in (target, *named)}
+    return function
+
+
+def gathered(arguments: dict[str, Any]) -> dict[str, Any]:
+    """All the flags of such a command by name, from its `locals()`."""
+    given = {name: value for name, value in arguments.items() if name != "settings"}
+    return {**arguments["settings"], **given}
 
 
 def pairs(options: Texts, name: str = "--option") -> dict[str, str]:

@@ -1,10 +1,11 @@
 """`compare`: learners by delays by tunings, all meeting the same delays and noise."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,26 +13,24 @@ from gamesim.analysis.analyzer import analyzer_for, as_confidence
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import TUNINGS
-from gamesim.lineup.naming import named_delays
+from gamesim.lineup.naming import Delays, LearnerLike, named_delays
+from gamesim.lineup.seating import agents_for
 from gamesim.results.comparison import METRICS, Cell, Comparison, rank
 from gamesim.results.result import About
-from gamesim.runner.execution import Progress
-from gamesim.runner.job import (
-    DEFAULT_ROUNDS,
-    Job,
-    algorithms_for,
-    as_setting,
-    make_job,
-    require_known,
-)
+from gamesim.runner.job import Job, make_job
 from gamesim.runner.pooling import versions
 from gamesim.runner.recording import Summary
 from gamesim.runner.running import result_of, run_jobs
-from gamesim.support.arrays import as_seed
+from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings, as_setting
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MODES = ("self-play", "head-to-head")
+_OF_ENTRANTS = ("learner", "delay", "tuning", "options", "refine")
 
 
 @dataclass(frozen=True)
@@ -51,39 +50,53 @@ class _Fixture:
 
 
 def compare(
-    game: Game,
+    game: GameLike,
     *,
-    learners: Sequence[Any],
-    delays: Sequence[Any] = (1,),
+    learners: Sequence[LearnerLike | Mapping[str, object] | None],
+    delays: Sequence[Delays] = (1,),
     tunings: Sequence[str] = ("auto",),
-    mode: str = "self-play",
+    mode: Literal["self-play", "head-to-head"] = "self-play",
     metric: str | None = None,
-    rounds: Any = DEFAULT_ROUNDS,
-    replicas: Any = 8,
-    seed: Any = 0,
+    rounds: Count = Settings.rounds,
+    replicas: Count = 8,
+    seed: Count | None = Settings.seed,
     confidence: float = 0.95,
-    estimate: str = "sampled",
-    weights: Any = None,
-    workers: Any = None,
+    estimate: Literal["sampled", "mixed"] = "sampled",
+    weights: Formula | None = None,
+    budget: Count | None = None,
+    workers: Count | None = None,
     progress: bool | Progress = False,
-    out: str | Path | None = None,
+    out: Folder | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    client: Any = None,
-    **analysis: Any,
+    client: Client | str | None = None,
+    **analysis: object,
 ) -> Comparison:
-    """Run every learner under every delay, with each of `tunings` that it has.
+    """Run every learner under every delay, all meeting the same delays and noise.
 
-    A learner is anything that `simulate` takes, or a mapping with the key `learner` and any of
-    `label`, `tuning` and the learner's options. A delay may be a list with one a player.
+    Play is never reweighted. The arguments that are not listed are those of `simulate`.
 
-    In `self-play` one learner takes every seat, and the default `metric` is the CCE gap, or the
-    regret against an adversary. In `head-to-head` each learner takes the first seat against each
-    in all the others, and is scored by its mean payoff there and in those other seats.
+    Args:
+        game: A game, the path of its file, or a bundled name.
+        learners: Each is anything that `simulate` takes, or a mapping with the key `learner` and
+            any of `label`, `tuning` and the learner's options. A preset's delay is not used.
+        delays: The cases to try. One may be a list with a delay for each player.
+        tunings: Each learner runs with those of them that it has.
+        mode: In `self-play` one learner takes every seat. In `head-to-head` each takes the first
+            seat against each in all the others, and is scored by its mean payoff on both sides.
+        metric: What ranks the learners. By default the CCE gap, or against an adversary regret.
+        confidence: Of the intervals on scores and their differences.
 
-    The other arguments are those of `simulate`. Play is never reweighted.
+    Returns:
+        Each learner's scores, and the differences that the data supports.
+
+    Examples:
+        >>> found = gs.compare("biased_rps", learners=["exp3", "uniform"], rounds=20_000)
+        >>> found.winners
+        {'1': 'exp3'}
     """
-    require_known(analysis, game, compare)
+    shared = Settings.of({**locals(), "confidence": None, "refine": False})
+    game = as_game(game)
     if mode not in MODES:
         raise unknown_name("mode", mode, MODES)
     if mode == "head-to-head" and game.n_players < 2:
@@ -91,9 +104,9 @@ def compare(
     confidence = as_confidence(confidence)
     metric = _metric(game, mode, metric)
     entrants = _entrants(game, as_cases(learners, "learners"), as_cases(tunings, "tunings"))
-    shared = {"rounds": rounds, "replicas": replicas, "seed": as_seed(seed), "estimate": estimate}
-    # A learner's own weights would favour whichever sat first, and payoffs count in every round.
-    shared["weights"] = "uniform" if weights is None and mode == "head-to-head" else weights
+    if weights is None and mode == "head-to-head":
+        # A learner's own weights would favour whichever sat first.
+        shared = replace(shared, weights="uniform")
 
     fixtures = []
     opponents: Sequence[_Entrant | None] = entrants if mode == "head-to-head" else [None]
@@ -103,13 +116,11 @@ def compare(
         seated = [entrant, *[opponent or entrant] * (game.n_players - 1)]
         job = make_job(
             game,
+            shared,
             learner=[own.algorithm for own in seated],
             tuning=[own.tuning for own in seated],
             options=[own.options for own in seated],
             delay=delay,
-            refine=False,
-            analysis=analysis,
-            **shared,
         )
         fixtures.append(_Fixture(entrant, opponent, name, job))
 
@@ -128,7 +139,7 @@ def compare(
         "mode": mode,
         "metric": metric,
         "confidence": confidence,
-        **{name: fixtures[0].job.settings[name] for name in (*shared, "analysis")},
+        **{name: value for name, value in shared.shown().items() if name not in _OF_ENTRANTS},
     }
 
     def identity() -> dict[str, Any]:
@@ -136,18 +147,12 @@ def compare(
         digests = {name: sorted({each[name] for each in own}) for name in own[0] if " " in name}
         return {**{name: value for name, value in settings.items() if name != "game"}, **digests}
 
-    found: Comparison = run_jobs(
+    return run_jobs(
         [fixture.job for fixture in fixtures],
         lambda summaries, stopped: _comparison(game, fixtures, summaries, stopped, settings),
         identity,
-        workers=workers,
-        client=client,
-        progress=progress,
-        out=out,
-        resume=resume,
-        overwrite=overwrite,
+        shared,
     )
-    return found
 
 
 def as_cases(values: Any, what: str) -> list[Any]:
@@ -173,7 +178,11 @@ def _entrants(game: Game, learners: list[Any], tunings: list[str]) -> list[_Entr
         learner = options.pop("learner", None)
         if isinstance(learner, list | tuple):
             raise GamesimError("Each entry is one learner; to mix them, use mode='head-to-head'.")
-        algorithm = algorithms_for(game, learner)[0]
+        agent = agents_for(game, learner)[0]
+        algorithm = agent.learner
+        assert algorithm is not None
+        preset = {"tuning": agent.tuning, "label": agent.label, **agent.options}
+        options = {key: value for key, value in preset.items() if value is not None} | options
         offered.update(algorithm.tunings)
         own = [name for name in tunings if name in algorithm.tunings] or ["auto"]
         own = [options.pop("tuning")] if "tuning" in options else own
@@ -223,7 +232,9 @@ def _comparison(
             against = f" against {fixture.opponent.label}" if fixture.opponent else ""
             where = f"{fixture.entrant.label}{against}, delay {fixture.delay}"
             warnings += [
-                f"{where}: {text}" for text in cells[-1].result.warnings if "too little" in text
+                f"{where}: {text}"
+                for text in cells[-1].result.warnings
+                if getattr(text, "code", "") == "too-little-feedback"
             ]
     if stopped:
         warnings.insert(0, "The comparison stopped early; only finished replicas are scored.")

@@ -1,105 +1,124 @@
 """`simulate`: learners play a game under delays, and their averaged play is assessed."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-from gamesim.errors import GamesimError
-from gamesim.games.base import Game
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+from gamesim.games.lookup import GameLike, as_game
+from gamesim.lineup.naming import Delays, Learners, Options, Tunings
 from gamesim.results.result import Result
-from gamesim.runner.execution import Progress
-from gamesim.runner.job import DEFAULT_ROUNDS, make_job, require_known
+from gamesim.runner.job import Job, make_job
 from gamesim.runner.running import result_of, run_jobs
+from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
+    from numpy.typing import ArrayLike
 
 
 def simulate(
-    game: Game,
+    game: GameLike,
     *,
-    learner: Any = None,
-    delay: Any = None,
-    tuning: Any = "auto",
-    rounds: Any = DEFAULT_ROUNDS,
-    replicas: Any = 1,
-    seed: Any = 0,
-    workers: Any = None,
-    eta: Any = None,
-    gamma: Any = None,
-    delta: Any = None,
-    options: Any = None,
-    estimate: str = "sampled",
-    weights: Any = None,
-    refine: bool = True,
+    learner: Learners = Settings.learner,
+    delay: Delays | None = Settings.delay,
+    tuning: Tunings = Settings.tuning,
+    rounds: Count = Settings.rounds,
+    replicas: Count = Settings.replicas,
+    seed: Count | None = Settings.seed,
+    workers: Count | None = None,
+    eta: Formula | None = None,
+    gamma: Formula | None = None,
+    delta: Formula | None = None,
+    options: Options = None,
+    estimate: Literal["sampled", "mixed"] = "sampled",
+    weights: Formula | None = None,
+    refine: bool = Settings.refine,
+    budget: Count | None = None,
+    confidence: float | None = None,
+    candidates: int | Sequence[ArrayLike] | None = None,
+    sample_size: Count | None = None,
     progress: bool | Progress = False,
-    out: str | Path | None = None,
+    out: Folder | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    client: Any = None,
-    in_flight: int | None = None,
-    executor: Any = None,
+    client: Client | str | None = None,
+    in_flight: Count | None = None,
+    executor: Executor | Client | str | None = None,
     timeout: float | None = None,
-    retries: int | None = None,
-    **analysis: Any,
+    retries: Count | None = None,
+    **analysis: object,
 ) -> Result:
-    """Play `rounds` rounds of `game`, `replicas` times, and assess the averaged play.
+    """Let learners play a game under delays, and assess their averaged play.
 
     `learner`, `delay`, `tuning` and `options` are one for all players, or a list with one each.
+    Counts may be written as `1e6`.
 
-    learner: a name, a subclass of `Learner`, or a .py file; by default `exp3` or `fkm`.
-    delay: anything that `Delay` takes; by default 1, which is no delay.
-    tuning: `auto`, `paper`, `horizon` or `doubling`.
-    eta, gamma, delta: numbers or expressions in t that override the tuning.
-    options: further options of the learners, by name.
-    estimate: average the `sampled` actions, or each round's product of `mixed` strategies.
-    weights: of the rounds in that average: the learner's own, `steps`, `uniform` or an expression.
-    refine: also reweight the run's blocks with a linear program, for `result.refined`.
-    workers: cores to use. They never change the result.
-    progress: show a bar, or call this with the rounds played and the rounds in all.
-    out: a folder for checkpoints and the result; `resume` goes on with the run in it.
-    client: a Dask client, or a scheduler's address, to run the replicas on.
-    in_flight, executor, timeout, retries: run a simulated game's calls side by side, with the
-        delays that really occur; `delay` is then only what the tuning expects.
-    analysis: options of the game's analysis, such as `budget` and `confidence`.
+    Args:
+        game: A game, the path of its file, or a bundled name.
+        learner: A name, a preset, a `.py` file or a subclass of `Learner`. By default `exp3`, or
+            `fkm` on convex sets.
+        delay: Anything that `Delay` takes, or `"trace(FILE)"`. By default a preset's, or 1, which
+            is no delay.
+        tuning: `auto` is gamesim's own rule, and `simple` is plain EXP3 with practical steps.
+            `paper`, `horizon` and `doubling` are the paper's. One for all applies to the learners
+            that have it.
+        rounds: Rounds in each replica.
+        replicas: Independent runs, whose play is averaged.
+        seed: Fixes all randomness. None draws a fresh seed, which the result records.
+        workers: Cores to use; they never change the result. By default all of them for compiled
+            play, and one for Python.
+        eta: The step size, in place of the tuning's: a number or an expression in t.
+        gamma: EXP3's implicit exploration, likewise.
+        delta: FKM's sampling radius, likewise.
+        options: Further options of the learners, by name.
+        estimate: Average the `sampled` actions, or each round's product of `mixed` strategies.
+        weights: Of the rounds in that average: `steps`, `uniform` or an expression in t. By
+            default the learner's own.
+        refine: Keep blocks of the run, which a linear program reweights for `result.refined`.
+        budget: Simulator calls for estimating the gap, beyond the `rounds * replicas` of play.
+            0 skips the estimate.
+        confidence: Of the gap's interval, where it is an estimate. By default 0.95.
+        candidates: For a simulated game on convex sets, the deviations to try: a count, or a list
+            of points for each player.
+        sample_size: Rounds kept to stand for play that has too many profiles to list.
+        progress: True for a bar, or a function of the rounds played and the rounds in all.
+        out: A folder for checkpoints and the result.
+        resume: Go on with the run in `out`.
+        overwrite: Replace what `out` holds.
+        client: A Dask client, or a scheduler's address, to run the replicas on.
+        in_flight: Simulator calls to keep going at once. The delays are then those that really
+            occur, and `delay` is only what the tuning expects.
+        executor: Where those calls run. By default on threads.
+        timeout: Seconds after which a call counts as failed.
+        retries: Further attempts at a call that fails.
+        **analysis: Options of the analysis of a family of your own.
 
-    Ctrl-C raises `Interrupted` and a failure `RunFailed`; either holds the play so far in `result`.
+    Returns:
+        The distribution of play with its gaps, and how the run went.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `result` holds the play so far.
+        RunFailed: If the game or a learner fails. Its `result` likewise.
+
+    Examples:
+        >>> result = gs.simulate("chicken", delay=[1, "geometric(50)"], rounds=50_000)
+        >>> result.distribution.shape
+        (2, 2)
+        >>> result.cce_gap < result.uniform_gap / 2
+        True
     """
-    require_known(analysis, game, simulate)
-    steps = {"eta": eta, "gamma": gamma, "delta": delta}
-    arguments = {
-        "learner": learner,
-        "tuning": tuning,
-        "rounds": rounds,
-        "replicas": replicas,
-        "seed": seed,
-        "options": _with_steps(options, {k: v for k, v in steps.items() if v is not None}),
-        "estimate": estimate,
-        "weights": weights,
-        "refine": refine,
-        "analysis": analysis,
-    }
-    calls = {"in_flight": in_flight, "executor": executor, "timeout": timeout, "retries": retries}
-    if all(value is None for value in calls.values()):
-        job = make_job(game, delay=1 if delay is None else delay, **arguments)
-    else:
+    settings = Settings.of(locals())
+    job: Job
+    if settings.given("calls"):
         from gamesim.runner.live import make_live_job
 
-        if client is not None:
-            raise GamesimError("Real delays run here; give executor=client.get_executor() instead.")
-        job, workers = make_live_job(game, delay, arguments, **calls), 1
-    result: Result = run_jobs(
-        [job],
-        lambda summaries, stopped: result_of(job, summaries[0], stopped),
-        job.identity,
-        workers=workers,
-        client=client,
-        progress=progress,
-        out=out,
-        resume=resume,
-        overwrite=overwrite,
+        job, settings = make_live_job(as_game(game), settings), replace(settings, workers=1)
+    else:
+        job = make_job(as_game(game), settings)
+    return run_jobs(
+        [job], lambda played, stopped: result_of(job, played[0], stopped), job.identity, settings
     )
-    return result
-
-
-def _with_steps(options: Any, steps: dict[str, Any]) -> Any:
-    if isinstance(options, list | tuple):
-        return [_with_steps(own, steps) for own in options]
-    return {**(options or {}), **steps} if isinstance(options, Mapping | None) else options

@@ -1,17 +1,33 @@
 """Learners and delays that are named by text which points at a file."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gamesim.delays import Delay, delays_for
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats import bundled
 from gamesim.formats.code import run_file
+from gamesim.learners.agent import Agent
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import learner_names
 from gamesim.learners.python import Learner
+
+LearnerLike = str | os.PathLike[str] | type[Learner] | type[Agent] | Algorithm
+"""A learner's name, a preset, a .py file, a subclass of `Learner`, or an `Algorithm`."""
+DelayLike = (
+    Delay | float | str | NDArray[np.number] | Callable[[int], float] | Mapping[str, str | float]
+)
+"""Whatever `Delay` takes, the text `trace(FILE, ...)`, or a delay's table as in a scenario."""
+Learners = LearnerLike | Sequence[LearnerLike | None] | None
+Delays = DelayLike | Sequence[DelayLike]
+Tunings = str | Sequence[str]
+Options = Mapping[str, object] | Sequence[Mapping[str, object] | None] | None
 
 _TRACE = re.compile(r"\s*trace\s*\((.*)\)\s*(?:,?\s*(loss\s*=.*))?", re.DOTALL)
 _OPTION = re.compile(r",\s*(?=[A-Za-z_]+\s*=)")

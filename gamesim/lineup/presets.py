@@ -37,8 +37,8 @@ class AgentSettings:
         """A tuning and options that were given for one learner do not pass to another."""
         if self.learner and below.learner and self.learner.name != below.learner.name:
             below = AgentSettings(delay=below.delay)
-        own = {name: value for name, value in vars(self).items() if value is not None}
-        return replace(below, **{**own, "options": {**below.options, **self.options}})
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(below, **{**given, "options": {**below.options, **self.options}})
 
 
 def anywhere(key: str) -> AbstractContextManager[None]:
@@ -53,7 +53,7 @@ def read_agent(
     for key in ("preset", "learner"):
         if given.get(key) is not None:
             with at(key):
-                agent = _named(given[key], base).over(agent)
+                agent = read_learner(given[key], base).over(agent)
     with at("options"):
         if not isinstance(given.get("options") or {}, Mapping):
             raise GamesimError(f"options must map names to values, got {given['options']!r:.80}.")
@@ -72,14 +72,14 @@ def read_agents(
     given: Mapping[str, Any], n_players: int, base: Path = Path(), at: Locator = anywhere
 ) -> list[AgentSettings]:
     """One agent a player, from keys whose values are each one for all or a list."""
-    lists = {key: own for key, own in given.items() if isinstance(own, list | tuple)}
+    lists = {key: each for key, each in given.items() if isinstance(each, list | tuple)}
     if not lists:
         return [read_agent(given, base, at)] * n_players
-    for key, own in lists.items():
-        if len(own) != n_players:
+    for key, values in lists.items():
+        if len(values) != n_players:
             with at(key):
                 raise GamesimError(
-                    f"Got {len(own)} values of {key} for {n_players} players. "
+                    f"Got {len(values)} values of {key} for {n_players} players. "
                     "Give one for all, or one a player."
                 )
     read: dict[Any, AgentSettings] = {}
@@ -99,20 +99,21 @@ def read_agents(
 
 
 def stacked(above: Sequence[AgentSettings], below: Sequence[AgentSettings]) -> list[AgentSettings]:
-    return [own.over(under) for own, under in zip(above, below, strict=True)]
+    return [agent.over(under) for agent, under in zip(above, below, strict=True)]
 
 
 def read_delay(delay: Any, base: Path = Path()) -> Any:
     """A `Delay`, or a list with one a player. What was assumed in reading a trace is logged."""
     if isinstance(delay, list | tuple):
-        return [read_delay(own, base) for own in delay]
+        return [read_delay(each, base) for each in delay]
     found = as_delay(named_delay(delay, base))
     for notice in found.notices if found is not delay else ():
         logging.getLogger("gamesim").warning(notice)
     return found
 
 
-def _named(learner: Any, base: Path) -> AgentSettings:
+def read_learner(learner: Any, base: Path = Path()) -> AgentSettings:
+    """What a learner or a preset says of an agent."""
     if (preset := _preset_file(learner, base)) is None:
         found = named_learner(learner, base)
         if isinstance(found, str) and found.lower().replace("_", "-") not in learner_names():

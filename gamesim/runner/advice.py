@@ -6,6 +6,7 @@ from gamesim.analysis.bounds import same_shape
 from gamesim.analysis.conditions import Conditions, check_conditions
 from gamesim.engine import loop
 from gamesim.engine.match import Lineup, Seat
+from gamesim.errors import Notice
 from gamesim.results.result import Result
 from gamesim.support.arrays import Floats
 
@@ -27,23 +28,23 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     deaf = [i for i in learning if ledger[i, loop.USED] < _SAMPLES_PER_ACTION * game.shape[i]]
     slow = [i for i in learning if seats[i].plan.bound == "exp3" and ledger[i, loop.USED_STEPS] < 1]
     if deaf:
-        own = result.feedback[deaf[0]]
-        cure = (
-            "keep late samples with tuning 'auto'"
-            if own.discarded > own.used
-            else "run more rounds"
-        )
-        found.append(
-            f"{_who(game.players, deaf)} heard too little to learn: {game.players[deaf[0]]!r} used "
-            f"{own.used:,} of {own.sent:,} samples ({own.discarded:,} discarded as too late, "
-            f"{own.missing:,} missing). Shorten the delay, or {cure}."
+        samples = result.feedback[deaf[0]]
+        is_late = samples.discarded > samples.used
+        cure = "keep late samples with tuning 'auto'" if is_late else "run more rounds"
+        text = (
+            f"{game.players[deaf[0]]!r} used {samples.used:,} of {samples.sent:,} samples "
+            f"({samples.discarded:,} discarded as too late, {samples.missing:,} missing). "
+            f"Shorten the delay, or {cure}."
         )
     elif slow:
-        found.append(
-            f"{_who(game.players, slow)} heard too little to learn: the steps of the samples that "
-            f"{game.players[slow[0]]!r} used add up to {ledger[slow[0], loop.USED_STEPS]:.2g}, so "
-            "its play barely moved. Run more rounds, or use larger steps (tuning 'auto')."
+        text = (
+            f"the steps of the samples that {game.players[slow[0]]!r} used add up to "
+            f"{ledger[slow[0], loop.USED_STEPS]:.2g}, so its play barely moved. Run more rounds, "
+            "or use larger steps (tuning 'auto')."
         )
+    if deaf or slow:
+        who = _who(game.players, deaf or slow)
+        found.append(Notice(f"{who} heard too little to learn: {text}", "too-little-feedback"))
     uniform, gap = result.uniform_gap or 0.0, result.cce_gap or 0.0
     should_have_learned = not deaf and not slow and all(seat.algorithm.learns for seat in seats)
     if should_have_learned and gap > 0.9 * uniform > 0.02 * game.payoff_span:
@@ -54,7 +55,7 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     weights = {seats[i].plan.weights for i in learning}
     first = next(iter(weights), lineup.weights)
     hopes_for_guarantee = any(seats[i].plan.bound and seats[i].plan.eta.growth for i in learning)
-    if hopes_for_guarantee and not all(same_shape(own, first, lineup.rounds) for own in weights):
+    if hopes_for_guarantee and not all(same_shape(each, first, lineup.rounds) for each in weights):
         found.append(
             "The players' schedules differ in shape, so play is averaged with one set of weights "
             "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
@@ -68,7 +69,7 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
             + (f" The last error: {last}" if last else "")
         )
     low, high = result.cce_gap_interval or (0.0, 0.0)
-    if game.kind == "simulated" and high - low > game.payoff_span / 4:
+    if "calls" in (result.details or {}) and high - low > game.payoff_span / 4:
         found.append(
             f"The gap is barely measured: it lies anywhere from {low:.3g} to {high:.3g}. "
             "Raise the budget of simulator calls."

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gamesim.engine.tally import Play
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, Notice
 from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
+from gamesim.runner.settings import Settings
 from gamesim.support import archive
 
 FORMAT_VERSION = 1
@@ -30,7 +31,7 @@ class Checkpoints:
     folder: Path
     identity: dict[str, Any]
     seconds_between: float = field(default_factory=lambda: SECONDS_BETWEEN)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     _due: dict[Key, float] = field(default_factory=dict)
 
     def keys(self) -> list[Key]:
@@ -55,7 +56,7 @@ class Checkpoints:
             except archive.Unreadable as error:
                 has_earlier = path == latest and previous.exists()
                 cure = "goes on from the checkpoint before" if has_earlier else "starts again"
-                self.notice(f"{error} That replica {cure}; the result is the same.")
+                self.notice(f"{error} That replica {cure}; the result is the same.", "damaged")
                 # Left in place, it would replace the sound one at the next save.
                 path.replace(path.with_suffix(".damaged"))
                 continue
@@ -81,8 +82,8 @@ class Checkpoints:
             content = {"identity": self.identity, "replica": saved}
             archive.write(latest, "checkpoint", FORMAT_VERSION, content, keep_as=previous)
         except GamesimError as error:
-            if not any("checkpoint failed" in notice for notice in self.notices):
-                self.notice(f"A checkpoint failed, and the run goes on. {error}")
+            if not any(notice.code == "save-failed" for notice in self.notices):
+                self.notice(f"A checkpoint failed, and the run goes on. {error}", "save-failed")
 
     def clear(self) -> None:
         for pattern in ("job*-replica*", ".job*.partial"):
@@ -91,8 +92,8 @@ class Checkpoints:
         if self.folder.is_dir() and not any(self.folder.iterdir()):
             self.folder.rmdir()
 
-    def notice(self, text: str) -> None:
-        self.notices.append(text)
+    def notice(self, text: str, code: str) -> None:
+        self.notices.append(Notice(text, code))
         logging.getLogger("gamesim").warning(text)
 
     def _paths(self, key: Key) -> tuple[Path, Path]:
@@ -101,6 +102,8 @@ class Checkpoints:
 
 
 def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
+    # A setting that came after the file was written had its default then.
+    stored = {**{k: v for k, v in Settings().shown().items() if k in given}, **stored}
     changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
     # Digests are named in words, and their values would mean nothing to a reader.
     differences = [

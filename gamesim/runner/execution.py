@@ -1,15 +1,11 @@
-"""Running the replicas of some jobs on this machine's cores, until done, failed or interrupted.
+"""The replicas of some jobs on their way, until done, failed or interrupted.
 
-The caller's thread only waits and reports progress, so Ctrl-C reaches it at once. Compiled
-replicas run in threads, since the loop releases the GIL; Python ones need a process each.
+The caller's thread only waits and reports progress, so Ctrl-C reaches it at once.
 """
 
-import os
-import threading
-import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from typing import Any
 
 from gamesim.errors import Interrupted
@@ -17,16 +13,22 @@ from gamesim.runner.checkpoints import Checkpoints, Key
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
-
-Progress = Callable[[int, int], Any]
-"""Called with the rounds played and the rounds in all, over every replica."""
-
-_GRACE_SECONDS = 0.5
-_CHILD_SECONDS = 10.0
+from gamesim.runner.settings import Progress
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Executor(ABC):
+    """Plays the replicas that an `Execution` has waiting, and gives it their summaries."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def wait(self, seconds: float) -> bool:
+        """Whether all have ended, after waiting up to that long."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Hand over what was played of unfinished replicas, and release the workers."""
 
 
 class Execution:
@@ -57,27 +59,22 @@ class Execution:
             found[key[0]].append(summary)
         return found
 
-    def run(self, workers: int | None) -> None:
-        is_compiled = all(job.is_compiled for job in self.jobs)
-        count = min(workers or (available_cores() if is_compiled else 1), len(self.waiting))
-        finished = [threading.Event() for _ in range(count)]
-        with ExitStack() as stack:
-            try:
-                for done in finished:
-                    play: Callable[[Key], None] = self.play
-                    if count > 1 and not is_compiled:
-                        from gamesim.runner.executors.processes import Child
-
-                        play = stack.enter_context(Child(self)).play
-                    threading.Thread(target=self._work, args=(play, done), daemon=True).start()
-                for done in finished:
-                    while not done.wait(0.1) and self.stopped_by is None:
-                        self.report()
+    def run(self, executor: Executor) -> None:
+        try:
+            executor.start()
+            while not executor.wait(0.1) and self.stopped_by is None:
                 self.report()
-            except BaseException as error:
-                self.stop(error)
-            if self.stopped_by is not None:
-                self._wind_down(finished)
+            self.report()
+        except BaseException as error:
+            self.stop(error)
+        executor.close()
+
+    def take(self) -> Key | None:
+        """The next replica to play, unless none is left or the run has stopped."""
+        try:
+            return self.waiting.popleft() if self.stopped_by is None else None
+        except IndexError:
+            return None
 
     def stop(self, cause: BaseException) -> None:
         if isinstance(cause, KeyboardInterrupt):
@@ -116,33 +113,8 @@ class Execution:
         if replica.match.failure is not None:
             raise replica.match.failure
 
-    def _work(self, play: Callable[[Key], None], done: threading.Event) -> None:
-        try:
-            while self.stopped_by is None:
-                try:
-                    key = self.waiting.popleft()
-                except IndexError:
-                    break
-                play(key)
-        except BaseException as error:
-            self.stop(error)
-        finally:
-            done.set()
-
-    def _wind_down(self, finished: list[threading.Event]) -> None:
-        """Give the workers a moment; one that is stuck in a user's function is not waited for."""
-        deadline = time.monotonic() + _GRACE_SECONDS
-        for done in finished:
-            done.wait(max(deadline - time.monotonic(), 0))
-        # A child gives its own replica that moment too, and then always answers.
-        deadline += _CHILD_SECONDS
-        while time.monotonic() < deadline and self._awaits_child(finished):
-            time.sleep(0.01)
+    def keep_unfinished(self) -> None:
+        """Take the play so far from replicas whose threads are stuck."""
         for key, replica in self._running.copy().items():
             if key not in self.summaries and (summary := replica.summary()):
                 self.summaries[key] = summary
-
-    def _awaits_child(self, finished: list[threading.Event]) -> bool:
-        begun = {key for key, rounds in self.played.copy().items() if rounds}
-        elsewhere = begun - set(self.summaries.copy()) - set(self._running.copy())
-        return bool(elsewhere) and not all(done.is_set() for done in finished)

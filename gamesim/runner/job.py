@@ -1,8 +1,7 @@
 """From a user's arguments to a job: checked, tuned, and ready to run on any machine."""
 
-import inspect
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,19 +12,15 @@ from gamesim.analysis.analyzer import Analyzer, analyzer_for
 from gamesim.analysis.bounds import Guarantees
 from gamesim.delays import Delay
 from gamesim.engine.mailbox import require_room
-from gamesim.engine.match import Lineup, Match, Seat
+from gamesim.engine.match import Lineup, Match
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.learners.base import Algorithm, Plan, Setting
-from gamesim.learners.catalog import default_learner, find_algorithm, tune
-from gamesim.lineup.naming import named_delays, named_learner
-from gamesim.lineup.seating import each_player, lateness_of, one_or_each, options_for, tunings_for
+from gamesim.learners.base import Plan
+from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
 from gamesim.runner.recording import Summary, affordable_blocks
+from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
-from gamesim.support.arrays import as_count, as_seed
 from gamesim.support.fingerprint import fingerprint
-
-DEFAULT_ROUNDS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +63,9 @@ class Job:
         """The settings, with a digest of whatever they only name."""
         game, seats = self.lineup.game, self.lineup.seats
         delays = dict.fromkeys(seat.delay for seat in seats)
-        planners = dict.fromkeys(seat.algorithm.plan for seat in seats if not _is_built_in(seat))
+        planners = dict.fromkeys(
+            seat.algorithm.plan for seat in seats if not is_built_in(seat.algorithm)
+        )
         shown = {name: value for name, value in self.settings.items() if name != "game"}
         return {
             **shown,
@@ -78,108 +75,45 @@ class Job:
         }
 
 
-def make_job(
-    game: Game,
-    *,
-    learner: Any = None,
-    delay: Any = 1,
-    tuning: Any = "auto",
-    rounds: Any = DEFAULT_ROUNDS,
-    replicas: Any = 1,
-    seed: Any = 0,
-    options: Any = None,
-    estimate: str = "sampled",
-    weights: Any = None,
-    refine: bool = True,
-    analysis: Mapping[str, Any] | None = None,
-) -> Job:
-    seed, replicas = as_seed(seed), as_count(replicas, "replicas")
-    analyzer = analyzer_for(game, seed=seed, **(analysis or {}))
-    rounds = as_count(rounds, "rounds")
+def make_job(game: Game, settings: Settings | None = None, **changes: Any) -> Job:
+    given = replace(settings or Settings(), **changes)
+    rounds, replicas, is_mixed = given.rounds, given.replicas, given.estimate == "mixed"
+    _require_known(given, game)
+    analyzer = analyzer_for(game, seed=given.seed, **given.analysis)
     limits.require("The number of rounds", rounds, "ROUNDS")
     limits.require("The number of replicas", replicas, "REPLICAS")
-    if estimate not in ("sampled", "mixed"):
-        raise unknown_name("estimate", estimate, ["sampled", "mixed"])
-    if estimate == "mixed" and not game.is_finite:
+    if is_mixed and not game.is_finite:
         raise GamesimError("The mixed estimate needs finite actions; use estimate='sampled'.")
 
-    seats, leader = _seats(game, learner, delay, tuning, options, rounds)
-    shared = leader.weights if weights is None else _weights(weights, leader)
-    if not shared.total(rounds) > 0:
-        raise GamesimError(f"The averaging weights {shared.text} are 0 in every round.")
-    analyzer.rounds, analyzer.weights = rounds * replicas, shared
-    lineup = Lineup(game, seats, shared, rounds, seed)
+    seats = seats_for(
+        game, rounds, given.learner, given.delay, given.tuning, given.learner_options()
+    )
+    distinct = {id(seat): seat for seat in seats}.values()
+    leader = max(distinct, key=lambda s: (s.algorithm.learns, lateness(s.delay, rounds))).plan
+    weights = leader.weights if given.weights is None else _weights(given.weights, leader)
+    if not weights.total(rounds) > 0:
+        raise GamesimError(f"The averaging weights {weights.text} are 0 in every round.")
+    analyzer.rounds, analyzer.weights = rounds * replicas, weights
+    lineup = Lineup(game, seats, weights, rounds, given.seed)
     require_room(lineup.expected_in_flight(), lineup.record_body())
-    settings = {
+    shown = {
         "game": game.name,
+        **given.shown(),
         "learner": one_or_each([seat.algorithm.name for seat in seats]),
         "delay": one_or_each([seat.delay.text for seat in seats]),
         "tuning": one_or_each([seat.tuning for seat in seats]),
         "options": one_or_each([as_setting(seat.options) for seat in seats]),
-        "rounds": rounds,
-        "replicas": replicas,
-        "seed": seed,
-        "estimate": estimate,
-        "weights": as_setting(weights),
-        "refine": bool(refine),
-        "analysis": as_setting(dict(analysis or {})),
     }
-    return Job(lineup, analyzer, replicas, estimate == "mixed", refine, settings)
+    return Job(lineup, analyzer, replicas, is_mixed, bool(given.refine), shown)
 
 
-def require_known(analysis: Mapping[str, Any], game: Game, function: Any) -> None:
-    """A keyword that the analysis does not take is more likely a slip for one of `function`'s."""
-    named = [name for name in inspect.signature(function).parameters if name != "analysis"]
-    known = [*named, *analyzer_for(game).defaults]
-    for name in analysis.keys() - known:
-        if name in ("budget", "candidates", "sample_size"):
+def _require_known(settings: Settings, game: Game) -> None:
+    """A keyword that the analysis does not take is more likely a slip for a setting."""
+    taken = analyzer_for(game).defaults
+    for name in settings.analysis.keys() - taken.keys():
+        if name in USAGES:
             raise GamesimError(f"{name} is not for a {game.kind} game; leave it out.")
-        raise unknown_name("argument for this game:", name, known)
-
-
-def algorithms_for(game: Game, learner: Any) -> list[Algorithm]:
-    given = each_player(learner, game, "learners")
-    names = [
-        default_learner(space) if own is None else own
-        for own, space in zip(given, game.spaces, strict=True)
-    ]
-    keys = [own if isinstance(own, str) else id(own) for own in names]
-    found = {
-        key: find_algorithm(named_learner(own))
-        for key, own in dict(zip(keys, names, strict=True)).items()
-    }
-    return [found[key] for key in keys]
-
-
-def _seats(
-    game: Game, learner: Any, delay: Any, tuning: Any, options: Any, rounds: int
-) -> tuple[list[Seat], Plan]:
-    """Every player's seat, and the plan whose weights they all share."""
-    algorithms = algorithms_for(game, learner)
-    delays = named_delays(delay, game.n_players)
-    lateness = lateness_of(delays, rounds)
-    slowest = max(lateness, key=lateness.__getitem__)
-    tunings, choices = tunings_for(tuning, game, algorithms), options_for(options, game, algorithms)
-    made: dict[Any, Seat] = {}
-    seats = []
-    for i, parts in enumerate(zip(algorithms, game.spaces, delays, tunings, choices, strict=True)):
-        algorithm, space, own_delay, own_tuning, own_options = parts
-        key = (*parts[:4], fingerprint(own_options) if own_options else None)
-        if key not in made:
-            setting = Setting(space, rounds, own_delay, slowest, game.is_adaptive, own_tuning)
-            try:
-                if algorithm.feedback == "full" and not game.has_full_feedback:
-                    raise GamesimError(
-                        f"The learner {algorithm.name!r} needs full feedback, which this game "
-                        f"cannot give. Use {default_learner(space)!r}."
-                    )
-                plan = tune(algorithm, setting, own_options)
-            except GamesimError as error:
-                raise GamesimError(f"Player {game.players[i]!r}: {error}") from error.__cause__
-            made[key] = Seat(algorithm, plan, own_delay, own_tuning, own_options)
-        seats.append(made[key])
-    leader = max(made.values(), key=lambda seat: (seat.algorithm.learns, lateness[seat.delay]))
-    return seats, leader.plan
+        raise unknown_name("argument for this game:", name, [*USAGES, *taken])
 
 
 def _weights(weights: Any, leader: Plan) -> Schedule:
@@ -187,20 +121,3 @@ def _weights(weights: Any, leader: Plan) -> Schedule:
     return Schedule.of(
         named.get(weights, weights) if isinstance(weights, str) else weights, "weights"
     )
-
-
-def _is_built_in(seat: Seat) -> bool:
-    return getattr(seat.algorithm.plan, "__module__", "").startswith("gamesim.learners.rules")
-
-
-def as_setting(value: Any) -> Any:
-    """An argument as plain data, which can be stored and compared."""
-    if isinstance(value, dict):
-        return {str(name): as_setting(each) for name, each in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [as_setting(each) for each in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    return getattr(value, "text", type(value).__name__)

@@ -26,6 +26,7 @@ from gamesim.games.simulated import SimulatedGame
 from gamesim.learners.agent import Agent
 from gamesim.runner.job import Job, make_job
 from gamesim.runner.recording import Summary
+from gamesim.runner.settings import Settings
 from gamesim.support.arrays import Floats
 from gamesim.support.streams import Purpose, seed_for
 
@@ -47,13 +48,19 @@ class LiveJob(Job):
         ]
 
 
-def make_live_job(game: Game, delay: Any, arguments: dict[str, Any], **calls: Any) -> LiveJob:
+def make_live_job(game: Game, settings: Settings) -> LiveJob:
     if not isinstance(game, SimulatedGame):
         raise GamesimError("in_flight, executor, timeout and retries are for a SimulatedGame.")
-    if isinstance(delay, list | tuple):
+    if isinstance(settings.delay, list | tuple):
         raise GamesimError("Real delays are the same for every player; give one expected delay.")
-    policy = CallPolicy.of(**calls)
-    job = make_job(game, delay=policy.in_flight if delay is None else delay, **arguments)
+    if settings.client is not None:
+        raise GamesimError("Real delays run here; give executor=client.get_executor() instead.")
+    policy = CallPolicy.of(
+        settings.executor, settings.in_flight, settings.timeout, settings.retries
+    )
+    job = make_job(
+        game, settings, delay=policy.in_flight if settings.delay is None else settings.delay
+    )
     assert isinstance(job.analyzer, SimulatedAnalyzer)
     job.analyzer.policy = policy
     job.settings["in_flight"] = policy.in_flight

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,47 +15,36 @@ from gamesim.results.result import Result
 from gamesim.results.store import holds_finished_result, read_stored, save_result
 from gamesim.runner.advice import conditions_for, warnings_for
 from gamesim.runner.checkpoints import Checkpoints, require_same
-from gamesim.runner.execution import Execution, Progress
+from gamesim.runner.execution import Execution
+from gamesim.runner.executors import executor_for
 from gamesim.runner.job import Job
 from gamesim.runner.pooling import pool
 from gamesim.runner.recording import Summary
+from gamesim.runner.settings import Progress, Settings
 from gamesim.support import archive
-from gamesim.support.arrays import as_count
 
-Builder = Callable[[list[list[Summary]], bool], Any]
+Outcome = TypeVar("Outcome")
+Builder = Callable[[list[list[Summary]], bool], Outcome]
 """From each job's summaries, and whether the run stopped early, to what the user gets."""
 
 
 def run_jobs(
     jobs: Sequence[Job],
-    build: Builder,
+    build: Builder[Outcome],
     identity: Callable[[], dict[str, Any]],
-    *,
-    workers: Any = None,
-    client: Any = None,
-    progress: bool | Progress = False,
-    out: str | Path | None = None,
-    resume: bool = False,
-    overwrite: bool = False,
-) -> Any:
-    start = time.perf_counter()
-    workers = None if workers is None else as_count(workers, "workers")
-    if resume and out is None:
-        raise GamesimError("To resume, name the folder of the run (out=..., or --out).")
-    if out == "":
-        raise GamesimError("The name of the folder for the results is empty.")
+    settings: Settings,
+) -> Outcome:
+    start, out = time.perf_counter(), settings.out
     checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
-    if checkpoints and (finished := _prepare(checkpoints, resume, overwrite)) is not None:
+    if (
+        checkpoints
+        and (finished := _prepare(checkpoints, settings.resume, settings.overwrite)) is not None
+    ):
         return finished
 
-    with _reporter(progress) as report:
+    with _reporter(settings.progress) as report:
         execution = Execution(jobs, checkpoints, report)
-        if client is None:
-            execution.run(workers)
-        else:
-            from gamesim.runner.executors.cluster import run_on_cluster
-
-            run_on_cluster(execution, client)
+        execution.run(executor_for(execution, settings))
     outcome = _built(build, execution)
     stopped_by = execution.stopped_by
     if outcome is not None:
@@ -88,11 +77,11 @@ def result_of(job: Job, summaries: Sequence[Summary], stopped: bool) -> Result:
     return replace(result, warnings=warnings_for(result, job.lineup, ledger))
 
 
-def _built(build: Builder, execution: Execution) -> Any:
+def _built(build: Builder[Any], execution: Execution) -> Any:
     """The analysis may call the user's code too, so it can fail or be interrupted in its turn."""
     summaries = [
-        [summary for summary in own if summary.play.weight > 0]
-        for own in execution.summaries_by_job()
+        [summary for summary in of_job if summary.play.weight > 0]
+        for of_job in execution.summaries_by_job()
     ]
     if execution.stopped_by is None:
         try:

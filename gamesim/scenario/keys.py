@@ -1,28 +1,19 @@
 """The keys of a scenario file."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, create_model
 
-from gamesim.errors import unknown_name
 from gamesim.experiments.compare import MODES
 from gamesim.formats.toml import Keys
 from gamesim.lineup.keys import AgentKeys
 from gamesim.results.comparison import METRICS
-from gamesim.support.arrays import as_count
+from gamesim.runner.settings import USAGES, one_of
 
 
-def _count(least: int) -> Any:
-    return BeforeValidator(lambda value, info: as_count(value, info.field_name, least))
-
-
-def _choice(*names: str) -> Any:
-    def chosen(value: Any, info: Any) -> Any:
-        if value not in names:
-            raise unknown_name(info.field_name, value, names)
-        return value
-
-    return BeforeValidator(chosen)
+def _checked(check: Callable[[Any, str], Any]) -> Any:
+    return BeforeValidator(lambda value, info: check(value, info.field_name))
 
 
 def _as_list(value: Any) -> Any:
@@ -58,35 +49,21 @@ class CompareKeys(Keys):
     learners: Annotated[list[EntrantKeys] | None, BeforeValidator(_as_list)] = None
     delays: Annotated[list[Any] | None, BeforeValidator(_as_list)] = None
     tunings: Annotated[list[str] | None, BeforeValidator(_as_list)] = None
-    mode: Annotated[str | None, _choice(*MODES)] = None
-    metric: Annotated[str | None, _choice(*METRICS)] = None
+    mode: Annotated[str | None, _checked(one_of(*MODES))] = None
+    metric: Annotated[str | None, _checked(one_of(*METRICS))] = None
     confidence: float | None = None
 
 
-class ScenarioKeys(Keys):
+_SETTINGS: dict[str, Any] = {
+    name: (Annotated[Any, _checked(usage.check)] if usage.check else usage.kind | None, None)
+    for name, usage in USAGES.items()
+    if usage.kind is not None
+}
+
+
+class ScenarioKeys(create_model("SettingKeys", __base__=Keys, **_SETTINGS)):  # type: ignore[misc]
     version: Any = None
     description: str | None = None
     game: GameKeys | None = None
-
-    learner: Any = None
-    tuning: Any = None
-    delay: Any = None
-    eta: Any = None
-    gamma: Any = None
-    delta: Any = None
-    options: dict[str, Any] | None = None
     agents: Annotated[list[SeatKeys] | None, BeforeValidator(_as_list)] = None
     compare: CompareKeys | None = None
-
-    rounds: Annotated[int | None, _count(1)] = None
-    replicas: Annotated[int | None, _count(1)] = None
-    seed: Annotated[int | None, _count(0)] = None
-    workers: Annotated[int | None, _count(1)] = None
-    estimate: Annotated[str | None, _choice("sampled", "mixed")] = None
-    weights: Any = None
-    refine: bool | None = None
-    budget: Annotated[int | None, _count(0)] = None
-    confidence: float | None = None
-    in_flight: Annotated[int | None, _count(1)] = None
-    timeout: float | None = None
-    retries: Annotated[int | None, _count(0)] = None

@@ -1,26 +1,24 @@
 """Scenarios: a game with its agents and settings, ready to run or to compare."""
 
-import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from unicodedata import normalize
 
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.experiments.compare import as_cases, compare
+from gamesim.experiments.compare import compare
 from gamesim.experiments.simulate import simulate
 from gamesim.formats import bundled
 from gamesim.formats.loading import load_game
 from gamesim.formats.text import PathLike, as_path
 from gamesim.games.base import Game, action_labels, find_player, player_labels
 from gamesim.games.finite import FiniteGame
-from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names
+from gamesim.learners.catalog import TUNINGS, find_algorithm, learner_names
 from gamesim.lineup.presets import (
     AGENT_KEYS,
-    STEPS,
     AgentSettings,
     read_agent,
     read_agents,
@@ -30,17 +28,28 @@ from gamesim.lineup.presets import (
 from gamesim.lineup.seating import one_or_each
 from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
+from gamesim.runner.settings import USAGES
+from gamesim.scenario.comparing import comparison_arguments
 
 if TYPE_CHECKING:
     from gamesim.formats.toml import TomlFile
     from gamesim.scenario.keys import GameKeys, ScenarioKeys
 
-_SHARED = ("rounds", "replicas", "seed", "workers", "estimate", "weights", "budget", "confidence")
-_RUN_ONLY = ("refine", "in_flight", "timeout", "retries")
-
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """A game with its agents and settings, as `load_scenario` gives it.
+
+    Attributes:
+        game: The game.
+        description: The file's line about itself.
+
+    Examples:
+        >>> scenario = gs.load_scenario("demo")
+        >>> scenario.run(rounds=20_000, replicas=1).rounds_played
+        [20000]
+    """
+
     game: Game
     description: str = ""
     _agents: list[AgentSettings] = field(default_factory=list, repr=False)
@@ -48,10 +57,17 @@ class Scenario:
     _comparison: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def run(self, **overrides: Any) -> Result:
-        """`simulate` the scenario. Its arguments override the file; `learner` may be a preset."""
+        """Play the scenario.
+
+        Args:
+            **overrides: Arguments of `simulate`, which override the file.
+
+        Returns:
+            What `simulate` gives.
+        """
         given = {key: value for key, value in overrides.items() if value is not None}
-        own = {key: given.pop(key) for key in AGENT_KEYS if key in given}
-        agents = stacked(read_agents(own, self.game.n_players), self._seated)
+        agent_keys = {key: given.pop(key) for key in AGENT_KEYS if key in given}
+        agents = stacked(read_agents(agent_keys, self.game.n_players), self._seated)
         return simulate(
             self.game,
             learner=one_or_each([agent.learner for agent in agents]),
@@ -62,47 +78,38 @@ class Scenario:
         )
 
     def compare(self, **overrides: Any) -> Comparison:
-        """`compare` learners on the scenario's game. Its arguments override the file.
+        """Compare learners on the scenario's game.
 
         With no learners named anywhere, every built-in bandit learner that suits the game runs.
+
+        Args:
+            **overrides: Arguments of `compare`, which override the file.
+
+        Returns:
+            What `compare` gives.
         """
         given = {key: value for key, value in overrides.items() if value is not None}
-        steps = {key: given.pop(key) for key in STEPS if key in given}
-        if "learners" in given:
-            given["learners"] = [
-                _read_entrant(own) for own in as_cases(given["learners"], "learners")
-            ]
-        if "delays" in given:
-            given["delays"] = read_delay(as_cases(given["delays"], "delays"))
-        settings = {key: value for key, value in self._settings.items() if key in _SHARED}
-        settings |= {"delays": [_delays(self._seated) or 1], **self._comparison, **given}
-        everyone = self._for_everyone()
-        if everyone.tuning is not None and everyone.learner is None:
-            settings.setdefault("tunings", [everyone.tuning])
-        if "tunings" in settings:
-            everyone = replace(everyone, tuning=None)
-        entrants = (
-            settings.pop("learners") if "learners" in settings else _bandit_learners(self.game)
-        )
-        learners = [_entry(self.game, own, everyone, steps) for own in entrants]
-        for name in steps.keys() - {key for entry in learners for key in entry}:
-            raise GamesimError(f"None of these learners takes {name}.")
-        return compare(self.game, learners=learners, **settings)
+        from_file = {**self._settings, "delays": [_delays(self._seated) or 1], **self._comparison}
+        return compare(self.game, **comparison_arguments(self.game, self._seated, from_file, given))
 
     @property
     def _seated(self) -> list[AgentSettings]:
         return self._agents or [AgentSettings()] * self.game.n_players
 
-    def _for_everyone(self) -> AgentSettings:
-        """The learner, tuning and options of all players, if they have the same."""
-        own = [AgentSettings(a.learner, a.tuning, None, a.options) for a in self._seated]
-        return own[0] if all(each == own[0] for each in own) else AgentSettings()
 
+def load_scenario(source: PathLike, **options: object) -> Scenario:
+    """Open a scenario. Any `.py` file that it names is run.
 
-def load_scenario(source: PathLike, **options: Any) -> Scenario:
-    """The scenario in a TOML file, or the bundled one of that name. Any .py that it names is run.
+    Args:
+        source: A TOML file, or the name of a bundled scenario.
+        **options: Options of the game, which override those in the file.
 
-    `options` override those that the file gives its game.
+    Returns:
+        The scenario, ready to `run` or to `compare`.
+
+    Examples:
+        >>> gs.load_scenario("demo").game.n_players
+        2
     """
     from gamesim.formats.toml import TomlFile
     from gamesim.scenario.keys import ScenarioKeys
@@ -120,7 +127,7 @@ def load_scenario(source: PathLike, **options: Any) -> Scenario:
     agents, comparison = _agents(file, keys, game), _comparison(file, keys)
     _require_known_tunings(file, [*agents, *comparison.get("learners", [])])
     return Scenario(
-        game, keys.description or "", agents, keys.given(*_SHARED, *_RUN_ONLY), comparison
+        game, keys.description or "", agents, keys.given(*USAGES.keys() - AGENT_KEYS), comparison
     )
 
 
@@ -240,36 +247,6 @@ def _require_known_tunings(file: "TomlFile", agents: list[AgentSettings]) -> Non
         for tuning in (name for name in unusual if name not in known):
             with file.at("tuning"):
                 raise unknown_name("tuning", tuning, known)
-
-
-def _read_entrant(given: Any) -> AgentSettings:
-    if not isinstance(given, Mapping):
-        return read_agent({"learner": given})
-    options = {key: v for key, v in given.items() if key not in ("learner", "tuning", "label")}
-    return read_agent({**{k: given[k] for k in given.keys() - options.keys()}, "options": options})
-
-
-def _entry(
-    game: Game, agent: AgentSettings, everyone: AgentSettings, steps: dict[str, Any]
-) -> dict[str, Any]:
-    """An entry of `compare`'s learners, with those of the shared options that it takes."""
-    if agent.delay is not None:
-        logging.getLogger("gamesim").warning(
-            "The delay of %s is not used: every learner meets the same delays.", agent.label
-        )
-    merged = agent.over(everyone)
-    learner = merged.learner or find_algorithm(default_learner(game.spaces[0]))
-    shared = {k: v for k, v in {**merged.options, **steps}.items() if k in learner.options}
-    entry = {"learner": learner, "label": agent.label, "tuning": merged.tuning}
-    return {k: v for k, v in {**entry, **agent.options, **shared}.items() if v is not None}
-
-
-def _bandit_learners(game: Game) -> list[AgentSettings]:
-    return [
-        AgentSettings(own)
-        for own in map(find_algorithm, learner_names())
-        if own.learns and own.feedback == "bandit" and all(map(own.suits, game.spaces))
-    ]
 
 
 def _delays(agents: list[AgentSettings]) -> Any:

@@ -4,16 +4,16 @@ A replica depends on its job and its number alone, so one that Dask reruns after
 gives the same summary.
 """
 
-import contextlib
 import logging
 import pickle
 import time
 import uuid
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from gamesim.errors import GamesimError, RunFailed
-from gamesim.runner.execution import Execution
+from gamesim.runner.checkpoints import Key
+from gamesim.runner.execution import Execution, Executor
 from gamesim.runner.executors.processes import shipped
 from gamesim.runner.replica import Replica
 
@@ -21,43 +21,41 @@ CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_LOOKS = 2.0
 
 
-def run_on_cluster(execution: Execution, client: Any) -> None:
-    """`client` is a `distributed.Client`, or the address of a scheduler."""
-    with _connected(client) as client:
+class Cluster(Executor):
+    def __init__(self, execution: Execution, client: Any) -> None:
+        """`client` is a `distributed.Client`, or the address of a scheduler."""
+        self._execution, self._client = execution, connected(client)
+        self._is_borrowed = self._client is client
+        self._stop_name = f"gamesim-{uuid.uuid4().hex}"
+        self._pending: dict[Any, Key] = {}
+
+    def start(self) -> None:
+        execution, submit = self._execution, partial(self._client.submit, pure=False)
+        if not self._client.nthreads():
+            logging.getLogger("gamesim").warning("The scheduler has no workers; waiting for one.")
+        # Tasks, not scattered data, so that the scheduler can make them again for a new worker.
+        jobs = [submit(bytes, shipped(job)) for job in execution.jobs]
+        while key := execution.take():
+            saved = shipped(execution.saved.pop(key, None))
+            self._pending[submit(_play, jobs[key[0]], key[1], saved, self._stop_name)] = key
+
+    def wait(self, seconds: float) -> bool:
+        time.sleep(seconds / 2)
+        for future in [future for future in self._pending if future.done()]:
+            _collect(self._execution, self._pending.pop(future), future)
+        return not self._pending
+
+    def close(self) -> None:
         from distributed import Event
 
-        if not client.nthreads():
-            logging.getLogger("gamesim").warning(
-                "The scheduler has no workers yet; waiting for one."
-            )
-        stop = Event(f"gamesim-{uuid.uuid4().hex}", client)
-        # Tasks, not scattered data, so that the scheduler can make them again for a new worker.
-        jobs = [client.submit(bytes, shipped(job), pure=False) for job in execution.jobs]
-        pending = {
-            client.submit(
-                _play,
-                jobs[key[0]],
-                key[1],
-                shipped(execution.saved.pop(key, None)),
-                stop.name,
-                pure=False,
-            ): key
-            for key in execution.waiting
-        }
-        try:
-            while pending:
-                time.sleep(0.05)
-                for future in [future for future in pending if future.done()]:
-                    _collect(execution, pending.pop(future), future)
-                execution.report()
-        except BaseException as error:
-            execution.stop(error)
-            if client.status == "running":
-                stop.set()
-                client.cancel(list(pending))
+        if self._pending and self._client.status == "running":
+            Event(self._stop_name, self._client).set()
+            self._client.cancel(list(self._pending))
+        if not self._is_borrowed:
+            self._client.close()
 
 
-def _collect(execution: Execution, key: tuple[int, int], future: Any) -> None:
+def _collect(execution: Execution, key: Key, future: Any) -> None:
     try:
         summary, failure = future.result()
     except Exception as error:
@@ -72,27 +70,23 @@ def _collect(execution: Execution, key: tuple[int, int], future: Any) -> None:
     raise RunFailed(failure)
 
 
-@contextlib.contextmanager
-def _connected(client: Any) -> Iterator[Any]:
+def connected(client: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise GamesimError("A cluster needs Dask: install gamesim with its `dask` extra.") from None
     if isinstance(client, Client):
-        yield client
-        return
+        return client
     if not isinstance(client, str):
         raise GamesimError(
             f"client must be a Dask Client or a scheduler's address, got {client!r}."
         )
     try:
-        own = Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise GamesimError(
             f"No Dask scheduler answered at {client} ({error}). Start one with `dask scheduler`."
         ) from error
-    with own:
-        yield own
 
 
 def _play(job: bytes, index: int, saved: bytes, stop_name: str) -> tuple[Any, str | None]:

@@ -13,6 +13,8 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from typing import IO, Any
 
 import cloudpickle
@@ -20,7 +22,9 @@ import cloudpickle
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution
+from gamesim.runner.executors.threads import Threads
 
+_CHILD_SECONDS = 10.0
 _START = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as p; p.serve()"
 
 
@@ -35,20 +39,39 @@ def shipped(value: Any) -> bytes:
         ) from error
 
 
+class Processes(Threads):
+    """A thread here attends each child."""
+
+    def __init__(self, execution: Execution, count: int) -> None:
+        super().__init__(execution, count)
+        self._work_order = shipped((execution.jobs, execution.checkpoints))
+        self._children: list[Child] = []
+
+    def player(self) -> Callable[[Key], None]:
+        self._children.append(child := Child(self.execution, self._work_order))
+        return child.play
+
+    def close(self) -> None:
+        """A child that has begun gives its own replica a moment, and then always answers."""
+        execution, deadline = self.execution, time.monotonic() + _CHILD_SECONDS
+        while time.monotonic() < deadline and not self.wait(0.05):
+            begun = {key for key, rounds in execution.played.copy().items() if rounds}
+            if begun <= set(execution.summaries.copy()):
+                break
+        for child in self._children:
+            child.close()
+
+
 class Child:
-    def __init__(self, execution: Execution) -> None:
+    def __init__(self, execution: Execution, work: bytes) -> None:
         self._execution = execution
-        work = shipped((execution.jobs, execution.checkpoints))
         command = [sys.executable, "-c", _START, *sys.path]
         self._process: Any = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
         self._unsent = work
 
-    def __enter__(self) -> "Child":
-        return self
-
-    def __exit__(self, *error: object) -> None:
+    def close(self) -> None:
         self._process.kill()
         self._process.wait()
         for pipe in self._process.stdin, self._process.stdout:
@@ -102,7 +125,7 @@ def serve() -> None:
         execution.progress = lambda played, total, key=key: _send(
             replies, execution.played.get(key, 0)
         )  # type: ignore[misc]
-        execution.run(workers=1)
+        execution.run(Threads(execution, 1))
         notices = checkpoints.notices if checkpoints else []
         _send(
             replies, (execution.summaries.pop(key, None), portable(execution.stopped_by), notices)
