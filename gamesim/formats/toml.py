@@ -77,11 +77,9 @@ class TomlFile:
 
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
-        text, notices = read_text(path)
+        text, notices = read_text(path, cure="Save the file as UTF-8.")
         for notice in notices:
-            # The reader's own cure is an option that these files do not have.
-            said = notice.partition(" If ")[0]
-            logging.getLogger("gamesim").warning(f"{path}: {said} Save the file as UTF-8.")
+            logging.getLogger("gamesim").warning(f"{path}: {notice}")
         return cls(path, _OUTSIDE_STRINGS.sub(lambda found: found[1] or " ", text))
 
     def parse(self, keys: type[Parsed]) -> Parsed:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gamesim.analysis.bounds import same_shape
 from gamesim.analysis.conditions import Conditions, check_conditions
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import Lineup, Seat
 from gamesim.errors import Notice
 from gamesim.results.result import Result
@@ -15,7 +15,7 @@ _SAMPLES_PER_ACTION = 10
 
 def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     """`ledger` is that of the mean replica."""
-    game, seats = lineup.game, lineup.seats
+    game, seats, sums = lineup.game, lineup.seats, Ledger.columns(ledger)
     spans = game.payoff_ranges[:, 1] - game.payoff_ranges[:, 0]
     learning = [
         i
@@ -25,8 +25,8 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     found = [] if result.complete else [_stopped(result)]
     found += game.spot_check() if result.complete else []
 
-    deaf = [i for i in learning if ledger[i, loop.USED] < _SAMPLES_PER_ACTION * game.shape[i]]
-    slow = [i for i in learning if seats[i].plan.bound == "exp3" and ledger[i, loop.USED_STEPS] < 1]
+    deaf = [i for i in learning if sums.used[i] < _SAMPLES_PER_ACTION * game.shape[i]]
+    slow = [i for i in learning if seats[i].plan.bound == "exp3" and sums.used_steps[i] < 1]
     if deaf:
         samples = result.feedback[deaf[0]]
         is_late = samples.discarded > samples.used
@@ -39,7 +39,7 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     elif slow:
         text = (
             f"the steps of the samples that {game.players[slow[0]]!r} used add up to "
-            f"{ledger[slow[0], loop.USED_STEPS]:.2g}, so its play barely moved. Run more rounds, "
+            f"{sums.used_steps[slow[0]]:.2g}, so its play barely moved. Run more rounds, "
             "or use larger steps (tuning 'auto')."
         )
     if deaf or slow:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from gamesim import limits
-from gamesim.analysis.analyzer import Analyzer, analyzer_for
+from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
 from gamesim.analysis.bounds import Guarantees
 from gamesim.delays import Delay
 from gamesim.engine.mailbox import require_room
 from gamesim.engine.match import Lineup, Match
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
+from gamesim.games.calls import CallPolicy
 from gamesim.learners.base import Plan
 from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
 from gamesim.runner.recording import Summary, affordable_blocks
@@ -75,11 +76,12 @@ class Job:
         }
 
 
-def make_job(game: Game, settings: Settings | None = None, **changes: Any) -> Job:
+def make_job(
+    game: Game, settings: Settings | None = None, policy: CallPolicy | None = None, **changes: Any
+) -> Job:
     given = replace(settings or Settings(), **changes)
     rounds, replicas, is_mixed = given.rounds, given.replicas, given.estimate == "mixed"
     _require_known(given, game)
-    analyzer = analyzer_for(game, seed=given.seed, **given.analysis)
     limits.require("The number of rounds", rounds, "ROUNDS")
     limits.require("The number of replicas", replicas, "REPLICAS")
     if is_mixed and not game.is_finite:
@@ -93,7 +95,8 @@ def make_job(game: Game, settings: Settings | None = None, **changes: Any) -> Jo
     weights = leader.weights if given.weights is None else _weights(given.weights, leader)
     if not weights.total(rounds) > 0:
         raise GamesimError(f"The averaging weights {weights.text} are 0 in every round.")
-    analyzer.rounds, analyzer.weights = rounds * replicas, weights
+    run = Run(rounds * replicas, weights, policy)
+    analyzer = analyzer_for(game, seed=given.seed, run=run, **given.analysis)
     lineup = Lineup(game, seats, weights, rounds, given.seed)
     require_room(lineup.expected_in_flight(), lineup.record_body())
     shown = {

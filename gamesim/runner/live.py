@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.families.simulated import SimulatedAnalyzer
 from gamesim.delays import Delay
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.match import Lineup
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError
@@ -58,11 +57,8 @@ def make_live_job(game: Game, settings: Settings) -> LiveJob:
     policy = CallPolicy.of(
         settings.executor, settings.in_flight, settings.timeout, settings.retries
     )
-    job = make_job(
-        game, settings, delay=policy.in_flight if settings.delay is None else settings.delay
-    )
-    assert isinstance(job.analyzer, SimulatedAnalyzer)
-    job.analyzer.policy = policy
+    expected = policy.in_flight if settings.delay is None else settings.delay
+    job = make_job(game, settings, policy, delay=expected)
     job.settings["in_flight"] = policy.in_flight
     return LiveJob(**{f.name: getattr(job, f.name) for f in fields(job)}, policy=policy)
 
@@ -77,7 +73,7 @@ class LiveMatch:
         assert isinstance(game, SimulatedGame)
         self.lineup, self._mixed = lineup, mixed
         self.failure: BaseException | None = None
-        self.ledger = np.zeros((game.n_players, loop.LEDGER_WIDTH))
+        self.ledger = np.zeros((game.n_players, Ledger.size))
         self._agents = [
             Agent(
                 seat.algorithm,
@@ -145,17 +141,12 @@ class LiveMatch:
                 if payoffs is None:
                     agent.forget(origin)
                 else:
-                    loop.book(
-                        self.ledger[i],
-                        agent.update(origin, payoffs[i]),
-                        self._eta(i, origin),
-                        t - origin,
-                    )
+                    used = agent.update(origin, payoffs[i])
+                    book_delivered(Ledger(self.ledger[i]), used, self._eta(i, origin), t - origin)
         self._landed.clear()
         row = np.hstack([agent.act()[1] for agent in self._agents]).astype(np.float64).tolist()
-        steps = np.array([self._eta(i, t) for i in range(len(self._agents))])
-        self.ledger[:, loop.STEPS] += steps
-        self.ledger[:, loop.SQUARES] += steps**2
+        for i, sums in enumerate(self.ledger):
+            book_sent(Ledger(sums), self._eta(i, t))
         self._delays.append(math.inf)
         self._in_flight[t] = row
         return list(row)

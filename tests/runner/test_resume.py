@@ -35,7 +35,7 @@ SETTINGS = {"delay": ["geometric(20), loss=0.1", "t^0.75", 3], "rounds": 200_000
         (lambda: gs.random_polymatrix(nx.petersen_graph()), {}),
         (
             lambda: gs.load_game("braess_routing"),
-            {"learner": ["fkm", "gold", "ogd"], "analysis": {"sample_size": 50}},
+            {"learner": ["fkm", "gold", "ogd"], "sample_size": 50},
         ),
         (lambda: noisy(TABLE), {}),
         (
