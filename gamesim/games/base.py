@@ -138,7 +138,7 @@ class Game(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of `identity`. Taken once, since a user's function may log its calls in what it reads."""
+        """A hash of `identity`, taken once, since a user's function may change what it reads."""
         return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 
     @property

@@ -1,13 +1,11 @@
 """Which plots suit a result, drawn as PNG images with no window and no pyplot."""
 
 import io
-import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -15,18 +13,14 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from gamesim.errors import GamesimError, GamesimWarning
-from gamesim.report.drawing import comparisons, curves, graphs, play, style
+from gamesim.report.drawing import comparisons, curves, style
+from gamesim.report.presenter import Plot, presenter_for
 from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 
 _DOTS_PER_INCH = 160
-_POLYGON_PROFILES = 2_500
-"""Past this many, the polygon's linear programs would keep a report waiting."""
-_STRATEGY_PLAYERS = 2
 _CURVE_DELAYS = 8
 _WIDE_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic")
-
-Plot = tuple[Callable[..., Any], str]
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class Picture:
     caption: str
 
 
-def figures_for(outcome: Any, most: int | None = None) -> list[Picture]:
+def figures_for(outcome: Result | Comparison, most: int | None = None) -> list[Picture]:
     """The main plot comes first."""
     plots = _of_comparison(outcome) if isinstance(outcome, Comparison) else _of_run(outcome)
     installed = font_manager.get_font_names()
@@ -59,20 +53,9 @@ def figures_for(outcome: Any, most: int | None = None) -> list[Picture]:
 
 
 def _of_run(result: Result) -> Iterator[Plot]:
-    about, curve, count = result.about, result.curve, len(result.about.players)
-    if np.isfinite([curve.cce_gap, curve.ne_gap]).any():
+    if np.isfinite([result.curve.cce_gap, result.curve.ne_gap]).any():
         yield curves.gap, "What deviating would gain, for the play up to each round."
-    if about.edges is not None:
-        yield graphs.graph, "What each player would gain by its best fixed action."
-    if count > 1 and result.distribution is not None and (about.edges is None or len(about.edges)):
-        yield play.joint, "How often each pair of actions met in the weighted play."
-    is_small = about.kind == "finite" and math.prod(about.shape) <= _POLYGON_PROFILES
-    has_area = count > 2 or (count == 2 and not about.is_constant_sum)
-    if is_small and has_area and result.game is not None:
-        yield play.payoffs, "The learned payoffs, beside all that an exact CCE can give."
-    for i in range(min(len(curve.strategies), _STRATEGY_PLAYERS)):
-        caption = "In the first replica. The average can settle while play moves."
-        yield partial(curves.strategies, player=i), caption
+    yield from presenter_for(result.about).plots(result)
     yield curves.feedback, "Samples not back by each round, lost ones among them."
 
 

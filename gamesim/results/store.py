@@ -1,35 +1,29 @@
 """Stored results and comparisons: `result.zip`, in the container of `support.archive`."""
 
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
-import numpy as np
-
+from gamesim import games
 from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError
+from gamesim.games.base import Game
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
-from gamesim.games.finite import FiniteGame
-from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.results.about import About
 from gamesim.results.comparison import Cell, Comparison, Difference, Estimate
-from gamesim.results.result import About, Curve, Feedback, Result
+from gamesim.results.result import Curve, Feedback, Result
 from gamesim.support import archive
 
 FORMAT_VERSION = 2
-_RECORDS = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback, Result)
-_OTHERS = (
-    ActionSample,
-    EdgeDistribution,
-    SparseDistribution,
-    Cell,
-    Comparison,
-    Difference,
-    Estimate,
-)
-STORED_TYPES = {kind.__name__: kind for kind in (*_RECORDS, *_OTHERS)}
+_RECORDS: tuple[type, ...] = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback)
+_RECORDS += (Result, Cell, Comparison, Difference, Estimate)
+_RECORDS += (ActionSample, EdgeDistribution, SparseDistribution)
+STORED_TYPES = {kind.__name__: kind for kind in _RECORDS}
 
 
 def result_path(path: str | Path) -> Path:
@@ -46,16 +40,32 @@ def save_result(
     archive.refuse_overwrite(file, overwrite)
     content = {
         "result": _without_objects(result),
-        "game": _game_data(result.game),
+        "family": _storing_kind(result.about.family),
+        "game": result.game and result.game.to_data(),
         "identity": identity,
     }
     archive.write(file, "result", FORMAT_VERSION, content)
     return file
 
 
-def load_result(path: str | Path) -> Any:
-    """The result or comparison that was stored in a folder, or in a .zip file."""
-    return read_stored(path)[0]
+def load_result(path: str | Path, family: type[Game] | None = None) -> Any:
+    """Open a stored result or comparison. Nothing in the file is run or imported.
+
+    Args:
+        path: The folder that it was stored in, or its .zip file.
+        family: The game's class, if that is a family of your own. Without it such a result
+            still opens, but in general words, with no `game`, and with a distribution of the
+            family's own as a dict of its fields.
+
+    Returns:
+        The `Result` or `Comparison`, whichever was stored.
+
+    Examples:
+        >>> _ = gs.simulate(gs.load_game("chicken"), rounds=100).save("chicken")
+        >>> gs.load_result("chicken").rounds_played
+        [100]
+    """
+    return read_stored(path, family)[0]
 
 
 def holds_finished_result(path: Path) -> bool:
@@ -66,11 +76,35 @@ def holds_finished_result(path: Path) -> bool:
         return True
 
 
-def read_stored(path: str | Path) -> tuple[Any, Any]:
+def read_stored(path: str | Path, family: type[Game] | None = None) -> tuple[Any, Any]:
     """The result, and the identity of the run that made it."""
     content = archive.read(result_path(path), "result", FORMAT_VERSION, STORED_TYPES)
-    result = content["result"]
-    return _with_objects(result, _game_from(content["game"], result.about)), content["identity"]
+    result, data = content["result"], content["game"]
+    about = result.about
+    if family is None:
+        # Version 1 named no family, and stored the games of these two only.
+        stored_by = data and ("finite" if "payoffs" in data else "polymatrix")
+        family = _built_in(content.get("family", stored_by))
+    elif getattr(family, "kind", None) != about.kind:
+        raise GamesimError(f"{path} holds a game of the kind {about.kind!r}, not of {family!r}.")
+    game = None if data is None else family.from_data(data, about)
+    if game is not None:
+        game.players, game.notices = about.players, about.notices
+    return _with_objects(result, game, family), content["identity"]
+
+
+def _storing_kind(family: type[Game]) -> str | None:
+    """That of the nearest built-in family, from which a user's subclass takes its storage."""
+    ours = [each for each in family.__mro__ if each.__module__.startswith(games.__name__)]
+    return getattr(ours[0], "kind", None) if family.to_data is ours[0].to_data else None  # type: ignore[attr-defined]
+
+
+def _built_in(kind: str | None) -> type[Game]:
+    """A built-in family is in `games/KIND`. Only those modules can be imported from here."""
+    if kind not in [module.name for module in iter_modules(games.__path__)]:
+        return Game  # type: ignore[type-abstract]
+    names = vars(import_module(f"{games.__name__}.{kind}")).values()
+    return next((each for each in names if getattr(each, "kind", None) == kind), Game)
 
 
 def _without_objects(result: Any) -> Any:
@@ -78,49 +112,28 @@ def _without_objects(result: Any) -> Any:
         cells = [replace(cell, result=_without_objects(cell.result)) for cell in result.cells]
         return replace(result, game=None, cells=cells)
     delays = result.delays and [delay.state() for delay in result.delays]
-    return replace(result, game=None, delays=delays)
+    return replace(_converted(result, _as_fields), game=None, delays=delays)
 
 
-def _with_objects(result: Any, game: Any) -> Any:
+def _with_objects(result: Any, game: Game | None, family: type[Game]) -> Any:
+    result.about._of_family(family)
     if isinstance(result, Comparison):
-        cells = [replace(cell, result=_with_objects(cell.result, game)) for cell in result.cells]
+        cells = [replace(c, result=_with_objects(c.result, game, family)) for c in result.cells]
         return replace(result, game=game, cells=cells)
+    if (record := family.distribution_type) and isinstance(result.distribution, dict):
+        result = _converted(result, lambda found: record(**found))
     delays = result.delays and [Delay.from_state(state) for state in result.delays]
     return replace(result, game=game, delays=delays)
 
 
-def _game_data(game: Any) -> dict[str, Any] | None:
-    """The payoffs of a game that is data. One that is code is not stored."""
-    if isinstance(game, FiniteGame):
-        return {"payoffs": game.payoffs}
-    if isinstance(game, PolymatrixGame):
-        return {"row_payoffs": game.row_payoffs, "column_payoffs": game.column_payoffs}
-    return None
+def _converted(result: Any, convert: Any) -> Any:
+    refined = result.refined
+    refined = refined and replace(refined, distribution=convert(refined.distribution))
+    return replace(result, distribution=convert(result.distribution), refined=refined)
 
 
-def _game_from(data: dict[str, Any] | None, about: About) -> Any:
-    if data is None:
-        return None
-    game: Any
-    if "payoffs" in data:
-        game = FiniteGame(data["payoffs"], actions=about.actions, name=about.name)
-    else:
-        game = _polymatrix_from(data, about)
-    game.players, game.notices = about.players, about.notices
-    return game
-
-
-def _polymatrix_from(data: dict[str, Any], about: About) -> PolymatrixGame:
-    import networkx as nx
-
-    graph = nx.empty_graph(len(about.players))
-    matrices, start = {}, 0
-    for i, j in np.asarray(about.edges).tolist():
-        shape = about.shape[i], about.shape[j]
-        cells = slice(start, start := start + shape[0] * shape[1])
-        graph.add_edge(i, j)
-        matrices[i, j] = data["row_payoffs"][cells].reshape(shape)
-        matrices[j, i] = data["column_payoffs"][cells].reshape(shape).T
-    return PolymatrixGame(
-        graph, matrices, actions=dict(enumerate(about.actions or [])), name=about.name
-    )
+def _as_fields(distribution: Any) -> Any:
+    """A family's own record goes as a dict, which opens whether or not the family is there."""
+    if not is_dataclass(distribution) or type(distribution) in _RECORDS:
+        return distribution
+    return {field.name: getattr(distribution, field.name) for field in fields(distribution)}

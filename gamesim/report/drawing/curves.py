@@ -10,7 +10,7 @@ from gamesim.errors import GamesimError
 from gamesim.games.base import find_player
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY, positive
-from gamesim.report.play import averages_are_nash
+from gamesim.report.presenter import presenter_for
 from gamesim.report.words import number, percent
 from gamesim.results.result import Result
 
@@ -27,7 +27,7 @@ def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
     style.require(result, Result)
     ax, curve, about = style.axes(ax), result.curve, result.about
     noise = 1e-12 * about.payoff_span
-    name = "weighted regret" if about.kind == "adversary" else "CCE gap"
+    name, title = presenter_for(about).gap_name, presenter_for(about).gap_title
     values = np.concatenate([[], *_draw_gaps(ax, result, name, noise)])
     values = values[values > noise]
     has_bound = bound and (curve.bound > 0).any()
@@ -50,7 +50,6 @@ def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
         ax.text(0.02, 0.03, f"The {name} {said}.", transform=ax.transAxes)
     ax.set_xlim(0.9, 1.3 * max(curve.rounds[-1], 2))
     style.log_axis(ax, "x")
-    title = "Regret, floored at 0" if about.kind == "adversary" else "Gap to equilibrium"
     return style.finish(ax, title, "rounds", "gain from deviating, in payoff units")
 
 
@@ -72,7 +71,8 @@ def _draw_gaps(ax: Axes, result: Result, name: str, noise: float) -> Iterator[An
             rounds, low, high, color=blue, alpha=0.2, linewidth=0, label="range of the replicas"
         )
         yield high
-    if np.isfinite(curve.ne_gap).any() and (averages_are_nash(result.about) or not has_curve):
+    is_nash = presenter_for(result.about).averages_are_nash()
+    if np.isfinite(curve.ne_gap).any() and (is_nash or not has_curve):
         ax.plot(rounds, curve.ne_gap, "-.", color=COLOURS[2], label="NE gap of the averages")
         yield curve.ne_gap
     if (refined := result.refined and result.refined.cce_gap) and refined > noise:

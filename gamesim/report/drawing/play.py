@@ -9,11 +9,12 @@ from matplotlib.ticker import PercentFormatter
 
 from gamesim.errors import GamesimError
 from gamesim.games.base import find_player
-from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
+from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY
 from gamesim.report.words import percent
-from gamesim.results.result import About, Result
+from gamesim.results.about import About
+from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints
 
 _MOST_ACTIONS = 16
@@ -32,7 +33,7 @@ def joint(result: Result, players: Sequence[Any] | None = None, *, ax: Axes | No
     if players is None and about.edges is not None and len(about.edges):
         players = about.edges[0].tolist()
     i, j = _pair(about, players)
-    if distribution is None:
+    if distribution is None or isinstance(distribution, dict):
         raise GamesimError("This result holds no joint distribution.")
     image: Any
     title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
@@ -58,6 +59,9 @@ def joint(result: Result, players: Sequence[Any] | None = None, *, ax: Axes | No
     ]
     style.finish(ax, title, *names).grid(False)
     return ax
+
+
+JOINT = joint, "How often each pair of actions met in the weighted play."
 
 
 def payoffs(
@@ -113,7 +117,7 @@ def _pair(about: About, players: Sequence[Any] | None) -> tuple[int, int]:
 
 def _between(distribution: Any, i: int, j: int) -> Floats:
     """A row for each action of i, and a column for each of j."""
-    if isinstance(distribution, EdgeDistribution):
+    if hasattr(distribution, "between"):
         return distribution.between(i, j)
     if isinstance(distribution, SparseDistribution):
         shares = np.zeros((distribution.shape[i], distribution.shape[j]))

@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gamesim.errors import GamesimError
 from gamesim.report.words import label
-from gamesim.results.result import About
+from gamesim.results.about import About
 from gamesim.support.arrays import Ints
 
 SIZE = (6.0, 4.2)

@@ -1,0 +1,14 @@
+"""One player against an adversary, whose gap is its regret."""
+
+from gamesim.report.presenter import Presenter
+
+
+class AdversaryPresenter(Presenter):
+    gap_name, gap_title = "weighted regret", "Regret, floored at 0"
+    self_play = "against the adversary"
+
+    def who(self) -> str:
+        return "1 player against an adversary"
+
+
+PRESENTER = AdversaryPresenter
