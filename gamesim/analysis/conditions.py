@@ -8,37 +8,56 @@ delta_T^2 times the sum of the steps still grows without bound.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from gamesim.delays.delay import as_delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
 from gamesim.schedules import Schedule
+from gamesim.learners.agent import DelayLike
 from gamesim.support.expressions import Node
 from gamesim.support.growth import BOUNDED, Growth, sum_diverges, times
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Each condition with True, False, or None where the growth of a term is not known."""
+    """The paper's sufficient conditions for no weighted-regret.
+
+    Attributes:
+        checks: Each condition with True, False, or None where a term's growth is not known.
+
+    Examples:
+        >>> gs.check_conditions(0.1, delay=1).checks["eta^2 * delay has a finite sum"]
+        False
+    """
 
     checks: dict[str, bool | None]
 
     @property
     def hold(self) -> bool | None:
+        """False if any fails; or else None if any is not known; or else True."""
         verdicts = list(self.checks.values())
         return False if False in verdicts else None if None in verdicts else True
 
 
-def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
-    """Whether steps `eta` give no weighted-regret under `delay`, as the horizon grows.
+def check_conditions(eta: float | str | Schedule, delay: DelayLike, *, delta: float | str | Schedule | None = None) -> Conditions:
+    """Whether given steps have no weighted-regret under a delay, as the horizon grows.
 
-    For FKM give the radius `delta` too, as an expression in which t stands for the horizon.
+    Args:
+        eta: The step size: a number, or an expression in t.
+        delay: In any form that `simulate` takes. A law counts as its mean.
+        delta: For FKM, the radius: an expression in which t stands for the horizon.
+
+    Returns:
+        Each of the paper's conditions with its verdict; `hold` sums them up.
+
+    Examples:
+        >>> gs.check_conditions("1 / (t log(t + 1))", delay="t").hold
+        True
     """
-    steps, own = Schedule.of(eta, "eta").growth, as_delay(delay)
+    steps, law = Schedule.of(eta, "eta").growth, as_delay(delay)
     waits = None
-    if own.growth and isinstance(own.source, Formula) and _surely_has_mean(own.source.tree):
-        waits = max(own.growth, BOUNDED)
+    if law.growth and isinstance(law.source, Formula) and _surely_has_mean(law.source.tree):
+        waits = max(law.growth, BOUNDED)
     checks = {
         "the steps do not grow": _decide(lambda e: e <= BOUNDED, steps),
         "the steps sum to infinity": _decide(sum_diverges, steps),
@@ -46,7 +65,7 @@ def check_conditions(eta: Any, delay: Any, *, delta: Any = None) -> Conditions:
         "eta^2 * delay has a finite sum": _decide(
             lambda e, d: not sum_diverges(times(e, e, d)), steps, waits
         ),
-        "no share of the feedback is lost": not own.loss and own.source.constant != math.inf,
+        "no share of the feedback is lost": not law.loss and law.source.constant != math.inf,
     }
     if delta is not None:
         radius = Schedule.of(delta, "delta").growth

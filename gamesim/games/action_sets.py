@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.support.arrays import Floats, as_count, as_floats
@@ -25,7 +26,16 @@ KIND, SIZE, DIMENSION, CENTRE = range(4)
 
 
 class ActionSet(ABC):
-    """A compact convex set of actions, each a vector of `size` numbers."""
+    """A compact convex set of actions: a `Box`, a `Ball` or a `Simplex`.
+
+    Attributes:
+        centre: The set's middle.
+        scale: With the standard coordinates z, an action is `centre + scale * z`.
+
+    Examples:
+        >>> gs.Simplex(3).size, gs.Simplex(3).dimension
+        (3, 2)
+    """
 
     kind: ClassVar[int]
     centre: Floats
@@ -33,6 +43,7 @@ class ActionSet(ABC):
 
     @property
     def size(self) -> int:
+        """The count of coordinates."""
         return len(self.centre)
 
     @property
@@ -43,7 +54,7 @@ class ActionSet(ABC):
     @property
     @abstractmethod
     def diameter(self) -> float:
-        """In standard coordinates."""
+        """The greatest distance within the set, in standard coordinates."""
 
     @abstractmethod
     def bounds(self) -> tuple[Floats, Floats]:
@@ -67,20 +78,24 @@ class ActionSet(ABC):
 
     @cached_property
     def geometry(self) -> Floats:
+        """The set as compiled code reads it."""
         return np.concatenate([[self.kind, self.size, self.dimension], self.centre, self.scale])
 
     def nearest(self, point: Floats) -> Floats:
         """The member of the set that is closest to `point`."""
         return self.from_standard(self.project_standard(self.to_standard(point)))
 
-    def contains(self, point: Any) -> bool:
+    def contains(self, point: ArrayLike) -> bool:
+        """Whether `point` is in the set, up to rounding."""
         slack = 1e-9 * np.abs(self.bounds()).max(axis=0)
         return bool((np.abs(self.nearest(np.asarray(point, float)) - point) <= slack).all())
 
     def to_standard(self, point: Floats) -> Floats:
+        """The standard coordinates of an action."""
         return (point - self.centre) / np.where(self.scale > 0, self.scale, np.inf)
 
     def from_standard(self, z: Floats) -> Floats:
+        """The action at the standard coordinates `z`."""
         return np.clip(self.centre + self.scale * z, *self.bounds())
 
     def project_standard(self, z: Floats, shrink: float = 1.0) -> Floats:
@@ -95,11 +110,20 @@ class ActionSet(ABC):
 
 
 class Box(ActionSet):
-    """Every coordinate between its `low` and its `high`. Two numbers make an interval."""
+    """The points with every coordinate between its `low` and its `high`.
+
+    Args:
+        low: The least value of each coordinate, or one for all. Two numbers make an interval.
+        high: The greatest, likewise.
+
+    Examples:
+        >>> gs.Box(0, [1, 5]).contains([0.5, 4])
+        True
+    """
 
     kind = BOX
 
-    def __init__(self, low: Any, high: Any) -> None:
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         ends = _vector(low, "A Box's low end"), _vector(high, "A Box's high end")
         if len({len(end) for end in ends} - {1}) > 1:
             raise GamesimError(f"A Box's ends have {len(ends[0])} and {len(ends[1])} numbers.")
@@ -138,11 +162,20 @@ class Box(ActionSet):
 
 
 class Ball(ActionSet):
-    """The points within `radius` of `centre`, a vector."""
+    """The points within a distance of a centre.
+
+    Args:
+        centre: A vector, whose length is the ball's dimension.
+        radius: The distance.
+
+    Examples:
+        >>> gs.Ball([0, 0], 2).nearest(np.array([0.0, 5.0])).tolist()
+        [0.0, 2.0]
+    """
 
     kind = BALL
 
-    def __init__(self, centre: Any, radius: float = 1.0) -> None:
+    def __init__(self, centre: ArrayLike, radius: float = 1.0) -> None:
         self.centre = _vector(centre, "A Ball's centre")
         self.radius = _extent(radius, "A Ball's radius")
         self.scale = np.full(self.size, self.radius)
@@ -170,11 +203,21 @@ class Ball(ActionSet):
 
 
 class Simplex(ActionSet):
-    """The ways to split `total` into `parts` amounts, each above its entry of `low`."""
+    """The ways to split a total into parts.
+
+    Args:
+        parts: How many amounts there are.
+        total: What they add up to.
+        low: The least that each may be, or one number for all.
+
+    Examples:
+        >>> gs.Simplex(3, total=6).centre.tolist()
+        [2.0, 2.0, 2.0]
+    """
 
     kind = SIMPLEX
 
-    def __init__(self, parts: int, total: float = 1.0, low: Any = 0.0) -> None:
+    def __init__(self, parts: int, total: float = 1.0, low: ArrayLike = 0.0) -> None:
         parts = as_count(parts, "A Simplex's number of parts (with none it is empty)")
         floor = _vector(low, "A Simplex's low end")
         if len(floor) not in (1, parts):
@@ -221,7 +264,7 @@ def set_from_state(state: list[Any]) -> ActionSet:
     return found
 
 
-def _vector(values: Any, what: str) -> Floats:
+def _vector(values: ArrayLike, what: str) -> Floats:
     try:
         vector = np.atleast_1d(as_floats(values, what))
     except GamesimError as error:

@@ -1,10 +1,11 @@
 """One agent against an adversary who sets the costs. The agent's payoff is minus its cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
@@ -23,21 +24,30 @@ from gamesim.support.compiled import Callback, Pointer, is_jitted, kernel, view
 
 
 class Adversary(Game):
-    """`costs` is an array with a row for each round (repeated if the run is longer), or a function.
+    """One agent against an adversary who sets the costs. Lower is better.
 
-    For arms, `actions` is a count or labels; a row, or `costs(t)`, holds every arm's cost. For a
-    convex set, a row g makes the cost g . x, or `costs(t, x)` gives a convex cost. If `adaptive`,
-    the function also gets `history`, the read-only array of the agent's earlier actions, as its
-    last argument. It must depend on its arguments alone. `cost_range` is that of an array, and
-    (0, 1) for a function, unless given.
+    Args:
+        costs: An array with a row for each round, repeated if the run is longer; or a function
+            of its arguments alone. For arms, a row or `costs(t)` holds every arm's cost. For a
+            convex set, a row g makes the cost `g @ x`, and `costs(t, x)` gives a convex cost.
+        actions: A count of arms, their labels, or a convex set. An array's columns give a count.
+        adaptive: Whether the function also gets `history`, the read-only array of the agent's
+            earlier actions, as its last argument.
+        cost_range: (low, high). By default that of an array, and (0, 1) for a function.
+        name: The game's name in reports.
+
+    Examples:
+        >>> result = gs.simulate(gs.Adversary([[0.9, 0.1, 0.5]]), rounds=2000)
+        >>> result.deviations[0].action
+        '1'
     """
 
     kind = "adversary"
 
     def __init__(
         self,
-        costs: Any,
-        actions: Any = None,
+        costs: ArrayLike | Callable[..., ArrayLike],
+        actions: int | Sequence[object] | np.ndarray | ActionSet | None = None,
         *,
         adaptive: bool = False,
         cost_range: tuple[float, float] | None = None,
@@ -102,11 +112,8 @@ class Adversary(Game):
         assert not isinstance(space, int)
         if self.table is not None:
             return np.linalg.norm(self.table * space.scale, axis=1).max(keepdims=True) / span
-        return (
-            None
-            if self._chords is None
-            else np.abs(np.diff(self._chords)).max(keepdims=True)[0] / span
-        )
+        chords = self._chords
+        return None if chords is None else np.abs(np.diff(chords)).max(keepdims=True)[0] / span
 
     def spot_check(self) -> list[str]:
         if self.is_finite or self.table is not None or self._chords is None:
@@ -126,11 +133,10 @@ class Adversary(Game):
             points = np.linspace(start, end, 5)
             spacing = float(np.linalg.norm(np.diff(space.to_standard(points[:2]), axis=0)))
             try:
-                found.append(
-                    [self.cost(t, x, history[: t - 1]) / max(spacing, 1e-2) for x in points]
-                )
+                costs = [self.cost(t, x, history[: t - 1]) for x in points]
             except Exception:
                 return None
+            found.append(np.divide(costs, max(spacing, 1e-2)))
         return np.array(found)
 
     def cost(self, t: int, x: Floats, history: Any) -> float:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import CENTRE, KIND, SIMPLEX, SIZE, ActionSet
@@ -37,10 +39,25 @@ _SPOT_CHECKS = 48
 
 
 class ConvexGame(Game):
-    """`payoff(actions)` gets one array a player and returns one number a player.
+    """A game on convex sets, whose payoffs are a function.
 
-    `payoff_range` is (low, high) for all players, or a pair each; the tighter it is, the better
-    the paper's tunings do. A function compiled with `numba.njit` runs at compiled speed.
+    Args:
+        action_sets: One `Box`, `Ball` or `Simplex` a player.
+        payoff: Gets a tuple of one array a player, and returns one number a player. Each should
+            be concave in that player's own action. Compiled with `numba.njit`, it runs at
+            compiled speed.
+        payoff_range: (low, high) for all players, or a pair each. The tighter it is, the better
+            the paper's tunings do.
+        players: Their labels.
+        name: The game's name in reports.
+
+    Examples:
+        >>> def profits(actions):
+        ...     quantities = np.concatenate(actions)
+        ...     return quantities * (1 - quantities.sum())
+        >>> game = gs.ConvexGame([gs.Box(0, 1)] * 2, profits, (-1, 0.25))
+        >>> round(gs.ne_gap(game, [1 / 3, 1 / 3]), 6)
+        0.0
     """
 
     kind = "convex"
@@ -49,10 +66,10 @@ class ConvexGame(Game):
     def __init__(
         self,
         action_sets: Sequence[ActionSet],
-        payoff: Callable[..., Any],
-        payoff_range: Any,
+        payoff: Callable[[tuple[Floats, ...]], ArrayLike],
+        payoff_range: ArrayLike,
         *,
-        players: Sequence[Any] | None = None,
+        players: Sequence[object] | None = None,
         name: str = "game",
     ) -> None:
         self.action_sets = as_action_sets(action_sets, players)
@@ -65,7 +82,7 @@ class ConvexGame(Game):
         self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
 
     def identity(self) -> list[Any]:
-        return [self.payoff, [own.geometry for own in self.action_sets]]
+        return [self.payoff, [space.geometry for space in self.action_sets]]
 
     @property
     def is_compiled(self) -> bool:  # type: ignore[override]
@@ -96,21 +113,18 @@ class ConvexGame(Game):
                 outcome[i] = payoff
             return 0
 
-        own = self._kernel or Callback(PLAY, play, failures)
-        layout, values = slope_data(own.address, count, self.action_sets)
-        return PayoffSource(
-            own, reveal_slope, layout, values, failures=failures, diagnose=self._call
-        )
+        pay = self._kernel or Callback(PLAY, play, failures)
+        layout, values = slope_data(pay.address, count, self.action_sets)
+        return PayoffSource(pay, reveal_slope, layout, values, 0, failures, diagnose=self._call)
 
     def _call(self, t: int, actions: Floats) -> list[float]:
         function = getattr(self.payoff, "py_func", self.payoff)
-        return as_payoffs(function(tuple([actions[own] for own in self.slices])), self.n_players)
+        return as_payoffs(function(tuple([actions[part] for part in self.slices])), self.n_players)
 
     @cached_property
     def slices(self) -> list[slice]:
-        return [
-            slice(*ends) for ends in zip(self.action_starts, self.action_starts[1:], strict=False)
-        ]
+        """Each player's part of a row of actions."""
+        return [slice(*ends) for ends in pairwise(self.action_starts)]
 
     def payoffs_at(self, points: Floats) -> Floats:
         """Every player's payoff at each row of `points`, checked against the declared ranges."""
@@ -126,7 +140,8 @@ class ConvexGame(Game):
         return payoffs
 
     def uniform_points(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.hstack([own.sample(rng, count) for own in self.action_sets])
+        """Uniformly drawn profiles, one a row."""
+        return np.hstack([space.sample(rng, count) for space in self.action_sets])
 
     @cached_property
     def _probes(self) -> list[tuple[Floats, Floats]] | None:
@@ -137,21 +152,21 @@ class ConvexGame(Game):
         rng = np.random.default_rng(0)
         shares = np.linspace(0, 1, 5)[:, None, None]
         found = []
-        for own, part in zip(self.action_sets, self.slices, strict=True):
+        for space, part in zip(self.action_sets, self.slices, strict=True):
             points = np.tile(self.uniform_points(rng, _SPOT_CHECKS), (len(shares), 1, 1))
-            start, end = points[0, :, part].copy(), own.sample(rng, _SPOT_CHECKS)
+            start, end = points[0, :, part].copy(), space.sample(rng, _SPOT_CHECKS)
             points[:, :, part] = start + shares * (end - start)
             try:
                 payoffs = self.payoffs_at(points.reshape(-1, points.shape[2]))
             except GamesimError:
                 return None
-            lengths = np.linalg.norm(own.to_standard(end) - own.to_standard(start), axis=1)
+            lengths = np.linalg.norm(space.to_standard(end) - space.to_standard(start), axis=1)
             found.append((payoffs.reshape(len(shares), _SPOT_CHECKS, -1), lengths))
         return found
 
     @property
     def is_constant_sum(self) -> bool:
-        """Going by the spot check."""
+        """Whether the payoffs had the same total all through the spot check."""
         if self._probes is None:
             return False
         totals = np.array([payoffs.sum(axis=2) for payoffs, _ in self._probes])
@@ -159,13 +174,11 @@ class ConvexGame(Game):
 
     def spot_check(self) -> list[str]:
         slack = 100 * rounding_slack(self.payoff_ranges)
-        return self._not_concave(
-            [
-                i
-                for i, (payoffs, _) in enumerate(self._probes or [])
-                if np.diff(payoffs[:, :, i], n=2, axis=0).max() > slack[i]
-            ]
-        )
+        bends = [
+            np.diff(payoffs[:, :, i], n=2, axis=0).max()
+            for i, (payoffs, _) in enumerate(self._probes or [])
+        ]
+        return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
 
     def _not_concave(self, players: list[int]) -> list[str]:
         if not players:
@@ -187,25 +200,26 @@ class ConvexGame(Game):
         return np.array(rises) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
 
     def split(self, point: Floats) -> list[Floats]:
+        """A row of actions as one array a player."""
         return split(point, self.action_starts)
 
 
-def as_action_sets(action_sets: Any, players: Sequence[Any] | None) -> list[ActionSet]:
+def as_action_sets(action_sets: Any, players: Sequence[object] | None) -> list[ActionSet]:
     if not isinstance(action_sets, list | tuple) or not action_sets:
         raise GamesimError(f"Give a list with one action set a player, got {action_sets!r:.80}.")
-    for label, own in zip(player_labels(players, len(action_sets)), action_sets, strict=True):
-        if not isinstance(own, ActionSet):
+    for label, space in zip(player_labels(players, len(action_sets)), action_sets, strict=True):
+        if not isinstance(space, ActionSet):
             raise GamesimError(
                 f"The action set of player {label!r} must be a Box, a Ball or a Simplex, "
-                f"got {own!r:.80}."
+                f"got {space!r:.80}."
             )
     return list(action_sets)
 
 
 def slope_data(play: int, outcomes: int, action_sets: Sequence[ActionSet]) -> tuple[Ints, Floats]:
     """The layout and values from which `reveal_slope` differentiates the kernel at `play`."""
-    geometries = [own.geometry for own in action_sets]
-    starts = [offsets([own.size for own in action_sets]), offsets([len(g) for g in geometries])]
+    geometries = [space.geometry for space in action_sets]
+    starts = [offsets([space.size for space in action_sets]), offsets([len(g) for g in geometries])]
     layout = np.concatenate([[play, outcomes], np.column_stack(starts).ravel()])
     return layout.astype(np.int64), np.concatenate([*geometries, np.zeros(starts[0][-1])])
 
@@ -223,8 +237,8 @@ def reveal_slope(
     """Central differences about a point just inside the set, so that no probe leaves it."""
     geometry = shift(values, layout[3 + 2 * player])
     size = int(geometry[SIZE])
-    own = view(actions, layout[2 + 2 * player], size)
-    played, scratch = own.copy(), np.empty(layout[1])
+    action = view(actions, layout[2 + 2 * player], size)
+    played, scratch = action.copy(), np.empty(layout[1])
     for axis in range(size):
         out[axis] = 0.0
         width = STEP * geometry[CENTRE + size + axis]
@@ -232,13 +246,13 @@ def reveal_slope(
             for i in range(size):
                 along = (i == axis) - (geometry[KIND] == SIMPLEX) / size
                 inside = played[i] + 2 * STEP * (geometry[CENTRE + i] - played[i])
-                own[i] = inside + sign * width * along
+                action[i] = inside + sign * width * along
             if call(layout[0], layout, values, t, actions, shift(scratch, 0)) < 0:
                 return -1
             if width > 0:
                 out[axis] += sign * scratch[player] / (2 * width)
     for i in range(size):
-        own[i] = played[i]
+        action[i] = played[i]
     return 0
 
 
@@ -246,10 +260,8 @@ def reveal_slope(
 def _play_rows(play: int, layout: Ints, values: Floats, points: Floats, payoffs: Floats) -> int:
     """Returns how many rows were played before one failed."""
     for row in range(len(points)):
-        point, outcome = (
-            shift(points, row * points.shape[1]),
-            shift(payoffs, row * payoffs.shape[1]),
-        )
+        point = shift(points, row * points.shape[1])
+        outcome = shift(payoffs, row * payoffs.shape[1])
         if call(play, shift(layout, 0), shift(values, 0), 0, point, outcome) < 0:
             return row
     return len(points)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, Simplex
@@ -20,70 +21,79 @@ from gamesim.support.compiled import Pointer, kernel, shift
 
 
 class QuadraticGame(ConvexGame):
-    """`quadratic` has shape (N, D, D), `linear` (N, D) and `constant` (N,), for D coordinates.
+    """A game with quadratic payoffs, which runs compiled and has exact gaps.
 
-    Without `payoff_range`, a range that is sure to hold every payoff is worked out.
+    With x the N players' actions end to end, D numbers in all, player i gets
+    `constant[i] + linear[i] @ x + x @ quadratic[i] @ x / 2`.
+
+    Args:
+        action_sets: One `Box`, `Ball` or `Simplex` a player.
+        quadratic: Of shape (N, D, D).
+        linear: Of shape (N, D).
+        constant: Of shape (N,), or one number for all.
+        payoff_range: (low, high) for all players, or a pair each. Without it, a range that is
+            sure to hold every payoff is worked out.
+        players: Their labels.
+        name: The game's name in reports.
+
+    Examples:
+        >>> game = gs.QuadraticGame([gs.Box(0, 1)], quadratic=[[[-2]]], linear=[[1]])
+        >>> gs.ne_gap(game, [0.0])
+        0.25
     """
 
     kind = "quadratic"
+    is_compiled = True
 
     def __init__(
         self,
         action_sets: Sequence[ActionSet],
-        quadratic: Any,
-        linear: Any,
-        constant: Any = 0.0,
+        quadratic: ArrayLike,
+        linear: ArrayLike,
+        constant: ArrayLike = 0.0,
         *,
-        payoff_range: Any = None,
-        players: Sequence[Any] | None = None,
+        payoff_range: ArrayLike | None = None,
+        players: Sequence[object] | None = None,
         name: str = "game",
     ) -> None:
         sets = as_action_sets(action_sets, players)
-        self.centre = np.concatenate([own.centre for own in sets])
+        self.centre = np.concatenate([space.centre for space in sets])
         count, width = len(sets), len(self.centre)
         given = _shaped(quadratic, (count, width, width), "quadratic")
         self.curvatures = (given + given.transpose(0, 2, 1)) / 2
         at_zero = _shaped(linear, (count, width), "linear")
         self.slopes = at_zero + self.curvatures @ self.centre
-        level = _shaped(
-            np.full(count, constant) if np.ndim(constant) == 0 else constant, (count,), "constant"
-        )
+        each = constant if np.ndim(constant) else np.full(count, constant)
+        level = _shaped(each, (count,), "constant")
         self.levels = level + (at_zero + self.slopes) @ self.centre / 2
-        self._reach = np.concatenate(
-            [np.abs(own.bounds() - own.centre).max(axis=0) for own in sets]
-        )
+        self._reach = np.abs(np.hstack([space.bounds() for space in sets]) - self.centre).max(axis=0)
         declared = self._sure_ranges() if payoff_range is None else payoff_range
         super().__init__(sets, self._payoff, declared, players=players, name=name)
 
     def _payoff(self, actions: Sequence[Any]) -> Floats:
-        y = np.concatenate([np.atleast_1d(own) for own in actions]) - self.centre
+        y = np.concatenate([np.atleast_1d(action) for action in actions]) - self.centre
         return self.levels + self.slopes @ y + self.curvatures @ y @ y / 2
 
     def _sure_ranges(self) -> Floats:
         """Interval arithmetic on the box around the action sets."""
         terms = self.curvatures * np.outer(self._reach, self._reach) / 2
         squares = np.diagonal(terms, axis1=1, axis2=2)
-        swing = (
-            np.abs(self.slopes) @ self._reach + np.abs(terms).sum((1, 2)) - np.abs(squares).sum(1)
-        )
+        swing = np.abs(self.slopes) @ self._reach + np.abs(terms).sum((1, 2))
+        swing -= np.abs(squares).sum(1)
         low, high = np.minimum(squares, 0).sum(1) - swing, np.maximum(squares, 0).sum(1) + swing
         return self.levels[:, None] + np.column_stack([low, high])
 
-    @property
-    def is_compiled(self) -> bool:  # type: ignore[override]
-        return True
-
     def identity(self) -> list[Any]:
-        geometries = [own.geometry for own in self.action_sets]
+        geometries = [space.geometry for space in self.action_sets]
         return [self.levels, self.slopes, self.curvatures, geometries]
 
     @cached_property
     def _frame(self) -> Floats:
         """The map from standard coordinates, in which a simplex keeps its sum, to actions."""
-        frame = np.diag(np.concatenate([own.scale for own in self.action_sets]))
-        for own, part in zip(self.action_sets, self.slices, strict=True):
-            if isinstance(own, Simplex):
-                frame[part, part] -= own.scale[0] / own.size
+        frame = np.diag(np.concatenate([space.scale for space in self.action_sets]))
+        for space, part in zip(self.action_sets, self.slices, strict=True):
+            if isinstance(space, Simplex):
+                frame[part, part] -= space.scale[0] / space.size
         return frame
 
     @cached_property
@@ -95,14 +105,10 @@ class QuadraticGame(ConvexGame):
 
     def spot_check(self) -> list[str]:
         slack = rounding_slack(self.payoff_ranges)
-        frames = [(part, self._frame[part, part]) for part in self.slices]
-        return self._not_concave(
-            [
-                i
-                for i, (part, frame) in enumerate(frames)
-                if np.linalg.eigvalsh(frame @ self.curvatures[i, part, part] @ frame)[-1] > slack[i]
-            ]
-        )
+        frames = [(at, self._frame[at, at]) for at in self.slices]
+        blocks = [frame @ self.curvatures[i, at, at] @ frame for i, (at, frame) in enumerate(frames)]
+        bends = [np.linalg.eigvalsh(block)[-1] for block in blocks]
+        return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
 
     def lipschitz(self) -> Floats:
         """An upper bound, from the steepest that each coordinate can be."""
@@ -150,11 +156,8 @@ def _shaped(values: Any, shape: tuple[int, ...], what: str) -> Floats:
 @kernel(PLAY)
 def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
     count, width = layout[0], layout[1]
-    pairs, y, factors = (
-        shift(layout, 4 + 2 * count),
-        shift(values, width),
-        shift(values, 2 * width + 1),
-    )
+    pairs = shift(layout, 4 + 2 * count)
+    y, factors = shift(values, width), shift(values, 2 * width + 1)
     for j in range(width):
         y[j] = actions[j] - values[j]
     for i in range(count):

@@ -4,16 +4,18 @@ import copy
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.delays import Delay
 from gamesim.delays.delay import as_delay
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, set_from_state
 from gamesim.games.base import declared_ranges, rounding_slack
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, Setting
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Setting
+from gamesim.learners.python import Learner
 from gamesim.learners.catalog import find_algorithm, learner_names, tune
 from gamesim.support import archive, streams
 from gamesim.support.arrays import Floats, as_count, as_floats
@@ -22,25 +24,65 @@ from gamesim.support.compiled import prototype
 FORMAT_VERSION = 1
 _BLOCK = 1024  # rounds of the schedules that are computed at a time
 
+DelayLike = Delay | float | str | ArrayLike | Callable[..., Any]
+
+
+class Arguments(TypedDict, total=False):
+    """The keyword arguments of `EXP3` and `FKM`, which `Agent` describes."""
+
+    payoff_range: tuple[float, float]
+    rounds: int | None
+    delay: DelayLike
+    slowest: DelayLike | None
+    tuning: str
+    adaptive: bool
+    seed: int | None
+    player: int
+    replica: int
+    eta: float | str | None
+    gamma: float | str | None
+    delta: float | str | None
+
 
 class Agent:
     """Any learner, stepped by hand: `act()` gives a ticket, and `update` redeems it later.
 
-    `actions` is a count or a convex set. `rounds` and `delay` are what the tuning plans for;
-    without `rounds` it suits any length. `adaptive=False` says that payoffs do not react to the
-    agent. With the same `seed`, `player` and `replica` it draws as that player of `simulate`
-    does, given `slowest` (the slowest player's delay) where that is not its own.
+    Args:
+        learner: A built-in's name, or a subclass of `gs.Learner`.
+        actions: A count of actions, or a convex set.
+        payoff_range: The least and the greatest payoff.
+        rounds: The length that the tuning plans for. Without it, the tuning suits any length.
+        delay: The delay that the tuning plans for, in any form that `simulate` takes.
+        slowest: The slowest player's delay, where that is not this one's.
+        tuning: "auto", or one of the learner's other tunings.
+        adaptive: False says that the payoffs do not react to the agent.
+        seed: None draws a fresh one.
+        player: With the same `seed`, the agent draws as this player of `simulate` does.
+        replica: And as in this replica.
+        **options: The learner's own, such as the step `eta`, EXP3's exploration `gamma` and
+            FKM's radius `delta`: each a number or an expression in t.
+
+    Attributes:
+        round: The number of actions so far.
+        used: The number of payoffs that it learned from.
+        discarded: The number that came too late for its rule.
+
+    Examples:
+        >>> agent = gs.Agent("ftrl", 3, seed=0)
+        >>> ticket, action = agent.act()
+        >>> agent.update(ticket, 0.7)
+        True
     """
 
     def __init__(
         self,
-        learner: Any,
-        actions: Any,
+        learner: str | Algorithm | type[Learner],
+        actions: int | ActionSet,
         *,
         payoff_range: tuple[float, float] = (0.0, 1.0),
         rounds: int | None = None,
-        delay: Any = 1,
-        slowest: Any = None,
+        delay: DelayLike = 1,
+        slowest: DelayLike | None = None,
         tuning: str = "auto",
         adaptive: bool = True,
         seed: int | None = None,
@@ -49,12 +91,12 @@ class Agent:
         **options: Any,
     ) -> None:
         self.algorithm = find_algorithm(learner)
-        own_delay = as_delay(delay)
+        expected = as_delay(delay)
         self.setting = Setting(
             actions if isinstance(actions, ActionSet) else as_count(actions, "n_actions"),
             rounds=None if rounds is None else as_count(rounds, "rounds"),
-            delay=own_delay,
-            slowest=own_delay if slowest is None else as_delay(slowest),
+            delay=expected,
+            slowest=expected if slowest is None else as_delay(slowest),
             adaptive=adaptive,
             tuning=tuning,
         )
@@ -64,7 +106,6 @@ class Agent:
         self.payoff_range = float(ranges[0]), float(ranges[1])
         self._slack = float(rounding_slack(ranges, is_single=True))
         self.round = 0
-        """The number of actions so far, which is also the last ticket."""
         self.used = self.discarded = 0
 
         entropy: Any = None if seed is None else as_count(seed, "seed", 0)
@@ -85,20 +126,24 @@ class Agent:
         self._action, self._feedback = np.zeros(size), np.zeros(size)
         self._memo = np.zeros(max(self.plan.memo_size, 1))
         self._memo_bytes = self._memo.data.cast("B")
-        self._own = instance.constants.ctypes.data, instance.state.ctypes.data
+        self._addresses = instance.constants.ctypes.data, instance.state.ctypes.data
         self._at_rng, self._at_action, self._at_memo, self._at_feedback = (
             array.ctypes.data for array in (self._rng, self._action, self._memo, self._feedback)
         )
 
     def act(self) -> tuple[int, Any]:
-        """The ticket (the round, from 1) and the action: an index, or a point of the set."""
+        """Choose an action.
+
+        Returns:
+            The ticket (the round, from 1) and the action: an index, or a point of the set.
+        """
         t = self.round + 1
         if not self._steps:
             ahead = np.arange(t, t + _BLOCK, dtype=np.float64)[::-1].copy()
             steps = self.plan.eta(ahead).tolist(), self.plan.spread(ahead).tolist()
             self._steps = list(zip(*steps, strict=True))
         eta, spread = self._steps[-1]
-        if self._act(*self._own, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
+        if self._act(*self._addresses, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
             raise self._failure()
         self._steps.pop()
         self._memos[t] = self._memo.tobytes()
@@ -106,10 +151,16 @@ class Agent:
         is_finite = isinstance(self.setting.space, int)
         return t, int(self._action[0]) if is_finite else self._action.copy()
 
-    def update(self, ticket: int, payoff: Any) -> bool:
-        """Learn from a ticket's payoff, at any later time. False if it came too late to use.
+    def update(self, ticket: int, payoff: ArrayLike) -> bool:
+        """Learn from a ticket's payoff, at any later time. An error changes nothing.
 
-        A learner with full feedback takes every action's payoff, or the payoff's gradient.
+        Args:
+            ticket: What `act` gave.
+            payoff: Higher is better. A learner with full feedback takes every action's payoff,
+                or the payoff's gradient.
+
+        Returns:
+            False if it came too late to use.
         """
         self._memo_bytes[:] = self._memo_of(ticket)
         if self.algorithm.feedback == "full":
@@ -117,7 +168,7 @@ class Agent:
         else:
             self._feedback[0] = self._cost(ticket, payoff)
         now = self.round + 1
-        used = self._update(*self._own, self._at_memo, self._at_feedback, int(ticket), now)
+        used = self._update(*self._addresses, self._at_memo, self._at_feedback, int(ticket), now)
         if used < 0:
             raise self._failure()
         del self._memos[ticket]
@@ -139,7 +190,7 @@ class Agent:
     def strategy(self) -> Floats:
         """The current mixed strategy, or for a convex set the point that is played around."""
         out = np.zeros(self.setting.size)
-        if self._strategy(*self._own, out.ctypes.data) < 0:
+        if self._strategy(*self._addresses, out.ctypes.data) < 0:
             raise self._failure()
         return out
 
@@ -193,7 +244,12 @@ class Agent:
         return -values * self._scale
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Store the learner with its outstanding tickets; `gs.load_learner` restores it."""
+        """Store the learner with its outstanding tickets, for `gs.load_learner`.
+
+        Args:
+            path: The file, which is written whole or not at all.
+            overwrite: Whether to replace one that exists.
+        """
         archive.refuse_overwrite(Path(path), overwrite)
         stored = self._stored(lambda delays: [delay.state() for delay in delays])
         archive.write(Path(path), "learner", FORMAT_VERSION, stored)
@@ -238,25 +294,66 @@ class Agent:
 
 
 class EXP3(Agent):
-    """Delayed EXP3 over `n_actions` arms. It takes the keyword arguments of `Agent`."""
+    """Delayed EXP3 over a finite set of arms.
+
+    Args:
+        n_actions: The count of arms.
+        **arguments: Those of `Agent`: `payoff_range`, `rounds`, `delay`, `slowest`, `tuning`,
+            `adaptive`, `seed`, `player`, `replica`, and the options `eta` and `gamma`.
+
+    Examples:
+        >>> learner = gs.EXP3(3, payoff_range=(0, 10), seed=0)
+        >>> for _ in range(500):
+        ...     ticket, arm = learner.act()
+        ...     _ = learner.update(ticket, [2, 9, 4][arm])
+        >>> int(learner.strategy.argmax())
+        1
+    """
 
     built_in = "exp3"
 
-    def __init__(self, n_actions: int, **arguments: Any) -> None:
+    def __init__(self, n_actions: int, **arguments: Unpack[Arguments]) -> None:
         super().__init__(self.built_in, n_actions, **arguments)
 
 
 class FKM(Agent):
-    """Delayed FKM on a convex set. It takes the keyword arguments of `Agent`."""
+    """Delayed FKM on a convex set. It plays a random point near its best guess, to find the slope.
+
+    Args:
+        action_set: A `Box`, a `Ball` or a `Simplex`.
+        **arguments: Those of `Agent`: `payoff_range`, `rounds`, `delay`, `slowest`, `tuning`,
+            `adaptive`, `seed`, `player`, `replica`, and the options `eta` and `delta`.
+
+    Examples:
+        >>> learner = gs.FKM(gs.Box(0, 1), seed=0)
+        >>> ticket, price = learner.act()
+        >>> learner.update(ticket, price[0] * (1 - price[0]))
+        True
+    """
 
     built_in = "fkm"
 
-    def __init__(self, action_set: ActionSet, **arguments: Any) -> None:
+    def __init__(self, action_set: ActionSet, **arguments: Unpack[Arguments]) -> None:
         super().__init__(self.built_in, action_set, **arguments)
 
 
-def load_learner(path: str | Path, learner: Any = None) -> Agent:
-    """A saved learner. Files hold no code, so a learner of your own must be given again."""
+def load_learner(path: str | Path, learner: Algorithm | type[Learner] | None = None) -> Agent:
+    """Open a learner that `Agent.save` stored, with its outstanding tickets.
+
+    Args:
+        path: The file.
+        learner: Its class, if that is your own, since files hold no code.
+
+    Returns:
+        The learner, ready to go on.
+
+    Examples:
+        >>> learner = gs.EXP3(3)
+        >>> ticket, arm = learner.act()
+        >>> learner.save("learner.zip")
+        >>> gs.load_learner("learner.zip").update(ticket, 1.0)
+        True
+    """
     stored = archive.read(Path(path), "learner", FORMAT_VERSION)
     name = stored["learner"]
     if learner is None and name not in learner_names():

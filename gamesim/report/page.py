@@ -11,6 +11,7 @@ from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
 from gamesim.report.words import label
 from gamesim.results.comparison import Comparison
+from gamesim.results.result import Result
 from gamesim.support.text import printable
 
 _PAGE_ROWS = 20
@@ -27,7 +28,7 @@ _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode(
 
 
 def render_page(
-    outcome: Any, *, command: str | None = None, figures: list[Picture] | None = None
+    outcome: Result | Comparison, *, command: str | None = None, figures: list[Picture] | None = None
 ) -> str:
     """`command` is the one that made the result; without it the page gives the Python call."""
     return _TEMPLATES.get_template("page.html").render(
@@ -39,13 +40,13 @@ def render_page(
     )
 
 
-def render_fragment(outcome: Any) -> str:
+def render_fragment(outcome: Result | Comparison) -> str:
     return _TEMPLATES.get_template("summary.html").render(
         document=summarise(outcome, ROWS), figures=figures_for(outcome, 1)
     )
 
 
-def _arguments(outcome: Any) -> dict[str, Any]:
+def _arguments(outcome: Result | Comparison) -> dict[str, Any]:
     """The settings, as `simulate` or `compare` takes them."""
     given = {**outcome.settings, **(outcome.settings.get("analysis") or {})}
     return {
@@ -55,7 +56,7 @@ def _arguments(outcome: Any) -> dict[str, Any]:
     }
 
 
-def _call(outcome: Any) -> list[str]:
+def _call(outcome: Result | Comparison) -> list[str]:
     """Empty for recorded play, which no call of ours made."""
     function = "compare" if isinstance(outcome, Comparison) else "simulate"
     if outcome.settings.get("learner") == "recorded":
@@ -64,7 +65,7 @@ def _call(outcome: Any) -> list[str]:
     return [f"gs.{function}(", "    game,", *lines, ")"]
 
 
-def _settings(outcome: Any) -> Table:
+def _settings(outcome: Result | Comparison) -> Table:
     rows = [[name, _spelt(value)] for name, value in _arguments(outcome).items()]
     rows.append(["versions", ", ".join(map(" ".join, outcome.versions.items()))])
     return Table("Settings", [], rows, "<<")
@@ -72,7 +73,7 @@ def _settings(outcome: Any) -> Table:
 
 def _spelt(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key}={own}" for key, own in value.items())
+        return ", ".join(f"{key}={part}" for key, part in value.items())
     if isinstance(value, list):
         return label("; ".join(map(_spelt, value)), 600)
     return f"{value:,}" if type(value) is int else str(value)

@@ -75,7 +75,7 @@ def _setting(name: str, value: Any) -> str:
     if not isinstance(value, list):
         return f"{name} {label(value, 60)}"
     each = value if len(value) <= 4 else dict.fromkeys(value)
-    return f"{name}s {listed(label(own, 40) for own in each)}"
+    return f"{name}s {listed(label(text, 40) for text in each)}"
 
 
 def _replicas(result: Result) -> str:
@@ -129,10 +129,10 @@ def _bound(result: Result, most_caveats: int) -> str:
 
 
 def _conditions(result: Result) -> str:
-    known = [own for own in result.conditions if own is not None]
-    verdicts = {own.hold for own in known}
+    known = [each for each in result.conditions if each is not None]
+    verdicts = {each.hold for each in known}
     if False in verdicts:
-        failed = (name for own in known for name, holds in own.checks.items() if holds is False)
+        failed = (name for each in known for name, holds in each.checks.items() if holds is False)
         names = listed((f'"{name}"' for name in dict.fromkeys(failed)), 8)
         return f"the paper's conditions for no weighted-regret fail at {names}"
     if verdicts != {True}:
@@ -142,11 +142,11 @@ def _conditions(result: Result) -> str:
 
 
 def _feedback(result: Result) -> str:
-    sent = sum(own.sent for own in result.feedback)
+    sent = sum(counts.sent for counts in result.feedback)
     if not sent:
         return ""
     used, discarded, missing = (
-        percent(sum(getattr(own, name) for own in result.feedback) / sent)
+        percent(sum(getattr(counts, name) for counts in result.feedback) / sent)
         for name in ("used", "discarded", "missing")
     )
     return f"{sent:,} samples: {used} used, {discarded} discarded as late, {missing} missing"

@@ -46,18 +46,18 @@ def label(text: object, width: int = 28) -> str:
     return shown if len(shown) <= width else f"{shown[: width - 3 - tail]}...{shown[-tail:]}"
 
 
-def action(own: Any) -> str:
+def action(chosen: Any) -> str:
     """An action's label, or a point of a convex set."""
-    if own is None or isinstance(own, str):
-        return UNKNOWN if own is None else label(own)
-    point = np.ravel(own)
+    if chosen is None or isinstance(chosen, str):
+        return UNKNOWN if chosen is None else label(chosen)
+    point = np.ravel(chosen)
     shown = [number(x, np.abs(point).max()) for x in point[:4]] + ["..."] * (len(point) > 4)
     return shown[0] if len(shown) == 1 else f"({', '.join(shown)})"
 
 
 def listed(items: Iterable[str], most: int = 4, joint: str = "and") -> str:
     """An item with a comma outside brackets is quoted, so that it reads as one."""
-    names = [f'"{own}"' if "," in re.sub(r"\(.*\)", "", own) else own for own in items]
+    names = [f'"{item}"' if "," in re.sub(r"\(.*\)", "", item) else item for item in items]
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
     return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -48,7 +48,7 @@ def save_result(
     return file
 
 
-def load_result(path: str | Path, family: type[Game] | None = None) -> Any:
+def load_result(path: str | Path, family: type[Game] | None = None) -> Result | Comparison:
     """Open a stored result or comparison. Nothing in the file is run or imported.
 
     Args:
@@ -65,7 +65,10 @@ def load_result(path: str | Path, family: type[Game] | None = None) -> Any:
         >>> gs.load_result("chicken").rounds_played
         [100]
     """
-    return read_stored(path, family)[0]
+    result: Result | Comparison = read_stored(path, family)[0]
+    if family is not None and result.about.family is not family:
+        raise GamesimError(f"{path} holds a {result.about.kind!r} game, which {family!r} is not.")
+    return result
 
 
 def holds_finished_result(path: Path) -> bool:
@@ -81,12 +84,10 @@ def read_stored(path: str | Path, family: type[Game] | None = None) -> tuple[Any
     content = archive.read(result_path(path), "result", FORMAT_VERSION, STORED_TYPES)
     result, data = content["result"], content["game"]
     about = result.about
-    if family is None:
+    if family is None or getattr(family, "kind", None) != about.kind:
         # Version 1 named no family, and stored the games of these two only.
         stored_by = data and ("finite" if "payoffs" in data else "polymatrix")
         family = _built_in(content.get("family", stored_by))
-    elif getattr(family, "kind", None) != about.kind:
-        raise GamesimError(f"{path} holds a game of the kind {about.kind!r}, not of {family!r}.")
     game = None if data is None else family.from_data(data, about)
     if game is not None:
         game.players, game.notices = about.players, about.notices

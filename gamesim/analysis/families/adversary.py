@@ -51,9 +51,8 @@ class RegretTally(Tally):
 
     def play(self) -> Play:
         rows = {"sums": self.means()[None], "rounds": np.array([self._rounds])}
-        return Play(
-            self.weight, self.means(), rows | (self._history.save() if self._history else {})
-        )
+        history = self._history.save() if self._history else {}
+        return Play(self.weight, self.means(), rows | history)
 
     def save(self) -> dict[str, Any]:
         history = self._history.save() if self._history else {}
@@ -89,11 +88,9 @@ class AdversaryAnalyzer(Analyzer):
         return float(statistics[1])
 
     def assess_stopped(self, play: Play) -> Assessment:
-        return (
-            Assessment(**self._described(play))
-            if _is_implicit(self.game)
-            else self.assess_play(play)
-        )
+        if _is_implicit(self.game):
+            return Assessment(**self._described(play))
+        return self.assess_play(play)
 
     def assess_play(self, play: Play) -> Assessment:
         if _is_implicit(self.game):

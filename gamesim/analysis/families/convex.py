@@ -29,7 +29,8 @@ class ConvexAnalyzer(Analyzer):
     metrics = ("cce_gap", "ne_gap")
     defaults: ClassVar[dict[str, Any]] = {"confidence": 0.95, "sample_size": None}
     calls_game = True
-    keeps_products = False
+    is_exact = False
+    """Whether the play's first two moments fix the gaps."""
 
     def __init__(self, game: ConvexGame, seed: int = 0, **options: Any) -> None:
         super().__init__(game, seed, **options)
@@ -37,11 +38,11 @@ class ConvexAnalyzer(Analyzer):
         # Each step of a maximisation evaluates the sample twice for each coordinate.
         usual = max(_SAMPLE_NUMBERS // (1 + 2 * max(game.shape)), 256)
         self.sample_size = as_count(self.options["sample_size"] or usual, "sample_size", 4)
-        self.centre = np.concatenate([own.centre for own in game.action_sets])
+        self.centre = np.concatenate([space.centre for space in game.action_sets])
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         strata = Strata(self.sample_size, len(self.centre), seed)
-        return MomentTally(self.centre, self.game.n_players, self.keeps_products, strata)
+        return MomentTally(self.centre, self.game.n_players, self.is_exact, strata)
 
     def averages(self, play: Play) -> Floats:
         return self.centre + play.sums[: len(self.centre)]
@@ -52,9 +53,7 @@ class ConvexAnalyzer(Analyzer):
     def assess_play(self, play: Play) -> Assessment:
         strata = self._strata(play)
         described = self._described(play, strata)
-        return self._assessed(
-            described, self._responses(described["distribution"], strata[:, ROUNDS] > 1)
-        )
+        return self._assessed(described, is_drawn=strata[:, ROUNDS] > 1)
 
     def assess(self, distribution: Any) -> Assessment:
         sample = as_action_sample(self.game, distribution)
@@ -63,9 +62,7 @@ class ConvexAnalyzer(Analyzer):
             "payoffs": (sample.weights @ self.game.payoffs_at(sample.points)).tolist(),
             "mean_actions": self.game.split(sample.weights @ sample.points),
         }
-        return self._assessed(
-            described, self._responses(sample, np.zeros(len(sample.weights), bool))
-        )
+        return self._assessed(described, is_drawn=np.zeros(len(sample.weights), bool))
 
     def assess_strategies(self, strategies: Any) -> Assessment:
         return self.assess(self._at(as_profile(self.game, strategies)))
@@ -84,7 +81,7 @@ class ConvexAnalyzer(Analyzer):
 
     def _at(self, profile: Floats) -> ActionSample:
         parts = zip(self.game.action_sets, self.game.split(profile), strict=True)
-        inside = np.concatenate([own.nearest(part) for own, part in parts])
+        inside = np.concatenate([space.nearest(part) for space, part in parts])
         return ActionSample(inside[None], np.ones(1), self.game.shape)
 
     def _strata(self, play: Play) -> Floats:
@@ -126,9 +123,10 @@ class ConvexAnalyzer(Analyzer):
             found.append((peak, spread * math.sqrt(errors @ errors)))
         return found
 
-    def _assessed(
-        self, described: dict[str, Any], responses: list[tuple[Peak, float]], exact: bool = False
-    ) -> Assessment:
+    def _assessed(self, described: dict[str, Any], is_drawn: Any) -> Assessment:
+        return self._gaps(described, self._responses(described["distribution"], is_drawn))
+
+    def _gaps(self, described: dict[str, Any], responses: list[tuple[Peak, float]]) -> Assessment:
         game, mean = self.game, np.concatenate(described["mean_actions"])
         deviations = [
             Deviation(label, fixed.point, fixed.value, reply.point, max(reply.value, 0.0))
@@ -143,12 +141,12 @@ class ConvexAnalyzer(Analyzer):
         return Assessment(
             **described,
             cce_gap=max(0.0, *(deviation.gain for deviation in deviations)),
-            cce_gap_interval=None if exact else (low, high),
+            cce_gap_interval=None if self.is_exact else (low, high),
             ne_gap=max(nash),
             nash_conv=sum(nash),
             value=float(game.payoffs_at(self._at(mean).points)[0, 0]) if has_value else None,
             deviations=deviations,
-            details=None if exact else {"confidence": self.confidence},
+            details=None if self.is_exact else {"confidence": self.confidence},
         )
 
 

@@ -21,19 +21,14 @@ from gamesim.support.arrays import Floats
 class QuadraticAnalyzer(ConvexAnalyzer):
     game: QuadraticGame
     calls_game = False
-    keeps_products = True
+    is_exact = True
 
     def assess_play(self, play: Play) -> Assessment:
         responses = [(peak, 0.0) for peak in self._peaks(self.statistics(play))]
-        return self._assessed(self._described(play, self._strata(play)), responses, exact=True)
+        return self._gaps(self._described(play, self._strata(play)), responses)
 
     def assess_stopped(self, play: Play) -> Assessment:
         return self.assess_play(play)
-
-    def _assessed(
-        self, described: dict[str, Any], responses: list[tuple[Peak, float]], exact: bool = True
-    ) -> Assessment:
-        return super()._assessed(described, responses, exact=True)
 
     def statistics(self, play: Play) -> Floats:
         width = len(self.centre)
@@ -49,14 +44,12 @@ class QuadraticAnalyzer(ConvexAnalyzer):
 
     def uniform_gap(self) -> float:
         points = self.game.uniform_points(np.random.default_rng(0), 2**14)
-        return self.gap_from_statistics(
-            self._statistics_of(points, np.full(len(points), 1 / len(points)))
-        )
+        weights = np.full(len(points), 1 / len(points))
+        return self.gap_from_statistics(self._statistics_of(points, weights))
 
     def _responses(self, sample: ActionSample, is_drawn: Any) -> list[tuple[Peak, float]]:
-        return [
-            (peak, 0.0) for peak in self._peaks(self._statistics_of(sample.points, sample.weights))
-        ]
+        statistics = self._statistics_of(sample.points, sample.weights)
+        return [(peak, 0.0) for peak in self._peaks(statistics)]
 
     def _statistics_of(self, points: Floats, weights: Floats) -> Floats:
         centred = points - self.centre
@@ -67,9 +60,8 @@ class QuadraticAnalyzer(ConvexAnalyzer):
         game, earned = self.game, []
         for i, part in enumerate(game.slices):
             terms = game.curvatures[i, part] * products[part]
-            earned.append(
-                game.slopes[i, part] @ mean[part] + terms.sum() - terms[:, part].sum() / 2
-            )
+            linear = game.slopes[i, part] @ mean[part]
+            earned.append(linear + terms.sum() - terms[:, part].sum() / 2)
         return np.concatenate([mean, earned])
 
     def _peaks(self, statistics: Floats) -> list[Peak]:
@@ -78,18 +70,18 @@ class QuadraticAnalyzer(ConvexAnalyzer):
 
     def _peak(self, player: int, mean: Floats, earned: float) -> Peak:
         game, part = self.game, self.game.slices[player]
-        space, own = game.action_sets[player], game.curvatures[player, part, part]
-        slope = game.slopes[player, part] + game.curvatures[player, part] @ mean - own @ mean[part]
+        space, bend = game.action_sets[player], game.curvatures[player, part, part]
+        slope = game.slopes[player, part] + game.curvatures[player, part] @ mean - bend @ mean[part]
 
         def gain(action: Floats) -> float:
             y = action - space.centre
-            return float(slope @ y + y @ own @ y / 2 - earned)
+            return float(slope @ y + y @ bend @ y / 2 - earned)
 
         def rise(action: Floats) -> Floats:
-            return slope + own @ (action - space.centre)
+            return slope + bend @ (action - space.centre)
 
         if space.size == 1:  # the ends and the turning point, concave or not
-            turning = space.centre - slope / (own[0, 0] or -np.inf)
+            turning = space.centre - slope / (bend[0, 0] or -np.inf)
             best = max([*space.bounds(), space.nearest(turning)], key=gain)
             return Peak(best, gain(best), 0.0)
         start = space.centre + mean[part]

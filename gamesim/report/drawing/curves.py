@@ -20,9 +20,21 @@ _BOUND_REACH = 100
 
 
 def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
-    """The gap against rounds on log axes, with the replicas' spread and the paper's bound.
+    """The gap against rounds on log axes, with the replicas' spread.
 
     Where a game's gap is only estimated at the end, that estimate is drawn with its interval.
+
+    Args:
+        result: A run's result.
+        ax: The axes to draw on; by default those of a new figure.
+        bound: Whether to draw the paper's bound.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> gs.plots.gap(result).figure.savefig("gap.png")
     """
     style.require(result, Result)
     ax, curve, about = style.axes(ax), result.curve, result.about
@@ -83,10 +95,22 @@ def _draw_gaps(ax: Axes, result: Result, name: str, noise: float) -> Iterator[An
         yield [result.uniform_gap]
 
 
-def strategies(result: Result, player: Any = 0, *, ax: Axes | None = None) -> Axes:
+def strategies(result: Result, player: int | str = 0, *, ax: Axes | None = None) -> Axes:
     """One player's strategy over the first replica, faint, under its weighted average.
 
-    `player` is a label or an index. Only the six actions that were played most are drawn.
+    Only the six actions that were played most are drawn.
+
+    Args:
+        result: A run's result.
+        player: A label, or an index from 0.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> gs.plots.strategies(result).figure.savefig("strategies.png")
     """
     style.require(result, Result)
     about, curve = result.about, result.curve
@@ -97,7 +121,7 @@ def strategies(result: Result, player: Any = 0, *, ax: Axes | None = None) -> Ax
         )
     ax, is_shown = style.axes(ax), style.past_the_start(curve.rounds)
     rounds, current, averages = (
-        own[is_shown] for own in (curve.rounds, curve.strategies[i], curve.averages[i])
+        part[is_shown] for part in (curve.rounds, curve.strategies[i], curve.averages[i])
     )
     count = current.shape[1]
     names = about.actions[i] if about.actions else [f"coordinate {a}" for a in range(count)]
@@ -127,11 +151,23 @@ def strategies(result: Result, player: Any = 0, *, ax: Axes | None = None) -> Ax
 
 
 def feedback(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The samples that the mean player has sent and not received, lost ones among them."""
+    """The samples that the mean player has sent and not received, lost ones among them.
+
+    Args:
+        result: A run's result.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> gs.plots.feedback(result).figure.savefig("feedback.png")
+    """
     style.require(result, Result)
     ax, curve = style.axes(ax), result.curve
-    sent = sum(own.sent for own in result.feedback) or 1
-    missing = sum(own.missing for own in result.feedback) / sent
+    sent = sum(counts.sent for counts in result.feedback) or 1
+    missing = sum(counts.missing for counts in result.feedback) / sent
     ax.plot(
         curve.rounds,
         positive(curve.outstanding),
@@ -146,9 +182,9 @@ def feedback(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _bound_name(result: Result, off_the_scale: float | None) -> str:
-    bounds = [own for own in result.bounds if own is not None]
+    bounds = [bound for bound in result.bounds if bound is not None]
     if off_the_scale is not None:
         return f"paper's bound: {number(off_the_scale)}, off the scale"
-    if bounds and max(bounds, key=lambda own: own.value).vacuous:
+    if bounds and max(bounds, key=lambda bound: bound.value).vacuous:
         return "paper's bound (vacuous)"
-    return "paper's bound" + " (assumptions not met)" * any(own.caveats for own in bounds)
+    return "paper's bound" + " (assumptions not met)" * any(bound.caveats for bound in bounds)

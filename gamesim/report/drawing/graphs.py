@@ -1,8 +1,8 @@
 """A polymatrix game's graph, coloured by what each player could gain."""
 
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -16,10 +16,20 @@ _SPRING_NODES = 400
 _PIVOTS = 40
 
 
-def graph(result: Result, *, ax: Axes | None = None, positions: Any = None) -> Axes:
-    """Each player at a node, coloured by its regret: its gain from its best fixed deviation.
+def graph(result: Result, *, ax: Axes | None = None, positions: ArrayLike | None = None) -> Axes:
+    """A polymatrix game's graph, coloured by each player's gain from its best fixed action.
 
-    `positions` has one (x, y) a player, in the players' order.
+    Args:
+        result: A run's result.
+        ax: The axes to draw on; by default those of a new figure.
+        positions: One (x, y) a player, in the players' order; by default they are laid out.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("network_zero_sum"), rounds=500)
+        >>> gs.plots.graph(result).figure.savefig("graph.png")
     """
     style.require(result, Result)
     edges, players = result.about.edges, result.about.players
@@ -29,7 +39,7 @@ def graph(result: Result, *, ax: Axes | None = None, positions: Any = None) -> A
     places = _layout(count, edges) if positions is None else as_floats(positions, "positions")
     if places.shape != (count, 2):
         raise GamesimError(f"positions has shape {places.shape}, but it must be ({count}, 2).")
-    regrets = np.maximum([own.gain for own in result.deviations], 0.0)
+    regrets = np.maximum([deviation.gain for deviation in result.deviations], 0.0)
     ax, worst_last = style.axes(ax), np.argsort(regrets)
     width = float(np.clip(12 / np.sqrt(len(edges) + 1), 0.1, 1))
     ax.add_collection(

@@ -22,11 +22,22 @@ _ANNOTATED_SIDE = 8
 _OUTCOME_DOTS = 2_500
 
 
-def joint(result: Result, players: Sequence[Any] | None = None, *, ax: Axes | None = None) -> Axes:
+def joint(result: Result, players: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
     """How often two players' actions met; on convex sets, their first coordinates.
 
-    `players` are labels or indices: by default the first two, or on a graph the first edge's.
     Only each player's 16 most played actions are drawn.
+
+    Args:
+        result: A run's result.
+        players: Two labels or indices; by default the first two, or a graph's first edge.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> gs.plots.joint(result).figure.savefig("joint.png")
     """
     style.require(result, Result)
     about, distribution = result.about, result.distribution
@@ -38,9 +49,9 @@ def joint(result: Result, players: Sequence[Any] | None = None, *, ax: Axes | No
     image: Any
     title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
     if isinstance(distribution, ActionSample):
-        ax, own = style.axes(ax), distribution.actions
+        ax, actions = style.axes(ax), distribution.actions
         image = ax.hist2d(
-            own[j][:, 0], own[i][:, 0], 40, weights=distribution.weights, cmap="Blues", vmin=0
+            actions[j][:, 0], actions[i][:, 0], 40, weights=distribution.weights, cmap="Blues", vmin=0
         )[3]
     else:
         shares = _between(distribution, i, j)
@@ -65,9 +76,22 @@ JOINT = joint, "How often each pair of actions met in the weighted play."
 
 
 def payoffs(
-    result: Result, players: Sequence[Any] | None = None, *, ax: Axes | None = None
+    result: Result, players: Sequence[int | str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Two players' payoffs, with the polygon of those that some CCE gives them."""
+    """Two players' payoffs, with the polygon of those that some CCE gives them.
+
+    Args:
+        result: A run's result.
+        players: Two labels or indices; by default the first two.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> gs.plots.payoffs(result).figure.savefig("payoffs.png")
+    """
     from gamesim.analysis.programs.standing import cce_polygon
 
     style.require(result, Result)
@@ -105,7 +129,7 @@ def payoffs(
     return style.finish(ax, "Payoffs among the equilibria", *names)
 
 
-def _pair(about: About, players: Sequence[Any] | None) -> tuple[int, int]:
+def _pair(about: About, players: Sequence[int | str] | None) -> tuple[int, int]:
     if len(about.players) < 2:
         raise GamesimError("This plot needs a game of two or more players.")
     players = (0, 1) if players is None else players
@@ -132,7 +156,7 @@ def _most_played(marginal: Floats) -> Ints:
 
 def _label_cells(ax: Axes, shares: Floats, rows: list[str], columns: list[str]) -> None:
     for axis, labels in (ax.yaxis, rows), (ax.xaxis, columns):
-        shown = [style.text(own, 16) for own in labels]
+        shown = [style.text(name, 16) for name in labels]
         is_crowded = axis is ax.xaxis and len(shown) * (max(map(len, shown)) + 1) > 48
         turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         axis.set_ticks(range(len(shown)), shown, **turned)  # type: ignore[arg-type]

@@ -99,14 +99,14 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
 def _columns(labels: list[str]) -> int:
     """The fewest rows whose columns fit across the figure."""
     for rows in range(1, len(labels)):
-        columns = np.array_split([len(own) + 8 for own in labels], -(-len(labels) // rows))
+        columns = np.array_split([len(name) + 8 for name in labels], -(-len(labels) // rows))
         if sum(map(max, columns)) <= _LEGEND_CHARACTERS:
             return len(columns)
     return 1
 
 
 def _extra_lines(ax: Axes) -> int:
-    return max((own.get_text().count("\n") for own in ax.get_xticklabels()), default=0)
+    return max((tick.get_text().count("\n") for tick in ax.get_xticklabels()), default=0)
 
 
 def _tick(value: float) -> str:
