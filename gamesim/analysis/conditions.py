@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from gamesim.delays.delay import as_delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
-from gamesim.schedules import Schedule
 from gamesim.learners.agent import DelayLike
+from gamesim.schedules import Schedule
 from gamesim.support.expressions import Node
 from gamesim.support.growth import BOUNDED, Growth, sum_diverges, times
 
@@ -39,7 +39,9 @@ class Conditions:
         return False if False in verdicts else None if None in verdicts else True
 
 
-def check_conditions(eta: float | str | Schedule, delay: DelayLike, *, delta: float | str | Schedule | None = None) -> Conditions:
+def check_conditions(
+    eta: float | str | Schedule, delay: DelayLike, *, delta: float | str | Schedule | None = None
+) -> Conditions:
     """Whether given steps have no weighted-regret under a delay, as the horizon grows.
 
     Args:

@@ -66,7 +66,7 @@ class QuadraticGame(ConvexGame):
         each = constant if np.ndim(constant) else np.full(count, constant)
         level = _shaped(each, (count,), "constant")
         self.levels = level + (at_zero + self.slopes) @ self.centre / 2
-        self._reach = np.abs(np.hstack([space.bounds() for space in sets]) - self.centre).max(axis=0)
+        self._reach = np.abs(np.hstack([space.bounds() for space in sets]) - self.centre).max(0)
         declared = self._sure_ranges() if payoff_range is None else payoff_range
         super().__init__(sets, self._payoff, declared, players=players, name=name)
 
@@ -106,7 +106,7 @@ class QuadraticGame(ConvexGame):
     def spot_check(self) -> list[str]:
         slack = rounding_slack(self.payoff_ranges)
         frames = [(at, self._frame[at, at]) for at in self.slices]
-        blocks = [frame @ self.curvatures[i, at, at] @ frame for i, (at, frame) in enumerate(frames)]
+        blocks = [f @ self.curvatures[i, at, at] @ f for i, (at, f) in enumerate(frames)]
         bends = [np.linalg.eigvalsh(block)[-1] for block in blocks]
         return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
 

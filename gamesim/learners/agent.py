@@ -15,8 +15,8 @@ from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, set_from_state
 from gamesim.games.base import declared_ranges, rounding_slack
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Setting
-from gamesim.learners.python import Learner
 from gamesim.learners.catalog import find_algorithm, learner_names, tune
+from gamesim.learners.python import Learner
 from gamesim.support import archive, streams
 from gamesim.support.arrays import Floats, as_count, as_floats
 from gamesim.support.compiled import prototype
@@ -126,7 +126,7 @@ class Agent:
         self._action, self._feedback = np.zeros(size), np.zeros(size)
         self._memo = np.zeros(max(self.plan.memo_size, 1))
         self._memo_bytes = self._memo.data.cast("B")
-        self._addresses = instance.constants.ctypes.data, instance.state.ctypes.data
+        self._at = instance.constants.ctypes.data, instance.state.ctypes.data
         self._at_rng, self._at_action, self._at_memo, self._at_feedback = (
             array.ctypes.data for array in (self._rng, self._action, self._memo, self._feedback)
         )
@@ -143,7 +143,7 @@ class Agent:
             steps = self.plan.eta(ahead).tolist(), self.plan.spread(ahead).tolist()
             self._steps = list(zip(*steps, strict=True))
         eta, spread = self._steps[-1]
-        if self._act(*self._addresses, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
+        if self._act(*self._at, self._at_rng, t, eta, spread, self._at_action, self._at_memo) < 0:
             raise self._failure()
         self._steps.pop()
         self._memos[t] = self._memo.tobytes()
@@ -168,7 +168,7 @@ class Agent:
         else:
             self._feedback[0] = self._cost(ticket, payoff)
         now = self.round + 1
-        used = self._update(*self._addresses, self._at_memo, self._at_feedback, int(ticket), now)
+        used = self._update(*self._at, self._at_memo, self._at_feedback, int(ticket), now)
         if used < 0:
             raise self._failure()
         del self._memos[ticket]
@@ -190,7 +190,7 @@ class Agent:
     def strategy(self) -> Floats:
         """The current mixed strategy, or for a convex set the point that is played around."""
         out = np.zeros(self.setting.size)
-        if self._strategy(*self._addresses, out.ctypes.data) < 0:
+        if self._strategy(*self._at, out.ctypes.data) < 0:
             raise self._failure()
         return out
 

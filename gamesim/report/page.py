@@ -28,7 +28,10 @@ _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode(
 
 
 def render_page(
-    outcome: Result | Comparison, *, command: str | None = None, figures: list[Picture] | None = None
+    outcome: Result | Comparison,
+    *,
+    command: str | None = None,
+    figures: list[Picture] | None = None,
 ) -> str:
     """`command` is the one that made the result; without it the page gives the Python call."""
     return _TEMPLATES.get_template("page.html").render(

@@ -1,10 +1,9 @@
 """A polymatrix game's graph, coloured by what each player could gain."""
 
-
 import numpy as np
-from numpy.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.report.drawing import style

@@ -22,7 +22,9 @@ _ANNOTATED_SIDE = 8
 _OUTCOME_DOTS = 2_500
 
 
-def joint(result: Result, players: Sequence[int | str] | None = None, *, ax: Axes | None = None) -> Axes:
+def joint(
+    result: Result, players: Sequence[int | str] | None = None, *, ax: Axes | None = None
+) -> Axes:
     """How often two players' actions met; on convex sets, their first coordinates.
 
     Only each player's 16 most played actions are drawn.
@@ -49,10 +51,8 @@ def joint(result: Result, players: Sequence[int | str] | None = None, *, ax: Axe
     image: Any
     title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
     if isinstance(distribution, ActionSample):
-        ax, actions = style.axes(ax), distribution.actions
-        image = ax.hist2d(
-            actions[j][:, 0], actions[i][:, 0], 40, weights=distribution.weights, cmap="Blues", vmin=0
-        )[3]
+        ax, (x, y) = style.axes(ax), (distribution.actions[k][:, 0] for k in (j, i))
+        image = ax.hist2d(x, y, 40, weights=distribution.weights, cmap="Blues", vmin=0)[3]
     else:
         shares = _between(distribution, i, j)
         rows, columns = (_most_played(shares.sum(axis=other)) for other in (1, 0))
