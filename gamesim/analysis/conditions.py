@@ -9,10 +9,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gamesim.delays.delay import as_delay
+from gamesim.delays.delay import DelayForm, as_delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
-from gamesim.learners.agent import DelayLike
 from gamesim.schedules import Schedule
 from gamesim.support.expressions import Node
 from gamesim.support.growth import BOUNDED, Growth, sum_diverges, times
@@ -40,7 +39,7 @@ class Conditions:
 
 
 def check_conditions(
-    eta: float | str | Schedule, delay: DelayLike, *, delta: float | str | Schedule | None = None
+    eta: float | str | Schedule, delay: DelayForm, *, delta: float | str | Schedule | None = None
 ) -> Conditions:
     """Whether given steps have no weighted-regret under a delay, as the horizon grows.
 

@@ -88,7 +88,8 @@ class ActionSet(ABC):
     def contains(self, point: ArrayLike) -> bool:
         """Whether `point` is in the set, up to rounding."""
         slack = 1e-9 * np.abs(self.bounds()).max(axis=0)
-        return bool((np.abs(self.nearest(np.asarray(point, float)) - point) <= slack).all())
+        given = np.asarray(point, float)
+        return bool((np.abs(self.nearest(given) - given) <= slack).all())
 
     def to_standard(self, point: Floats) -> Floats:
         """The standard coordinates of an action."""

@@ -141,6 +141,8 @@ class Game(ABC):
         """A hash of `identity`, taken once, since a user's function may change what it reads."""
         return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 
+    digest = property(lambda self: self.fingerprint, doc="`fingerprint`, by its older name.")
+
     @property
     def is_constant_sum(self) -> bool:
         """Whether the payoffs add up to the same total at every profile."""

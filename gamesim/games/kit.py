@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gamesim.analysis.assessment import Assessment as Assessment
     from gamesim.analysis.assessment import Deviation as Deviation
     from gamesim.analysis.families.finite import FiniteAnalyzer as FiniteAnalyzer
+    from gamesim.analysis.programs.family import Programs as Programs
     from gamesim.engine.tally import Play as Play
     from gamesim.engine.tally import Rounds as Rounds
     from gamesim.engine.tally import Tally as Tally
@@ -27,13 +28,14 @@ _HOMES = {
     "FiniteAnalyzer": "analysis.families.finite",
     "Play": "engine.tally",
     "Presenter": "report.presenter",
+    "Programs": "analysis.programs.family",
     "Rounds": "engine.tally",
     "Table": "report.document",
     "Tally": "engine.tally",
 }
 __all__ = ["PLAY", "REVEAL", "Callback", "Game", "PayoffSource", "Pointer", "declared_ranges"]
 __all__ += ["About", "Analyzer", "Assessment", "Deviation", "FiniteAnalyzer", "Play", "Presenter"]
-__all__ += ["Rounds", "Table", "Tally", "kernel"]
+__all__ += ["Programs", "Rounds", "Table", "Tally", "kernel"]
 
 
 def __getattr__(name: str) -> Any:

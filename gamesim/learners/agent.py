@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim.delays import Delay
-from gamesim.delays.delay import as_delay
+from gamesim.delays.delay import DelayForm, as_delay
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, set_from_state
 from gamesim.games.base import declared_ranges, rounding_slack
@@ -24,16 +24,14 @@ from gamesim.support.compiled import prototype
 FORMAT_VERSION = 1
 _BLOCK = 1024  # rounds of the schedules that are computed at a time
 
-DelayLike = Delay | float | str | ArrayLike | Callable[..., Any]
-
 
 class Arguments(TypedDict, total=False):
     """The keyword arguments of `EXP3` and `FKM`, which `Agent` describes."""
 
     payoff_range: tuple[float, float]
     rounds: int | None
-    delay: DelayLike
-    slowest: DelayLike | None
+    delay: DelayForm
+    slowest: DelayForm | None
     tuning: str
     adaptive: bool
     seed: int | None
@@ -81,8 +79,8 @@ class Agent:
         *,
         payoff_range: tuple[float, float] = (0.0, 1.0),
         rounds: int | None = None,
-        delay: DelayLike = 1,
-        slowest: DelayLike | None = None,
+        delay: DelayForm = 1,
+        slowest: DelayForm | None = None,
         tuning: str = "auto",
         adaptive: bool = True,
         seed: int | None = None,

@@ -11,7 +11,6 @@ from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
 from gamesim.report.words import label
 from gamesim.results.comparison import Comparison
-from gamesim.results.result import Result
 from gamesim.support.text import printable
 
 _PAGE_ROWS = 20
@@ -28,7 +27,7 @@ _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode(
 
 
 def render_page(
-    outcome: Result | Comparison,
+    outcome: Any,
     *,
     command: str | None = None,
     figures: list[Picture] | None = None,
@@ -43,13 +42,13 @@ def render_page(
     )
 
 
-def render_fragment(outcome: Result | Comparison) -> str:
+def render_fragment(outcome: Any) -> str:
     return _TEMPLATES.get_template("summary.html").render(
         document=summarise(outcome, ROWS), figures=figures_for(outcome, 1)
     )
 
 
-def _arguments(outcome: Result | Comparison) -> dict[str, Any]:
+def _arguments(outcome: Any) -> dict[str, Any]:
     """The settings, as `simulate` or `compare` takes them."""
     given = {**outcome.settings, **(outcome.settings.get("analysis") or {})}
     return {
@@ -59,7 +58,7 @@ def _arguments(outcome: Result | Comparison) -> dict[str, Any]:
     }
 
 
-def _call(outcome: Result | Comparison) -> list[str]:
+def _call(outcome: Any) -> list[str]:
     """Empty for recorded play, which no call of ours made."""
     function = "compare" if isinstance(outcome, Comparison) else "simulate"
     if outcome.settings.get("learner") == "recorded":
@@ -68,7 +67,7 @@ def _call(outcome: Result | Comparison) -> list[str]:
     return [f"gs.{function}(", "    game,", *lines, ")"]
 
 
-def _settings(outcome: Result | Comparison) -> Table:
+def _settings(outcome: Any) -> Table:
     rows = [[name, _spelt(value)] for name, value in _arguments(outcome).items()]
     rows.append(["versions", ", ".join(map(" ".join, outcome.versions.items()))])
     return Table("Settings", [], rows, "<<")

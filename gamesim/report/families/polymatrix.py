@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gamesim.report.presenter import Plot, Presenter
 from gamesim.results.result import Result
 from gamesim.support.text import counted
@@ -20,7 +22,7 @@ class PolymatrixPresenter(Presenter):
         from gamesim.report.drawing import graphs, play
 
         yield graphs.graph, "What each player would gain by its best fixed action."
-        if result.distribution is not None and len(result.distribution.edges):
+        if np.asarray(self.about.edges).size:
             yield play.JOINT
 
 
