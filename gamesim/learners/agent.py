@@ -31,7 +31,7 @@ class Arguments(TypedDict, total=False):
     payoff_range: tuple[float, float]
     rounds: int | None
     delay: DelayForm
-    slowest: DelayForm | None
+    slowest: "DelayForm | None"
     tuning: str
     adaptive: bool
     seed: int | None
@@ -80,7 +80,7 @@ class Agent:
         payoff_range: tuple[float, float] = (0.0, 1.0),
         rounds: int | None = None,
         delay: DelayForm = 1,
-        slowest: DelayForm | None = None,
+        slowest: "DelayForm | None" = None,
         tuning: str = "auto",
         adaptive: bool = True,
         seed: int | None = None,
