@@ -45,7 +45,7 @@ def check_conditions(
 
     Args:
         eta: The step size: a number, or an expression in t.
-        delay: In any form that `simulate` takes. A law counts as its mean.
+        delay: In any form that `gs.Delay` takes. A law counts as its mean.
         delta: For FKM, the radius: an expression in which t stands for the horizon.
 
     Returns:

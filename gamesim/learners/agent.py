@@ -4,22 +4,24 @@ import copy
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim.delays import Delay
-from gamesim.delays.delay import DelayForm, as_delay
+from gamesim.delays.delay import as_delay
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, set_from_state
 from gamesim.games.base import declared_ranges, rounding_slack
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Setting
-from gamesim.learners.catalog import find_algorithm, learner_names, tune
-from gamesim.learners.python import Learner
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, Setting
+from gamesim.learners.catalog import default_learner, find_algorithm, learner_names, tune
 from gamesim.support import archive, streams
 from gamesim.support.arrays import Floats, as_count, as_floats
 from gamesim.support.compiled import prototype
+
+if TYPE_CHECKING:
+    from gamesim.lineup.naming import DelayLike, LearnerLike
 
 FORMAT_VERSION = 1
 _BLOCK = 1024  # rounds of the schedules that are computed at a time
@@ -30,8 +32,8 @@ class Arguments(TypedDict, total=False):
 
     payoff_range: tuple[float, float]
     rounds: int | None
-    delay: DelayForm
-    slowest: "DelayForm | None"
+    delay: "DelayLike"
+    slowest: "DelayLike | None"
     tuning: str
     adaptive: bool
     seed: int | None
@@ -46,7 +48,7 @@ class Agent:
     """Any learner, stepped by hand: `act()` gives a ticket, and `update` redeems it later.
 
     Args:
-        learner: A built-in's name, or a subclass of `gs.Learner`.
+        learner: A learner's name, a preset, a .py file, or a subclass of `gs.Learner`.
         actions: A count of actions, or a convex set.
         payoff_range: The least and the greatest payoff.
         rounds: The length that the tuning plans for. Without it, the tuning suits any length.
@@ -74,13 +76,13 @@ class Agent:
 
     def __init__(
         self,
-        learner: str | Algorithm | type[Learner],
+        learner: "LearnerLike",
         actions: int | ActionSet,
         *,
         payoff_range: tuple[float, float] = (0.0, 1.0),
         rounds: int | None = None,
-        delay: DelayForm = 1,
-        slowest: "DelayForm | None" = None,
+        delay: "DelayLike" = 1,
+        slowest: "DelayLike | None" = None,
         tuning: str = "auto",
         adaptive: bool = True,
         seed: int | None = None,
@@ -88,17 +90,24 @@ class Agent:
         replica: int = 0,
         **options: Any,
     ) -> None:
-        self.algorithm = find_algorithm(learner)
-        expected = as_delay(delay)
+        from gamesim.lineup.naming import named_delay
+        from gamesim.lineup.presets import read_learner
+
+        preset = read_learner(learner)
+        self.algorithm = preset.learner or find_algorithm(default_learner(actions))
+        expected = as_delay(
+            preset.delay or 1 if type(delay) is int and delay == 1 else named_delay(delay)
+        )
         self.setting = Setting(
             actions if isinstance(actions, ActionSet) else as_count(actions, "n_actions"),
             rounds=None if rounds is None else as_count(rounds, "rounds"),
             delay=expected,
-            slowest=expected if slowest is None else as_delay(slowest),
+            slowest=expected if slowest is None else as_delay(named_delay(slowest)),
             adaptive=adaptive,
-            tuning=tuning,
+            tuning=preset.tuning or tuning if tuning == "auto" else tuning,
         )
-        self._options = {name: value for name, value in options.items() if value is not None}
+        given = {name: value for name, value in options.items() if value is not None}
+        self._options = {**preset.options, **given}
         self.plan = tune(self.algorithm, self.setting, self._options)
         ranges = declared_ranges(payoff_range, 1)[0]
         self.payoff_range = float(ranges[0]), float(ranges[1])
@@ -335,12 +344,12 @@ class FKM(Agent):
         super().__init__(self.built_in, action_set, **arguments)
 
 
-def load_learner(path: str | Path, learner: Algorithm | type[Learner] | None = None) -> Agent:
+def load_learner(path: str | Path, learner: "LearnerLike | None" = None) -> Agent:
     """Open a learner that `Agent.save` stored, with its outstanding tickets.
 
     Args:
         path: The file.
-        learner: Its class, if that is your own, since files hold no code.
+        learner: Its class or file, if that is your own, since files hold no code.
 
     Returns:
         The learner, ready to go on.
@@ -352,13 +361,15 @@ def load_learner(path: str | Path, learner: Algorithm | type[Learner] | None = N
         >>> gs.load_learner("learner.zip").update(ticket, 1.0)
         True
     """
+    from gamesim.lineup.presets import read_learner
+
     stored = archive.read(Path(path), "learner", FORMAT_VERSION)
     name = stored["learner"]
     if learner is None and name not in learner_names():
         raise GamesimError(
             f"{path} holds your own learner {name}: call load_learner(path, {name})."
         )
-    algorithm = find_algorithm(learner or name)
+    algorithm = find_algorithm(read_learner(learner).learner if learner else name)
     if algorithm.name != name:
         raise GamesimError(f"{path} holds the learner {name}, not {algorithm.name}.")
     stored["delays"] = [Delay.from_state(state) for state in stored["delays"]]

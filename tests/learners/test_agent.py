@@ -122,3 +122,11 @@ def test_the_papers_rule_keeps_a_sample_up_to_its_limit():
 def test_bad_settings_are_named(make, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         make()
+
+
+def test_it_takes_the_learners_and_delays_that_a_run_takes(tmp_path):
+    (tmp_path / "lag.csv").write_text("delay\n3\n5\n4\n")
+    (tmp_path / "slow.toml").write_text('learner = "exp3"\ntuning = "paper"\ndelay = 7\n')
+    assert gs.Agent("thompson", 3, delay=f"trace({tmp_path / 'lag.csv'})").act()[1] in range(3)
+    setting = gs.Agent(tmp_path / "slow.toml", 3).setting
+    assert (setting.tuning, setting.delay.text) == ("paper", "7")
