@@ -29,6 +29,7 @@ from gamesim.games.distributions import (
     as_sparse,
     as_strategies,
 )
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.support.arrays import Floats, as_count, as_floats, split
 
 _STRATEGY_KEYS = ("strategies", "marginals")
@@ -59,7 +60,7 @@ class GivenPlay:
 
 def load_distribution(
     path: PathLike,
-    game: Game,
+    game: GameLike,
     *,
     layout: str | None = None,
     row: int | None = None,
@@ -92,9 +93,9 @@ def load_distribution(
         array([[0. , 0.5],
                [0.5, 0. ]])
     """
-    suffix, notices = as_path(path).suffix.lower(), list[str]()
+    game, suffix, notices = as_game(game), as_path(path).suffix.lower(), list[str]()
     with naming(path), np.errstate(over="ignore", invalid="ignore"):
-        if not isinstance(game, Game) or not game.is_finite:
+        if not game.is_finite:
             raise GamesimError(f"the game must have finite actions, but it is {game!r:.80}.")
         layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
         row = None if row is None else as_count(row, "row")
@@ -187,7 +188,7 @@ def _joint(found: Any, game: Game) -> Any:
 
 def _on_edges(found: dict[str, Any], game: Game) -> EdgeDistribution:
     keys = ("edges", "cells", "singles")
-    if game.kind != "polymatrix" or not found.keys() >= set(keys):
+    if game.distribution_type is not EdgeDistribution or not found.keys() >= set(keys):
         raise GamesimError(
             "the distribution must be an array, or have the keys profiles and weights, or (for a "
             "game on a graph) edges, cells and singles."

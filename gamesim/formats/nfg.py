@@ -11,6 +11,7 @@ from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.text import PathLike, as_path, read_text
 from gamesim.games.finite import FiniteGame
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.support.archive import atomic_file
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
@@ -56,11 +57,11 @@ def parse_nfg(text: str, fallback_name: str = "game") -> FiniteGame:
     )
 
 
-def write_nfg(game: FiniteGame, path: PathLike, *, labels: bool = False) -> None:
+def write_nfg(game: GameLike, path: PathLike, *, labels: bool = False) -> None:
     """Write a game so that Gambit and OpenSpiel read every payoff exactly.
 
     Args:
-        game: A game given as a table.
+        game: A game given as a table, or its file or bundled name.
         path: The file. One that exists is replaced once the new one is complete.
         labels: Whether to keep the actions' labels, which OpenSpiel cannot read.
 
@@ -69,6 +70,7 @@ def write_nfg(game: FiniteGame, path: PathLike, *, labels: bool = False) -> None
         >>> gs.load_game("copy.nfg").actions[0]
         ['Swerve', 'Dare']
     """
+    game = as_game(game)
     if not isinstance(game, FiniteGame):
         cure = " Use game.to_finite()." if hasattr(game, "to_finite") else ""
         raise GamesimError(f"Only a FiniteGame can be written as .nfg, not {game!r:.80}.{cure}")
