@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from gamesim.analysis.analyzer import analyzer_for
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
 from gamesim.errors import GamesimError
-from gamesim.games.base import Game
+from gamesim.games.lookup import GameLike, as_game
 
 
 def assess(
-    game: Game,
+    game: GameLike,
     distribution: DistributionLike | None = None,
     *,
     strategies: Strategies | None = None,
@@ -19,7 +19,7 @@ def assess(
     """Every gap, the payoffs and each player's best deviation.
 
     Args:
-        game: The game.
+        game: A game, its file, or the name of a bundled one.
         distribution: A joint distribution: an array with an axis for each player, a
             `SparseDistribution`, an `EdgeDistribution` or an `ActionSample`. It may miss a sum
             of 1 by 0.01, so that one printed to a few decimals passes.
@@ -39,7 +39,7 @@ def assess(
         >>> [round(deviation.gain, 6) for deviation in found.deviations]
         [0.4, 0.5]
     """
-    analyzer = analyzer_for(game, seed=seed, **options)
+    analyzer = analyzer_for(as_game(game), seed=seed, **options)
     if distribution is not None and strategies is None:
         return analyzer.assess(distribution)
     if strategies is not None and distribution is None:
@@ -47,11 +47,11 @@ def assess(
     raise GamesimError("Give either a joint distribution or strategies, one a player.")
 
 
-def cce_gap(game: Game, distribution: DistributionLike) -> float:
+def cce_gap(game: GameLike, distribution: DistributionLike) -> float:
     """The most that any player gains by always playing one fixed action.
 
     Args:
-        game: The game.
+        game: A game, its file, or the name of a bundled one.
         distribution: A joint distribution, in any form that `assess` takes.
 
     Returns:
@@ -62,14 +62,14 @@ def cce_gap(game: Game, distribution: DistributionLike) -> float:
         >>> round(gs.cce_gap(chicken, [[0.4, 0.1], [0.2, 0.3]]), 6)
         0.5
     """
-    return _defined(analyzer_for(game).cce_gap(distribution), "CCE", game)
+    return _defined(analyzer_for(as_game(game)).cce_gap(distribution), "CCE", game)
 
 
-def ce_gap(game: Game, distribution: DistributionLike) -> float:
+def ce_gap(game: GameLike, distribution: DistributionLike) -> float:
     """The most that any player gains by replacing each of its actions with another.
 
     Args:
-        game: The game.
+        game: A game, its file, or the name of a bundled one.
         distribution: A joint distribution, in any form that `assess` takes.
 
     Returns:
@@ -83,11 +83,11 @@ def ce_gap(game: Game, distribution: DistributionLike) -> float:
     return _defined(assess(game, distribution).ce_gap, "CE", game)
 
 
-def ne_gap(game: Game, strategies: Strategies) -> float:
+def ne_gap(game: GameLike, strategies: Strategies) -> float:
     """The most that any player gains by a best response to the others' strategies.
 
     Args:
-        game: The game.
+        game: A game, its file, or the name of a bundled one.
         strategies: For each player, a mixed strategy or a point of its action set.
 
     Returns:
@@ -98,14 +98,14 @@ def ne_gap(game: Game, strategies: Strategies) -> float:
         >>> round(gs.ne_gap(chicken, [[0.5, 0.5], [0.6, 0.4]]), 6)
         0.2
     """
-    return float(analyzer_for(game).nash_gain_by_player(strategies).max())
+    return float(analyzer_for(as_game(game)).nash_gain_by_player(strategies).max())
 
 
-def nash_conv(game: Game, strategies: Strategies) -> float:
+def nash_conv(game: GameLike, strategies: Strategies) -> float:
     """The players' best-response gains, added up.
 
     Args:
-        game: The game.
+        game: A game, its file, or the name of a bundled one.
         strategies: For each player, a mixed strategy or a point of its action set.
 
     Returns:
@@ -116,10 +116,10 @@ def nash_conv(game: Game, strategies: Strategies) -> float:
         >>> round(gs.nash_conv(chicken, [[0.5, 0.5], [0.6, 0.4]]), 6)
         0.3
     """
-    return float(analyzer_for(game).nash_gain_by_player(strategies).sum())
+    return float(analyzer_for(as_game(game)).nash_gain_by_player(strategies).sum())
 
 
-def _defined(gap: float | None, concept: str, game: Game) -> float:
+def _defined(gap: float | None, concept: str, game: GameLike) -> float:
     if gap is None:
-        raise GamesimError(f"A {game.kind} game has no {concept} gap.")
+        raise GamesimError(f"A {as_game(game).kind} game has no {concept} gap.")
     return gap
