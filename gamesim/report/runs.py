@@ -1,6 +1,5 @@
 """The summary of one run."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from gamesim.report import play
@@ -53,22 +52,18 @@ def _answer(result: Result) -> list[str]:
 
 def _course(result: Result) -> str:
     settings, played = result.settings, result.rounds_played
-    delay = _setting("delay", settings["delay"])
+    delay, low, high = _setting("delay", settings["delay"]), min(played), max(played)
+    rounds = counted(high, "round") if low == high else f"{low:,} to {high:,} rounds"
     if settings["learner"] == "recorded":
-        return f"Recorded play; {delay}; {_rounds(played)}."
+        return f"Recorded play; {delay}; {rounds}."
     if "in_flight" in settings:
         delay = f"real delays, with {counted(settings['in_flight'], 'call')} in flight"
     path = "on the compiled path" if result.compiled else "in Python (not compiled)"
     return (
         f"{_setting('Learner', settings['learner'])}; {_setting('tuning', settings['tuning'])}; "
-        f"{delay}. {counted(len(played), 'replica')} of {_rounds(played)} in "
+        f"{delay}. {counted(len(played), 'replica')} of {rounds} in "
         f"{number(round(result.seconds, 2))} s, {path}."
     )
-
-
-def _rounds(played: Sequence[int]) -> str:
-    low, high = min(played), max(played)
-    return counted(high, "round") if low == high else f"{low:,} to {high:,} rounds"
 
 
 def _setting(name: str, value: Any) -> str:
