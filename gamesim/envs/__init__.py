@@ -3,4 +3,4 @@
 import gymnasium
 
 if "gamesim/Seat-v0" not in gymnasium.registry:
-    gymnasium.register("gamesim/Seat-v0", entry_point="gamesim.envs.seat:SeatEnv")
+    gymnasium.register("gamesim/Seat-v0", entry_point="gamesim.envs.seat:seat_env")

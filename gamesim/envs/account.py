@@ -5,29 +5,41 @@ from dataclasses import dataclass
 from typing import Any
 
 from gamesim.delays import DelayStream
-from gamesim.envs.feedback import DelayedPayoff, masked_info
+from gamesim.envs.feedback import DelayedPayoff, Info, masked_info
 from gamesim.errors import GamesimError
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Sums of reward so far in an episode: `earned` is `delivered` plus `outstanding`."""
+    """Sums of reward so far in an episode: `earned` is `delivered` plus `outstanding`.
+
+    Attributes:
+        earned: What the wrapped environment has paid.
+        delivered: What has been passed on to the agent.
+        in_flight: What is due in a later step.
+        lost: Earned in steps whose delay is infinite.
+        dropped: In flight when the agent's episode ended.
+
+    Examples:
+        >>> from gamesim.envs.account import Balance
+        >>> Balance(earned=5.0, delivered=2.0, in_flight=2.0, lost=1.0).outstanding
+        3.0
+    """
 
     earned: float = 0.0
     delivered: float = 0.0
     in_flight: float = 0.0
     lost: float = 0.0
-    """Earned in steps whose delay is infinite."""
     dropped: float = 0.0
-    """In flight when the agent's episode ended."""
 
     @property
     def outstanding(self) -> float:
+        """What was earned and not delivered."""
         return self.in_flight + self.lost + self.dropped
 
 
 class Account:
-    """A step is `act`, any number of `earn`s, and if it is the agent's last, `close`.
+    """A step is `act` and any number of `earn`s.
 
     Each returns the reward to hand over at once. A step's sample stays open until the next `act`,
     since in a turn-based game it grows with the others' moves.
@@ -61,7 +73,7 @@ class Account:
         self._shown = self._shown[self._slots :] if self._slots else []
         return self._deliver(self._due.pop(self._step, []))
 
-    def earn(self, reward: Any) -> float:
+    def earn(self, reward: Any, is_last: bool) -> float:
         try:
             amount = float(reward)
         except (TypeError, ValueError):
@@ -74,9 +86,9 @@ class Account:
         self._sums["earned"] += amount
         if self._fate != "in_flight":
             self._sums[self._fate] += amount
-        return amount if self._fate == "delivered" else 0.0
+        return (amount if self._fate == "delivered" else 0.0) + (self._close() if is_last else 0.0)
 
-    def close(self) -> float:
+    def _close(self) -> float:
         late = sorted(sample for samples in self._due.values() for sample in samples)
         self._due, self.is_closed = {}, True
         if self._fate == "in_flight":
@@ -93,7 +105,7 @@ class Account:
         self._sums["delivered"] += total
         return total
 
-    def info(self, inner: dict[str, Any]) -> dict[str, Any]:
+    def info(self, inner: Info) -> Info:
         """The environment's own info, with the samples that landed in this step."""
         samples = [DelayedPayoff(*sample) for sample in self._shown]
         if self._slots:

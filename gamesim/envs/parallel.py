@@ -1,48 +1,66 @@
 """Any game as a PettingZoo environment: a step is a round, and payoffs come late."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import Space
+from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-import gamesim
 from gamesim import limits
-from gamesim.delays import delays_for
-from gamesim.envs.feedback import Episode, as_slots, next_episode
-from gamesim.envs.player import Player
+from gamesim.engine.match import Seat
+from gamesim.envs.feedback import Episode, Info, as_slots, next_episode
+from gamesim.envs.player import Observation, Player
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
 from gamesim.games.evaluation import PayoffEvaluator
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.learners.agent import Agent
-from gamesim.learners.base import Algorithm
-from gamesim.learners.catalog import default_learner, find_algorithm
-from gamesim.lineup.seating import each_player, lateness_of, options_for, tunings_for
+from gamesim.lineup.naming import Delays, Learners, Options, Tunings, named_delays
+from gamesim.lineup.seating import each_player, lateness, seats_for
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.streams import Purpose
 
-DEFAULT_CYCLES = 1000
+Flags = dict[str, bool]
+Start = tuple[dict[str, Observation], dict[str, Info]]
+Step = tuple[dict[str, Observation], dict[str, float], Flags, Flags, dict[str, Info]]
 
 
 def parallel_env(
-    game: Any,
+    game: GameLike,
     *,
-    delay: Any = 1,
-    max_cycles: Any = DEFAULT_CYCLES,
-    full_feedback: Any = False,
+    delay: Delays = 1,
+    max_cycles: int = 1000,
+    full_feedback: bool | Sequence[bool] = False,
     slots: int | None = None,
     render_mode: None = None,
 ) -> "GameEnv":
-    """`max_cycles` rounds of `game`, which may also be a path or a bundled name.
+    """Make a PettingZoo parallel environment in which a step is a round, and payoffs come late.
 
     A step's reward is the sum of the payoffs that land in it, and `info["feedback"]` lists them
-    as (origin round, payoff). `delay` and `full_feedback` are one for all, or one a player.
+    as (origin round, payoff).
 
-    full_feedback: samples hold every action's payoff, or the payoff's gradient.
-    slots: give the samples as masked arrays of this fixed size instead of a list.
+    Args:
+        game: Any game, a path or a bundled name.
+        delay: Any delay that `simulate` takes, for all players or in a list with one each.
+        max_cycles: The rounds in an episode.
+        full_feedback: Samples hold every action's payoff, or for a convex set the payoff's
+            gradient. For all players, or a list. Rewards do not change.
+        slots: Give the samples as masked arrays of this fixed size instead of a list.
+        render_mode: Nothing renders, so only None.
+
+    Returns:
+        The environment.
+
+    Examples:
+        >>> env = gs.parallel_env("biased_rps", delay=2)
+        >>> observations, infos = env.reset(seed=0)
+        >>> first, second = env.agents
+        >>> [env.step({first: 1, second: 0})[1][first] for _ in range(3)]
+        [0.0, 25.0, 25.0]
     """
     if render_mode is not None:
         # Libraries that ask for pictures by default try again without on a TypeError.
@@ -50,19 +68,37 @@ def parallel_env(
     return GameEnv(as_game(game), delay, max_cycles, full_feedback, as_slots(slots))
 
 
-def aec_env(game: Any, **arguments: Any) -> AECEnv:
-    """`parallel_env`, with the players moving in turn. None sees another's move."""
-    return _Turns(parallel_env(game, **arguments))
+def aec_env(
+    game: GameLike,
+    *,
+    delay: Delays = 1,
+    max_cycles: int = 1000,
+    full_feedback: bool | Sequence[bool] = False,
+    slots: int | None = None,
+    render_mode: None = None,
+) -> AECEnv:
+    """Make `parallel_env` with the players moving in turn. None sees another's move.
 
+    Args:
+        game: Any game, a path or a bundled name.
+        delay: For all players, or a list with one each.
+        max_cycles: The rounds in an episode.
+        full_feedback: As in `parallel_env`.
+        slots: As in `parallel_env`.
+        render_mode: As in `parallel_env`.
 
-def as_game(game: Any) -> Game:
-    found = gamesim.load_game(game) if isinstance(game, str | os.PathLike) else game
-    if not isinstance(found, Game):
-        raise GamesimError(
-            f"Expected a game, a path or a bundled name, got {type(game).__name__}. "
-            "To delay the rewards of an environment, use gs.delay_rewards(env, delay)."
-        )
-    return found
+    Returns:
+        A PettingZoo AEC environment, whose `unwrapped` is the parallel one.
+
+    Examples:
+        >>> env = gs.aec_env("biased_rps")
+        >>> env.reset(seed=0)
+        >>> env.step(1)
+        >>> env.step(0)
+        >>> env.last()[1]
+        25.0
+    """
+    return _Turns(parallel_env(**locals()))
 
 
 class Watcher(Protocol):
@@ -74,42 +110,63 @@ class Watcher(Protocol):
 
 
 class GameEnv(ParallelEnv):
+    """What `parallel_env` makes.
+
+    Attributes:
+        game: The game that is played.
+        possible_agents: The players' labels. One that is empty or repeated gets its index.
+        agents: All of them during an episode, and none outside one.
+        max_cycles: The rounds in an episode. A change holds from the next reset.
+        round: The rounds played in this episode.
+
+    Examples:
+        >>> gs.parallel_env("chicken", max_cycles=50).max_cycles
+        50
+    """
+
     render_mode = None
 
     def __init__(
-        self, game: Game, delay: Any, max_cycles: Any, full_feedback: Any, slots: int | None
+        self, game: Game, delay: Delays, max_cycles: int, full: object, slots: int | None
     ) -> None:
         self.metadata = {"name": "gamesim_v0", "render_modes": [], "is_parallelizable": True}
-        self.game, self.max_cycles = game, _as_rounds(max_cycles)
+        self.game, self.max_cycles = game, as_rounds(max_cycles)
         self.possible_agents = agent_names(game.players)
         self.agents: list[str] = []
-        is_full = [bool(own) for own in each_player(full_feedback, game, "full_feedback flags")]
+        is_full = [*map(bool, each_player(full, game, "full_feedback flags"))]
         if any(is_full) and not game.has_full_feedback:
             raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
-        parts = zip(self.possible_agents, delays_for(delay, game.n_players), is_full, strict=True)
-        self.players = [Player(game, i, *own, slots) for i, own in enumerate(parts)]
+        parts = zip(self.possible_agents, named_delays(delay, game.n_players), is_full, strict=True)
+        self.players = [Player(game, i, *part, slots) for i, part in enumerate(parts)]
         self._by_name = {player.name: player for player in self.players}
-        self.action_spaces = {own.name: own.action_space for own in self.players}
-        self.observation_spaces = {own.name: own.observation_space for own in self.players}
+        self.action_spaces = {each.name: each.action_space for each in self.players}
+        self.observation_spaces = {each.name: each.observation_space for each in self.players}
         self._is_finite, self._has_full = game.is_finite, any(is_full)
         self._flags = dict.fromkeys(self.possible_agents, False)
         self.episode: Episode | None = None
         self.round = self._rounds = 0
         self.watchers: list[Watcher] = []
 
-    def action_space(self, agent: str) -> Any:
+    def action_space(self, agent: str) -> Space[Any]:
+        """`Discrete`, or the smallest `Box` round the agent's convex set."""
         return self.player(agent).action_space
 
-    def observation_space(self, agent: str) -> Any:
+    def observation_space(self, agent: str) -> Space[Any]:
+        """A float32 `Box` in [0, 1], which describes the newest sample that lands in a step."""
         return self.player(agent).observation_space
 
     def player(self, agent: str) -> Player:
+        """An agent's side of the environment."""
         if agent not in self._by_name:
             raise unknown_name("agent", agent, self.possible_agents)
         return self._by_name[agent]
 
-    def reset(self, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
-        episode, rounds = next_episode(self.episode, seed), _as_rounds(self.max_cycles)
+    def reset(self, seed: int | None = None, options: Info | None = None) -> Start:
+        """Start an episode, and give the observations and infos.
+
+        With a seed it draws as replica 0 of `simulate` does, and without as the next replica.
+        """
+        episode, rounds = next_episode(self.episode, seed), as_rounds(self.max_cycles)
         for watcher in self.watchers:
             watcher.episode_ends()
         self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
@@ -117,14 +174,15 @@ class GameEnv(ParallelEnv):
         self.agents = list(self.possible_agents)
         self._waits: list[float] = []
         observations, infos = {}, {}
-        for i, own in enumerate(self.players):
-            observations[own.name], infos[own.name] = own.start(
-                episode.stream(i, Purpose.DELAY), rounds
-            )
+        for player in self.players:
+            observations[player.name], infos[player.name] = player.start(episode, rounds)
         return observations, infos
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        """Whatever can fail comes first, so that an error leaves the episode as it was."""
+    def step(self, actions: Mapping[str, ArrayLike]) -> Step:
+        """Play a round, and give the observations, rewards, terminations, truncations and infos.
+
+        An illegal action, or an error in the game, leaves the episode as it was.
+        """
         t, players, waits = self.next_round(), self.players, self._waits
         try:
             played = [player.played(actions[player.name], t) for player in players]
@@ -152,18 +210,14 @@ class GameEnv(ParallelEnv):
             observations[name], rewards[name], infos[name] = player.step(
                 t, waits[i], played[i], payoffs[i], feedback[i]
             )
-        if t < self._rounds:
-            return observations, rewards, self._flags.copy(), self._flags.copy(), infos
-        self.agents = []
-        return observations, rewards, self._flags.copy(), dict.fromkeys(self._flags, True), infos
+        if is_over := t == self._rounds:
+            self.agents = []
+        return observations, rewards, self._flags.copy(), dict.fromkeys(self._flags, is_over), infos
 
     def next_round(self) -> int:
+        """The round that the next step plays. Outside an episode it is an error."""
         if self.round == self._rounds:
-            cause = (
-                f"The episode ended with round {self.round}"
-                if self.round
-                else "Play is yet to start"
-            )
+            cause = f"The episode ended with round {self.round}" if self.round else "No episode yet"
             raise GamesimError(f"{cause}; call reset() first.")
         return self.round + 1
 
@@ -176,64 +230,59 @@ class GameEnv(ParallelEnv):
         return GamesimError(f"Player {absent!r} has no action in round {t}; every player must act.")
 
     def make_agents(
-        self, learner: Any = None, *, tuning: Any = "auto", options: Any = None
+        self, learner: Learners = None, *, tuning: Tunings = "auto", options: Options = None
     ) -> dict[str, Agent]:
-        """Fresh agents for the episode just reset, which play it as `simulate` would.
+        """Make fresh agents for the episode just reset, which play it as `simulate` would.
 
-        The arguments are one for all players, or a list with one each.
+        Args:
+            learner: Any that `simulate` takes, for all players or in a list with one each. The
+                environment's delays hold, whatever a preset says.
+            tuning: Likewise.
+            options: Likewise.
+
+        Returns:
+            The agents by name. A sample's origin is its agent's ticket.
         """
         if self.episode is None or self.round:
             raise GamesimError("Agents are made for one episode; call reset() just before.")
-        return self.agents_for(self.episode, algorithms_for(self.game, learner), tuning, options)
+        delays = [player.delay for player in self.players]
+        seats = seats_for(self.game, self._rounds, learner, delays, tuning, options)
+        return self._agents_for(seats, self.episode, self.players)
 
-    def agents_for(
-        self,
-        episode: Episode,
-        algorithms: list[Algorithm],
-        tuning: Any,
-        options: Any,
-        without: int | None = None,
+    def _agents_for(
+        self, seats: list[Seat], episode: Episode, players: list[Player]
     ) -> dict[str, Agent]:
-        game, rounds = self.game, _as_rounds(self.max_cycles)
-        lateness = lateness_of([player.delay for player in self.players], rounds)
-        slowest = max(lateness, key=lateness.__getitem__)
-        tunings, choices = (
-            tunings_for(tuning, game, algorithms),
-            options_for(options, game, algorithms),
-        )
+        delays, rounds = dict.fromkeys(seat.delay for seat in seats), as_rounds(self.max_cycles)
+        slowest = max(delays, key=lambda delay: lateness(delay, rounds))
         agents = {}
-        for i, (player, algorithm) in enumerate(zip(self.players, algorithms, strict=True)):
-            if i == without:
-                continue
-            try:
-                if (algorithm.feedback == "full") != player.is_full:
-                    raise GamesimError(
-                        f"The learner {algorithm.name!r} takes {algorithm.feedback} feedback. "
-                        f"Make the environment with full_feedback={not player.is_full} for it."
-                    )
-                agents[player.name] = Agent(
-                    algorithm,
-                    player.space,
-                    payoff_range=tuple(game.payoff_ranges[i]),
-                    rounds=rounds,
-                    delay=player.delay,
-                    slowest=slowest,
-                    tuning=tunings[i],
-                    adaptive=game.is_adaptive,
-                    seed=episode.seed,
-                    player=i,
-                    replica=episode.number,
-                    **choices[i],
+        for player in players:
+            seat = seats[player.index]
+            if (seat.algorithm.feedback == "full") != player.is_full:
+                raise GamesimError(
+                    f"Player {player.name!r}: the learner takes {seat.algorithm.feedback} feedback."
+                    f" Make the environment with full_feedback={not player.is_full} for it."
                 )
-            except GamesimError as error:
-                raise GamesimError(f"Player {player.name!r}: {error}") from error.__cause__
+            agents[player.name] = Agent(
+                seat.algorithm,
+                player.space,
+                payoff_range=tuple(self.game.payoff_ranges[player.index]),
+                rounds=rounds,
+                delay=player.delay,
+                slowest=slowest,
+                tuning=seat.tuning,
+                adaptive=self.game.is_adaptive,
+                seed=episode.seed,
+                player=player.index,
+                replica=episode.number,
+                **seat.options,
+            )
         return agents
 
     def render(self) -> None:
         """A game has nothing to draw."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """A evaluator holds addresses, so a copy gets a new one with the same memory."""
+        """An evaluator holds addresses, so a copy gets a new one with the same memory."""
         state = dict(vars(self))
         if self.episode is not None:
             state["evaluator"] = self.evaluator.source.save()
@@ -259,11 +308,6 @@ class _Turns(parallel_to_aec_wrapper):
         super().step(action)
 
 
-def algorithms_for(game: Game, learner: Any) -> list[Algorithm]:
-    given = zip(each_player(learner, game, "learners"), game.spaces, strict=True)
-    return [find_algorithm(default_learner(space) if own is None else own) for own, space in given]
-
-
 def agent_names(labels: Sequence[str]) -> list[str]:
     """The players' labels, with its index added to one that is empty or repeated."""
     counts = Counter([*labels, "", "__all__"])  # RLlib keeps "__all__" for itself
@@ -277,7 +321,7 @@ def agent_names(labels: Sequence[str]) -> list[str]:
     return names
 
 
-def _as_rounds(max_cycles: Any) -> int:
+def as_rounds(max_cycles: int) -> int:
     rounds = as_count(max_cycles, "max_cycles")
     limits.require("max_cycles", rounds, "ROUNDS")
     return rounds

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from gamesim.delays import Delay, DelayStream
-from gamesim.envs.feedback import DelayedPayoff, masked_info
+from gamesim.envs.feedback import DelayedPayoff, Episode, Info, masked_info
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import Box
 from gamesim.games.base import Game, as_action
+from gamesim.support.streams import Purpose
+
+Observation = NDArray[np.float32]
 
 # An observation. All but the first describe the newest sample that landed in the step.
 PROGRESS, HAS_SAMPLE, PAYOFF, AGE, ACTION = range(5)
@@ -20,7 +24,8 @@ class Player:
     def __init__(
         self, game: Game, index: int, name: str, delay: Delay, is_full: bool, slots: int | None
     ) -> None:
-        self.name, self.delay, self.is_full, self.slots = name, delay, is_full, slots
+        self.index, self.name, self.delay = index, name, delay
+        self.is_full, self.slots = is_full, slots
         self.space = space = game.spaces[index]
         self.action_space: spaces.Space[Any]
         if isinstance(space, int):
@@ -40,13 +45,13 @@ class Player:
         self.is_unheard = False
         """Whether the last round's sample will never land."""
 
-    def start(self, seed: np.random.SeedSequence, rounds: int) -> tuple[Any, dict[str, Any]]:
-        self.delays, self._rounds = DelayStream(self.delay, seed), rounds
+    def start(self, episode: Episode, rounds: int) -> tuple[Observation, Info]:
+        self.delays = DelayStream(self.delay, episode.stream(self.index, Purpose.DELAY))
+        self._rounds = rounds
         self._due: dict[float, list[tuple[int, float, Any, Any]]] = {}
         self._waiting: list[DelayedPayoff] = []
         self._heard_before = self.heard
-        info = {} if self.slots is None else masked_info([], self.slots, self._sample_shape)
-        return self._blank.copy(), info
+        return self._blank.copy(), {} if self.slots is None else self._info([])
 
     def played(self, action: Any, t: int) -> Any:
         """The index, or the point of the set, that a member of the action space stands for."""
@@ -79,7 +84,7 @@ class Player:
 
     def step(
         self, t: int, wait: float, action: Any, payoff: float, feedback: Any
-    ) -> tuple[Any, float, dict[str, Any]]:
+    ) -> tuple[Observation, float, Info]:
         """Send round t's sample. Gives the observation, reward and info of what lands now."""
         due, rounds = t + wait - 1, self._rounds
         self.is_unheard = due > rounds
@@ -100,17 +105,18 @@ class Player:
                 observation[ACTION + action] = 1.0
             else:
                 observation[ACTION:] = ((action - self._box.low) * self._per_unit).clip(0.0, 1.0)
-        if t == rounds:
-            return observation, reward, self._last_info(samples)
+        return observation, reward, self._info(samples) if t < rounds else self._last_info(samples)
+
+    def _info(self, samples: list[DelayedPayoff]) -> Info:
         if self.slots is None:
             self.heard += len(samples)
-            return observation, reward, {"feedback": samples}
+            return {"feedback": samples}
         samples = self._waiting + samples
         self._waiting = samples[self.slots :]
         self.heard += len(samples) - len(self._waiting)
-        return observation, reward, masked_info(samples, self.slots, self._sample_shape)
+        return masked_info(samples, self.slots, self._sample_shape)
 
-    def _last_info(self, samples: list[DelayedPayoff]) -> dict[str, Any]:
+    def _last_info(self, samples: list[DelayedPayoff]) -> Info:
         """No action follows the last step, so what lands in it counts as missing."""
         missing = self._rounds - (self.heard - self._heard_before)
         if self.slots is None:

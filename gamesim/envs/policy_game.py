@@ -11,6 +11,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 
 from gamesim.errors import GamesimError, unknown_name
@@ -19,25 +20,45 @@ from gamesim.support.arrays import as_count
 
 _OFFERED = ("rng", "info", "agent", "action_space")
 
-Policy = tuple[Any, tuple[str, ...]]
+EnvMaker = Callable[[], ParallelEnv | AECEnv]
+Policy = tuple[Callable[..., Any], tuple[str, ...]]
 """A function or a class, and what it asks for beside the observation."""
+Menus = dict[Any, dict[Any, Policy]]
 
 
 def policy_game(
-    make_env: Callable[[], Any],
-    policies: Mapping[Any, Any],
+    make_env: EnvMaker,
+    policies: Mapping[Any, Callable[..., Any] | Mapping[Any, Callable[..., Any]]],
     *,
-    payoff_range: Any,
+    payoff_range: ArrayLike,
     clip: bool = False,
-    max_steps: Any = 100_000,
+    max_steps: int = 100_000,
     name: str | None = None,
 ) -> SimulatedGame:
-    """Each agent of `make_env()` picks a named policy, and is paid its return in one episode.
+    """Make a game in which each agent picks a named policy, and is paid its episode's return.
 
-    `policies` maps names to policies for all agents, or each agent to such a mapping. A policy is
-    a function from an observation to an action, and is also given whichever of `rng`, `info`,
-    `agent` and `action_space` it has parameters for. For a policy with a memory give a class,
-    which is instantiated for each episode. An episode past `max_steps` steps is an error.
+    A policy is a function from an observation to an action. It is also given whichever of these
+    it has a parameter for: `rng` (the episode's NumPy generator), `action_space` (the agent's,
+    seeded for the episode), `info` (which may hold an action mask) and `agent` (its name). For a
+    policy with a memory give a class with `__call__`; each agent gets a new one each episode.
+
+    Args:
+        make_env: Makes a new PettingZoo environment, parallel or AEC. Environments are reused
+            within a process, one episode at a time, so `reset(seed=...)` must start one afresh.
+        policies: A dict from names to policies for all agents, or such a dict for each agent.
+        payoff_range: That of an episode's undiscounted return, for all players or a pair each.
+        clip: Clip and count a return outside the range, where otherwise it is an error.
+        max_steps: An episode with more steps, or in an AEC environment more turns, is an error.
+        name: The game's name; by default the environment's.
+
+    Returns:
+        A game whose players are the environment's `possible_agents`.
+
+    Examples:
+        >>> policies = {"rock": lambda seen: 0, "random": lambda seen, rng: rng.integers(3)}
+        >>> make_env = lambda: gs.parallel_env("shapley", max_cycles=5)
+        >>> gs.policy_game(make_env, policies, payoff_range=(0, 10)).actions
+        [['rock', 'random'], ['rock', 'random']]
     """
     if not callable(make_env):
         raise GamesimError(
@@ -80,7 +101,7 @@ class _Stock:
         return _Stock, ()
 
     @contextmanager
-    def borrowed(self, make_env: Callable[[], Any]) -> Iterator[Any]:
+    def borrowed(self, make_env: EnvMaker) -> Iterator[Any]:
         idle, lent, lock = self._by_process.setdefault(os.getpid(), ([], set(), threading.Lock()))
         with lock:  # also while making one, which libraries such as pygame do not expect twice
             env = idle.pop() if idle else make_env()
@@ -94,12 +115,11 @@ class _Stock:
         try:
             yield env
         except BaseException:
-            lent.remove(id(env.unwrapped))
             env.close()  # it may be in any state
             raise
-        with lock:
+        finally:
             lent.remove(id(env.unwrapped))
-            idle.append(env)
+        idle.append(env)
 
 
 def _close_idle(by_process: dict[int, Any]) -> None:
@@ -109,8 +129,8 @@ def _close_idle(by_process: dict[int, Any]) -> None:
 
 def _episode(
     stock: _Stock,
-    make_env: Callable[[], Any],
-    menus: dict[Any, dict[Any, Policy]],
+    make_env: EnvMaker,
+    menus: Menus,
     max_steps: int,
     profile: tuple[Any, ...],
     rng: np.random.Generator,
@@ -137,7 +157,7 @@ def _episode(
 
 def _rounds(env: Any, actors: dict[Any, Any], observations: Any, infos: Any) -> Iterator[Any]:
     while env.agents:
-        actions = {own: actors[own](observations[own], infos.get(own, {})) for own in env.agents}
+        actions = {who: actors[who](observations[who], infos.get(who, {})) for who in env.agents}
         observations, rewards, _, _, infos = env.step(actions)
         yield rewards
 
@@ -166,10 +186,10 @@ def _instance(policy: Any) -> Any:
     return policy() if inspect.isclass(policy) else policy
 
 
-def _menus(policies: Any, agents: list[Any]) -> dict[Any, dict[Any, Policy]]:
+def _menus(policies: Any, agents: list[Any]) -> Menus:
     if not isinstance(policies, Mapping):
         raise GamesimError(f"policies must map names to policies, got {policies!r:.80}.")
-    if not any(isinstance(own, Mapping) for own in policies.values()):
+    if not any(isinstance(menu, Mapping) for menu in policies.values()):
         policies = dict.fromkeys(agents, policies)
     for agent in policies.keys() - set(agents):
         raise unknown_name("agent", agent, map(str, agents))
@@ -177,7 +197,7 @@ def _menus(policies: Any, agents: list[Any]) -> dict[Any, dict[Any, Policy]]:
         if not (isinstance(policies.get(agent), Mapping) and policies[agent]):
             raise GamesimError(f"The agent {agent!r} needs a mapping of names to policies.")
     return {
-        agent: {label: (own, _wanted(own, label)) for label, own in policies[agent].items()}
+        agent: {label: (rule, _wanted(rule, label)) for label, rule in policies[agent].items()}
         for agent in agents
     }
 

@@ -3,27 +3,28 @@
 import math
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 import gymnasium
 import numpy as np
+from gymnasium.utils import RecordConstructorArgs
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from gamesim import limits
-from gamesim.analysis.analyzer import analyzer_for
-from gamesim.engine import loop
+from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
+from gamesim.engine.ledger import Ledger
 from gamesim.engine.tally import Rounds
+from gamesim.envs.feedback import Parallel
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.seat import SeatEnv
 from gamesim.errors import GamesimError
-from gamesim.games.adversary import Adversary
 from gamesim.lineup.seating import one_or_each
 from gamesim.results.result import Result
-from gamesim.runner.job import as_setting
 from gamesim.runner.pooling import pool
 from gamesim.runner.recording import Recording, affordable_blocks
 from gamesim.runner.replica import traced_players
+from gamesim.runner.settings import Settings
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 from gamesim.support.streams import Purpose, seed_for
@@ -32,45 +33,77 @@ _BUFFER_NUMBERS = 2**14
 
 
 class Recorder:
-    """Wraps `parallel_env`, `aec_env` or `seat_env`, and is an environment of the same kind.
+    """Wraps one of our environments, and gives the result of `simulate` for anyone's play in it.
 
-    Its episodes, end to end, make one run, which `result()` assesses.
+    It is an environment of the same kind as the one it wraps, which may be under other wrappers.
+    It records the actions as the game received them. Its episodes, end to end, make one run.
 
-    weights: of that run's rounds: `uniform`, or an expression in t.
-    refine, analysis: as in `simulate`.
+    Args:
+        env: From `parallel_env`, `aec_env` or `seat_env`.
+        weights: Of the rounds: `uniform`, or an expression in t, which counts across episodes.
+        refine: Also reweight up to 64 blocks of the play, for `result.refined`.
+        **analysis: Options of the game's analysis, as in `simulate`, such as `budget`.
+
+    Examples:
+        >>> env = gs.Recorder(gs.parallel_env("prisoners_dilemma", max_cycles=10))
+        >>> observations, infos = env.reset(seed=0)
+        >>> while env.agents:
+        ...     step = env.step(dict.fromkeys(env.agents, 1))
+        >>> env.result().cce_gap
+        0.0
     """
 
-    def __new__(cls, env: Any = None, **arguments: Any) -> "Recorder":
-        if cls is not Recorder:
-            return object.__new__(cls)
-        _table_of(env)
-        if isinstance(env, ParallelEnv):
-            return object.__new__(_ParallelRecorder)
-        return object.__new__(_TurnsRecorder if isinstance(env, AECEnv) else _SeatRecorder)
+    _log: "_Log"
 
-    def __init__(
-        self, env: Any, *, weights: Any = "uniform", refine: bool = True, **analysis: Any
-    ) -> None:
-        super().__init__(env)  # type: ignore[call-arg]
-        self._log = _Log(_table_of(env), weights, bool(refine), analysis)
+    @overload
+    def __new__(
+        cls, env: Parallel, *, weights: str = ..., refine: bool = ..., **analysis: float
+    ) -> "ParallelRecorder": ...
+    @overload
+    def __new__(
+        cls, env: gymnasium.Env, *, weights: str = ..., refine: bool = ..., **analysis: float
+    ) -> "SeatRecorder": ...
+    @overload
+    def __new__(
+        cls, env: AECEnv, *, weights: str = ..., refine: bool = ..., **analysis: float
+    ) -> "TurnsRecorder": ...
+    def __new__(cls, env: Any = None, **arguments: Any) -> "Recorder":
+        if cls is Recorder:
+            _table_of(env)
+            cls = next(kind for kind in _Wrapper.__subclasses__() if isinstance(env, kind.wraps))
+        return object.__new__(cls)
 
     def result(self) -> Result:
         """The figures of all play so far. Play can go on afterwards."""
         return self._log.result()
 
 
-class _ParallelRecorder(Recorder, BaseParallelWrapper):
-    pass
+class _Wrapper(Recorder):
+    wraps: type
+
+    def __init__(self, env: Any, *, weights: str = "uniform", refine: bool = True, **analysis: Any):
+        if isinstance(self, RecordConstructorArgs):
+            RecordConstructorArgs.__init__(self, weights=weights, refine=refine, **analysis)
+        super().__init__(env)  # type: ignore[call-arg]
+        self._log = _Log(_table_of(env), weights, bool(refine), analysis)
 
 
-class _TurnsRecorder(Recorder, BaseWrapper):
-    pass
+class ParallelRecorder(_Wrapper, BaseParallelWrapper):
+    """A `Recorder` that is a PettingZoo parallel environment."""
+
+    wraps = ParallelEnv
 
 
-class _SeatRecorder(Recorder, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    def __init__(self, env: Any, **arguments: Any) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self, **arguments)
-        super().__init__(env, **arguments)
+class TurnsRecorder(_Wrapper, BaseWrapper):
+    """A `Recorder` that is a PettingZoo AEC environment."""
+
+    wraps = AECEnv
+
+
+class SeatRecorder(_Wrapper, gymnasium.Wrapper, RecordConstructorArgs):
+    """A `Recorder` that is a Gymnasium environment."""
+
+    wraps = gymnasium.Env
 
 
 def _table_of(env: Any) -> GameEnv:
@@ -91,33 +124,35 @@ class _Log:
         self._table, self._game = table, table.game
         is_uniform = weights is None or (isinstance(weights, str) and weights == "uniform")
         self._weights = Schedule.of(1 if is_uniform else weights, "weights")
-        self._analyzer = analyzer_for(self._game, **analysis)
-        self._arguments = {"weights": weights, "refine": refine, "analysis": analysis}
-        self._refine = refine and self._analyzer.can_refine
+        self._given = Settings(learner="recorded", tuning="unknown", options={}, others=analysis)
+        self._given = replace(self._given, weights=weights, refine=refine)
+        self._seed = self._rounds = 0
+        self._refine = refine and self._analyzer().can_refine
         self._actions: list[Any] = []
         self._outcomes: list[Floats] = []
-        self._rounds = 0
         self._notes: dict[str, int] = {}
         self._heard_before = self._heard()
         self._totals: list[Floats] = []
         self._block_length = 1
         table.watchers.append(self)
 
+    def _analyzer(self) -> Analyzer:
+        run = Run(self._rounds or None, self._weights)
+        return analyzer_for(self._game, seed=self._seed, run=run, **self._given.analysis)
+
     def _start(self) -> None:
         """The analysis draws from the first episode's seed."""
         assert self._table.episode is not None
-        self._analyzer.seed = seed = self._table.episode.seed
-        self._analyzer.weights = self._weights
-        self._tally = self._analyzer.new_tally(seed_for(seed, 0, 0, Purpose.ANALYSIS), False)
-        self._recording = Recording(self._analyzer, self._tally, limits.ROUNDS, [], self._observe)
+        self._seed = self._table.episode.seed
+        analyzer = self._analyzer()
+        self._tally = analyzer.new_tally(seed_for(self._seed, 0, 0, Purpose.ANALYSIS), False)
+        self._recording = Recording(analyzer, self._tally, limits.ROUNDS, [], self._observe)
         self._started = time.perf_counter()
 
     def episode_ends(self) -> None:
-        game = self._game
-        if self._rounds and isinstance(game, Adversary) and game.function and not game.is_finite:
+        if self._rounds and (reason := self._game.one_episode_reason):
             raise GamesimError(
-                "Regret against a cost function on a convex set is found by going over one "
-                "episode again. Take result(), and record the next episode in a new environment."
+                f"{reason} Take result(), and record the next episode in a new environment."
             )
         self._notes = self._all_notes()
 
@@ -186,18 +221,17 @@ class _Log:
         if not self._tally.weight > 0:
             raise GamesimError(f"The weights {self._weights.text} are 0 in every round so far.")
         game = self._game
-        ledger = np.zeros((game.n_players, loop.LEDGER_WIDTH))
-        ledger[:, loop.USED] = self._heard() - self._heard_before
+        ledger = np.zeros((game.n_players, Ledger.size))
+        Ledger.columns(ledger).used = self._heard() - self._heard_before
         summary = self._recording.summary(ledger, self._all_notes())
         if self._refine:
             blocks = np.diff([*self._totals, self._total()], axis=0, prepend=0.0)
             summary = replace(summary, blocks=blocks[blocks[:, 0] > 1e-9 * self._tally.weight])
-        self._analyzer.rounds = self._rounds
         warnings = game.spot_check()
         if clipped := summary.notes.get("clipped"):
             warnings = [*warnings, f"{clipped:,} payoffs were out of range and were clipped."]
         return pool(
-            self._analyzer,
+            self._analyzer(),
             [summary],
             settings=self._settings(),
             bounds=[None] * game.n_players,
@@ -207,15 +241,6 @@ class _Log:
         )
 
     def _settings(self) -> dict[str, Any]:
-        return {
-            "game": self._game.name,
-            "learner": "recorded",
-            "delay": one_or_each([player.delay.text for player in self._table.players]),
-            "tuning": "unknown",
-            "options": {},
-            "rounds": self._rounds,
-            "replicas": 1,
-            "seed": self._analyzer.seed,
-            "estimate": "sampled",
-            **as_setting(self._arguments),
-        }
+        delay = one_or_each([player.delay.text for player in self._table.players])
+        known = replace(self._given, delay=delay, rounds=self._rounds, seed=self._seed)
+        return {"game": self._game.name, **known.shown()}

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamesim as gs
-from gamesim.engine import loop
+from gamesim.engine.ledger import Ledger
 from gamesim.envs.parallel import agent_names
 from gamesim.runner.job import make_job
 
@@ -24,7 +24,7 @@ def assert_agrees(drive, env, seed, replica, delay, **learning):
     np.testing.assert_array_equal(rows, match.play(rounds).actions)
     assert len(np.unique(rows, axis=0)) > 2
     for (name, agent), ledger in zip(agents.items(), match.ledger, strict=True):
-        assert (agent.used, agent.discarded) == (ledger[loop.USED], ledger[loop.DISCARDED])
+        assert (agent.used, agent.discarded) == (Ledger(ledger).used, Ledger(ledger).discarded)
         assert infos[name]["missing"] == rounds - agent.used - agent.discarded
 
 
