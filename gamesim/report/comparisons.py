@@ -7,6 +7,7 @@ import numpy as np
 
 from gamesim.report import play
 from gamesim.report.document import Document, Table
+from gamesim.report.presenter import presenter_for
 from gamesim.report.words import amount, label, listed, number, percent
 from gamesim.results.comparison import METRICS, Comparison
 from gamesim.support.text import counted
@@ -25,10 +26,10 @@ _MEANINGS = {
 def summarise_comparison(comparison: Comparison, most: int) -> Document:
     """With room for few rows (`most`), the table of every pair is left out."""
     about, settings, metric = comparison.about, comparison.settings, comparison.metric
-    mode = "head to head" if settings["mode"] == "head-to-head" else "in self-play"
+    mode = "head to head" if settings["mode"] == "head-to-head" else presenter_for(about).self_play
     course = (
         f"{counted(len(settings['learners']), 'learner')} "
-        f"{'against the adversary' if about.kind == 'adversary' else mode} under "
+        f"{mode} under "
         f"{counted(len(settings['delays']), 'delay')}, each for "
         f"{counted(settings['replicas'], 'replica')} of {counted(settings['rounds'], 'round')}, "
         f"in {number(round(comparison.seconds, 2))} s."

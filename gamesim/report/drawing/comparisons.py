@@ -128,7 +128,8 @@ def curve_metric(compared: Comparison) -> str | None:
     choices = (compared.metric, "cce_gap", "ne_gap")
     kept = (name for name in choices if np.isfinite(getattr(curve, name, np.nan)).any())
     found = next(kept, None)
-    return "weighted_regret" if found == "cce_gap" and compared.about.kind == "adversary" else found
+    is_regret = found == "cce_gap" and compared.cells[0].result.weighted_regret is not None
+    return "weighted_regret" if is_regret else found
 
 
 def _line(cell: Cell, metric: str, confidence: float) -> Floats:
