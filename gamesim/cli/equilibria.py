@@ -68,7 +68,7 @@ def _standing(game: Game, play: GivenPlay) -> Standing | None:
         programs = programs_for(game)
     except GamesimError:
         return None
-    joint = play.distribution
+    joint: Any = play.distribution
     if play.strategies is not None and programs.default_objective != "any":
         joint = reduce(np.multiply.outer, play.strategies)
     try:

@@ -5,7 +5,6 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from gamesim.analysis.analyzer import analyzer_for
 from gamesim.analysis.assessment import Assessment, DistributionLike
 from gamesim.analysis.programs.objectives import Objective
 from gamesim.errors import GamesimError
@@ -54,13 +53,12 @@ class Programs(ABC):
 
 def programs_for(game: Game) -> Programs:
     """The game's `programs` class if it names one, or else that of its kind or its parent's."""
-    if hasattr(game, "programs"):
-        return game.programs(game)
+    if named := getattr(game, "programs", None):
+        return named(game)
     for parent in type(game).__mro__:
         module = f"{__package__}.families.{vars(parent).get('kind')}"
         if find_spec(module):
             return import_module(module).PROGRAMS(game)
-    analyzer_for(game)  # Refuses what is no game.
     raise GamesimError(
         f"A linear program needs a finite or polymatrix game, but this one is {game.kind}. "
         "gs.simulate finds an approximate equilibrium of it."

@@ -8,7 +8,7 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.family import programs_for
 from gamesim.analysis.programs.objectives import read_objective
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.games.base import Game
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.support.arrays import as_floats
 
 CONCEPTS = ("cce", "ce", "nash")
@@ -48,12 +48,16 @@ class Solution(Assessment):
 
 
 def solve(
-    game: Game, concept: str = "cce", objective: ArrayLike | None = None, *, epsilon: float = 0.0
+    game: GameLike,
+    concept: str = "cce",
+    objective: ArrayLike | None = None,
+    *,
+    epsilon: float = 0.0,
 ) -> Solution:
     """Find an exact equilibrium of a game whose payoffs are known.
 
     Args:
-        game: A finite or polymatrix game.
+        game: A finite or polymatrix game, or the name or path of one.
         concept: "cce" for a coarse correlated equilibrium, "ce" for a correlated one, or "nash".
         objective: Which equilibrium to choose: "welfare", "min-welfare", "maximin" (the best for
             the worst-off player), "gini" (the least norm), "player:LABEL_OR_INDEX", "any", or an
@@ -73,6 +77,7 @@ def solve(
         >>> gs.solve(chicken, "ce").distribution.round(6).tolist()
         [[0.5, 0.25], [0.25, 0.0]]
     """
+    game = as_game(game)
     programs = programs_for(game)
     if not isinstance(concept, str) or concept.lower() not in CONCEPTS:
         raise unknown_name("concept", concept, CONCEPTS)

@@ -16,6 +16,7 @@ from gamesim.analysis.programs.tables.correlated import maximise
 from gamesim.analysis.programs.verification import OPTIMALITY
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game, find_player, rounding_slack
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.support.arrays import Floats, as_count
 
 
@@ -48,7 +49,7 @@ class Standing:
     position: float | None
 
 
-def standing(game: Game, distribution: DistributionLike) -> Standing:
+def standing(game: GameLike, distribution: DistributionLike) -> Standing:
     """Measure the distance from a distribution to the CCEs, and set its welfare beside theirs.
 
     Args:
@@ -64,6 +65,7 @@ def standing(game: Game, distribution: DistributionLike) -> Standing:
         >>> round(place.worst_welfare, 6), round(place.welfare, 6), round(place.best_welfare, 6)
         (7.2, 7.5, 10.5)
     """
+    game = as_game(game)
     nearest, distance = programs_for(game).nearest(distribution)
     welfare = assess(game, distribution).welfare or 0.0
     worst, best = (solve(game, "cce", aim).welfare or 0.0 for aim in ("min-welfare", "welfare"))
