@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 BENCHMARKS := engine scaling simulators environments programs files
 
-.PHONY: demo test lint bench claims
+.PHONY: demo test lint docs bench claims
 
 demo: $(VENV)/.base
 	$(BIN)/gamesim run demo
@@ -17,6 +17,9 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/.with-bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

@@ -2,20 +2,55 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+import pytest
+
+from tests.test_docs import PAGES, ROOT, blocks
 
 
-def test_the_wheel_runs_a_bundled_scenario_by_name(tmp_path):
+
+MISTAKES = """import gamesim as gs
+result = gs.simulate("chicken")
+gs.simulat
+result.cce_gapp
+gs.simulate("chicken", seed=[])
+"""
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("wheel")
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
+    return site
+
+
+@pytest.mark.parametrize("checker", ["mypy", "pyright"])
+def test_type_checkers_pass_the_manual_and_catch_mistakes(site, checker, tmp_path):
+    for page in PAGES:
+        name = re.sub(r"\W", "_", page.relative_to(ROOT).with_suffix("").as_posix())
+        (tmp_path / f"{name}.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    (tmp_path / "mistakes.py").write_text(MISTAKES)
+    flags = ["--pythonpath", sys.executable] if checker == "pyright" else ["--ignore-missing-imports"]
+    done = subprocess.run(
+        [sys.executable, "-m", checker, *flags, "."],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(site), "PYRIGHT_PYTHON_IGNORE_WARNINGS": "1"},
+        capture_output=True,
+        text=True,
+    )
+    errors = set(re.findall(r"(\w+)\.py:(\d+):(?:\d+ -)? error", done.stdout))
+    assert errors == {("mistakes", line) for line in "345"}, done.stdout + done.stderr
+
+
+def test_the_wheel_runs_a_bundled_scenario_by_name(site, tmp_path):
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"gamesim"}
     for folder in ("games", "agents", "scenarios"):
         shipped = {path.name for path in (site / "gamesim" / "bundled" / folder).iterdir()}
