@@ -16,6 +16,7 @@ from .analysis.programs.standing import Standing as Standing
 from .analysis.programs.standing import standing as standing
 from .delays import Delay as Delay
 from .delays import lower_bound_delay as lower_bound_delay
+from .envs.account import Balance as Balance
 from .envs.parallel import GameEnv as GameEnv
 from .envs.parallel import aec_env as aec_env
 from .envs.parallel import parallel_env as parallel_env

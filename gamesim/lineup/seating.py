@@ -103,10 +103,6 @@ def lateness(delay: Delay, rounds: int) -> tuple[int, float]:
     return delay.paper_column(rounds), delay.envelope(rounds).total(rounds)
 
 
-def lateness_of(delays: list[Delay], rounds: int) -> dict[Delay, tuple[int, float]]:
-    return {delay: lateness(delay, rounds) for delay in delays}
-
-
 def tunings_for(tuning: Any, game: Game, algorithms: list[Algorithm]) -> list[str]:
     """One tuning for all applies to the learners that have it; the rest keep their own."""
     given = each_player(tuning, game, "tunings")

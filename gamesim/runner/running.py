@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, RunFailed
+from gamesim.games.base import Game
 from gamesim.results.result import Result
 from gamesim.results.store import holds_finished_result, read_stored, save_result
 from gamesim.runner.advice import conditions_for, warnings_for
@@ -36,10 +37,8 @@ def run_jobs(
 ) -> Outcome:
     start, out = time.perf_counter(), settings.out
     checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
-    if (
-        checkpoints
-        and (finished := _prepare(checkpoints, settings.resume, settings.overwrite)) is not None
-    ):
+    family = type(jobs[0].lineup.game)
+    if checkpoints and (finished := _prepare(checkpoints, settings, family)) is not None:
         return finished
 
     with _reporter(settings.progress) as report:
@@ -95,9 +94,9 @@ def _built(build: Builder[Any], execution: Execution) -> Any:
     return build(summaries, True) if any(summaries) else None
 
 
-def _prepare(checkpoints: Checkpoints, resume: bool, overwrite: bool) -> Any:
+def _prepare(checkpoints: Checkpoints, settings: Settings, family: type[Game]) -> Any:
     """Make the folder ready. Gives its result if the run to resume is finished already."""
-    folder = checkpoints.folder.parent
+    folder, resume, overwrite = checkpoints.folder.parent, settings.resume, settings.overwrite
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -113,7 +112,7 @@ def _prepare(checkpoints: Checkpoints, resume: bool, overwrite: bool) -> Any:
             )
         archive.refuse_overwrite(file, overwrite)
     elif file.exists() and not checkpoints.keys():
-        stored, identity = read_stored(file)
+        stored, identity = read_stored(file, family)
         require_same(identity or {}, checkpoints.identity, folder)
         return stored if stored.complete else None
     return None
