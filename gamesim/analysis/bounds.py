@@ -64,6 +64,8 @@ class Guarantees:
         needs_slopes = any(plan.bound == "fkm" for plan in groups)
         self._slopes = lineup.game.lipschitz() if needs_slopes else None
         self._spans = np.ptp(lineup.game.payoff_ranges, axis=1)
+        if not np.isfinite(self._spans).all():  # the bounds are for costs in [0, 1]
+            self._groups = {}
 
     def values(self, ledger: Floats) -> Floats:
         """Each player's bound; NaN where the paper has none."""

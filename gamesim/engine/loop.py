@@ -40,6 +40,8 @@ class Player(Record):
     best: float
     per_payoff: float
     revealed_best: float
+    cheapest: float
+    dearest: float
 
 
 _PLAYER, _LEDGER = Player.size, Ledger.size
@@ -123,7 +125,8 @@ def play_rounds(
                 continue
             feedback = after(letter)
             if player.revealed == 0:
-                feedback[0] = min(max((player.best - outcome[i]) * player.per_payoff, 0.0), 1.0)
+                cost = (player.best - outcome[i]) * player.per_payoff
+                feedback[0] = min(max(cost, player.cheapest), player.dearest)
             elif call(game[1], layout, values, t, played, outcome, i, feedback) < 0:
                 return row, GAME_FAILED, i
             for a in range(player.revealed):

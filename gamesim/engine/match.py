@@ -116,11 +116,7 @@ class Match:
         players.delay = self._delays.rows * self.chunk
         self._reveal = self._source.reveal.entry if players.revealed.any() else 0
 
-        low, high = game.payoff_ranges.T
-        players.least, players.greatest = allowed_payoffs(game).T
-        players.per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
-        # Full feedback is a cost vector for finite actions, and otherwise a gradient: no offset.
-        players.best, players.revealed_best = high, high * game.is_finite
+        _set_scales(players, game)
 
         rows = {self.lineup.weights: 0}
         players.eta = [rows.setdefault(s.plan.eta, len(rows)) * self.chunk for s in seats]
@@ -216,3 +212,14 @@ class Match:
         for instance, state in zip(self._instances, saved["python_states"], strict=True):
             instance.restore(state)
         self._source.restore(saved["game"])
+
+
+def _set_scales(players: Any, game: Game) -> None:
+    """A cost is the payoff's place in its range, from the top; with no range, minus the payoff."""
+    has_range, largest = np.isfinite(game.payoff_ranges).all(), np.finfo(np.float64).max
+    low, high = game.payoff_ranges.T if has_range else np.array([[-1.0], [0.0]])
+    players.least, players.greatest = allowed_payoffs(game).T if has_range else (-largest, largest)
+    players.cheapest, players.dearest = (0.0, 1.0) if has_range else (-largest, largest)
+    players.per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
+    # Full feedback is a cost vector for finite actions, and otherwise a gradient: no offset.
+    players.best, players.revealed_best = high, high * game.is_finite

@@ -119,6 +119,17 @@ class EdgeTally(Tally):
 
 
 @jit
+def widen(met: Floats, outcomes: Floats) -> None:
+    """Stretch each player's row of `met`, its least and greatest payoff, over these rounds."""
+    for r in range(len(outcomes)):
+        for i in range(len(met)):
+            if outcomes[r, i] < met[i, 0]:
+                met[i, 0] = outcomes[r, i]
+            if outcomes[r, i] > met[i, 1]:
+                met[i, 1] = outcomes[r, i]
+
+
+@jit
 def _running_sum(total: float, weights: Floats) -> float:
     for weight in weights:
         total += weight

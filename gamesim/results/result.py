@@ -132,6 +132,8 @@ class Result(Assessment, Shown):
         complete: False if the run was interrupted or failed.
         replica_gaps: Each replica's own CCE gap.
         uniform_gap: The CCE gap of uniform play, to set `cce_gap` against.
+        payoffs_met: The least and the greatest payoff that each player got, one row a player.
+            None if none came, or if part of the run was played by release 0.1.
         refined: For finite and polymatrix games, the figures after a linear program has
             reweighted the stretches of the run. Its gap is never the larger.
         bounds: For each player, the paper's bound on its gain, if there is one.
@@ -159,6 +161,7 @@ class Result(Assessment, Shown):
     complete: bool = True
     replica_gaps: list[float] | ByGame = None
     uniform_gap: float | ByGame = None
+    payoffs_met: Floats | ByGame = None
     refined: Assessment | ByGame = None
     bounds: list[Bound | None] = field(default_factory=list)
     conditions: list[Conditions | None] = field(default_factory=list)

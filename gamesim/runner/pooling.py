@@ -45,6 +45,7 @@ def pool(
         feedback=[Feedback(sent, a, b, sent - a - b) for a, b in counts.astype(int).tolist()],
         curve=_curve(analyzer, summaries, stopped),
         rounds_played=[summary.rounds for summary in summaries],
+        payoffs_met=_met(summaries),
         complete=not stopped,
         replica_gaps=None if np.isnan(replica_gaps).any() else replica_gaps,
         uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
@@ -52,6 +53,14 @@ def pool(
         versions=dict(versions()),
         **rest,
     )
+
+
+def _met(summaries: Sequence[Summary]) -> Floats | None:
+    if any(summary.met is None for summary in summaries):
+        return None
+    each = np.array([summary.met for summary in summaries])
+    met = np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)])
+    return met if np.isfinite(met).all() else None
 
 
 @cache

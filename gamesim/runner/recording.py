@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer
-from gamesim.engine.tally import Play, Rounds, Tally
+from gamesim.engine.tally import Play, Rounds, Tally, widen
 from gamesim.schedules import grid
 from gamesim.support.arrays import Floats
 
@@ -28,6 +28,8 @@ class Summary:
     """A row for each stretch of the run: its weight, then its weighted sums."""
     ledger: Floats
     notes: dict[str, Any]
+    met: Floats | None = None
+    """Each player's least and greatest payoff. Checkpoints of version 1 did not keep them."""
 
 
 def affordable_blocks(size: int, replicas: int) -> int:
@@ -53,6 +55,7 @@ class Recording:
         self._marks = sorted(self._snapshot_rounds | self._block_ends)
         self._snapshots: list[dict[str, Any]] = []
         self._totals: list[Floats] = []
+        self._met = np.tile([np.inf, -np.inf], (analyzer.game.n_players, 1))
 
     def until_mark(self) -> int:
         """How many rounds may be added before something is due to be kept."""
@@ -61,6 +64,8 @@ class Recording:
     def add(self, rounds: Rounds) -> None:
         if not len(rounds.weights):
             return
+        payoffs = rounds.landed[1] if rounds.landed else rounds.outcomes
+        widen(self._met, np.ascontiguousarray(payoffs))
         self._tally.add(rounds)
         self.played += len(rounds.weights)
         if self.played in self._snapshot_rounds:
@@ -80,8 +85,8 @@ class Recording:
                 blocks[row] -= blocks[row - 1]
             # A block that is lost in the rounding of the totals would be noise.
             blocks = blocks[blocks[:, 0] > 1e-9 * self._tally.weight]
-        play = self._tally.play()
-        return Summary(self.played, play, _stacked(snapshots), blocks, ledger.copy(), notes)
+        play, met = self._tally.play(), self._met.copy()
+        return Summary(self.played, play, _stacked(snapshots), blocks, ledger.copy(), notes, met)
 
     def _snapshot(self) -> dict[str, Any]:
         play = Play(self._tally.weight, self._tally.means())
@@ -102,11 +107,13 @@ class Recording:
             "tally": self._tally.save(),
             "snapshots": _stacked(self._snapshots),
             "totals": self._totals,
+            "met": self._met,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.played = saved["played"]
         self._tally.restore(saved["tally"])
+        self._met[:] = saved.get("met", np.nan)
         columns = saved["snapshots"]
         rows = zip(*columns.values(), strict=True)
         self._snapshots = [dict(zip(columns, row, strict=True)) for row in rows]

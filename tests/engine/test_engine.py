@@ -129,3 +129,13 @@ def test_a_compiled_learner_that_raises_stops_the_run():
     broken = replace(uniform, plan=lambda setting: replace(uniform.plan(setting), act=act))
     with pytest.raises(gs.RunFailed, match="player 'player_0' failed in round 7"):
         gs.simulate(GAME, learner=broken)
+
+
+def test_the_result_keeps_the_least_and_greatest_payoff_met():
+    game = gs.random_game((5, 6, 7), seed=1)
+    actions = engine_actions(game, rounds=30).astype(int)
+    paid = game.payoffs[:, *actions.T]
+    met = gs.simulate(game, rounds=30).payoffs_met
+    assert np.array_equal(met, np.column_stack([paid.min(axis=1), paid.max(axis=1)]))
+    wider = gs.simulate(game, rounds=30, replicas=50).payoffs_met
+    assert np.array_equal(wider, game.payoff_ranges)
