@@ -11,11 +11,6 @@ from gamesim.support.compiled import Record, after, call, jit, row_of, shift
 
 # Why the loop returned.
 DONE, NEEDS_ROOM, LEARNER_FAILED, GAME_FAILED, BAD_PAYOFF = range(5)
-USED, DISCARDED, STEPS, SQUARES, USED_STEPS, LEDGER_WIDTH = 0, 1, 2, 3, 4, 7
-
-
-def book(sums: Floats, used: int, eta: float, delay: int) -> None:
-    book_delivered(Ledger(sums), used, eta, delay)
 
 
 class Player(Record):

@@ -10,20 +10,18 @@ arrays, without bounds checks; `view` makes a real array of a stretch of one.
 """
 
 import ctypes
-import hashlib
 import logging
 import pkgutil
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property
 from inspect import get_annotations
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from gamesim.support.arrays import Floats
+from gamesim.support.versions import reached_from, rebound, versioned
 
 Pointer = Any
 """Indexes like a flat array, without bounds checks."""
@@ -230,16 +228,27 @@ class Compiled:
         direct = lowering.direct_address(self._built or self._build())
         return -direct if direct else self.address
 
+    def specialised(self, **names: Any) -> "Compiled":
+        """The same function with some of its globals replaced; it is cached apart."""
+        function = rebound(self.function, {**self.function.__globals__, **names})
+        return Compiled(function, self.signature)
+
+    @cached_property
+    def inlined(self) -> Callable[..., int]:
+        """A stand-in for `call` that ignores the address, and is this kernel's own code."""
+        function = helper(self.function)
+        return helper(lambda address, *arguments: function(*arguments))
+
     def _build(self) -> Any:
         from gamesim.support import lowering
 
         with _lock:
             if self._built is None:
-                reached = _reached_from(self.function)
+                reached = reached_from(self.function)
                 helpers = {each for each in reached if getattr(each, "is_helper", False) is True}
                 lowering.register(helpers - _registered)
                 _registered.update(helpers)
-                self._built = lowering.build(_versioned(self.function, reached), self.signature)
+                self._built = lowering.build(versioned(self.function, reached), self.signature)
         return self._built
 
 
@@ -273,91 +282,47 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
 
 
 @cache
-def prototype(signature: str) -> Any:
-    """The ctypes type of a kernel, through which Python calls one or stands in for one."""
+def prototype(signature: str) -> Callable[[int], Callable[..., int]]:
+    """From a kernel's or a `Callback`'s address to a function that takes pointers as addresses."""
     scalars: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double}
-    return ctypes.CFUNCTYPE(ctypes.c_int64, *(scalars.get(c, ctypes.c_void_p) for c in signature))
+    native = ctypes.CFUNCTYPE(ctypes.c_int64, *(scalars.get(c, ctypes.c_void_p) for c in signature))
+    return lambda at: ctypes.cast(at - 1, ctypes.py_object).value[0] if at % 2 else native(at)
 
 
 class Callback:
     """A Python function standing in for a kernel. Pointers reach it as `ctypes` pointers.
 
     An exception cannot cross compiled code, so it is kept in `failures` and -1 is returned.
+
+    Only `call` and `prototype` can use the address: it is that of a Python object, made odd to
+    say so. A ctypes callback would not do. A signal that comes as one is entered raises before
+    any `try` is up, and ctypes then drops the error and returns whatever is on the stack.
     """
 
     def __init__(
         self, signature: str, function: Callable[..., int], failures: list[BaseException]
     ) -> None:
-        def guarded(*arguments: Any) -> int:
+        kinds: dict[str, Any] = {"D": ctypes.c_double, "I": ctypes.c_int64}
+        pointers = [
+            (place, ctypes.POINTER(kinds[letter]).from_buffer_copy)
+            for place, letter in enumerate(signature)
+            if letter in kinds
+        ]
+
+        def guarded(*given: Any) -> int:
             try:
-                return function(*arguments)
+                arguments = list(given)
+                for place, typed in pointers:
+                    arguments[place] = typed(ctypes.c_void_p(given[place]))
+                return int(function(*arguments))
             except BaseException as error:
                 failures.append(error)
                 return -1
 
-        types: dict[str, Any] = {
-            "i": ctypes.c_int64,
-            "d": ctypes.c_double,
-            "D": ctypes.POINTER(ctypes.c_double),
-            "I": ctypes.POINTER(ctypes.c_int64),
-            "R": ctypes.c_void_p,
-        }
-        self._thunk = ctypes.CFUNCTYPE(ctypes.c_int64, *(types[c] for c in signature))(guarded)
-        self.address = self.entry = ctypes.cast(self._thunk, ctypes.c_void_p).value or 0
+        self._handle = guarded, failures
+        self.address = self.entry = id(self._handle) + 1
 
 
 @cache
 def announce_compiling() -> None:
     logging.getLogger("gamesim").warning("Compiling for this machine; later runs start at once.")
-
-
-def _reached_from(function: Any) -> list[Any]:
-    """The functions and constants that `function` names, and those that they name in turn."""
-    reached: list[Any] = []
-    pending = [function]
-    while pending:
-        current = pending.pop()
-        names = _names(current.__code__)
-        values = [current.__globals__.get(name) for name in names]
-        values += [cell.cell_contents for cell in current.__closure__ or ()]
-        modules = [vars(value) for value in values if isinstance(value, ModuleType)]
-        for value in values + [module.get(name) for module in modules for name in names]:
-            value = getattr(value, "py_func", value)
-            if isinstance(value, int | float):
-                reached.append(value)
-            elif isinstance(value, type) and issubclass(value, Record):
-                reached += [value, value.dtype]
-            elif isinstance(value, FunctionType) and all(value is not v for v in reached):
-                reached.append(value)
-                pending.append(value)
-    return reached
-
-
-def _versioned(function: Any, reached: list[Any]) -> Any:
-    """A copy of `function` whose cache file is named after everything that it calls.
-
-    numba notices a change to a function's own file only, so a cached caller would otherwise
-    go on running an old helper from another file.
-    """
-    digest = hashlib.sha256(_file_digest(str(Path(__file__).with_name("lowering.py"))))
-    for value in function, *reached:
-        is_code = isinstance(value, FunctionType)
-        digest.update(_file_digest(value.__code__.co_filename) if is_code else repr(value).encode())
-    copy = FunctionType(
-        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
-    )
-    copy.__module__ = function.__module__
-    copy.__qualname__ = f"{function.__qualname__}_{digest.hexdigest()[:12]}"
-    return copy
-
-
-def _names(code: CodeType) -> list[str]:
-    nested = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
-    return [*code.co_names, *nested]
-
-
-def _file_digest(path: str) -> bytes:
-    try:
-        return hashlib.sha256(Path(path).read_bytes()).digest()
-    except OSError:
-        return b""

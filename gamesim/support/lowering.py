@@ -1,13 +1,17 @@
 """The numba side of `compiled`, kept apart so that numba loads only when something runs."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.errors import NumbaError
+from numba.core.runtime import rtsys
 from numba.extending import overload, register_jitable
 
 from gamesim.errors import GamesimError
@@ -52,20 +56,25 @@ def _after(context: Any, builder: Any, signature: Any, given: Any) -> Any:
 
 
 def build(function: Callable[..., Any], signature: str | None) -> Any:
-    def attempt(cache: bool) -> Any:
-        if signature is None:
-            return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
-        typed = types.int64(*(_TYPES[letter] for letter in signature))
-        return numba.cfunc(typed, cache=cache, error_model="numpy")(function)
-
+    if getattr(numba.config, "DISABLE_JIT", False):
+        raise GamesimError(
+            "gamesim's learners and games are compiled, and NUMBA_DISABLE_JIT forbids that. "
+            "Unset it; a learner or a simulator written in Python can be debugged without it."
+        )
+    built: Any
+    if signature is None:
+        built = numba.njit(nogil=True, error_model="numpy")(function)
+    else:
+        typed = tuple(_TYPES[letter] for letter in signature), types.int64
+        built = CFunc(function, typed, {}, {"error_model": "numpy"})
     # Loading a cache entry imports its module, and a closure holds a user's code.
     if function.__module__.startswith("gamesim.") and function.__closure__ is None:
-        try:
-            return attempt(cache=True)
-        except (RuntimeError, OSError):  # nowhere to write
-            pass
+        with suppress(RuntimeError, OSError):  # nowhere to write
+            built._cache = _Cache(function)
     try:
-        return attempt(cache=False)
+        if signature is not None:
+            built.compile()
+        return built
     except NumbaError as error:
         said = [
             line for line in str(error).splitlines() if line.strip() and "Failed in" not in line
@@ -74,6 +83,24 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
         raise GamesimError(
             f"numba cannot compile {function.__name__}: {said[0]} {place}".strip(" :")
         ) from error
+
+
+class _Cache(FunctionCache):
+    """A cache is only a short cut: a damaged entry is compiled again, and a full disk ignored."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            # numba would first load its whole library of overloads, which only compiling needs.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # damage surfaces as almost any error of pickle or LLVM
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 class _Announcer(event.Listener):
@@ -124,13 +151,46 @@ def _call(typing: Any, address: Any, values: Any) -> Any:
                     builder, function, types.int64, tuple(values), unpacked
                 )
                 builder.store(builder.select(status.is_error, word(-1), returned), result)
-            with branches[1]:
-                plain = ir.FunctionType(word, [value.type for value in unpacked])
-                function = builder.inttoptr(entry, plain.as_pointer())
-                builder.store(builder.call(function, unpacked), result)
+            with branches[1], builder.if_else(builder.trunc(entry, ir.IntType(1))) as (odd, even):
+                with odd:
+                    _call_python(context, builder, builder.sub(entry, word(1)), unpacked, result)
+                with even:
+                    plain = ir.FunctionType(word, [value.type for value in unpacked])
+                    function = builder.inttoptr(entry, plain.as_pointer())
+                    builder.store(builder.call(function, unpacked), result)
         return builder.load(result)
 
     return types.int64(types.int64, values), generate
+
+
+def _call_python(context: Any, builder: Any, handle: Any, values: list[Any], result: Any) -> None:
+    """Call a `Callback`, and keep an exception that got past its guard among its failures."""
+    python, word = context.get_python_api(builder), ir.IntType(64)
+    state, handle = python.gil_ensure(), builder.inttoptr(handle, python.pyobj)
+    boxed = [
+        python.float_from_double(value)
+        if value.type == python.double
+        else python.long_from_longlong(builder.ptrtoint(value, word) if is_pointer else value)
+        for value in values
+        for is_pointer in [isinstance(value.type, ir.PointerType)]
+    ]
+    returned = python.call_function_objargs(python.tuple_getitem(handle, 0), boxed)
+    with builder.if_else(cgutils.is_null(builder, returned)) as (raised, answered):
+        with raised:
+            error = [cgutils.alloca_once(builder, python.pyobj) for _ in range(3)]
+            python.err_fetch(*error)
+            takes_three = ir.FunctionType(ir.VoidType(), [python.pyobjptr] * 3)
+            name = "PyErr_NormalizeException"
+            builder.call(cgutils.get_or_insert_function(builder.module, takes_three, name), error)
+            python.list_append(python.tuple_getitem(handle, 1), builder.load(error[1]))
+            for part in error:
+                python.decref(builder.load(part))
+            builder.store(word(-1), result)
+        with answered:
+            builder.store(python.long_as_longlong(returned), result)
+    for each in (*boxed, returned):
+        python.decref(each)
+    python.gil_release(state)
 
 
 @intrinsic

@@ -8,6 +8,7 @@ import math
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from gamesim.support.arrays import Floats, Words
 from gamesim.support.compiled import Pointer, helper, jit, row_of
@@ -31,6 +32,33 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
 def state(seed: np.random.SeedSequence) -> Words:
     """The four words that compiled code draws from."""
     return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
+
+
+def states(seed: int, replicas: ArrayLike, players: ArrayLike, purpose: Purpose) -> Words:
+    """`state(seed_for(...))` for many streams at once, one a row; the two arrays broadcast.
+
+    This is the hash of NumPy's `SeedSequence` and the seeding of its `SFC64`, both of which
+    NumPy keeps fixed. Its own objects would take 30 microseconds a stream.
+    """
+    keys = np.array(np.broadcast_arrays(replicas, players, int(purpose)), np.uint32).reshape(3, -1)
+    pool = np.array(np.random.SeedSequence(seed).pool)[:, None]
+    hashed = 4 * max(4, -(-seed.bit_length() // 32))  # the hashes that the seed has used up
+    for place, key in enumerate(keys):
+        mixed = _hashed(key, 0x43B0D7E5, 0x931E8875, hashed + 4 * place, 4)
+        pool = np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * mixed
+        pool ^= pool >> 16
+    halves = _hashed(pool[[0, 1, 2, 3, 0, 1]], 0x8B51F9DD, 0x58F38DED, 0, 6).astype(np.uint64)
+    words = [*(halves[::2] | halves[1::2] << 32), np.ones(keys.shape[1], np.uint64)]
+    for _ in range(12):
+        uniform(words)
+    return np.column_stack(words)
+
+
+def _hashed(words: ArrayLike, start: int, factor: int, done: int, count: int) -> NDArray[np.uint32]:
+    powers = [[start * pow(factor, done + i, 2**32) % 2**32] for i in range(count + 1)]
+    constants = np.array(powers, np.uint32)
+    hashed = (words ^ constants[:-1]) * constants[1:]
+    return hashed ^ hashed >> 16
 
 
 @helper

@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from gamesim.support import streams
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32 - 1, 2**32, 2**127 + 5, 2**128, 3**200])
+@pytest.mark.parametrize("purpose", streams.Purpose)
+def test_states_in_bulk_are_numpys_own(seed, purpose):
+    replicas, players = [0, 3, 999_999], [0, 1, 2**31]
+    expected = [
+        streams.state(streams.seed_for(seed, replica, player, purpose))
+        for replica in replicas
+        for player in players
+    ]
+    found = streams.states(seed, np.array(replicas)[:, None], players, purpose)
+    assert np.array_equal(found, expected)
