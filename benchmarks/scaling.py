@@ -4,9 +4,9 @@ import pickle
 
 import gamesim as gs
 from benchmarks.measure import best_time, in_fresh_process, print_table
-from gamesim.runner.executors.processes import shipped
 from gamesim.runner.job import make_job
 from gamesim.runner.replica import Replica
+from gamesim.support.workers import shipped
 
 WARM_UP = """
 import networkx as nx, warnings

@@ -14,6 +14,8 @@ from .analysis.programs.solve import Solution as Solution
 from .analysis.programs.solve import solve as solve
 from .analysis.programs.standing import Standing as Standing
 from .analysis.programs.standing import standing as standing
+from .calls.log import CallLog as CallLog
+from .calls.programs import Program as Program
 from .delays import Delay as Delay
 from .delays import lower_bound_delay as lower_bound_delay
 from .envs.account import Balance as Balance

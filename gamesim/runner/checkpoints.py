@@ -16,6 +16,7 @@ from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Settings
 from gamesim.support import archive
+from gamesim.support.fingerprint import IMPORTED
 
 FORMAT_VERSION = 1
 STORED_TYPES = {"Summary": Summary, "Play": Play}
@@ -86,7 +87,7 @@ class Checkpoints:
                 self.notice(f"A checkpoint failed, and the run goes on. {error}", "save-failed")
 
     def clear(self) -> None:
-        for pattern in ("job*-replica*", ".job*.partial"):
+        for pattern in ("job*-replica*", ".job*.partial", "calls.db*"):
             for path in self.folder.glob(pattern):
                 path.unlink()
         if self.folder.is_dir() and not any(self.folder.iterdir()):
@@ -104,6 +105,7 @@ class Checkpoints:
 def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
     # A setting that came after the file was written had its default then.
     stored = {**{k: v for k, v in Settings().shown().items() if k in given}, **stored}
+    stored.setdefault(IMPORTED, given.get(IMPORTED))
     changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
     # Digests are named in words, and their values would mean nothing to a reader.
     differences = [

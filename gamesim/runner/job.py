@@ -10,18 +10,18 @@ import numpy as np
 from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
 from gamesim.analysis.bounds import Guarantees
+from gamesim.calls.executors import CallPolicy
 from gamesim.delays import Delay
 from gamesim.engine.mailbox import require_room
 from gamesim.engine.match import Lineup, Match
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.games.calls import CallPolicy
 from gamesim.learners.base import Plan
 from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
 from gamesim.runner.recording import Summary, affordable_blocks
 from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
-from gamesim.support.fingerprint import fingerprint
+from gamesim.support.fingerprint import IMPORTED, fingerprint, imported_fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,9 @@ class Job:
             "the game's payoffs": game.fingerprint,
             "the delays' values": fingerprint([delay.identity() for delay in delays]),
             "the learners' code": fingerprint(list(planners)),
+            IMPORTED: imported_fingerprint(
+                [game.identity(), [delay.identity() for delay in delays], list(planners)]
+            ),
         }
 
 

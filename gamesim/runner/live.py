@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from gamesim.calls.executors import CallPolicy
+from gamesim.calls.pool import CallPool
 from gamesim.delays import Delay
 from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.match import Lineup
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
-from gamesim.games.calls import CallPolicy, CallPool
 from gamesim.games.evaluation import caused_failure
 from gamesim.games.simulated import SimulatedGame
 from gamesim.learners.agent import Agent
@@ -53,7 +54,7 @@ def make_live_job(game: Game, settings: Settings) -> LiveJob:
     if isinstance(settings.delay, list | tuple):
         raise GamesimError("Real delays are the same for every player; give one expected delay.")
     if settings.client is not None:
-        raise GamesimError("Real delays run here; give executor=client.get_executor() instead.")
+        raise GamesimError("Real delays run here; give the client as executor= instead.")
     policy = CallPolicy.of(
         settings.executor, settings.in_flight, settings.timeout, settings.retries
     )

@@ -2,15 +2,20 @@
 
 It follows a function into what it reads: data, and the functions and objects of its own module.
 Libraries count by name only, and so does gamesim, so that a run resumes under a later release.
+The user's other modules have a digest of their own, by their files.
 """
 
+import contextlib
 import dataclasses
 import dis
 import hashlib
 import inspect
+import os
+import sys
+import sysconfig
 from collections.abc import Iterator
 from functools import partial
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import CodeType, SimpleNamespace
 from typing import Any
 
@@ -19,23 +24,93 @@ import numpy as np
 _PRINTED = (str, bytes, int, float, range, np.generic, PurePath)
 
 
+IMPORTED = "a module that the code imports"
+"""What a resume calls `imported_fingerprint`."""
+
+
 def fingerprint(value: Any) -> str:
-    digest, seen = hashlib.sha256(), {}
+    digest = hashlib.sha256()
+    for part, _ in _parts(value):
+        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
+            digest.update(repr(part.shape).encode())
+            digest.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        elif part is None or isinstance(part, _PRINTED):
+            digest.update(repr(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def imported_fingerprint(value: Any) -> str:
+    """Of the source files, installed libraries aside, that the code in `value` reaches."""
+    homes, pending = set(), []
+    for part, home in _parts(value):
+        if inspect.isfunction(part) and part.__module__ == home:
+            homes.add(part.__code__.co_filename)
+            pending += _imported_by(part.__code__, Path(part.__code__.co_filename).parent)
+        elif not (part is None or isinstance(part, (*_PRINTED, list, tuple, np.ndarray))):
+            pending.append(_file_of(part))
+    sources: dict[str, bytes] = {}
+    while pending:
+        file = pending.pop()
+        if file and file not in sources and file not in homes and _is_users(file):
+            sources[file] = Path(file).read_bytes()
+            with contextlib.suppress(SyntaxError, ValueError):
+                pending += _imported_by(compile(sources[file], file, "exec"), Path(file).parent)
+    return fingerprint(sorted(sources.values()))
+
+
+def _parts(value: Any) -> Iterator[tuple[Any, str | None]]:
+    """All that `value` holds or reads, each with the user's module that it was reached from."""
+    seen = {}
     pending: list[tuple[Any, str | None]] = [(value, None)]
     while pending:
         value, home = pending.pop()
         if inspect.isfunction(getattr(value, "py_func", None)):
             value = value.py_func
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            digest.update(repr(value.shape).encode())
-            digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
-        elif value is None or isinstance(value, _PRINTED):
-            digest.update(repr(value).encode())
+        is_array = isinstance(value, np.ndarray) and not value.dtype.hasobject
+        if is_array or value is None or isinstance(value, _PRINTED):
+            yield value, home
         elif isinstance(value, tuple) or id(value) not in seen:  # equal tuples may be one object
             seen[id(value)] = value  # held, so that its id is not reused
             home = home or _users_module(value)
+            yield value, home
             pending += [(each, home) for each in _contents(value, home)]
-    return digest.hexdigest()[:16]
+
+
+def _file_of(value: Any) -> str | None:
+    """Found through code where possible, since a module may have left `sys.modules`."""
+    if inspect.ismodule(value):
+        return vars(value).get("__file__")
+    members = [value] if inspect.isfunction(value) else []
+    if inspect.isclass(value):
+        members = list(filter(inspect.isfunction, vars(value).values()))
+    return members[0].__code__.co_filename if members else None
+
+
+def _imported_by(code: CodeType, folder: Path) -> list[str]:
+    """The files beside it, or on the path, that its import statements may mean."""
+    names, module = [], ""
+    for step in (step for each in _codes(code) for step in dis.get_instructions(each)):
+        if step.opname == "IMPORT_NAME":
+            names.append(module := step.argval.replace(".", "/"))
+        elif step.opname == "IMPORT_FROM":
+            names.append(f"{module}/{step.argval}".lstrip("/"))
+    roots = [str(folder), *(root for root in sys.path if not _is_installed(root))]
+    files = (f"{name}{end}" for name in filter(None, names) for end in (".py", "/__init__.py"))
+    return [os.path.abspath(os.path.join(root, file)) for file in files for root in roots]
+
+
+def _is_installed(path: str) -> bool:
+    full = Path(os.path.abspath(path))
+    ours = sysconfig.get_path("stdlib"), Path(__file__).parent.parent
+    return bool({"site-packages", "dist-packages"} & set(full.parts)) or any(
+        map(full.is_relative_to, ours)
+    )
+
+
+def _is_users(file: str) -> bool:
+    """The running script is left out: it holds the budget and the rounds too."""
+    is_script = file == getattr(sys.modules.get("__main__"), "__file__", None)
+    return file.endswith(".py") and os.path.isfile(file) and not (is_script or _is_installed(file))
 
 
 def _users_module(value: Any) -> str | None:
@@ -46,6 +121,8 @@ def _users_module(value: Any) -> str | None:
 
 
 def _contents(value: Any, home: str | None) -> list[Any]:
+    if hasattr(type(value), "__fingerprint__"):
+        return [value.__fingerprint__()]
     if isinstance(value, list | tuple):
         return [len(value), *value]
     if isinstance(value, dict):

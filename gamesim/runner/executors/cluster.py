@@ -14,8 +14,8 @@ from typing import Any
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution, Executor
-from gamesim.runner.executors.processes import shipped
 from gamesim.runner.replica import Replica
+from gamesim.support.workers import shipped
 
 CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_LOOKS = 2.0

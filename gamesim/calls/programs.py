@@ -1,0 +1,195 @@
+"""Simulators that are programs. No shell is involved, so labels stay arguments."""
+
+import hashlib
+import json
+import math
+import os
+import re
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gamesim.calls.children import Child, Children, ProgramError
+from gamesim.errors import GamesimError
+
+_FIELD = re.compile(r"\{(\d+|seed|actions)\}")
+_RUNS_ITS_ARGUMENT = re.compile(
+    r"((ba|da|z|k|fi)?sh|python[\d.]*|node|perl|ruby|rscript|julia|cmd|powershell|pwsh)(\.exe)?"
+)
+_CODE_FLAG = re.compile(r"-[a-z]*[ce]|--eval|-command|/c", re.IGNORECASE)
+_DEFINING_FILE = re.compile(r".*\.(py|sh|js|jl|r|jar|rb|pl|lua|m|json|toml|ya?ml|ini|cfg)", re.I)
+
+
+class Program:
+    """A simulator that is another program, for `SimulatedGame`.
+
+    A command with `{0}`, `{1}`, ... (each player's action), `{actions}` (all of them) or `{seed}`
+    is run once a call, and its last line of output holds the payoffs. Any other is started once
+    and kept: it reads a line `{"actions": [...], "seed": 123}` a call, and answers with one line.
+    Payoffs are numbers between spaces or commas, a JSON list, or `{"payoffs": [...]}`.
+
+    A program that crashes, hangs or prints anything else is stopped, the call fails with what it
+    said, and the next call starts it again.
+
+    Args:
+        command: The words of the command, or a line of them. It is never given to a shell.
+        timeout: Seconds to wait for an answer, unless the run's `timeout` is shorter.
+        folder: Where it runs. By default the present folder.
+
+    Examples:
+        >>> import sys
+        >>> code = "import sys; a, b = map(int, sys.argv[1:]); print(a * b, a + b)"
+        >>> program = gs.Program([sys.executable, "-c", code, "{actions}"])
+        >>> program((2, 3), np.random.default_rng(0))
+        [6.0, 5.0]
+        >>> game = gs.SimulatedGame([3, 4], program, (0, 6))
+    """
+
+    def __init__(
+        self,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        timeout: float | None = None,
+        folder: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.command = _words(command)
+        if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
+            raise GamesimError(f"timeout must be a number of seconds above 0, got {timeout!r}.")
+        self._children = Children(Path(folder or "").resolve(), timeout or math.inf)
+        self._children.require_found(self.command[0])
+        self._is_kept = not any(map(_FIELD.search, self.command))
+        self._takes_seed = self._is_kept or any("{seed}" in word for word in self.command)
+        _require_labels_stay_arguments(self.command)
+
+    def __call__(
+        self, profile: Sequence[Any], rng: np.random.Generator, timeout: float = math.inf
+    ) -> list[float]:
+        seed = int(rng.integers(2**31)) if self._takes_seed else 0
+        if self._is_kept:
+            with self._children.kept(self.command) as child:
+                line = child.ask(json.dumps(self._request(profile, seed), default=_plain), timeout)
+                return self._read(child, line, profile)
+        with self._children.fresh(_filled(self.command, profile, seed)) as child:
+            return self._read(child, child.last_line(timeout), profile)
+
+    def close(self) -> None:
+        """Stop the processes that are running. A later call starts them again."""
+        self._children.close()
+
+    def __fingerprint__(self) -> list[Any]:
+        """The command, with the code and the settings in the files that it names."""
+        return [self._contents(word, is_first=not i) for i, word in enumerate(self.command)]
+
+    def __repr__(self) -> str:
+        return f"Program({shlex.join(self.command)!r})"
+
+    def _contents(self, word: str, is_first: bool) -> str:
+        path = self._children.folder / word
+        if is_first and _RUNS_ITS_ARGUMENT.fullmatch(path.name.lower()):
+            return "an interpreter"
+        if not ((is_first or _DEFINING_FILE.fullmatch(word)) and os.path.isfile(path)):
+            return word
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def _request(self, profile: Sequence[Any], seed: int) -> dict[str, Any]:
+        return {"actions": list(profile), "seed": seed}
+
+    def _payoffs(self, line: str, profile: Sequence[Any]) -> Sequence[Any]:
+        if line[:1] not in "[{":
+            return line.replace(",", " ").split()
+        answer = json.loads(line)
+        return list(answer["payoffs"] if isinstance(answer, dict) else answer)
+
+    def _read(self, child: Child, line: str, profile: Sequence[Any]) -> list[float]:
+        try:
+            payoffs = [float(payoff) for payoff in self._payoffs(line.strip(), profile)]
+        except (ValueError, TypeError, LookupError, RecursionError, OverflowError):
+            payoffs = []
+        if len(payoffs) != len(profile) or not all(map(math.isfinite, payoffs)):
+            raise child.failure(f"printed {line.strip()[:200]!r}, not {len(profile)} payoffs")
+        return payoffs
+
+
+class MarketProgram(Program):
+    """A simulator of EGTAOnline's kind: counts of strategies go in, and players' payoffs come out.
+
+    `roles` has one entry a player, and a profile holds the strategies' names.
+    """
+
+    def __init__(
+        self, command: str | Sequence[str], roles: Sequence[str], configuration: Mapping[str, Any]
+    ) -> None:
+        super().__init__(command)
+        self._roles, self._configuration, self._is_kept = list(roles), dict(configuration), True
+        self._takes_seed = False
+
+    def __fingerprint__(self) -> list[Any]:
+        return [super().__fingerprint__(), self._roles, json.dumps(self._configuration)]
+
+    def _request(self, profile: Sequence[Any], seed: int) -> dict[str, Any]:
+        assignment: dict[str, dict[str, int]] = defaultdict(dict)
+        for (role, strategy), count in Counter(zip(self._roles, profile, strict=True)).items():
+            assignment[role][strategy] = count
+        return {"configuration": self._configuration, "assignment": assignment}
+
+    def _payoffs(self, line: str, profile: Sequence[Any]) -> Sequence[Any]:
+        paid = defaultdict(list)
+        for player in reversed(json.loads(line)["players"]):
+            paid[player["role"], player["strategy"]].append(player["payoff"])
+        payoffs = [paid[group].pop() for group in zip(self._roles, profile, strict=True)]
+        return [] if any(paid.values()) else payoffs
+
+
+def _words(command: Any) -> list[str]:
+    try:
+        if isinstance(command, str):
+            # On Windows a backslash belongs to a path.
+            command = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+        words = [os.fspath(word) for word in command]
+    except (TypeError, ValueError) as error:
+        raise GamesimError(f"Cannot read the simulator's command {command!r}: {error}.") from None
+    if not words:
+        raise GamesimError("The simulator's command is empty.")
+    return words
+
+
+def _require_labels_stay_arguments(words: list[str]) -> None:
+    is_interpreted = False
+    for before, word in zip(["", *words], words, strict=False):
+        has_label = any(name != "seed" for name in _FIELD.findall(word))
+        is_code = is_interpreted and bool(_CODE_FLAG.fullmatch(before))
+        is_batch = words[0].lower().endswith((".bat", ".cmd"))  # Windows runs these in a shell
+        if has_label and (not before or is_code or is_batch):
+            raise GamesimError(
+                f"In {word!r} an action would become part of a command. Put the command in a "
+                "script, and give it the actions as arguments."
+            )
+        is_flag = is_interpreted and word.startswith(("-", "/")) and not is_code
+        name = word.replace("\\", "/").rpartition("/")[2].lower()
+        is_interpreted = bool(_RUNS_ITS_ARGUMENT.fullmatch(name)) or (is_flag and "." not in name)
+
+
+def _filled(command: list[str], profile: Sequence[Any], seed: int) -> list[str]:
+    """A point of a convex set is its numbers between commas."""
+    labels = [
+        ",".join(map(repr, action.tolist())) if isinstance(action, np.ndarray) else str(action)
+        for action in profile
+    ]
+    values = {"seed": str(seed), "actions": ",".join(labels)} | {
+        str(i): label for i, label in enumerate(labels)
+    }
+    words = []
+    for word in command:
+        if unknown := set(_FIELD.findall(word)) - values.keys():
+            raise ProgramError(f"the command has {{{min(unknown)}}}, but players count from 0")
+        words += labels if word == "{actions}" else [_FIELD.sub(lambda m: values[m[1]], word)]
+    return words
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
