@@ -1,5 +1,6 @@
 """One agent against an adversary who sets the costs. The agent's payoff is minus its cost."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from gamesim.games.base import (
     rounding_slack,
 )
 from gamesim.games.convex import reveal_slope, slope_data
+from gamesim.games.evaluation import allowed_payoffs
 from gamesim.support.arrays import Floats, as_count, as_floats
 from gamesim.support.compiled import Callback, Pointer, is_jitted, kernel, view
 
@@ -34,6 +36,7 @@ class Adversary(Game):
         adaptive: Whether the function also gets `history`, the read-only array of the agent's
             earlier actions, as its last argument.
         cost_range: (low, high). By default that of an array, and (0, 1) for a function.
+            (-inf, inf) says that it is not known, which suits the default tuning.
         name: The game's name in reports.
 
     Examples:
@@ -70,7 +73,7 @@ class Adversary(Game):
             cost_range = (0.0, 1.0) if self.table is None else self._table_range()
         self.cost_range = declared_ranges(cost_range, 1)[0]
         self.payoff_ranges = 0.0 - self.cost_range[None, ::-1]
-        self._slack = float(rounding_slack(self.cost_range, is_single=True))
+        self._allowed = (0.0 - allowed_payoffs(self)[0, ::-1]).tolist()
         if self.table is not None:
             self._require_in_range(*self._table_range())
         self.is_compiled = self.table is not None or (is_jitted(costs) and not adaptive)
@@ -96,12 +99,15 @@ class Adversary(Game):
         return -space.support(-table).max(), space.support(table).max()
 
     def _require_in_range(self, least: float, greatest: float) -> None:
-        low, high = self.cost_range
-        if not (low - self._slack <= least and greatest <= high + self._slack):
-            worst = greatest if low - self._slack <= least else least
-            raise GamesimError(
-                f"the agent's cost {worst:g} is outside cost_range, which is [{low:g}, {high:g}]"
-            )
+        for cost in least, greatest:
+            if not math.isfinite(cost):
+                raise GamesimError(f"the agent's cost {cost:g} is not a finite number")
+            if not self._allowed[0] <= cost <= self._allowed[1]:
+                low, high = self.cost_range
+                raise GamesimError(
+                    f"the agent's cost {cost:g} is outside cost_range, which is [{low:g}, {high:g}]"
+                    ". Widen it, or give (-inf, inf) if it is not known."
+                )
 
     def identity(self) -> list[Any]:
         return [self.table, self.function, self.is_adaptive, repr(self.spaces)]
@@ -110,6 +116,8 @@ class Adversary(Game):
         """Exact for an array; for a function, the steepest chord that a spot check finds."""
         space, span = self.spaces[0], max(np.ptp(self.cost_range), 1e-300)
         assert not isinstance(space, int)
+        if not self.has_range:
+            return None
         if self.table is not None:
             return np.linalg.norm(self.table * space.scale, axis=1).max(keepdims=True) / span
         chords = self._chords
@@ -118,7 +126,8 @@ class Adversary(Game):
     def spot_check(self) -> list[str]:
         if self.is_finite or self.table is not None or self._chords is None:
             return []
-        if np.diff(self._chords, n=2).min() >= -10 * self._slack:
+        met = np.array([self._chords.min(), self._chords.max()])
+        if np.diff(self._chords, n=2).min() >= -10 * rounding_slack(met, is_single=True):
             return []
         return ["A spot check found a cost that is not convex, so the regret may be understated."]
 
@@ -189,9 +198,8 @@ class Adversary(Game):
 
     @cached_property
     def _kernel(self) -> Any:
-        low, high = self.cost_range + np.array([-self._slack, self._slack])
         make = _compiled_arms if self.is_finite else _compiled_convex
-        return kernel(PLAY)(make(self.function, self.shape[0], low, high))
+        return kernel(PLAY)(make(self.function, self.shape[0], *self._allowed))
 
 
 class History:

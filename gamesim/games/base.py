@@ -84,7 +84,8 @@ class Game(ABC):
         players: The players' labels.
         spaces: Each player's count of actions, or its convex set.
         actions: Each player's action labels, or None for convex sets.
-        payoff_ranges: The least and the greatest payoff, one row a player.
+        payoff_ranges: The least and the greatest payoff, one row a player; (-inf, inf) for
+            every player if they are not known.
         notices: What was assumed or noticed when the game was read.
         is_compiled: Whether payoffs are computed without calling Python.
         has_full_feedback: Whether its source can `reveal`.
@@ -182,8 +183,13 @@ class Game(ABC):
         return offsets([1] * self.n_players) if self.is_finite else self.strategy_starts
 
     @property
+    def has_range(self) -> bool:
+        """Whether the least and the greatest payoff are known."""
+        return bool(np.isfinite(self.payoff_ranges).all())
+
+    @property
     def payoff_span(self) -> float:
-        """The widest payoff range of any player: the yardstick for gaps."""
+        """The widest payoff range of any player; infinite if there is no range."""
         return float(np.ptp(self.payoff_ranges, axis=1).max())
 
     def describe_profile(self, actions: Floats) -> str:
@@ -255,9 +261,30 @@ def _labels(labels: Any, count: int, what: str, things: str) -> list[str]:
     return [str(label) for label in labels]
 
 
-def declared_ranges(payoff_range: ArrayLike, n_players: int) -> Floats:
-    """One (low, high) row a player, from one pair for all or a pair each."""
-    ranges = as_floats(payoff_range, "payoff_range")
+def declared_ranges(payoff_range: ArrayLike | None, n_players: int) -> Floats:
+    """Check a user's `payoff_range`, for a game's `payoff_ranges`.
+
+    Args:
+        payoff_range: (low, high) for all players, or a pair each. None, or (-inf, inf), is none.
+        n_players: The number of players.
+
+    Returns:
+        One (low, high) row a player.
+
+    Examples:
+        >>> from gamesim.games.kit import declared_ranges
+        >>> declared_ranges(None, 1).tolist()
+        [[-inf, inf]]
+    """
+    unbounded = np.tile([-np.inf, np.inf], (n_players, 1))
+    if payoff_range is None or any(
+        np.array_equal(payoff_range, u) for u in (unbounded[0], unbounded)
+    ):
+        return unbounded
+    try:
+        ranges = as_floats(payoff_range, "payoff_range")
+    except GamesimError as error:
+        raise GamesimError(f"{error} If an end is not known, give no range.") from None
     if ranges.shape not in ((2,), (n_players, 2)):
         raise GamesimError(
             f"payoff_range must be (low, high), or one such pair for each of the {n_players} "
@@ -274,6 +301,7 @@ def declared_ranges(payoff_range: ArrayLike, n_players: int) -> Floats:
 
 def rounding_slack(ranges: Floats, is_single: bool = False) -> Floats:
     """How far each player's payoff may stray by rounding, if need be in single precision."""
+    ranges = np.where(np.isfinite(ranges), ranges, 0.0)
     span, size = ranges[..., 1] - ranges[..., 0], np.abs(ranges).max(axis=-1)
     return 1e-9 * span + 1e-15 * size + is_single * np.minimum(2e-7 * size, 1e-4 * span)
 

@@ -46,8 +46,8 @@ class ConvexGame(Game):
         payoff: Gets a tuple of one array a player, and returns one number a player. Each should
             be concave in that player's own action. Compiled with `numba.njit`, it runs at
             compiled speed.
-        payoff_range: (low, high) for all players, or a pair each. The tighter it is, the better
-            the paper's tunings do.
+        payoff_range: (low, high) for all players, or a pair each. The default tuning needs none.
+            The paper's tunings do, and the tighter it is, the better they do.
         players: Their labels.
         name: The game's name in reports.
 
@@ -55,7 +55,7 @@ class ConvexGame(Game):
         >>> def profits(actions):
         ...     quantities = np.concatenate(actions)
         ...     return quantities * (1 - quantities.sum())
-        >>> game = gs.ConvexGame([gs.Box(0, 1)] * 2, profits, (-1, 0.25))
+        >>> game = gs.ConvexGame([gs.Box(0, 1)] * 2, profits)
         >>> round(gs.ne_gap(game, [1 / 3, 1 / 3]), 6)
         0.0
     """
@@ -67,7 +67,7 @@ class ConvexGame(Game):
         self,
         action_sets: Sequence[ActionSet],
         payoff: Callable[[tuple[Floats, ...]], ArrayLike],
-        payoff_range: ArrayLike,
+        payoff_range: ArrayLike | None = None,
         *,
         players: Sequence[object] | None = None,
         name: str = "game",
@@ -164,21 +164,26 @@ class ConvexGame(Game):
             found.append((payoffs.reshape(len(shares), _SPOT_CHECKS, -1), lengths))
         return found
 
+    @cached_property
+    def _slack(self) -> Floats:
+        """Each player's rounding, going by the payoffs met, since a range may be far too wide."""
+        met = np.vstack([payoffs.reshape(-1, self.n_players) for payoffs, _ in self._probes or []])
+        return rounding_slack(np.column_stack([met.min(axis=0), met.max(axis=0)]))
+
     @property
     def is_constant_sum(self) -> bool:
         """Whether the payoffs had the same total all through the spot check."""
         if self._probes is None:
             return False
         totals = np.array([payoffs.sum(axis=2) for payoffs, _ in self._probes])
-        return bool(np.ptp(totals) <= rounding_slack(self.payoff_ranges).sum())
+        return bool(np.ptp(totals) <= self._slack.sum())
 
     def spot_check(self) -> list[str]:
-        slack = 100 * rounding_slack(self.payoff_ranges)
         bends = [
             np.diff(payoffs[:, :, i], n=2, axis=0).max()
             for i, (payoffs, _) in enumerate(self._probes or [])
         ]
-        return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
+        return self._not_concave([i for i, bend in enumerate(bends) if bend > 100 * self._slack[i]])
 
     def _not_concave(self, players: list[int]) -> list[str]:
         if not players:
@@ -191,7 +196,7 @@ class ConvexGame(Game):
 
     def lipschitz(self) -> Floats | None:
         """The steepest slope that the spot check saw, which the true constant may exceed."""
-        if self._probes is None:
+        if not self.has_range or self._probes is None:
             return None
         rises = [
             (np.abs(np.diff(payoffs[:, :, i], axis=0)) * 4 / np.maximum(lengths, 1e-9)).max()

@@ -48,10 +48,9 @@ class PayoffEvaluator:
 
 
 def allowed_payoffs(game: Game) -> Floats:
-    """Each player's declared range, widened by what rounding may do."""
-    return game.payoff_ranges + np.outer(
-        rounding_slack(game.payoff_ranges, is_single=True), [-1, 1]
-    )
+    """Each player's declared range, widened by what rounding may do; or every finite number."""
+    slack = rounding_slack(game.payoff_ranges, is_single=True)
+    return np.nan_to_num(game.payoff_ranges + np.outer(slack, [-1, 1]))
 
 
 def bad_payoff(
@@ -60,7 +59,7 @@ def bad_payoff(
     payoff: float,
     actions: Floats,
     t: int | None,
-    cure: str = "Widen payoff_range.",
+    cure: str = "Widen payoff_range, or leave it out.",
 ) -> RunFailed:
     """The error for a payoff that is NaN or outside the declared range."""
     where = f"of player {game.players[player]!r}{_when(t)}, at {game.describe_profile(actions)},"

@@ -101,17 +101,19 @@ class QuadraticGame(ConvexGame):
         slope = self.slopes.sum(axis=0) @ self._frame
         curvature = self._frame @ self.curvatures.sum(axis=0) @ self._frame
         largest = max(np.abs(slope).max(), np.abs(curvature).max())
-        return bool(largest <= rounding_slack(self.payoff_ranges).sum())
+        return bool(largest <= rounding_slack(self._sure_ranges()).sum())
 
     def spot_check(self) -> list[str]:
-        slack = rounding_slack(self.payoff_ranges)
+        slack = rounding_slack(self._sure_ranges())
         frames = [(at, self._frame[at, at]) for at in self.slices]
         blocks = [f @ self.curvatures[i, at, at] @ f for i, (at, f) in enumerate(frames)]
         bends = [np.linalg.eigvalsh(block)[-1] for block in blocks]
         return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
 
-    def lipschitz(self) -> Floats:
+    def lipschitz(self) -> Floats | None:
         """An upper bound, from the steepest that each coordinate can be."""
+        if not self.has_range:
+            return None
         slopes = []
         for i, part in enumerate(self.slices):
             frame = self._frame[part, part]
