@@ -128,8 +128,12 @@ class Schedule:
             factor: By how much.
 
         Returns:
-            A new schedule.
+            The schedule of the products.
         """
+        if factor == 1:
+            return self
+        if isinstance(self.function, _Stairs):
+            return Schedule.stairs(self.function.ends, factor * self.function.values)
         constant = None if self.constant is None else factor * self.constant
         text = f"{factor:g} * ({self.text})"
         return Schedule(text, lambda t: factor * self(t), self.growth, constant)

@@ -1,13 +1,13 @@
 """What a learner is: three kernels over flat state, and a function that plans their constants.
 
-Learners see costs in [0, 1]. `eta` is the round's step size and `spread` its exploration: gamma
-for EXP3, the radius delta for FKM. Whatever `act` writes to `memo` comes back in `update` with
-that round's feedback, so a learner never tracks what is in flight.
+Learners see costs in [0, 1], or with no range minus the payoffs. `eta` is the round's step size
+and `spread` its exploration: gamma for EXP3, the radius delta for FKM. Whatever `act` writes to
+`memo` comes back in `update` with that round's feedback, so no learner tracks what is in flight.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Setting:
         eta: The steps given by the user or by the tuning, to use in place of the learner's own.
         spread: The same for exploration: gamma for finite actions, delta on a convex set.
         options: The user's values for the learner's other options.
+        has_range: Whether costs lie in [0, 1]. If not, a cost is minus the payoff, of any size.
+        players: How many players' actions may bear on this one's payoff, its own included.
+        step_factor: The user's factor on the step. It is applied to `Plan.eta` afterwards, so
+            only a learner that works out its step in a kernel needs to read it.
 
     Examples:
         >>> from gamesim.learners import kit
@@ -63,6 +67,9 @@ class Setting:
     eta: Schedule | None = None
     spread: Schedule | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    has_range: bool = True
+    players: int = 1
+    step_factor: float = 1.0
 
     @property
     def size(self) -> int:
@@ -89,6 +96,19 @@ class LearnerInstance:
     keep_alive: object = None
 
 
+class Migration(NamedTuple):
+    """How a built-in learner reads what release 0.1 stored. Its state is longer now than then."""
+
+    state_size: int
+    """The length of the old state."""
+    memo_size: int
+    """The length of an old memo."""
+    state: Callable[[Floats, int], Floats]
+    """The state, from an old one and the count of rounds played."""
+    memos: Callable[[Floats], Floats]
+    """The memos, from old ones, one a row."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     """A learner, tuned for one setting and ready to start any number of times.
@@ -106,6 +126,8 @@ class Plan:
         bound: Which of the paper's weighted-regret bounds can be evaluated on these steps.
         departures: How the learner differs from the algorithm that the bound is proved for.
         is_compiled: False if the kernels call Python.
+        needs_range: False if it can learn from costs of any size, so that no range need be given.
+        migration: How to go on from what release 0.1 stored, if the state has changed since.
 
     Examples:
         >>> gs.EXP3(3, tuning="paper").plan.memo_size
@@ -124,6 +146,8 @@ class Plan:
     bound: Literal["exp3", "fkm"] | None = None
     departures: tuple[str, ...] = ()
     is_compiled: bool = True
+    needs_range: bool = True
+    migration: Migration | None = None
 
     def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
         """Start one player.
@@ -187,7 +211,8 @@ class Algorithm:
         learns: False for fixed play, which needs no feedback and has no say in the weights.
         own_tunings: The tunings that `plan` tells apart.
         known_horizon: Gives its regret bound, for the `horizon` and `doubling` tunings.
-        options: What a user may set: `eta`, one of `gamma` and `delta`, and names of its own.
+        options: What a user may set: `eta`, `step_factor`, one of `gamma` and `delta`, and names
+            of its own.
 
     Examples:
         >>> gs.FKM(gs.Box(0, 1)).algorithm.tunings

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.doubling import with_doubling
 from gamesim.learners.python import Learner, algorithm_of
 from gamesim.schedules import Schedule
+from gamesim.support.arrays import Floats
 
 TUNINGS = ("auto", "paper", "horizon", "doubling")
 
@@ -69,12 +71,40 @@ def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> 
     """The plan for `setting.tuning`, with the user's `options` laid over it."""
     check_arguments(algorithm, setting.space, setting.tuning, options)
     given = {n: Schedule.of(options[n], n) for n in ("eta", "gamma", "delta") if n in options}
+    factor = options.get("step_factor", 1)
+    if isinstance(factor, bool) or not (
+        isinstance(factor, Real) and 1e-100 < float(factor) < 1e100
+    ):
+        raise GamesimError(f"step_factor must be a number above 0, got {factor!r}.")
     setting = replace(
         setting,
         eta=given.get("eta"),
         spread=given.get("gamma") or given.get("delta"),
-        options={name: value for name, value in options.items() if name not in given},
+        options={n: value for n, value in options.items() if n not in (*given, "step_factor")},
+        step_factor=float(factor),
     )
+    if given and setting.tuning == "doubling":
+        raise GamesimError(f"The doubling trick chooses {' and '.join(given)} itself.")
+    plan = _planned(algorithm, setting)
+    if plan.needs_range and algorithm.learns and not setting.has_range:
+        how = "".join(f" and its own {name}" for name in given)
+        raise GamesimError(
+            f"The learner {algorithm.name!r} with the tuning {setting.tuning!r}{how} needs the "
+            "range of the payoffs. Give payoff_range=(low, high), or use "
+            f"{default_learner(setting.space)!r} with the tuning 'auto', which needs none."
+        )
+    return plan if factor == 1 else replace(plan, eta=plan.eta.scaled(setting.step_factor))
+
+
+def migrated(plan: Plan, state: Floats, memos: Floats, rounds: int) -> tuple[Floats, Floats]:
+    """A stored state, and its memos one a row, as `plan` has them now. `rounds` were played."""
+    old = plan.migration
+    if old is None or len(state) != old.state_size:
+        return state, memos
+    return old.state(state, rounds), old.memos(memos[:, : old.memo_size])
+
+
+def _planned(algorithm: Algorithm, setting: Setting) -> Plan:
     if setting.tuning not in ("horizon", "doubling"):
         return algorithm.plan(setting)
 
@@ -84,13 +114,11 @@ def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> 
         if setting.rounds is None:
             raise GamesimError("The horizon tuning needs `rounds`; without it, use 'doubling'.")
         sizes = setting.rounds, _delivered_delay(setting.delay, setting.rounds)
-    elif given:
-        raise GamesimError(f"The doubling trick chooses {' and '.join(given)} itself.")
     else:
         sizes = 2, 2
     eta, spread = map(Schedule.of, bound.parameters(*sizes))
     plan = algorithm.plan(replace(setting, eta=setting.eta or eta, spread=setting.spread or spread))
-    return plan if setting.tuning == "horizon" else with_doubling(plan, bound)
+    return plan if setting.tuning == "horizon" else with_doubling(plan, bound, setting.step_factor)
 
 
 def _delivered_delay(delay: Delay, rounds: int) -> float:

@@ -87,13 +87,13 @@ class _DoublingPlan(Plan):
 _SHARED: WeakKeyDictionary[Plan, Floats] = WeakKeyDictionary()
 
 
-def with_doubling(inner: Plan, bound: KnownHorizon) -> Plan:
+def with_doubling(inner: Plan, bound: KnownHorizon, step_factor: float = 1.0) -> Plan:
     return _DoublingPlan(
         inner=inner,
         act=_act,
         update=_update,
         strategy=_strategy,
-        constants=epoch_table(bound).ravel(),
+        constants=(epoch_table(bound) * [1, step_factor, 1]).ravel(),
         state=Progress.packed(h=1, w=1, first_round=1),
         memo_size=inner.memo_size,
         is_compiled=inner.is_compiled,

@@ -62,9 +62,11 @@ class Learner:
         rng: Its random stream.
 
     Attributes:
-        spaces: The kinds of action set that it plays on. Set it in the class, as the next three.
+        spaces: The kinds of action set that it plays on. Set it in the class, as the next four.
         feedback: Whether it hears the cost of its action, or every cost (or the gradient).
         options: The names of options of its own, which arrive in `setting.options`.
+        needs_range: False if it can learn from costs of any size: minus the payoffs, where the
+            game has no range.
         source: Whom it is due to.
         setting: As given.
         space: The count of actions, or the convex set.
@@ -91,6 +93,7 @@ class Learner:
     spaces: ClassVar[Literal["finite", "convex", "any"]] = "finite"
     feedback: ClassVar[Literal["bandit", "full"]] = "bandit"
     options: ClassVar[tuple[str, ...]] = ()
+    needs_range: ClassVar[bool] = True
     source: ClassVar[str] = ""
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
@@ -183,7 +186,7 @@ def algorithm_of(learner: type[Learner]) -> Algorithm:
         spaces=learner.spaces,
         feedback=learner.feedback,
         known_horizon=learner.known_horizon if has_bound else None,
-        options=("eta", "gamma", "delta", *learner.options),
+        options=("eta", "gamma", "delta", "step_factor", *learner.options),
     )
 
 
@@ -207,6 +210,7 @@ def _plan(learner: type[Learner], setting: Setting) -> Plan:
         spread=setting.spread or stated.get("spread", base.ZERO),
         weights=stated.get("weights", eta or base.ONE),
         is_compiled=False,
+        needs_range=learner.needs_range,
     )
 
 

@@ -64,10 +64,10 @@ def plan(setting: Setting) -> Plan:
     if discards:
         column = setting.slowest.paper_column(setting.reach)
         eta = setting.eta or Schedule.of(f"min(e^-2 / 2, {PAPER_STEPS[column]})")
-        gamma = setting.spread or (eta if setting.adaptive else ZERO)
+        gamma = setting.spread or (eta.scaled(setting.step_factor) if setting.adaptive else ZERO)
     else:
         eta = setting.eta or exponential.simple_steps(setting, setting.size)
-        gamma = setting.spread or eta.scaled(0.5)
+        gamma = setting.spread or eta.scaled(0.5 * setting.step_factor)
     return Plan(
         act=act,
         update=update,
@@ -101,5 +101,5 @@ ALGORITHM = Algorithm(
     source="Bistritz, Zhou, Chen, Bambos and Blanchet 2022",
     own_tunings=("auto", "simple", "paper"),
     known_horizon=known_horizon,
-    options=("eta", "gamma"),
+    options=("eta", "gamma", "step_factor"),
 )

@@ -17,5 +17,5 @@ ALGORITHM = Algorithm(
     summary="Plain EXP3 with implicit exploration",
     source="Neu 2015; with delays, Bistritz and others 2022",
     own_tunings=("auto", "paper"),
-    options=("eta", "gamma"),
+    options=("eta", "gamma", "step_factor"),
 )

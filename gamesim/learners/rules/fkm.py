@@ -179,5 +179,5 @@ ALGORITHM = Algorithm(
     spaces="convex",
     own_tunings=("auto", "paper"),
     known_horizon=known_horizon,
-    options=("eta", "delta"),
+    options=("eta", "delta", "step_factor"),
 )
