@@ -39,7 +39,7 @@ def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) 
     payoffs = np.random.default_rng(as_count(seed, "seed", 0)).random((len(counts), *counts))
     if zero_sum:
         payoffs[-1] = -payoffs[:-1].sum(axis=0)
-    return FiniteGame(payoffs, name=f"random {'x'.join(map(str, counts))}, seed {seed}")
+    return FiniteGame(list(payoffs), name=f"random {'x'.join(map(str, counts))}, seed {seed}")
 
 
 def random_polymatrix(
