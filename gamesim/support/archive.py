@@ -14,6 +14,7 @@ Nothing is pickled, and reading runs no code.
 """
 
 import dataclasses
+import io
 import json
 import math
 import os
@@ -68,9 +69,20 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
 def write(
     path: Path, kind: str, version: int, content: Any, *, keep_as: Path | None = None
 ) -> None:
+    with atomic_file(path, keep_as=keep_as) as file:
+        _write_to(file, kind, version, content)
+
+
+def as_bytes(kind: str, version: int, content: Any) -> bytes:
+    """What `write` would put in a file."""
+    _write_to(file := io.BytesIO(), kind, version, content)
+    return file.getvalue()
+
+
+def _write_to(file: IO[bytes], kind: str, version: int, content: Any) -> None:
     arrays: list[Any] = []
     manifest = {"format": f"gamesim {kind}", "version": version, "content": _pack(content, arrays)}
-    with atomic_file(path, keep_as=keep_as) as file, zipfile.ZipFile(file, "w") as archive:
+    with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest, allow_nan=False))
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
@@ -78,15 +90,22 @@ def write(
 
 
 def read(
-    path: Path, kind: str, version: int, types: Mapping[str, Callable[..., Any]] | None = None
+    source: Path | bytes,
+    kind: str,
+    version: int,
+    types: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Any:
     """The content of a file of this kind and at most this version. `types` builds its records."""
-    if not path.is_file():
+    path = "The data" if isinstance(source, bytes) else source
+    if isinstance(source, Path) and not source.is_file():
         raise GamesimError(f"There is no {kind} at {path}.")
     try:
-        with zipfile.ZipFile(path) as archive:
+        size = len(source) if isinstance(source, bytes) else source.stat().st_size
+        with zipfile.ZipFile(
+            io.BytesIO(source) if isinstance(source, bytes) else source
+        ) as archive:
             # We store arrays as they are, so only a file packed elsewhere can outgrow its size.
-            growth = sum(member.file_size for member in archive.infolist()) - path.stat().st_size
+            growth = sum(member.file_size for member in archive.infolist()) - size
             limits.require(f"What {path} unpacks to, in further bytes,", growth, "FILE_BYTES")
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format"] != f"gamesim {kind}":
