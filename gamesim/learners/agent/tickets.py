@@ -1,0 +1,122 @@
+"""The tickets of a learner that outlives its process."""
+
+import secrets
+import time
+from collections import deque
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.support.arrays import as_count
+
+_STRIDE = 2_520_000  # so that `ticket % n` is still the round's for small and for round n
+_STARTS = range(2**40 // _STRIDE, (2**53 - 2**40) // _STRIDE)  # 2^53 is what JSON holds exactly
+
+
+class TicketError(GamesimError):
+    """A ticket that the learner is not waiting for. The learner is left as it was.
+
+    It was redeemed already, or never given out, or given out after the save that this learner
+    was loaded from.
+
+    Examples:
+        >>> try:
+        ...     gs.EXP3(3).update(7, 1.0)
+        ... except gs.TicketError as error:
+        ...     print(str(error)[:16])
+        Unknown ticket 7
+    """
+
+
+class Tickets:
+    """A ticket is its round plus an `offset`, which is 0 at first and is drawn afresh at each load.
+
+    So a process that went on after a save, and one that loads that save, share no ticket.
+    """
+
+    def __init__(self, expire_after: int | timedelta | None) -> None:
+        self.slips: dict[int, bytes] = {}
+        self.offset = 0
+        self._earlier: list[list[int]] = []
+        """Each earlier offset, with the last round that had it."""
+        self._is_timed = isinstance(expire_after, timedelta)
+        self.life: float | None = None
+        if isinstance(expire_after, timedelta):
+            self.life = expire_after.total_seconds()
+            if self.life <= 0:
+                raise GamesimError(f"expire_after must be above 0, got {expire_after}.")
+        elif expire_after is not None:
+            self.life = as_count(expire_after, "expire_after, unless it is a datetime.timedelta,")
+        self._deadlines: deque[tuple[float, int]] = deque()
+        self._last_overdue = 0
+
+    def renumber(self, played: int) -> None:
+        if played > (self._earlier[-1][1] if self._earlier else 0):
+            self._earlier.append([self.offset, played])
+        self.offset = _STRIDE * secrets.choice(_STARTS)
+
+    def start_clock(self, ticket: int, t: int) -> None:
+        self._deadlines.append((self._now(t) + (self.life or 0), ticket))
+
+    def overdue(self, t: int) -> int | None:
+        """The oldest outstanding ticket, if its time is up as round t begins."""
+        deadlines, now = self._deadlines, self._now(t)
+        while deadlines and deadlines[0][0] < now:
+            self._last_overdue = ticket = deadlines[0][1]
+            if ticket in self.slips:
+                return ticket
+            deadlines.popleft()
+        return None
+
+    def _now(self, t: int) -> float:
+        return time.time() if self._is_timed else t
+
+    def awaited(self, ticket: Any, played: int) -> int | None:
+        """The ticket if it is outstanding, and None if its time is up."""
+        is_whole = isinstance(ticket, int | np.integer) and not isinstance(ticket, bool)
+        if not is_whole:
+            raise TicketError(f"Unknown ticket {ticket!r:.80}; a ticket is the integer from act().")
+        if ticket in self.slips:
+            return int(ticket)
+        t = self._round_of(int(ticket), played)
+        if t and t <= self._round_of(self._last_overdue, played):
+            return None
+        if t:
+            raise TicketError(f"Ticket {ticket} was already used; each is redeemed once.")
+        if self.offset:
+            raise TicketError(
+                f"Unknown ticket {ticket}. This learner did not give it out; it may be from after "
+                "the save that the learner was loaded from."
+            )
+        raise TicketError(f"Unknown ticket {ticket}; act() has given out {played}.")
+
+    def _round_of(self, ticket: int, played: int) -> int:
+        """0 for a ticket that was never given out."""
+        before = 0
+        for offset, last in [*self._earlier, (self.offset, played)]:
+            if before < ticket - offset <= last:
+                return ticket - offset
+            before = last
+        return 0
+
+    def save(self, memo_size: int) -> dict[str, Any]:
+        slips = np.frombuffer(b"".join(self.slips.values())).reshape(-1, 1 + memo_size)
+        deadlines = [when for when, ticket in self._deadlines if ticket in self.slips]
+        return {
+            "tickets": np.array(list(self.slips), dtype=np.int64),
+            "memos": slips[:, 1:].copy(),
+            "numbering": [self.offset, [*self._earlier], self._last_overdue],
+            "deadlines": np.array(deadlines, dtype=np.float64),
+        }
+
+    def restore(self, saved: dict[str, Any], played: int) -> None:
+        """Version 1 had neither numbering nor deadlines."""
+        self.offset, earlier, self._last_overdue = saved.get("numbering", (0, [], 0))
+        self._earlier, tickets = list(earlier), saved["tickets"].tolist()
+        slips = np.column_stack([[self._round_of(t, played) for t in tickets], saved["memos"]])
+        self.slips = {ticket: slip.tobytes() for ticket, slip in zip(tickets, slips, strict=True)}
+        self._deadlines = deque(
+            zip(np.array(saved.get("deadlines", [])).tolist(), tickets, strict=False)
+        )
