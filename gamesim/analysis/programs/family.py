@@ -5,8 +5,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from gamesim.analysis.assessment import Assessment, DistributionLike
-from gamesim.analysis.programs.objectives import Objective
+from gamesim.analysis.programs.objectives import Objective, read_objective
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 
@@ -39,6 +41,17 @@ class Programs(ABC):
             The equilibrium's figures, and the method in words.
         """
 
+    def read_objective(self, objective: ArrayLike) -> Objective:
+        """Check what `solve` was asked to optimise.
+
+        Args:
+            objective: A name or an array, as `solve` takes it.
+
+        Returns:
+            The objective.
+        """
+        return read_objective(self.game, objective)
+
     def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
         """Find the CCE that is nearest to a distribution.
 
@@ -60,6 +73,6 @@ def programs_for(game: Game) -> Programs:
         if find_spec(module):
             return import_module(module).PROGRAMS(game)
     raise GamesimError(
-        f"A linear program needs a finite or polymatrix game, but this one is {game.kind}. "
+        f"A linear program needs known payoffs and finite actions, but this game is {game.kind}. "
         "gs.simulate finds an approximate equilibrium of it."
     )

@@ -6,10 +6,9 @@ from numpy.typing import ArrayLike
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.family import programs_for
-from gamesim.analysis.programs.objectives import read_objective
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.lookup import GameLike, as_game
-from gamesim.support.arrays import as_floats
+from gamesim.support.arrays import Floats, as_floats
 
 CONCEPTS = ("cce", "ce", "nash")
 
@@ -39,6 +38,13 @@ class Solution(Assessment):
     gap: float
     method: str
 
+    @property
+    def mixtures(self) -> dict[str, Floats]:
+        """In a symmetric game, each role's probability of each of its strategies."""
+        if "mixtures" not in (self.details or {}):
+            raise GamesimError("Only a symmetric game has mixtures by role; use `marginals`.")
+        return self.details["mixtures"]
+
     def __repr__(self) -> str:
         aim = "" if self.concept == "nash" else ", not optimised"
         if self.objective_value is not None:
@@ -57,12 +63,12 @@ def solve(
     """Find an exact equilibrium of a game whose payoffs are known.
 
     Args:
-        game: A finite or polymatrix game, or the name or path of one.
+        game: A finite, polymatrix, symmetric or congestion game, or the name or path of one.
         concept: "cce" for a coarse correlated equilibrium, "ce" for a correlated one, or "nash".
         objective: Which equilibrium to choose: "welfare", "min-welfare", "maximin" (the best for
             the worst-off player), "gini" (the least norm), "player:LABEL_OR_INDEX", "any", or an
             array with one number a profile, whose mean is maximised. Left out, it is "welfare";
-            or "any" for a Nash equilibrium, and for a polymatrix game too large to expand.
+            or "any" for a Nash equilibrium, and for a graph or a network too large to expand.
         epsilon: The gap allowed to a CCE or a CE, in payoff units.
 
     Returns:
@@ -88,7 +94,7 @@ def solve(
         raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
     if objective is None:
         objective = "any" if concept == "nash" else programs.default_objective
-    aim = read_objective(game, objective)
+    aim = programs.read_objective(objective)
     found, method = programs.find(concept, aim, float(allowed))
     return Solution(
         **vars(found),

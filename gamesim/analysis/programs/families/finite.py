@@ -43,7 +43,7 @@ class TablePrograms(Programs):
         return self.game
 
     def optimum(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
-        found = equilibrium(self.game, concept, epsilon, partial(_optimum, aim))
+        found = equilibrium(self.game, concept, epsilon, partial(_optimum, self.game, aim))
         return found, "interior-point method" if aim.kind == "gini" else "row and column generation"
 
     def has_nash_program(self) -> bool:
@@ -87,12 +87,12 @@ def table_nash(game: FiniteGame, precision: incentives.Precision) -> list[Floats
     return [to_simplex(found.x), to_simplex(found.duals)]
 
 
-def _optimum(aim: Objective, constraints: incentives.Incentives) -> Floats:
+def _optimum(game: FiniteGame, aim: Objective, constraints: incentives.Incentives) -> Floats:
     if aim.kind == "gini":
         return gini.least_norm(constraints)
     if aim.kind == "maximin":
         return correlated.maximise_least_payoff(constraints)
-    return correlated.maximise(constraints, aim.by_profile(constraints.game))
+    return correlated.maximise(constraints, aim.by_profile(game))
 
 
 PROGRAMS = TablePrograms

@@ -1,60 +1,37 @@
 """The programs of a game on a graph. A small one is expanded to its table for an objective."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
-from gamesim import limits
 from gamesim.analysis.assessment import Assessment, DistributionLike
 from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs.families.finite import TablePrograms
+from gamesim.analysis.programs.families.expandable import ExpandablePrograms
 from gamesim.analysis.programs.highs import NO_ENTRIES, LinearProgram, joined, to_simplex
 from gamesim.analysis.programs.objectives import Objective
 from gamesim.analysis.programs.verification import verified
 from gamesim.errors import GamesimError
-from gamesim.games.distributions import EdgeDistribution, SparseDistribution
-from gamesim.games.finite import FiniteGame
+from gamesim.games.distributions import EdgeDistribution
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import Floats, split
 
 
-class GraphPrograms(TablePrograms):
-    def __init__(self, game: PolymatrixGame) -> None:
-        super().__init__(game)
-        self._size = game.n_players * math.prod(game.shape)
-        if self._size > sizes.EXPANDED_PAYOFFS or game.n_players > limits.PLAYERS_IN_TABLE:
-            self.default_objective = "any"
+class GraphPrograms(ExpandablePrograms):
+    noun = "graph"
 
     def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
-        table = self.table("Placing a distribution among the CCEs", "gs.cce_gap needs no table.")
-        if isinstance(distribution, EdgeDistribution):
+        if isinstance(distribution, EdgeDistribution) and self.default_objective != "any":
             raise GamesimError(
                 "The distance to the CCE set needs the joint distribution, and this one holds only "
                 "each edge's. Run game.to_finite() to get a joint one."
             )
-        found, distance = TablePrograms(table).nearest(distribution)
-        sparse = SparseDistribution.from_dense(found.distribution)
-        return replace(found, distribution=sparse), distance
-
-    def table(self, purpose: str, cure: str) -> FiniteGame:
-        reason = f"{purpose} is NP-hard on a graph, so it needs the game's whole table. {cure}"
-        what = "The number of payoffs in this graph's table"
-        sizes.require(what, self._size, "EXPANDED_PAYOFFS", reason)
-        limits.require("The number of players", self.game.n_players, "PLAYERS_IN_TABLE", reason)
-        return self.game.to_finite()
+        return super().nearest(distribution)
 
     def optimum(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
-        if aim.kind == "any":
-            from gamesim.analysis.programs import graphs  # SciPy is slow to import.
+        if aim.kind != "any":
+            return super().optimum(concept, aim, epsilon)
+        from gamesim.analysis.programs import graphs  # SciPy is slow to import.
 
-            sparse = graphs.some_equilibrium(self.game, concept, epsilon)
-            return verified(self.game, concept, epsilon, sparse), "column generation on the graph"
-        cure = 'The objective "any" finds some equilibrium without it.'
-        table = self.table(f"Optimising {aim.name!r}", cure)
-        found, method = TablePrograms(table).optimum(concept, aim, epsilon)
-        sparse = SparseDistribution.from_dense(found.distribution)
-        return verified(self.game, concept, epsilon, sparse), method
+        sparse = graphs.some_equilibrium(self.game, concept, epsilon)
+        return verified(self.game, concept, epsilon, sparse), "column generation on the graph"
 
     def has_nash_program(self) -> bool:
         return self.game.is_constant_sum

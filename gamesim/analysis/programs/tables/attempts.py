@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.highs import SolverFailure
-from gamesim.analysis.programs.tables.incentives import Incentives, Precision
+from gamesim.analysis.programs.tables.incentives import Incentives, Precision, TableIncentives
 from gamesim.analysis.programs.verification import verified
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats
@@ -40,7 +40,7 @@ def equilibrium(
     """The verified assessment of the flat distribution that `find` gives."""
 
     def attempt(precision: Precision) -> Assessment:
-        flat = find(Incentives(table, concept, epsilon, precision))
+        flat = find(TableIncentives(table, concept, epsilon, precision))
         return verified(table, concept, epsilon, flat.reshape(table.shape))
 
     return finest(attempt)

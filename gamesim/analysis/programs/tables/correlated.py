@@ -21,15 +21,14 @@ def allowance(incentives: Incentives) -> tuple[Floats, Extras]:
     A CE gap adds up a player's best swaps. So a variable covers the swaps from each action,
     and one more row for each player, after those of `incentives`, limits their sum.
     """
-    game, epsilon = incentives.game, incentives.epsilon
-    spans = np.ptp(game.payoff_ranges, axis=1)
-    allowed = np.minimum(epsilon, spans) / incentives.units
+    shape, epsilon = incentives.shape, incentives.epsilon
+    allowed = np.minimum(epsilon, incentives.spans) / incentives.units
     if not incentives.by_swaps or epsilon == 0:
         return np.repeat(allowed, incentives.counts), NO_EXTRAS
-    owners = np.repeat(np.arange(game.n_players), game.shape)
+    owners = np.repeat(np.arange(len(shape)), shape)
     actions, n_rows = np.arange(len(owners)), incentives.n_rows
     entries = joined(
-        (np.arange(n_rows), np.repeat(actions, np.array(game.shape)[owners]), -np.ones(n_rows)),
+        (np.arange(n_rows), np.repeat(actions, np.array(shape)[owners]), -np.ones(n_rows)),
         (n_rows + owners, actions, np.ones(len(owners))),
     )
     zeros = np.zeros(len(owners))
@@ -48,12 +47,11 @@ def maximise(incentives: Incentives, values: Floats) -> Floats:
 
 def maximise_least_payoff(incentives: Incentives) -> Floats:
     """The flat distribution whose worst-off player does best."""
-    game = incentives.game
-    lows, highs = game.payoff_ranges.T
+    lows, highs = incentives.payoffs.min(axis=1), incentives.payoffs.max(axis=1)
     poor = np.flatnonzero(lows < highs.min())
     if not len(poor):
         return maximise(incentives, np.zeros(incentives.n_profiles))
-    shortfalls = highs.min() - game.payoffs.reshape(game.n_players, -1)[poor]
+    shortfalls = highs.min() - incentives.payoffs[poor]
     limits, extras = allowance(incentives)
     first = _first_columns(incentives, shortfalls.max(axis=0))
     spans = (highs - lows)[poor]
@@ -114,7 +112,7 @@ def settle(
 def _patience(incentives: Incentives) -> float:
     """A small share of the work of the whole program, which is quicker for a CE of wide support."""
     n = incentives.n_profiles
-    if not incentives.by_swaps or n * sum(incentives.game.shape) > sizes.WHOLE_ENTRIES:
+    if not incentives.by_swaps or n * sum(incentives.shape) > sizes.WHOLE_ENTRIES:
         return np.inf
     return 1e7 + 0.05 * n * min(n, incentives.n_rows) ** 2
 

@@ -25,7 +25,7 @@ def least_norm(incentives: Incentives) -> Floats:
 
     n, cure = incentives.n_profiles, "The other objectives take far larger games."
     what = 'For "gini", the number of profiles times actions'
-    sizes.require(what, n * sum(incentives.game.shape), "WHOLE_ENTRIES", cure)
+    sizes.require(what, n * sum(incentives.shape), "WHOLE_ENTRIES", cure)
     what = 'For "gini", the lesser of the profiles and the constraints'
     sizes.require(what, min(n, incentives.n_rows), "GINI_SYSTEM", cure)
     limits, extras = allowance(incentives)

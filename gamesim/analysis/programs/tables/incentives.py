@@ -6,6 +6,8 @@ play b when told a.
 """
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,28 +25,53 @@ class Precision(NamedTuple):
     """The units of gain that are let pass, to make room in a set of equilibria that has none."""
 
 
-class Incentives:
+class Incentives(ABC):
+    """`payoffs` has a row for each player and a column for each profile."""
+
+    units: Floats
+    spans: Floats
+    """The most that each player can gain."""
+
     def __init__(
-        self, game: FiniteGame, concept: str, epsilon: float, precision: Precision
+        self, payoffs: Floats, shape: Sequence[int], concept: str, epsilon: float, margin: float
     ) -> None:
-        require_solvable(game)
-        self.game, self.by_swaps = game, concept == "ce"
-        self.epsilon = epsilon
-        self.margin = precision.margin / (max(game.shape) if self.by_swaps else 1)
-        self.counts = np.array(game.shape) ** (2 if self.by_swaps else 1)
+        self.payoffs, self.shape, self.by_swaps = payoffs, shape, concept == "ce"
+        self.epsilon, self.margin = epsilon, margin / (max(shape) if self.by_swaps else 1)
+        self.counts = np.array(shape) ** (2 if self.by_swaps else 1)
         self.starts = offsets(self.counts)
-        self.n_rows, self.n_profiles = int(self.starts[-1]), math.prod(game.shape)
+        self.n_rows, self.n_profiles = int(self.starts[-1]), payoffs.shape[1]
         if self.by_swaps:
             cure = f"A CCE has far fewer; or learn a CE with 'swap-exp3'. {sizes.LEARN_INSTEAD}"
             sizes.require("The number of constraints on a CE", self.n_rows, "SWAPS", cure)
-        self.tables = np.empty((game.n_players, self.n_profiles))
-        self.units = np.empty(game.n_players)
-        for i, table in enumerate(game.payoffs):
-            self.tables[i], self.units[i] = in_typical_units(table.ravel(), precision)
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
         rows, places, values = self.whole_columns(columns)
         return np.bincount(rows, values * weights[places], self.n_rows).astype(np.float64)
+
+    @abstractmethod
+    def price(self, duals: Floats) -> Floats:
+        """The weighted sum of all rows."""
+
+    @abstractmethod
+    def regrets(self) -> Floats:
+        """For each profile, the players' gains from a best response, added up."""
+
+    @abstractmethod
+    def whole_columns(self, columns: Ints) -> Entries:
+        """Every entry of some columns, indexed by place in `columns`."""
+
+
+class TableIncentives(Incentives):
+    def __init__(
+        self, game: FiniteGame, concept: str, epsilon: float, precision: Precision
+    ) -> None:
+        require_solvable(game)
+        flat = game.payoffs.reshape(game.n_players, -1)
+        super().__init__(flat, game.shape, concept, epsilon, precision.margin)
+        self.tables, self.units = np.empty(flat.shape), np.empty(game.n_players)
+        for i, table in enumerate(flat):
+            self.tables[i], self.units[i] = in_typical_units(table, precision)
+        self.spans = np.ptp(game.payoff_ranges, axis=1)
 
     def price(self, duals: Floats) -> Floats:
         prices = np.zeros(self.n_profiles)
@@ -61,7 +88,6 @@ class Incentives:
         return prices
 
     def regrets(self) -> Floats:
-        """For each profile, the players' gains from a best response, added up."""
         regrets = np.zeros(self.n_profiles)
         for i, flat in enumerate(self.tables):
             table, total = self._around(flat, i), self._around(regrets, i)
@@ -69,7 +95,7 @@ class Incentives:
         return regrets
 
     def whole_columns(self, columns: Ints) -> Entries:
-        shape = self.game.shape
+        shape = self.shape
         rows, gains = [], []
         for i, (table, count) in enumerate(zip(self.tables, shape, strict=True)):
             stride, instead = math.prod(shape[i + 1 :]), np.arange(count)
@@ -82,7 +108,7 @@ class Incentives:
 
     def _around(self, flat: Floats, player: int) -> Floats:
         """Axes: the players before, this player, the players after."""
-        shape = self.game.shape
+        shape = self.shape
         return flat.reshape(math.prod(shape[:player]), shape[player], -1)
 
 
