@@ -1,5 +1,6 @@
 """`solve` and `check`."""
 
+import math
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.analyzer import analyzer_for
+from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.gaps import assess
+from gamesim.analysis.programs import sizes
 from gamesim.analysis.programs import solve as solving
 from gamesim.analysis.programs.family import programs_for
 from gamesim.analysis.programs.standing import Standing, standing
@@ -17,10 +20,14 @@ from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError
 from gamesim.formats import arrays
 from gamesim.formats.distributions import GivenPlay, load_distribution
+from gamesim.formats.egta import read_json
 from gamesim.formats.options import option_names, require_known
 from gamesim.formats.text import as_path, naming
+from gamesim.formats.tntp import load_flows
 from gamesim.games.base import Game
-from gamesim.report.equilibria import summarise_check, summarise_solution
+from gamesim.games.congestion import CongestionGame
+from gamesim.games.symmetric import SymmetricGame
+from gamesim.report.equilibria import summarise_check, summarise_flows, summarise_solution
 from gamesim.results.result import About, Result, plain
 from gamesim.results.store import load_result
 
@@ -39,12 +46,17 @@ def solve(
 
 def check(console: Console, target: str, options: Texts, source: str, reading: Texts) -> None:
     game = read_target(target, options).game
+    if isinstance(game, CongestionGame) and Path(source).suffix.lower() == ".tntp":
+        measured = game.measure_flows(load_flows(source, game))
+        about = About.of(game)
+        console.show(summarise_flows(about, measured), {**plain(measured), "about": about})
+        return
     play = _read_play(source, game, pairs(reading, "--read"))
     for notice in play.notices:
         tell(f"Note: {notice}")
     with naming(source):
         found = assess(game, play.distribution, strategies=play.strategies)
-    place = _standing(game, play)
+    place = _standing(game, play, found)
     about, uniform = About.of(game), analyzer_for(game).uniform_gap()
     data = {**plain(found), "uniform_gap": uniform, "standing": place, "about": about}
     console.show(summarise_check(about, found, uniform, place), data)
@@ -52,6 +64,12 @@ def check(console: Console, target: str, options: Texts, source: str, reading: T
 
 def _read_play(source: str, game: Game, options: dict[str, Any]) -> GivenPlay:
     path = as_path(source)
+    if isinstance(game, SymmetricGame) and path.suffix.lower() == ".json":
+        with naming(source):
+            content, notices = read_json(path)
+        if isinstance(content, dict) and content.keys() & game.roles.keys():
+            require_known(options, [])
+            return GivenPlay(None, content, notices)  # type: ignore[arg-type]
     if not (path.is_dir() or path.suffix.lower() == ".zip"):
         require_known(options, option_names(load_distribution))
         return load_distribution(source, game, **options)
@@ -62,17 +80,18 @@ def _read_play(source: str, game: Game, options: dict[str, Any]) -> GivenPlay:
     return GivenPlay(result.distribution)
 
 
-def _standing(game: Game, play: GivenPlay) -> Standing | None:
+def _standing(game: Game, play: GivenPlay, found: Assessment) -> Standing | None:
     """The gaps stand without it, so a game that is too large gets a notice and no error."""
     try:
-        programs = programs_for(game)
+        programs_for(game)
     except GamesimError:
         return None
-    joint: Any = play.distribution
-    if play.strategies is not None and programs.default_objective != "any":
-        joint = reduce(np.multiply.outer, play.strategies)
     try:
-        return standing(game, joint)
+        size, joint = game.n_players * math.prod(game.shape), play.distribution
+        sizes.require("The number of payoffs in the game's table", size, "PAYOFFS", "")
+        if play.strategies is not None:
+            joint = reduce(np.multiply.outer, found.marginals)
+        return standing(game, joint)  # type: ignore[arg-type]
     except GamesimError as error:
         tell(f"Note: The distance to the CCE set was left out. {error}")
         return None

@@ -1,11 +1,15 @@
 """The summaries of an exact equilibrium, and of play that was made elsewhere."""
 
+from dataclasses import replace
+from typing import Any
+
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.solve import Solution
 from gamesim.analysis.programs.standing import Standing
 from gamesim.report import play
 from gamesim.report.document import Document
-from gamesim.report.words import amount, label, number, percent
+from gamesim.report.presenter import presenter_for
+from gamesim.report.words import amount, between, label, number, percent
 from gamesim.results.result import About
 
 _ROWS = 8
@@ -28,7 +32,8 @@ def summarise_solution(about: About, solution: Solution) -> Document:
     if solution.epsilon:
         concept += f" up to a gap of {number(solution.epsilon)}"
     if solution.objective_value is None:
-        answer = f"This is a {concept}."
+        is_exact = solution.gap <= solution.epsilon + 1e-6 * span
+        answer = f"This is {'a' if is_exact else 'the nearest that was found to a'} {concept}."
     else:
         best = _AIMS.get(aim) or f"the highest payoff for {label(aim.partition(':')[2])}"
         value = amount(solution.objective_value, 0.0 if aim in ("gini", "linear") else span)
@@ -36,15 +41,24 @@ def summarise_solution(about: About, solution: Solution) -> Document:
     if solution.value is not None:
         answer += f" The value to {label(about.players[0])} is {amount(solution.value, span)}."
     facts = {"Gap": f"{number(solution.gap, span)}, recomputed apart from the solver"}
+    interval = solution.cce_gap_interval
+    if solution.concept == "ce" and interval is not None:
+        interval = solution.details["ce_gap_interval"]
+    if interval is not None:
+        sure = percent(solution.details["confidence"])
+        facts["Gap"] += f"; the true gap lies from {between(interval, span)} with {sure} confidence"
     if "welfare" not in aim and not about.is_constant_sum:
         facts["Welfare"] = amount(solution.welfare, span)
+    presenter = presenter_for(about)
+    # A Nash equilibrium's outcomes are only the products of the players' strategies.
+    shown = replace(solution, distribution=None) if solution.concept == "nash" else solution
     return Document(
         title=label(about.name, 200),
         context=[play.game_line(about)],
-        answer=[answer],
-        # A Nash equilibrium's outcomes are only the products of the players' strategies.
-        tables=play.play_tables(about, solution, _ROWS)[-1 if solution.concept == "nash" else 0 :],
-        facts={**facts, "Method": solution.method},
+        answer=[answer, *presenter.answer(solution)],
+        tables=play.play_tables(about, shown, _ROWS),
+        facts={**facts, **presenter.facts(solution), "Method": solution.method},
+        notices=about.notices,
     )
 
 
@@ -64,6 +78,22 @@ def summarise_check(
         answer=play.gap_sentences(about, found, "this play", uniform_gap),
         tables=play.play_tables(about, found, _ROWS),
         facts=facts,
+    )
+
+
+def summarise_flows(about: About, measured: dict[str, Any]) -> Document:
+    """For loads alone, which fix no player's gap."""
+    found = Assessment(details=measured)
+    presenter = presenter_for(about)
+    return Document(
+        title=label(about.name, 200),
+        context=[f"{presenter.shape()}."],
+        answer=presenter.answer(found),
+        tables=presenter.tables(found, _ROWS),
+        facts={
+            "Total cost": f"{measured['total_cost']:,.10g}",
+            "Beckmann objective": f"{measured['beckmann']:,.10g}",
+        },
     )
 
 

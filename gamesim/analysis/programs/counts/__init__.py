@@ -1,0 +1,1 @@
+"""Equilibria of symmetric games, over profiles of counts."""

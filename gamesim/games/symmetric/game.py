@@ -1,0 +1,338 @@
+"""`SymmetricGame`: payoffs by role and by the counts of strategies."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamesim import limits
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.base import Game, PayoffSource, declared_ranges, rounding_slack
+from gamesim.games.distributions import SparseDistribution
+from gamesim.games.finite import FiniteGame
+from gamesim.games.symmetric import counts, kernels
+from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
+
+if TYPE_CHECKING:
+    from gamesim.results.about import About
+
+Assignment = dict[str, dict[str, int]]
+"""A profile by name: for each role, the count of each strategy in use."""
+
+_NAMED = 3
+
+
+class SymmetricGame(Game):
+    """A game whose players come in roles, and are interchangeable within a role.
+
+    A profile is a count for each strategy, with the roles' strategies end to end. The game
+    holds one row for each profile, and never a table over the players.
+
+    Args:
+        roles: Each role's number of players.
+        strategies: Each role's strategies, by name.
+        profiles: Counts, one row a profile. Profiles may be missing. Rows that repeat a profile
+            are repeated samples of it.
+        payoffs: For each row, what one player of each strategy earns. NaN stands for a payoff
+            that is not known. That of a strategy nobody uses is ignored.
+        name: The game's name in reports.
+        configuration: Plain data for the simulator that the game describes.
+
+    Attributes:
+        roles: Each role's number of players. Players are numbered role by role.
+        strategies: Each role's strategies.
+        player_roles: Each player's role.
+        profiles: The distinct profiles that the game has, one a row.
+        payoffs: Their mean payoffs, with NaN where a strategy is unused or its payoff unknown.
+        samples: The payoffs as they were given, ordered by profile.
+        sample_counts: How many rows of `samples` each profile has.
+        configuration: As given.
+
+    Examples:
+        >>> profiles, payoffs = [[2, 0], [1, 1], [0, 2]], [[-1, 0], [2, 0], [0, 1]]
+        >>> game = gs.SymmetricGame({"bird": 2}, {"bird": ["hawk", "dove"]}, profiles, payoffs)
+        >>> gs.solve(game, "nash").mixtures["bird"].round(6).tolist()
+        [0.5, 0.5]
+    """
+
+    kind = "symmetric"
+    distribution_type = SparseDistribution
+    actions: list[list[str]]
+
+    def __init__(
+        self,
+        roles: Mapping[str, int],
+        strategies: Mapping[str, Sequence[str]],
+        profiles: ArrayLike = (),
+        payoffs: ArrayLike = (),
+        *,
+        name: str = "game",
+        configuration: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name, self.configuration = str(name), dict(configuration or {})
+        self.roles, self.strategies = _read_roles(roles, strategies)
+        self.sizes = list(self.roles.values())
+        self.widths = tuple(map(len, self.strategies.values()))
+        self.role_starts = offsets(self.widths)
+        self.player_roles = [role for role, size in self.roles.items() for _ in range(size)]
+        self.players = [
+            f"{role} {i + 1}" if size > 1 else role
+            for role, size in self.roles.items()
+            for i in range(size)
+        ]
+        self.actions = [self.strategies[role] for role in self.player_roles]
+        self.spaces = [len(names) for names in self.actions]
+
+        given = checked_profiles(self, profiles, "profiles")
+        samples = _checked_payoffs(payoffs, given)
+        order = np.lexsort(-given.T[::-1])
+        given, self.samples = given[order], samples[order]
+        firsts = np.flatnonzero(np.diff(given, axis=0, prepend=-1).any(axis=1))
+        self.profiles: Ints = given[firsts]
+        self.sample_counts: Ints = np.diff(firsts, append=len(given))
+        with np.errstate(invalid="ignore"):
+            known = np.add.reduceat(np.isfinite(self.samples), firsts, dtype=np.int64)
+            self.payoffs: Floats = np.add.reduceat(np.nan_to_num(self.samples), firsts) / known
+        self.profiles.flags.writeable = self.payoffs.flags.writeable = False
+        known_by_role = [part[np.isfinite(part)] for part in by_role(self, self.payoffs)]
+        ranges = [(part.min(), part.max()) if len(part) else (0, 0) for part in known_by_role]
+        self.payoff_ranges = declared_ranges(np.repeat(ranges, self.sizes, axis=0), self.n_players)
+
+    @classmethod
+    def from_function(
+        cls,
+        roles: Mapping[str, int],
+        strategies: Mapping[str, Sequence[str]],
+        payoffs: Callable[[Ints], ArrayLike],
+        *,
+        name: str = "game",
+    ) -> Self:
+        """Build a game with every profile.
+
+        Args:
+            roles: Each role's number of players.
+            strategies: Each role's strategies, by name.
+            payoffs: Called once with all the profiles, one a row. It returns an array of the
+                same shape, with what one player of each strategy earns.
+            name: The game's name in reports.
+
+        Returns:
+            The game.
+
+        Examples:
+            >>> roads = {"driver": ["short", "wide"]}
+            >>> game = gs.SymmetricGame.from_function({"driver": 50}, roads, lambda n: -n * [3, 2])
+            >>> game.profiles.shape
+            (51, 2)
+        """
+        empty = cls(roles, strategies)
+        profiles = counts.all_profiles(empty.sizes, [np.ones(k, bool) for k in empty.widths])
+        with np.errstate(divide="ignore", invalid="ignore"):  # Unused strategies divide by 0.
+            return cls(roles, strategies, profiles, payoffs(profiles.copy()), name=name)
+
+    @property
+    def n_profiles(self) -> int:
+        """How many profiles the whole game has, in hand or not."""
+        return counts.count_profiles(self.sizes, self.widths)
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether every payoff of every profile is known."""
+        return int(self.is_known.sum()) == self.n_profiles
+
+    @cached_property
+    def is_known(self) -> np.ndarray:
+        """For each row of `profiles`, whether all its payoffs are known."""
+        return (np.isfinite(self.payoffs) | (self.profiles == 0)).all(axis=1)
+
+    @cached_property
+    def is_constant_sum(self) -> bool:
+        """Whether the payoffs add up to the same total at every profile."""
+        if not self.is_complete:
+            return False
+        spread = np.ptp(np.nansum(self.profiles * self.payoffs, axis=1))
+        return bool(spread <= rounding_slack(self.payoff_ranges).sum())
+
+    def missing(self, most: int = 100) -> list[Assignment]:
+        """List profiles whose payoffs the game lacks.
+
+        Args:
+            most: The most to list.
+
+        Returns:
+            Each as `{role: {strategy: count}}`, the form that EGTA's simulators take.
+        """
+        every = counts.each_profile(self.sizes, [np.ones(k, bool) for k in self.widths])
+        known = set((self.profiles[self.is_known] @ self.index.codes).tolist())
+        lacking = (row for row in every if int(self.index.codes @ row) not in known)
+        return [] if self.is_complete else [self.assignment(row) for row in islice(lacking, most)]
+
+    def to_finite(self) -> FiniteGame:
+        """Write the game as a table over its players, which only a small one allows.
+
+        Returns:
+            The same game, with the same players in the same order.
+        """
+        require_complete(self, "A table")
+        limits.require("The number of players", self.n_players, "PLAYERS_IN_TABLE")
+        size = self.n_players * math.prod(self.shape)
+        limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
+        rows = self.index.find(self.index.table_keys(self.sizes, self.widths))
+        played = np.indices(self.shape, sparse=True)
+        table = [self.payoffs[rows, s + a] for s, a in zip(self.player_starts, played, strict=True)]
+        return FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+
+    def assignment(self, profile: Iterable[int]) -> Assignment:
+        """Name a profile.
+
+        Args:
+            profile: A row of counts.
+
+        Returns:
+            `{role: {strategy: count}}`, without the strategies that nobody uses.
+        """
+        parts = zip(self.strategies.items(), by_role(self, np.array(profile)), strict=True)
+        return {
+            role: {name: int(count) for name, count in zip(names, part, strict=True) if count}
+            for (role, names), part in parts
+        }
+
+    @cached_property
+    def index(self) -> counts.Index:
+        """Finds the rows of profiles."""
+        return counts.Index(self.profiles, self.n_players)
+
+    @cached_property
+    def player_starts(self) -> Ints:
+        """Where each player's strategies start in a profile."""
+        return np.repeat(self.role_starts[:-1], self.sizes)
+
+    def identity(self) -> list[Any]:
+        return [self.sizes, self.widths, self.profiles, self.payoffs]
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "roles": list(self.roles),
+            "sizes": self.sizes,
+            "profiles": int(self.is_known.sum()),
+            "samples": len(self.samples),
+        }
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "profiles": np.repeat(self.profiles, self.sample_counts, axis=0),
+            "samples": self.samples,
+            "configuration": self.configuration,
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], about: "About") -> "SymmetricGame":
+        names, sizes = about.details["roles"], about.details["sizes"]
+        strategies = [(about.actions or [])[first] for first in offsets(sizes)[:-1]]
+        return SymmetricGame(
+            dict(zip(names, sizes, strict=True)),
+            dict(zip(names, strategies, strict=True)),
+            data["profiles"],
+            data["samples"],
+            name=about.name,
+            configuration=data["configuration"],
+        )
+
+    def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
+        require_complete(self, "Playing")
+        return PayoffSource(kernels.play, kernels.reveal, self.layout, self.payoffs.reshape(-1))
+
+    @cached_property
+    def layout(self) -> Ints:
+        """What the kernels are given."""
+        return kernels.lay_out(self.index, self.player_starts, self.player_starts + self.shape)
+
+    def __repr__(self) -> str:
+        roles = ", ".join(f"{size} {role}" for role, size in self.roles.items())
+        return f"<SymmetricGame {self.name!r}: {roles}; {len(self.profiles):,} profiles>"
+
+
+def by_role(game: SymmetricGame, values: np.ndarray) -> list[np.ndarray]:
+    """Cut an array whose last axis is the strategies into a part for each role."""
+    return np.split(values, game.role_starts[1:-1], axis=-1)
+
+
+def require_complete(game: SymmetricGame, purpose: str) -> None:
+    """Raise an error that names missing profiles, if there are any."""
+    if not len(game.profiles):
+        raise GamesimError(
+            f"{purpose} needs payoffs, and this game has none: it only names its roles and "
+            "strategies. Give its simulator to `gamesim approximate` with --simulator."
+        )
+    if not game.is_complete:
+        lacking = game.n_profiles - int(game.is_known.sum())
+        raise GamesimError(
+            f"{purpose} needs every profile, but the game lacks {lacking:,} of its "
+            f"{game.n_profiles:,}: {named(game.missing(_NAMED + 1))}. game.missing() lists "
+            "them. gs.solve and gs.assess answer from the profiles in hand where they can."
+        )
+
+
+def checked_profiles(game: SymmetricGame, profiles: ArrayLike, what: str) -> Ints:
+    """Rows of whole counts that fill each role."""
+    width, given = int(game.role_starts[-1]), as_floats(profiles, what)
+    if given.size and given.shape[1:] != (width,):
+        raise GamesimError(
+            f"{what} needs a row for each profile and a column for each of the {width} "
+            f"strategies, but has shape {given.shape}."
+        )
+    given = given.reshape(-1, width)
+    for row in np.flatnonzero(((given < 0) | (given % 1 != 0)).any(axis=1)):
+        raise GamesimError(f"{what}[{row}] must be whole counts, got {given[row].tolist()}.")
+    for (role, size), part in zip(game.roles.items(), by_role(game, given), strict=True):
+        for row in np.flatnonzero(part.sum(axis=1) != size):
+            raise GamesimError(
+                f"In {what}[{row}], the counts of the role {role!r} sum to "
+                f"{part[row].sum():g}, but it has {size} players."
+            )
+    return given.astype(np.int64)
+
+
+def _checked_payoffs(payoffs: ArrayLike, profiles: Ints) -> Floats:
+    try:
+        samples = np.array(payoffs, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise GamesimError("payoffs: expected numbers in rows of equal length.") from None
+    if samples.shape != profiles.shape and (samples.size or profiles.size):
+        raise GamesimError(f"payoffs has shape {samples.shape}, but profiles has {profiles.shape}.")
+    samples = np.where(profiles > 0, samples.reshape(profiles.shape), np.nan)
+    for row, column in np.argwhere(np.isinf(samples)):
+        raise GamesimError(f"payoffs[{row}, {column}] is infinite; it must be a finite number.")
+    return samples
+
+
+def named(profiles: Sequence[Assignment]) -> str:
+    """The first few profiles in words, for a message."""
+    return "; ".join([*map(str, profiles[:_NAMED]), *["..."] * (len(profiles) > _NAMED)])
+
+
+def _read_roles(
+    roles: Mapping[str, int], strategies: Mapping[str, Sequence[str]]
+) -> tuple[dict[str, int], dict[str, list[str]]]:
+    if not isinstance(roles, Mapping) or not isinstance(strategies, Mapping) or not roles:
+        raise GamesimError(
+            "Give roles as {role: number of players}, and strategies as {role: [names]}."
+        )
+    for role in strategies.keys() - roles.keys():
+        raise unknown_name("role among the strategies:", role, map(str, roles))
+    sizes, labels = {}, {}
+    for role, size in roles.items():
+        sizes[str(role)] = as_count(size, f"The number of players of the role {role!r}")
+        names = strategies.get(role)
+        if not isinstance(names, Sequence | np.ndarray) or isinstance(names, str) or not len(names):
+            raise GamesimError(f"The role {role!r} needs a list of strategies, got {names!r:.80}.")
+        labels[str(role)] = texts = [str(name) for name in names]
+        if len(set(texts)) < len(texts):
+            twice = max(texts, key=texts.count)
+            raise GamesimError(f"The role {role!r} has two strategies named {twice!r}.")
+    limits.require("The number of players", sum(sizes.values()), "PLAYERS_IN_CROWD")
+    return sizes, labels
