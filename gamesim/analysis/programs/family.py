@@ -73,6 +73,6 @@ def programs_for(game: Game) -> Programs:
         if find_spec(module):
             return import_module(module).PROGRAMS(game)
     raise GamesimError(
-        f"A linear program needs known payoffs and finite actions, but this game is {game.kind}. "
-        "gs.simulate finds an approximate equilibrium of it."
+        "An exact equilibrium needs a symmetric, congestion, finite or polymatrix game, but this "
+        f"one is {game.kind}. gs.simulate finds an approximate equilibrium of it."
     )
