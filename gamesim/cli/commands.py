@@ -45,6 +45,7 @@ def run(
         Texts, flag("T", f"auto, simple, paper, horizon or doubling. {_EACH}")
     ] = None,
     option: flags.Option = None,
+    simulator: flags.Simulator = None,
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     resume: flags.Resume = False,

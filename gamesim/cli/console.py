@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.report.document import Document
 from gamesim.report.terminal import WIDTH, lay_out
+from gamesim.support.signals import termination_as_interrupt
 from gamesim.support.text import printable
 
 MISTAKE, INTERRUPTED = 2, 130
@@ -71,7 +72,7 @@ def command(as_json: bool = False) -> Iterator[Console]:
     logger.addHandler(handler)
     status, message = 0, ""
     try:
-        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+        with redirect_stdout(sys.stderr), warnings.catch_warnings(), termination_as_interrupt():
             warnings.simplefilter("always", GamesimWarning)
             warnings.showwarning = lambda text, *_, **__: console.untold.append(str(text))
             yield console

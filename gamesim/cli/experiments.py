@@ -14,13 +14,14 @@ from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
 from gamesim.results.comparison import Comparison
 from gamesim.results.store import holds_finished_result, load_result, result_path
+from gamesim.runner.folder import claimed
 from gamesim.support import archive
 
 _PAGE, _PLOT, _TABLE, _COMMAND = "report.html", "plot.png", "results.csv", "command.txt"
 
 
 def run(console: Console, given: dict[str, Any]) -> None:
-    scenario = read_target(given["target"], given["option"])
+    scenario = read_target(given["target"], given["option"], given["simulator"])
     arguments = arguments_of(given)
     for name in ("learner", "delay", "tuning"):
         if len(arguments.get(name, ())) == 1:
@@ -58,14 +59,29 @@ def report(console: Console, source: str, out: str | None, overwrite: bool) -> N
 
 
 def arguments_of(given: Mapping[str, Any]) -> dict[str, Any]:
-    skipped = ("target", "option", "json", "scheduler", "out")
+    skipped = ("target", "option", "simulator", "json", "scheduler", "out")
     arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
     out = given["out"] and as_path(given["out"])
     return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
 
 
 def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
+    """Run, show and write the report, with the folder held throughout."""
+    if given["out"] == "":
+        raise GamesimError("The name of the folder for the results is empty.")
     folder = None if given["out"] is None else as_path(given["out"])
+    with claimed(folder):
+        _conduct(console, verb, given, start, folder)
+
+
+def _conduct(
+    console: Console,
+    verb: str,
+    given: dict[str, Any],
+    start: Callable[[], Any],
+    folder: Path | None,
+) -> None:
+    stale = _files_made_from(folder) if folder and given["overwrite"] else []
     own_files = (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare"))
     if folder is not None and not (folder / "result.zip").exists() and not _has_checkpoint(folder):
         for name in own_files:
@@ -79,7 +95,7 @@ def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[
             _show(console, so_far)
         if so_far is not None and folder and not holds_finished_result(folder / "result.zip"):
             # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
-            for name in own_files:
+            for name in (*own_files, *stale):
                 (folder / name).unlink(missing_ok=True)
         if isinstance(error, KeyboardInterrupt):
             again = _command_line(verb, {**given, "resume": True}, ("overwrite",))
@@ -89,8 +105,18 @@ def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[
         raise
     _show(console, outcome)
     if folder is not None:
+        for name in stale:
+            (folder / name).unlink(missing_ok=True)
         _write(folder / _COMMAND, f"{command}\n".encode(errors="replace"))
         _write_report(outcome, folder, command)
+
+
+def _files_made_from(folder: Path) -> list[str]:
+    """Those of the result that the folder holds, which would be untrue of a new one."""
+    try:
+        return [_TABLE] if isinstance(load_result(folder), Comparison) else []
+    except GamesimError:
+        return []
 
 
 def _has_checkpoint(folder: Path) -> bool:

@@ -35,6 +35,9 @@ Game = Annotated[str, argument("GAME", "A game file, a bundled name, or a scenar
 Option = Annotated[Texts, flag("KEY=VALUE", "An option for reading the game; may be repeated.")]
 Json = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
 
+Simulator = Annotated[
+    Text, flag("COMMAND", "A program that gives the payoffs, such as './sim {actions} {seed}'.")
+]
 Scheduler = Annotated[Text, flag("ADDRESS", "Run the replicas on this Dask scheduler.")]
 Out = Annotated[Text, flag("DIR", "A folder for checkpoints, the result and report.html.")]
 Resume = Annotated[bool, switch("--resume", "Go on with the run in --out.")]

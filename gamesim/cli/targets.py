@@ -7,8 +7,8 @@ from gamesim.results.result import About
 from gamesim.scenario.scenarios import Scenario, open_target
 
 
-def read_target(target: str, options: Texts) -> Scenario:
-    scenario = open_target(target, pairs(options))
+def read_target(target: str, options: Texts, simulator: str | None = None) -> Scenario:
+    scenario = open_target(target, pairs(options), simulator)
     tell(f"Read {target}: {shape_of(About.of(scenario.game))}.")
     for notice in scenario.game.notices:
         tell(f"Note: {notice}")

@@ -92,7 +92,8 @@ def simulate(
         client: A Dask client, or a scheduler's address, to run the replicas on.
         in_flight: Simulator calls to keep going at once. The delays are then those that really
             occur, and `delay` is only what the tuning expects.
-        executor: Where those calls run. By default on threads.
+        executor: Where those calls run: `"threads"`, `"processes"`, a Dask client or a
+            `concurrent.futures` executor.
         timeout: Seconds after which a call counts as failed.
         retries: Further attempts at a call that fails.
         **analysis: Options of the analysis of a family of your own.

@@ -165,6 +165,9 @@ class LiveMatch:
         return {
             **self._pool.counts,
             "last_error": self._pool.last_error,
+            "failure_causes": "; ".join(
+                f"{n:,} x {why}" for why, n in self._pool.causes.most_common()
+            ),
             "delays": np.array(self._delays),
         }
 
@@ -175,6 +178,7 @@ class LiveMatch:
             "delays": np.array(self._delays),
             "in_flight": self._in_flight,
             "counts": self._pool.counts,
+            "causes": dict(self._pool.causes),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -184,6 +188,7 @@ class LiveMatch:
             agent._resume(progress)
         self._delays = array("d", saved["delays"])
         self._pool.counts.update(saved["counts"])
+        self._pool.causes.update(saved.get("causes", {}))
         self._in_flight = saved["in_flight"]
         for origin, row in self._in_flight.items():
             self._pool.submit(origin, row, origin, origin)

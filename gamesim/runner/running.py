@@ -18,6 +18,7 @@ from gamesim.runner.advice import conditions_for, warnings_for
 from gamesim.runner.checkpoints import Checkpoints, require_same
 from gamesim.runner.execution import Execution
 from gamesim.runner.executors import executor_for
+from gamesim.runner.folder import claimed
 from gamesim.runner.job import Job
 from gamesim.runner.pooling import pool
 from gamesim.runner.recording import Summary
@@ -35,6 +36,19 @@ def run_jobs(
     identity: Callable[[], dict[str, Any]],
     settings: Settings,
 ) -> Outcome:
+    with claimed(settings.out):
+        outcome = _run(jobs, build, identity, settings)
+    for text in outcome.warnings:
+        warnings.warn(text, GamesimWarning, stacklevel=3)
+    return outcome
+
+
+def _run(
+    jobs: Sequence[Job],
+    build: Builder[Any],
+    identity: Callable[[], dict[str, Any]],
+    settings: Settings,
+) -> Any:
     start, out = time.perf_counter(), settings.out
     checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
     family = type(jobs[0].lineup.game)
@@ -56,8 +70,6 @@ def run_jobs(
         if isinstance(stopped_by, RunFailed | Interrupted):
             stopped_by.result = outcome
         raise stopped_by
-    for text in outcome.warnings:
-        warnings.warn(text, GamesimWarning, stacklevel=3)
     return outcome
 
 
@@ -97,10 +109,6 @@ def _built(build: Builder[Any], execution: Execution) -> Any:
 def _prepare(checkpoints: Checkpoints, settings: Settings, family: type[Game]) -> Any:
     """Make the folder ready. Gives its result if the run to resume is finished already."""
     folder, resume, overwrite = checkpoints.folder.parent, settings.resume, settings.overwrite
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise GamesimError(f"Cannot use {folder} as a folder: {error.strerror}.") from error
     file = folder / "result.zip"
     if overwrite and not resume:
         checkpoints.clear()

@@ -111,7 +111,13 @@ class Settings:
     in_flight: int | None = _setting(
         None, "calls", "W Simulator calls to run at once.", check=_count, run_only=True
     )
-    executor: Executor | Client | str | None = _setting(None, "calls", kind=None, run_only=True)
+    executor: Executor | Client | str | None = _setting(
+        None,
+        "calls",
+        "KIND Where those run: threads (default) or processes.",
+        kind=str,
+        run_only=True,
+    )
     timeout: float | None = _setting(
         None, "calls", "SECONDS For one simulator call.", kind=float, run_only=True
     )

@@ -36,6 +36,10 @@ class GameKeys(Keys):
     options: dict[str, Any] | None = None
     payoffs: list[Any] | None = None
     zero_sum: list[Any] | None = None
+    simulator: str | list[str] | None = None
+    payoff_range: list[Any] | None = None
+    clip: bool | None = None
+    roles: list[str] | None = None
     name: str | None = None
     players: list[Any] | None = None
     actions: list[Any] | None = None

@@ -30,6 +30,7 @@ from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 from gamesim.runner.settings import USAGES
 from gamesim.scenario.comparing import comparison_arguments
+from gamesim.scenario.programs import game_of_program, with_program
 
 if TYPE_CHECKING:
     from gamesim.formats.toml import TomlFile
@@ -111,6 +112,10 @@ def load_scenario(source: PathLike, **options: object) -> Scenario:
         >>> gs.load_scenario("demo").game.n_players
         2
     """
+    return _load(source, options, None)
+
+
+def _load(source: PathLike, options: Mapping[str, Any], simulator: str | None) -> Scenario:
     from gamesim.formats.toml import TomlFile
     from gamesim.scenario.keys import ScenarioKeys
 
@@ -123,7 +128,7 @@ def load_scenario(source: PathLike, **options: object) -> Scenario:
     file = TomlFile.read(path)
     keys = file.parse(ScenarioKeys)
     with file.at("game"):
-        game = _game(keys.game, path, options)
+        game = _game(keys.game, path, options, simulator)
     agents, comparison = _agents(file, keys, game), _comparison(file, keys)
     _require_known_tunings(file, [*agents, *comparison.get("learners", [])])
     return Scenario(
@@ -131,24 +136,35 @@ def load_scenario(source: PathLike, **options: object) -> Scenario:
     )
 
 
-def open_target(target: str, options: Mapping[str, Any]) -> Scenario:
-    """A scenario or a bare game, from a file or a bundled name."""
+def open_target(target: str, options: Mapping[str, Any], simulator: str | None = None) -> Scenario:
+    """A scenario or a bare game, from a file or a name. `simulator` replaces its payoffs."""
     path = as_path(target)
     is_file = os.path.exists(path) and not os.path.isdir(path)
     if path.suffix.lower() == ".toml" or (not is_file and bundled.find("scenarios", target)):
-        return load_scenario(target, **options)
+        return _load(target, options, simulator)
     if target == path.stem and not os.path.exists(path) and not bundled.find("games", target):
         known = [*bundled.names("games"), *bundled.names("scenarios")]
         raise unknown_name("file, bundled game or scenario", target, known)
-    return Scenario(load_game(target, **options))
+    game = load_game(target, **options)
+    return Scenario(game if simulator is None else with_program(game, simulator))
 
 
-def _game(keys: "GameKeys | None", path: Path, options: dict[str, Any]) -> Game:
-    if keys is None or len(keys.given("source", "payoffs", "zero_sum")) != 1:
+def _game(
+    keys: "GameKeys | None", path: Path, options: Mapping[str, Any], simulator: str | None
+) -> Game:
+    sources = keys.given("source", "payoffs", "zero_sum", "simulator") if keys else {}
+    if keys is None or len(sources) > 1 or not (sources or simulator):
         raise GamesimError(
             'a scenario needs one game: game = "NAME_OR_FILE", or a [game] table with one of '
-            "source, payoffs and zero_sum."
+            "source, payoffs, zero_sum and simulator."
         )
+    if sources.keys() <= {"simulator"}:
+        for name in (*options, *(keys.options or ())):
+            raise GamesimError(f"a simulator takes no options, but got {name!r}.")
+        given = keys.given() | ({} if simulator is None else {"simulator": simulator})
+        return game_of_program(given, Path() if simulator else path.parent, path.stem)
+    for name in keys.given("payoff_range", "clip", "roles"):
+        raise GamesimError(f"{name} goes with simulator; this game has its own payoffs.")
     options = {**_beside(keys.options or {}, path.parent), **options}
     game: Game
     if keys.source is not None:
@@ -168,7 +184,7 @@ def _game(keys: "GameKeys | None", path: Path, options: dict[str, Any]) -> Game:
         is_shared = not any(isinstance(own, list) for own in keys.actions)
         each = [keys.actions] * game.n_players if is_shared else keys.actions
         game.actions = action_labels(each, game.shape)
-    return game
+    return game if simulator is None else with_program(game, simulator)
 
 
 def _game_file(source: str, folder: Path) -> Path:

@@ -20,6 +20,7 @@ from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 
 from gamesim.errors import GamesimError, RunFailed
+from gamesim.support.signals import on_termination
 
 _alive: set["Worker"] = set()
 
@@ -97,6 +98,7 @@ class Worker:
 
 def _begin(serve: Callable[[Parent], None], connection: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    on_termination(lambda: None)  # a scheduler signals every process, and the parent answers
     # The user's code finds an ordinary process, whose input is empty and whose prints are notices.
     multiprocessing.set_start_method(None, force=True)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

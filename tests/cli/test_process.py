@@ -36,7 +36,7 @@ def game():
 
     def pay(profile, rng):
         if next(calls) == 150 and "PRESS" in os.environ:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(os.getpid(), signal.Signals[os.environ["PRESS"]])
             time.sleep(0.2)
         return [rng.random() * profile[0], rng.random()]
 
@@ -63,13 +63,14 @@ def test_json_is_alone_on_standard_output(write):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
-def test_ctrl_c_shows_the_play_so_far_and_a_command_that_resumes(cli, write):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_ctrl_c_shows_the_play_so_far_and_a_command_that_resumes(cli, write, name):
     write("pressed.py", PRESSES_CTRL_C)
     ran = subprocess.run(
         [*COMMAND, "run", "pressed.py", "--rounds", "2000", "--out", "my run", "--overwrite"],
         capture_output=True,
         text=True,
-        env={**os.environ, "PRESS": "1"},
+        env={**os.environ, "PRESS": name},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert ran.returncode == 130

@@ -1,9 +1,12 @@
 import os
 import signal
 
+import numpy as np
 import pytest
 
 import gamesim as gs
+from gamesim.calls.executors import CallPolicy
+from gamesim.calls.pool import CallPool
 from tests.figures import figures
 
 distributed = pytest.importorskip("distributed")
@@ -31,6 +34,23 @@ def test_the_result_is_identical_to_the_local_one(client, tmp_path):
     settings = {"delay": ["geometric(20)", "t^0.5", 3], "rounds": 20_000, "replicas": 4}
     remote = gs.simulate(GAME, client=client.scheduler.address, out=tmp_path, **settings)
     assert figures(remote) == figures(gs.simulate(GAME, **settings))
+
+
+@pytest.mark.parametrize("form", ["client", "executor"])
+def test_simulator_calls_run_on_dask_and_time_out(client, form):
+    def simulator(profile, rng):
+        import time
+
+        time.sleep(3 * (profile[0] == 1))
+        return profile
+
+    game = gs.SimulatedGame([2, 3], simulator, (0, 2))
+    executor, noise = client if form == "client" else client.get_executor(), np.random.SeedSequence()
+    patient = CallPool(game, CallPolicy.of(executor, None, None, 0), noise)
+    assert patient.map([[0, 2], [0, 1], [0, 1]], [0, 1, 1]).tolist() == [[0, 2], [0, 1], [0, 1]]
+    hasty = CallPool(game, CallPolicy.of(executor, None, 0.5, 0), noise)
+    assert np.isnan(hasty.map([[1, 0]], [0])).all()
+    assert hasty.causes == {"TimeoutError: no answer within the time-out of 0.5 s": 1}
 
 
 def test_a_comparison_is_identical_too(client):

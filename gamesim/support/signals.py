@@ -1,0 +1,38 @@
+"""SIGTERM, which batch schedulers send shortly before they kill."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+
+
+def on_termination(respond: Callable[[], None]) -> None:
+    """In this process only: one that the user's code forks must still end when told to."""
+    owner = os.getpid()
+
+    def handle(number: int, frame: object) -> None:
+        if os.getpid() == owner:
+            return respond()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    signal.signal(signal.SIGTERM, handle)
+
+
+@contextlib.contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """A handler that the user has set is left alone."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    on_termination(_interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt
