@@ -59,6 +59,7 @@ from .games.simulated import SimulatedGame as SimulatedGame
 from .learners.agent import EXP3 as EXP3
 from .learners.agent import FKM as FKM
 from .learners.agent import Agent as Agent
+from .learners.agent import TicketError as TicketError
 from .learners.agent import load_learner as load_learner
 from .learners.python import Learner as Learner
 from .results.about import About as About
@@ -76,3 +77,8 @@ from .testing.conformance import Conformance as Conformance
 from .testing.conformance import check_learner as check_learner
 
 __version__: str
+from .formats.egta import write_egta as write_egta
+from .formats.tntp import load_flows as load_flows
+from .games.congestion import CongestionGame as CongestionGame
+from .games.symmetric import CountDistribution as CountDistribution
+from .games.symmetric import SymmetricGame as SymmetricGame

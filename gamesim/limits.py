@@ -17,6 +17,9 @@ TEXT_CELLS = 20_000_000
 PLAYERS_IN_TABLE = 31
 """Players of a game given as a table, each of whom takes an array axis."""
 
+PLAYERS_IN_CROWD = 2_000_000
+"""Players of a symmetric or congestion game, each of whom has a learner in a run."""
+
 EXPRESSION_DEPTH = 40
 """The nesting of an expression."""
 

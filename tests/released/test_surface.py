@@ -22,6 +22,8 @@ SIZES = {
     "WHOLE_ENTRIES",
     "GINI_SYSTEM",
 }
+# Defaults that became None, which still takes every call that the old one did.
+NOW = {("payoff_range", "(0.0, 1.0)"): "None", ("bound", "True"): "None"}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -29,11 +31,13 @@ def assert_takes_the_same_calls(old, new):
     by_name = {name: (kind, default) for name, kind, default in new}
     positional = [name for name, kind, _ in old if kind in POSITIONAL]
     assert [name for name, kind, _ in new if kind in POSITIONAL][: len(positional)] == positional
-    # A range may now be left out. Where a learner needs one, its default is still (0, 1).
     for name, kind, default in old:
         if not kind.startswith("VAR"):
             assert name in by_name
-            assert default in ("required", by_name[name][1]) or name == "payoff_range", name
+            assert default == "required" or by_name[name][1] in (
+                default,
+                NOW.get((name, default)),
+            ), name
     # Keywords that were gathered by ** may now be named, but never demanded.
     added = by_name.keys() - {name for name, _, _ in old}
     assert all(by_name[name][1] != "required" or "VAR" in by_name[name][0] for name in added)
