@@ -2,7 +2,8 @@
 
 Each action has a Beta belief about its cost. Play the action whose drawn cost is least
 (Thompson 1933). It needs bandit feedback. It assumes steady costs, so in a game it has no
-guarantee. Try it with `gamesim run chicken --learner thompson`.
+guarantee. Copy this file, and run the copy with `--learner mine.py`. The name `thompson` gives the
+same play, compiled.
 """
 
 import numpy as np

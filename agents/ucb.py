@@ -2,7 +2,8 @@
 
 Play the action whose mean cost, less sqrt(2 log t / samples), is least (Auer, Cesa-Bianchi and
 Fischer 2002). It needs bandit feedback. It assumes steady costs, so in a game it has no
-guarantee. Try it with `gamesim run chicken --learner ucb`.
+guarantee. Copy this file, and run the copy with `--learner mine.py`. The name `ucb` gives the same
+play.
 """
 
 import math

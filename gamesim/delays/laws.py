@@ -44,10 +44,29 @@ def pareto(u: Floats, shape: Any, scale: Any = 1.0) -> Floats:
     return scale * (1 - u) ** (-1 / shape)
 
 
+def lognormal(u: Floats, median: Any, sigma: Any) -> Floats:
+    """Its logarithm is normal, with the standard deviation `sigma`."""
+    from scipy.special import ndtri
+
+    _require((median > 0) & (sigma >= 0), "lognormal(median, sigma) needs median > 0, sigma >= 0")
+    return median * np.exp(sigma * ndtri(np.maximum(u, 1e-300)))
+
+
+def weibull(u: Floats, shape: Any, scale: Any = 1.0) -> Floats:
+    """P(d > x) = exp(-(x / scale)^shape), whose tail is heavy for a shape below 1."""
+    _require((shape > 0) & (scale > 0), "weibull(shape, scale) needs both above 0")
+    return scale * (-np.log1p(-u)) ** (1 / shape)
+
+
 LAWS: dict[str, Any] = {
-    law.__name__: law for law in (geometric, exponential, uniform, poisson, pareto)
+    law.__name__: law
+    for law in (geometric, exponential, uniform, poisson, pareto, lognormal, weibull)
 }
-ARITIES = {**dict.fromkeys(LAWS, (1,)), "uniform": (2,), "pareto": (1, 2)}
+ARITIES = {
+    **dict.fromkeys(LAWS, (1,)),
+    **dict.fromkeys(("uniform", "lognormal"), (2,)),
+    **dict.fromkeys(("pareto", "weibull"), (1, 2)),
+}
 
 
 def _require(holds: Any, rule: str) -> None:

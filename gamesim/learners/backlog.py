@@ -5,10 +5,11 @@ from gamesim.support.compiled import Pointer, Record, kernel, shift
 
 
 class Layout(Record):
-    """The constants: K, log K, and where the state holds the `Backlog` and the K summed costs."""
+    """The constants. `backlog` and `costs` say where the state holds those."""
 
     count: float
     log_count: float
+    step_factor: float
     backlog: int
     costs: int
 

@@ -37,6 +37,9 @@ def test_delays_round_up_and_traces_repeat(delay, first):
         ("poisson(20)", stats.poisson(20).cdf),
         ("poisson(20 + 0 t)", stats.poisson(20).cdf),
         ("pareto(1.5)", stats.pareto(1.5).cdf),
+        ("lognormal(30, 1.2)", stats.lognorm(1.2, scale=30).cdf),
+        ("weibull(0.6, 40)", stats.weibull_min(0.6, scale=40).cdf),
+        ("5 * weibull(2)", stats.weibull_min(2, scale=5).cdf),
         ("10 + exponential(7)", stats.expon(10, 7).cdf),
     ],
 )

@@ -1,6 +1,7 @@
 """Each rival against a plain transcription of its rule, on the same random draws."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.special import lambertw, softmax
 
 import gamesim as gs
 from gamesim.delays import DelayStream
+from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.support.streams import Purpose, generator, seed_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
@@ -20,8 +22,9 @@ ETA = "0.5 / sqrt(t)"
 
 
 class DadaExp3:
-    def __init__(self, count):
+    def __init__(self, count, factor=1):
         self.count, self.costs, self.heard, self.waited = count, np.zeros(count), 0, 0
+        self.factor = factor
 
     def strategy(self, t):
         self.waited += t - 1 - self.heard
@@ -29,7 +32,7 @@ class DadaExp3:
 
     def solve(self, t):
         rate = math.sqrt(math.log(self.count) / (t * self.count + self.waited))
-        return softmax(-rate * self.costs)
+        return softmax(-self.factor * rate * self.costs)
 
     def update(self, origin, played, action, costs):
         self.heard += 1
@@ -52,7 +55,32 @@ def ftrl_minimiser(costs, t, waited):
 
 class Ftrl(DadaExp3):
     def solve(self, t):
-        return ftrl_minimiser(self.costs, t, self.waited)
+        return ftrl_minimiser(self.factor * self.costs, t, self.waited)
+
+
+class TsallisInf(DadaExp3):
+    def solve(self, t):
+        eta, least = self.factor * 2 / math.sqrt(t), self.costs.min()
+
+        def shares(x):
+            return 4 / (eta * (self.costs - x)) ** 2
+
+        ends = least - 4 * math.sqrt(self.count) / eta, least - 1 / eta
+        return shares(brentq(lambda x: shares(x).sum() - 1, *ends, xtol=1e-13))
+
+
+class RegretMatching:
+    def __init__(self, count, factor=1):
+        self.regrets, self.matched, self.factor = np.zeros(count), {}, factor
+
+    def strategy(self, t):
+        positive = np.maximum(self.regrets, 0) if self.regrets.max() > 0 else 1 + 0 * self.regrets
+        self.matched[t], gamma = positive / positive.sum(), min(t ** (-1 / 3) / self.factor, 1)
+        return (1 - gamma) * self.matched[t] + gamma / len(positive)
+
+    def update(self, origin, played, action, costs):
+        estimate = (np.arange(len(played)) == action) * costs / played
+        self.regrets += self.matched[origin] @ estimate - estimate
 
 
 class Hedge:
@@ -64,6 +92,17 @@ class Hedge:
 
     def update(self, origin, played, action, costs):
         self.costs += 0.5 / math.sqrt(origin) * costs
+
+
+class OptimisticHedge(Hedge):
+    newest = (0, 0.0)
+
+    def strategy(self, t):
+        return softmax(-self.costs - 0.5 / math.sqrt(t) * self.newest[1])
+
+    def update(self, origin, played, action, costs):
+        super().update(origin, played, action, costs)
+        self.newest = max(self.newest, (origin, costs))
 
 
 class SwapExp3:
@@ -93,6 +132,14 @@ class Uniform(Hedge):
         ("dada-exp3", DadaExp3, {}),
         ("ftrl", Ftrl, {}),
         ("hedge", Hedge, {"eta": ETA}),
+        ("tsallis-inf", TsallisInf, {}),
+        ("regret-matching", RegretMatching, {}),
+        ("optimistic-hedge", OptimisticHedge, {"eta": ETA}),
+        ("dada-exp3", partial(DadaExp3, factor=3), {"step_factor": 3}),
+        ("ftrl", partial(Ftrl, factor=0.3), {"step_factor": 0.3}),
+        ("tsallis-inf", partial(TsallisInf, factor=4), {"step_factor": 4}),
+        ("regret-matching", partial(RegretMatching, factor=0.5), {"step_factor": 0.5}),
+        ("hedge", Hedge, {"eta": f"{ETA} / 4", "step_factor": 4}),
         ("swap-exp3", SwapExp3, {"eta": ETA, "gamma": 0.01}),
         ("uniform", Uniform, {}),
     ],
@@ -111,7 +158,7 @@ def test_agrees_with_its_transcription_action_for_action(name, rule, options):
     for t in range(1, ROUNDS + 1):
         for i, origin, played, action, own in due.pop(t, []):
             plain[i].update(origin, played, action, own)
-            agents[i].update(origin, 1 - (own if name == "hedge" else own[action]))
+            agents[i].update(origin, 1 - (own if "hedge" in name else own[action]))
         mixed = [own.strategy(t) for own in plain]
         profile = tuple(mixed[i].cumsum().searchsorted(draws[i].random(), "right") for i in players)
         counts[profile] += 1
@@ -202,6 +249,24 @@ def test_fixed_play():
 def test_fixed_play_refuses_what_it_cannot_play(space, options, words):
     with pytest.raises(gs.GamesimError, match=words):
         gs.Agent("fixed", space, **options)
+
+
+@pytest.mark.parametrize("name", [n for n in learner_names() if find_algorithm(n).learns])
+def test_every_built_in_plays_otherwise_with_a_factor_on_its_step(name):
+    is_convex = find_algorithm(name).spaces == "convex"
+    game = gs.load_game("cournot") if is_convex else gs.random_game((2, 4, 3), seed=1)
+    plain, same, bolder = (
+        gs.simulate(game, learner=name, delay=3, rounds=400, refine=False, options=options).payoffs
+        for options in ({}, {"step_factor": 1}, {"step_factor": 4})
+    )
+    assert plain == same != bolder
+
+
+def test_swap_exp3_rescales_weights_that_would_underflow():
+    game = gs.random_game((3, 4), seed=2)
+    result = gs.simulate(game, learner="swap-exp3", eta=5, gamma=0.05, rounds=20_000)
+    assert np.isfinite(result.curve.strategies[0]).all()
+    assert result.curve.strategies[0].sum(axis=1) == pytest.approx(1)
 
 
 def test_swap_exp3_refuses_tables_past_the_limit():

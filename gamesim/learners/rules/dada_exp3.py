@@ -11,8 +11,15 @@ import numpy as np
 
 from gamesim.learners.backlog import Backlog, Layout, Pull, update
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.exponential import choose, fresh_weights, probability, refresh, strategy
-from gamesim.support.compiled import Pointer, kernel, shift
+from gamesim.learners.exponential import (
+    Weights,
+    choose,
+    fresh_weights,
+    probability,
+    refresh,
+    strategy,
+)
+from gamesim.support.compiled import Pointer, after, kernel, shift
 
 
 @kernel(ACT)
@@ -30,9 +37,9 @@ def act(
     count, backlog = int(layout.count), Backlog(shift(state, layout.backlog))
     backlog.waited += backlog.outstanding
     backlog.outstanding += 1
-    rate = math.sqrt(layout.log_count / (t * count + backlog.waited))
+    rate = layout.step_factor * math.sqrt(layout.log_count / (t * count + backlog.waited))
     for a in range(count):
-        state[1 + a] = rate * state[layout.costs + a]
+        after(Weights(state))[a] = rate * state[layout.costs + a]
     refresh(state, count)
     arm = choose(state, count, rng)
     action[0] = pull.arm = arm
@@ -44,7 +51,11 @@ def plan(setting: Setting) -> Plan:
     """The state is a table of weights, the backlog, then L."""
     count, table = setting.size, fresh_weights(setting.size)
     constants = Layout.packed(
-        count=count, log_count=math.log(count), backlog=len(table), costs=len(table) + Backlog.size
+        count=count,
+        log_count=math.log(count),
+        step_factor=setting.step_factor,
+        backlog=len(table),
+        costs=len(table) + Backlog.size,
     )
     state = np.concatenate([table, np.zeros(Backlog.size + count)])
     return Plan(
@@ -57,4 +68,5 @@ ALGORITHM = Algorithm(
     plan=plan,
     summary="EXP3 whose step shrinks with the delay that it has seen",
     source="Gyorgy and Joulani 2021",
+    options=("step_factor",),
 )

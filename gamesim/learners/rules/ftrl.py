@@ -35,7 +35,8 @@ def act(
     count, mixture = int(layout.count), after(backlog)
     backlog.waited += backlog.outstanding
     backlog.outstanding += 1
-    _minimise(mixture, count, math.sqrt(t), math.sqrt(2 * backlog.waited / layout.log_count))
+    tsallis, entropy = math.sqrt(t), math.sqrt(2 * backlog.waited / layout.log_count)
+    _minimise(mixture, count, tsallis / layout.step_factor, entropy / layout.step_factor)
     arm = draw(rng, mixture, count, 1.0)
     action[0] = pull.arm = arm
     pull.chance = mixture[arm]
@@ -50,24 +51,26 @@ def _minimise(mixture: Pointer, count: int, tsallis: float, entropy: float) -> N
     """
     costs, u, slack = shift(mixture, count), shift(mixture, 2 * count), shift(mixture, 3 * count)
     for _ in range(200):
+        # The calls of log have a loop to themselves, so that the sums stay in registers.
+        for a in range(count):
+            slack[a] = math.log(u[a]) if entropy else 0.0
         total = pull = pulled_slack = 0.0
         for a in range(count):
-            slack[a] = costs[a] - tsallis * u[a] - 2 * entropy * math.log(u[a])
-            share = 1 / (u[a] * u[a])
-            arm_pull = share / (tsallis * u[a] + 2 * entropy)
+            stiff, share = tsallis * u[a], mixture[a]
+            slack[a] = arm_slack = costs[a] - stiff - 2 * entropy * slack[a]
+            arm_pull = share / (stiff + 2 * entropy)
             total += share
             pull += arm_pull
-            pulled_slack += arm_pull * slack[a]
+            pulled_slack += arm_pull * arm_slack
         level = (total * (math.sqrt(total) - 1) - pulled_slack) / pull
-        largest = 0.0
+        far = 0
         for a in range(count):
             step = (slack[a] + level) / (tsallis * u[a] + 2 * entropy)
-            u[a] = max(u[a] * (1 + step), 1.0)
-            largest = max(largest, abs(step))
-        if largest < _TOLERANCE:
+            u[a] = moved = max(u[a] * (1 + step), 1.0)
+            mixture[a] = 1 / (moved * moved)
+            far += abs(step) >= _TOLERANCE
+        if not far:
             break
-    for a in range(count):
-        mixture[a] = 1 / (u[a] * u[a])
 
 
 @kernel(STRATEGY)
@@ -80,8 +83,15 @@ def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
 def plan(setting: Setting) -> Plan:
     """The state is the backlog, then K numbers each of p, L, u = 1 / sqrt(p), and working room."""
     count, log_count = setting.size, math.log(max(setting.size, 2))
-    constants = Layout.packed(count=count, log_count=log_count, costs=Backlog.size + count)
-    state = np.append(Backlog.packed(), np.repeat([1 / count, 0, math.sqrt(count), 0], count))
+    constants = Layout.packed(
+        count=count,
+        log_count=log_count,
+        step_factor=setting.step_factor,
+        costs=Backlog.size + count,
+    )
+    state = np.append(
+        Backlog.packed(), np.repeat([1 / math.sqrt(count) ** 2, 0, math.sqrt(count), 0], count)
+    )
     return Plan(
         act=act, update=update, strategy=strategy, constants=constants, state=state, memo_size=2
     )
@@ -92,4 +102,5 @@ ALGORITHM = Algorithm(
     plan=plan,
     summary="Follow the leader, with Tsallis entropy for noise and Shannon entropy for delay",
     source="Zimmert and Seldin 2020",
+    options=("step_factor",),
 )

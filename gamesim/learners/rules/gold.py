@@ -124,5 +124,5 @@ ALGORITHM = Algorithm(
     summary="FKM that queues feedback and uses the oldest sample each round",
     source="Héliou, Mertikopoulos and Zhou 2020",
     spaces="convex",
-    options=("eta", "delta"),
+    options=("eta", "delta", "step_factor"),
 )

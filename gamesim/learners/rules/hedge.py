@@ -8,6 +8,7 @@ import math
 
 from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.exponential import (
+    Weights,
     averaging_weights,
     choose,
     fresh_weights,
@@ -15,7 +16,7 @@ from gamesim.learners.exponential import (
     simple_steps,
     strategy,
 )
-from gamesim.support.compiled import Pointer, Record, kernel
+from gamesim.support.compiled import Pointer, Record, after, kernel
 
 
 class Constants(Record):
@@ -48,7 +49,7 @@ def update(
 ) -> int:
     count = int(Constants(constants).count)
     for a in range(count):
-        state[1 + a] += Memo(memo).eta * feedback[a]
+        after(Weights(state))[a] += Memo(memo).eta * feedback[a]
     refresh(state, count)
     return 1
 
@@ -83,5 +84,5 @@ ALGORITHM = Algorithm(
     source="Quanrud and Khashabi 2015",
     feedback="full",
     known_horizon=lambda setting: full_feedback_bound(math.sqrt(math.log(setting.size))),
-    options=("eta",),
+    options=("eta", "step_factor"),
 )

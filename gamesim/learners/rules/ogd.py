@@ -66,5 +66,5 @@ ALGORITHM = Algorithm(
     spaces="convex",
     feedback="full",
     known_horizon=lambda setting: full_feedback_bound(action_set(setting).diameter),
-    options=("eta",),
+    options=("eta", "step_factor"),
 )

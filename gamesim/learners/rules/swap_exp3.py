@@ -10,23 +10,27 @@ import math
 import numpy as np
 
 from gamesim import limits
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
+from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.exponential import (
+    Weights,
     averaging_weights,
     charge,
     fresh_weights,
-    probability,
     simple_steps,
 )
+from gamesim.learners.mixture import Constants, strategy
 from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.support.streams import draw
 
 _FLOOR = 1e-12  # added to every entry of Q, so that there is only one p
+_FAINT = 1e-20
+_SOLVED = -1.0  # in Q's first cell, until another sample arrives
 
 
-class Constants(Record):
-    count: int
-    rounds_per_solve: int
+class Solving(Record):
+    """It follows the constants."""
+
+    rounds: int
 
 
 class Memo(Record):
@@ -53,17 +57,28 @@ def act(
     memo: Pointer,
 ) -> int:
     count = Constants(constants).count
-    if (t - 1) % Constants(constants).rounds_per_solve == 0:
-        matrix = _copy(state, count, count)
+    matrix = _copy(state, count, count)
+    if matrix[0] != _SOLVED and (t - 1) % Solving(after(Constants(constants))).rounds == 0:
         for i in range(count):
-            for j in range(count):
-                matrix[i * count + j] = probability(_copy(state, count, i), count, j) + _FLOOR
+            _fill_row(_copy(state, count, i), count, shift(matrix, i * count))
         _stationary(matrix, count, state)
+        matrix[0] = _SOLVED
     arm = draw(rng, state, count, 1.0)
     action[0] = Memo(memo).arm = arm
+    chance = state[arm] + spread
     for i in range(count):
-        after(Memo(memo))[i] = state[i] * eta / (state[arm] + spread)
+        after(Memo(memo))[i] = state[i] * eta / chance
     return 0
+
+
+@helper
+def _fill_row(table: Pointer, count: int, row: Pointer) -> None:
+    """The weights are summed here, once a solve, and not for each sample."""
+    weights, total = shift(after(Weights(table)), count), 0.0
+    for j in range(count):
+        total += weights[j]
+    for j in range(count):
+        row[j] = weights[j] / total + _FLOOR
 
 
 @helper
@@ -80,10 +95,11 @@ def _stationary(matrix: Pointer, count: int, out: Pointer) -> None:
                 row[j] += share * removed[j]
     total = out[0] = 1.0
     for j in range(1, count):
-        out[j] = 0.0
+        entering = 0.0
         for i in range(j):
-            out[j] += out[i] * matrix[i * count + j]
-        total += out[j]
+            entering += out[i] * matrix[i * count + j]
+        out[j] = entering
+        total += entering
     for j in range(count):
         out[j] /= total
 
@@ -94,15 +110,14 @@ def update(
 ) -> int:
     count, arm = Constants(constants).count, int(Memo(memo).arm)
     for i in range(count):
-        charge(_copy(state, count, i), count, arm, after(Memo(memo))[i] * feedback[0])
+        table = _copy(state, count, i)
+        costs = after(Weights(table))
+        costs[arm] += after(Memo(memo))[i] * feedback[0]
+        costs[count + arm] = weight = math.exp(-costs[arm])
+        if weight <= _FAINT:  # only then can the row need rescaling
+            charge(table, count, arm, 0.0)
+    _copy(state, count, count)[0] = 0.0
     return 1
-
-
-@kernel(STRATEGY)
-def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for arm in range(Constants(constants).count):
-        out[arm] = state[arm]
-    return 0
 
 
 def plan(setting: Setting) -> Plan:
@@ -110,12 +125,13 @@ def plan(setting: Setting) -> Plan:
     limits.require("The size of swap-exp3's tables", 3 * count**2, "TABLE_CELLS", "Use exp3.")
     # A copy gets about 1 / K of the charges, so its best step is sqrt(K) times EXP3's.
     eta = setting.eta or simple_steps(setting, count).scaled(math.sqrt(count))
+    rounds = math.ceil(count**2 / 100)
     copies = np.tile(fresh_weights(count), count)
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
-        constants=Constants.packed(count=count, rounds_per_solve=math.ceil(count**2 / 100)),
+        constants=np.append(Constants.packed(count=count), Solving.packed(rounds=rounds)),
         state=np.concatenate([np.full(count, 1 / count), copies, np.zeros(count**2)]),
         memo_size=1 + count,
         eta=eta,
@@ -129,5 +145,5 @@ ALGORITHM = Algorithm(
     plan=plan,
     summary="One EXP3 for each action, played together so as to reach a correlated equilibrium",
     source="Blum and Mansour 2007",
-    options=("eta", "gamma"),
+    options=("eta", "gamma", "step_factor"),
 )
