@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.support.arrays import Floats
+from gamesim.support.deferred import Lazy
 
 DistributionLike: TypeAlias = ArrayLike | SparseDistribution | EdgeDistribution | ActionSample
 """A joint distribution: an array with an axis for each player, or a form for larger games."""
@@ -50,7 +51,7 @@ class Deviation:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Assessment:
+class Assessment(Lazy):
     """A distribution with its gaps, in the game's units. A figure is None where it has no meaning.
 
     Attributes:
