@@ -12,6 +12,7 @@ from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game, as_action
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
+from gamesim.support.deferred import Lazy
 
 SUM_TOLERANCE = 0.01
 """How far from 1 a distribution may sum, so that one printed to a few decimals passes."""
@@ -79,7 +80,7 @@ class SparseDistribution:
 
 
 @dataclass(frozen=True, eq=False)
-class EdgeDistribution:
+class EdgeDistribution(Lazy):
     """A polymatrix game's play: the joint distribution on each edge, which fixes every gap.
 
     `distribution[u, v]` is the joint matrix of the neighbouring nodes u and v, with a row for each
