@@ -4,6 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ class Run(NamedTuple):
     weights: Schedule = Schedule.of(1)
     policy: "CallPolicy | None" = None
     """How a simulator is called, if not one call at a time in this thread."""
+    log: Path | None = None
+    """Where the calls that an estimate makes are kept."""
 
 
 class Analyzer(ABC):
@@ -45,7 +48,7 @@ class Analyzer(ABC):
         for name in options.keys() - self.defaults.keys():
             raise unknown_name("option for this game:", name, self.defaults)
         self.game, self.seed = game, seed
-        self.rounds, self.weights, self.policy = run or Run()
+        self.rounds, self.weights, self.policy, self.log = run or Run()
         self.options = {**self.defaults, **options}
 
     @abstractmethod

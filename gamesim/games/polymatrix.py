@@ -188,7 +188,7 @@ class PolymatrixGame(Game):
             axes = [k if n in (i, j) else 1 for n, k in enumerate(self.shape)]
             table[i] += self.edge_matrices(self.row_payoffs, edge).reshape(axes)
             table[j] += self.edge_matrices(self.column_payoffs, edge).reshape(axes)
-        return FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+        return FiniteGame(list(table), players=self.players, actions=self.actions, name=self.name)
 
     def identity(self) -> list[Any]:
         """The edges and their payoffs."""

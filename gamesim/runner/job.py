@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,8 @@ def make_job(
     weights = leader.weights if given.weights is None else _weights(given.weights, leader)
     if not weights.total(rounds) > 0:
         raise GamesimError(f"The averaging weights {weights.text} are 0 in every round.")
-    run = Run(rounds * replicas, weights, policy)
+    log = None if given.out is None else Path(given.out) / "checkpoints" / "calls.db"
+    run = Run(rounds * replicas, weights, policy, log)
     analyzer = analyzer_for(game, seed=given.seed, run=run, **given.analysis)
     lineup = Lineup(game, seats, weights, rounds, given.seed)
     require_room(lineup.expected_in_flight(), lineup.record_body())
