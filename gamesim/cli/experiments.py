@@ -124,7 +124,8 @@ def _has_checkpoint(folder: Path) -> bool:
 
 
 def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]) -> str:
-    words = ["gamesim", verb, given["target"]]
+    target = given["target"]
+    words = ["gamesim", verb, *(target if isinstance(target, list) else [target])]
     for name, value in given.items():
         if name in ("target", *left_out) or value is None or value is False:
             continue
