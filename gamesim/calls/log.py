@@ -223,6 +223,11 @@ class LoggedStream:
         except sqlite3.Error as error:
             raise GamesimError(f"The log {log.path} is damaged: {error}.") from error
 
+    def listed(self) -> list[tuple[int, bytes]]:
+        """The number and the packed actions of each of its calls."""
+        query = "SELECT number, actions FROM calls WHERE stream = ?"
+        return self._log._db.execute(query, (self._name,)).fetchall()
+
     def take(self, number: int, actions: list[float]) -> tuple[Any, int, str] | None:
         """The payoffs, the count clipped and the error of a call from before this was opened."""
         if not self._paid or (row := self._paid.get((number, _packed(actions)))) is None:

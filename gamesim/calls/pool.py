@@ -84,6 +84,14 @@ class CallPool:
     def is_full(self) -> bool:
         return len(self._open) >= self._policy.in_flight
 
+    @property
+    def failure_causes(self) -> str:
+        return "; ".join(f"{count:,} x {why}" for why, count in self.causes.most_common())
+
+    def logged(self) -> list[tuple[int, bytes]]:
+        """The number and the actions, as little-endian float64, of each call in the log."""
+        return self._stream.listed() if self._stream else []
+
     def map(
         self, rows: Floats, numbers: Ints, tick: Callable[[int], object] | None = None
     ) -> Floats:
