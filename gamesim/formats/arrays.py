@@ -64,7 +64,8 @@ def read_array_game(
         game = FiniteGame.zero_sum(payoffs, name=as_path(path).stem)
         notices.append("One matrix was read as the row player's payoff in a zero-sum game.")
     else:
-        game = FiniteGame(_players_first(payoffs, axis, notices), name=as_path(path).stem)
+        payoffs = _players_first(payoffs, axis, notices)
+        game = FiniteGame(payoffs, name=as_path(path).stem, player_axis="first")
     game.notices = notices
     return game
 

@@ -53,7 +53,7 @@ def _edge_game(matrix: Any, is_zero_sum: bool, notices: list[str]) -> FiniteGame
         game = matrix
         notices += [*game.notices, f"Every edge plays {game.name!r}."]
     elif (table := as_floats(matrix, "matrix")).ndim == 3 and len(table) == 2:
-        game = FiniteGame(table)
+        game = FiniteGame(table, player_axis="first")
         notices.append("Every edge plays the pair of matrices given.")
     elif table.ndim != 2 or table.shape[0] != table.shape[1]:
         raise GamesimError(

@@ -2,13 +2,15 @@
 
 import math
 import re
+import unicodedata
+import warnings
 from collections.abc import Iterator
 from typing import NoReturn
 
 import numpy as np
 
 from gamesim import limits
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.formats.text import PathLike, as_path, read_text
 from gamesim.games.finite import FiniteGame
 from gamesim.games.lookup import GameLike, as_game
@@ -54,6 +56,7 @@ def parse_nfg(text: str, fallback_name: str = "game") -> FiniteGame:
         players=[name or f"player_{i}" for i, name in enumerate(players)],
         actions=actions and [[name or str(a) for a, name in enumerate(side)] for side in actions],
         name=title.strip().partition("\n")[0].strip() or fallback_name,
+        player_axis="first",
     )
 
 
@@ -63,7 +66,8 @@ def write_nfg(game: GameLike, path: PathLike, *, labels: bool = False) -> None:
     Args:
         game: A game given as a table, or its file or bundled name.
         path: The file. One that exists is replaced once the new one is complete.
-        labels: Whether to keep the actions' labels, which OpenSpiel cannot read.
+        labels: Whether to keep the actions' labels, which OpenSpiel cannot read. Gambit takes
+            only plain ASCII, so other labels are respelt, with a warning.
 
     Examples:
         >>> gs.write_nfg(gs.load_game("chicken"), "copy.nfg", labels=True)
@@ -78,23 +82,43 @@ def write_nfg(game: GameLike, path: PathLike, *, labels: bool = False) -> None:
     if not target.parent.exists():
         raise GamesimError(f"{path}: the file cannot be written (there is no such folder).")
     with atomic_file(target) as file:
-        file.writelines(line.encode(errors="replace") for line in _lines(game, labels))
+        file.writelines(line.encode() for line in _lines(game, labels))
+
+
+def _plain(label: str, escapes: bool) -> str:
+    """Printable ASCII with single spaces inside. No backslash may seem to escape anything."""
+    letters = (c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c))
+    text = re.sub("[^ -~]", lambda c: f"u{ord(c[0]):04x}", " ".join("".join(letters).split()))
+    if escapes:
+        return re.sub(r'\\(?=[\\"]|$)', "/", text)
+    return text.replace('"', "'").replace("\\", "/")  # OpenSpiel knows no escapes.
 
 
 def _lines(game: FiniteGame, labels: bool) -> Iterator[str]:
-    def string(text: str) -> str:
-        if labels:
-            return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
-        # OpenSpiel knows no escapes.
-        return '"' + " ".join(text.replace('"', "'").replace("\\", "/").split()) + '"'
+    respelt = {}
 
-    def group(items: list[str]) -> str:
-        return "{ " + " ".join(items) + " }"
+    def strings(given: list[str]) -> str:
+        written: dict[str, None] = {}
+        for label in given:
+            text = _plain(label, labels)
+            while text in written:
+                text += "'"
+            written[text] = None
+            if text != label:
+                respelt[label] = text
+        return " ".join('"' + text.replace('"', '\\"') + '"' for text in written)
 
-    named = [group([string(label) for label in side]) for side in game.actions] if labels else []
-    yield f"NFG 1 R {string(game.name)}\n"
-    yield group([string(player) for player in game.players])
-    yield f" {group(named or [str(count) for count in game.shape])}\n\n"
+    sides = [f"{{ {strings(side)} }}" for side in game.actions] if labels else map(str, game.shape)
+    yield f"NFG 1 R {strings([game.name])}\n"
+    yield f"{{ {strings(game.players)} }} {{ {' '.join(sides)} }}\n\n"
+    if labels and respelt:
+        label, text = next(iter(respelt.items()))
+        warnings.warn(
+            f"Respelt {counted(len(respelt), 'label')} so that Gambit reads the file, such as "
+            f"{quoted(label)} to {quoted(text)}.",
+            GamesimWarning,
+            stacklevel=4,
+        )
     profiles = game.payoffs.ravel(order="F").reshape(-1, game.n_players)
     for start in range(0, len(profiles), _CHUNK):
         rows = profiles[start : start + _CHUNK].tolist()

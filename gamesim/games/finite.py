@@ -1,14 +1,15 @@
 """Games given as a table: `payoffs[i][a_1, ..., a_N]` is player i's payoff."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim import limits
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.base import (
     PLAY,
     REVEAL,
@@ -41,12 +42,16 @@ class FiniteGame(Game):
         players: A label for each player.
         actions: For each player, a label for each action.
         name: What reports call the game.
+        player_axis: `"first"` for the order above, or `"last"` if each cell lists the players'
+            payoffs, as textbooks do. If left out it is the first, with a warning when the shape
+            allows both. A list of NumPy arrays is one array a player, and gets no warning.
 
     Attributes:
         payoffs: The table, read-only, of shape `(players, *shape)`.
 
     Examples:
-        >>> dilemma = gs.FiniteGame([[[3, 0], [5, 1]], [[3, 5], [0, 1]]], actions=[["C", "D"]] * 2)
+        >>> cells = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
+        >>> dilemma = gs.FiniteGame(cells, actions=[["C", "D"]] * 2, player_axis="last")
         >>> dilemma.payoffs[:, 1, 0]
         array([5., 0.])
     """
@@ -62,10 +67,11 @@ class FiniteGame(Game):
         players: Sequence[object] | None = None,
         actions: Sequence[Sequence[object]] | None = None,
         name: str = "game",
+        player_axis: Literal["first", "last"] | None = None,
     ) -> None:
         if isinstance(payoffs, np.ndarray):
             limits.require("The number of payoffs", payoffs.size, "TABLE_CELLS")
-        table = as_floats(payoffs, "payoffs")
+        table = _players_first(payoffs, player_axis)
         if table.ndim < 2 or table.shape[0] != table.ndim - 1:
             raise GamesimError(_shape_mistake(table.shape))
         if table.size == 0:
@@ -99,7 +105,7 @@ class FiniteGame(Game):
         rows = as_floats(matrix, "matrix")
         if rows.ndim != 2:
             raise GamesimError(f"A zero-sum game needs a 2-D matrix, got shape {rows.shape}.")
-        return cls(np.stack([rows, 0.0 - rows]), **labels)
+        return cls([rows, 0.0 - rows], **labels)
 
     @cached_property
     def is_constant_sum(self) -> bool:
@@ -118,12 +124,32 @@ class FiniteGame(Game):
     @classmethod
     def from_data(cls, data: dict[str, Any], about: "About") -> "FiniteGame":
         """The game of a stored result."""
-        return FiniteGame(data["payoffs"], actions=about.actions, name=about.name)
+        return FiniteGame(list(data["payoffs"]), actions=about.actions, name=about.name)
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """Compiled look-ups in the table, which has no noise."""
         layout = np.array([self.n_players, self.payoffs[0].size, *self.shape], dtype=np.int64)
         return PayoffSource(_play, _reveal, layout, self.payoffs.reshape(-1))
+
+
+def _players_first(payoffs: ArrayLike, axis: str | None) -> Floats:
+    if axis not in (None, "first", "last"):
+        raise GamesimError(f"player_axis must be 'first' or 'last', got {axis!r}.")
+    table = as_floats(payoffs, "payoffs")
+    turned = np.moveaxis(table, -1, 0) if table.ndim else table
+    if axis == "last":
+        return np.ascontiguousarray(turned)
+    is_listed = isinstance(payoffs, list | tuple) and all(type(p) is np.ndarray for p in payoffs)
+    could_be_last = table.ndim > 2 and len(table) == len(turned) == table.ndim - 1
+    if axis is None and could_be_last and not is_listed and not np.array_equal(table, turned):
+        warnings.warn(
+            f"payoffs has shape {table.shape}, so the player could be its first axis or its last. "
+            "It was read as one array a player; say so with player_axis='first'. If each cell "
+            "lists the players' payoffs, give player_axis='last'.",
+            GamesimWarning,
+            stacklevel=3,
+        )
+    return table
 
 
 def _shape_mistake(shape: tuple[int, ...]) -> str:
@@ -134,7 +160,7 @@ def _shape_mistake(shape: tuple[int, ...]) -> str:
     if len(shape) == 2:
         return f"{message} For one matrix, use FiniteGame.zero_sum(matrix)."
     if shape and shape[-1] == len(shape) - 1:
-        return f"{message} If the last axis is the player, use np.moveaxis(payoffs, -1, 0)."
+        return f"{message} If the last axis is the player, give player_axis='last'."
     return message
 
 

@@ -31,6 +31,20 @@ def test_npz(tmp_path):
         gs.load_game(path)
 
 
+@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (3, 4, 3)])
+def test_an_array_whose_player_could_be_first_or_last(shape, recwarn):
+    payoffs = gs.random_game(shape).payoffs
+    cells = np.moveaxis(payoffs, 0, -1)
+    recwarn.clear()
+    assert np.array_equal(gs.FiniteGame(cells.tolist(), player_axis="last").payoffs, payoffs)
+    assert np.array_equal(gs.FiniteGame(payoffs, player_axis="first").payoffs, payoffs)
+    assert np.array_equal(gs.FiniteGame(list(payoffs)).payoffs, payoffs) and not recwarn
+    with pytest.warns(gs.GamesimWarning, match="player_axis='last'"):
+        assert np.array_equal(gs.FiniteGame(cells).payoffs, cells)
+    with pytest.raises(gs.GamesimError, match="'first' or 'last'"):
+        gs.FiniteGame(cells, player_axis=-1)
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("unpickled",)

@@ -22,6 +22,7 @@ def awkward_game(shape):
         name='the "best" game \\',
         players=[f'p "{i}" {{x}} \\' for i in range(len(shape))],
         actions=[[f'é\n"{a}" }}\\' for a in range(count)] for count in shape],
+        player_axis="first",
     )
 
 
@@ -90,6 +91,7 @@ def test_a_huge_header_is_refused_under_a_memory_cap(write, sizes, message):
     assert "GamesimError" in done.stderr and message in done.stderr
 
 
+@pytest.mark.filterwarnings("ignore:Respelt")
 @pytest.mark.parametrize("shape", [(3,), *SHAPES])
 @pytest.mark.parametrize("labels", [False, True])
 def test_we_read_back_what_we_write(tmp_path, shape, labels):
@@ -99,7 +101,18 @@ def test_we_read_back_what_we_write(tmp_path, shape, labels):
     assert np.array_equal(back.payoffs, game.payoffs)
     assert "+" not in path.read_text("utf-8") and list(tmp_path.iterdir()) == [path]
     if labels:
-        assert (back.name, back.players, back.actions) == (game.name, game.players, game.actions)
+        assert (back.name, back.players[0]) == ('the "best" game /', 'p "0" {x} /')
+        assert back.actions[-1][0] == 'e "0" }/'
+
+
+def test_labels_are_written_as_gambit_takes_them(tmp_path):
+    given = [" two  words ", "Zoë", "Zoe", "石", "a\\b", "a\\\\b", "end\\", "tab\there"]
+    game = gs.FiniteGame([np.arange(8)], actions=[given])
+    with pytest.warns(gs.GamesimWarning, match="Respelt 7 labels"):
+        gs.write_nfg(game, tmp_path / "out.nfg", labels=True)
+    written = ["two words", "Zoe", "Zoe'", "u77f3", "a\\b", "a/\\b", "end/", "tab here"]
+    assert " ".join(f'"{label}"' for label in written) in (tmp_path / "out.nfg").read_text("ascii")
+    assert gs.load_game(tmp_path / "out.nfg").actions == [written]
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -62,7 +62,7 @@ def read_table(
         if len(payoffs) == 1:
             payoffs = np.concatenate([payoffs, 0.0 - payoffs])
             grid.notices.append("Each number is the row player's payoff in a zero-sum game.")
-        game = FiniteGame(payoffs, players=players, actions=actions, name=as_path(path).stem)
+        game = FiniteGame(list(payoffs), players=players, actions=actions, name=as_path(path).stem)
     game.notices = grid.notices
     return game
 
