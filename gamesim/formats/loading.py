@@ -8,21 +8,24 @@ from typing import Any
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats import arrays, bundled, code, graphs
+from gamesim.formats.egta import read_egta
 from gamesim.formats.graph_games import game_on_graph
 from gamesim.formats.nfg import read_nfg
 from gamesim.formats.options import from_text, option_names, options_for, require_known
 from gamesim.formats.tables.games import read_table
 from gamesim.formats.tables.grid import read_grid
 from gamesim.formats.text import PathLike, as_path, naming
+from gamesim.formats.tntp import read_tntp
 from gamesim.games.base import Game
+from gamesim.games.finite import FiniteGame
 
 
-def load_game(source: PathLike, **options: object) -> Game:
+def load_game(source: PathLike, **options: object) -> FiniteGame | Any:
     """Read the game in a file, or the bundled game of that name. A .py file is run.
 
     Args:
-        source: A bundled game's name, or the path of a table, an .nfg, a NumPy file, a graph or
-            a Python file.
+        source: A bundled game's name, or the path of a table, an .nfg, a NumPy file, a graph,
+            EGTA's .json, a .tntp road network or a Python file.
         **options: These depend on the kind of file; the manual's page on files lists them.
 
     Returns:
@@ -43,6 +46,8 @@ def load_game(source: PathLike, **options: object) -> Game:
             raise GamesimError("this is a scenario and not a game; use load_scenario.")
         if suffix in (".nfg", ".efg") or _opens_as_nfg(path):
             return _read_with(read_nfg, path, options)
+        if suffix in (".json", ".tntp"):
+            return _read_with(read_egta if suffix == ".json" else read_tntp, path, options)
         if suffix in arrays.SUFFIXES:
             return _read_with(arrays.read_array_game, path, options)
         if suffix in graphs.SUFFIXES or options.get("layout") == "edges":
