@@ -39,7 +39,7 @@ plugins:
             members_order: source
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
-            filters: ["!^_"]
+            filters: ["!^_", "!^(note|set_note|stream)$"]
 
 nav:
   - Home: index.md
@@ -49,6 +49,7 @@ nav:
       - how-to/compare-learners.md
       - how-to/rl-environments.md
       - how-to/other-games.md
+      - how-to/service.md
       - how-to/solve.md
       - how-to/long-runs.md
       - how-to/add-a-learner.md

@@ -11,7 +11,7 @@ import gamesim
 ROOT = Path(__file__).parent.parent
 COPIED = {"index.md": "README.md", "contributing.md": "CONTRIBUTING.md"}
 TOPICS = {
-    "Running": ("experiments", "approximation", "scenario", "calls"),
+    "Running": ("experiments", "approximation", "scenario", "calls", "comparisons"),
     "Games": ("games",),
     "Results": ("results",),
     "Analysis": ("analysis",),
@@ -32,7 +32,7 @@ MODULES = {
 def api_pages() -> dict[str, str]:
     topic_of = {part: topic for topic, parts in TOPICS.items() for part in parts}
     pages = {topic: f"# {topic}\n" for topic in TOPICS}
-    for name in gamesim.__all__:
+    for name in sorted(gamesim.__all__, key=str.swapcase):  # functions first
         if name not in MODULES.values():
             home = getattr(gamesim, name).__module__
             pages[topic_of[home.split(".")[1]]] += f"\n::: {home}.{name}\n"

@@ -165,9 +165,7 @@ class LiveMatch:
         return {
             **self._pool.counts,
             "last_error": self._pool.last_error,
-            "failure_causes": "; ".join(
-                f"{n:,} x {why}" for why, n in self._pool.causes.most_common()
-            ),
+            "failure_causes": self._pool.failure_causes,
             "delays": np.array(self._delays),
         }
 

@@ -35,6 +35,7 @@ class GameKeys(Keys):
     source: str | None = None
     options: dict[str, Any] | None = None
     payoffs: list[Any] | None = None
+    player_axis: str | None = None
     zero_sum: list[Any] | None = None
     simulator: str | list[str] | None = None
     payoff_range: list[Any] | None = None

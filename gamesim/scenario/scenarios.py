@@ -172,7 +172,7 @@ def _game(
     elif options:
         raise GamesimError(f"inline payoffs take no options, but got {next(iter(options))!r}.")
     elif keys.payoffs is not None:
-        game = FiniteGame(keys.payoffs, name=path.stem)
+        game = FiniteGame(keys.payoffs, name=path.stem, **keys.given("player_axis"))
     else:
         game = FiniteGame.zero_sum(keys.zero_sum, name=path.stem)
     game.name = keys.name or game.name
