@@ -204,11 +204,12 @@ class CongestionGame(Game):
         sizes = np.ceil(network.trips / most * (1 - 1e-12))
         cure = "Give each player more `vehicles`."
         limits.require("The number of players", sizes.sum(), "PLAYERS_IN_CROWD", cure)
+        links, pairs = ([*map(network.label, ends)] for ends in (network.links, network.pairs))
+        extremes(curves.ravel(), np.full(len(links), network.trips.sum()), links)  # May overflow.
         *found, gap = generate_routes(network, curves.ravel(), as_count(routes, "routes"))
         if gap > 1e-4:
             notices.append(f"The routes are only known to allow a relative gap of {gap:.2g}.")
         flat = Choices(sizes.astype(np.int64), network.trips / sizes, *found)
-        links, pairs = ([*map(network.label, ends)] for ends in (network.links, network.pairs))
         game = cls.__new__(cls)
         game._fill(name, curves.ravel(), flat, links, pairs, network)
         game.notices = notices

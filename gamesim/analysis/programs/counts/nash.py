@@ -13,7 +13,7 @@ from gamesim.games.symmetric import SymmetricGame, counts
 from gamesim.support.arrays import Floats, offsets
 
 EXACT = 1e-11
-"""A gap, as a share of the role's payoff range, at which the search is content."""
+"""The `Subgame.gap` at which the search is content."""
 
 _TINY = 1e-100
 _PATH_STEPS = 1_500
@@ -21,7 +21,7 @@ _NEWTON_STEPS = 40
 
 
 class Subgame:
-    """The game on some strategies, all of whose profiles are known. Payoffs span 0 to 1."""
+    """The game on some strategies, all of whose profiles are known. Its payoffs span 1."""
 
     def __init__(self, game: SymmetricGame, used: np.ndarray) -> None:
         inside = ~game.profiles[:, ~used].any(axis=1)
@@ -29,7 +29,7 @@ class Subgame:
         self.roles = np.repeat(np.arange(len(game.sizes)), game.widths)[used]
         self.starts = offsets(np.bincount(self.roles))[:-1]
         self.same_role = self.roles[:, None] == self.roles
-        self._parts = []
+        self._parts, self._typical = [], np.zeros(len(self.roles))
         for role, first in enumerate(self.starts):
             # In descending order, the profiles that use any one strategy pair off, by the counts
             # of the other players, with those that use the role's first.
@@ -37,7 +37,8 @@ class Subgame:
             table = np.column_stack([payoffs[profiles[:, s] > 0, s] for s in mine])
             others = profiles[profiles[:, first] > 0] - (np.arange(len(self.roles)) == first)
             sizes = [n - (r == role) for r, n in enumerate(game.sizes)]
-            table = (table - table.min()) / (np.ptp(table) or 1.0)
+            table = (table - np.median(table)) / (np.ptp(table) or 1.0)
+            self._typical[mine] = max(np.median(np.abs(table)), 1e-12)
             self._parts.append(
                 (others.astype(float), counts.log_arrangements(others, sizes), table)
             )
@@ -58,6 +59,11 @@ class Subgame:
 
     def gains(self, mixtures: Floats, values: Floats) -> Floats:
         return values - np.add.reduceat(values * mixtures, self.starts)[self.roles]
+
+    def gap(self, mixtures: Floats, values: Floats) -> float:
+        """Beside the payoffs at stake, since one ruinous profile can make the range vast."""
+        stakes = np.maximum.reduceat(np.maximum(np.abs(values), self._typical), self.starts)
+        return float((self.gains(mixtures, values) / stakes[self.roles]).max())
 
 
 def candidates(game: Subgame, restarts: int) -> Iterator[tuple[float, Floats]]:
@@ -138,12 +144,12 @@ def _polished(game: Subgame, mixtures: Floats) -> tuple[float, Floats]:
     """Newton's method on Fischer and Burmeister's function, which is 0 just at an equilibrium."""
     best, damping, eye = (np.inf, mixtures), 1e-3, np.eye(len(mixtures))
     values, slopes = game.payoffs(mixtures)
-    scale = max(float(np.abs(game.gains(mixtures, values)).max()), 1e-6)
+    scale = max(float(np.abs(game.gains(mixtures, values)).max()), 1e-12)
     errors = _complementarity(mixtures, game.gains(mixtures, values) / scale)
     for _ in range(_NEWTON_STEPS):
         gains = game.gains(mixtures, values)
-        if gains.max() < best[0]:
-            best = float(gains.max()), mixtures
+        if (gap := game.gap(mixtures, values)) < best[0]:
+            best = gap, mixtures
         if np.abs(errors).max() < 1e-15 or damping > 1e6:
             break
         slopes_now = slopes / np.maximum(mixtures, _TINY)
@@ -166,7 +172,7 @@ def _polished(game: Subgame, mixtures: Floats) -> tuple[float, Floats]:
         else:
             damping *= 20
     tidy = game.normalised(np.where(best[1] > 1e-9, best[1], 0.0))
-    gap = float(game.gains(tidy, game.payoffs(tidy)[0]).max())
+    gap = game.gap(tidy, game.payoffs(tidy)[0])
     return (gap, tidy) if gap <= max(best[0], EXACT) else best
 
 
