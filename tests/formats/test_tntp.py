@@ -29,7 +29,7 @@ Origin 3
   2:0.25
 """,
     "node": "Node X Y ;\n1 0 0 ;\n2 3 0 ;\n3 2 1 ;\n4 1 0 ;\n5 2 -1 ;\n",
-    "flow": "From To Volume Cost\n3 2 0.25 0\n1 4 25.5 0\n4 2 20 6\n4 5 5.5 1\n5 2 5.5 2\n4 3 0 0\n",
+    "flow": "From To Flow Cost\n3 2 0.25 0\n1 4 25.5 0\n4 2 20 6\n4 5 5.5 1\n5 2 5.5 2\n4 3 0 0\n",
 }
 
 

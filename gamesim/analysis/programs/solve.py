@@ -79,7 +79,7 @@ def solve(
             of `gamesim.analysis.programs.sizes`, or no answer passes its check.
 
     Examples:
-        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> chicken = gs.load_game("chicken")
         >>> gs.solve(chicken, "ce").distribution.round(6).tolist()
         [[0.5, 0.25], [0.25, 0.0]]
     """

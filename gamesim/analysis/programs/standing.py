@@ -53,14 +53,14 @@ def standing(game: GameLike, distribution: DistributionLike) -> Standing:
     """Measure the distance from a distribution to the CCEs, and set its welfare beside theirs.
 
     Args:
-        game: A table, or a polymatrix game that is small enough to be expanded to one.
+        game: A table, or a game that is small enough to be expanded to one.
         distribution: A probability for each profile, as an array or a `SparseDistribution`.
 
     Returns:
         The distance, the nearest CCE, and the range of the CCEs' welfare.
 
     Examples:
-        >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> chicken = gs.load_game("chicken")
         >>> place = gs.standing(chicken, [[0.4, 0.1], [0.2, 0.3]])
         >>> round(place.worst_welfare, 6), round(place.welfare, 6), round(place.best_welfare, 6)
         (7.2, 7.5, 10.5)
