@@ -55,6 +55,10 @@ class Analyzer(ABC):
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         """Empty running sums for one replica. `mixed` asks for the mixed estimate."""
 
+    def stacked_tally(self, copies: int, mixed: bool) -> Tally | None:
+        """One tally for replicas that play side by side, if the payoffs have no noise or state."""
+        return None
+
     @abstractmethod
     def assess_play(self, play: Play) -> Assessment:
         """Every figure for a run's play, pooled over its replicas."""
@@ -78,6 +82,15 @@ class Analyzer(ABC):
     def gap_from_statistics(self, statistics: Floats) -> float:
         """The CCE gap, or NaN where a snapshot cannot give it."""
         return math.nan
+
+    def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
+        """`statistics` and `averages` of many plays, one a row. No row may affect another."""
+        plays = [*map(Play, weights.tolist(), sums)]
+        return np.array([*map(self.statistics, plays)]), np.array([*map(self.averages, plays)])
+
+    def gaps_from_statistics(self, statistics: Floats) -> Floats:
+        """`gap_from_statistics` of each row."""
+        return np.array([*map(self.gap_from_statistics, statistics)])
 
     def regret_from_statistics(self, statistics: Floats) -> float:
         return math.nan

@@ -56,11 +56,11 @@ class Guarantees:
 
     def __init__(self, lineup: Lineup) -> None:
         self._lineup = lineup
-        groups: dict[Plan, list[int]] = {}
-        for player, seat in enumerate(lineup.seats):
-            if seat.plan.bound is not None:
-                groups.setdefault(seat.plan, []).append(player)
-        self._groups = {plan: np.array(players) for plan, players in groups.items()}
+        plans = {seat.plan: None for seat in lineup.kinds if seat.plan.bound is not None}
+        self._groups = groups = {
+            plan: np.flatnonzero(lineup.by_player([seat.plan is plan for seat in lineup.kinds]))
+            for plan in plans
+        }
         needs_slopes = any(plan.bound == "fkm" for plan in groups)
         self._slopes = lineup.game.lipschitz() if needs_slopes else None
         self._spans = np.ptp(lineup.game.payoff_ranges, axis=1)
@@ -68,11 +68,11 @@ class Guarantees:
             self._groups = {}
 
     def values(self, ledger: Floats) -> Floats:
-        """Each player's bound; NaN where the paper has none."""
+        """Each player's bound; NaN where the paper has none. Ledgers may be stacked."""
         game = self._lineup.game
-        found = np.full(game.n_players, np.nan)
+        found = np.full(ledger.shape[:-1], np.nan)
         for plan, players in self._groups.items():
-            sums, space = Ledger.columns(ledger[players]), game.spaces[players[0]]
+            sums, space = Ledger.columns(ledger[..., players, :]), game.spaces[players[0]]
             if isinstance(space, int):
                 total = _exp3(sums, space, game.is_adaptive)
             elif self._slopes is not None:
@@ -81,13 +81,13 @@ class Guarantees:
             else:
                 continue
             steps = np.where(sums.steps > 0, sums.steps, np.nan)
-            found[players] = total / steps * self._spans[players]
+            found[..., players] = total / steps * self._spans[players]
         return found
 
-    def largest(self, ledger: Floats) -> float:
+    def largest(self, ledger: Floats) -> Floats:
         """The bound on the CCE gap, which needs one for every player who has a choice."""
-        values = self.values(ledger)[self._spans > 0]
-        return float(values.max()) if len(values) else math.nan
+        values = self.values(ledger)[..., self._spans > 0]
+        return values.max(axis=-1) if values.size else np.full(values.shape[:-1], np.nan)
 
     def bounds(self, ledger: Floats) -> list[Bound | None]:
         game, values = self._lineup.game, self.values(ledger)

@@ -1,13 +1,32 @@
-"""The compiled loop. It knows learners and games only as addresses, so it never changes for one.
+"""The compiled loops. They call learners and games by address, so one copy serves them all.
 
-In round t it delivers the feedback due, lets every player act, asks the game for the payoffs,
-and posts them. Feedback due after the last round is never kept.
+In round t, `play_rounds` delivers the feedback due, lets every player act, asks the game for the
+payoffs, and posts them. Feedback due after the last round is never kept.
+
+`play_stages` is for one fixed delay d. No action then depends on the d - 1 rounds before it, so
+each player can go through up to d rounds on its own, with its state at hand, before the game is
+asked. Every kernel gets the same arguments in the same order, so the play is the same.
+
+A long run gets a copy of its loop with the learner's and the game's kernels inlined.
 """
+
+from functools import cache
+from typing import Any
 
 from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.mailbox import NONE, Counters, Letter, allocate, hang, release, unhang_bucket
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import Record, after, call, jit, row_of, shift
+from gamesim.support.compiled import (
+    Compiled,
+    Pointer,
+    Record,
+    after,
+    call,
+    helper,
+    jit,
+    row_of,
+    shift,
+)
 
 # Why the loop returned.
 DONE, NEEDS_ROOM, LEARNER_FAILED, GAME_FAILED, BAD_PAYOFF = range(5)
@@ -40,6 +59,8 @@ class Player(Record):
 
 
 _PLAYER, _LEDGER = Player.size, Ledger.size
+_STAGE_ROUNDS = 128
+call_act = call_update = call_play = call
 
 
 @jit
@@ -50,7 +71,7 @@ def play_rounds(
     horizon: int,
     players: tuple[Ints, Floats, Floats, Floats, Words],
     mailbox: tuple[Ints, Ints, Ints],
-    game: tuple[int, int, Ints, Floats],
+    game: tuple[int, int, Ints, Floats, int],
     steps: Floats,
     delays: Floats,
     actions: Floats,
@@ -67,6 +88,8 @@ def play_rounds(
     words, wheel = shift(mailbox[0], 0), shift(mailbox[1], 0)
     counters = Counters(shift(mailbox[2], 0))
     layout, values = shift(game[2], 0), shift(game[3], 0)
+    copies = game[4]
+    width, seats = actions.shape[1] // copies, n_players // copies
 
     for row in range(start, stop):
         if counters.held + n_players > counters.capacity:
@@ -84,7 +107,7 @@ def play_rounds(
                 player = Player(shift(table, i * _PLAYER))
                 fixed, state = shift(constants, player.constants), shift(states, player.state)
                 memo = shift(feedback, player.memo)
-                used = call(player.update, fixed, state, memo, feedback, origin, t)
+                used = call_update(player.update, fixed, state, memo, feedback, origin, t)
                 if used < 0:
                     return row, LEARNER_FAILED, i
                 book_delivered(Ledger(shift(ledger, i * _LEDGER)), used, letter.eta, t - origin)
@@ -102,30 +125,132 @@ def play_rounds(
             fixed, state = shift(constants, player.constants), shift(states, player.state)
             action, memo = shift(played, player.action), shift(after(letter), player.memo)
             rng, spread = shift(rngs, 4 * i), step[player.spread]
-            if call(player.act, fixed, state, rng, t, eta, spread, action, memo) < 0:
+            if call_act(player.act, fixed, state, rng, t, eta, spread, action, memo) < 0:
                 return row, LEARNER_FAILED, i
             if strategies.shape[1]:
                 call(player.strategy, fixed, state, shift(row_of(strategies, row), player.mixture))
 
-        if call(game[0], layout, values, t, played, outcome) < 0:
-            return row, GAME_FAILED, 0
-
-        for i in range(n_players):
-            player = Player(shift(table, i * _PLAYER))
-            if not player.least <= outcome[i] <= player.greatest:
-                return row, BAD_PAYOFF, i
-            letter, wait = Letter(shift(words, player.letter)), delay[player.delay]
-            if wait > horizon - t:
-                release(words, counters, player.letter)
-                continue
-            feedback = after(letter)
-            if player.revealed == 0:
-                cost = (player.best - outcome[i]) * player.per_payoff
-                feedback[0] = min(max(cost, player.cheapest), player.dearest)
-            elif call(game[1], layout, values, t, played, outcome, i, feedback) < 0:
-                return row, GAME_FAILED, i
-            for a in range(player.revealed):
-                feedback[a] = (player.revealed_best - feedback[a]) * player.per_payoff
-            letter.due, letter.origin, letter.player = t + int(wait), t, i
-            hang(words, wheel, counters, player.letter)
+        for copy in range(copies):
+            profile, paid = shift(played, copy * width), shift(outcome, copy * seats)
+            if call_play(game[0], layout, values, t, profile, paid) < 0:
+                return row, GAME_FAILED, 0
+            for seat in range(seats):
+                i = copy * seats + seat
+                player = Player(shift(table, i * _PLAYER))
+                letter, wait = Letter(shift(words, player.letter)), delay[player.delay]
+                source = game[1], layout, values, t, profile, paid, seat
+                failed = _write_feedback(player, source, after(letter))
+                if failed:
+                    return row, failed, i
+                if wait > horizon - t:
+                    release(words, counters, player.letter)
+                    continue
+                letter.due, letter.origin, letter.player = t + int(wait), t, i
+                hang(words, wheel, counters, player.letter)
     return stop, DONE, 0
+
+
+@jit
+def play_stages(
+    first: int,
+    start: int,
+    stop: int,
+    horizon: int,
+    players: tuple[Ints, Floats, Floats, Floats, Words],
+    ring: Floats,
+    game: tuple[int, int, Ints, Floats, int],
+    steps: Floats,
+    delays: Floats,
+    actions: Floats,
+    outcomes: Floats,
+    strategies: Floats,
+) -> tuple[int, int, int]:
+    """The same as `play_rounds`, with a `Ring`'s slots for a mailbox."""
+    table, ledger = shift(players[0], 0), shift(players[1], 0)
+    constants, states, rngs = shift(players[2], 0), shift(players[3], 0), shift(players[4], 0)
+    (n_players, delay, size), slots = ring.shape, shift(ring, 0)
+    layout, values, copies = shift(game[2], 0), shift(game[3], 0), game[4]
+    width, seats = actions.shape[1] // copies, n_players // copies
+    status, culprit, place = DONE, 0, (first + start - 1) % delay
+
+    while start < stop:
+        end = min(stop, start + delay - place, start + _STAGE_ROUNDS)
+        for i in range(n_players):
+            player, sums = Player(shift(table, i * _PLAYER)), Ledger(shift(ledger, i * _LEDGER))
+            fixed, state = shift(constants, player.constants), shift(states, player.state)
+            etas, spreads = shift(steps, player.eta), shift(steps, player.spread)
+            rng, slot = shift(rngs, 4 * i), shift(slots, (i * delay + place) * size)
+            memo, action = shift(slot, 1 + player.memo), shift(actions, player.action)
+            act, update = player.act, player.update
+            for row in range(start, end):
+                t, eta, spread, used = first + row, etas[row], spreads[row], 0
+                if t > delay:
+                    feedback = shift(slot, 1)
+                    used = call_update(update, fixed, state, memo, feedback, t - delay, t)
+                    if used >= 0:
+                        book_delivered(sums, used, slot[0], delay)
+                slot[0], played = eta, shift(action, row * actions.shape[1])
+                book_sent(sums, eta)
+                if used < 0 or call_act(act, fixed, state, rng, t, eta, spread, played, memo) < 0:
+                    status, culprit, stop, end = LEARNER_FAILED, i, row, row
+                    break
+                if strategies.shape[1]:
+                    mixture = shift(row_of(strategies, row), player.mixture)
+                    call(player.strategy, fixed, state, mixture)
+                slot, memo = shift(slot, size), shift(memo, size)
+
+        for row in range(start, end):
+            for copy in range(copies):
+                profile = shift(row_of(actions, row), copy * width)
+                paid = shift(row_of(outcomes, row), copy * seats)
+                if call_play(game[0], layout, values, first + row, profile, paid) < 0:
+                    return row, GAME_FAILED, 0
+                for seat in range(seats):
+                    i = copy * seats + seat
+                    player = Player(shift(table, i * _PLAYER))
+                    source = game[1], layout, values, first + row, profile, paid, seat
+                    feedback = shift(slots, (i * delay + place) * size + 1)
+                    failed = _write_feedback(player, source, feedback)
+                    if failed:
+                        return row, failed, i
+            place += 1
+        start, place = end, place * (place < delay)
+    return stop, status, culprit
+
+
+@helper
+def _write_feedback(player: Player, source: Any, feedback: Pointer) -> int:
+    """`source` is the game's `reveal`, then that kernel's arguments but the last."""
+    reveal, layout, values, t, profile, paid, seat = source
+    if not player.least <= paid[seat] <= player.greatest:
+        return BAD_PAYOFF
+    if player.revealed == 0:
+        cost = (player.best - paid[seat]) * player.per_payoff
+        feedback[0] = min(max(cost, player.cheapest), player.dearest)
+        return DONE
+    if call(reveal, layout, values, t, profile, paid, seat, feedback) < 0:
+        return GAME_FAILED
+    for a in range(player.revealed):
+        feedback[a] = (player.revealed_best - feedback[a]) * player.per_payoff
+    return DONE
+
+
+@cache
+def inlined(loop: Compiled, act: Compiled, update: Compiled, play: Compiled) -> Compiled:
+    return loop.specialised(
+        call_act=act.inlined, call_update=update.inlined, call_play=play.inlined
+    )
+
+
+@jit
+def write_strategies(
+    table: Ints, constants: Floats, states: Floats, count: int, out: Floats
+) -> None:
+    """Fill a row of `out` for each replica with the strategies of its first `count` players."""
+    for copy in range(len(out)):
+        first = copy * (len(table) // len(out))
+        for i in range(first, first + count):
+            player = Player(row_of(table, i))
+            place = player.mixture - Player(row_of(table, first)).mixture
+            fixed, state = shift(constants, player.constants), shift(states, player.state)
+            call(player.strategy, fixed, state, shift(row_of(out, copy), place))

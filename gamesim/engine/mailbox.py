@@ -8,7 +8,7 @@ buckets as rounds' worth of letters, which keeps a walk short whatever the delay
 import numpy as np
 
 from gamesim import limits
-from gamesim.support.arrays import Ints, isolated
+from gamesim.support.arrays import Floats, Ints, isolated
 from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
 NONE = -1
@@ -26,6 +26,9 @@ class Letter(Record):
     origin: int
     player: int
     eta: float
+
+
+_HEAD = Letter.size - 1  # the fields before the step
 
 
 class Counters(Record):
@@ -74,6 +77,29 @@ class Mailbox:
         self.arrays = words, isolated(np.full(2 * buckets, NONE)), isolated(counters.view(np.int64))
         if held:
             _hang_all(*self.arrays)
+
+
+class Ring:
+    """For one fixed delay d: `arrays[i, (t - 1) % d]` is player i's step, feedback and memo of
+    round t. It is saved as a `Mailbox` is, so either can go on from the other."""
+
+    def __init__(self, n_players: int, body: int, delay: int) -> None:
+        self.arrays: Floats = np.zeros((n_players, delay, 1 + body))
+
+    def save(self, played: int, horizon: int) -> Ints:
+        n_players, delay, size = self.arrays.shape
+        origins = np.arange(max(played - delay, 0), min(played, horizon - delay)) + 1
+        letters = np.zeros((len(origins), n_players, _HEAD + size), np.int64)
+        heads = Letter.columns(letters)
+        heads.origin, heads.due = origins[:, None], origins[:, None] + delay
+        heads.player = np.arange(n_players)
+        for row, origin in zip(letters, origins, strict=True):
+            row[:, _HEAD:] = self.arrays[:, (origin - 1) % delay].view(np.int64)
+        return letters.reshape(-1, _HEAD + size)
+
+    def restore(self, letters: Ints) -> None:
+        heads, delay = Letter.columns(letters), self.arrays.shape[1]
+        self.arrays[heads.player, (heads.origin - 1) % delay] = letters[:, _HEAD:].view(np.float64)
 
 
 @helper

@@ -1,130 +1,93 @@
-"""One replica in play: the Python front that lays out the loop's arrays and feeds it chunks."""
+"""Replicas in play: the Python front that feeds the loop chunks of rounds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gamesim.delays import Delay
 from gamesim.delays.stream import DelayTable
 from gamesim.engine import loop
-from gamesim.engine.ledger import Ledger
-from gamesim.engine.mailbox import Mailbox
+from gamesim.engine.layout import Lineup, Players, Seat
+from gamesim.engine.mailbox import Mailbox, Ring
+from gamesim.engine.migration import brought_forward
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError, RunFailed
-from gamesim.games.base import Game
-from gamesim.games.evaluation import allowed_payoffs, bad_payoff, caused_failure, source_failure
-from gamesim.learners.base import STRATEGY, Algorithm, Plan
-from gamesim.schedules import Schedule, grid
+from gamesim.games.evaluation import bad_payoff, caused_failure, source_failure
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, Ints, isolated, offsets
-from gamesim.support.compiled import prototype
+from gamesim.support.arrays import Floats
+from gamesim.support.compiled import Compiled
 from gamesim.support.streams import Purpose, seed_for
 
-_CHUNK_NUMBERS = 2**20
+__all__ = ["Lineup", "Match", "Seat"]
+
+_CHUNK_NUMBERS = 2**19
 _CHUNK_ROUNDS = 2**15
-
-
-@dataclass(frozen=True)
-class Seat:
-    """One player's learner and delay."""
-
-    algorithm: Algorithm
-    plan: Plan
-    delay: Delay
-    tuning: str
-    options: dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Lineup:
-    """Everything that fixes the play, but for the replica's number."""
-
-    game: Game
-    seats: Sequence[Seat]
-    weights: Schedule
-    rounds: int
-    seed: int
-
-    def record_body(self) -> int:
-        """The numbers that a sample in flight holds."""
-        return max(
-            (size if seat.algorithm.feedback == "full" else 1) + seat.plan.memo_size
-            for seat, size in zip(self.seats, self.game.shape, strict=True)
-        )
-
-    def expected_in_flight(self) -> int:
-        """About the most samples in flight at once, going by each delay's envelope."""
-        t = grid(self.rounds, per_decade=40)
-        peaks: dict[Delay, float] = {}
-        for delay in {seat.delay for seat in self.seats}:
-            due = t + delay.envelope(self.rounds)(t)
-            last_kept = np.interp(self.rounds, due, t, left=0.0)
-            held = np.minimum(t, last_kept) - np.interp(t, due, t, left=0.0)
-            peaks[delay] = max(held.max(), 0.0) * (1 - delay.loss)
-        return int(sum(peaks[seat.delay] for seat in self.seats))
+_LEAST_STAGE = 10  # rounds that a crowd too large for the caches plays on one visit to its state
 
 
 class Match:
-    """Plays a replica on. Once `failure` is set, it can be neither played nor saved."""
+    """Plays replicas on. Once `failure` is set, it can be neither played nor saved.
 
-    def __init__(self, lineup: Lineup, replica: int, mixed: bool) -> None:
+    Several replicas play side by side as one crowd of players, with their parts of a round end
+    to end in its row. They share one source of payoffs, which must then have no noise or state.
+    `is_long` says that the run repays a loop compiled for its own learner and game.
+    """
+
+    def __init__(
+        self, lineup: Lineup, replicas: int | Sequence[int], mixed: bool, is_long: bool = False
+    ) -> None:
         self.lineup = lineup
         self.played = 0
         self.failure: BaseException | None = None
-        game, seats = lineup.game, lineup.seats
+        game, numbers = lineup.game, np.atleast_1d(replicas)
+        self._source = game.payoff_source(seed_for(lineup.seed, int(numbers[0]), 0, Purpose.NOISE))
+        self._players = players = Players(lineup, numbers, self._source.failures)
+        self.ledger = players.ledger
 
-        seed = partial(seed_for, lineup.seed, replica)
-        self._source = game.payoff_source(seed(0, Purpose.NOISE))
-        # Always read-only, since numba would compile the loop again for the other kind of array.
-        self._game_data = self._source.layout.view(), self._source.values.view()
-        for array in self._game_data:
-            array.flags.writeable = False
-        seeds, failures = [seed(i, Purpose.PLAY) for i in range(len(seats))], self._source.failures
-        self._instances = [seat.plan.start(seeds[i], failures) for i, seat in enumerate(seats)]
-        self._rngs = isolated(np.array([*map(streams.state, seeds)]))
-        self.ledger = isolated(np.zeros((len(seats), Ledger.size)))
-
-        widths = [game.action_starts[-1], len(seats) + self._source.extra]
-        widths.append(game.strategy_starts[-1] if mixed else 0)
-        self.chunk = max(1, min(_CHUNK_NUMBERS // int(sum(widths)), _CHUNK_ROUNDS, lineup.rounds))
+        widths = [game.action_starts[-1], game.n_players + self._source.extra]
+        widths = [len(numbers) * int(w) for w in (*widths, game.strategy_starts[-1] * mixed)]
+        stage = lineup.stage
+        roomy = max(_CHUNK_NUMBERS // sum(widths), min(stage, _LEAST_STAGE), 1)
+        self.chunk = min(roomy, _CHUNK_ROUNDS, lineup.rounds)
         self._buffers = [np.zeros((self.chunk, width)) for width in widths]
-        delays = [seat.delay for seat in seats]
-        self._delays = DelayTable(delays, lambda i: seed(i, Purpose.DELAY), self.chunk)
-        expected = int(1.1 * lineup.expected_in_flight())
-        self._mailbox = Mailbox(len(seats), lineup.record_body(), expected)
-        self._players = isolated(self._lay_out())
+        draws = any(seat.delay.draws for seat in lineup.kinds)
+        rngs: Any = streams.states(lineup.seed, *players.keys, Purpose.DELAY) if draws else []
+        delays = [seat.delay for seat in lineup.seats] * len(numbers)
+        self._delays = DelayTable(delays, rngs.__getitem__, self.chunk)
+        players.fields.delay = self._delays.rows.reshape(len(numbers), -1) * self.chunk
+        self._mailbox: Mailbox | Ring
+        if stage:
+            self._mailbox = Ring(len(players.table), lineup.record_body, stage)
+        else:
+            expected = int(1.1 * lineup.expected_in_flight * len(numbers))
+            self._mailbox = Mailbox(len(players.table), lineup.record_body, expected)
+        self._lay_out_steps()
+        self._choose_loop(len(numbers), is_long)
 
-    def _lay_out(self) -> Ints:
-        game, seats, instances = self.lineup.game, self.lineup.seats, self._instances
-        table = np.zeros((len(seats), loop.Player.size), np.int64)
-        players = loop.Player.columns(table)
-        kernels = [(each.act.entry, each.update.entry, each.strategy.address) for each in instances]
-        players.act, players.update, players.strategy = np.transpose(kernels)
-
-        shared = {id(instance.constants): instance.constants for instance in instances}
-        starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
-        self._constants = np.concatenate([*shared.values(), [0.0]])
-        self._states = isolated(np.concatenate([*(each.state for each in instances), [0.0]]))
-        players.constants = [starts[id(instance.constants)] for instance in instances]
-        players.state = offsets([len(instance.state) for instance in instances])[:-1]
-        players.action, players.mixture = game.action_starts[:-1], game.strategy_starts[:-1]
-        players.revealed = np.where([s.algorithm.feedback == "full" for s in seats], game.shape, 0)
-        players.memo = np.maximum(players.revealed, 1)
-        players.delay = self._delays.rows * self.chunk
-        self._reveal = self._source.reveal.entry if players.revealed.any() else 0
-
-        _set_scales(players, game)
-
-        rows = {self.lineup.weights: 0}
-        players.eta = [rows.setdefault(s.plan.eta, len(rows)) * self.chunk for s in seats]
-        players.spread = [rows.setdefault(s.plan.spread, len(rows)) * self.chunk for s in seats]
+    def _lay_out_steps(self) -> None:
+        lineup, fields = self.lineup, self._players.fields
+        rows, plans = {lineup.weights: 0}, [seat.plan for seat in lineup.kinds]
+        etas = [rows.setdefault(plan.eta, len(rows)) for plan in plans]
+        spreads = [rows.setdefault(plan.spread, len(rows)) for plan in plans]
+        fields.eta, fields.spread = (lineup.by_player(r) * self.chunk for r in (etas, spreads))
         self._steps = np.empty((len(rows), self.chunk))
         self._steps[:] = [[schedule.constant or 0.0] for schedule in rows]
         self._varying = [(row, s) for s, row in rows.items() if s.constant is None]
-        return table
+
+    def _choose_loop(self, copies: int, is_long: bool) -> None:
+        players, source = self._players, self._source
+        kernels = {(each.act, each.update, source.play) for each in players.instances}
+        self._loop = loop.play_stages if self.lineup.stage else loop.play_rounds
+        inlined = is_long and len(kernels) == 1 and all(map(_is_ours, *kernels))
+        if inlined:
+            self._loop = loop.inlined(self._loop, *kernels.pop())
+        else:
+            players.fields.act, players.fields.update = map(players.entries, ("act", "update"))
+        # Always read-only, since numba would compile the loop again for the other kind of array.
+        layout, values = source.layout.view(), source.values.view()
+        layout.flags.writeable = values.flags.writeable = False
+        reveal = source.reveal.entry if self.lineup.revealed.any() else 0
+        self._game = 0 if inlined else source.play.entry, reveal, layout, values, copies
 
     def play(self, count: int) -> Rounds:
         """The next `count` rounds, at most `chunk`; fewer only if `failure` is then set.
@@ -138,8 +101,12 @@ class Match:
                 schedule.fill(first, self._steps[place, :count])
             self._delays.fill(first, count)
             while True:
-                row, status, player = self._run(first, row, count)
-                if status != loop.NEEDS_ROOM:
+                row, status, player = self._loop(
+                    *(first, row, count, self.lineup.rounds),
+                    *(self._players.arrays, self._mailbox.arrays, self._game),
+                    *(self._steps, self._delays.values, *self._buffers),
+                )
+                if status != loop.NEEDS_ROOM or isinstance(self._mailbox, Ring):
                     break
                 self._mailbox.grow()
             if status != loop.DONE:
@@ -151,17 +118,10 @@ class Match:
         actions, outcomes, strategies = (buffer[:row] for buffer in self._buffers)
         return Rounds(first, self._steps[0, :row], actions, outcomes, strategies)
 
-    def _run(self, first: int, start: int, stop: int) -> tuple[int, int, int]:
-        return loop.play_rounds(
-            *(first, start, stop, self.lineup.rounds),
-            (self._players, self.ledger, self._constants, self._states, self._rngs),
-            self._mailbox.arrays,
-            (self._source.play.entry, self._reveal, *self._game_data),
-            *(self._steps, self._delays.values, *self._buffers),
-        )
-
     def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
         game = self.lineup.game
+        if len(self.ledger) > game.n_players:
+            return RunFailed("A replica failed; played alone, it says why.")
         actions, outcome = self._buffers[0][row], self._buffers[1][row]
         if status == loop.BAD_PAYOFF:
             return bad_payoff(game, player, outcome[player], actions, t)
@@ -176,50 +136,32 @@ class Match:
         """Release whatever the match holds outside this process's memory."""
 
     def strategies(self, n_players: int) -> Floats:
-        """The first players' current strategies, end to end."""
-        out = np.zeros(self.lineup.game.strategy_starts[n_players])
-        for player in map(loop.Player, self._players[:n_players]):
-            prototype(STRATEGY)(int(player.strategy))(
-                self._constants[player.constants :].ctypes.data,
-                self._states[player.state :].ctypes.data,
-                out[player.mixture :].ctypes.data,
-            )
-        return out
+        """The first players' current strategies end to end, one row a replica."""
+        return self._players.strategies(n_players)
 
     def notes(self) -> dict[str, Any]:
         """What the game counted along the way, such as clipped payoffs."""
         return self._source.notes()
 
     def save(self) -> dict[str, Any]:
+        box, span = self._mailbox, (self.played, self.lineup.rounds)
         return {
             "played": self.played,
-            "ledger": self.ledger,
-            "states": self._states,
-            "rngs": self._rngs,
+            **self._players.save(),
             "delay_rngs": self._delays.save(),
-            "in_flight": self._mailbox.save(),
-            "python_states": [instance.save() for instance in self._instances],
+            "in_flight": box.save(*span) if isinstance(box, Ring) else box.save(),
             "game": self._source.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
+        saved = brought_forward(saved, self.lineup, self._players.state_sizes)
         self.played = saved["played"]
-        self.ledger[:] = saved["ledger"]
-        self._states[:] = saved["states"]
-        self._rngs[:] = saved["rngs"]
+        self._players.restore(saved)
         self._delays.restore(saved["delay_rngs"])
         self._mailbox.restore(saved["in_flight"])
-        for instance, state in zip(self._instances, saved["python_states"], strict=True):
-            instance.restore(state)
         self._source.restore(saved["game"])
 
 
-def _set_scales(players: Any, game: Game) -> None:
-    """A cost is the payoff's place in its range, from the top; with no range, minus the payoff."""
-    has_range, largest = np.isfinite(game.payoff_ranges).all(), np.finfo(np.float64).max
-    low, high = game.payoff_ranges.T if has_range else np.array([[-1.0], [0.0]])
-    players.least, players.greatest = allowed_payoffs(game).T if has_range else (-largest, largest)
-    players.cheapest, players.dearest = (0.0, 1.0) if has_range else (-largest, largest)
-    players.per_payoff = np.divide(1, high - low, out=np.zeros(len(low)), where=high > low)
-    # Full feedback is a cost vector for finite actions, and otherwise a gradient: no offset.
-    players.best, players.revealed_best = high, high * game.is_finite
+def _is_ours(kernel: object) -> bool:
+    """A loop with a user's kernel in it could not be cached."""
+    return isinstance(kernel, Compiled) and kernel.is_ours

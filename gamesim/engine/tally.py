@@ -14,7 +14,7 @@ import numpy as np
 
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import Floats, Ints, isolated, offsets
-from gamesim.support.compiled import jit
+from gamesim.support.compiled import jit, row_of, shift
 
 
 @dataclass(frozen=True)
@@ -43,19 +43,12 @@ class Play:
     sums: Floats
     rows: dict[str, Any] = field(default_factory=dict)
 
-    @classmethod
-    def pooled(cls, plays: Sequence["Play"]) -> "Play":
-        """The average of replicas, each counted by its weight."""
-        weight = math.fsum(play.weight for play in plays)
-        sums = np.zeros_like(plays[0].sums)
-        for play in plays:
-            sums += play.sums * (play.weight / weight)
-        rows = {key: np.concatenate([play.rows[key] for play in plays]) for key in plays[0].rows}
-        return cls(weight, sums, rows)
-
 
 class Tally(ABC):
     """Subclasses add to `sums`; one that keeps more extends `play`, `save` and `restore`."""
+
+    copies = 1
+    """How many replicas it follows side by side, with their sums end to end."""
 
     def __init__(self, size: int, mixed: bool = False) -> None:
         self.sums: Floats = isolated(np.zeros(size))
@@ -87,46 +80,49 @@ class Tally(ABC):
 class JointTally(Tally):
     """The weight on each profile of a finite game."""
 
-    def __init__(self, shape: Sequence[int], mixed: bool) -> None:
-        super().__init__(math.prod(shape), mixed)
+    def __init__(self, shape: Sequence[int], mixed: bool, copies: int = 1) -> None:
+        super().__init__(copies * math.prod(shape), mixed)
         self._shape, self._starts = np.array(shape, dtype=np.int64), offsets(shape)
+        self.copies = copies
 
     def accumulate(self, rounds: Rounds) -> None:
+        sums = self.sums.reshape(self.copies, -1)
         if self.mixed:
-            _add_products(self.sums, self._starts, rounds.strategies, rounds.weights)
+            _add_products(sums, self._starts, rounds.strategies, rounds.weights)
         else:
-            _add_profiles(self.sums, self._shape, rounds.actions, rounds.weights)
+            _add_profiles(sums, self._shape, np.ascontiguousarray(rounds.actions), rounds.weights)
 
 
 class EdgeTally(Tally):
     """The weight on each cell of each edge of a polymatrix game, then on each action."""
 
-    def __init__(self, game: PolymatrixGame, mixed: bool) -> None:
-        super().__init__(len(game.cell_rows) + int(game.strategy_starts[-1]), mixed)
-        self._game = game
+    def __init__(self, game: PolymatrixGame, mixed: bool, copies: int = 1) -> None:
+        super().__init__(copies * int(game.cell_starts[-1] + game.strategy_starts[-1]), mixed)
+        self._layout, self.copies = (game.edges, game.cell_starts, game.strategy_starts), copies
 
     def accumulate(self, rounds: Rounds) -> None:
         if self.mixed:
-            cells = self._game.cell_rows, self._game.cell_columns
-            _add_edge_products(self.sums, *cells, rounds.strategies, rounds.weights)
+            sums = self.sums.reshape(self.copies, -1)
+            _add_edge_products(sums, *self._layout, rounds.strategies, rounds.weights)
         else:
             self.add_profiles(rounds.actions, rounds.weights)
 
     def add_profiles(self, actions: Floats, weights: Floats) -> None:
-        game = self._game
-        layout = game.edges, game.cell_starts, game.strategy_starts
-        _add_edge_profiles(self.sums, *layout, actions, weights)
+        sums, actions = self.sums.reshape(self.copies, -1), np.ascontiguousarray(actions)
+        _add_edge_profiles(sums, *self._layout, actions, weights)
 
 
 @jit
 def widen(met: Floats, outcomes: Floats) -> None:
     """Stretch each player's row of `met`, its least and greatest payoff, over these rounds."""
     for r in range(len(outcomes)):
+        paid = row_of(outcomes, r)
         for i in range(len(met)):
-            if outcomes[r, i] < met[i, 0]:
-                met[i, 0] = outcomes[r, i]
-            if outcomes[r, i] > met[i, 1]:
-                met[i, 1] = outcomes[r, i]
+            bounds = shift(met, 2 * i)
+            if paid[i] < bounds[0]:
+                bounds[0] = paid[i]
+            if paid[i] > bounds[1]:
+                bounds[1] = paid[i]
 
 
 @jit
@@ -138,57 +134,79 @@ def _running_sum(total: float, weights: Floats) -> float:
 
 @jit
 def _add_profiles(sums: Floats, shape: Ints, actions: Floats, weights: Floats) -> None:
+    sizes, count = shift(shape, 0), len(shape)
     for r in range(len(weights)):
-        cell = 0
-        for i in range(len(shape)):
-            cell = cell * shape[i] + int(actions[r, i])
-        sums[cell] += weights[r]
+        played, weight = row_of(actions, r), shift(weights, r)[0]
+        for copy in range(len(sums)):
+            cell = int(played[0])
+            if count == 2:  # the usual case, for which setting up a loop would be most of the work
+                cell = cell * sizes[1] + int(played[1])
+            else:
+                for i in range(1, count):
+                    cell = cell * sizes[i] + int(played[i])
+            row_of(sums, copy)[cell] += weight
+            played = shift(played, count)
 
 
 @jit
 def _add_products(sums: Floats, starts: Ints, strategies: Floats, weights: Floats) -> None:
     last = len(starts) - 2
     width = starts[last + 1] - starts[last]
-    partial = np.empty(len(sums) // width)
-    for r in range(len(weights)):
-        partial[0] = weights[r]
-        filled = 1
-        for i in range(last):
-            count = starts[i + 1] - starts[i]
-            # Backwards, so that the outer product can grow in place.
-            for c in range(filled - 1, -1, -1):
-                weight = partial[c]
-                for a in range(count):
-                    partial[c * count + a] = weight * strategies[r, starts[i] + a]
-            filled *= count
-        final = strategies[r, starts[last] :]
-        for c in range(filled):
-            row = sums[c * width :]
-            for a in range(width):
-                row[a] += partial[c] * final[a]
+    partial = np.empty(sums.shape[1] // width)
+    for copy in range(len(sums)):
+        for r in range(len(weights)):
+            mixed = strategies[r, copy * starts[-1] :]
+            partial[0] = weights[r]
+            filled = 1
+            for i in range(last):
+                count = starts[i + 1] - starts[i]
+                # Backwards, so that the outer product can grow in place.
+                for c in range(filled - 1, -1, -1):
+                    weight = partial[c]
+                    for a in range(count):
+                        partial[c * count + a] = weight * mixed[starts[i] + a]
+                filled *= count
+            final = mixed[starts[last] :]
+            for c in range(filled):
+                row = shift(row_of(sums, copy), c * width)
+                for a in range(width):
+                    row[a] += partial[c] * final[a]
 
 
 @jit
 def _add_edge_profiles(
     sums: Floats, edges: Ints, cell_starts: Ints, starts: Ints, actions: Floats, weights: Floats
 ) -> None:
-    singles = sums[cell_starts[-1] :]
-    for r in range(len(weights)):
-        weight = weights[r]
-        for e in range(len(edges)):
-            i, j = edges[e, 0], edges[e, 1]
-            width = starts[j + 1] - starts[j]
-            sums[cell_starts[e] + int(actions[r, i]) * width + int(actions[r, j])] += weight
-        for i in range(len(starts) - 1):
-            singles[starts[i] + int(actions[r, i])] += weight
+    count, weight = len(starts) - 1, shift(weights, 0)
+    for copy in range(len(sums)):
+        cells = row_of(sums, copy)
+        # A few rounds at a time, so that a graph too large for the caches is read once for them.
+        for first in range(0, len(weights), 16):
+            rounds = range(first, min(first + 16, len(weights)))
+            for e in range(len(edges)):
+                i, j = edges[e, 0], edges[e, 1]
+                matrix, width = shift(cells, cell_starts[e]), starts[j + 1] - starts[j]
+                for r in rounds:
+                    played = shift(row_of(actions, r), copy * count)
+                    matrix[int(played[i]) * width + int(played[j])] += weight[r]
+            for i in range(count):
+                singles = shift(cells, cell_starts[-1] + starts[i])
+                for r in rounds:
+                    singles[int(row_of(actions, r)[copy * count + i])] += weight[r]
 
 
 @jit
 def _add_edge_products(
-    sums: Floats, rows: Ints, columns: Ints, strategies: Floats, weights: Floats
+    sums: Floats, edges: Ints, cell_starts: Ints, starts: Ints, strategies: Floats, weights: Floats
 ) -> None:
-    for r in range(len(weights)):
-        for c in range(len(rows)):
-            sums[c] += weights[r] * strategies[r, rows[c]] * strategies[r, columns[c]]
-        for a in range(strategies.shape[1]):
-            sums[len(rows) + a] += weights[r] * strategies[r, a]
+    for copy in range(len(sums)):
+        for r in range(len(weights)):
+            cells, mixed, cell = row_of(sums, copy), strategies[r, copy * starts[-1] :], 0
+            for e in range(len(edges)):
+                i, j = edges[e, 0], edges[e, 1]
+                for a in range(starts[i], starts[i + 1]):
+                    for b in range(starts[j], starts[j + 1]):
+                        cells[cell] += weights[r] * mixed[a] * mixed[b]
+                        cell += 1
+            for a in range(starts[-1]):
+                cells[cell + a] += weights[r] * mixed[a]

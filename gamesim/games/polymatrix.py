@@ -6,7 +6,7 @@ over (action of i, action of j) from `cell_starts[e]`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -151,7 +151,7 @@ class PolymatrixGame(Game):
             found.append((ends[:, 1], for_columns[cells].transpose(0, 2, 1)))
         return found
 
-    def action_pair_sums(self, parts: Sequence[tuple[Ints, Floats]]) -> dict[int, Floats]:
+    def action_pair_sums(self, parts: Iterable[tuple[Ints, Floats]]) -> dict[int, Floats]:
         """Add up (players, (edges, K, K)) parts by player, for each count of actions K.
 
         Row r of the array for K belongs to the r-th of the players who have K actions.

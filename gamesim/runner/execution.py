@@ -3,6 +3,7 @@
 The caller's thread only waits and reports progress, so Ctrl-C reaches it at once.
 """
 
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any
 from gamesim.errors import Interrupted
 from gamesim.runner.checkpoints import Checkpoints, Key
 from gamesim.runner.job import Job
+from gamesim.runner.pooling import Pool
 from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Progress
@@ -32,28 +34,39 @@ class Executor(ABC):
 
 
 class Execution:
-    """After `run`, `summaries` holds the play so far, and `stopped_by` why it ended early."""
+    """After `run`, `pools` hold the play so far, and `stopped_by` says why it ended early.
+
+    Summaries wait in `summaries` for their turn in their job's pool; with no pools, they stay.
+    """
 
     def __init__(
         self,
         jobs: Sequence[Job],
         checkpoints: Checkpoints | None = None,
         progress: Progress | None = None,
+        pools: Sequence[Pool] = (),
     ) -> None:
-        self.jobs, self.checkpoints, self.progress = jobs, checkpoints, progress
-        self.saved: dict[Key, Any] = checkpoints.load() if checkpoints else {}
-        self.summaries: dict[Key, Summary] = {
-            key: self.saved.pop(key)
-            for key, saved in list(self.saved.items())
-            if isinstance(saved, Summary)
-        }
-        self.played: dict[Key, int] = {key: done.rounds for key, done in self.summaries.items()}
-        keys = ((j, replica) for j, job in enumerate(jobs) for replica in range(job.replicas))
-        self.waiting: deque[Key] = deque(key for key in keys if key not in self.summaries)
+        self.jobs, self.checkpoints, self.progress, self.pools = jobs, checkpoints, progress, pools
+        self.summaries: dict[Key, Summary] = {}
+        self.played: dict[Key, int] = {}
         self.stopped_by: BaseException | None = None
-        self._running: dict[Key, Replica] = {}
+        self.threads = 1
+        self.saved: dict[Key, Any] = {}
+        self._running: dict[tuple[Key, ...], Replica] = {}
+        self._pooling, self._taking = threading.Lock(), threading.Lock()
+        self._is_closed = False
+        for pool, job in zip(pools, jobs):  # TEMPORARY  # noqa: B905
+            pool.kept = None if pool.scored or job.refine else []
+        loaded: Any = checkpoints.load() if checkpoints else ()  # TEMPORARY
+        for key, saved in loaded.items() if isinstance(loaded, dict) else loaded:
+            if isinstance(saved, Summary):
+                self.keep(key, saved)
+            else:
+                self.saved[key] = saved
+        keys = ((j, replica) for j, job in enumerate(jobs) for replica in range(job.replicas))
+        self.waiting: deque[Key] = deque(key for key in keys if key not in self.played)
 
-    def summaries_by_job(self) -> list[list[Summary]]:
+    def summaries_by_job(self) -> list[list[Summary]]:  # TEMPORARY
         found: list[list[Summary]] = [[] for _ in self.jobs]
         for key, summary in sorted(self.summaries.copy().items()):
             found[key[0]].append(summary)
@@ -68,13 +81,12 @@ class Execution:
         except BaseException as error:
             self.stop(error)
         executor.close()
+        self._pool_the_rest()
 
     def take(self) -> Key | None:
         """The next replica to play, unless none is left or the run has stopped."""
-        try:
-            return self.waiting.popleft() if self.stopped_by is None else None
-        except IndexError:
-            return None
+        with self._taking:
+            return self.waiting.popleft() if self.waiting and self.stopped_by is None else None
 
     def stop(self, cause: BaseException) -> None:
         if isinstance(cause, KeyboardInterrupt):
@@ -86,35 +98,81 @@ class Execution:
             total = sum(job.replicas * job.lineup.rounds for job in self.jobs)
             self.progress(sum(self.played.copy().values()), total)
 
+    def keep(self, key: Key, summary: Summary) -> None:
+        """Take a replica's play, and pool every finished one whose turn has come."""
+        j = key[0]
+        with self._pooling:
+            self.summaries[key], self.played[key] = summary, summary.rounds
+            while self.pools and not self._is_closed:
+                turn = j, len(self.pools[j])
+                if turn not in self.summaries or self.played[turn] < self.jobs[j].lineup.rounds:
+                    break
+                self.pools[j].add([self.summaries.pop(turn)])
+
+    def has_kept(self, key: Key) -> bool:
+        return key in self.summaries or (bool(self.pools) and key[1] < len(self.pools[key[0]]))
+
     def finish(self, key: Key, summary: Summary) -> None:
-        self.summaries[key], self.played[key] = summary, summary.rounds
         if self.checkpoints:
             self.checkpoints.save(key, summary)
+        self.keep(key, summary)
 
     def play(self, key: Key) -> None:
-        """Play one replica in the calling thread."""
+        """Play a replica in the calling thread, and beside it the next ones if they are short."""
+        batch = self._batch_from(key)
+        if len(batch) > 1 and self._play(batch) is None:
+            return
+        # Alone, the replica that failed in a batch says why, and the others are not cut short.
+        for each in batch:
+            if failure := self._play((each,)):
+                raise failure
+
+    def _batch_from(self, first: Key) -> tuple[Key, ...]:
+        batch, waiting = [first], self.waiting
+        if first not in self.saved:
+            size = self.jobs[first[0]].batch_size
+            with self._taking:
+                size = min(size, -(-sum(job.replicas for job in self.jobs) // self.threads))
+                while len(batch) < size and waiting and waiting[0][0] == first[0]:
+                    if waiting[0] in self.saved:
+                        break
+                    batch.append(waiting.popleft())
+        return tuple(batch)
+
+    def _play(self, keys: tuple[Key, ...]) -> BaseException | None:
+        key, is_alone = keys[0], len(keys) == 1
+        checkpoints = self.checkpoints if is_alone else None
 
         def go_on(replica: Replica) -> bool:
-            self.played[key] = replica.played
-            if self.checkpoints:
-                self.checkpoints.save_if_due(key, replica)
+            self.played.update(dict.fromkeys(keys, replica.played))
+            if checkpoints:
+                checkpoints.save_if_due(key, replica)
             return self.stopped_by is None
 
-        replica = self._running[key] = Replica(self.jobs[key[0]], key[1], self.saved.pop(key, None))
+        index = key[1] if is_alone else [number for _, number in keys]
+        replica = self._running[keys] = Replica(self.jobs[key[0]], index, self.saved.pop(key, None))
         replica.run(go_on)
-        summary = replica.summary()
-        if summary is not None and replica.is_finished:
-            self.finish(key, summary)
-        elif summary is not None:
-            self.summaries[key] = summary
-            if self.checkpoints and replica.match.failure is None:
-                self.checkpoints.save(key, replica)
-        del self._running[key]
-        if replica.match.failure is not None:
-            raise replica.match.failure
+        failure, is_finished = replica.match.failure, replica.is_finished
+        summaries = replica.summaries() if is_alone or failure is None else []
+        for each, summary in zip(keys, summaries, strict=False):
+            (self.finish if is_finished else self.keep)(each, summary)
+        if checkpoints and summaries and not is_finished and failure is None:
+            checkpoints.save(key, replica)
+        del self._running[keys]
+        return failure
 
     def keep_unfinished(self) -> None:
         """Take the play so far from replicas whose threads are stuck."""
-        for key, replica in self._running.copy().items():
-            if key not in self.summaries and (summary := replica.summary()):
-                self.summaries[key] = summary
+        for keys, replica in self._running.copy().items():
+            for key, summary in zip(keys, replica.summaries(), strict=False):
+                if not self.has_kept(key):
+                    self.summaries.setdefault(key, summary)
+
+    def _pool_the_rest(self) -> None:
+        """After a stop. A scored pool has whole replicas only, up to the first that is missing."""
+        with self._pooling:
+            self._is_closed = True
+        left = sorted(self.summaries.copy().items())
+        for j, pool in enumerate(self.pools):
+            if not pool.scored:
+                pool.add([summary for key, summary in left if key[0] == j and key[1] >= len(pool)])

@@ -1,6 +1,6 @@
 """From a user's arguments to a job: checked, tuned, and ready to run on any machine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,16 +13,20 @@ from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
 from gamesim.analysis.bounds import Guarantees
 from gamesim.calls.executors import CallPolicy
 from gamesim.delays import Delay
-from gamesim.engine.mailbox import require_room
-from gamesim.engine.match import Lineup, Match
+from gamesim.engine.mailbox import Letter, require_room
+from gamesim.engine.match import Lineup, Match, Seat
+from gamesim.engine.tally import Tally
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
 from gamesim.learners.base import Plan
 from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
-from gamesim.runner.recording import Summary, affordable_blocks
+from gamesim.runner.recording import affordable_blocks
 from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
 from gamesim.support.fingerprint import IMPORTED, fingerprint, imported_fingerprint
+
+_LONG_STEPS = 2**21  # agent-steps from which a job gets a loop compiled for its own lineup
+_BATCH_STEPS, _BATCH_NUMBERS, _BATCH_REPLICAS = 2**23, 2**22, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +39,9 @@ class Job:
     settings: dict[str, Any]
     """The arguments as plain data, as a result shows them."""
 
-    @cached_property
+    @property
     def is_compiled(self) -> bool:
-        return self.lineup.game.is_compiled and all(s.plan.is_compiled for s in self.lineup.seats)
+        return self.lineup.is_compiled
 
     @cached_property
     def guarantees(self) -> Guarantees:
@@ -48,22 +52,45 @@ class Job:
         """Rounds that cut the run into blocks of about equal weight; none without refining."""
         if not (self.refine and self.analyzer.can_refine):
             return []
-        size = len(self.analyzer.new_tally(np.random.SeedSequence(0), False).sums)
-        count = affordable_blocks(size, self.replicas)
+        count = affordable_blocks(self._tally_size, self.replicas)
         t, totals = self.lineup.weights.running_total(self.lineup.rounds)
         ends = np.interp(totals[-1] * np.arange(1, count) / count, totals, t)
         return [*map(int, np.round(ends)), self.lineup.rounds]
 
-    def match(self, replica: int) -> Any:
-        return Match(self.lineup, replica, self.mixed)
+    @cached_property
+    def batch_size(self) -> int:
+        """How many replicas may play side by side, which shares out the cost of Python.
 
-    def recorded_delays(self, summaries: Sequence[Summary]) -> list[Delay] | None:
+        A batch has no checkpoint, so it is kept to a fraction of a second.
+        """
+        lineup, game = self.lineup, self.lineup.game
+        by_time = min(_BATCH_STEPS // (game.n_players * lineup.rounds), self.replicas)
+        if by_time < 2 or not self.is_compiled or not self.analyzer.stacked_tally(1, self.mixed):
+            return 1
+        numbers = lineup.expected_in_flight * (Letter.size + lineup.record_body)
+        numbers += self._tally_size * (4 + 2 * len(self.block_ends)) + 200 * sum(game.shape)
+        return max(min(by_time, _BATCH_NUMBERS // numbers, _BATCH_REPLICAS), 1)
+
+    @cached_property
+    def _tally_size(self) -> int:
+        return len(self.analyzer.new_tally(np.random.SeedSequence(0), False).sums)
+
+    def stacked_tally(self, copies: int) -> Tally:
+        tally = self.analyzer.stacked_tally(copies, self.mixed)
+        assert tally is not None
+        return tally
+
+    def match(self, replicas: Any) -> Any:
+        steps = self.lineup.game.n_players * self.lineup.rounds * self.replicas
+        return Match(self.lineup, replicas, self.mixed, is_long=steps >= _LONG_STEPS)
+
+    def recorded_delays(self, notes: Sequence[Any]) -> list[Delay] | None:
         """The delays that occurred, where they were not known beforehand."""
         return None
 
     def identity(self) -> dict[str, Any]:
         """The settings, with a digest of whatever they only name."""
-        game, seats = self.lineup.game, self.lineup.seats
+        game, seats = self.lineup.game, self.lineup.kinds
         delays = dict.fromkeys(seat.delay for seat in seats)
         planners = dict.fromkeys(
             seat.algorithm.plan for seat in seats if not is_built_in(seat.algorithm)
@@ -103,16 +130,21 @@ def make_job(
     run = Run(rounds * replicas, weights, policy, log)
     analyzer = analyzer_for(game, seed=given.seed, run=run, **given.analysis)
     lineup = Lineup(game, seats, weights, rounds, given.seed)
-    require_room(lineup.expected_in_flight(), lineup.record_body())
+    require_room(lineup.expected_in_flight, lineup.record_body)
     shown = {
         "game": game.name,
         **given.shown(),
-        "learner": one_or_each([seat.algorithm.name for seat in seats]),
-        "delay": one_or_each([seat.delay.text for seat in seats]),
-        "tuning": one_or_each([seat.tuning for seat in seats]),
-        "options": one_or_each([as_setting(seat.options) for seat in seats]),
+        "learner": _shown(lineup, lambda seat: seat.algorithm.name),
+        "delay": _shown(lineup, lambda seat: seat.delay.text),
+        "tuning": _shown(lineup, lambda seat: seat.tuning),
+        "options": _shown(lineup, lambda seat: as_setting(seat.options)),
     }
     return Job(lineup, analyzer, replicas, is_mixed, bool(given.refine), shown)
+
+
+def _shown(lineup: Lineup, part: Callable[[Seat], Any]) -> Any:
+    parts = [part(seat) for seat in lineup.kinds]
+    return one_or_each([parts[kind] for kind in lineup.kind_of])
 
 
 def _require_known(settings: Settings, game: Game) -> None:

@@ -1,10 +1,10 @@
-"""From the replicas' summaries to a result."""
+"""From the replicas' summaries to a result, by running totals that do not grow with them."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from functools import cache
-from importlib.metadata import version
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,103 +14,219 @@ from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.tally import Play
-from gamesim.results.result import About, Curve, Feedback, Result
-from gamesim.runner.recording import Summary
+from gamesim.results.about import About
+from gamesim.results.result import Curve, Feedback, Result
+from gamesim.runner.recording import BLOCK_NUMBERS, Summary
 from gamesim.runner.replica import traced_players
 from gamesim.support.arrays import Floats
+from gamesim.support.deferred import deferred
+
+_AVERAGED = ("digest", "averages", "bound", "outstanding")
+_SCORES = ("payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value")
+_MOST_GROUPS = 1024
+
+
+class Pool:
+    """The replicas of one job. Sums depend on the order, so they must be added by number.
+
+    A `scored` pool also keeps what `assessments` needs.
+    """
+
+    def __init__(self, analyzer: Analyzer, replicas: int = 1, scored: bool = False) -> None:
+        self.analyzer, self.scored, self._replicas = analyzer, scored, replicas
+        self.rounds_played: list[int] = []
+        self.notes: list[dict[str, Any]] = []
+        self._lead: Summary | None = None
+        self._totals: dict[str, Any] = {}
+        self._gaps: list[Floats] = []
+        self._rows: list[dict[str, Any]] = []
+        self._blocks: list[Floats] = []
+        self._scores: list[Assessment | Play] = []
+        self.kept: list[Summary] | None = None  # TEMPORARY
+
+    def __iter__(self) -> Iterator[Summary]:  # TEMPORARY
+        return iter(self.kept or [])
+
+    def __len__(self) -> int:
+        return len(self.rounds_played)
+
+    def add(self, summaries: Sequence[Summary]) -> None:
+        """The curve has the rounds of the longest replica among those first added."""
+        for summary in summaries:
+            if summary.play.weight > 0:
+                self._lead = self._lead or max(summaries, key=lambda each: each.rounds)
+                self._add(summary, self._lead)
+
+    def _add(self, summary: Summary, lead: Summary) -> None:
+        play, analyzer = summary.play, self.analyzer
+        if self.kept is not None:
+            self.kept.append(summary)
+        if len(self) == 1 and not self._totals:
+            self._totals = _weighted(lead, lead)
+        # One replica is its own mean, which spares a large game a copy of everything.
+        if len(self) or summary is not lead:
+            self._totals = _merged(self._totals, _weighted(summary, lead))
+        if self.scored:
+            self._scores.append(_score(analyzer, play) if analyzer.can_refine else play)
+        self._add_blocks(summary.blocks)
+        self._rows.append(play.rows)
+        self._gaps.append(analyzer.gaps_from_statistics(summary.snapshots["digest"]))
+        self.notes.append(summary.notes)
+        self.rounds_played.append(summary.rounds)
+
+    def _add_blocks(self, blocks: Floats) -> None:
+        """Past a budget, neighbouring replicas share their blocks."""
+        groups = min(max(BLOCK_NUMBERS // max(blocks[:, 1:].size, 1), 1), _MOST_GROUPS)
+        if len(self) % -(-self._replicas // groups) and self._blocks[-1].shape == blocks.shape:
+            self._blocks[-1] = self._blocks[-1] + blocks
+        else:
+            self._blocks.append(blocks)
+
+    @property
+    def ledger(self) -> Floats:
+        """That of the mean replica."""
+        assert self._lead is not None
+        return self._totals["ledger"] / len(self) if self._totals else self._lead.ledger
+
+    def assessments(self, stopped: bool) -> list[Assessment]:
+        """Each replica's own gaps and payoffs. They may call the user's code unless `stopped`."""
+
+        def assessed(replica: int, play: Play) -> Assessment:
+            if stopped:
+                return self.analyzer.assess_stopped(play)
+            return self.analyzer.assess_replica(play, replica, self.rounds_played[replica])
+
+        return [assessed(k, s) if isinstance(s, Play) else s for k, s in enumerate(self._scores)]
+
+    def result(self, stopped: bool = False, **rest: Any) -> Result:
+        """A `stopped` run is assessed quickly. `rest` gives the fields that the play does not."""
+        analyzer, lead, totals = self.analyzer, self._lead, self._totals
+        assert lead is not None
+        play = lead.play
+        if totals:
+            rows = {key: np.concatenate([each[key] for each in self._rows]) for key in play.rows}
+            play = Play(totals["mass"], totals["sums"] / totals["mass"], rows)
+        plain = analyzer.assess_stopped(play) if stopped else analyzer.assess_play(play)
+        figures = {field.name: vars(plain)[field.name] for field in fields(Assessment)}
+        figures["details"] = _details(plain, self.notes) or None
+        met = totals["met"] if totals else _met(lead)
+        last_gaps = [float(gaps[-1]) for gaps in self._gaps]
+        can_refine = not stopped and any(map(len, self._blocks))
+        sent, ledger = sum(self.rounds_played), totals.get("ledger", lead.ledger)
+        return Result(
+            **figures,
+            about=About.of(analyzer.game),
+            game=analyzer.game,
+            feedback=deferred(_feedback, sent, ledger),
+            curve=self._curve(lead, stopped),
+            rounds_played=list(self.rounds_played),
+            payoffs_met=met if np.isfinite(met).all() else None,
+            complete=not stopped,
+            replica_gaps=None if np.isnan(last_gaps).any() else last_gaps,
+            uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
+            refined=deferred(_refined, analyzer, self._blocks, plain) if can_refine else None,
+            versions=dict(versions()),
+            **rest,
+        )
+
+    def _curve(self, lead: Summary, stopped: bool) -> Curve:
+        """Each point pools the replicas that got that far."""
+        analyzer, taken, totals = self.analyzer, lead.snapshots, self._totals
+        rounds, weights = taken["round"].copy(), (totals or taken)["weight"]
+        has_weight, means = weights > 0, taken
+        if totals:
+            divisors = np.where(has_weight, weights, np.nan)
+            means = {name: (totals[name].T / divisors).T for name in _AVERAGED}
+        replica_gaps = np.full((len(self), len(rounds)), np.nan)
+        shared = rounds.searchsorted(self.rounds_played, side="right")
+        for row, gaps, count in zip(replica_gaps, self._gaps, shared, strict=True):
+            row[:count] = gaps[:count]
+        replica_gaps[:, ~has_weight] = np.nan
+
+        def along(figure: Callable[[Floats], float], name: str, wanted: bool = True) -> Floats:
+            rows = zip(means[name], has_weight & wanted, strict=True)
+            return np.array([figure(row) if is_known else np.nan for row, is_known in rows])
+
+        starts, may_call = analyzer.game.strategy_starts, not (stopped and analyzer.calls_game)
+        traced = [slice(starts[i], starts[i + 1]) for i in range(traced_players(starts))]
+        return Curve(
+            rounds=rounds,
+            cce_gap=along(analyzer.gap_from_statistics, "digest"),
+            ne_gap=along(analyzer.ne_gap_from_averages, "averages", may_call),
+            regret=along(analyzer.regret_from_statistics, "digest"),
+            replica_gaps=replica_gaps,
+            bound=np.where(has_weight, means["bound"], np.nan),
+            outstanding=np.where(has_weight, means["outstanding"], np.nan),
+            strategies=[taken["strategies"][:, part].copy() for part in traced],
+            averages=[taken["averages"][:, part].copy() for part in traced],
+        )
 
 
 def pool(
     analyzer: Analyzer, summaries: Sequence[Summary], *, stopped: bool = False, **rest: Any
 ) -> Result:
-    """A `stopped` run is assessed quickly. `rest` gives the fields that the play does not."""
-    play = Play.pooled([summary.play for summary in summaries])
-    assessment = analyzer.assess_stopped(play) if stopped else analyzer.assess_play(play)
-    figures = {field.name: getattr(assessment, field.name) for field in fields(Assessment)}
-    details = dict(assessment.details or {})
-    for name in sorted(summaries[0].notes.keys() - {"delays"}):
-        notes = [summary.notes[name] for summary in summaries]
-        is_count = isinstance(notes[0], int)
-        details[name] = details.get(name, 0) + sum(notes) if is_count else max(notes)
-    figures["details"] = details or None
-
-    sent = sum(summary.rounds for summary in summaries)
-    ledger = Ledger.columns(sum(summary.ledger for summary in summaries))
-    counts = np.column_stack([ledger.used, ledger.discarded])
-    replica_gaps = [analyzer.gap_from_statistics(s.snapshots["digest"][-1]) for s in summaries]
-    return Result(
-        **figures,
-        about=About.of(analyzer.game),
-        game=analyzer.game,
-        feedback=[Feedback(sent, a, b, sent - a - b) for a, b in counts.astype(int).tolist()],
-        curve=_curve(analyzer, summaries, stopped),
-        rounds_played=[summary.rounds for summary in summaries],
-        payoffs_met=_met(summaries),
-        complete=not stopped,
-        replica_gaps=None if np.isnan(replica_gaps).any() else replica_gaps,
-        uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
-        refined=None if stopped else _refined(analyzer, summaries, assessment),
-        versions=dict(versions()),
-        **rest,
-    )
-
-
-def _met(summaries: Sequence[Summary]) -> Floats | None:
-    if any(summary.met is None for summary in summaries):
-        return None
-    each = np.array([summary.met for summary in summaries])
-    met = np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)])
-    return met if np.isfinite(met).all() else None
+    """The result of summaries that are all at hand."""
+    pooled = Pool(analyzer, len(summaries))
+    pooled.add(summaries)
+    return pooled.result(stopped, **rest)
 
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "numba")}
+    libraries = {name: import_module(name).__version__ for name in ("numpy", "numba")}
     return {"gamesim": gamesim.__version__, "python": platform.python_version(), **libraries}
 
 
-def _curve(analyzer: Analyzer, summaries: Sequence[Summary], stopped: bool) -> Curve:
-    """Each point pools the replicas that got that far."""
-    lead = max(summaries, key=lambda summary: summary.rounds).snapshots
-    rounds = lead["round"]
-    names = ("digest", "averages", "bound", "outstanding")
-    totals = {name: np.zeros(lead[name].shape) for name in names}
-    weight = np.zeros(len(rounds))
-    replica_gaps = np.full((len(summaries), len(rounds)), np.nan)
-    for gaps, summary in zip(replica_gaps, summaries, strict=True):
-        taken = summary.snapshots
-        count = np.count_nonzero(taken["round"] == rounds[: len(taken["round"])])
-        weight[:count] += taken["weight"][:count]
-        for name in names:
-            totals[name][:count] += (taken[name][:count].T * taken["weight"][:count]).T
-        gaps[:count] = [*map(analyzer.gap_from_statistics, taken["digest"][:count])]
-    has_weight = weight > 0
-    replica_gaps[:, ~has_weight] = np.nan
-    means = {name: (totals[name].T / np.where(has_weight, weight, np.nan)).T for name in names}
-
-    def along(figure: Any, name: str, wanted: bool = True) -> Floats:
-        rows = zip(means[name], has_weight & wanted, strict=True)
-        return np.array([figure(row) if is_known else np.nan for row, is_known in rows])
-
-    starts, may_call = analyzer.game.strategy_starts, not (stopped and analyzer.calls_game)
-    traced = [slice(starts[i], starts[i + 1]) for i in range(traced_players(starts))]
-    return Curve(
-        rounds=rounds,
-        cce_gap=along(analyzer.gap_from_statistics, "digest"),
-        ne_gap=along(analyzer.ne_gap_from_averages, "averages", may_call),
-        regret=along(analyzer.regret_from_statistics, "digest"),
-        replica_gaps=replica_gaps,
-        bound=means["bound"],
-        outstanding=means["outstanding"],
-        strategies=[lead["strategies"][:, part].copy() for part in traced],
-        averages=[lead["averages"][:, part].copy() for part in traced],
-    )
+def _weighted(summary: Summary, lead: Summary) -> dict[str, Any]:
+    """One replica's part of the totals, at the snapshots that it shares with `lead`."""
+    taken, play, rounds = summary.snapshots, summary.play, lead.snapshots["round"]
+    part = {"mass": play.weight, "sums": play.sums * play.weight, "ledger": summary.ledger}
+    count = rounds.searchsorted(summary.rounds, side="right")
+    part["met"], part["weight"] = _met(summary), taken["weight"][:count]
+    part |= {name: (taken[name][:count].T * part["weight"]).T for name in _AVERAGED}
+    for name in ("weight", *_AVERAGED) if count < len(rounds) else ():
+        padding = np.zeros((len(rounds) - count, *part[name].shape[1:]))
+        part[name] = np.concatenate([part[name], padding])
+    return part
 
 
-def _refined(analyzer: Any, summaries: Sequence[Summary], plain: Assessment) -> Assessment | None:
-    blocks = [block for summary in summaries for block in summary.blocks]
-    if not blocks:
-        return None
+def _merged(totals: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
+    """New totals, so that an interrupt cannot leave them half changed."""
+    if not totals:
+        return part
+    met = np.minimum(totals["met"], part["met"])
+    met[:, 1] = np.maximum(totals["met"], part["met"])[:, 1]
+    return {name: met if name == "met" else totals[name] + part[name] for name in part}
+
+
+def _met(summary: Summary) -> Floats:
+    return np.full((len(summary.ledger), 2), np.nan) if summary.met is None else summary.met
+
+
+def _score(analyzer: Analyzer, play: Play) -> Assessment:
+    whole = analyzer.assess_play(play)
+    return Assessment(**{name: getattr(whole, name) for name in _SCORES})
+
+
+def _details(assessment: Assessment, notes: list[dict[str, Any]]) -> dict[str, Any]:
+    details = dict(assessment.details or {})
+    for name in sorted(notes[0].keys() - {"delays"}):
+        values = [each[name] for each in notes]
+        is_count = isinstance(values[0], int)
+        details[name] = details.get(name, 0) + sum(values) if is_count else max(values)
+    return details
+
+
+def _feedback(sent: int, ledger: Floats) -> list[Feedback]:
+    sums = Ledger.columns(ledger)
+    counts = np.column_stack([sums.used, sums.discarded]).astype(int).tolist()
+    return [Feedback(sent, used, late, sent - used - late) for used, late in counts]
+
+
+def _refined(analyzer: Any, groups: list[Floats], plain: Assessment) -> Assessment:
+    blocks = [block for group in groups for block in group]
+    if len(blocks) == 1:
+        return plain
     from gamesim.analysis.programs.reweighting import best_weights
 
     masses = np.array([block[0] for block in blocks])

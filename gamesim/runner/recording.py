@@ -1,4 +1,4 @@
-"""What is kept of one replica as it plays: its tally, snapshots for the curves, and blocks."""
+"""What is kept of replicas as they play: a tally, snapshots for the curves, and blocks."""
 
 import bisect
 from collections.abc import Callable, Sequence
@@ -12,8 +12,12 @@ from gamesim.engine.tally import Play, Rounds, Tally, widen
 from gamesim.schedules import grid
 from gamesim.support.arrays import Floats
 
+BLOCK_NUMBERS = 2**24
 _SNAPSHOTS_PER_DECADE = 10
-_BLOCK_NUMBERS = 2**24
+_PENDING_NUMBERS = 2**18
+_VECTORS = ("digest", "averages", "strategies")
+
+Columns = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Summary:
 
     rounds: int
     play: Play
-    snapshots: dict[str, Any]
+    snapshots: Columns
     """Arrays with a row for each snapshot."""
     blocks: Floats
     """A row for each stretch of the run: its weight, then its weighted sums."""
@@ -34,11 +38,15 @@ class Summary:
 
 def affordable_blocks(size: int, replicas: int) -> int:
     """Blocks a replica: 64, or fewer when there are many replicas or large sums."""
-    return max(1, min(64, max(4096 // replicas, 4), _BLOCK_NUMBERS // (size * replicas)))
+    return max(1, min(64, max(4096 // replicas, 4), BLOCK_NUMBERS // (size * replicas)))
 
 
 class Recording:
-    """`observe` gives what only the player of the rounds knows, for each snapshot."""
+    """Of one replica, or of as many side by side as the tally has `copies`.
+
+    `observe` gives what only the player of the rounds knows, for each snapshot. Snapshots wait
+    to be analysed many at a time, and `derive` may then work further on what was observed.
+    """
 
     def __init__(
         self,
@@ -46,16 +54,20 @@ class Recording:
         tally: Tally,
         rounds: int,
         block_ends: Sequence[int],
-        observe: Callable[[], dict[str, Any]],
+        observe: Callable[[], Columns],
+        derive: Callable[[Columns], Columns] = dict,
     ) -> None:
         self.played = 0
-        self._analyzer, self._tally, self._observe = analyzer, tally, observe
+        self._analyzer, self._tally, self._observe, self._derive = analyzer, tally, observe, derive
         self._snapshot_rounds = set(map(int, grid(rounds, _SNAPSHOTS_PER_DECADE)))
         self._block_ends = set(block_ends)
         self._marks = sorted(self._snapshot_rounds | self._block_ends)
-        self._snapshots: list[dict[str, Any]] = []
+        self._pending: list[Columns] = []
+        # Axes: the snapshot, the replica, then for a vector its entries.
+        self._columns: Columns = {}
+        self._taken = 0
         self._totals: list[Floats] = []
-        self._met = np.tile([np.inf, -np.inf], (analyzer.game.n_players, 1))
+        self._met = np.tile([np.inf, -np.inf], (tally.copies * analyzer.game.n_players, 1))
 
     def until_mark(self) -> int:
         """How many rounds may be added before something is due to be kept."""
@@ -69,43 +81,99 @@ class Recording:
         self._tally.add(rounds)
         self.played += len(rounds.weights)
         if self.played in self._snapshot_rounds:
-            self._snapshots.append(self._snapshot())
+            self._pending.append(self._snapshot())
+            if len(self._pending) * len(self._tally.sums) > _PENDING_NUMBERS:
+                self._flush()
         if self.played in self._block_ends:
             self._totals.append(self._total())
 
     def summary(self, ledger: Floats, notes: dict[str, Any]) -> Summary:
-        """The play so far. Recording can go on afterwards."""
-        snapshots = self._snapshots
-        if self.played not in self._snapshot_rounds:
-            snapshots = [*snapshots, self._snapshot()]
-        blocks = np.zeros((0, 1))
-        if self._block_ends:
-            blocks = np.array([*self._totals, self._total()])
-            for row in range(len(blocks) - 1, 0, -1):
-                blocks[row] -= blocks[row - 1]
-            # A block that is lost in the rounding of the totals would be noise.
-            blocks = blocks[blocks[:, 0] > 1e-9 * self._tally.weight]
-        play, met = self._tally.play(), self._met.copy()
-        return Summary(self.played, play, _stacked(snapshots), blocks, ledger.copy(), notes, met)
+        """The play so far of the only replica. Recording can go on afterwards."""
+        return self.summaries(ledger, notes)[0]
 
-    def _snapshot(self) -> dict[str, Any]:
-        play = Play(self._tally.weight, self._tally.means())
+    def summaries(self, ledger: Floats, notes: dict[str, Any]) -> list[Summary]:
+        """The same for each replica."""
+        columns, copies, play = self._flush(), self._tally.copies, self._tally.play()
+        if self.played not in self._snapshot_rounds:
+            last = self._analysed([self._snapshot()])
+            columns = {
+                name: np.concatenate([columns.get(name, row[:0]), row])
+                for name, row in last.items()
+            }
+        sums, blocks = play.sums.reshape(copies, -1), self._blocks()
+        ledgers = ledger.reshape(copies, -1, ledger.shape[-1]).copy()
+        met = self._met.reshape(copies, -1, 2).copy()
+        return [
+            Summary(
+                self.played,
+                Play(play.weight, sums[k], play.rows),
+                {name: column[:, k] for name, column in columns.items()},
+                *(blocks[k], ledgers[k], notes, met[k]),
+            )
+            for k in range(copies)
+        ]
+
+    def _snapshot(self) -> Columns:
+        tally = self._tally
         return {
             "round": self.played,
-            "weight": play.weight,
-            "digest": self._analyzer.statistics(play),
-            "averages": np.array(self._analyzer.averages(play)),
-            **self._observe(),
+            "weight": tally.weight,
+            "means": tally.means(),
+        } | self._observe()
+
+    def _analysed(self, snapshots: list[Columns]) -> Columns:
+        count, copies = len(snapshots), self._tally.copies
+        found = {name: np.array([each[name] for each in snapshots]) for name in snapshots[0]}
+        rounds, weights = (found.pop(name).repeat(copies) for name in ("round", "weight"))
+        means = found.pop("means").reshape(count * copies, -1)
+        statistics, averages = self._analyzer.snapshots(weights, means)
+        found |= {"round": rounds, "weight": weights, "digest": statistics, "averages": averages}
+        return {
+            name: column.reshape(count, copies, *[column.size // len(means)] * (name in _VECTORS))
+            for name, column in self._derive(found).items()
         }
+
+    def _flush(self) -> Columns:
+        """Analyse the snapshots that wait, and give all that were taken."""
+        if self._pending:
+            self._append(self._analysed(self._pending))
+            self._pending = []
+        return {name: column[: self._taken] for name, column in self._columns.items()}
+
+    def _append(self, columns: Columns) -> None:
+        count = len(columns["round"])
+        for name, rows in columns.items():
+            if name not in self._columns:
+                shape = len(self._snapshot_rounds), *rows.shape[1:]
+                self._columns[name] = np.empty(shape, rows.dtype)
+            self._columns[name][self._taken : self._taken + count] = rows
+        self._taken += count
 
     def _total(self) -> Floats:
         return np.concatenate([[self._tally.weight], self._tally.sums])
 
+    def _blocks(self) -> Floats:
+        """Axes: the replica, the block, then its weight and sums."""
+        copies = self._tally.copies
+        if not self._block_ends:
+            return np.zeros((copies, 0, 1))
+        totals = self._totals if self.played in self._block_ends else [*self._totals, self._total()]
+        weights = np.diff([total[0] for total in totals], prepend=0.0)
+        # A block that is lost in the rounding of the totals would be noise.
+        kept = np.flatnonzero(weights > 1e-9 * self._tally.weight)
+        blocks = np.empty((copies, len(kept), 1 + len(self._tally.sums) // copies))
+        blocks[:, :, 0] = weights[kept]
+        for place, k in enumerate(kept):
+            sums = totals[k][1:] - totals[k - 1][1:] if k else totals[0][1:]
+            blocks[:, place, 1:] = sums.reshape(copies, -1)
+        return blocks
+
     def save(self) -> dict[str, Any]:
+        """Only for one replica."""
         return {
             "played": self.played,
             "tally": self._tally.save(),
-            "snapshots": _stacked(self._snapshots),
+            "snapshots": {name: column[:, 0] for name, column in self._flush().items()},
             "totals": self._totals,
             "met": self._met,
         }
@@ -114,11 +182,6 @@ class Recording:
         self.played = saved["played"]
         self._tally.restore(saved["tally"])
         self._met[:] = saved.get("met", np.nan)
-        columns = saved["snapshots"]
-        rows = zip(*columns.values(), strict=True)
-        self._snapshots = [dict(zip(columns, row, strict=True)) for row in rows]
+        if saved["snapshots"]:
+            self._append({name: rows[:, None] for name, rows in saved["snapshots"].items()})
         self._totals = list(saved["totals"])
-
-
-def _stacked(snapshots: list[dict[str, Any]]) -> dict[str, Any]:
-    return {key: np.array([row[key] for row in snapshots]) for key in (snapshots or [{}])[0]}

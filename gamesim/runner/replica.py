@@ -1,31 +1,41 @@
-"""One replica of a job, played in short chunks so that it can be watched, stopped and saved."""
+"""Replicas of a job, played in short chunks so that they can be watched, stopped and saved."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gamesim.engine.ledger import Ledger
 from gamesim.runner.job import Job
-from gamesim.runner.recording import Recording, Summary
+from gamesim.runner.recording import Columns, Recording, Summary
 from gamesim.support.arrays import Ints
 from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
+_COMPILED_CHUNK_SECONDS = 0.25
 _TRACED_NUMBERS = 2048
 
 
 class Replica:
-    def __init__(self, job: Job, index: int, saved: dict[str, Any] | None = None) -> None:
+    """One replica, or a batch of them side by side, which cannot be saved."""
+
+    def __init__(
+        self, job: Job, index: int | Sequence[int], saved: dict[str, Any] | None = None
+    ) -> None:
         self.job = job
         self.match = job.match(index)
-        self._traced = traced_players(job.lineup.game.strategy_starts)
-        seed = seed_for(job.lineup.seed, index, 0, Purpose.ANALYSIS)
-        tally = job.analyzer.new_tally(seed, job.mixed)
+        # No bound methods: a cycle would keep a finished replica's memory until the next sweep.
+        observe = partial(_observe, self.match, traced_players(job.lineup.game.strategy_starts))
+        if isinstance(index, int):
+            seed = seed_for(job.lineup.seed, index, 0, Purpose.ANALYSIS)
+            tally = job.analyzer.new_tally(seed, job.mixed)
+        else:
+            tally = job.stacked_tally(len(index))
         self._recording = Recording(
-            job.analyzer, tally, job.lineup.rounds, job.block_ends, self._observe
+            job.analyzer, tally, job.lineup.rounds, job.block_ends, observe, partial(_derive, job)
         )
         if saved is not None:
             self.match.restore(saved["match"])
@@ -43,36 +53,46 @@ class Replica:
 
     def run(self, go_on: Callable[["Replica"], bool]) -> None:
         """Play until the end, a failure, or `go_on` says no. It is asked between chunks."""
-        count = self.match.chunk if self.job.is_compiled else 1
+        is_compiled = self.job.is_compiled
+        count = self.match.chunk if is_compiled else 1
+        seconds = _COMPILED_CHUNK_SECONDS if is_compiled else _CHUNK_SECONDS
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()
                 rounds = self.match.play(min(count, self._recording.until_mark()))
+                pace = len(rounds.weights) / (time.perf_counter() - start + 1e-9)
                 with self._lock:
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
-                pace = len(rounds.weights) / (time.perf_counter() - start + 1e-9)
-                count = int(min(max(pace * _CHUNK_SECONDS, 1), 4 * count, self.match.chunk))
+                count = int(min(max(pace * seconds, 1), 4 * count, self.match.chunk))
         finally:
             self.match.close()
 
-    def summary(self) -> Summary | None:
+    def summaries(self) -> list[Summary]:
         """The play up to the last whole chunk. Another thread may ask while a chunk is stuck."""
         with self._lock:
             notes = self.match.notes()
-            return self._recording.summary(self._ledger, notes) if self.played else None
+            return self._recording.summaries(self._ledger, notes) if self.played else []
+
+    def summary(self) -> Summary | None:
+        """The same for the only replica."""
+        return next(iter(self.summaries()), None)
 
     def save(self) -> dict[str, Any]:
         return {"match": self.match.save(), "recording": self._recording.save()}
 
-    def _observe(self) -> dict[str, Any]:
-        ledger, game = self.match.ledger, self.job.lineup.game
-        heard = Ledger.columns(ledger).used.sum() + Ledger.columns(ledger).discarded.sum()
-        return {
-            "strategies": self.match.strategies(self._traced),
-            "outstanding": self.played - heard / game.n_players,
-            "bound": self.job.guarantees.largest(ledger),
-        }
+
+def _observe(match: Any, traced: int) -> Columns:
+    return {"strategies": match.strategies(traced), "ledger": match.ledger.copy()}
+
+
+def _derive(job: Job, columns: Columns) -> Columns:
+    """From the ledgers, which are too large to keep, what the curves show of them."""
+    count = job.lineup.game.n_players
+    ledgers = columns.pop("ledger").reshape(-1, count, Ledger.size)
+    heard = Ledger.columns(ledgers).used.sum(axis=1) + Ledger.columns(ledgers).discarded.sum(axis=1)
+    outstanding = columns["round"] - heard / count
+    return {**columns, "outstanding": outstanding, "bound": job.guarantees.largest(ledgers)}
 
 
 def traced_players(strategy_starts: Ints) -> int:

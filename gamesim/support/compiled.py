@@ -208,10 +208,16 @@ class Compiled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The package's own go by name, so that a worker builds each once."""
-        module, name = self.function.__module__, self.function.__qualname__
-        if module.startswith("gamesim.") and "<locals>" not in name:
-            return pkgutil.resolve_name, (f"{module}:{name}",)
+        if self.is_ours:
+            name = f"{self.function.__module__}:{self.function.__qualname__}"
+            return pkgutil.resolve_name, (name,)
         return Compiled, (self.function, self.signature)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is a plain function of this package, with no user's code in it."""
+        module, name = self.function.__module__, self.function.__qualname__
+        return module.startswith("gamesim.") and "<locals>" not in name
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._built or self._build())(*arguments)

@@ -225,9 +225,15 @@ def _compile_shift(pointer: Any, start: Any) -> Any:
     return lambda pointer, start: _shift(pointer, start)
 
 
-@overload(compiled.row_of, strict=False, inline="always")
-def _compile_row_of(table: Any, row: Any) -> Any:
-    return lambda table, row: _shift(table, row * table.shape[1])
+@extending.type_callable(compiled.row_of)
+def _type_row_of(context: Any) -> Any:
+    return lambda table, row: types.CPointer(table.dtype)
+
+
+@extending.lower_builtin(compiled.row_of, types.Array, types.Integer)
+def _row_of(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, given[0])
+    return builder.gep(table.data, [builder.mul(given[1], builder.extract_value(table.shape, 1))])
 
 
 @overload(compiled.view, strict=False, jit_options={"forceinline": True})

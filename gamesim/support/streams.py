@@ -29,8 +29,10 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def state(seed: np.random.SeedSequence) -> Words:
-    """The four words that compiled code draws from."""
+def state(seed: np.random.SeedSequence | Words) -> Words:
+    """The four words that compiled code draws from. A row of `states` is that already."""
+    if isinstance(seed, np.ndarray):
+        return seed
     return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
 
 

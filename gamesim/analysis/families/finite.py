@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.families.tabular import TabularAnalyzer
+from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
 from gamesim.engine.tally import JointTally, Tally
 from gamesim.games.distributions import as_joint
 from gamesim.games.finite import FiniteGame
-from gamesim.support.arrays import Floats, split
+from gamesim.support.arrays import Floats, Ints, split
+from gamesim.support.compiled import jit, row_of, shift
+
+_SWAP_NUMBERS = 2**20
 
 
 class FiniteAnalyzer(TabularAnalyzer):
@@ -18,6 +21,10 @@ class FiniteAnalyzer(TabularAnalyzer):
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         return JointTally(self.game.shape, mixed)
+
+    def stacked_tally(self, copies: int, mixed: bool) -> Tally | None:
+        is_plain = type(self.game).payoff_source is FiniteGame.payoff_source
+        return JointTally(self.game.shape, mixed, copies) if is_plain else None
 
     def flatten(self, distribution: Any) -> Floats:
         return as_joint(self.game, distribution).ravel()
@@ -43,12 +50,23 @@ class FiniteAnalyzer(TabularAnalyzer):
             parts.append(fixed - np.einsum("c,c->", table, play))
         return np.concatenate(parts)
 
-    def swap_gains(self, play: Floats) -> list[Floats]:
-        found = []
+    def best_swaps(self, play: Floats) -> tuple[Ints, Floats]:
+        parts = []
         for i, table in enumerate(self._shifted):
-            told = np.tensordot(self._around(play, i), self._around(table, i), ([0, 2], [0, 2]))
-            found.append(told - np.diagonal(told)[:, None])
-        return found
+            joint, paid = (self._by_action(flat, i) for flat in (play, table))
+            # Some actions at a time, since all pairs of them can be far more than the profiles.
+            count, step = len(paid), max(_SWAP_NUMBERS // len(paid), 1)
+            for first in range(0, count, step):
+                actions = np.arange(first, min(first + step, count))
+                parts.append(best_of(joint[first : first + step] @ paid.T, actions))
+        targets, gains = map(np.concatenate, zip(*parts, strict=True))
+        return targets, gains
+
+    def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
+        starts = self.game.strategy_starts
+        gains, singles = np.zeros((2, len(sums), starts[-1]))
+        _snapshots(self._shifted, starts, sums, np.empty(sums.shape[1]), gains, singles)
+        return gains, singles
 
     def responses(self, singles: Floats) -> Floats:
         strategies = split(singles, self.game.strategy_starts)
@@ -70,6 +88,44 @@ class FiniteAnalyzer(TabularAnalyzer):
         """Axes: the players before, this player, the players after."""
         shape = self.game.shape
         return flat.reshape(math.prod(shape[:player]), shape[player], -1)
+
+    def _by_action(self, flat: Floats, player: int) -> Floats:
+        """A row for each of this player's actions, and a column for each profile of the rest."""
+        return self._around(flat, player).transpose(1, 0, 2).reshape(self.game.shape[player], -1)
+
+
+@jit
+def _snapshots(
+    tables: Floats, starts: Ints, plays: Floats, scratch: Floats, gains: Floats, singles: Floats
+) -> None:
+    """`gains` and `singles` of each row. NumPy's rounding might depend on the number of rows."""
+    others = shift(scratch, 0)
+    for row in range(len(plays)):
+        after = plays.shape[1]
+        for i in range(len(tables)):
+            count, earned = starts[i + 1] - starts[i], 0.0
+            after //= count
+            gain, single = (
+                shift(row_of(gains, row), starts[i]),
+                shift(row_of(singles, row), starts[i]),
+            )
+            for first in range(0, plays.shape[1], count * after):
+                play, table = shift(row_of(plays, row), first), shift(row_of(tables, i), first)
+                for s in range(after):
+                    total = paid = 0.0
+                    for a in range(count):
+                        total += play[a * after + s]
+                        paid += play[a * after + s] * table[a * after + s]
+                    others[s], earned = total, earned + paid
+                for a in range(count):
+                    total = paid = 0.0
+                    for s in range(after):
+                        total += play[a * after + s]
+                        paid += others[s] * table[a * after + s]
+                    single[a] += total
+                    gain[a] += paid
+            for a in range(count):
+                gain[a] -= earned
 
 
 ANALYZER = FiniteAnalyzer

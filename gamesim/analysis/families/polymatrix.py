@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis.families.tabular import TabularAnalyzer
+from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
 from gamesim.engine.tally import EdgeTally, Tally
 from gamesim.errors import GamesimError
 from gamesim.games.distributions import EdgeDistribution, as_sparse
 from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.support.arrays import Floats, as_floats
+from gamesim.support.arrays import Floats, Ints, as_floats
+from gamesim.support.compiled import jit, row_of, shift
+from gamesim.support.deferred import deferred
 
 
 class PolymatrixAnalyzer(TabularAnalyzer):
@@ -17,6 +19,10 @@ class PolymatrixAnalyzer(TabularAnalyzer):
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
         return EdgeTally(self.game, mixed)
+
+    def stacked_tally(self, copies: int, mixed: bool) -> Tally | None:
+        is_plain = type(self.game).payoff_source is PolymatrixGame.payoff_source
+        return EdgeTally(self.game, mixed, copies) if is_plain else None
 
     def flatten(self, distribution: Any) -> Floats:
         if isinstance(distribution, EdgeDistribution):
@@ -27,8 +33,9 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return tally.sums
 
     def unflatten(self, play: Floats) -> EdgeDistribution:
-        game, cells = self.game, len(self.game.cell_rows)
-        return EdgeDistribution(game.edges, play[:cells], play[cells:], game.shape, game.players)
+        game, cells = self.game, self.game.cell_starts[-1]
+        players = deferred(getattr, game, "players")
+        return EdgeDistribution(game.edges, play[:cells], play[cells:], game.shape, players)
 
     def product(self, strategies: list[Floats]) -> Floats:
         singles = np.concatenate(strategies)
@@ -36,37 +43,44 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return np.concatenate([cells, singles])
 
     def singles(self, play: Floats) -> Floats:
-        return play[len(self.game.cell_rows) :]
+        return play[..., self.game.cell_starts[-1] :]
 
     def payoffs(self, play: Floats) -> Floats:
-        game, cells = self.game, play[: len(self.game.cell_rows)]
-        by_action = self._by_action(cells * game.row_payoffs, cells * game.column_payoffs)
-        return np.add.reduceat(by_action, game.strategy_starts[:-1])
+        return self._earnings(play[None, : self.game.cell_starts[-1]], self.singles(play)[None])[0][
+            0
+        ]
 
     def gains(self, play: Floats) -> Floats:
-        return self.responses(self.singles(play)) - np.repeat(self.payoffs(play), self.game.shape)
-
-    def swap_gains(self, play: Floats) -> list[Floats]:
-        game, cells = self.game, play[: len(self.game.cell_rows)]
-        joints, paid = game.sides(cells, cells), game.sides(game.row_payoffs, game.column_payoffs)
-        parts = [
-            (owners, joint @ matrices.transpose(0, 2, 1))
-            for (owners, joint), (_, matrices) in zip(joints, paid, strict=True)
-        ]
-        told = {
-            count: iter(sums - np.diagonal(sums, axis1=1, axis2=2)[:, :, None])
-            for count, sums in game.action_pair_sums(parts).items()
-        }
-        return [next(told[count]) for count in game.shape]
+        return self.snapshots(np.ones(1), play[None])[0][0]
 
     def responses(self, singles: Floats) -> Floats:
-        for_rows = self.game.row_payoffs * singles[self.game.cell_columns]
-        return self._by_action(for_rows, self.game.column_payoffs * singles[self.game.cell_rows])
+        return self._earnings(np.zeros((1, 0)), singles[None])[1][0]
 
-    def _by_action(self, for_rows: Floats, for_columns: Floats) -> Floats:
-        size = int(self.game.strategy_starts[-1])
-        sums = np.bincount(self.game.cell_rows, for_rows, size)
-        return (sums + np.bincount(self.game.cell_columns, for_columns, size)).astype(np.float64)
+    def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
+        singles = self.singles(sums)
+        payoffs, responses = self._earnings(sums, singles)
+        return responses - np.repeat(payoffs, self._sizes, axis=1), singles
+
+    def best_swaps(self, play: Floats) -> tuple[Ints, Floats]:
+        game, starts = self.game, self.game.strategy_starts
+        joints, paid = game.sides(play, play), game.sides(game.row_payoffs, game.column_payoffs)
+        parts = (
+            (owners, joint @ matrices.transpose(0, 2, 1))
+            for (owners, joint), (_, matrices) in zip(joints, paid, strict=True)
+        )
+        targets, gains = np.zeros(starts[-1], np.int64), np.zeros(starts[-1])
+        for count, told in game.action_pair_sums(parts).items():
+            places = np.repeat(self._sizes == count, self._sizes)
+            actions = np.tile(np.arange(count), len(told))
+            targets[places], gains[places] = best_of(told.reshape(-1, count), actions)
+        return targets, gains
+
+    def _earnings(self, cells: Floats, singles: Floats) -> tuple[Floats, Floats]:
+        game = self.game
+        found = np.zeros((len(singles), game.n_players)), np.zeros(singles.shape)
+        graph = game.edges, game.strategy_starts, game.row_payoffs, game.column_payoffs
+        _add_earnings(*graph, np.array(cells, copy=None, order="C"), np.array(singles), *found)
+        return found
 
     def _checked(self, distribution: EdgeDistribution) -> Floats:
         game = self.game
@@ -79,10 +93,42 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         totals = np.add.reduceat(singles, game.strategy_starts[:-1])
         degrees = np.bincount(game.edges.ravel(), minlength=game.n_players)
         implied = singles * np.repeat(degrees, game.shape)
-        agrees = np.allclose(self._by_action(cells, cells), implied, atol=1e-6)
+        ends = (game.cell_rows, game.cell_columns)
+        agrees = np.allclose(
+            sum(np.bincount(e, cells, len(singles)) for e in ends), implied, atol=1e-6
+        )
         if play.min() < -1e-9 or not np.allclose(totals, 1) or not agrees:
             raise GamesimError("The edges' distributions must sum to 1 and match the marginals.")
         return play
+
+
+@jit
+def _add_earnings(
+    edges: Ints,
+    starts: Ints,
+    for_rows: Floats,
+    for_columns: Floats,
+    cells: Floats,
+    singles: Floats,
+    payoffs: Floats,
+    responses: Floats,
+) -> None:
+    """For each row: the players' payoffs under `cells`, unless that has no columns, and each
+    action's payoff against `singles`."""
+    to_row, to_column = shift(for_rows, 0), shift(for_columns, 0)
+    for row in range(len(singles)):
+        joint, mixed, earned = row_of(cells, row), row_of(singles, row), row_of(payoffs, row)
+        response, cell = row_of(responses, row), 0
+        for e in range(len(edges)):
+            i, j = edges[e, 0], edges[e, 1]
+            for a in range(starts[i], starts[i + 1]):
+                for b in range(starts[j], starts[j + 1]):
+                    response[a] += to_row[cell] * mixed[b]
+                    response[b] += to_column[cell] * mixed[a]
+                    if cells.shape[1]:
+                        earned[i] += to_row[cell] * joint[cell]
+                        earned[j] += to_column[cell] * joint[cell]
+                    cell += 1
 
 
 ANALYZER = PolymatrixAnalyzer

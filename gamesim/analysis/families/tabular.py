@@ -10,6 +10,7 @@ player's actions end to end:
 """
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.engine.tally import Play
 from gamesim.games.distributions import as_strategies
-from gamesim.support.arrays import Floats, split
+from gamesim.support.arrays import Floats, Ints, split
+from gamesim.support.deferred import deferred
 
 
 class TabularAnalyzer(Analyzer):
@@ -52,8 +54,8 @@ class TabularAnalyzer(Analyzer):
         """What each player gains by always playing each of its actions."""
 
     @abstractmethod
-    def swap_gains(self, play: Floats) -> list[Floats]:
-        """For each player, entry [a, b] is the gain from playing b in place of a."""
+    def best_swaps(self, play: Floats) -> tuple[Ints, Floats]:
+        """For each action of each player: the best to play in its place, and what that gains."""
 
     @abstractmethod
     def responses(self, singles: Floats) -> Floats:
@@ -63,7 +65,7 @@ class TabularAnalyzer(Analyzer):
         """What each player gains by each of its actions, when all play independently."""
         responses = self.responses(singles)
         earned = np.add.reduceat(responses * singles, self.game.strategy_starts[:-1])
-        return responses - np.repeat(earned, self.game.shape)
+        return responses - np.repeat(earned, self._sizes)
 
     def cce_gap(self, distribution: Any) -> float:
         return self.gap_from_statistics(self.gains(self.flatten(distribution)))
@@ -83,32 +85,26 @@ class TabularAnalyzer(Analyzer):
 
     def assess_sums(self, play: Floats) -> Assessment:
         game, starts = self.game, self.game.strategy_starts
-        assert game.actions is not None
-        singles = self.singles(play)
-        deviations = [
-            _deviation(*parts)
-            for parts in zip(
-                game.players,
-                game.actions,
-                split(self.gains(play), starts),
-                split(self.nash_gains(singles), starts),
-                self.swap_gains(play),
-                strict=True,
-            )
-        ]
-        nash = [deviation.nash_gain or 0.0 for deviation in deviations]
-        marginals = split(singles, starts)
-        has_value = game.n_players == 2 and game.is_constant_sum
+        singles, gains, (targets, swaps) = (
+            self.singles(play),
+            self.gains(play),
+            self.best_swaps(play),
+        )
+        nash_gains = self.nash_gains(singles)
+        nash = np.maximum(np.maximum.reduceat(nash_gains, starts[:-1]), 0.0)
+        value = None
+        if game.n_players == 2 and game.is_constant_sum:
+            value = float(self.payoffs(self.product(split(singles, starts)))[0])
         return Assessment(
             distribution=self.unflatten(play),
-            payoffs=self.payoffs(play).tolist(),
-            cce_gap=max(0.0, *(deviation.gain for deviation in deviations)),
-            ce_gap=max(deviation.swap_gain or 0.0 for deviation in deviations),
-            ne_gap=max(nash),
-            nash_conv=sum(nash),
-            value=float(self.payoffs(self.product(marginals))[0]) if has_value else None,
-            marginals=marginals,
-            deviations=deviations,
+            payoffs=deferred(self.payoffs(play).tolist),
+            cce_gap=self.gap_from_statistics(gains),
+            ce_gap=float(np.add.reduceat(swaps, starts[:-1]).max()),
+            ne_gap=float(nash.max()),
+            nash_conv=float(nash.sum()),
+            value=value,
+            marginals=deferred(split, singles, starts),
+            deviations=deferred(_deviations, game, gains, nash_gains, targets, swaps),
         )
 
     def statistics(self, play: Play) -> Floats:
@@ -120,26 +116,40 @@ class TabularAnalyzer(Analyzer):
     def gap_from_statistics(self, statistics: Floats) -> float:
         return max(0.0, float(statistics.max()))
 
+    def gaps_from_statistics(self, statistics: Floats) -> Floats:
+        return np.maximum(statistics.max(axis=1), 0.0)
+
     def ne_gap_from_averages(self, averages: Floats) -> float:
         return max(0.0, float(self.nash_gains(averages).max()))
 
     def uniform_gap(self) -> float:
-        uniform = [np.full(count, 1 / count) for count in self.game.shape]
-        return self.ne_gap_from_averages(np.concatenate(uniform))
+        return self.ne_gap_from_averages(np.repeat(1 / self._sizes, self._sizes))
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        return np.diff(self.game.strategy_starts)
 
 
-def _deviation(
-    player: str, labels: list[str], gains: Floats, nash_gains: Floats, swap_gains: Floats
-) -> Deviation:
-    fixed, response = int(gains.argmax()), int(nash_gains.argmax())
-    targets = swap_gains.argmax(axis=1).tolist()
-    worth = [(a, b, swap_gains[a, b]) for a, b in enumerate(targets) if swap_gains[a, b] > 0]
-    return Deviation(
-        player=player,
-        action=labels[fixed],
-        gain=float(gains[fixed]),
-        best_response=labels[response],
-        nash_gain=max(0.0, float(nash_gains[response])),
-        swaps=[(labels[a], labels[b]) for a, b, _ in worth],
-        swap_gain=float(sum(gain for _, _, gain in worth)),
-    )
+def best_of(told: Floats, actions: Ints) -> tuple[Ints, Floats]:
+    """`told[k, b]` is what b earns in the rounds that call for `actions[k]`."""
+    gains = told - told[np.arange(len(told)), actions, None]
+    return gains.argmax(axis=1), gains.max(axis=1)
+
+
+def _deviations(game: Any, *by_action: Floats | Ints) -> list[Deviation]:
+    found, starts = [], game.strategy_starts.tolist()
+    columns = [array.tolist() for array in by_action]
+    for player, labels, start, end in zip(game.players, game.actions, starts, starts[1:]):  # noqa: B905
+        gains, nash_gains, targets, swaps = (column[start:end] for column in columns)
+        gain, nash_gain = max(gains), max(nash_gains)
+        deviation = Deviation(
+            player=player,
+            action=labels[gains.index(gain)],
+            gain=gain,
+            best_response=labels[nash_gains.index(nash_gain)],
+            nash_gain=max(0.0, nash_gain),
+            swaps=[(labels[a], labels[b]) for a, b in enumerate(targets) if swaps[a] > 0],
+            swap_gain=sum(swaps),
+        )
+        found.append(deviation)
+    return found

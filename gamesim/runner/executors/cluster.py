@@ -66,7 +66,7 @@ def _collect(execution: Execution, key: Key, future: Any) -> None:
         execution.finish(key, summary)
         return
     if summary is not None:
-        execution.summaries[key] = summary
+        execution.keep(key, summary)
     raise RunFailed(failure)
 
 

@@ -31,7 +31,7 @@ class Processes(Threads):
         execution, deadline = self.execution, time.monotonic() + _ANSWER_SECONDS
         while time.monotonic() < deadline and not self.wait(0.05):
             begun = {key for key, rounds in execution.played.copy().items() if rounds}
-            if begun <= set(execution.summaries.copy()):
+            if all(map(execution.has_kept, begun)):
                 break
         for worker in self._workers:
             worker.close()
@@ -50,7 +50,7 @@ class Processes(Threads):
             ) from error
         summary, failure, notices = reply
         if summary is not None:
-            execution.summaries[key], execution.played[key] = summary, summary.rounds
+            execution.keep(key, summary)
         if execution.checkpoints:
             execution.checkpoints.notices += set(notices) - set(execution.checkpoints.notices)
         if failure is not None:

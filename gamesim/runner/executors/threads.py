@@ -12,7 +12,7 @@ _GRACE_SECONDS = 0.5
 
 class Threads(Executor):
     def __init__(self, execution: Execution, count: int) -> None:
-        self.execution = execution
+        self.execution, execution.threads = execution, max(count, 1)
         # Events, because Ctrl-C during Thread.join can mark a running thread as ended.
         self._ends = [threading.Event() for _ in range(count)]
 
