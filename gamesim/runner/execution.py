@@ -17,6 +17,8 @@ from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Progress
 
+_SLOW_PACE = 10**6  # agent-steps a second that any compiled learner manages
+
 
 class Executor(ABC):
     """Plays the replicas that an `Execution` has waiting, and gives it their summaries."""
@@ -50,7 +52,7 @@ class Execution:
         self.summaries: dict[Key, Summary] = {}
         self.played: dict[Key, int] = {}
         self.stopped_by: BaseException | None = None
-        self.threads = 1
+        self.threads, self._replicas = 1, sum(job.replicas for job in jobs)
         self.saved: dict[Key, Any] = {}
         self._running: dict[tuple[Key, ...], Replica] = {}
         self._pooling, self._taking = threading.Lock(), threading.Lock()
@@ -128,15 +130,15 @@ class Execution:
                 raise failure
 
     def _batch_from(self, first: Key) -> tuple[Key, ...]:
-        batch, waiting = [first], self.waiting
-        if first not in self.saved:
-            size = self.jobs[first[0]].batch_size
-            with self._taking:
-                size = min(size, -(-sum(job.replicas for job in self.jobs) // self.threads))
-                while len(batch) < size and waiting and waiting[0][0] == first[0]:
-                    if waiting[0] in self.saved:
-                        break
-                    batch.append(waiting.popleft())
+        job, batch, waiting = self.jobs[first[0]], [first], self.waiting
+        size = min(job.batch_size, -(-self._replicas // self.threads))
+        if self.checkpoints:  # a batch has none, so it must be over before one is due
+            size = min(size, int(self.checkpoints.seconds_between * _SLOW_PACE // job.steps))
+        with self._taking:
+            while len(batch) < size and waiting and waiting[0][0] == first[0]:
+                if first in self.saved or waiting[0] in self.saved:
+                    break
+                batch.append(waiting.popleft())
         return tuple(batch)
 
     def _play(self, keys: tuple[Key, ...]) -> BaseException | None:

@@ -57,14 +57,16 @@ class Job:
         ends = np.interp(totals[-1] * np.arange(1, count) / count, totals, t)
         return [*map(int, np.round(ends)), self.lineup.rounds]
 
+    @property
+    def steps(self) -> int:
+        """The agent-steps of one replica."""
+        return self.lineup.game.n_players * self.lineup.rounds
+
     @cached_property
     def batch_size(self) -> int:
-        """How many replicas may play side by side, which shares out the cost of Python.
-
-        A batch has no checkpoint, so it is kept to a fraction of a second.
-        """
+        """How many replicas may play side by side, which shares out the cost of Python."""
         lineup, game = self.lineup, self.lineup.game
-        by_time = min(_BATCH_STEPS // (game.n_players * lineup.rounds), self.replicas)
+        by_time = min(_BATCH_STEPS // self.steps, self.replicas)
         if by_time < 2 or not self.is_compiled or not self.analyzer.stacked_tally(1, self.mixed):
             return 1
         numbers = lineup.expected_in_flight * (Letter.size + lineup.record_body)
@@ -81,8 +83,7 @@ class Job:
         return tally
 
     def match(self, replicas: Any) -> Any:
-        steps = self.lineup.game.n_players * self.lineup.rounds * self.replicas
-        return Match(self.lineup, replicas, self.mixed, is_long=steps >= _LONG_STEPS)
+        return Match(self.lineup, replicas, self.mixed, self.steps * self.replicas >= _LONG_STEPS)
 
     def recorded_delays(self, notes: Sequence[Any]) -> list[Delay] | None:
         """The delays that occurred, where they were not known beforehand."""

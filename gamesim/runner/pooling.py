@@ -180,7 +180,8 @@ def versions() -> dict[str, str]:
 def _weighted(summary: Summary, lead: Summary) -> dict[str, Any]:
     """One replica's part of the totals, at the snapshots that it shares with `lead`."""
     taken, play, rounds = summary.snapshots, summary.play, lead.snapshots["round"]
-    part = {"mass": play.weight, "sums": play.sums * play.weight, "ledger": summary.ledger}
+    part: dict[str, Any] = {"mass": play.weight, "sums": play.sums * play.weight}
+    part["ledger"] = summary.ledger
     count = rounds.searchsorted(summary.rounds, side="right")
     part["met"], part["weight"] = _met(summary), taken["weight"][:count]
     part |= {name: (taken[name][:count].T * part["weight"]).T for name in _AVERAGED}

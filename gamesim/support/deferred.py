@@ -5,6 +5,7 @@ for each of a million players. They keep their plain types, and cost nothing unt
 """
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 Value = TypeVar("Value")
@@ -37,4 +38,5 @@ class Lazy:
 
 def amended(record: Value, **changes: Any) -> Value:
     """Like `dataclasses.replace`, which would read every field."""
-    return type(record)(**{**vars(record), **changes})
+    unread = {field.name: vars(record)[field.name] for field in fields(cast(Any, record))}
+    return type(record)(**{**unread, **changes})

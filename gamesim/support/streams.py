@@ -5,6 +5,7 @@ exactly the numbers of `generator(seed).random()`.
 """
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -36,19 +37,24 @@ def state(seed: np.random.SeedSequence | Words) -> Words:
     return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
 
 
-def states(seed: int, replicas: ArrayLike, players: ArrayLike, purpose: Purpose) -> Words:
-    """`state(seed_for(...))` for many streams at once, one a row; the two arrays broadcast.
+def states(
+    seed: int | Sequence[int], replicas: ArrayLike, players: ArrayLike, purpose: Purpose
+) -> Words:
+    """`state(seed_for(...))` for many streams at once, one a row; the three arguments broadcast.
 
     This is the hash of NumPy's `SeedSequence` and the seeding of its `SFC64`, both of which
     NumPy keeps fixed. Its own objects would take 30 microseconds a stream.
     """
-    keys = np.array(np.broadcast_arrays(replicas, players, int(purpose)), np.uint32).reshape(3, -1)
-    pool = np.array(np.random.SeedSequence(seed).pool)[:, None]
-    hashed = 4 * max(4, -(-seed.bit_length() // 32))  # the hashes that the seed has used up
+    seeds = [seed] if isinstance(seed, int) else seed
+    if max(seeds) >> 128 and len(seeds) > 1:  # seeds of unequal lengths use up unequal hashes
+        each = zip(seeds, *np.broadcast_arrays(replicas, players, range(len(seeds))), strict=True)
+        return np.vstack([states(one, replica, who, purpose) for one, replica, who, _ in each])
+    purposes = np.full(len(seeds), int(purpose))
+    keys = np.array(np.broadcast_arrays(replicas, players, purposes), np.uint32).reshape(3, -1)
+    pool = _pools(seeds)
+    hashed = 4 * max(4, -(-seeds[0].bit_length() // 32))  # the hashes that the seed has used up
     for place, key in enumerate(keys):
-        mixed = _hashed(key, 0x43B0D7E5, 0x931E8875, hashed + 4 * place, 4)
-        pool = np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * mixed
-        pool ^= pool >> 16
+        pool = _mixed(pool, key, hashed + 4 * place)
     halves = _hashed(pool[[0, 1, 2, 3, 0, 1]], 0x8B51F9DD, 0x58F38DED, 0, 6).astype(np.uint64)
     words = [*(halves[::2] | halves[1::2] << 32), np.ones(keys.shape[1], np.uint64)]
     for _ in range(12):
@@ -56,10 +62,27 @@ def states(seed: int, replicas: ArrayLike, players: ArrayLike, purpose: Purpose)
     return np.column_stack(words)
 
 
+def _pools(seeds: Sequence[int]) -> NDArray[np.uint32]:
+    if len(seeds) == 1:
+        return np.array(np.random.SeedSequence(seeds[0]).pool)[:, None]
+    words = np.frombuffer(b"".join([seed.to_bytes(16, "little") for seed in seeds]), "<u4")
+    pool = _hashed(words.reshape(-1, 4).T, 0x43B0D7E5, 0x931E8875, 0, 4)
+    for word in range(4):
+        others = np.arange(4) != word
+        pool[others] = _mixed(pool[others], pool[word], 4 + 3 * word)
+    return pool
+
+
+def _mixed(pool: NDArray[np.uint32], word: ArrayLike, done: int) -> NDArray[np.uint32]:
+    hashed = _hashed(word, 0x43B0D7E5, 0x931E8875, done, len(pool))
+    pool = np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * hashed
+    return pool ^ pool >> 16
+
+
 def _hashed(words: ArrayLike, start: int, factor: int, done: int, count: int) -> NDArray[np.uint32]:
     powers = [[start * pow(factor, done + i, 2**32) % 2**32] for i in range(count + 1)]
     constants = np.array(powers, np.uint32)
-    hashed = (words ^ constants[:-1]) * constants[1:]
+    hashed = (np.asarray(words) ^ constants[:-1]) * constants[1:]
     return hashed ^ hashed >> 16
 
 
