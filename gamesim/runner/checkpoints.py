@@ -6,6 +6,7 @@ A file holds the run's settings, and either the replica's state or, once it is d
 import logging
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from gamesim.runner.settings import Settings
 from gamesim.support import archive
 from gamesim.support.fingerprint import IMPORTED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORED_TYPES = {"Summary": Summary, "Play": Play}
 SECONDS_BETWEEN = 3.0
 _NAME = re.compile(r"job(\d+)-replica(\d+)(\.previous)?\.zip")
@@ -39,15 +40,16 @@ class Checkpoints:
         found = [_NAME.fullmatch(path.name) for path in self.folder.glob("job*.zip")]
         return sorted({(int(name[1]), int(name[2])) for name in found if name})
 
-    def load(self) -> dict[Key, Any]:
-        """Each replica's latest sound state or summary. Other settings are refused."""
-        found = {key: self._load(key) for key in self.keys()}
+    def load(self) -> Iterator[tuple[Key, Any]]:
+        """Each replica's latest sound state or summary, in turn. Other settings are refused."""
+        for key in self.keys():
+            if (saved := self._load(key)) is not None:
+                yield key, saved
         for leftover in (
             *self.folder.glob(".*.partial"),
             *self.folder.parent.glob(".result*.partial"),
         ):
             leftover.unlink()
-        return {key: saved for key, saved in found.items() if saved is not None}
 
     def _load(self, key: Key) -> Any:
         latest, previous = self._paths(key)

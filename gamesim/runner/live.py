@@ -25,7 +25,6 @@ from gamesim.games.evaluation import caused_failure
 from gamesim.games.simulated import SimulatedGame
 from gamesim.learners.agent import Agent
 from gamesim.runner.job import Job, make_job
-from gamesim.runner.recording import Summary
 from gamesim.runner.settings import Settings
 from gamesim.support.arrays import Floats
 from gamesim.support.streams import Purpose, seed_for
@@ -40,11 +39,11 @@ class LiveJob(Job):
     def match(self, replica: int) -> "LiveMatch":
         return LiveMatch(self.lineup, replica, self.mixed, self.policy)
 
-    def recorded_delays(self, summaries: Sequence[Summary]) -> list[Delay]:
+    def recorded_delays(self, notes: Sequence[dict[str, Any]]) -> list[Delay]:
         expected = self.lineup.seats[0].delay
         return [
-            Delay(Delay.from_array(summary.notes["delays"], name="recorded"), expected=expected)
-            for summary in summaries
+            Delay(Delay.from_array(each["delays"], name="recorded"), expected=expected)
+            for each in notes
         ]
 
 

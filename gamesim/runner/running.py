@@ -4,11 +4,8 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
-
-import numpy as np
 
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, RunFailed
 from gamesim.games.base import Game
@@ -20,14 +17,14 @@ from gamesim.runner.execution import Execution
 from gamesim.runner.executors import executor_for
 from gamesim.runner.folder import claimed
 from gamesim.runner.job import Job
-from gamesim.runner.pooling import pool
-from gamesim.runner.recording import Summary
+from gamesim.runner.pooling import Pool
 from gamesim.runner.settings import Progress, Settings
 from gamesim.support import archive
+from gamesim.support.deferred import amended, deferred
 
 Outcome = TypeVar("Outcome")
-Builder = Callable[[list[list[Summary]], bool], Outcome]
-"""From each job's summaries, and whether the run stopped early, to what the user gets."""
+Builder = Callable[[list[Pool], bool], Outcome]
+"""From each job's pooled replicas, and whether the run stopped early, to what the user gets."""
 
 
 def run_jobs(
@@ -35,9 +32,11 @@ def run_jobs(
     build: Builder[Outcome],
     identity: Callable[[], dict[str, Any]],
     settings: Settings,
+    scored: bool = False,
 ) -> Outcome:
+    """With `scored`, the pools keep each replica's own figures, and take whole replicas only."""
     with claimed(settings.out):
-        outcome = _run(jobs, build, identity, settings)
+        outcome = _run(jobs, build, identity, settings, scored)
     for text in outcome.warnings:
         warnings.warn(text, GamesimWarning, stacklevel=3)
     return outcome
@@ -48,6 +47,7 @@ def _run(
     build: Builder[Any],
     identity: Callable[[], dict[str, Any]],
     settings: Settings,
+    scored: bool,
 ) -> Any:
     start, out = time.perf_counter(), settings.out
     checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
@@ -56,14 +56,15 @@ def _run(
         return finished
 
     with _reporter(settings.progress) as report:
-        execution = Execution(jobs, checkpoints, report)
+        pools = [Pool(job.analyzer, job.replicas, scored) for job in jobs]
+        execution = Execution(jobs, checkpoints, report, pools)
         execution.run(executor_for(execution, settings))
     outcome = _built(build, execution)
     stopped_by = execution.stopped_by
     if outcome is not None:
         notices = checkpoints.notices if checkpoints else []
         seconds = time.perf_counter() - start
-        outcome = replace(outcome, seconds=seconds, warnings=[*outcome.warnings, *notices])
+        outcome = amended(outcome, seconds=seconds, warnings=[*outcome.warnings, *notices])
         if checkpoints:
             stopped_by = _store(outcome, checkpoints) or stopped_by
     if stopped_by is not None:
@@ -73,37 +74,34 @@ def _run(
     return outcome
 
 
-def result_of(job: Job, summaries: Sequence[Summary], stopped: bool) -> Result:
-    ledger = np.mean([summary.ledger for summary in summaries], axis=0)
-    result = pool(
-        job.analyzer,
-        summaries,
-        stopped=stopped,
+def result_of(job: Job, pool: Any, stopped: bool) -> Result:
+    if not isinstance(pool, Pool):  # until compare takes pools
+        summaries, pool = pool, Pool(job.analyzer, len(pool))
+        pool.add(summaries)
+    result = pool.result(
+        stopped,
         settings=job.settings,
-        bounds=job.guarantees.bounds(ledger),
+        bounds=deferred(job.guarantees.bounds, pool.ledger),
         conditions=conditions_for(job.lineup),
-        delays=job.recorded_delays(summaries),
+        delays=job.recorded_delays(pool.notes),
         compiled=job.is_compiled,
     )
-    return replace(result, warnings=warnings_for(result, job.lineup, ledger))
+    return amended(result, warnings=warnings_for(result, job.lineup, pool.ledger))
 
 
 def _built(build: Builder[Any], execution: Execution) -> Any:
     """The analysis may call the user's code too, so it can fail or be interrupted in its turn."""
-    summaries = [
-        [summary for summary in of_job if summary.play.weight > 0]
-        for of_job in execution.summaries_by_job()
-    ]
+    pools = list(execution.pools)
     if execution.stopped_by is None:
         try:
-            return build(summaries, False)
+            return build(pools, False)
         except KeyboardInterrupt as error:
             execution.stop(error)
         except GamesimError as error:
             failure = RunFailed(f"The play finished, but its analysis failed. {error}")
             failure.__cause__ = error.__cause__
             execution.stop(failure)
-    return build(summaries, True) if any(summaries) else None
+    return build(pools, True) if any(pools) else None
 
 
 def _prepare(checkpoints: Checkpoints, settings: Settings, family: type[Game]) -> Any:
