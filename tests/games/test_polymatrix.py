@@ -1,3 +1,5 @@
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -48,3 +50,57 @@ def test_an_edges_distribution_is_found_by_node():
 def test_bad_input_is_named(payoffs, actions, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         gs.PolymatrixGame.zero_sum(PATH, payoffs, actions=actions)
+
+
+def test_arrays_give_the_game_that_their_definition_gives():
+    rng = np.random.default_rng(0)
+    edges = np.array([[3, 0], [0, 1], [2, 1], [1, 0], [2, 3]])
+    payoffs = rng.normal(size=(5, 2, 3, 3))
+    game = gs.PolymatrixGame.from_edges(
+        edges, payoffs, players=list("abcde"), actions=["x", "y", 3]
+    )
+    table = np.zeros((5, *[3] * 5))
+    for profile in np.ndindex(*table.shape[1:]):
+        for (i, j), (to_i, to_j) in zip(edges, payoffs, strict=True):
+            table[i][profile] += to_i[profile[i], profile[j]]
+            table[j][profile] += to_j[profile[j], profile[i]]
+    assert np.allclose(game.to_finite().payoffs, table)
+    assert (game.players, game.actions[4]) == (list("abcde"), ["x", "y", "3"])
+    assert "1 edges repeat" in game.notices[0]
+    ours, theirs = (gs.simulate(each, rounds=3000, delay=4) for each in (game, game.to_finite()))
+    assert (ours.cce_gap, ours.ce_gap) == pytest.approx((theirs.cce_gap, theirs.ce_gap))
+    assert [d.swaps for d in ours.deviations] == [d.swaps for d in theirs.deviations]
+
+
+@pytest.mark.parametrize(
+    ("edges", "shape", "options", "said"),
+    [
+        ([[0, 1], [2, 2]], (2, 2, 3, 3), {}, r"edges\[1\] is \(2, 2\), which joins"),
+        ([[0, -1]], (1, 2, 3, 3), {}, "whole numbers from 0"),
+        ([[0, 1.5]], (1, 2, 3, 3), {}, "whole numbers from 0"),
+        ([[0, 5]], (1, 2, 3, 3), {"players": 3}, "from 0 to 2"),
+        ([[0, 10**12]], (1, 2, 3, 3), {}, "number of players"),
+        ([[0, 1, 2], [1, 2, 3]], (3, 2, 3, 3), {}, "Transpose"),
+        ([["a", "b"]], (1, 2, 3, 3), {}, "expected real numbers"),
+        ([[0, 1]], (2, 2, 3, 3), {}, r"need \(1, 2, K, K\)"),
+        ([[0, 1]], (1, 2, 3, 4), {}, "unequal counts"),
+        ([[0, 1]], (1, 2, 3, 3), {"actions": ["a"]}, "1 action labels"),
+    ],
+)
+def test_faulty_arrays_are_refused_with_the_cause(edges, shape, options, said):
+    with pytest.raises(gs.GamesimError, match=said):
+        gs.PolymatrixGame.from_edges(edges, np.zeros(shape), **options)
+
+
+def test_a_result_takes_no_object_a_player_until_it_is_read():
+    def run(count):
+        ring = np.column_stack([np.arange(count), (np.arange(count) + 1) % count])
+        game = gs.PolymatrixGame.from_edges(ring, [[[0, 2], [1, 0]], [[0, 1], [3, 0]]])
+        return gs.simulate(game, rounds=100, delay=3)
+
+    run(3)
+    before = sys.getallocatedblocks()
+    result = run(20_000)
+    assert sys.getallocatedblocks() - before < 10_000
+    assert result.deviations[4999].player == result.about.players[4999] == "4999"
+    assert result.feedback[4999].missing == 3

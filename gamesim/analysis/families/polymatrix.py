@@ -86,7 +86,7 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         game = self.game
         cells = as_floats(distribution.cells, "The edge distribution")
         singles = as_floats(distribution.singles, "The marginals")
-        same_game = tuple(distribution.shape) == game.shape and len(cells) == len(game.cell_rows)
+        same_game = tuple(distribution.shape) == game.shape and len(cells) == game.cell_starts[-1]
         if not same_game or not np.array_equal(distribution.edges, game.edges):
             raise GamesimError("The distribution belongs to a game on another graph.")
         play = np.concatenate([cells, singles])
