@@ -20,13 +20,14 @@ from gamesim.support.arrays import Floats
 # Shares of how much the function varies over the set.
 _SETTLED, _DOUBTFUL = 1e-4, 1e-2
 _MOST_CUTS = 5_000
+_SCATTER = 128
 
 
 class Peak(NamedTuple):
     point: Floats
     value: float
     headroom: float
-    """By concavity, no point's value is more than this above `value`."""
+    """By concavity, no point's value is more than this above `value`. Infinite if not concave."""
 
 
 def maximise(
@@ -50,6 +51,37 @@ def maximise(
             stacklevel=2,
         )
     return Peak(space.from_standard(search.best), search.value, search.headroom)
+
+
+def scattered(space: ActionSet) -> Floats:
+    """Points all over a set, one a row: half inside it, and half at its extremes."""
+    rng = np.random.default_rng(0)
+    extremes = [space.furthest(way) for way in rng.normal(size=(_SCATTER, space.size))]
+    return np.vstack([np.unique(extremes, axis=0), space.sample(rng, _SCATTER)])
+
+
+def climb(
+    function: Callable[[Floats], float],
+    space: ActionSet,
+    starts: Floats,
+    gradient: Callable[[Floats], Floats] | None = None,
+) -> Peak:
+    """The best of the local peaks above `starts`, for a function that is not concave."""
+    searches = [_Search(function, space, gradient, start) for start in starts]
+    for search in searches:
+        search.ascend(1e-9 * search.variation, 60, is_concave=False)
+    best = max(searches, key=lambda search: search.value)
+    return Peak(space.from_standard(best.best), best.value, math.inf)
+
+
+def best_apart(space: ActionSet, points: Floats, values: Floats, count: int) -> Floats:
+    """The best points, none so near a better one that it would climb the same hill."""
+    ranked, chosen = points[np.argsort(-values, kind="stable")], []
+    while len(ranked) and len(chosen) < count:
+        chosen.append(ranked[0])
+        distances = np.linalg.norm(space.to_standard(ranked) - space.to_standard(ranked[0]), axis=1)
+        ranked = ranked[distances > space.diameter / 10]
+    return np.array(chosen)
 
 
 class _Search:
@@ -78,14 +110,14 @@ class _Search:
     def headroom(self) -> float:
         return max(self._ceiling - self.value, 0.0)
 
-    def ascend(self, tolerance: float, steps: int) -> None:
+    def ascend(self, tolerance: float, steps: int, is_concave: bool = True) -> None:
         rise, kink = self._rise
         stride = 1 / (np.linalg.norm(rise) or 1.0)
         for _ in range(steps):
             corner = self._space.to_standard(self._space.furthest(rise))
             reach = max(float(rise @ (corner - self.best)), 0.0)
             self._ceiling = min(self._ceiling, self.value + reach + kink * self._space.diameter)
-            if min(reach, self.headroom) <= tolerance:
+            if min(reach, self.headroom if is_concave else reach) <= tolerance:
                 return
             move = self._space.project_standard(self.best + stride * rise) - self.best
             while (reached := self._at(self.best + move)) < self.value + 1e-4 * (rise @ move):

@@ -129,7 +129,7 @@ class Adversary(Game):
         met = np.array([self._chords.min(), self._chords.max()])
         if np.diff(self._chords, n=2).min() >= -10 * rounding_slack(met, is_single=True):
             return []
-        return ["A spot check found a cost that is not convex, so the regret may be understated."]
+        return ["A spot check found a cost that is not convex, so the regret is a lower bound."]
 
     @cached_property
     def _chords(self) -> Floats | None:

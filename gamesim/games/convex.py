@@ -167,7 +167,9 @@ class ConvexGame(Game):
     @cached_property
     def _slack(self) -> Floats:
         """Each player's rounding, going by the payoffs met, since a range may be far too wide."""
-        met = np.vstack([payoffs.reshape(-1, self.n_players) for payoffs, _ in self._probes or []])
+        if self._probes is None:
+            return rounding_slack(self.payoff_ranges)
+        met = np.vstack([payoffs.reshape(-1, self.n_players) for payoffs, _ in self._probes])
         return rounding_slack(np.column_stack([met.min(axis=0), met.max(axis=0)]))
 
     @property
@@ -178,20 +180,22 @@ class ConvexGame(Game):
         totals = np.array([payoffs.sum(axis=2) for payoffs, _ in self._probes])
         return bool(np.ptp(totals) <= self._slack.sum())
 
-    def spot_check(self) -> list[str]:
+    @cached_property
+    def _not_concave(self) -> list[int]:
+        """The players whose payoff the spot check saw bend upwards."""
         bends = [
             np.diff(payoffs[:, :, i], n=2, axis=0).max()
             for i, (payoffs, _) in enumerate(self._probes or [])
         ]
-        return self._not_concave([i for i, bend in enumerate(bends) if bend > 100 * self._slack[i]])
+        return [i for i, bend in enumerate(bends) if bend > 100 * self._slack[i]]
 
-    def _not_concave(self, players: list[int]) -> list[str]:
-        if not players:
+    def spot_check(self) -> list[str]:
+        if not self._not_concave:
             return []
+        names = ", ".join(repr(self.players[i]) for i in self._not_concave[:10])
         return [
-            f"The payoff of player {', '.join(repr(self.players[i]) for i in players[:10])} is not "
-            "concave in the player's own action. Learners may then settle in a local optimum, and "
-            "the gaps may be understated."
+            f"The payoff of player {names} is not concave in the player's own action, so learners "
+            "may settle in a local optimum."
         ]
 
     def lipschitz(self) -> Floats | None:

@@ -103,12 +103,13 @@ class QuadraticGame(ConvexGame):
         largest = max(np.abs(slope).max(), np.abs(curvature).max())
         return bool(largest <= rounding_slack(self._sure_ranges()).sum())
 
-    def spot_check(self) -> list[str]:
+    @cached_property
+    def _not_concave(self) -> list[int]:
         slack = rounding_slack(self._sure_ranges())
         frames = [(at, self._frame[at, at]) for at in self.slices]
         blocks = [f @ self.curvatures[i, at, at] @ f for i, (at, f) in enumerate(frames)]
         bends = [np.linalg.eigvalsh(block)[-1] for block in blocks]
-        return self._not_concave([i for i, bend in enumerate(bends) if bend > slack[i]])
+        return [i for i, bend in enumerate(bends) if bend > slack[i]]
 
     def lipschitz(self) -> Floats | None:
         """An upper bound, from the steepest that each coordinate can be."""

@@ -29,9 +29,11 @@ class Picture:
     caption: str
 
 
-def figures_for(outcome: Result | Comparison, most: int | None = None) -> list[Picture]:
+def figures_for(
+    outcome: Result | Comparison, most: int | None = None, bound: bool = False
+) -> list[Picture]:
     """The main plot comes first."""
-    plots = _of_comparison(outcome) if isinstance(outcome, Comparison) else _of_run(outcome)
+    plots = _of_comparison(outcome) if isinstance(outcome, Comparison) else _of_run(outcome, bound)
     installed = font_manager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
     pictures = []
@@ -52,9 +54,10 @@ def figures_for(outcome: Result | Comparison, most: int | None = None) -> list[P
     return pictures
 
 
-def _of_run(result: Result) -> Iterator[Plot]:
+def _of_run(result: Result, bound: bool) -> Iterator[Plot]:
     if np.isfinite([result.curve.cce_gap, result.curve.ne_gap]).any():
-        yield curves.gap, "What deviating would gain, for the play up to each round."
+        caption = "What deviating would gain, for the play up to each round."
+        yield partial(curves.gap, bound=bound or None), caption
     yield from presenter_for(result.about).plots(result)
     yield curves.feedback, "Samples not back by each round, lost ones among them."
 

@@ -31,11 +31,12 @@ def render_page(
     *,
     command: str | None = None,
     figures: list[Picture] | None = None,
+    bound: bool = False,
 ) -> str:
     """`command` is the one that made the result; without it the page gives the Python call."""
     return _TEMPLATES.get_template("page.html").render(
-        document=summarise(outcome, _PAGE_ROWS),
-        figures=figures_for(outcome) if figures is None else figures,
+        document=summarise(outcome, _PAGE_ROWS, bound),
+        figures=figures_for(outcome, bound=bound) if figures is None else figures,
         settings=_settings(outcome),
         command=command,
         call=_call(outcome),

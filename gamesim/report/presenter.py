@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -91,6 +91,10 @@ class Presenter:
         """The tables of the play, each of at most about `most` rows."""
         both = tables.outcomes(self.about, found, most), tables.players(self.about, found, most)
         return [table for table in both if table is not None]
+
+    def corner(self, game: Any, rows: int, columns: int) -> Table | None:
+        """The first of the game's payoffs, by which a reader sees that it was read rightly."""
+        return None
 
     def plots(self, result: "Result") -> Iterator[Plot]:
         """The plots of a run's page, between those of the gap and of the feedback."""

@@ -2,34 +2,46 @@
 
 from typing import Any
 
+import numpy as np
+
 from gamesim.report import play
 from gamesim.report.document import Document
-from gamesim.report.words import between, label, listed, number, percent
+from gamesim.report.presenter import presenter_for
+from gamesim.report.words import between, label, listed, number, percent, span_of
 from gamesim.results.result import Result
 from gamesim.support.text import counted
 
 
-def summarise_run(result: Result, most: int) -> Document:
-    """`most` is the number of rows that a table may have."""
-    about = result.about
+def summarise_run(result: Result, most: int, bound: bool = False) -> Document:
+    """`most` is the number of rows that a table may have. `bound` asks for the paper's bound."""
+    about, side = result.about, 3 if most < 10 else 6
+    corner = result.game and presenter_for(about).corner(result.game, side, side + 1)
+    bound = bound or has_guarantee(result)
     facts = {
         "Replicas": _replicas(result),
         "Refined gap": _refined(result),
         **play.gap_facts(about, result),
         "Gap estimate": _details(result.details or {}),
-        "Paper's bound": _bound(result, most // 2),
+        "Cost": _cost(result),
+        "Paper's bound": _bound(result, most // 2) if bound else "",
         "Conditions": _conditions(result),
         "Feedback": _feedback(result),
     }
     return Document(
         title=label(about.name, 200),
-        context=[play.game_line(about), _course(result)],
+        context=[play.game_line(about, result.payoffs_met), _course(result)],
         answer=_answer(result),
         warnings=result.warnings,
-        tables=play.play_tables(about, result, most),
+        tables=[*play.play_tables(about, result, most), *filter(None, [corner])],
         facts={name: text for name, text in facts.items() if text},
         notices=about.notices,
     )
+
+
+def has_guarantee(result: Result) -> bool:
+    """Whether the paper has a bound for this run whose assumptions hold."""
+    bounds = [bound for bound in result.bounds if bound is not None]
+    return bool(bounds) and not any(bound.caveats for bound in bounds)
 
 
 def _answer(result: Result) -> list[str]:
@@ -38,15 +50,19 @@ def _answer(result: Result) -> list[str]:
         name = "the learned play" if result.complete else "the play so far"
         return play.gap_sentences(about, result, name, result.uniform_gap)
     rounds = sum(result.rounds_played) / len(result.rounds_played)
-    each = result.regret / rounds
+    each, span = result.regret / rounds, span_of(about, result)
+    best = "that was found" if play.is_lower_bound(result) else "in hindsight"
     text = (
         f"The learner's total cost was {number(abs(result.regret))} "
-        f"{'above' if result.regret >= 0 else 'below'} that of the best fixed action in hindsight: "
-        f"a regret of {number(each)} a round{play.share_of_range(each, about)}."
+        f"{'above' if result.regret >= 0 else 'below'} that of the best fixed action {best}: "
+        f"a regret of {number(each)} a round."
     )
     if result.weighted_regret is not None:
-        weighted = number(result.weighted_regret, about.payoff_span)
+        weighted = number(result.weighted_regret, span)
         text += f" With the run's weights on the rounds, its weighted regret is {weighted}."
+        uniform = (result.details or {}).get("uniform_gap")
+        text += play.beside_uniform(result.cce_gap, uniform, span, "on the same costs")
+    text += " A better action may exist, so these are lower bounds." * play.is_lower_bound(result)
     return [text]
 
 
@@ -60,10 +76,24 @@ def _course(result: Result) -> str:
         delay = f"real delays, with {counted(settings['in_flight'], 'call')} in flight"
     path = "on the compiled path" if result.compiled else "in Python (not compiled)"
     return (
-        f"{_setting('Learner', settings['learner'])}; {_setting('tuning', settings['tuning'])}; "
-        f"{delay}. {counted(len(played), 'replica')} of {rounds} in "
+        f"{_setting('Learner', settings['learner'])}; {_setting('tuning', settings['tuning'])}"
+        f"{_whose_rule(settings)}; {delay}. {counted(len(played), 'replica')} of {rounds} in "
         f"{number(round(result.seconds, 2))} s, {path}."
     )
+
+
+def _whose_rule(settings: dict[str, Any]) -> str:
+    seats = np.broadcast(settings["learner"], settings["tuning"])
+    names = {str(name).upper() for name, tuning in seats if tuning == "auto"} & {"EXP3", "FKM"}
+    return f" (gamesim's own rule, not the paper's {names.pop()})" if names else ""
+
+
+def _cost(result: Result) -> str:
+    """A simulator is called once a round, and again to measure the gap."""
+    measuring, playing = (result.details or {}).get("calls"), sum(result.rounds_played)
+    if measuring is None:
+        return ""
+    return f"{counted(playing + measuring, 'simulator call')} in all, {playing:,} of them in play"
 
 
 def _setting(name: str, value: Any) -> str:
@@ -77,7 +107,7 @@ def _replicas(result: Result) -> str:
     gaps = result.replica_gaps
     if not gaps or len(gaps) < 2:
         return ""
-    spread = between(gaps, result.about.payoff_span)
+    spread = between(gaps, span_of(result.about, result))
     if result.regret is not None:
         return f"their own weighted regrets, floored at 0, are {spread}"
     return f"their own CCE gaps are {spread}; the answer is their averaged play"
@@ -86,7 +116,7 @@ def _replicas(result: Result) -> str:
 def _refined(result: Result) -> str:
     if result.refined is None or result.refined.cce_gap is None:
         return ""
-    gap = number(result.refined.cce_gap, result.about.payoff_span)
+    gap = number(result.refined.cce_gap, span_of(result.about, result))
     return f"{gap}, with the same play reweighted by a linear program that uses the payoffs"
 
 
@@ -105,7 +135,7 @@ def _bound(result: Result, most_caveats: int) -> str:
     bounds = [bound for bound in result.bounds if bound is not None]
     if not bounds:
         return ""
-    worst, span = max(bounds, key=lambda bound: bound.value), result.about.payoff_span
+    worst, span = max(bounds, key=lambda bound: bound.value), span_of(result.about, result)
     text = number(worst.value)
     if len(bounds) < len(result.bounds):
         text += f", for {len(bounds):,} of the {len(result.bounds):,} players only"

@@ -8,8 +8,8 @@ from gamesim.report.runs import summarise_run
 from gamesim.results.comparison import Comparison
 
 
-def summarise(outcome: Any, most: int) -> Document:
+def summarise(outcome: Any, most: int, bound: bool = False) -> Document:
     """`most` is the number of players or outcomes that a table may list."""
     if isinstance(outcome, Comparison):
         return summarise_comparison(outcome, most)
-    return summarise_run(outcome, most)
+    return summarise_run(outcome, most, bound)

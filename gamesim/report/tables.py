@@ -9,12 +9,14 @@ import numpy as np
 from gamesim.analysis.assessment import Assessment
 from gamesim.games.distributions import SparseDistribution
 from gamesim.report.document import Table
-from gamesim.report.words import action, amount, label, number, percent
+from gamesim.report.words import action, action_names, amount, distinct, number, percent, span_of
 from gamesim.results.about import About
 from gamesim.support.arrays import Floats, Ints
 
 _PLAYERS_IN_COLUMNS = 4
 _NEGLIGIBLE = 1e-9
+_TINY = 0.05
+"""If no outcome has this share, a list of outcomes says little, and strategies take its room."""
 
 
 def likeliest(distribution: Any, most: int) -> tuple[Ints, Floats] | None:
@@ -35,13 +37,21 @@ def _largest(weights: Floats, most: int) -> Ints:
     return chosen[weights[chosen] > _NEGLIGIBLE]
 
 
+def _are_tiny(found: Assessment) -> bool:
+    top = likeliest(found.distribution, 1)
+    return top is not None and top[1][0] < _TINY
+
+
 def outcomes(about: About, found: Assessment, most: int) -> Table | None:
     top = likeliest(found.distribution, most)
-    if top is None or about.actions is None or len(about.players) == 1:
+    if top is None or about.actions is None or len(about.players) == 1 or _are_tiny(found):
         return None
-    count, actions = len(about.players), about.actions
-    header = [label(player) for player in about.players]
-    rows = [[label(actions[i][a]) for i, a in enumerate(profile[:40])] for profile in top[0]]
+    count = len(about.players)
+    width = 28 if count < 4 else 20
+    header = distinct(about.players[:_PLAYERS_IN_COLUMNS], width)
+    naming = distinct if count > _PLAYERS_IN_COLUMNS else action_names
+    names = [naming(labels, width) for labels in about.actions[:40]]
+    rows = [[names[i][a] for i, a in enumerate(profile[:40])] for profile in top[0]]
     if count > _PLAYERS_IN_COLUMNS:
         header = ["actions, in the players' order"]
         rows = [[_as_many_as_fit(row, count)] for row in rows]
@@ -61,7 +71,7 @@ def _as_many_as_fit(labels: Sequence[str], count: int) -> str:
 
 
 def players(about: About, found: Assessment, most: int) -> Table | None:
-    count, span, deviations = len(about.players), about.payoff_span, found.deviations
+    count, span, deviations = len(about.players), span_of(about, found), found.deviations
     shown, note = list(range(min(count, most))), ""
     if count > most + 1:
         note = f"The first {most} of {count:,}."
@@ -72,31 +82,67 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
             note += f" The mean payoff of all is {amount(float(np.mean(found.payoffs)), span)}."
     else:
         shown = list(range(count))
-    columns = {"player": [label(about.players[i]) for i in shown]}
+    columns = {"player": distinct([about.players[i] for i in shown], 20)}
     if found.payoffs is not None:
         columns["payoff"] = [amount(found.payoffs[i], span) for i in shown]
-    if found.marginals is not None and about.actions is not None:
-        room = 42 if most < 10 else 90
-        columns["plays"] = [_mix(about.actions[i], found.marginals[i], room) for i in shown]
+    names = {i: action_names(about.actions[i], 20) for i in shown} if about.actions else {}
+    mixes: list[list[str]] = []
+    if found.marginals is not None and names:
+        has_room = count == 1 or _are_tiny(found)
+        lines = max(1, min(4, 2 * most // len(shown))) if has_room else 1
+        mixes = [_mix(names[i], found.marginals[i], 42 if most < 10 else 90, lines) for i in shown]
+        columns["plays"] = [mix[0] for mix in mixes]
     elif found.mean_actions is not None:
         columns["mean action"] = [action(found.mean_actions[i]) for i in shown]
     if deviations:
-        columns["best deviation"] = [action(deviations[i].action) for i in shown]
+        columns["best deviation"] = [_best(about, i, deviations[i].action, names) for i in shown]
         columns["gain"] = [number(deviations[i].gain, span) for i in shown]
     if len(columns) == 1:
         return None
     align = "".join(">" if name in ("payoff", "gain") else "<" for name in columns)
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    rows = []
+    for place, row in enumerate(zip(*columns.values(), strict=True)):
+        more = mixes[place][1:] if mixes else []
+        rows += [list(row), *([line * (name == "plays") for name in columns] for line in more)]
     return Table("Players", list(columns), rows, align, note)
 
 
-def _mix(labels: Sequence[str], strategy: Floats, room: int) -> str:
-    """The likeliest actions, as many as fit in `room` characters."""
-    parts: list[str] = []
-    order = _largest(strategy, 12)
-    for a in order:
-        part = f"{label(labels[a], 22)}: {percent(strategy[a])}"
-        if parts and len(", ".join([*parts, part])) > room:
-            break
-        parts.append(part)
-    return ", ".join(parts + ["..."] * int(np.count_nonzero(strategy > _NEGLIGIBLE) > len(parts)))
+def _best(about: About, player: int, chosen: Any, names: dict[int, list[str]]) -> str:
+    labels = about.actions[player] if about.actions else []
+    is_listed = isinstance(chosen, str) and chosen in labels
+    return names[player][labels.index(chosen)] if is_listed else action(chosen)
+
+
+def _mix(names: Sequence[str], strategy: Floats, room: int, most_lines: int) -> list[str]:
+    """The likeliest actions, on lines of about `room` characters."""
+    lines: list[list[str]] = [[]]
+    for a in _largest(strategy, 12 * most_lines):
+        part = f"{names[a]} ({percent(strategy[a])})"
+        if lines[-1] and len(", ".join([*lines[-1], part])) > room:
+            if len(lines) == most_lines:
+                break
+            lines.append([])
+        lines[-1].append(part)
+    lines[-1] += ["..."] * int(np.count_nonzero(strategy > _NEGLIGIBLE) > sum(map(len, lines)))
+    return [", ".join(line) for line in lines]
+
+
+def grid(
+    title: str, down: Sequence[str], across: Sequence[str], cells: Floats, size: tuple[int, int]
+) -> Table:
+    """The top left of a matrix. `cells` has the axes: numbers in a cell, rows, columns."""
+    corner = cells[:, : size[0], : size[1]]
+    span = float(np.ptp(corner))
+    texts = [
+        [", ".join(amount(x, span) for x in cell) for cell in row]
+        for row in corner.transpose(1, 2, 0)
+    ]
+    sides = action_names(down[: size[0]], 20)
+    header = action_names(across[: size[1]], 18)
+    # Fewer columns, rather than a line too long for a terminal.
+    widths = [max(map(len, column)) + 2 for column in zip(header, *texts, strict=True)]
+    count = max(1, int(np.searchsorted(np.cumsum(widths), 98 - max(map(len, sides)), "right")))
+    rows = [[side, *row[:count]] for side, row in zip(sides, texts, strict=True)]
+    is_whole = (len(rows), count) == cells.shape[1:]
+    note = "" if is_whole else f"The first {len(rows)}x{count} of {len(down):,}x{len(across):,}."
+    return Table(title, ["", *header[:count]], rows, "<" + ">" * count, note)

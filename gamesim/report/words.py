@@ -2,14 +2,20 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from os.path import commonprefix
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gamesim.support.text import printable
 
+if TYPE_CHECKING:
+    from gamesim.results.about import About
+
 UNKNOWN = "-"
+_NUMERAL = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?%?")
 
 
 def number(value: float | None, span: float = 0.0) -> str:
@@ -46,10 +52,43 @@ def label(text: object, width: int = 28) -> str:
     return shown if len(shown) <= width else f"{shown[: width - 3 - tail]}...{shown[-tail:]}"
 
 
+def distinct(texts: Sequence[str], width: int = 28) -> list[str]:
+    """Labels cut to `width`, so that those which differ still do."""
+    shown = [label(text, width) for text in texts]
+    alike = defaultdict(list)
+    for place, text in enumerate(shown):
+        alike[text].append(place)
+    for places in alike.values():
+        whole = [printable(texts[place]) for place in places]
+        if len(set(whole)) == 1:
+            continue
+        # Show where they part, from the start of that word if it is near.
+        shared = commonprefix(whole)  # noqa: RUF071
+        start = len(shared) - len(re.findall(r"[^\W_]{0,6}$", shared)[0])
+        lead = whole[0][: width // 4] + "..."
+        room = width - len(lead)
+        cuts = [text[start:] for text in whole]
+        cuts = [lead + (cut if len(cut) <= room else cut[: room - 3] + "...") for cut in cuts]
+        for place, cut in zip(places, cuts, strict=True):
+            shown[place] = cut
+    counts = Counter(text for text, _ in set(zip(shown, texts, strict=True)))
+    return [
+        text if counts[text] == 1 else f"{label(text, width - len(str(i)) - 2)} #{i}"
+        for i, text in enumerate(shown)
+    ]
+
+
+def action_names(labels: Sequence[str], width: int = 28) -> list[str]:
+    """One player's actions. A bare number would pass for a figure."""
+    return [
+        f"action {name}" if _NUMERAL.fullmatch(name) else name for name in distinct(labels, width)
+    ]
+
+
 def action(chosen: Any) -> str:
     """An action's label, or a point of a convex set."""
     if chosen is None or isinstance(chosen, str):
-        return UNKNOWN if chosen is None else label(chosen)
+        return UNKNOWN if chosen is None else action_names([chosen])[0]
     point = np.ravel(chosen)
     shown = [number(x, np.abs(point).max()) for x in point[:4]] + ["..."] * (len(point) > 4)
     return shown[0] if len(shown) == 1 else f"({', '.join(shown)})"
@@ -61,6 +100,15 @@ def listed(items: Iterable[str], most: int = 4, joint: str = "and") -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
     return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def span_of(about: "About", found: object) -> float:
+    """The scale of the payoffs, for telling a small figure from rounding.
+
+    A declared range may be any number of times too wide, so the payoffs that were met come first.
+    """
+    met = getattr(found, "payoffs_met", None)
+    return (0.0 if met is None else float(np.ptp(met, axis=1).max())) or about.payoff_span
 
 
 def between(values: Sequence[float], span: float = 0.0) -> str:

@@ -20,7 +20,8 @@ class About:
         actions: Each player's action labels, or None for convex sets.
         action_sets: Each player's convex set as text, or None for finite actions.
         shape: Each player's count of actions, or of coordinates.
-        payoff_ranges: The least and the greatest payoff, one row a player.
+        payoff_ranges: The least and the greatest payoff, one row a player; (-inf, inf) if the
+            game has no range.
         is_constant_sum: Whether the payoffs always add up to the same total.
         edges: For a game on a graph, the pairs of players that meet.
         notices: What was assumed or noticed when the game was read.
@@ -71,5 +72,5 @@ class About:
 
     @property
     def payoff_span(self) -> float:
-        """The widest payoff range of any player."""
-        return float(np.ptp(self.payoff_ranges, axis=1).max())
+        """The widest payoff range of any player; 0 if there is no range."""
+        return float(np.nan_to_num(np.ptp(self.payoff_ranges, axis=1).max(), posinf=0.0))

@@ -8,6 +8,7 @@ from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import Lineup, Seat
 from gamesim.errors import Notice
 from gamesim.results.result import Result
+from gamesim.runner.verdicts import against_uniform, barely_measured
 from gamesim.support.arrays import Floats
 
 _SAMPLES_PER_ACTION = 10
@@ -45,13 +46,8 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     if deaf or slow:
         who = _who(game.players, deaf or slow)
         found.append(Notice(f"{who} heard too little to learn: {text}", "too-little-feedback"))
-    uniform, gap = result.uniform_gap or 0.0, result.cce_gap or 0.0
-    should_have_learned = not deaf and not slow and all(seat.algorithm.learns for seat in seats)
-    if should_have_learned and gap > 0.9 * uniform > 0.02 * game.payoff_span:
-        found.append(
-            f"The gap, {gap:.3g}, is hardly better than uniform play's {uniform:.3g}: the players "
-            "have learned little. Run more rounds, or try another learner or tuning."
-        )
+    if all(seat.algorithm.learns for seat in seats) and learning:
+        found += against_uniform(result, lineup, is_explained=bool(deaf or slow))
     weights = {seats[i].plan.weights for i in learning}
     first = next(iter(weights), lineup.weights)
     hopes_for_guarantee = any(seats[i].plan.bound and seats[i].plan.eta.growth for i in learning)
@@ -68,12 +64,7 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
             f"{failed:,} simulator calls failed for good and count as lost feedback."
             + (f" The last error: {last}" if last else "")
         )
-    low, high = result.cce_gap_interval or (0.0, 0.0)
-    if "calls" in (result.details or {}) and high - low > game.payoff_span / 4:
-        found.append(
-            f"The gap is barely measured: it lies anywhere from {low:.3g} to {high:.3g}. "
-            "Raise the budget of simulator calls."
-        )
+    found += barely_measured(result)
     return found
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,12 +19,30 @@ def line(ax, label):
     return next(own for own in ax.lines if own.get_label().startswith(label))
 
 
-def test_gap_draws_the_curve_and_the_bound_on_log_axes(chicken, ax):
-    assert plots.gap(chicken, ax=ax) is ax
+def test_gap_draws_the_curve_and_the_bound_on_log_axes(run, ax):
+    chicken = run("chicken", rounds=2000, tuning="simple")
+    assert plots.gap(chicken, ax=ax, bound=True) is ax
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert line(ax, "CCE gap").get_xydata()[-1] == pytest.approx([2000, chicken.cce_gap])
     bound = max(own.value for own in chicken.bounds)
     assert line(ax, "paper's bound").get_ydata()[-1] == pytest.approx(bound)
+
+
+def test_the_bound_is_drawn_only_where_it_holds_and_never_crushes_the_gap(run, chicken):
+    def drawn(result, **options):
+        return plots.gap(result, ax=Figure().subplots(), **options)
+
+    assert not any("bound" in each.get_label() for each in drawn(chicken).lines)
+    paper = run("chicken", tuning="paper")
+    assert line(drawn(paper), "paper's bound")
+    assert drawn(paper).get_ylim()[1] <= 10 * drawn(paper, bound=False).get_ylim()[1]
+
+
+def test_joint_on_convex_sets_is_not_stretched_by_strays(run, ax):
+    points = np.vstack([np.random.default_rng(0).normal(0.3, 0.01, (499, 2)), [[-1, 1]]])
+    sample = gs.ActionSample(points, np.full(500, 1 / 500), (1, 1))
+    plots.joint(replace(run("saddle"), distribution=sample), ax=ax)
+    assert np.allclose([ax.get_xlim(), ax.get_ylim()], [[0.27, 0.33]] * 2, atol=0.01)
 
 
 def test_joint_has_the_first_player_down_the_side(run, ax):

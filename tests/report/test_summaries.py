@@ -1,11 +1,15 @@
 import re
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.report.words import amount, number, percent
+from gamesim.report.play import corner_table
+from gamesim.report.summaries import summarise
+from gamesim.report.terminal import lay_out
+from gamesim.report.words import amount, distinct, number, percent
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
@@ -32,13 +36,58 @@ def test_the_summary_holds_the_runs_own_figures(chicken):
     assert "Uniform play's gap is 0.25" in text
     assert "8,000 samples: 99.5% used, 0% discarded as late, 0.5% missing" in text
     assert "reweighted by a linear program that uses the payoffs" in text
-    assert "more than 0.7 a round (10% of the payoff range)" in words(replace(chicken, cce_gap=0.7))
+    assert "is 0.25, and this is 10% of it" in words(replace(chicken, cce_gap=0.025))
+    assert "is 0.25, so this is worse than uniform play" in words(replace(chicken, cce_gap=0.7))
+    assert "tuning auto (gamesim's own rule, not the paper's EXP3)" in text
 
 
 def test_the_range_that_gaps_are_set_against_is_shown(run, chicken):
     shifted = run(gs.FiniteGame.zero_sum([[10, 12], [13, 11]]))
     assert "payoffs from -13 to 13 (a player's widest range: 3)." in words(shifted)
     assert "payoffs from 0 to 7." in words(chicken)
+
+
+@pytest.mark.parametrize("payoff_range", [None, (-1e15, 1e15)])
+def test_a_summary_goes_by_the_payoffs_met(run, payoff_range):
+    game = gs.ConvexGame([gs.Box(0, 1)], lambda x: [3 - x[0][0]], payoff_range)
+    text = words(run(game, learner="uniform", replicas=1, rounds=2000, sample_size=64))
+    assert "The payoffs met in play ran from 2 to 3." in text
+    assert re.search(r"is about 0\.[45]\d* a round", text)
+    assert "inf" not in text
+
+
+def test_numeric_actions_read_as_actions_and_tiny_outcomes_give_way(run):
+    game = gs.random_game((20, 30))
+    pure = words(run(game, learner="fixed", options=[{"action": 1}, {"action": 7}]))
+    assert "100% action 1 action 7" in pure and "action 7 (100%)" in pure
+    spread = str(run(game, learner="uniform"))
+    assert "Likeliest outcomes" not in spread
+    assert len(re.findall(r"action \d+ \(", spread)) >= 12
+
+
+def test_long_labels_stay_distinct(run):
+    labels = [f"ppo_cartpole_learning_rate_{rate}_batch_256_seed_0_final" for rate in (1, 3, 10)]
+    assert [name.split("...")[1][:2] for name in distinct(labels, 20)] == ["1_", "3_", "10"]
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        texts = ["".join(rng.choice(["a" * 9, "b ", "a" * 9], 7)) for _ in range(8)]
+        shown = distinct(texts, 16)
+        assert max(map(len, shown)) <= 16
+        assert all(
+            texts[shown.index(name)] == text for name, text in zip(shown, texts, strict=True)
+        )
+    text = str(run(gs.FiniteGame([np.arange(3)], actions=[labels]), learner="uniform"))
+    assert all(f"{name} (" in text for name in distinct(labels, 20))
+
+
+def test_the_corner_is_that_of_the_games_own_table(run, chicken):
+    assert "Swerve Dare Swerve 6, 6 2, 7 Dare 7, 2 0, 0" in words(chicken)
+    table = corner_table(gs.FiniteGame(list(np.arange(120).reshape(3, 4, 5, 2))), 2, 3)
+    assert table.rows[1] == ["action 1", "10, 50, 90", "12, 52, 92", "14, 54, 94"]
+    assert "player_2 plays action 0" in table.title and "2x3 of 4x5" in table.note
+    graph = gs.PolymatrixGame.zero_sum(nx.path_graph(2), {(1, 0): [[1, 2, 3], [4, 5, 6]]})
+    assert corner_table(graph, 3, 3).rows[2] == ["action 2", "-3, 3", "-6, 6"]
+    assert corner_table(gs.load_game("saddle"), 3, 3) is None
 
 
 def test_only_pairwise_constant_sum_play_is_called_nash(run, chicken):
@@ -56,7 +105,10 @@ def test_the_bound_says_what_it_is_worth(run):
     assert "vacuous" in faithful
     assert "Its assumptions hold" in faithful
     assert "meet the paper's conditions" in faithful
-    bold = words(run("chicken", tuning="paper", eta="0.01 / t^0.25", gamma=0))
+    assert "own rule" not in faithful
+    result = run("chicken", tuning="paper", eta="0.01 / t^0.25", gamma=0)
+    assert "bound" not in words(result) + words(run("chicken"))
+    bold = words(lay_out(summarise(result, 5, bound=True)))
     assert "assumptions do not hold" in bold
     assert 'fail at "eta^2 * delay has a finite sum"' in bold
     assert "bound" not in words(run("chicken", learner="uniform"))

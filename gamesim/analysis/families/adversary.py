@@ -13,7 +13,7 @@ import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment, Deviation
-from gamesim.analysis.concave import maximise
+from gamesim.analysis.concave import best_apart, climb, maximise, scattered
 from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.adversary import Adversary, History
@@ -93,11 +93,14 @@ class AdversaryAnalyzer(Analyzer):
         return self.assess_play(play)
 
     def assess_play(self, play: Play) -> Assessment:
+        details: dict[str, Any] = {}
         if _is_implicit(self.game):
             action, regrets = self._hindsight(play)
+            details = {"lower_bound": True} if self.game.spot_check() else {}
         else:
             action = self._least(self._parts(play.sums)[0][1:])[0]
             regrets = [self.statistics(Play(1.0, sums)) for sums in play.rows["sums"]]
+            details["uniform_gap"] = float(np.mean([*map(self._uniform, play.rows["sums"])]))
         weighted, plain = map(float, np.mean(regrets, axis=0))
         return Assessment(
             **self._described(play),
@@ -105,7 +108,14 @@ class AdversaryAnalyzer(Analyzer):
             regret=plain,
             weighted_regret=weighted,
             deviations=[Deviation(self.game.players[0], action, weighted)],
+            details=details or None,
         )
+
+    def _uniform(self, sums: Floats) -> float:
+        """Uniform play's weighted regret on the same costs."""
+        row, space = self._parts(sums)[0][1:], self.game.spaces[0]
+        mean = row.mean() if isinstance(space, int) else row @ space.centre
+        return float(mean - self._least(row)[1])
 
     def _described(self, play: Play) -> dict[str, Any]:
         average, payoffs = self.averages(play), [-float(self._parts(play.sums)[0][0])]
@@ -153,14 +163,20 @@ class AdversaryAnalyzer(Analyzer):
         rng, point = np.random.default_rng(0), space.centre
         few = 1 + rng.choice(len(weights), _WARM_START_ROUNDS, p=weights)
         every = np.arange(1, len(weights) + 1)
-        for rounds, shares in (few, np.full(len(few), 1 / len(few))), (every, weights):
-            point, value, _ = maximise(
-                lambda x: -self._mean_cost(x, rounds, shares, history),  # noqa: B023
-                space,
-                point,
-                precision=1e-6,
-                steps=30,
-            )
+
+        def rough(x: Floats) -> float:
+            return -self._mean_cost(x, few, np.full(len(few), 1 / len(few)), history)
+
+        def exact(x: Floats) -> float:
+            return -self._mean_cost(x, every, weights, history)
+
+        if self.game.spot_check():
+            actions = scattered(space)
+            starts = best_apart(space, actions, np.array([*map(rough, actions)]), 3)
+            point, value, _ = climb(exact, space, climb(rough, space, starts).point[None])
+        else:
+            for function in rough, exact:
+                point, value, _ = maximise(function, space, point, precision=1e-6, steps=30)
         return point, -value
 
     def _mean_cost(self, x: Floats, rounds: Any, shares: Floats, history: Any) -> float:

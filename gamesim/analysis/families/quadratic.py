@@ -2,7 +2,7 @@
 
 Against a distribution, the part of a player's payoff that its own action y changes is
 (slope + curvature x others' mean) . y + y . own curvature y / 2. What it earned of that part
-follows from the second moments.
+follows from the second moments. A part that is not concave, in several coordinates, is searched.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.analysis.concave import Peak, maximise
+from gamesim.analysis.concave import Peak, best_apart, climb, maximise, scattered
 from gamesim.analysis.families.convex import ConvexAnalyzer
 from gamesim.engine.tally import Play
 from gamesim.games.distributions import ActionSample
@@ -38,7 +38,7 @@ class QuadraticAnalyzer(ConvexAnalyzer):
     def gap_from_statistics(self, statistics: Floats) -> float:
         return max(0.0, *(peak.value for peak in self._peaks(statistics)))
 
-    def best_responses(self, profile: Floats) -> list[Peak]:
+    def best_responses(self, profile: Floats, scan: bool = True) -> list[Peak]:
         mean = profile - self.centre
         return self._peaks(self._statistics(mean, np.outer(mean, mean)))
 
@@ -85,6 +85,10 @@ class QuadraticAnalyzer(ConvexAnalyzer):
             best = max([*space.bounds(), space.nearest(turning)], key=gain)
             return Peak(best, gain(best), 0.0)
         start = space.centre + mean[part]
+        if player in game._not_concave:
+            actions = scattered(space)
+            starts = best_apart(space, actions, np.array([*map(gain, actions)]), 8)
+            return climb(gain, space, np.vstack([start, starts]), rise)
         return maximise(gain, space, start, 1e-9, rise, steps=2000)
 
 

@@ -10,16 +10,18 @@ from gamesim.errors import GamesimError
 from gamesim.games.base import find_player
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY, positive
+from gamesim.report.play import is_lower_bound
 from gamesim.report.presenter import presenter_for
-from gamesim.report.words import number, percent
+from gamesim.report.runs import has_guarantee
+from gamesim.report.words import action_names, number, percent, span_of
 from gamesim.results.result import Result
 
 _MOST_ACTIONS = 6
-_BOUND_REACH = 100
+_BOUND_REACH = 10
 """A bound further above the gaps than this factor would flatten them, so only its value shows."""
 
 
-def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
+def gap(result: Result, *, ax: Axes | None = None, bound: bool | None = None) -> Axes:
     """The gap against rounds on log axes, with the replicas' spread.
 
     Where a game's gap is only estimated at the end, that estimate is drawn with its interval.
@@ -27,7 +29,7 @@ def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
     Args:
         result: A run's result.
         ax: The axes to draw on; by default those of a new figure.
-        bound: Whether to draw the paper's bound.
+        bound: Whether to draw the paper's bound. By default, only where its assumptions hold.
 
     Returns:
         The axes.
@@ -38,12 +40,12 @@ def gap(result: Result, *, ax: Axes | None = None, bound: bool = True) -> Axes:
     """
     style.require(result, Result)
     ax, curve, about = style.axes(ax), result.curve, result.about
-    noise = 1e-12 * about.payoff_span
+    noise = 1e-12 * span_of(about, result)
     name, title = presenter_for(about).gap_name, presenter_for(about).gap_title
+    name += " (a lower bound)" * is_lower_bound(result)
     values = np.concatenate([[], *_draw_gaps(ax, result, name, noise)])
-    values = values[values > noise]
-    has_bound = bound and (curve.bound > 0).any()
-    if has_bound:
+    values = values[np.isfinite(values) & (values > noise)]
+    if (has_guarantee(result) if bound is None else bound) and (curve.bound > 0).any():
         last = curve.bound[curve.bound > 0][-1]
         fits = not len(values) or last <= _BOUND_REACH * values.max()
         values = np.append(values, [last] * int(fits))
@@ -74,6 +76,7 @@ def _draw_gaps(ax: Axes, result: Result, name: str, noise: float) -> Iterator[An
         yield curve.cce_gap
     elif result.cce_gap is not None:
         ends = result.cce_gap_interval or (result.cce_gap, result.cce_gap)
+        ends = (ends[0], result.cce_gap) if is_lower_bound(result) else ends
         ax.plot([rounds[-1]] * 2, ends, color=blue)
         ax.plot(rounds[-1], result.cce_gap, "o", color=blue, label=f"{name} at the end")
         yield [result.cce_gap, *ends]
@@ -90,9 +93,10 @@ def _draw_gaps(ax: Axes, result: Result, name: str, noise: float) -> Iterator[An
     if (refined := result.refined and result.refined.cce_gap) and refined > noise:
         ax.plot(rounds[-1], refined, "D", color=COLOURS[3], label="refined, using the payoffs")
         yield [refined]
-    if result.uniform_gap and result.uniform_gap > noise:
-        ax.axhline(result.uniform_gap, linestyle=":", color=GREY, label="uniform play")
-        yield [result.uniform_gap]
+    uniform = result.uniform_gap or (result.details or {}).get("uniform_gap")
+    if uniform and uniform > noise:
+        ax.axhline(uniform, linestyle=":", color=GREY, label="uniform play")
+        yield [uniform]
 
 
 def strategies(result: Result, player: int | str = 0, *, ax: Axes | None = None) -> Axes:
@@ -124,7 +128,9 @@ def strategies(result: Result, player: int | str = 0, *, ax: Axes | None = None)
         part[is_shown] for part in (curve.rounds, curve.strategies[i], curve.averages[i])
     )
     count = current.shape[1]
-    names = about.actions[i] if about.actions else [f"coordinate {a}" for a in range(count)]
+    names = action_names(
+        about.actions[i] if about.actions else [f"coordinate {a}" for a in range(count)], 20
+    )
     chosen = np.argsort(-np.abs(averages[-1]), kind="stable")[:_MOST_ACTIONS]
     for place, a in enumerate(sorted(chosen)):
         look = style.series(place)
@@ -136,7 +142,7 @@ def strategies(result: Result, player: int | str = 0, *, ax: Axes | None = None)
             linewidth=2,
             markersize=5,
             markevery=(place % len(averages), 8),
-            label=style.text(names[a], 20),
+            label=style.text(names[a]),
         )
     if about.actions is not None:
         ax.set_ylim(bottom=0)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.report.drawing import style
+from gamesim.report.words import distinct
 from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints, as_floats
 
@@ -55,9 +56,10 @@ def graph(result: Result, *, ax: Axes | None = None, positions: ArrayLike | None
         linewidths=0,
         zorder=2,
     )
-    for i in range(count) if count <= _LABELLED else worst_last[-1:]:
+    named = range(count) if count <= _LABELLED else worst_last[-1:]
+    for i, name in zip(named, distinct([players[i] for i in named], 14), strict=True):
         ax.annotate(
-            style.text(players[i], 14),
+            style.text(name),
             places[i],
             xytext=(0, 8),
             textcoords="offset points",

@@ -12,7 +12,7 @@ from gamesim.games.base import find_player
 from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY
-from gamesim.report.words import percent
+from gamesim.report.words import distinct, percent
 from gamesim.results.about import About
 from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints
@@ -20,6 +20,7 @@ from gamesim.support.arrays import Floats, Ints
 _MOST_ACTIONS = 16
 _ANNOTATED_SIDE = 8
 _OUTCOME_DOTS = 2_500
+_GRID = 120
 
 
 def joint(
@@ -51,18 +52,21 @@ def joint(
     image: Any
     title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
     if isinstance(distribution, ActionSample):
-        ax, (x, y) = style.axes(ax), (distribution.actions[k][:, 0] for k in (j, i))
-        image = ax.hist2d(x, y, 40, weights=distribution.weights, cmap="Blues", vmin=0)[3]
+        ax = style.axes(ax)
+        image = _density(ax, *(distribution.actions[k][:, 0] for k in (j, i)), distribution.weights)
     else:
         shares = _between(distribution, i, j)
         rows, columns = (_most_played(shares.sum(axis=other)) for other in (1, 0))
         if shares.size > len(rows) * len(columns):
             shares = shares[np.ix_(rows, columns)]
             title += f"\nThe most played actions, with {percent(shares.sum())} of it"
-        ax, labels = style.axes(ax), about.actions or []
+        ax, labels = style.axes(ax), {k: distinct((about.actions or [])[k], 16) for k in (i, j)}
         image = ax.imshow(shares, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
         _label_cells(ax, shares, [labels[i][a] for a in rows], [labels[j][a] for a in columns])
-    ax.figure.colorbar(image, ax=ax, label="share of the play", format=PercentFormatter(1))
+    said = "share of the play" if about.actions else "share of the play in the densest regions"
+    ax.figure.colorbar(
+        image, ax=ax, label=said, format=PercentFormatter(1, 0 if about.actions is None else None)
+    )
     names = [
         style.player_name(about, k)
         + (", coordinate 0" if about.actions is None and about.shape[k] > 1 else "")
@@ -148,6 +152,29 @@ def _between(distribution: Any, i: int, j: int) -> Floats:
         np.add.at(shares, tuple(distribution.profiles[:, [i, j]].T), distribution.weights)
         return shares
     return np.einsum(distribution, range(distribution.ndim), [i, j])
+
+
+def _density(ax: Axes, x: Floats, y: Floats, weights: Floats) -> Any:
+    """The smallest regions that hold each share of the play, smoothed, without its strays."""
+    from scipy.ndimage import gaussian_filter
+
+    ends = []
+    for values in x, y:
+        low, high = np.quantile(values, [0.02, 0.98], weights=weights, method="inverted_cdf")
+        margin = 0.25 * (high - low) or 0.05 * (abs(low) or 1.0)
+        ends.append((low - margin, high + margin))
+    shares = np.histogram2d(y, x, _GRID, ends[::-1], weights=weights)[0]
+    smooth = gaussian_filter(shares, _GRID / 25, mode="constant").ravel()
+    order, held = np.argsort(-smooth), np.empty(smooth.size)
+    held[order] = np.cumsum(smooth[order]) / smooth.sum() * shares.sum()
+    levels = [0, 0.25, 0.5, 0.75, 0.9]
+    colours = ["#08519c", "#3182bd", "#6baed6", "#c6dbef"]
+    image = ax.contourf(
+        held.reshape(shares.shape), levels, colors=colours, extent=(*ends[0], *ends[1])
+    )
+    ax.plot(weights @ x, weights @ y, "X", color=COLOURS[1], markersize=9, label="mean action")
+    ax.set(xlim=ends[0], ylim=ends[1])
+    return image
 
 
 def _most_played(marginal: Floats) -> Ints:

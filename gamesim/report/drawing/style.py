@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gamesim.errors import GamesimError
-from gamesim.report.words import label
+from gamesim.report.words import distinct, label
 from gamesim.results.about import About
 from gamesim.support.arrays import Ints
 
@@ -47,7 +47,8 @@ def text(given: object, width: int = 28) -> str:
 
 def player_name(about: About, player: int) -> str:
     """A bare number would pass for a tick."""
-    name = text(about.players[player])
+    is_few = len(about.players) <= 100
+    name = text(distinct(about.players)[player] if is_few else about.players[player])
     return f"player {name}" if name.isdecimal() else name
 
 

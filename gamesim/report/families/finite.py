@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterator
 
+from gamesim.games.finite import FiniteGame
+from gamesim.report.document import Table
 from gamesim.report.presenter import Plot, Presenter
+from gamesim.report.tables import grid
+from gamesim.report.words import action_names, distinct, listed
 from gamesim.results.result import Result
 
 _POLYGON_PROFILES = 2_500
@@ -11,6 +15,22 @@ _POLYGON_PROFILES = 2_500
 
 
 class FinitePresenter(Presenter):
+    def corner(self, game: FiniteGame, rows: int, columns: int) -> Table:
+        names, actions = distinct(game.players[:4], 20), game.actions
+        if game.n_players == 1:
+            return grid("Payoffs", names, actions[0], game.payoffs[None], (1, columns))
+        title = f"Payoffs of {listed(names) if game.n_players <= 4 else 'the first 4 players'}"
+        title += f", with {names[0]} down and {names[1]} across"
+        if game.n_players > 2:
+            first = action_names(actions[2][:1])[0]
+            title += (
+                f", where {names[2]} plays {first}"
+                if game.n_players == 3
+                else ", where the others play their first actions"
+            )
+        cells = game.payoffs[:4][(..., *[0] * (game.n_players - 2))]
+        return grid(title, actions[0], actions[1], cells, (rows, columns))
+
     def outcome_plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing.play import payoffs
 

@@ -4,7 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.report.document import Table
 from gamesim.report.presenter import Plot, Presenter
+from gamesim.report.tables import grid
+from gamesim.report.words import distinct
 from gamesim.results.result import Result
 from gamesim.support.text import counted
 
@@ -17,6 +21,15 @@ class PolymatrixPresenter(Presenter):
     def averages_are_nash(self) -> bool:
         """Players who meet in pairs may be any number."""
         return self.about.is_constant_sum
+
+    def corner(self, game: PolymatrixGame, rows: int, columns: int) -> Table | None:
+        if not len(game.edges):
+            return None
+        i, j = game.edges[0].tolist()
+        first, second = distinct([game.players[i], game.players[j]], 20)
+        cells = [game.edge_matrices(paid, 0) for paid in (game.row_payoffs, game.column_payoffs)]
+        title = f"Payoffs on the first edge, with node {first} down and node {second} across"
+        return grid(title, game.actions[i], game.actions[j], np.array(cells), (rows, columns))
 
     def outcome_plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing import graphs, play
