@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -20,6 +20,7 @@ from gamesim.results.result import Result
 
 _DOTS_PER_INCH = 160
 _CURVE_DELAYS = 8
+_STAMPS = {"png": "Software", "pdf": "CreationDate", "svg": "Date"}
 _WIDE_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic")
 
 
@@ -33,25 +34,32 @@ def figures_for(
     outcome: Result | Comparison, most: int | None = None, bound: bool = False
 ) -> list[Picture]:
     """The main plot comes first."""
-    plots = _of_comparison(outcome) if isinstance(outcome, Comparison) else _of_run(outcome, bound)
+    plots = _of_run(outcome, bound) if isinstance(outcome, Result) else _of_comparison(outcome)
+    pictures = []
+    for draw, caption in islice(plots, most):
+        try:
+            pictures.append(Picture(drawn(draw, outcome), caption))
+        except GamesimError as error:
+            warnings.warn(f"A plot was left out. {error}", GamesimWarning, stacklevel=2)
+    return pictures
+
+
+def drawn(draw: Callable[..., object], outcome: Result | Comparison, kind: str = "png") -> bytes:
+    """One plot as the bytes of a png, pdf or svg file, which are the same every time."""
     installed = font_manager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
-    pictures = []
     with (
-        matplotlib.rc_context({"font.family": fonts, "text.usetex": False}),
+        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+        matplotlib.rc_context(
+            {"font.family": fonts, "text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "0"}
+        ),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for draw, caption in islice(plots, most):
-            figure, png = Figure(style.SIZE, layout="constrained"), io.BytesIO()
-            try:
-                draw(outcome, ax=figure.subplots())
-            except GamesimError as error:
-                warnings.warn(f"A plot was left out. {error}", GamesimWarning, stacklevel=2)
-                continue
-            figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-            pictures.append(Picture(png.getvalue(), caption))
-    return pictures
+        figure, content = Figure(style.SIZE, layout="constrained"), io.BytesIO()
+        draw(outcome, ax=figure.subplots())
+        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata={_STAMPS[kind]: None})
+    return content.getvalue()
 
 
 def _of_run(result: Result, bound: bool) -> Iterator[Plot]:

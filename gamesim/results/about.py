@@ -7,10 +7,11 @@ import numpy as np
 
 from gamesim.games.base import Game
 from gamesim.support.arrays import Floats, Ints
+from gamesim.support.deferred import Lazy, deferred
 
 
 @dataclass(frozen=True, eq=False)
-class About:
+class About(Lazy):
     """The game as it was read, which a stored result keeps even when the game was code.
 
     Attributes:
@@ -55,7 +56,7 @@ class About:
         return cls(
             game.name,
             game.kind,
-            game.players,
+            deferred(getattr, game, "players"),
             game.actions,
             sets,
             game.shape,

@@ -56,14 +56,13 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
             "The players' schedules differ in shape, so play is averaged with one set of weights "
             "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
         )
-    if clipped := (result.details or {}).get("clipped"):
+    details = result.details or {}
+    if clipped := details.get("clipped"):
         found.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
-    if failed := (result.details or {}).get("failed_calls"):
-        last = (result.details or {}).get("last_error")
-        found.append(
-            f"{failed:,} simulator calls failed for good and count as lost feedback."
-            + (f" The last error: {last}" if last else "")
-        )
+    if failed := details.get("failed_calls"):
+        causes, last = details.get("failure_causes"), details.get("last_error")
+        why = f" Causes: {causes}" if causes else f" The last error: {last}" if last else ""
+        found.append(f"{failed:,} simulator calls failed for good and count as lost feedback.{why}")
     found += barely_measured(result)
     return found
 
