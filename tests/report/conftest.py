@@ -91,7 +91,7 @@ def compared():
 @pytest.fixture(scope="session")
 def hostile():
     """A run and a comparison in which every label is one that a careless view would execute."""
-    payoffs = np.random.default_rng(0).random((2, 6, 2))
+    payoffs = list(np.random.default_rng(0).random((2, 6, 2)))
     game = gs.FiniteGame(
         payoffs, players=HOSTILE[:2], actions=[HOSTILE, HOSTILE[2:4]], name=" ".join(HOSTILE)
     )

@@ -51,7 +51,7 @@ def test_the_range_that_gaps_are_set_against_is_shown(run, chicken):
 def test_a_summary_goes_by_the_payoffs_met(run, payoff_range):
     game = gs.ConvexGame([gs.Box(0, 1)], lambda x: [3 - x[0][0]], payoff_range)
     text = words(run(game, learner="uniform", replicas=1, rounds=2000, sample_size=64))
-    assert "The payoffs met in play ran from 2 to 3." in text
+    assert re.search(r"The payoffs met in play ran from 2\.0\d* to 2\.9", text)
     assert re.search(r"is about 0\.[45]\d* a round", text)
     assert "inf" not in text
 
