@@ -1,19 +1,20 @@
 """What is known of one distribution of play. Every figure is in the user's units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from gamesim.analysis.drawing import draw_profiles
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, Ints
 from gamesim.support.deferred import Lazy
 
 DistributionLike: TypeAlias = ArrayLike | SparseDistribution | EdgeDistribution | ActionSample
 """A joint distribution: an array with an axis for each player, or a form for larger games."""
-Strategies: TypeAlias = Sequence[ArrayLike] | Floats
-"""For each player, a mixed strategy or a point of its action set."""
+Strategies: TypeAlias = Sequence[ArrayLike] | Floats | Mapping[str, ArrayLike]
+"""For each player, a mixed strategy or a point of its action set; or one for each role."""
 ByGame: TypeAlias = Any
 """Stands for what a field holds in other kinds of game, mostly None. The caller knows its game
 and a type checker does not, so `float | ByGame` is checked as a float, and may be tested for
@@ -100,3 +101,19 @@ class Assessment(Lazy):
     def welfare(self) -> float | ByGame:
         """The players' payoffs, added up."""
         return None if self.payoffs is None else float(sum(self.payoffs))
+
+    def sample(self, n: int, seed: int | None = 0) -> Ints:
+        """Draw profiles from the distribution, to tell each player what to play.
+
+        Args:
+            n: How many.
+            seed: Fixes the draws; None gives new ones each time.
+
+        Returns:
+            Action indices, with shape (n, players).
+
+        Examples:
+            >>> gs.assess("chicken", [[0, 1], [0, 0]]).sample(2).tolist()
+            [[0, 1], [0, 1]]
+        """
+        return draw_profiles(self.distribution, n, seed)

@@ -1,124 +1,190 @@
 """The CCE gap of a simulated game, estimated from fresh calls within a budget.
 
-Each draw takes a profile from the distribution, and simulates it as it is and with each
-deviation, all with the same noise. The differences are unbiased samples of the deviations'
-gains. A deviation is dropped once it is sure to be below another, or below 0, and the calls go
-to the rest. The interval holds for all players and deviations together.
+Each draw takes a profile from the play, and simulates it as it is and with each deviation, all
+with the same noise. The differences are unbiased samples of the deviations' gains. A deviation
+is dropped once it is sure not to decide the interval, and the calls go to the rest. If the
+simulator turns out to have no noise and the budget covers the whole play, the gap is exact.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import closing, nullcontext
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
-from gamesim.analysis.assessment import Deviation
-from gamesim.analysis.intervals import MeanBounds
-from gamesim.games.calls import CallPolicy, CallPool, Landed
-from gamesim.games.evaluation import payoff_failure
-from gamesim.games.simulated import Noise, SimulatedGame
+from gamesim.analysis.intervals import Gains
+from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
 _LARGEST_BATCH = 20_000
+_LARGEST_NUMBERS = 2**22
+"""The actions in one batch, or in the listing of a whole play's deviations."""
+_REPEATS = 24
+"""Calls that must give the same payoffs again before a simulator is taken to have no noise."""
+_ASIDE = 2**38
+"""Calls that are not draws are numbered from here."""
+
+
+class Calls(Protocol):
+    """Calls with equal numbers have equal noise. A failed one pays NaN."""
+
+    @property
+    def drew(self) -> bool: ...
+
+    def map(self, rows: Floats, numbers: Ints) -> Floats: ...
+
+
+class Drawn(Protocol):
+    """Play that profiles can be drawn from, as rows of actions."""
+
+    @property
+    def listed(self) -> tuple[Floats, Floats] | None:
+        """All its profiles and their weights, if they are at hand."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats: ...
+
+
+class Listed:
+    def __init__(self, points: Floats | Ints, weights: Floats) -> None:
+        self.listed = points.astype(np.float64), weights
+        self._chooser = np.cumsum(weights) / weights.sum()
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        drawn = self._chooser.searchsorted(rng.random(count), "right")
+        return self.listed[0].take(drawn, 0, mode="clip")
+
+
+def speakers_for(game: SimulatedGame, pooled: bool = True) -> Ints:
+    """For each player, the one whose deviations stand for its own: the first of its role."""
+    firsts: Ints = np.unique(game.role_of, return_index=True)[1]
+    return firsts[game.role_of] if pooled else np.arange(game.n_players)
+
+
+def every_action(game: SimulatedGame) -> list[Floats]:
+    return [np.arange(float(count))[:, None] for count in game.shape]
 
 
 class GapEstimate:
-    """`candidates[i]` holds player i's deviations, one a row."""
+    """`candidates[i]` holds player i's deviations, one a row. Only `speakers` try theirs, so a
+    player may speak for another only if the play treats the two alike."""
 
     def __init__(
         self,
         game: SimulatedGame,
+        calls: Calls,
+        play: Drawn,
         candidates: Sequence[Floats],
-        confidence: float,
-        seed: np.random.SeedSequence,
-        policy: CallPolicy | None,
+        speakers: Ints,
+        rng: np.random.Generator,
+        error: float,
     ) -> None:
-        self._game, self._confidence = game, confidence
-        self._moves = [(i, row) for i, rows in enumerate(candidates) for row in rows]
-        self._owners = np.array([player for player, _ in self._moves])
-        self._spans = np.ptp(game.payoff_ranges, axis=1)[self._owners]
-        self._means = MeanBounds(len(self._moves), confidence)
-        choosing, noise = seed.spawn(2)
-        self._rng, self._noise = np.random.default_rng(choosing), Noise(noise)
-        self._pool = None if policy is None else CallPool(game, policy, noise)
-        self._payoffs: list[Floats] = []
-        self._draws = self._calls = self._clipped = 0
+        self._game, self._calls, self._play, self._rng = game, calls, play, rng
+        self._speakers, tried = speakers, np.unique(speakers)
+        owners = np.repeat(tried, [len(candidates[i]) for i in tried])
+        actions = [row for i in tried for row in candidates[i]]
+        spans = np.ptp(game.payoff_ranges, axis=1)[owners]
+        self.gains = Gains(owners, actions, speakers, spans, error)
+        self.spent = self._draws = 0
+        self.is_noiseless = False
+        self._paid, self._weight = np.zeros(game.n_players), 0.0
+        self._products = np.zeros((len(owners), 2))
 
-    def run(self, points: Floats, weights: Floats, budget: int) -> dict[str, Any]:
-        """The fields of an assessment."""
-        chooser = np.cumsum(weights) / weights.sum()
-        with closing(self._pool) if self._pool is not None else nullcontext():
-            while len(active := self._undecided()) and len(active) < budget - self._calls:
-                affordable = (budget - self._calls) // (1 + len(active))
-                count = min(affordable, max(self._draws // 2, 4), 1 + _LARGEST_BATCH // len(active))
-                drawn = chooser.searchsorted(self._rng.random(count), "right")
-                self._sample(points.take(drawn, 0, mode="clip"), active, self._draws + affordable)
-        return self._figures(budget)
-
-    def _gains(self) -> list[Floats]:
-        """Each deviation's lower bound, estimate and upper bound, in payoff units."""
-        low, high = self._means.bounds()
-        parts = low, np.clip(self._means.means, low, high), high
-        return [(2 * part - 1) * self._spans for part in parts]
-
-    def _undecided(self) -> Ints:
-        low, _, high = self._gains()
-        return np.flatnonzero((high > max(low.max(), 0.0)) | (self._draws == 0))
-
-    def _sample(self, profiles: Floats, active: Ints, planned: int) -> None:
-        # Column 0 is the profile as drawn. A deviation to the action drawn needs no call.
-        rows, starts = np.repeat(profiles[:, None], 1 + len(active), 1), self._game.action_starts
-        for column, move in enumerate(active, start=1):
-            player, action = self._moves[move]
-            rows[:, column, starts[player] : starts[player + 1]] = action
+    def advance(self, left: int) -> bool:
+        """Spend some of the `left` calls. False if there is nothing that they can buy."""
+        active = self.gains.undecided() if self._draws else np.arange(len(self.gains.owners))
+        affordable = left // (1 + len(active))
+        if not (len(active) and affordable):
+            return False
+        largest = min(_LARGEST_BATCH, _LARGEST_NUMBERS // int(self._game.action_starts[-1]))
+        count = min(affordable, max(self._draws // 2, 4), 1 + largest // len(active))
+        rows = self._with_deviations(self._play.draw(self._rng, count), active)
+        # A deviation to the action drawn needs no call.
         called = (rows != rows[:, :1]).any(axis=2) | (np.arange(1 + len(active)) == 0)
+        landed = self._map(rows[called], self._draws + np.nonzero(called)[0])
         payoffs = np.zeros((*called.shape, self._game.n_players))
-        for place, landed in self._simulate(np.argwhere(called).tolist(), rows[called].tolist()):
-            payoffs[tuple(place)] = landed or np.nan
-        gains = np.where(called[..., None], payoffs, payoffs[:, :1]) - payoffs[:, :1]
-        for move, gain in zip(active, gains[:, 1:].swapaxes(0, 1), strict=True):
-            shares = 0.5 + gain[:, self._owners[move]] / (2 * self._spans[move] or 1.0)
-            self._means.add(move, shares[~np.isnan(shares)], planned)
-        self._payoffs.append(payoffs[~np.isnan(payoffs[:, 0, 0]), 0])
-        self._draws += len(profiles)
-        self._calls += int(called.sum())
+        payoffs[called] = landed
+        self._add(np.where(called[..., None], payoffs, payoffs[:, :1]), active, affordable)
+        self._draws += count
+        if self._draws == count and not self._calls.drew:
+            self._look_for_noise(rows[called], landed, left - len(landed))
+        return True
 
-    def _simulate(self, places: list[list[int]], rows: list[list[float]]) -> Iterator[Landed]:
-        game, pool = self._game, self._pool
-        for place, actions in zip(places, rows, strict=True):
-            number = self._draws + place[0]
-            if pool is not None:
-                while pool.is_full:
-                    yield from pool.collect(0.1)
-                pool.submit(place, actions, number)
-                continue
-            try:
-                returned = game.simulator(game.profile(actions), self._noise.for_call(number))
-            except (Exception, SystemExit) as error:
-                raise payoff_failure(game, None, actions, error) from error
-            payoffs, clipped = game.checked(returned, actions, None)
-            self._clipped += clipped
-            yield Landed(place, payoffs)
-        while pool:
-            yield from pool.collect(0.1)
+    def figures(self) -> dict[str, Any]:
+        """The fields of an assessment."""
+        found, speakers = self.gains.figures(self._game), self._speakers
+        found["details"] |= {"noiseless": True} if self.is_noiseless else {}
+        by_role = np.bincount(speakers, self._paid)[speakers] / np.bincount(speakers)[speakers]
+        return {**found, "payoffs": (by_role / self._weight).tolist() if self._weight else None}
 
-    def _figures(self, budget: int) -> dict[str, Any]:
-        game, (low, gains, high) = self._game, self._gains()
-        deviations, intervals = [], []
-        for player, label in enumerate(game.players):
-            moves = np.flatnonzero(self._owners == player)
-            best = moves[gains[moves].argmax()]
-            action = self._moves[best][1]
-            shown = action if game.actions is None else game.actions[player][int(action[0])]
-            deviations.append(Deviation(label, shown, float(gains[best])))
-            intervals.append((float(low[moves].max()), float(high[moves].max())))
-        payoffs = np.concatenate(self._payoffs)
-        counts = self._pool.counts if self._pool is not None else {"clipped": self._clipped}
-        details = {"confidence": self._confidence, "budget": budget, "calls": self._calls}
-        return {
-            "payoffs": payoffs.mean(axis=0).tolist() if len(payoffs) else None,
-            "cce_gap": max(0.0, float(gains.max())),
-            "cce_gap_interval": (max(0.0, float(low.max())), max(0.0, float(high.max()))),
-            "deviations": deviations,
-            "details": {**details, "gain_intervals": intervals, **counts},
-        }
+    def _map(self, rows: Floats, numbers: Ints) -> Floats:
+        self.spent += len(rows)
+        return self._calls.map(rows, numbers)
+
+    def _with_deviations(self, profiles: Floats, moves: Ints) -> Floats:
+        """For each profile, itself and then each of its deviations."""
+        rows, starts = np.repeat(profiles[:, None], 1 + len(moves), 1), self._game.action_starts
+        for column, move in enumerate(moves, start=1):
+            player = self.gains.owners[move]
+            rows[:, column, starts[player] : starts[player + 1]] = self.gains.actions[move]
+        return rows
+
+    def _add(self, payoffs: Floats, active: Ints, affordable: int) -> None:
+        gains, base = self.gains, payoffs[:, 0]
+        for column, move in enumerate(active.tolist(), start=1):
+            player = gains.owners[move]
+            values = payoffs[:, column, player] - base[:, player]
+            landed, role = ~np.isnan(values), self._speakers == player
+            values = values[landed]
+            if role.sum() > 1:
+                luck = (base[:, player] - base[:, role].mean(axis=1))[landed]
+                values = self._without_luck(move, values, luck)
+            gains.add(move, values, self._draws + affordable)
+        base = base[~np.isnan(base[:, 0])]
+        self._paid += base.sum(axis=0)
+        self._weight += len(base)
+        if gains.is_large_sample and len(base):
+            # A rare event that one deviation has met may await the others.
+            for player in np.unique(gains.owners[active]):
+                moves = np.flatnonzero(gains.owners == player)
+                gains.widen(moves, gains.reach(moves) / 2 or np.ptp(base[:, player]))
+
+    def _without_luck(self, move: int, values: Floats, luck: Floats) -> Floats:
+        """What a player got above its role's mean has mean 0, so any share of it that was fixed
+        beforehand may be added. The share that would have cut the variance most so far is."""
+        product, square = self._products[move]
+        self._products[move] += values @ luck, luck @ luck
+        return values + (np.clip(-product / square, 0, 1) if square else 0.0) * luck
+
+    def _look_for_noise(self, rows: Floats, payoffs: Floats, left: int) -> None:
+        """For a simulator that has not used its generator, but may have one of its own."""
+        if left < 2 * _REPEATS or not np.ptp(payoffs, axis=0).any():
+            return
+        again = np.resize(self._rng.permutation(len(rows)), _REPEATS)
+        for first, part in (0, again[:4]), (4, again[4:]):
+            numbers = _ASIDE + first + np.arange(len(part))
+            if not np.array_equal(self._map(rows[part], numbers), payoffs[part]):
+                return
+        self.is_noiseless = not self._calls.drew and self._try_exactly(left - _REPEATS)
+        if self.is_noiseless:
+            self.gains.forget_range()
+
+    def _try_exactly(self, left: int) -> bool:
+        """Call every profile that the gains depend on, if that can be paid. False on noise."""
+        owners, listed = self.gains.owners, self._play.listed
+        if listed is None or listed[0].size * len(owners) > _LARGEST_NUMBERS:
+            return True
+        rows = self._with_deviations(listed[0], np.arange(len(owners)))
+        needed, places = np.unique(rows.reshape(-1, rows.shape[2]), axis=0, return_inverse=True)
+        if len(needed) > left:
+            return True
+        # Noise may hide in a few profiles, as where ties are broken by lot.
+        again = self._rng.permutation(len(needed))[: min(left - len(needed), 20 * _REPEATS)]
+        numbers = _ASIDE + _REPEATS + np.arange(len(needed) + len(again))
+        payoffs = self._map(np.vstack([needed, needed[again]]), numbers)
+        is_repeated = np.array_equal(payoffs[again], payoffs[len(needed) :])
+        if self._calls.drew or not is_repeated or np.isnan(payoffs).any():
+            return False
+        places = places.reshape(rows.shape[:2])
+        gains = payoffs[places[:, 1:], owners] - payoffs[places[:, :1], owners]
+        self.gains.settle(listed[1] @ gains)
+        self._paid, self._weight = listed[1] @ payoffs[places[:, 0]], 1.0
+        return True

@@ -1,11 +1,20 @@
 """The gaps of a distribution or of strategies, in the game's own payoff units."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gamesim.analysis.analyzer import analyzer_for
+from gamesim.analysis.analyzer import Run, analyzer_for
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
+from gamesim.calls.executors import CallPolicy
 from gamesim.errors import GamesimError
 from gamesim.games.lookup import GameLike, as_game
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
 
 
 def assess(
@@ -14,6 +23,11 @@ def assess(
     *,
     strategies: Strategies | None = None,
     seed: int = 0,
+    log: str | os.PathLike[str] | None = None,
+    in_flight: int | None = None,
+    executor: "Executor | Client | str | None" = None,
+    timeout: float | None = None,
+    retries: int | None = None,
     **options: float | Sequence[Strategies] | None,
 ) -> Assessment:
     """Every gap, the payoffs and each player's best deviation.
@@ -24,8 +38,15 @@ def assess(
             `SparseDistribution`, an `EdgeDistribution` or an `ActionSample`. It may miss a sum
             of 1 by 0.01, so that one printed to a few decimals passes.
         strategies: In place of a distribution, what each player plays independently: a mixed
-            strategy, or a point of its action set.
+            strategy, or a point of its action set. With roles, a mapping gives one for each role.
         seed: Fixes the draws of an estimate.
+        log: For a simulated game, a file that keeps each call as it lands. What it holds from an
+            earlier try with the same play and seed is not called again.
+        in_flight: Simulator calls to keep going at once.
+        executor: Where they run: "threads", "processes", a Dask client, or a
+            `concurrent.futures` executor.
+        timeout: Seconds until a call counts as failed.
+        retries: Further tries for a call that raised or timed out.
         **options: For gaps that are estimates. `confidence` is the interval's level (0.95). A
             simulated game also takes `budget`, the most calls to make (200,000), and on convex
             sets `candidates`, a count of deviations to try or a list of them for each player.
@@ -39,7 +60,12 @@ def assess(
         >>> [round(deviation.gain, 6) for deviation in found.deviations]
         [0.4, 0.5]
     """
-    analyzer = analyzer_for(as_game(game), seed=seed, **options)
+    game, calling = as_game(game), (executor, in_flight, timeout, retries)
+    policy = None if calling == (None,) * 4 else CallPolicy.of(*calling)
+    if game.kind != "simulated" and (policy or log):
+        raise GamesimError("log, in_flight, executor, timeout and retries are for a SimulatedGame.")
+    run = Run(policy=policy, log=None if log is None else Path(log))
+    analyzer = analyzer_for(game, seed=seed, run=run, **options)
     if distribution is not None and strategies is None:
         return analyzer.assess(distribution)
     if strategies is not None and distribution is None:

@@ -25,14 +25,19 @@ class SimulatedGame(Game):
             randomness from `rng`, a NumPy generator that is valid during the call, so that runs
             repeat.
         payoff_range: (low, high), or one such pair a player. A payoff outside it is an error.
+            With a range, an interval for the gap assumes nothing else. Without one, payoffs need
+            only be finite, and intervals are large-sample ones.
         clip: Clip such a payoff instead, and count it in the result's `details["clipped"]`.
+        roles: One name a player. Players of one role must be interchangeable: swapping their
+            actions swaps their expected payoffs and changes no other. `approximate` then pools
+            what they learn.
         players: The players' labels.
         name: What summaries call the game.
 
     Examples:
         >>> def sales(prices, rng):
         ...     return prices * rng.binomial(5, 1 / np.array(prices))
-        >>> gs.SimulatedGame([[1, 2, 3], [2, 4]], sales, payoff_range=(0, 20), name="shops")
+        >>> gs.SimulatedGame([[1, 2, 3], [2, 4]], sales, name="shops")
         <SimulatedGame 'shops': 2 players, 3x2>
     """
 
@@ -44,9 +49,10 @@ class SimulatedGame(Game):
         self,
         actions: Sequence[int | Sequence[object] | Floats | Ints | ActionSet] | Ints,
         simulator: Callable[[Any, np.random.Generator], ArrayLike],
-        payoff_range: ArrayLike,
+        payoff_range: ArrayLike | None = None,
         *,
         clip: bool = False,
+        roles: Sequence[object] | None = None,
         players: Sequence[object] | None = None,
         name: str = "game",
     ) -> None:
@@ -57,6 +63,8 @@ class SimulatedGame(Game):
         self.simulator, self.clip, self.name = simulator, bool(clip), str(name)
         self.players = player_labels(players, len(actions))
         self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
+        if self.clip and not self.has_range:
+            raise GamesimError("clip=True needs a payoff_range to clip to.")
         self._choices: list[Sequence[Any]] | None = None
         if any(isinstance(space, ActionSet) for space in actions):
             self.spaces, self.actions = list(as_action_sets(actions, players)), None
@@ -65,6 +73,33 @@ class SimulatedGame(Game):
             self.spaces = [len(labels) for labels in self._choices]
             self.actions = [[str(label) for label in labels] for labels in self._choices]
         self._allowed = allowed_payoffs(self).tolist()
+        self.roles = None if roles is None else self._checked_roles(roles)
+        names = self.roles or range(self.n_players)
+        places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+        self.role_of: Ints = np.array([places[name] for name in names])
+        """Each player's role, as a number. With no roles, each has its own."""
+
+    def _checked_roles(self, roles: Sequence[object]) -> list[str]:
+        if not isinstance(roles, list | tuple | np.ndarray) or len(roles) != self.n_players:
+            raise GamesimError(
+                f"roles needs one name for each of the {self.n_players} players, as "
+                f"['bidder'] * {self.n_players}; got {roles!r:.80}."
+            )
+        names, firsts = [str(role) for role in roles], dict[str, int]()
+        offered = self.actions or list(map(repr, self.spaces))
+        for i, name in enumerate(names):
+            j = firsts.setdefault(name, i)
+            if offered[i] != offered[j] or (self.payoff_ranges[i] != self.payoff_ranges[j]).any():
+                what = "actions" if offered[i] != offered[j] else "payoff ranges"
+                raise GamesimError(
+                    f"Players {self.players[j]!r} and {self.players[i]!r} share the role {name!r}, "
+                    f"but their {what} differ. Give them roles of their own."
+                )
+        return names
+
+    def details(self) -> dict[str, Any]:
+        """The roles, if there are any."""
+        return {} if self.roles is None else {"roles": self.roles}
 
     def identity(self) -> list[Any]:
         """The simulator, the clipping and the actions, for a resume to compare."""

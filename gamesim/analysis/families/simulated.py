@@ -1,14 +1,21 @@
 """Play in a game that can only be simulated. Its gap is an estimate, with an interval."""
 
+import contextlib
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
-from gamesim.analysis.gap_estimate import GapEstimate
+from gamesim.analysis.deviation_search import SEARCHED, DeviationSearch, spread_over
+from gamesim.analysis.drawing import COUNTED_PROFILES, Products, dense_if_small
+from gamesim.analysis.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
+from gamesim.calls.log import CallLog
+from gamesim.calls.pool import CallPool
 from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
 from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.errors import GamesimError
@@ -20,17 +27,15 @@ from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, as_count, split
 from gamesim.support.streams import Purpose, seed_for
 
-DENSE_PROFILES = 2**16
-"""Up to this many profiles, the distribution is a joint array; past it, it is sparse."""
-COUNTED_PROFILES = 2**20
-"""Past this many, it is a weighted sample of the rounds."""
 USUAL_BUDGET = 200_000
+_COUNTS = "calls", "clipped", "failed_calls", "retried_calls"
 
 _Profiles = SparseDistribution | ActionSample
 
 
 class SimulatedAnalyzer(Analyzer):
     game: SimulatedGame
+    calls_game = True
     defaults: ClassVar[dict[str, Any]] = {
         "budget": None,
         "confidence": 0.95,
@@ -46,7 +51,7 @@ class SimulatedAnalyzer(Analyzer):
         self._sets = [space for space in game.spaces if isinstance(space, ActionSet)]
         centres = [space.centre for space in self._sets]
         self._centre = np.concatenate([[], *centres])
-        self._least_budget = 1 + sum(map(len, self._candidates(centres)[0]))
+        self._least_budget = 1 + sum(map(len, self._candidates(centres)))
         budget = self.options["budget"]
         self._budget = None if budget is None else as_count(budget, "budget", 0)
         if 0 < (self._budget or 0) < self._least_budget:
@@ -75,13 +80,45 @@ class SimulatedAnalyzer(Analyzer):
         return self._assessed_run(play, budget=0, stream=0)
 
     def assess_play(self, play: Play) -> Assessment:
-        return self.assess_replica(play, -1, self.rounds or USUAL_BUDGET)
+        budget, uniform = self._budget_after(self.rounds or USUAL_BUDGET), self._uniform
+        if uniform is None:
+            return self._assessed_run(play, budget, stream=0)
+        # A budget that was given caps both estimates together.
+        extra = uniform["details"]
+        found = self._assessed_run(play, budget - extra["budget"] * bool(self._budget), stream=0)
+        for name in extra.keys() & {"budget", *_COUNTS}:
+            found.details[name] += extra[name]
+        found.details["uniform_gap_interval"] = uniform["cce_gap_interval"]
+        return found
 
     def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
-        # By default, checking the play takes no more calls than playing it did.
+        return self._assessed_run(play, self._budget_after(rounds), stream=1 + replica)
+
+    def uniform_gap(self) -> float | None:
+        return self._uniform and self._uniform["cce_gap"]
+
+    @cached_property
+    def _uniform(self) -> dict[str, Any] | None:
+        """An estimate for uniform play, if a small share of the budget buys one worth having."""
+        game, whole = self.game, self._budget_after(self.rounds or USUAL_BUDGET)
+        budget = max(whole // 10, 24 * self._least_budget)
+        if 3 * budget > whole:
+            return None
+        seed = seed_for(self.seed, 0, 2, Purpose.ANALYSIS)
+        play: Drawn
+        if game.is_finite:
+            play = self._independent([np.full(count, 1 / count) for count in game.shape])[0]
+        else:
+            rng = np.random.default_rng(seed)
+            points = np.hstack([space.sample(rng, 4096) for space in self._sets])
+            play = Listed(points, np.full(len(points), 1 / len(points)))
+        centres = [space.centre for space in self._sets]
+        return self._estimated(play, centres, budget, seed, pooled=True, is_yardstick=True)
+
+    def _budget_after(self, rounds: int) -> int:
+        """By default, checking the play takes no more calls than playing it did."""
         usual = max(min(rounds, USUAL_BUDGET), 4 * self._least_budget)
-        budget = usual if self._budget is None else self._budget
-        return self._assessed_run(play, budget, stream=1 + replica)
+        return usual if self._budget is None else self._budget
 
     def _assessed_run(self, play: Play, budget: int, stream: int) -> Assessment:
         found = self._assessed(self._distribution(play), self.averages(play), budget, stream)
@@ -89,7 +126,7 @@ class SimulatedAnalyzer(Analyzer):
         return replace(found, payoffs=[total / weight for total in totals]) if weight else found
 
     def assess(self, distribution: DistributionLike) -> Assessment:
-        budget = USUAL_BUDGET if self._budget is None else self._budget
+        budget = self._budget_after(USUAL_BUDGET)
         if self.game.is_finite:
             sparse = distributions.as_sparse(self.game, distribution)
             return self._assessed(sparse, np.concatenate(sparse.marginals), budget)
@@ -97,10 +134,33 @@ class SimulatedAnalyzer(Analyzer):
         return self._assessed(sample, sample.weights @ sample.points, budget)
 
     def assess_strategies(self, strategies: Strategies) -> Assessment:
-        if self.game.is_finite:
-            raise GamesimError("Give a simulated game a joint distribution, dense or sparse.")
-        profile = distributions.as_profile(self.game, strategies)
-        return self.assess(ActionSample(profile[None], np.ones(1), self.game.shape))
+        game, budget = self.game, self._budget_after(USUAL_BUDGET)
+        if isinstance(strategies, Mapping):
+            if game.roles is None or strategies.keys() != set(game.roles):
+                roles = ", ".join(dict.fromkeys(game.roles or ["this game has none"]))
+                raise GamesimError(f"Give one strategy for each role ({roles}), or one a player.")
+            strategies = [strategies[role] for role in game.roles]
+        if not game.is_finite:
+            profile = distributions.as_profile(game, strategies)
+            return self.assess(ActionSample(profile[None], np.ones(1), game.shape))
+        marginals = distributions.as_strategies(game, strategies)
+        play, pooled = self._independent(marginals)
+        seed = seed_for(self.seed, 0, 1, Purpose.ANALYSIS)
+        figures = self._estimated(play, marginals, budget, seed, pooled) if budget else {}
+        return Assessment(
+            distribution=play.distribution(np.random.default_rng(seed)),
+            marginals=marginals,
+            ne_gap=figures.get("cce_gap"),
+            **figures,
+        )
+
+    def _independent(self, strategies: list[Floats]) -> tuple[Products, bool]:
+        """The play, and whether all of each role play alike."""
+        game, speakers = self.game, speakers_for(self.game)
+        pooled = all(map(np.array_equal, strategies, (strategies[i] for i in speakers)))
+        roles = game.role_of if pooled else np.arange(game.n_players)
+        mixtures = np.concatenate([strategies[i] for i in np.unique(speakers_for(game, pooled))])
+        return Products(np.ones(1), mixtures[None], roles, game.shape), pooled
 
     def nash_gain_by_player(self, strategies: Strategies) -> Floats:
         raise GamesimError("A simulated game has no exact NE gap; gs.assess estimates a CCE gap.")
@@ -117,44 +177,96 @@ class SimulatedAnalyzer(Analyzer):
         game, each = self.game, split(means, self.game.strategy_starts)
         figures: dict[str, Any] = {"marginals" if game.is_finite else "mean_actions": each}
         if budget:
+            drawn = Listed(
+                play.points if isinstance(play, ActionSample) else play.profiles, play.weights
+            )
             seed = seed_for(self.seed, stream, 1, Purpose.ANALYSIS)
-            candidates, covered = self._candidates(each)
-            estimate = GapEstimate(game, candidates, self._confidence, seed, self.policy)
-            points = play.points if isinstance(play, ActionSample) else play.profiles
-            figures |= estimate.run(points.astype(np.float64), play.weights, budget)
-            figures["details"]["covers"] = covered
-        is_small = game.is_finite and math.prod(game.shape) <= DENSE_PROFILES
-        return Assessment(distribution=np.asarray(play) if is_small else play, **figures)
+            figures |= self._estimated(drawn, each, budget, seed, _treats_roles_alike(game, drawn))
+        shown = play if isinstance(play, ActionSample) else dense_if_small(play)
+        return Assessment(distribution=shown, **figures)
 
-    def _candidates(self, means: list[Floats]) -> tuple[list[Floats], str]:
-        """Each player's deviations, one a row, and what they cover in words."""
-        given, caveat = self.options["candidates"], "; a deviation elsewhere may gain more"
+    def _estimated(
+        self,
+        play: Drawn,
+        means: list[Floats],
+        budget: int,
+        seed: np.random.SeedSequence,
+        pooled: bool,
+        is_yardstick: bool = False,
+    ) -> dict[str, Any]:
+        """The fields of an assessment. A yardstick must be sharp even if the range is loose."""
+        game, given = self.game, self.options["candidates"]
+        is_given = isinstance(given, list | tuple) and not game.is_finite
+        candidates, speakers = self._candidates(means), speakers_for(game, pooled and not is_given)
+        choosing, noise = seed.spawn(2)
+        rng = np.random.default_rng(choosing)
+        with self._calls(noise) as calls:
+            search = DeviationSearch(game, calls, play, rng)
+            is_searched = not (game.is_finite or is_given) and budget >= 4 * self._least_budget
+            if is_searched:
+                candidates = search.extended(candidates, speakers, budget // 2)
+            estimate = GapEstimate(
+                game, calls, play, candidates, speakers, rng, 1 - self._confidence
+            )
+            if is_yardstick:
+                estimate.gains.forget_range()
+            while estimate.advance(budget - search.spent - estimate.spent):
+                pass
+            calls.require_any_success()
+        found, spent = estimate.figures(), search.spent + estimate.spent
+        found["details"] |= {"confidence": self._confidence, "budget": budget, "calls": spent}
+        found["details"] |= {**calls.counts, "covers": "every action of every player"}
+        found["details"] |= {"failure_causes": calls.failure_causes} if calls.causes else {}
+        if not game.is_finite:
+            tried = f"each player's mean action and {given} points spread over its action set"
+            tried = (
+                "the actions given as candidates" if is_given else tried + SEARCHED * is_searched
+            )
+            covers = f"only {tried}; a deviation elsewhere may gain more"
+            found["details"] |= {"covers": covers, "lower_bound": True}
+        return found
+
+    @contextlib.contextmanager
+    def _calls(self, noise: np.random.SeedSequence) -> Iterator[CallPool]:
+        path, is_run = self.log, self.rounds is not None
+        if path and is_run:  # A run may have several games, and its resume has compared them.
+            path = path.with_name(f"{path.name}.{self.game.fingerprint[:12]}")
+        log = path and CallLog(path, self.game, adopt=is_run)
+        with (
+            contextlib.nullcontext() if log is None else log,
+            contextlib.closing(CallPool(self.game, self.policy, noise, log)) as calls,
+        ):
+            yield calls
+
+    def _candidates(self, means: list[Floats]) -> list[Floats]:
+        """Each player's deviations, one a row."""
+        given = self.options["candidates"]
         if self.game.is_finite:
-            actions = [np.arange(float(count))[:, None] for count in self.game.shape]
-            return actions, "every action of every player"
+            return every_action(self.game)
         if not isinstance(given, list | tuple):
             count = as_count(given, "candidates", 2)
-            tried = f"only each player's mean action and {given} points spread over its action set"
-            spread = [_spread_over(*pair, count) for pair in zip(self._sets, means, strict=True)]
-            return spread, tried + caveat
+            return [spread_over(*pair, count) for pair in zip(self._sets, means, strict=True)]
         if len(given) != len(self._sets) or not all(map(len, given)):
             raise GamesimError("candidates is a count, or a list of actions for each player.")
         pairs = zip(self._sets, given, strict=True)
-        chosen = [np.array([as_action(space, a) for a in actions]) for space, actions in pairs]
-        return chosen, "only the actions given as candidates" + caveat
+        return [np.array([as_action(space, a) for a in actions]) for space, actions in pairs]
 
 
-def _spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:
-    """An even grid on an interval; otherwise points on the way from the mean to the boundary."""
-    mean = space.nearest(mean)
-    if space.dimension <= 1:
-        axis = np.arange(space.size) == space.scale.argmax()
-        points = np.linspace(space.furthest(-1.0 * axis), space.furthest(1.0 * axis), count)
-    else:
-        rng = np.random.default_rng(0)
-        corners = np.array([space.furthest(rng.normal(size=space.size)) for _ in range(count)])
-        points = mean + np.resize([1, 0.5, 0.25, 0.1], (count, 1)) * (corners - mean)
-    return np.vstack([mean, points])
+def _treats_roles_alike(game: SimulatedGame, play: Listed) -> bool:
+    """Whether the play stays as it is when a role's players change seats. A swap of two and a
+    shift of all by one make every other change."""
+    points, weights = play.listed
+    columns = np.split(np.arange(points.shape[1]), game.action_starts[1:-1])
+    for role in np.flatnonzero(np.bincount(game.role_of) > 1):
+        seats = np.flatnonzero(game.role_of == role)
+        for moved in seats[:2], seats:
+            order = np.arange(game.n_players)
+            order[moved] = np.roll(moved, 1)
+            changed = points[:, np.concatenate([columns[i] for i in order])]
+            places = np.unique(np.vstack([points, changed]), axis=0, return_inverse=True)[1]
+            if np.abs(np.bincount(places.ravel(), np.r_[weights, -weights])).sum() > 1e-9:
+                return False
+    return True
 
 
 ANALYZER = SimulatedAnalyzer
