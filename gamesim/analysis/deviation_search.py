@@ -16,10 +16,16 @@ from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.compiled import jit, shift
 
-SEARCHED = ", and the best point that a search found"
 _CLIMBS = 12
 _MOST_DRAWS = 4096
 _FIRST_NUMBER = 2**39
+
+
+def covered(count: int | None, is_searched: bool) -> str:
+    """What was tried, in words. With no `count`, it was the user's own candidates."""
+    tried = f"each player's mean action and {count} points spread over its action set"
+    tried += ", and the best that a search found" * is_searched
+    return f"only {tried if count else 'the actions given as candidates'}; a deviation elsewhere may gain more"
 
 
 def spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:

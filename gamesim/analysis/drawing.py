@@ -78,13 +78,12 @@ class Products:
                 rows[:, seats] += luck[:, 1 + seats] >= edge[chosen, None]
         return rows
 
-    def distribution(self, rng: np.random.Generator) -> Floats | SparseDistribution:
-        """In the form that results have. With too many profiles to list, a sample of them."""
-        found = self.sparse(COUNTED_PROFILES)
-        if found is None:
-            rows = self.draw(rng, min(2**16, 2**22 // len(self.shape) + 1))
-            found = SparseDistribution.merged(rows, np.ones(len(rows)), self.shape)
-        return dense_if_small(found)
+    def distribution(self, rng: np.random.Generator) -> tuple[Floats | SparseDistribution, bool]:
+        """In the form that results have, and whether that is whole or only a sample."""
+        if (found := self.sparse(COUNTED_PROFILES)) is not None:
+            return dense_if_small(found), True
+        rows = self.draw(rng, min(2**16, 2**22 // len(self.shape) + 1))
+        return SparseDistribution.merged(rows, np.ones(len(rows)), self.shape), False
 
     def sparse(self, most: int) -> SparseDistribution | None:
         """The same distribution, if at most so many profiles are made of actions that it plays."""

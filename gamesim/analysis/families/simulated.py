@@ -11,7 +11,7 @@ import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
-from gamesim.analysis.deviation_search import SEARCHED, DeviationSearch, spread_over
+from gamesim.analysis.deviation_search import DeviationSearch, covered, spread_over
 from gamesim.analysis.drawing import COUNTED_PROFILES, Products, dense_if_small
 from gamesim.analysis.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
 from gamesim.calls.log import CallLog
@@ -148,7 +148,7 @@ class SimulatedAnalyzer(Analyzer):
         seed = seed_for(self.seed, 0, 1, Purpose.ANALYSIS)
         figures = self._estimated(play, marginals, budget, seed, pooled) if budget else {}
         return Assessment(
-            distribution=play.distribution(np.random.default_rng(seed)),
+            distribution=play.distribution(np.random.default_rng(seed))[0],
             marginals=marginals,
             ne_gap=figures.get("cce_gap"),
             **figures,
@@ -218,11 +218,7 @@ class SimulatedAnalyzer(Analyzer):
         found["details"] |= {**calls.counts, "covers": "every action of every player"}
         found["details"] |= {"failure_causes": calls.failure_causes} if calls.causes else {}
         if not game.is_finite:
-            tried = f"each player's mean action and {given} points spread over its action set"
-            tried = (
-                "the actions given as candidates" if is_given else tried + SEARCHED * is_searched
-            )
-            covers = f"only {tried}; a deviation elsewhere may gain more"
+            covers = covered(None if is_given else given, is_searched)
             found["details"] |= {"covers": covers, "lower_bound": True}
         return found
 
