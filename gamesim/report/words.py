@@ -62,20 +62,22 @@ def distinct(texts: Sequence[str], width: int = 28) -> list[str]:
         whole = [printable(texts[place]) for place in places]
         if len(set(whole)) == 1:
             continue
-        # Show where they part, from the start of that word if it is near.
-        shared = commonprefix(whole)  # noqa: RUF071
-        start = len(shared) - len(re.findall(r"[^\W_]{0,6}$", shared)[0])
-        lead = whole[0][: width // 4] + "..."
-        room = width - len(lead)
-        cuts = [text[start:] for text in whole]
-        cuts = [lead + (cut if len(cut) <= room else cut[: room - 3] + "...") for cut in cuts]
-        for place, cut in zip(places, cuts, strict=True):
-            shown[place] = cut
+        # Show the stretch in which they differ, after as much of what leads up to it as fits.
+        shared, ending = _shared_start(whole), _shared_start([text[::-1] for text in whole])
+        ends = [max(len(text) - ending, shared + 1) for text in whole]
+        start = min(shared, max(0, max(ends) + 6 - width))
+        for place, text, end in zip(places, whole, ends, strict=True):
+            part = text[start : min(end, start + width - 6)]
+            shown[place] = "..." * bool(start) + part + "..." * (start + len(part) < len(text))
     counts = Counter(text for text, _ in set(zip(shown, texts, strict=True)))
     return [
         text if counts[text] == 1 else f"{label(text, width - len(str(i)) - 2)} #{i}"
         for i, text in enumerate(shown)
     ]
+
+
+def _shared_start(texts: Sequence[str]) -> int:
+    return len(commonprefix(texts))  # noqa: RUF071
 
 
 def action_names(labels: Sequence[str], width: int = 28) -> list[str]:

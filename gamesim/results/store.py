@@ -48,7 +48,7 @@ def save_result(
     return file
 
 
-def load_result(path: str | Path, family: type[Game] | None = None) -> Result | Comparison:
+def load_result(path: str | Path, family: type[Game] | None = None) -> Result | Any:
     """Open a stored result or comparison. Nothing in the file is run or imported.
 
     Args:
@@ -58,7 +58,8 @@ def load_result(path: str | Path, family: type[Game] | None = None) -> Result | 
             family's own as a dict of its fields.
 
     Returns:
-        The `Result` or `Comparison`, whichever was stored.
+        The `Result` or `Comparison`, whichever was stored. A type checker takes it for the
+        first, unless `isinstance` says otherwise.
 
     Examples:
         >>> _ = gs.simulate(gs.load_game("chicken"), rounds=100).save("chicken")

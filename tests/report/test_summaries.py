@@ -67,7 +67,7 @@ def test_numeric_actions_read_as_actions_and_tiny_outcomes_give_way(run):
 
 def test_long_labels_stay_distinct(run):
     labels = [f"ppo_cartpole_learning_rate_{rate}_batch_256_seed_0_final" for rate in (1, 3, 10)]
-    assert [name.split("...")[1][:2] for name in distinct(labels, 20)] == ["1_", "3_", "10"]
+    assert distinct(labels, 16) == ["...ng_rate_1...", "...ng_rate_3...", "...ng_rate_10..."]
     rng = np.random.default_rng(0)
     for _ in range(200):
         texts = ["".join(rng.choice(["a" * 9, "b ", "a" * 9], 7)) for _ in range(8)]
