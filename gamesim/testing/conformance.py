@@ -182,6 +182,7 @@ class _Trial:
 
     def agent(self, delay: str) -> Agent:
         settings: dict[str, Any] = {"rounds": self.rounds, "tuning": self.tuning, "seed": 0}
+        settings["payoff_range"] = 0, 1
         return Agent(self.algorithm, self.space, delay=delay, **settings, **self.options)
 
     @property

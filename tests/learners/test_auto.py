@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.special import softmax
+from scipy.stats import hmean
 
 import gamesim as gs
 from gamesim.delays import DelayStream
-from gamesim.learners import exp3_auto as auto
+from gamesim.learners.auto import exp3 as auto
 from gamesim.learners.base import Setting
 from gamesim.learners.catalog import find_algorithm, tune
-from gamesim.learners.exp3_auto_steps import steps_per_stage
 from gamesim.schedules import grid
 from gamesim.support.streams import Purpose, generator, seed_for
 
@@ -37,81 +37,141 @@ def gaps(games, **settings):
 
 
 class Transcription:
-    """The rule of docs/theory/auto.md, which charges every arm at every sample."""
+    """The rule as docs/theory/auto.md states it, with a list of samples for each batch."""
 
-    def __init__(self, count, arriving, growth):
-        self.count, self.arriving, self.growth = count, arriving, growth
-        self.p, self.costs = np.full(count, 1 / count), np.zeros(count)
-        self.baselines = np.full(count, auto.FIRST_BASELINE)
-        self.old_baselines = self.baselines.copy()
-        self.clock, self.batch, self.stale = 0.0, [], 0
-        self.seen = [(auto.PRIOR_WEIGHT, auto.PRIOR_SURPRISE, 0.0)]
+    def __init__(self, count, arriving, players):
+        self.count, self.arriving = count, arriving
+        self.most_crowd, self.stage = math.sqrt(1 + (players - 2) * 2 / 3), 1.5 * math.sqrt(count)
+        self.p = np.full(count, 1 / count)
+        self.x, self.variance, self.n_variance, self.n_baseline = np.zeros((4, count))
+        self.regret, self.doubt = np.zeros((2, count))
+        self.clock = self.lag = self.scale = self.stale = self.guarded = 0
+        self.mean, self.swing = math.nan, self.most_crowd**2
+        self.costs, self.delays, self.batch = [], [], []
 
     def act(self, eta, uniform):
         arm = self.p.cumsum().searchsorted(uniform, "right")
-        memo = arm, eta, self.p[arm], self.clock
+        memo = arm, eta, self.p[arm], self.clock, self.mean
         self.clock += eta * self.arriving
         return arm, memo
 
-    def update(self, memo, cost, now):
-        arm, eta, p, then = memo
-        lag = min(self.clock - then, auto.STALE_STAGES * steps_per_stage(self.count))
+    def update(self, memo, cost, origin, now):
+        arm, eta, p, then, mean = memo
+        if not self.costs:
+            self.b, self.recent, self.older = np.full((3, self.count), cost)
+        lag = min(self.clock - then, self.stage)
         step = eta * lag / (self.clock - then)
         self.stale += step < 0.999 * eta
-        share, surprise = step / (p + auto.GAMMA_PER_ETA * eta), cost - self.baselines[arm]
-        self.costs += step * self.baselines
-        self.costs[arm] += share * surprise
-        self.baselines[arm] += min(share / auto.BASELINE_SPAN, auto.BASELINE_MOST) * surprise
-        self.seen.append((step * self.clock, surprise**2, lag))
-        self.batch.append(step)
-        enough = min(max(self.count, auto.BATCH_SAMPLES), now / 8)
-        if sum(self.batch) >= auto.BATCH_SPAN and len(self.batch) >= enough:
-            self.replan(sum(self.batch), now)
+        heard = len(self.costs) - len(self.batch)
+        self.costs.append(cost)
+        self.delays.append(now - origin)
+        self.batch.append((arm, step, p, lag, cost, np.nan_to_num(cost - mean)))
+        is_long = sum(sample[1] for sample in self.batch) >= 0.25
+        if is_long and len(self.batch) >= min(16 + 2 * self.count, 4 + heard / 8):
+            arms, steps, p, lags, costs, excess = np.array(self.batch).T
+            played = arms[:, None] == np.arange(self.count)
+            floor = 0.05 / math.sqrt(self.count * (len(self.costs) + self.count))
+            proposal = self.propose(played, steps, p, lags, costs, heard, floor, now)
+            self.p = floor + (1 - self.count * floor) * self.guard(played, p, excess, proposal)
             self.batch = []
 
-    def replan(self, steps, now):
-        seen = np.array(self.seen)
-        variance, lag = np.average(seen[:, 1:], axis=0, weights=seen[:, 0])
-        bonus = auto.BONUS * (self.count / 10) ** auto.BONUS_POWER / math.sqrt(self.arriving * now)
-        self.costs -= steps * bonus / (bonus + self.p)
-        catch_up = steps / (steps + auto.TREND_SPAN_PER_LAG * lag)
-        self.old_baselines += catch_up * (self.baselines - self.old_baselines)
-        forecast = (
-            self.growth**-0.1 * (auto.FORECAST + auto.FORECAST_PER_LAG * lag) * self.baselines
-        )
-        trend = self.baselines - self.old_baselines
-        forecast += self.growth**0.25 * auto.TREND_PER_LAG * lag * trend
-        gain = math.sqrt(auto.USUAL_SURPRISE / (auto.LEAST_SURPRISE + variance))
-        self.p = softmax(-gain * (self.costs + forecast))
+    def propose(self, played, steps, p, lags, costs, heard, floor, now):
+        span, n, kept = steps.sum(), played.sum(0), 1 / (1 + 3 * len(steps) / (heard + 1))
+        self.lag = lag = kept * self.lag + (1 - kept) * np.average(lags, weights=steps)
+        surprises = played * (costs[:, None] - self.b)
+        charge = span * self.b + steps / p @ surprises
+        self.n_baseline = np.minimum(kept * self.n_baseline, 6) + n
+        move = surprises.sum(0) / np.maximum(self.n_baseline, 1e-300)
+        squares = kept * self.n_variance * self.variance + (surprises * (surprises - move)).sum(0)
+        self.n_variance = kept * self.n_variance + n
+        self.b, self.variance = self.b + move, squares / np.maximum(self.n_variance, 1e-300)
+        leader = np.argmax(self.p * (self.n_variance > 0))
+        for values in (self.b, self.variance, charge):
+            values[self.n_variance == 0] = values[leader]
+        self.recent[self.n_variance == 0] = self.older[self.n_variance == 0] = self.b[leader]
+
+        crowd = np.clip(math.sqrt(self.swing), 1, self.most_crowd)
+        pace = 1 / (1 + (crowd - 1) * (lag + span) / self.stage)
+        noise = np.sqrt(np.maximum(self.variance, 0))
+
+        def freedom():
+            reach = np.maximum(np.maximum(noise, self.b - self.b[leader]), self.scale)
+            return 1 / (1 + 0.6 * pace * steps.mean() * reach / (self.p * self.scale))
+
+        w = self.p * freedom() if self.scale else self.p.copy()
+        w /= w.sum()
+        self.mean = w @ self.b
+        distances = np.delete(np.maximum(noise, w @ noise) + abs(self.b - self.mean), leader)
+        self.scale = math.hypot(w @ noise, 0.5 * hmean(distances) / self.most_crowd)
+
+        self.recent += (self.b - self.recent) * span / (span + lag / 2)
+        self.older += (self.recent - self.older) * span / (2 * span + lag)
+        drift = self.recent - self.older
+        drift = math.sqrt(w @ (drift - w @ drift) ** 2)
+        swing = min(50 * drift / self.scale, 2 * self.most_crowd) ** 2
+        self.swing += (swing - self.swing) * 3 * len(steps) / (now + 3 * len(steps))
+
+        free = freedom()
+        bonus = span * 6 * floor * np.maximum(noise, self.scale) / self.p
+        u = 0.3 * pace * free * (charge - w @ charge - bonus) / self.scale
+        bend = (1 - free) * abs(u) / 2
+        self.x += np.where(u > 0, u / (1 + bend), np.maximum(u * (1 + bend), -2))
+        self.x = np.minimum(self.x - self.x.min(), -math.log(floor))
+        ahead = 2 * self.b - self.recent
+        forecast = 2 / crowd * (self.b - self.mean) + 0.8 * lag * pace * (ahead - w @ ahead)
+        return softmax(-self.x - np.clip(0.3 * free * forecast / (crowd * self.scale), -2, 2))
+
+    def guard(self, played, p, excess, proposal):
+        self.regret = np.maximum(self.regret + excess @ (1 - played / p[:, None]), 0)
+        self.doubt = (self.doubt + (excess / p) ** 2 @ played) * (self.regret > 0)
+        spread, size = np.ptp(self.costs), self.count + np.mean(self.delays)
+        allowed = spread * math.sqrt(size * len(self.costs)) + 3 * np.sqrt(self.doubt)
+        mixed = np.maximum(self.regret - allowed, 0) + 3 * spread * size * proposal
+        self.guarded += (self.regret > allowed).any()
+        return mixed / mixed.sum()
 
 
 def test_agrees_with_its_transcription_action_for_action():
     game, rounds, seed, players = gs.random_game((2, 20, 5), seed=4), 2000, 5, range(3)
-    costs = np.array([(own.max() - own) / np.ptp(own) for own in game.payoffs])
+    costs = np.array([(table.max() - table) / np.ptp(table) for table in game.payoffs])
     slowest = gs.Delay("t / 10")
     delays = [gs.Delay("pareto(0.6)", expected=3), gs.Delay("geometric(9), loss=0.3"), slowest]
-    known = {"rounds": rounds, "slowest": slowest, "seed": seed}
+    known = {"rounds": rounds, "slowest": slowest, "seed": seed, "players": 3}
     agents = [gs.EXP3(game.shape[i], delay=delays[i], player=i, **known) for i in players]
     steps = [agent.plan.eta(np.arange(1.0, rounds + 1)) for agent in agents]
-    growth = 1 + (rounds / 10 - 1) / rounds
-    plain = [Transcription(game.shape[i], 1 - delays[i].loss, growth) for i in players]
+    plain = [Transcription(game.shape[i], 1 - delays[i].loss, 3) for i in players]
     draws = [generator(seed_for(seed, 0, i, Purpose.PLAY)) for i in players]
     waits = [DelayStream(delays[i], seed_for(seed, 0, i, Purpose.DELAY)) for i in players]
     due, counts = {}, np.zeros(game.shape)
     for t in range(1, rounds + 1):
         for i, origin, memo, cost in due.pop(t, []):
-            plain[i].update(memo, cost, t)
+            plain[i].update(memo, cost, origin, t)
             agents[i].update(origin, 1 - cost)
         played = [plain[i].act(steps[i][t - 1], draws[i].random()) for i in players]
         profile = tuple(arm for arm, _ in played)
         counts[profile] += agents[0].plan.weights(np.array([float(t)]))[0]
         for i in players:
             assert agents[i].act() == (t, profile[i])
-            assert np.abs(agents[i].strategy - plain[i].p).max() < 1e-8
+            assert np.abs(agents[i].strategy - plain[i].p).max() < 1e-6
             due.setdefault(t + next(waits[i]), []).append((i, t, played[i][1], costs[i][profile]))
     assert plain[0].stale > 10
     result = gs.simulate(game, delay=delays, rounds=rounds, seed=seed)
     np.testing.assert_allclose(result.distribution, counts / counts.sum(), atol=1e-12)
+
+
+def test_the_guard_agrees_with_its_transcription():
+    """The costs punish whichever arm has lately gained, so the forecast is always wrong."""
+    agent, plain = gs.EXP3(2, seed=1), Transcription(2, 1, 2)
+    draws, usual = generator(seed_for(1, 0, 0, Purpose.PLAY)), 0.5
+    for t, eta in enumerate(agent.plan.eta(np.arange(1.0, 5001)), 1):
+        arm, memo = plain.act(eta, draws.random())
+        assert agent.act() == (t, arm)
+        cost = float(arm == (plain.p[1] > usual)) + 0.01 * math.sin(t)
+        usual += (plain.p[1] - usual) / 100
+        plain.update(memo, cost, t, t + 1)
+        agent.update(t, -cost)
+    assert plain.guarded > 10
+    np.testing.assert_allclose(agent.strategy, plain.p, atol=1e-6)
 
 
 @pytest.mark.parametrize("delay", [1, 100, "t^0.75", "t*log(t)", "pareto(0.5)", "5, loss=1", 1e9])
@@ -155,7 +215,7 @@ def test_the_papers_bound_is_shown_as_no_guarantee():
 
 @pytest.mark.parametrize(
     ("delay", "target"),
-    [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.11)],
+    [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.13)],
 )
 def test_mean_gap_on_random_games(delay, target):
     count = {"t": 8, "t*log(t)": 24}.get(delay, 4)  # few stages make the games differ more

@@ -3,14 +3,14 @@
 A sample from round s adds eta_s cost / (p_s + gamma_s) to the played arm's summed cost, with
 the step size and the probability of that round, and play is proportional to exp(-summed cost).
 The paper's tunings keep a sample only when its delay is at most 1 / (e^2 eta_s) - 1.
-`simple` keeps every sample. `auto` is the refinement in `exp3_auto`, unless eta or gamma is given.
+`simple` keeps every sample. `auto` is the rule in `learners/auto`, unless eta or gamma is given.
 """
 
 import math
 
 from gamesim.learners import exponential
+from gamesim.learners.auto import exp3 as auto
 from gamesim.learners.base import ACT, UPDATE, ZERO, Algorithm, KnownHorizon, Plan, Setting
-from gamesim.learners.exp3_auto import auto_plan
 from gamesim.schedules import PAPER_STEPS, Schedule
 from gamesim.support.compiled import Pointer, Record, kernel
 
@@ -59,7 +59,7 @@ def update(
 
 def plan(setting: Setting) -> Plan:
     if setting.tuning == "auto" and setting.eta is None and setting.spread is None:
-        return auto_plan(setting)
+        return auto.plan(setting)
     discards = setting.tuning not in ("auto", "simple")
     if discards:
         column = setting.slowest.paper_column(setting.reach)
