@@ -66,7 +66,10 @@ def test_json_keys_stay(command):
     assert set(RELEASED["json"][command]) - set(surface.json_keys(command)) == set()
 
 
-@pytest.mark.parametrize("run", RELEASED["seeded"])
+# The `auto` rules of exp3 and fkm were replaced after that release.
+@pytest.mark.parametrize(
+    "run", [run for run in RELEASED["seeded"] if not run.endswith((" exp3 auto", " fkm auto"))]
+)
 def test_seeded_results_stay(run):
     now = surface.seeded(run)
     for name, value in RELEASED["seeded"][run].items():
