@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import gamesim as gs
-from gamesim.formats import bundled
 from gamesim.support import streams, variates
 from gamesim.support.compiled import jit, shift
 
@@ -54,13 +53,18 @@ def test_after_one_history_the_pulls_follow_river_s_law(bandit, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("ucb", {}), ("thompson", {}), ("thompson", {"prior": 0.3})]
+    ("name", "file", "options"),
+    [
+        ("ucb", "compiled_example", {}),
+        ("thompson", "python_example", {}),
+        ("thompson", "python_example", {"prior": 0.3}),
+    ],
 )
-def test_the_built_in_plays_as_the_example_of_its_name(name, options):
+def test_the_built_in_plays_as_the_example_does(name, file, options):
     game = gs.random_game((2, 7, 3), seed=5)
     built_in, example = (
         gs.simulate(game, learner=learner, options=options, delay="geometric(9)", rounds=700)
-        for learner in (name, bundled.find("agents", name))
+        for learner in (name, file)
     )
     np.testing.assert_array_equal(built_in.distribution, example.distribution)
 

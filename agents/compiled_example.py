@@ -96,7 +96,7 @@ def plan(setting: Setting) -> Plan:
 
 
 ALGORITHM = Algorithm(
-    name="ucb",
+    name="ucb-example",
     plan=plan,
     summary="Plays the action whose cost could plausibly be least",
     source="Auer, Cesa-Bianchi and Fischer 2002",
