@@ -1,17 +1,12 @@
-"""What `compare` gives back: each learner's scores, and the differences that the data supports.
-
-Replica r of every cell meets the same delays and noise, so differences are taken replica by
-replica. Intervals are Student's t.
-"""
+"""What `compare` gives back: each learner's scores, and the differences that the data supports."""
 
 import csv
 import io
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, AnyStr
 
 import numpy as np
 
@@ -28,6 +23,7 @@ METRICS = {
     "cce_gap": "CCE gap",
     "ce_gap": "CE gap",
     "ne_gap": "NE gap",
+    "relative_gap": "relative gap",
     "regret": "regret",
     "weighted_regret": "weighted regret",
     "payoff": "payoff",
@@ -84,8 +80,10 @@ class Cell:
         tuning: Its tuning.
         delay: The delay, as text.
         opponent: Head to head, the label in all the other seats. None in self-play.
-        scores: Each figure that the game has, by name, for each replica on its own.
+        scores: Each figure that the game has, by name, for each replica on its own. With many
+            games, `normalised` is the one that is ranked.
         result: The run, with its replicas pooled.
+        game: With many games, the label of this one.
 
     Examples:
         >>> game = gs.random_game((2, 2))
@@ -101,6 +99,7 @@ class Cell:
     opponent: str | None
     scores: dict[str, list[float]]
     result: Result
+    game: str | None = None
 
 
 @dataclass(frozen=True)
@@ -111,8 +110,8 @@ class Difference:
         delay: The delay, as text.
         first: The label with the better mean.
         second: The other label.
-        estimate: The first's score minus the second's. The intervals of one delay's pairs hold
-            together, by Bonferroni's correction.
+        estimate: The first's score minus the second's. The intervals are widened, so that one
+            delay's hold together and a false winner under any delay is as rare as a miss.
         better: The label that the data shows to be better, or None if it shows neither.
 
     Examples:
@@ -128,16 +127,62 @@ class Difference:
     better: str | None
 
 
+@dataclass(frozen=True)
+class Placing:
+    """One learner's record over many games, under one delay. Ties share the rank and the win.
+
+    Attributes:
+        rank: Its mean rank among the learners, where 1 is the best.
+        share_won: The share of the games in which it had the best score.
+        worst_game: The game of its worst score.
+        scores: Its normalised score in each game, as the mean over replicas.
+
+    Examples:
+        >>> games = ["prisoners_dilemma", "biased_rps"]
+        >>> found = gs.compare(games, learners=["exp3", "uniform"], rounds=20_000, replicas=2)
+        >>> found.standings["1"]["uniform"].rank
+        2.0
+    """
+
+    rank: float
+    share_won: float
+    worst_game: str
+    scores: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The options that one learner tried under one delay.
+
+    Attributes:
+        options: The swept values of each variant. An empty one is the learner as it was given.
+        scores: Each variant's mean score; with `tune_on`, on the games that choose.
+        chosen: With `tune_on`, the best of `options`, whose score is in `Comparison.means`.
+        untuned: With `tune_on`, the score of the learner as it was given, on the held-out games.
+
+    Examples:
+        >>> factors = {"step_factor": [0.01, 1]}
+        >>> found = gs.compare("prisoners_dilemma", learners=["ftrl"], sweep=factors, tune_on=4)
+        >>> found.sweeps["1"]["ftrl"].chosen
+        {'step_factor': 1}
+    """
+
+    options: list[dict[str, Any]]
+    scores: list[Estimate]
+    chosen: dict[str, Any] | None = None
+    untuned: Estimate | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Comparison(Shown):
     """What `compare` found. Print it for a summary.
 
     Attributes:
-        about: The game's name, players and payoff ranges.
+        about: The game's name, players and payoff ranges. Of many games, only a name.
         settings: The arguments of `compare`, as plain data.
         metric: The score that learners are ranked by.
         confidence: That of every interval.
-        cells: One run for each delay, learner and opponent.
+        cells: One run for each game, delay, learner and opponent.
         means: Each mean score, by delay and then by label, with the best first.
         differences: Every pair of learners under every delay.
         winners: For each delay, the label that is shown to beat every other, or None.
@@ -145,7 +190,13 @@ class Comparison(Shown):
         warnings: Reasons to doubt the figures.
         seconds: The time that it took.
         versions: Those of gamesim and of the libraries that the figures depend on.
-        game: The game, or None if it is code and the comparison was loaded from a file.
+        game: The game. None if there are many, or if it is code and this was loaded from a file.
+        games: With many games, their labels. Scores are then normalised, game by game.
+        unit: With many games, what the scores are shares of, in words.
+        scales: With many games, what each one's scores were divided by.
+        standings: With many games, ranks, wins and worst games, by delay and then by label.
+        sweeps: What each learner with a sweep tried, by delay and then by label.
+        tuned_on: The games that chose the options and are not scored; with one game, replicas.
 
     Examples:
         >>> game = gs.load_game("prisoners_dilemma")
@@ -166,19 +217,29 @@ class Comparison(Shown):
     seconds: float = 0.0
     versions: dict[str, str] = field(default_factory=dict)
     game: Game | None = None
+    games: list[str] = field(default_factory=list)
+    unit: str = ""
+    scales: dict[str, float] = field(default_factory=dict)
+    standings: dict[str, dict[str, Placing]] = field(default_factory=dict)
+    sweeps: dict[str, dict[str, Sweep]] = field(default_factory=dict)
+    tuned_on: list[str | int] = field(default_factory=list)
 
     def rows(self) -> list[dict[str, Any]]:
         """Give the scores as tidy data.
 
         Returns:
             A row for each replica of each cell, with its names, its rounds and its scores.
+            After tuning, `held_out` is False in the rows that chose the options.
         """
         rows = []
         for cell in self.cells:
             names = {key: getattr(cell, key) for key in ("label", "learner", "tuning", "delay")}
             names |= {} if cell.opponent is None else {"opponent": cell.opponent}
+            names |= {} if cell.game is None else {"game": cell.game}
             for replica, rounds in enumerate(cell.result.rounds_played):
                 scores = {name: values[replica] for name, values in cell.scores.items()}
+                if self.tuned_on:
+                    names["held_out"] = (cell.game if self.games else replica) not in self.tuned_on
                 rows.append({**names, "replica": replica, "rounds": rounds, **scores})
         return rows
 
@@ -198,10 +259,44 @@ class Comparison(Shown):
             {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
             for row in rows
         )
-        if path is not None:
-            with archive.atomic_file(Path(path)) as file:
-                file.write(text.getvalue().encode())
-        return text.getvalue()
+        return _written(text.getvalue(), path)
+
+    def to_latex(self, path: str | Path | None = None, *, standalone: bool = False) -> str:
+        """Give the tables for a paper. They need no package, and every label is escaped.
+
+        Args:
+            path: A file to write them to as well.
+            standalone: Whether to wrap them in a document that compiles by itself.
+
+        Returns:
+            A `table` of the scores by learner and delay, and with many games one of the standings.
+        """
+        from gamesim.report.comparisons.markup import as_latex
+
+        return _written(as_latex(self, standalone), path)
+
+    def to_markdown(self, path: str | Path | None = None) -> str:
+        """Give the tables of `to_latex` as Markdown.
+
+        Args:
+            path: A file to write them to as well.
+
+        Returns:
+            The text.
+        """
+        from gamesim.report.comparisons.markup import as_markdown
+
+        return _written(as_markdown(self), path)
+
+    def save_plot(self, path: str | Path) -> None:
+        """Write the main plot, that of `plots.comparison`. A PDF embeds its fonts as TrueType.
+
+        Args:
+            path: A file that ends in .pdf, .svg or .png.
+        """
+        from gamesim.report.comparisons.files import main_plot
+
+        _written(main_plot(self, Path(path).suffix), path)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """Give the rows to pandas, which must be installed.
@@ -221,21 +316,14 @@ class Comparison(Shown):
         return f"<Comparison {self.about.name!r}: {len(self.cells)} cells, by {self.metric}>"
 
 
-def rank(samples: dict[str, dict[str, Any]], metric: str, confidence: float) -> dict[str, Any]:
-    """The means, differences and winners, from each delay's scores by label and replica."""
-    sign = -1 if metric == "payoff" else 1
-    means, differences, winners = {}, [], {}
-    for delay, scores in samples.items():
-        order = sorted(scores, key=lambda label: sign * np.mean(scores[label]))
-        means[delay] = {label: Estimate.of(scores[label], confidence) for label in order}
-        pairs = list(itertools.combinations(order, 2))
-        for first, second in pairs:
-            paired = [a - b for a, b in zip(scores[first], scores[second], strict=False)]
-            gap = Estimate.of(paired, 1 - (1 - confidence) / len(pairs))
-            rounding = 1e-12 * max(np.abs([*scores[first], *scores[second]]))
-            is_shown = gap.low > rounding or gap.high < -rounding
-            better = (first if sign * gap.mean < 0 else second) if is_shown else None
-            differences.append(Difference(delay, first, second, gap, better))
-        wins = sum(d.better == order[0] for d in differences if d.delay == delay)
-        winners[delay] = order[0] if pairs and wins == len(order) - 1 else None
-    return {"means": means, "differences": differences, "winners": winners}
+def spelt(options: Mapping[str, object]) -> str:
+    """Options as labels give them."""
+    shown = {k: f"{v:g}" if isinstance(v, float) else v for k, v in options.items()}
+    return ", ".join(f"{name}={value}" for name, value in shown.items())
+
+
+def _written(content: AnyStr, path: str | Path | None) -> AnyStr:
+    if path is not None:
+        with archive.atomic_file(Path(path)) as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+    return content

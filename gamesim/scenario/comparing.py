@@ -3,10 +3,13 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from gamesim.comparisons.entrants import as_cases
+from gamesim.comparisons.suites import Suite, bundled_suites, suite_for
 from gamesim.errors import GamesimError
-from gamesim.experiments.compare import as_cases
+from gamesim.formats import bundled
 from gamesim.games.base import Game
 from gamesim.learners.catalog import default_learner, find_algorithm, learner_names
 from gamesim.lineup.presets import (
@@ -39,6 +42,19 @@ def comparison_arguments(
     for name in steps.keys() - {key for entry in learners for key in entry}:
         raise GamesimError(f"None of these learners takes {name}.")
     return {**settings, "learners": learners}
+
+
+def named_suite(names: str | list[str], folder: Path, options: Mapping[str, object]) -> Suite:
+    """The games that a scenario names: beside it or bundled, whatever the working folder holds."""
+
+    def found(name: str) -> str | Path:
+        path = folder / name
+        if name in bundled_suites() and not path.is_file():
+            return name
+        return path if path.is_file() else bundled.find("games", name) or path.absolute()
+
+    sources = found(names) if isinstance(names, str) else [*map(found, names)]
+    return suite_for(sources, **options)
 
 
 def _read_entrant(given: Any) -> AgentSettings:

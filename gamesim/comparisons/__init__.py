@@ -1,0 +1,1 @@
+"""The parts of `compare`: its games, its entrants, and the scoring of their runs."""
