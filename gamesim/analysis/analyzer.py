@@ -17,7 +17,7 @@ from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
 if TYPE_CHECKING:
-    from gamesim.games.calls import CallPolicy
+    from gamesim.calls.executors import CallPolicy
 
 
 class Run(NamedTuple):
