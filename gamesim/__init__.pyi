@@ -67,6 +67,8 @@ from .results.comparison import Cell as Cell
 from .results.comparison import Comparison as Comparison
 from .results.comparison import Difference as Difference
 from .results.comparison import Estimate as Estimate
+from .results.comparison import Placing as Placing
+from .results.comparison import Sweep as Sweep
 from .results.result import Curve as Curve
 from .results.result import Feedback as Feedback
 from .results.result import Result as Result

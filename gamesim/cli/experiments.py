@@ -17,7 +17,8 @@ from gamesim.results.store import holds_finished_result, load_result, result_pat
 from gamesim.runner.folder import claimed
 from gamesim.support import archive
 
-_PAGE, _PLOT, _TABLE, _COMMAND = "report.html", "plot.png", "results.csv", "command.txt"
+_PAGE, _PLOT, _COMMAND = "report.html", "plot.png", "command.txt"
+_OF_COMPARISON = ("plot.pdf", "plot.svg", "table.tex", "table.md", "results.csv")
 
 
 def run(console: Console, given: dict[str, Any]) -> None:
@@ -82,7 +83,7 @@ def _conduct(
     folder: Path | None,
 ) -> None:
     stale = _files_made_from(folder) if folder and given["overwrite"] else []
-    own_files = (_PAGE, _PLOT, _COMMAND, *[_TABLE] * (verb == "compare"))
+    own_files = (_PAGE, _PLOT, _COMMAND, *_OF_COMPARISON * (verb == "compare"))
     if folder is not None and not (folder / "result.zip").exists() and not _has_checkpoint(folder):
         for name in own_files:
             archive.refuse_overwrite(folder / name, given["overwrite"])
@@ -114,7 +115,7 @@ def _conduct(
 def _files_made_from(folder: Path) -> list[str]:
     """Those of the result that the folder holds, which would be untrue of a new one."""
     try:
-        return [_TABLE] if isinstance(load_result(folder), Comparison) else []
+        return [*_OF_COMPARISON] if isinstance(load_result(folder), Comparison) else []
     except GamesimError:
         return []
 
@@ -140,6 +141,7 @@ def _show(console: Console, outcome: Any) -> None:
 
 
 def _write_report(outcome: Any, folder: Path, command: str | None) -> None:
+    from gamesim.report.comparisons.files import files_for
     from gamesim.report.figures import figures_for
     from gamesim.report.page import render_page
 
@@ -148,7 +150,7 @@ def _write_report(outcome: Any, folder: Path, command: str | None) -> None:
     if figures:
         files[_PLOT] = figures[0].png
     if isinstance(outcome, Comparison):
-        files[_TABLE] = outcome.to_csv().encode()
+        files |= files_for(outcome)
     for name, content in files.items():
         _write(folder / name, content)
     tell(f"Wrote {folder / _PAGE}, with {', '.join([*files][1:])} and result.zip beside it.")

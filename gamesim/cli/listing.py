@@ -5,19 +5,21 @@ import textwrap
 from typing import Any
 
 from gamesim.cli.console import Console
+from gamesim.comparisons.suites import bundled_suites
 from gamesim.formats import bundled
 from gamesim.learners.catalog import find_algorithm, learner_names
 
 _USES = {
     "scenarios": "Scenarios (gamesim run NAME)",
     "games": "Games (gamesim run NAME)",
+    "suites": "Suites of games (gamesim compare NAME)",
     "agents": "Agents (--learner NAME)",
     "learners": "Learners (--learner NAME)",
 }
 
 
 def show(console: Console) -> None:
-    found = {kind: _files(kind) for kind in ("scenarios", "games", "agents")}
+    found = {kind: _files(kind) for kind in ("scenarios", "games", "suites", "agents")}
     found["learners"] = [_learner(name) for name in learner_names()]
     if console.as_json:
         console.write(json.dumps(found))
@@ -38,7 +40,12 @@ def show(console: Console) -> None:
 
 
 def _files(kind: str) -> list[dict[str, Any]]:
-    paths = (bundled.find(kind, name) for name in bundled.names(kind))
+    is_suite = kind == "suites"
+    paths = (
+        bundled_suites().values()
+        if is_suite
+        else (bundled.find(kind, name) for name in bundled.names(kind))
+    )
     return [
         {"name": path.stem, "description": bundled.describe(path), "path": str(path)}
         for path in paths

@@ -17,6 +17,7 @@ from gamesim.learners.agent import Agent
 from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import learner_names
 from gamesim.learners.python import Learner
+from gamesim.learners.wrappers import WRAPPED, WRAPPERS
 
 LearnerLike = str | os.PathLike[str] | type[Learner] | type[Agent] | Algorithm
 """A learner's name, a preset, a .py file, a subclass of `Learner`, or an `Algorithm`."""
@@ -41,6 +42,8 @@ def named_learner(learner: Any, base: Path = Path()) -> Any:
     text = str(learner)
     if text.lower().replace("_", "-") in learner_names():
         return text
+    if parts := WRAPPED.fullmatch(text):
+        return WRAPPERS[parts[1]](named_learner(parts[2], base))
     if found := _CODE.fullmatch(text):
         path, name = base / found[1], found[2]
     elif (example := bundled.find("agents", text)) and example.suffix == ".py":

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gamesim.delays import Delay
@@ -10,6 +11,7 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
 from gamesim.learners.base import Algorithm, Setting
 from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names, tune
+from gamesim.learners.wrappers import WRAPPED
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings, named_delays
 from gamesim.lineup.presets import AgentSettings, read_learner
 from gamesim.support.fingerprint import fingerprint
@@ -72,6 +74,8 @@ def agents_for(game: Game, learner: Learners) -> list[AgentSettings]:
 
 def is_built_in(algorithm: Algorithm) -> bool:
     """A resume does not compare our own learners' code, which changes between releases."""
+    if WRAPPED.fullmatch(algorithm.name) and isinstance(algorithm.plan, partial):
+        return is_built_in(algorithm.plan.args[0])
     return (
         algorithm.name in learner_names() and find_algorithm(algorithm.name).plan is algorithm.plan
     )

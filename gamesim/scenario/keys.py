@@ -29,6 +29,7 @@ class SeatKeys(AgentKeys):
 class EntrantKeys(AgentKeys):
     preset: str | None = None
     label: str | None = None
+    sweep: dict[str, Any] | None = None
 
 
 class GameKeys(Keys):
@@ -54,6 +55,9 @@ class CompareKeys(Keys):
     learners: Annotated[list[EntrantKeys] | None, BeforeValidator(_as_list)] = None
     delays: Annotated[list[Any] | None, BeforeValidator(_as_list)] = None
     tunings: Annotated[list[str] | None, BeforeValidator(_as_list)] = None
+    games: int | str | list[str] | None = None
+    sweep: dict[str, Any] | None = None
+    tune_on: int | float | None = None
     mode: Annotated[str | None, _checked(one_of(*MODES))] = None
     metric: Annotated[str | None, _checked(one_of(*METRICS))] = None
     confidence: float | None = None

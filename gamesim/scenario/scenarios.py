@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from unicodedata import normalize
 
+from gamesim.comparisons.suites import GamesLike, Suite
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.experiments.compare import compare
 from gamesim.experiments.simulate import simulate
@@ -29,7 +30,7 @@ from gamesim.lineup.seating import one_or_each
 from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 from gamesim.runner.settings import USAGES
-from gamesim.scenario.comparing import comparison_arguments
+from gamesim.scenario.comparing import comparison_arguments, named_suite
 from gamesim.scenario.programs import game_of_program, with_program
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ class Scenario:
     _agents: list[AgentSettings] = field(default_factory=list, repr=False)
     _settings: dict[str, Any] = field(default_factory=dict, repr=False)
     _comparison: dict[str, Any] = field(default_factory=dict, repr=False)
+    _games: GamesLike | None = field(default=None, repr=False)
+    """The games that the comparison names, or else the game as a function of its seed."""
 
     def run(self, **overrides: Any) -> Result:
         """Play the scenario.
@@ -79,7 +82,7 @@ class Scenario:
         )
 
     def compare(self, **overrides: Any) -> Comparison:
-        """Compare learners on the scenario's game.
+        """Compare learners on the scenario's game, or on the games that its [compare] names.
 
         With no learners named anywhere, every built-in bandit learner that suits the game runs.
 
@@ -91,7 +94,9 @@ class Scenario:
         """
         given = {key: value for key, value in overrides.items() if value is not None}
         from_file = {**self._settings, "delays": [_delays(self._seated) or 1], **self._comparison}
-        return compare(self.game, **comparison_arguments(self.game, self._seated, from_file, given))
+        arguments = comparison_arguments(self.game, self._seated, from_file, given)
+        is_many = isinstance(self._games, Suite) or "games" in arguments
+        return compare(**{"game": (is_many and self._games) or self.game, **arguments})
 
     @property
     def _seated(self) -> list[AgentSettings]:
@@ -127,20 +132,31 @@ def _load(source: PathLike, options: Mapping[str, Any], simulator: str | None) -
         path = found or path
     file = TomlFile.read(path)
     keys = file.parse(ScenarioKeys)
+    named = keys.compare and keys.compare.games
+    with file.at("compare", "games"):
+        passed = {} if keys.game else options
+        suite = named_suite(named, path.parent, passed) if isinstance(named, str | list) else None
     with file.at("game"):
-        game = _game(keys.game, path, options, simulator)
+        game = (
+            suite.first if suite and not keys.game else _game(keys.game, path, options, simulator)
+        )
+    games = suite or (lambda seed: _game(keys.game, path, {**options, "seed": seed}, simulator))
     agents, comparison = _agents(file, keys, game), _comparison(file, keys)
     _require_known_tunings(file, [*agents, *comparison.get("learners", [])])
-    return Scenario(
-        game, keys.description or "", agents, keys.given(*USAGES.keys() - AGENT_KEYS), comparison
-    )
+    settings = keys.given(*USAGES.keys() - AGENT_KEYS)
+    return Scenario(game, keys.description or "", agents, settings, comparison, games)
+
+
+def is_scenario(target: str) -> bool:
+    path = as_path(target)
+    is_file = os.path.exists(path) and not os.path.isdir(path)
+    return path.suffix.lower() == ".toml" or bool(not is_file and bundled.find("scenarios", target))
 
 
 def open_target(target: str, options: Mapping[str, Any], simulator: str | None = None) -> Scenario:
     """A scenario or a bare game, from a file or a name. `simulator` replaces its payoffs."""
     path = as_path(target)
-    is_file = os.path.exists(path) and not os.path.isdir(path)
-    if path.suffix.lower() == ".toml" or (not is_file and bundled.find("scenarios", target)):
+    if is_scenario(target):
         return _load(target, options, simulator)
     if target == path.stem and not os.path.exists(path) and not bundled.find("games", target):
         known = [*bundled.names("games"), *bundled.names("scenarios")]
@@ -243,7 +259,11 @@ def _player(game: Game, who: Any) -> int:
 
 def _comparison(file: "TomlFile", keys: "ScenarioKeys") -> dict[str, Any]:
     found, base = keys.compare.given() if keys.compare else {}, file.path.parent
+    if not isinstance(found.get("games"), int):
+        found.pop("games", None)
     if "learners" in found:
+        for entry in (entry for entry in found["learners"] if entry.sweep):
+            entry.options = {**(entry.options or {}), "sweep": entry.sweep}
         found["learners"] = [
             read_agent(own.given(), base, partial(file.at, "compare", "learners", index))
             for index, own in enumerate(found["learners"])

@@ -224,7 +224,7 @@ def test_check_reads_back_what_solve_and_run_wrote(cli, write):
 
 def test_list_describes_everything(cli):
     data, text = cli("list", "--json").data, cli("list").out
-    assert set(data) == {"scenarios", "games", "agents", "learners"}
+    assert set(data) == {"scenarios", "games", "suites", "agents", "learners"}
     for entry in (entry for entries in data.values() for entry in entries):
         assert entry["description"]
         assert f"  {entry['name']} " in text

@@ -191,6 +191,7 @@ def test_every_bundled_scenario_runs(cli, name):
     flags = ["--rounds", 30, "--replicas", 1, *["--budget", 100] * ("budget" in text), "--json"]
     assert cli("run", name, *flags).data["rounds_played"] == [30]
     if "[compare]" in text:
+        flags += ["--games", 2] * ("games =" in text)
         assert len(cli("compare", name, *flags).data["means"]) > 1
 
 
