@@ -149,6 +149,18 @@ def test_labels_are_given_back_as_they_came(labels):
     assert [named.act()[1] for _ in range(20)] == [labels[plain.act()[1]] for _ in range(20)]
 
 
+@pytest.mark.parametrize("scale", [1e-6, 1e9])
+def test_no_range_is_needed(scale):
+    arms, point, rng = gs.EXP3(3, seed=0), gs.FKM(gs.Box(0, 1), seed=0), np.random.default_rng(0)
+    for _ in range(5000):
+        ticket, arm = arms.act()
+        arms.update(ticket, scale * rng.normal([-7, -5, -6][arm]))
+        ticket, x = point.act()
+        point.update(ticket, scale * (3 - (x - 0.3) ** 2))
+    assert arms.strategy[1] > 0.8
+    assert point.strategy[0] == pytest.approx(0.3, abs=0.1)
+
+
 def test_a_learner_that_needs_a_range_takes_0_to_1():
     agent = gs.EXP3(3, tuning="paper")
     with pytest.raises(gs.GamesimError, match=r"\[0, 1\]. Give the learner payoff_range"):
