@@ -8,17 +8,19 @@ import json
 import math
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.formats import arrays
-from gamesim.formats.options import as_choice
+from gamesim.formats.options import as_choice, as_decimal
 from gamesim.formats.tables import spreadsheets
+from gamesim.formats.tables.cells import match_labels
 from gamesim.formats.tables.distributions import action_order, player_order, read_play
-from gamesim.formats.tables.grid import read_grid, text_grid
-from gamesim.formats.tables.matrix_form import match_labels
+from gamesim.formats.tables.grid import open_table, text_table
+from gamesim.formats.tables.readings import decide
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.games.base import Game
 from gamesim.games.distributions import (
@@ -94,26 +96,28 @@ def load_distribution(
                [0.5, 0. ]])
     """
     game, suffix, notices = as_game(game), as_path(path).suffix.lower(), list[str]()
-    with naming(path), np.errstate(over="ignore", invalid="ignore"):
+    with naming(path), np.errstate(all="ignore"):
         if not game.is_finite:
             raise GamesimError(f"the game must have finite actions, but it is {game!r:.80}.")
         layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
         row = None if row is None else as_count(row, "row")
-        found: Any
+        options = {"layout": layout, "row": row, "separator": separator, "skip": skip}
+        options["decimal"] = as_decimal(decimal)
         if suffix in arrays.SUFFIXES:
             found = _from_arrays(arrays.read_arrays(path))
-        elif suffix in spreadsheets.SUFFIXES + spreadsheets.OTHER_SUFFIXES or sheet is not None:
-            grid = read_grid(path, decimal=decimal, sheet=sheet, skip=skip)
-            found, notices = read_play(grid, game, layout, row), grid.notices
+        elif suffix in spreadsheets.SUFFIXES or sheet is not None:
+            found, notices = decide(
+                partial(read_play, open_table(path, sheet=sheet), game), options
+            )
         else:
             text, notices = read_text(path, encoding=encoding)
             if suffix == ".json" or _JSON_START.match(text):
                 with failing_as("this is not valid JSON"):
                     found = json.loads(text)
             else:
-                grid = text_grid(text, separator, decimal, skip)
-                found = read_play(grid, game, layout, row)
-                notices += grid.notices
+                found, notices = decide(
+                    partial(read_play, text_table(text, notices), game), options
+                )
         play = _as_play(found, game, layout, notices)
     if play.strategies is None:
         notices.append("Read a joint distribution.")

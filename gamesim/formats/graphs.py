@@ -1,14 +1,18 @@
-"""Graphs from GraphML, GML and edge lists, made simple: one undirected edge between neighbours."""
+"""Graphs from files, made simple: one undirected edge between neighbours."""
 
 import math
 import re
 import warnings
 from collections import Counter
+from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_flag
-from gamesim.formats.tables import delimited
+from gamesim.formats.tables import delimited, spreadsheets, titles
 from gamesim.formats.tables.cells import (
     FORMATTED,
     HOLES,
@@ -18,15 +22,16 @@ from gamesim.formats.tables.cells import (
     label_key,
     to_number,
 )
-from gamesim.formats.tables.grid import Grid, Row, read_grid, text_grid
-from gamesim.formats.tables.layout import is_total
+from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
+from gamesim.formats.tables.readings import LIKELY, Mistake, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.support.text import counted, quoted
 
 if TYPE_CHECKING:
     import networkx as nx
 
-SUFFIXES = (".graphml", ".gml", ".edgelist", ".edges", ".el")
+SUFFIXES = (".graphml", ".gml", ".edgelist", ".edges", ".el", ".mtx")
+MATRIX_MARKET = "%%MatrixMarket"
 
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0)?")
 _ENDS = [
@@ -49,11 +54,12 @@ def load_graph(
     sheet: str | None = None,
     skip: int = 0,
 ) -> "nx.Graph":
-    r"""Read GraphML, GML or an edge list as a simple undirected graph.
+    r"""Read GraphML, GML, Matrix Market or an edge list as a simple undirected graph.
 
     Args:
         path: The file.
-        header: For an edge list: whether the first line holds names.
+        header: For an edge list: whether the first line holds names, or the counts of nodes and
+            edges.
         encoding: Any of Python's, for text that is not Unicode or Windows-1252.
         separator: For an edge list: `"comma"`, `"semicolon"`, `"tab"`, `"pipe"`, `"space"` or one
             character.
@@ -72,17 +78,18 @@ def load_graph(
     """
     suffix = as_path(path).suffix.lower()
     with naming(path):
-        if suffix == ".xlsx" or sheet is not None:
-            grid = read_grid(path, sheet=sheet, skip=skip)
-            return _simple(_from_edges(grid, as_flag(header, "header")), grid.notices)
+        options = {"header": as_flag(header, "header"), "separator": separator, "skip": skip}
+        if suffix in spreadsheets.SUFFIXES or sheet is not None:
+            return _simple(*decide(partial(_read_edges, open_table(path, sheet=sheet)), options))
         text, notices = read_text(path, encoding=encoding)
         if suffix == ".graphml" or text.lstrip().startswith("<"):
             return _simple(_labelled(_from_graphml(text, notices)), notices)
         if suffix == ".gml" or re.search(r"^ *graph\s*\[", text[:2000], re.MULTILINE):
             return _simple(_labelled(_from_gml(text)), notices)
-        grid = text_grid(_without_extras(text), separator, skip=skip)
-        graph = _from_edges(grid, as_flag(header, "header"))
-        return _simple(graph, notices + grid.notices)
+        source = text_table(_without_extras(text), notices)
+        if text.lstrip().startswith(MATRIX_MARKET):
+            return _simple(_from_matrix_market(text, source(Trial(options))), notices)
+        return _simple(*decide(partial(_read_edges, source), options))
 
 
 def is_edge_header(cells: list[str]) -> bool:
@@ -137,10 +144,79 @@ def _without_extras(text: str) -> str:
     return re.sub(r"^[\[ ]?\((.*)\)[,\]]? *$", r"\1", text, flags=re.MULTILINE)
 
 
-def _from_edges(grid: Grid, header: bool | None) -> "nx.Graph":
+def _from_matrix_market(text: str, grid: Grid) -> "nx.Graph":
+    """A sparse square matrix, whose entries are the edges among the nodes 1 to n."""
     import networkx as nx
 
-    rows, (first, second) = _edge_rows(grid, header)
+    banner, sizes = text.lstrip().partition("\n")[0].lower().split(), grid.row(0).cells
+    is_sparse = "coordinate" in banner and len(sizes) == 3 and all(map(str.isdecimal, sizes))
+    if not is_sparse or sizes[0] != sizes[1]:
+        raise GamesimError(
+            "of Matrix Market files, only a square matrix in coordinate form is read, as a graph. "
+            "Save payoffs as .csv or .npy."
+        )
+    count, entries = int(sizes[0][:30]), grid[1:]
+    limits.require("the number of nodes", count, "TEXT_CELLS")
+    if str(len(entries)) != sizes[2]:
+        raise GamesimError(f"the file states {sizes[2]} entries, but it has {len(entries):,}.")
+    graph = nx.empty_graph(
+        range(1, count + 1), nx.MultiDiGraph if "general" in banner else nx.MultiGraph
+    )
+    for row in entries:
+        ends = [int(cell[:30]) for cell in row.cells[:2] if cell.isdecimal()]
+        if len(ends) < 2 or not all(end in graph for end in ends):
+            raise GamesimError(f"{grid.place(row.line)} does not name two nodes from 1 to {count}.")
+        graph.add_edge(*ends, **_weight(row, 2))
+    return graph
+
+
+def _read_edges(source: Source, trial: Trial) -> "Reading[nx.Graph]":
+    graph = from_edges(trial, source(trial))
+    counts = len(graph), graph.number_of_edges()
+    return Reading(
+        graph, f"{counted(counts[0], 'node')} and {counted(counts[1], 'edge')}", np.array(counts)
+    )
+
+
+def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
+    """How many first lines count the nodes and the edges, and the nodes that they call for."""
+    lines = 2 if [len(row.cells) for row in grid[:2]] == [1, 1] else 1
+    counts, rest = [cell for row in grid[:lines] for cell in row.cells], grid[lines:]
+    is_whole = all(cell.isdecimal() and len(cell) < 8 for cell in counts)
+    edges = [int(cell) for cell in counts[1:][-1:]] if is_whole else [-1]
+    if (
+        edges not in ([], [len(rest)])
+        or len(counts) > 2 + (counts[:1] == counts[1:2])
+        or len(rest) < 2
+    ):
+        return 0, range(0)
+    ends = rest.only([0, 1]).cells.tolist()
+    named = {int(cell[:30]) if cell.isdecimal() else cell for pair in ends for cell in pair}
+    count, first = int(counts[0]), int(0 not in named)
+    nodes = range(first, first + count)
+    is_numbered = all(isinstance(node, int) and node in nodes for node in named)
+    if len(named) != count and not (is_numbered and 2 * len(named) > count):
+        return 0, range(0)
+    # As an edge, the line may be of another width, repeat an edge, or bring in a node of its own.
+    is_odd = (
+        len(counts) != len(rest.row(0).cells) or lines > 1 or counts in ends or counts[::-1] in ends
+    )
+    evidence = LIKELY if is_odd or count not in named or len(rest) > 9 else 0
+    if not trial.choose_flag(
+        "header", "the first line could be an edge, or count the nodes and edges", evidence
+    ):
+        return 0, range(0)
+    grid.note_skipped(trial, grid[:lines], "the counts")
+    return lines, nodes if is_numbered else range(0)
+
+
+def from_edges(trial: Trial, grid: Grid) -> "nx.Graph":
+    import networkx as nx
+
+    lines, stated = _stated_nodes(trial, grid) if grid else (0, range(0))
+    rows, (first, second) = _edge_rows(
+        trial, grid[lines:], False if lines else trial.options["header"]
+    )
     ends = [[as_label(row.cell(column)) for column in (first, second)] for row in rows]
     distinct = {name for names in ends for name in names if name}
     are_numbers = all(map(_WHOLE_NUMBER.fullmatch, distinct))
@@ -154,10 +230,12 @@ def _from_edges(grid: Grid, header: bool | None) -> "nx.Graph":
         elif nodes and row.filled == 1:
             graph.add_node(nodes[0])
         else:
-            raise GamesimError(f"{grid.place(row)} does not name two nodes.")
+            raise GamesimError(f"{grid.place(row.line)} does not name two nodes.")
+    graph.add_nodes_from(stated)
     if alone := [row for row in rows if row.filled == 1]:
-        grid.notices.append(
-            f"{counted(len(alone), 'line')} named a node and no edge, first {grid.place(alone[0])} "
+        trial.notices.append(
+            f"{counted(len(alone), 'line')} named a node and no edge, first "
+            f"{grid.place(alone[0].line)} "
             f"({quoted(alone[0].cells[-1])})."
         )
     return graph
@@ -171,11 +249,12 @@ def _weight(row: Row, column: int) -> dict[str, float]:
     return {"weight": number} if math.isfinite(number) else {}
 
 
-def _edge_rows(grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, int]]:
+def _edge_rows(trial: Trial, grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, int]]:
     """The lines that are edges, and the two columns that hold their ends."""
-    rows = grid.rows
-    titles = (i for i, row in enumerate(rows[:10]) if _end_columns(row.cells))
-    named = None if header is False else next(titles, None)
+    if not (rows := list(grid)):
+        raise GamesimError("there are no edges to read.")
+    headers = (i for i, row in enumerate(rows[:10]) if _end_columns(row.cells))
+    named = None if header is False else next(headers, None)
     if named is not None and header is None and _is_edge_too(rows, named):
         named = None
     shape, _ = Counter((row.indent, len(row.cells)) for row in reversed(rows)).most_common(1)[0]
@@ -195,18 +274,22 @@ def _edge_rows(grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, i
         if is_title or (header and not (is_numeric and start)):
             start += 1
         elif not is_numeric and not has_weights:
-            grid.notices.append(
-                f"{grid.place(rows[start]).capitalize()} was read as an edge; if it is a header, "
+            trial.notices.append(
+                f"{grid.place(rows[start].line).capitalize()} was read as an edge; if it is a "
+                "header, "
                 "give header=true."
             )
-    grid.note_skipped([r for i, r in enumerate(rows[:start]) if i != named], "text above the edges")
-    grid.note_skipped(rows[end:], "text below the edges")
+    grid.note_skipped(
+        trial, [r for i, r in enumerate(rows[:start]) if i != named], "text above the edges"
+    )
+    grid.note_skipped(trial, rows[end:], "text below the edges")
     rows = rows[start:end]
     if named is None:
         _require_edge_list(grid, rows, width - indent)
     if is_numeric and (odd := [row for row in rows if TEXT in map(row.kind, ends)]):
-        grid.notices.append(
-            f"Most nodes are numbers, but {grid.place(odd[0])} ({quoted(' '.join(odd[0].cells))}) "
+        trial.notices.append(
+            f"Most nodes are numbers, but {grid.place(odd[0].line)} "
+            f"({quoted(' '.join(odd[0].cells))}) "
             "was read as an edge too."
         )
     return rows, ends
@@ -222,7 +305,7 @@ def _is_aside(row: Row, inner: Row, width: int, ends: tuple[int, int], is_numeri
     """Whether a line at either end of the list is a title or a note."""
     first = row.cells[row.indent]
     if first.endswith(":") or (
-        row.kind(ends[1]) in HOLES and (is_total(first) or not row.cell(ends[0]))
+        row.kind(ends[1]) in HOLES and (titles.says(first, titles.SUM) or not row.cell(ends[0]))
     ):
         return True
     if is_numeric:
@@ -242,10 +325,10 @@ def _require_edge_list(grid: Grid, rows: list[Row], width: int) -> None:
         count = len(row.cells) - row.indent
         has_weight = count == 3 and row.kinds[-1] != TEXT
         if count > width and not (has_weight and grid.separator != delimited.SPACE):
-            raise GamesimError(
-                f"{grid.place(row)} has {count} cells, but most lines have {width}. Each line is "
-                "one edge, and a name with spaces needs quotes. A title is passed over with "
-                f"skip={row.line}."
+            raise Mistake(
+                f"{grid.place(row.line)} has {count} cells, but most lines have {width}. Each line "
+                "is one edge, and a name with spaces needs quotes.",
+                *[{"skip": row.line}] * (row is rows[0]),
             )
 
 

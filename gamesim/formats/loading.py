@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from gamesim.formats.graph_games import game_on_graph
 from gamesim.formats.nfg import read_nfg
 from gamesim.formats.options import from_text, option_names, options_for, require_known
 from gamesim.formats.tables.games import read_table
-from gamesim.formats.tables.grid import read_grid
 from gamesim.formats.text import PathLike, as_path, naming
 from gamesim.formats.tntp import read_tntp
 from gamesim.games.base import Game
 from gamesim.games.finite import FiniteGame
+
+_JSON_MATRIX = re.compile(rb"\s*\[\s*\[\s*[-\d]")
 
 
 def load_game(source: PathLike, **options: object) -> FiniteGame | Any:
@@ -41,16 +43,20 @@ def load_game(source: PathLike, **options: object) -> FiniteGame | Any:
     suffix = path.suffix.lower()
     if suffix == ".py":
         return _from_code(path, options)
+    opening = _opening(path)
     with naming(path):
         if suffix == ".toml":
             raise GamesimError("this is a scenario and not a game; use load_scenario.")
-        if suffix in (".nfg", ".efg") or _opens_as_nfg(path):
+        if opening.lstrip().startswith((b"PING ", b"Pinging ")):
+            raise GamesimError("this is the output of ping and not a game; use load_trace.")
+        if suffix in (".nfg", ".efg") or b"NFG 1 " in opening:
             return _read_with(read_nfg, path, options)
-        if suffix in (".json", ".tntp"):
+        if suffix == ".tntp" or (suffix == ".json" and not _JSON_MATRIX.match(opening)):
             return _read_with(read_egta if suffix == ".json" else read_tntp, path, options)
         if suffix in arrays.SUFFIXES:
             return _read_with(arrays.read_array_game, path, options)
-        if suffix in graphs.SUFFIXES or options.get("layout") == "edges":
+        is_graph = suffix in graphs.SUFFIXES or graphs.MATRIX_MARKET.encode() in opening
+        if is_graph or options.get("layout") == "edges":
             require_known(options, ["layout", *option_names(graphs.load_graph, game_on_graph)])
             return _from_graph(path, options)
         misplaced = [name for name in options if name in option_names(game_on_graph)]
@@ -59,16 +65,17 @@ def load_game(source: PathLike, **options: object) -> FiniteGame | Any:
                 f"the option {misplaced[0]} is for graphs. If this is an edge list, give "
                 "layout=edges too."
             )
-        return _read_with(read_table, path, options, read_grid)
+        if suffix == ".gam":
+            options = {"layout": "gam"} | options
+        return _read_with(read_table, path, options)
 
 
 def _read_with(
     reader: Callable[..., Game],
     path: Path,
     options: dict[str, object],
-    *inner: Callable[..., object],
 ) -> Game:
-    require_known(options, option_names(reader, *inner))
+    require_known(options, option_names(reader))
     return reader(path, **options)
 
 
@@ -84,12 +91,12 @@ def locate(source: PathLike) -> Path:
     return found or path
 
 
-def _opens_as_nfg(path: Path) -> bool:
-    """For an .nfg that was saved as .txt, whose numbers could pass for a table."""
+def _opening(path: Path) -> bytes:
+    """The first letters, for a format that was saved as .txt and could pass for a table."""
     if not os.path.isfile(path) or not os.access(path, os.R_OK):
-        return False
+        return b""
     with path.open("rb") as stream:
-        return b"NFG 1 " in stream.read(32).replace(b"\0", b"")
+        return stream.read(32).replace(b"\0", b"")
 
 
 def _from_graph(path: Path, options: dict[str, Any]) -> Game:

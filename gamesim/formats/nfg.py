@@ -37,9 +37,7 @@ def parse_nfg(text: str, fallback_name: str = "game") -> FiniteGame:
     scanner = _Scanner(text)
     for allowed in (["NFG"], ["1"], ["R", "D"]):
         if scanner.peek().upper() not in allowed:
-            is_tree = scanner.peek() == "EFG"
-            cure = " (Gambit can export a game tree as an .nfg)" if is_tree else ""
-            scanner.fail(f"the opening words NFG 1 R{cure}")
+            scanner.fail("the opening words NFG 1 R")
         scanner.take()
     title = scanner.string("the game's title in quotes")
     players = scanner.strings("the players' names")

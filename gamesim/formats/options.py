@@ -53,6 +53,13 @@ def as_choice(value: object, name: str, choices: Iterable[str]) -> str | None:
     return str(value).lower()
 
 
+def as_decimal(given: object) -> str | None:
+    mark = {"dot": "point", ".": "point", ",": "comma"}.get(str(given).lower(), given)
+    if mark is not None and str(mark).lower() not in ("point", "comma"):
+        raise GamesimError(f"give decimal=point or decimal=comma, not {given!r}.")
+    return None if mark is None else str(mark).lower()
+
+
 def as_list(names: Names) -> Sequence[str | int]:
     return names if isinstance(names, list | tuple) else str(names).split(",")
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from gamesim import limits
 from gamesim.errors import GamesimError
+from gamesim.formats.foreign import refuse_foreign
 
 PathLike = str | os.PathLike[str]
 
@@ -22,13 +23,6 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_BINARY_KINDS = {
-    b"PK\x03\x04": "a zip archive. Unpack it, or name it .xlsx or .npz if it is one of those",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save it as .xlsx or .csv",
-    b"\x93NUMPY": "a NumPy array. Name it .npy",
-    b"%PDF-": "a PDF. Save the data as text",
-}
 _GIVE_ENCODING = "If labels look wrong, give the encoding, as in encoding=cp1251 or encoding=sjis."
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
@@ -74,13 +68,12 @@ def read_text(
     `cure` ends the notice about text that is not UTF-8.
     """
     with naming(path):
-        return _decoded(read_bytes(path), encoding, cure)
+        content = read_bytes(path)
+        refuse_foreign(content, as_path(path).suffix)
+        return _decoded(content, encoding, cure)
 
 
 def _decoded(content: bytes, encoding: str | None, cure: str) -> tuple[str, list[str]]:
-    for magic, kind in _BINARY_KINDS.items():
-        if content.startswith(magic):
-            raise GamesimError(f"this is not a text file: it is {kind}.")
     notices: list[str] = []
     encoding = encoding or _marked_encoding(content)
     try:

@@ -174,3 +174,25 @@ def test_a_game_on_a_graph_never_needs_its_joint_table(write):
 def test_bad_distributions(write, text, options, message):
     with pytest.raises(gs.GamesimError, match=f"table.csv: .*{message}"):
         gs.load_distribution(write(text), GAME, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";Swerve;Dare\nSwerve;50;30\nDare;20;0",
+        "Swerve,Swerve,50\nSwerve,Dare,30\nDare,Swerve,20",
+        "Column/Row,Dare,Swerve\nSwerve,.2,.5\nDare,0,.3",
+        "column,Swerve,Dare\nSwerve,50%,20%\nDare,30%,0%",
+        "Row \\ Column,Swerve,Dare,Summe\nSwerve,.5,.3,.8\nDare,.2,0,.2\nSumme,.7,.3,1",
+    ],
+)
+def test_percentages_margins_and_a_corner_that_names_the_players(write, text):
+    assert gs.load_distribution(write(text), "chicken").distribution.tolist() == [
+        [0.5, 0.3],
+        [0.2, 0],
+    ]
+
+
+def test_counts_are_refused_by_their_sum(write):
+    with pytest.raises(gs.GamesimError, match="sums to 37"):
+        gs.load_distribution(write(",Swerve,Dare\nSwerve,20,10\nDare,7,0"), "chicken")

@@ -108,3 +108,40 @@ def test_random_edges_are_seeded_and_announced(write):
 def test_bad_options(write, options, message):
     with pytest.raises(gs.GamesimError, match=message):
         gs.load_game(write("1 2\n", "g.edges"), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "nodes"),
+    [
+        ("4 3\n1 2\n2 3\n3 4\n", "g.edges", 4),
+        ("5,3\n1,2\n2,3\n3,4\n", "g.edges", 5),
+        ("4\n3\n1 2\n2 3\n3 4\n", "g.edges", 4),
+        ("% comment\n4 4 3\n1 2\n2 3\n3 4\n", "g.edges", 4),
+        ("4 3\n1 2 0.5\n2 3 7\n3 4 1\n", "g.edges", 4),
+        (
+            "%%MatrixMarket matrix coordinate real general\n% c\n6 6 4\n1 2 .5\n2 1 .5\n2 3 "
+            "1\n3 4 2",
+            "g.mtx",
+            6,
+        ),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3", "g.txt", 4),
+    ],
+)
+def test_a_first_line_of_counts_is_no_edge(write, text, name, nodes):
+    graph = gs.load_graph(write(text, name))
+    assert list(graph) == list(range(1, nodes + 1)) and list(graph.edges) == [
+        (1, 2),
+        (2, 3),
+        (3, 4),
+    ]
+    assert gs.load_game(write(text, name)).n_players == nodes
+
+
+def test_a_first_line_that_could_be_either_is_asked_about(write):
+    path = write("3 2\n2 1\n1 3\n", "g.edges")
+    with pytest.raises(
+        gs.GamesimError, match="header=false for 3 nodes and 3 edges, or header=true"
+    ):
+        gs.load_graph(path)
+    assert gs.load_graph(path, header=False).number_of_edges() == 3
+    assert gs.load_graph(write("9 2\n2 1\n1 3\n", "g.edges")).number_of_edges() == 3

@@ -5,8 +5,15 @@ A row's kinds are a string with one letter a cell, so that layouts can be found 
 
 import math
 import re
+import string
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gamesim.support.arrays import Floats
 
 PLAIN = "n"
 """A number as Python writes it."""
@@ -31,7 +38,14 @@ _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _FRACTION = re.compile(r"([+-]?\d{1,300}) ?/ ?(\d{1,300})")
 _SIMPLE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
-_ALL_ONES = str.maketrans("0123456789", "1" * 10)
+_ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
+ANNOTATED = re.compile(
+    r"(.*?\d\.?(?: ?[%$€£¥])?) ?"
+    r"(?:(?:±|\+/-|\+-) ?[\d.,]++(?:e-?\d+)? ?%?|\([^()]*\d[^()]*\)|\[.*\d%?\])"
+)
+"""A number with an error, a count or an interval beside it."""
+_LETTERS = set(string.ascii_letters.encode()) - set(b"iInN")  # These may begin inf and nan.
+_BY_FIRST_BYTE = EMPTY.encode() + bytes(ord(TEXT) * (byte in _LETTERS) for byte in range(1, 256))
 _BRACKETS = ("()", "[]", "{}")
 _NUMBER = r"[+-]?(?=[{0}]?\d)(?:[1-9]\d{{0,2}}(?:[{1}]\d{{3}})++|\d*+)(?:[{0}]\d*+)?(?:e[+-]?\d++)?"
 SPELT_WITH = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
@@ -57,7 +71,7 @@ def kind_of(cell: str) -> str:
         return MISSING
     if _INVALID.fullmatch(text):
         return INVALID
-    if not any(map(str.isdigit, text)):
+    if text[:1].isalpha() or ":" in text or not any(map(str.isdigit, bare_number(cell)[0])):
         return TEXT
     parts = split_pair(cell)
     is_pair = len(parts) > 1 and all(map(_is_number, parts))
@@ -67,19 +81,37 @@ def kind_of(cell: str) -> str:
 
 
 def kinds_of(cells: list[str]) -> str:
-    """A row's kinds. They hardly depend on which digits there are, so answers can be reused."""
-    outline = "\0".join(cells).translate(_ALL_ONES)
-    return _short_row_kinds(outline) if len(outline) < 200 else _row_kinds(outline)
+    """Kinds hardly depend on which digits there are, so answers can be reused."""
+    outlines = "\0".join(cells).encode(errors="replace").translate(_ALL_ONES).split(b"\0")
+    return "".join(map(_outline_kind, outlines)) if cells else ""
 
 
-def _row_kinds(outline: str) -> str:
-    return "".join(map(_outline_kind, outline.split("\0")))
+def kinds_in_bulk(cells: list[str]) -> NDArray[np.uint8]:
+    """The same as an array. Plain decimals, words and times of day are told from their bytes."""
+    if len(cells) < 1000:
+        return np.frombuffer(kinds_of(cells).encode(), np.uint8)
+    raw = ("\0" + "\0".join(cells) + "\0").encode(errors="replace")
+    text, marks = (np.frombuffer(x, np.uint8) for x in (raw, raw.translate(None, b"0123456789")))
+    ends, mark_ends = np.flatnonzero(text == 0), np.flatnonzero(marks == 0)
+    first, count = text[ends[:-1] + 1], np.diff(mark_ends) - 1
+    signs = (first == ord("-")).view(np.int8) + (marks[mark_ends[1:] - 1] == ord("."))
+    kinds = np.frombuffer(first.tobytes().translate(_BY_FIRST_BYTE), np.uint8).copy()
+    kinds[(count == signs) & (np.diff(ends) - 1 > count)] = ord(PLAIN)
+    kinds[
+        (marks[mark_ends[1:] - 1] == ord(":"))
+        | (marks[mark_ends[1:] - 2] == ord(":")) & (count > 1)
+    ] = ord(TEXT)
+    rest = np.flatnonzero(kinds == 0)
+    kinds[rest] = np.frombuffer(kinds_of([cells[i] for i in rest.tolist()]).encode(), np.uint8)
+    return kinds
 
 
-_outline_kind = lru_cache(maxsize=4096)(kind_of)
-_short_row_kinds = lru_cache(maxsize=4096)(_row_kinds)
+@lru_cache(maxsize=2**14)
+def _outline_kind(outline: bytes) -> str:
+    return kind_of(outline.decode())
 
 
+@lru_cache(maxsize=256)
 def count_values(kinds: str) -> int:
     return sum(map(kinds.count, VALUES))
 
@@ -87,10 +119,9 @@ def count_values(kinds: str) -> int:
 def split_pair(cell: str, slash: bool = False) -> list[str]:
     """The parts of `(3, 2)`, `3,2` or `(1,5; 2,5)`; with `slash`, of `3/2` too."""
     text = _normal(cell)
-    is_bracketed = text[:1] + text[-1:] in _BRACKETS
-    if is_bracketed:
+    if text[:1] + text[-1:] in _BRACKETS:
         text = text[1:-1].strip()
-    for mark in (";", "|", ", ", ",", *" " * is_bracketed, *"/" * slash):
+    for mark in (";", "|", ", ", " ,", *"/" * slash, " ", ","):
         if mark in text:
             parts = [part.strip() for part in text.split(mark)]
             is_grouping = mark == "," and any(re.match(r"0\d", part) for part in parts)
@@ -103,8 +134,12 @@ def bare_number(cell: str) -> tuple[str, bool]:
     if _SIMPLE.fullmatch(cell):
         return cell, False
     text = _normal(cell)
-    if text[:1] + text[-1:] == "()":  # As accountants write a loss.
-        text = "-" + text[1:-1].strip()
+    if annotated := ANNOTATED.fullmatch(text[:100]):
+        text = annotated[1]
+    if re.fullmatch(r"[$€£¥] ?-|- ?[$€£¥]", text):  # As accountants write zero.
+        return "0", False
+    if loss := re.fullmatch(r"[$€£¥]? ?\((.*)\)", text):  # As accountants write a loss.
+        text = "-" + loss[1].strip()
     elif text.endswith("-"):
         text = "-" + text[:-1]
     is_percent = text.endswith("%")
@@ -131,6 +166,16 @@ def to_number(cell: str, mark: str) -> float:
     return float(text)
 
 
+def rough_numbers(cells: list[str]) -> Floats:
+    """For evidence, before the decimal mark is settled. NaN for what is no number."""
+    try:
+        return np.array([*map(float, cells)])
+    except ValueError:
+        return np.array(
+            [to_number(cell, ".,"[cell.rfind(",") > cell.rfind(".")]) for cell in cells]
+        )
+
+
 def as_label(cell: str) -> str:
     """One spelling for labels that look the same."""
     if not cell.isascii():
@@ -138,10 +183,20 @@ def as_label(cell: str) -> str:
     return " ".join(cell.split())
 
 
+@lru_cache(maxsize=2**12)
 def label_key(cell: str) -> str:
     """What is left of a label when case, width and the spelling of a number are ignored."""
     text = _normal(cell)
     return repr(float(text)) if kinds_of([text]) == PLAIN else text
+
+
+def match_labels(found: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """Where each wanted label stands among those found, if they are the same labels."""
+    for key in (as_label, label_key) if len(found) == len(wanted) else ():
+        places = {key(label): place for place, label in enumerate(found)}
+        if len(places) == len(found) and places.keys() == set(map(key, wanted)):
+            return [places[key(label)] for label in wanted]
+    return None
 
 
 def _normal(cell: str) -> str:

@@ -1,65 +1,87 @@
 """The layouts in which a table can hold a distribution, tried against the game's own labels."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats.tables import layout as tables
 from gamesim.formats.tables.cells import (
     EMPTY,
     PLAIN,
     TEXT,
+    VALUES,
     as_label,
     count_values,
     kinds_of,
     label_key,
+    match_labels,
 )
-from gamesim.formats.tables.grid import Grid, Row
-from gamesim.formats.tables.matrix_form import MAYBE_LABELS, match_labels, read_matrix
+from gamesim.formats.tables.grid import Grid, Row, Source
+from gamesim.formats.tables.layout import Block, find_block
+from gamesim.formats.tables.matrix_form import read_matrix
+from gamesim.formats.tables.readings import Reading, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.games.base import Game
-from gamesim.games.distributions import SparseDistribution, as_joint, as_sparse, as_strategies
+from gamesim.games.distributions import (
+    SUM_TOLERANCE,
+    SparseDistribution,
+    as_joint,
+    as_sparse,
+    as_strategies,
+)
 from gamesim.support.arrays import Floats, Ints, split
 from gamesim.support.text import counted, quoted
 
-Reading = dict[str, Any]
-"""A `distribution` or `strategies`, under that key."""
+_Play = Floats | SparseDistribution | list[Floats] | None
+"""A joint distribution or strategies; None if the table has not even a layout's outline."""
 
 
-class _OtherLayout(GamesimError):
-    """The table has not even the outline of this layout, so another's error says more."""
-
-
-def read_play(grid: Grid, game: Game, layout: str | None, row: int | None) -> Reading:
-    """The one reading that gives probabilities for this game."""
-    readers: list[tuple[str, Callable[[Grid, Game], Reading]]] = [
+def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any]]:
+    """A `distribution` or `strategies`, under that key. A layout holds if it sums to 1."""
+    grid, layout = source(trial), trial.options["layout"]
+    readers: list[tuple[str, Callable[[Trial, Block, Game], _Play]]] = [
         ("long", _profiles),
         ("matrix", _matrix),
-        ("strategies", lambda grid, game: _end_to_end(grid, game, row)),
-        ("strategies", _line_a_player),
-        ("strategies", _column_a_player),
-        ("strategies", _line_an_action),
+        ("matrix", partial(_matrix, drop=None)),
+        *(
+            ("strategies", r)
+            for r in (_end_to_end, _line_a_player, _column_a_player, _line_an_action)
+        ),
     ]
-    readings, errors = [], []
-    for name, reader in readers[2:3] if row else readers:
-        trial = replace(grid, notices=[])
+    found: dict[str, tuple[Trial, Reading[dict[str, Any]]]] = {}
+    errors: dict[bool, GamesimError] = {}
+    for name, reader in readers[3:4] if trial.options["row"] else readers:
+        inner, play = Trial(dict(trial.options)), None
         try:
-            if layout in (None, name):
-                readings.append((name, reader(trial, game), trial.notices))
-        except _OtherLayout:
-            pass
-        except GamesimError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0] if errors else _no_layout(grid, game)
-    name, reading, notices = readings[0]
-    if game.n_players > 1 and (other := next((n for n, _, _ in readings if n != name), None)):
-        raise GamesimError(f"this can be read two ways. Give layout={name} or layout={other}.")
-    grid.notices += notices
+            play = reader(inner, find_block(grid), game) if layout in (None, name) else None
+            if play is not None:
+                found.setdefault(name, (inner, _checked(inner, play, game)))
+        except GamesimError as error:  # The layout that got furthest knows best what is wrong.
+            errors.setdefault(play is not None, error)
+    if not found:
+        raise errors[max(errors)] if errors else _no_layout(grid, game)
+    evidence = dict.fromkeys(list(found)[: game.n_players + (game.n_players > 1)], 0.0)
+    inner, reading = found[trial.choose("layout", "this could be read two ways", evidence)]
+    trial.notices += inner.notices
+    trial.forks += inner.forks
     return reading
+
+
+def _checked(trial: Trial, play: _Play, game: Game) -> Reading[dict[str, Any]]:
+    parts: list[Any] = play if isinstance(play, list) else [getattr(play, "weights", play)]
+    if all(abs(np.sum(part) / 100 - 1) <= SUM_TOLERANCE for part in parts):
+        trial.notices.append("The numbers sum to 100, so they were read as percentages.")
+        for part in parts:
+            part /= 100
+    if isinstance(play, list):
+        return Reading(
+            {"strategies": as_strategies(game, play)}, "strategies", np.concatenate(play)
+        )
+    joint = as_sparse(game, play) if isinstance(play, SparseDistribution) else as_joint(game, play)
+    return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
 
 
 def action_order(labels: Sequence[str], game: Game, player: int, notices: list[str]) -> Ints:
@@ -92,7 +114,7 @@ def player_order(names: list[str], game: Game, notices: list[str]) -> list[int]:
 
 
 def _no_layout(grid: Grid, game: Game) -> GamesimError:
-    rows = [count for row in grid.rows if (count := count_values(row.kinds))]
+    rows = [count for row in grid if (count := count_values(row.kinds))]
     shape = "x".join(map(str, game.shape)) if game.n_players <= 8 else f"{game.n_players}-player"
     return GamesimError(
         f"{counted(len(rows), 'line')} of up to {counted(max(rows, default=0), 'number')} cannot "
@@ -136,58 +158,47 @@ def _known_labels(game: Game) -> set[str]:
     return {label_key(label) for actions in _actions(game) for label in actions}
 
 
-def _chances(grid: Grid, rows: list[Row], columns: Sequence[int]) -> Floats:
+def _chances(trial: Trial, cells: Grid, values: Floats | None = None) -> Floats:
     """An empty cell is 0, since the sum shows if one was lost. A NaN is not."""
-    values = read_values(grid, rows, columns)[..., 0]
-    return _zero_for_empty(grid, rows, columns, values)
-
-
-def _zero_for_empty(grid: Grid, rows: list[Row], columns: Sequence[int], values: Floats) -> Floats:
+    values = (read_values(trial, cells) if values is None else values)[..., 0]
     for r, c in np.argwhere(np.isnan(values)).tolist():
-        if label_key(cell := rows[r].cell(columns[c])).strip("-"):
-            raise GamesimError(f"{grid.place(rows[r], columns[c])} holds {quoted(cell)}.")
+        if label_key(cell := cells.cells[r, c]).strip("-"):
+            raise GamesimError(
+                f"{cells.place(cells.lines[r], cells.columns[c])} holds {quoted(cell)}."
+            )
     return np.nan_to_num(values)
 
 
-def _block(grid: Grid) -> tuple[tables.Block, list[int]]:
-    block = tables.find_block(grid)
-    return block, block.used()
-
-
-def _profiles(grid: Grid, game: Game) -> Reading:
+def _profiles(trial: Trial, block: Block, game: Game) -> _Play:
     """One line a profile: each player's action, then the probability."""
-    block, used = _block(grid)
-    top = tables.take_header(grid, block)
-    used = used[1:] if top and not top.cell(used[0]) and len(used) > game.n_players + 1 else used
-    kinds = block.column_kinds()
-    numeric = [c for c in used if tables.has_values(kinds[c])]
-    if numeric == used[:1] and len(used) == game.n_players + 1:
+    block.take_header()
+    used, count = block.used(), game.n_players + 1
+    used = used[bool(block.top) and not block.title(used[0]) and len(used) > count :]
+    numeric = [column.place for column in block.columns(used) if column.values]
+    if numeric == used[:1] and len(used) == count:
         used = used[1:] + numeric
-    elif len(used) > game.n_players + 1 and numeric and used[-1] > numeric[-1]:
-        grid.notices.append("Skipped the columns of text after the probabilities.")
+    elif len(used) > count and numeric and used[-1] > numeric[-1]:
+        trial.notices.append("Skipped the columns of text after the probabilities.")
         used = [c for c in used if c <= numeric[-1]]
-    if len(used) != game.n_players + 1:
-        raise _OtherLayout
-    columns = used[:-1]
-    if top and (order := match_labels([top.cell(c) for c in columns], game.players)):
-        columns = [columns[place] for place in order]
-    labels = [[row.cell(c) for row in block.rows] for c in columns]
-    is_reversed = _fits(labels[::-1], game) and not _fits(labels, game)
-    if is_reversed and block.usual.kind(columns[0]) == TEXT:
+    if len(used) != count or block.usual.kind(used[-1]) == TEXT:
+        return None
+    order = match_labels([*map(block.title, used[:-1])], game.players) or range(count - 1)
+    labels = [block.body.down(used[place]) for place in order]
+    is_wordy = [block.usual.kind(used[place]) == TEXT for place in order]
+    if is_wordy[0] and _fits(labels[::-1], game) and not _fits(labels, game):
         labels.reverse()
-        grid.notices.append("By their labels, the columns reverse the players' order.")
-    if any(block.usual.kind(c) != TEXT for c in columns[1:] or columns):
-        # Numbers stand for actions only if they are whole, or the game's own labels.
-        known = _known_labels(game)
-        if not all(x.isdecimal() or label_key(x) in known for side in labels for x in set(side)):
-            raise _OtherLayout
-    if any(block.usual.kind(c) == TEXT for c in used[-1:]) or _names_players(labels[0], game):
-        raise _OtherLayout
-    profiles = [action_order(side, game, i, grid.notices) for i, side in enumerate(labels)]
-    weights = _chances(grid, block.rows, used[-1:]).ravel()
-    tables.note_surroundings(grid, block)
-    sparse = SparseDistribution(np.column_stack(profiles), weights, game.shape)
-    return {"distribution": as_sparse(game, sparse)}
+        trial.notices.append("By their labels, the columns reverse the players' order.")
+    # Numbers stand for actions only if they are whole, or the game's own labels.
+    known = _known_labels(game)
+    could_be_actions = all(
+        x.isdecimal() or label_key(x) in known for side in labels for x in set(side)
+    )
+    if not (could_be_actions or all(is_wordy[1:] or is_wordy)) or _names_players(labels[0], game):
+        return None
+    profiles = [action_order(side, game, i, trial.notices) for i, side in enumerate(labels)]
+    block.note_surroundings(trial)
+    weights = _chances(trial, block.body.only(used[-1:])).ravel()
+    return SparseDistribution(np.column_stack(profiles), weights, game.shape)
 
 
 def _fits(labels: list[list[str]], game: Game) -> bool:
@@ -196,41 +207,47 @@ def _fits(labels: list[list[str]], game: Game) -> bool:
     )
 
 
-def _matrix(grid: Grid, game: Game) -> Reading:
+def _matrix(trial: Trial, block: Block, game: Game, drop: str | None = "none") -> _Play:
     """The joint distribution of two players."""
-    block, used = _block(grid)
-    is_too_large = max(len(block.rows) - 1, len(used) - 2) > max(game.shape)
-    if game.n_players != 2 or is_too_large:
-        raise _OtherLayout
-    is_bare = (len(block.rows), len(used)) == game.shape and TEXT not in block.usual.kinds
-    is_bare = is_bare and block.rows[0].kind(used[0]) != EMPTY
-    if _is_framed(block, used, game):
-        matrix = read_matrix(grid, block, True, True, "numbers")
-    else:
-        matrix = read_matrix(grid, block, None, False if is_bare else None, "numbers")
-    joint = _zero_for_empty(grid, matrix.rows, matrix.columns, matrix.values[..., 0])
-    down, across = matrix.row_labels, matrix.column_labels
-    if _names_players(down, game) or _names_players(across, game):
-        raise _OtherLayout
-    if down and match_labels(down, _actions(game)[1]) and not match_labels(down, _actions(game)[0]):
-        joint, down, across = joint.T, across, down
-        grid.notices.append("The rows carry the second player's labels, so the table was turned.")
-    if not down and not across and joint.shape != game.shape:
-        raise _OtherLayout
-    joint = _arranged(joint, down, game, 0, grid.notices)
-    joint = _arranged(joint.T, across, game, 1, grid.notices).T
-    grid.notices[:] = [said for said in grid.notices if getattr(said, "code", "") != MAYBE_LABELS]
-    return {"distribution": as_joint(game, joint)}
-
-
-def _is_framed(block: tables.Block, used: list[int], game: Game) -> bool:
-    """Whether the first row and column are labels, though they look like the table's numbers."""
-    top, *rows = block.rows
-    down, across = [row.cell(used[0]) for row in rows], [top.cell(c) for c in used[1:]]
-    return top.kind(used[0]) in (EMPTY, TEXT) and all(
-        match_labels(labels, actions) or match_labels(labels, [str(a) for a in range(len(actions))])
-        for labels, actions in zip((down, across), _actions(game), strict=True)
+    used, body, actions = block.used(), block.body, _actions(game)
+    if game.n_players != 2 or max(len(body) - 2, len(used) - 3) > max(game.shape):
+        return None
+    corner, frame = (
+        body.row(0).kind(used[0]),
+        (body.down(used[0])[1:], body.cells[0, used[1:]].tolist()),
     )
+    if corner in (EMPTY, TEXT) and all(
+        match_labels(labels, side) or match_labels(labels, [*map(str, range(len(side)))])
+        for labels, side in zip(frame, actions, strict=True)
+    ):
+        trial.options |= {"header": True, "row_labels": True}
+    elif (len(body), len(used)) == game.shape and corner != EMPTY and TEXT not in block.usual.kinds:
+        trial.options["row_labels"] = False
+    trial.options["drop"] = drop
+    matrix = read_matrix(trial, block, False)
+    joint = _chances(trial, matrix.grid, matrix.values)
+    down, across = (labels if any(labels) else None for labels in (matrix.down, matrix.across))
+    if (
+        _names_players(down, game)
+        or _names_players(across, game)
+        or not (down or across or joint.shape == game.shape)
+    ):
+        return None
+    # A corner such as "Ann \\ Bob" names the player of the rows first.
+    named = label_key(re.split(r"[\\/|]| vs", matrix.corner)[0])
+    fits = [bool(down and match_labels(down, side)) for side in actions]
+    if fits[1] > fits[0] or (
+        fits[0] == fits[1] and named == label_key(game.players[1]) != label_key(game.players[0])
+    ):
+        joint, down, across = joint.T, across, down
+        trial.notices.append(
+            f"The rows are the actions of {quoted(game.players[1])}, so the table was turned."
+        )
+    elif all(fits) and (joint.shape != joint.T.shape or (joint != joint.T).any()):
+        trial.notices.append(f"The rows were read as the actions of {quoted(game.players[0])}.")
+    return _arranged(
+        _arranged(joint, down, game, 0, trial.notices).T, across, game, 1, trial.notices
+    ).T
 
 
 def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
@@ -243,50 +260,55 @@ def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
     )
 
 
-def _end_to_end(grid: Grid, game: Game, choice: int | None) -> Reading:
+def _end_to_end(trial: Trial, block: Block, game: Game) -> _Play:
     """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
-    block, used = _block(grid)
-    count, rows = sum(game.shape), block.rows
-    tables.note_surroundings(grid, block)
-    if len(used) == 1 and len(rows) == count:
-        flat = _chances(grid, rows, used).ravel()
-        return {"strategies": as_strategies(game, split(flat, game.strategy_starts))}
-    start = len(block.usual.cells) - count
+    count, body, choice, width = (
+        sum(game.shape),
+        block.body,
+        trial.options["row"],
+        len(block.usual.cells),
+    )
+    block.note_surroundings(trial)
+    if len(block.used()) == 1 and len(body) == count:
+        return split(_chances(trial, body.only(block.used())).ravel(), game.strategy_starts)
     if count_values(block.usual.kinds) != count:
-        raise _OtherLayout
-    if (choice or 1) > len(rows):
-        raise GamesimError(f"row={choice} was given, but {len(rows)} lines hold strategies.")
-    row = rows[(choice or 1) - 1]
-    tables.require_width(grid, [row], start + count, "the players' actions need")
-    if choice is None and len(rows) > 1:
-        grid.notices.append(f"Read the first of {len(rows)} lines; row=2 takes the next.")
-    flat = _chances(grid, [row], range(start, start + count))[0]
-    return {"strategies": as_strategies(game, split(flat, game.strategy_starts))}
+        return None
+    if (choice or 1) > len(body):
+        raise GamesimError(f"row={choice} was given, but {len(body)} lines hold strategies.")
+    if choice is None and len(body) > 1:
+        trial.notices.append(f"Read the first of {len(body)} lines; row=2 takes the next.")
+    block.start += (choice or 1) - 1
+    block.end = block.start + 1
+    block.require_width()
+    return split(
+        _chances(trial, block.body.only(range(width - count, width)))[0], game.strategy_starts
+    )
 
 
-def _line_a_player(grid: Grid, game: Game) -> Reading:
+def _line_a_player(trial: Trial, block: Block, game: Game) -> _Play:
     """Lines differ in length if action counts do, so they are not looked at as one block."""
-    rows = [row for row in grid.rows if count_values(row.kinds)]
-    rows = [row for row in rows if row.kinds.count(TEXT) <= 1]
-    last = rows[-game.n_players :]
-    is_named = _names_players([row.cells[row.indent].rstrip(":") for row in last], game)
-    has_header = is_named and len(rows) == len(last) + 1  # Its labels are numbers.
-    rows = last if has_header or _are_remarks(rows[: -game.n_players]) else rows
-    if len(rows) != game.n_players:
-        raise _OtherLayout
+    grid, count = block.grid, game.n_players
+    lines = grid[grid.any_in_row(VALUES) & (grid.holds(TEXT).sum(axis=1) <= 1)]
+    rows, names = (
+        list(lines[-count:]),
+        [row.cells[row.indent].rstrip(":") for row in lines[-count:]],
+    )
+    has_header = len(lines) == count + 1 and _names_players(names, game)  # Its labels are numbers.
+    if len(rows) < count or not (
+        has_header or all(r.cells[r.indent].endswith(":") for r in lines[:-count])
+    ):
+        return None
     has_names = all(row.kinds[row.indent] == TEXT for row in rows)
-    start = min(row.indent for row in rows) + has_names
-    above = [row for row in grid.rows if row.line < rows[0].line]
-    width = max(len(row.cells) for row in rows)
-    if width <= start:
-        raise _OtherLayout
+    start, width = min(row.indent for row in rows) + has_names, max(len(row.cells) for row in rows)
+    above = list(grid[grid.lines < rows[0].line])
     labels = _labels_over(above[-1], start, width, game) if above else None
-    if has_header and labels is None:
-        raise _OtherLayout
-    grid.note_skipped(above[:-1] if labels else above, "text above the table")
-    chances = _chances(grid, rows, range(start, start + len(labels) if labels else width))
-    names = [row.cell(start - 1).rstrip(":") for row in rows] if has_names else None
-    return _by_player(grid, game, chances, names, labels)
+    if width <= start or (has_header and labels is None):
+        return None
+    grid.note_skipped(trial, above[:-1] if labels else above, "text above the table")
+    chances = _chances(
+        trial, lines[-count:].only(range(start, start + len(labels) if labels else width))
+    )
+    return _by_player(trial, game, chances, names if has_names else None, labels)
 
 
 def _labels_over(top: Row, start: int, width: int, game: Game) -> list[str] | None:
@@ -299,76 +321,63 @@ def _labels_over(top: Row, start: int, width: int, game: Game) -> list[str] | No
     return top.cells[start:] if len(top.cells) == width and top.filled > 1 else None
 
 
-def _are_remarks(rows: list[Row]) -> bool:
-    return all(row.cells[row.indent].endswith(":") for row in rows)
+def _column_a_player(trial: Trial, block: Block, game: Game) -> _Play:
+    used, known, count = block.used(), _known_labels(game), game.n_players
 
+    def is_action(row: Row) -> bool:
+        """An action that few play has so few numbers that its row can pass for a remark."""
+        return label_key(row.cell(used[0])) in known and TEXT not in row.kinds[used[0] + 1 :]
 
-def _column_a_player(grid: Grid, game: Game) -> Reading:
-    block, used = _block(grid)
-    has_labels = block.usual.kind(used[0]) == TEXT
-    known = _known_labels(game)
-    while block.above and _is_action_row(block.above[-1], used[0], known):
-        block.rows.insert(0, block.above.pop())
-    while block.below and _is_action_row(block.below[0], used[0], known):
-        block.rows.append(block.below.pop(0))
-    top = tables.take_header(grid, block)
-    if top is not None and len(used) > game.n_players + 1:
-        named = [c for c in used[1:] if top.cell(c) in game.players]
-        if len(named) == game.n_players:
-            used = [used[0], *named]
-            grid.notices.append("Skipped the columns that carry no player's name.")
-    has_labels = has_labels or (top is not None and len(used) == game.n_players + 1)
+    while block.start and is_action(block.grid.row(block.start - 1)):
+        block.start -= 1
+    while block.end < len(block.grid) and is_action(block.grid.row(block.end)):
+        block.end += 1
+    block.take_header()
+    named = [c for c in used[1:] if block.title(c) in game.players]
+    if len(named) == count < len(used) - 1:
+        used = [used[0], *named]
+        trial.notices.append("Skipped the columns that carry no player's name.")
+    has_labels = block.usual.kind(used[0]) == TEXT or (bool(block.top) and len(used) == count + 1)
     columns = used[has_labels:]
-    if len(columns) != game.n_players or any(block.usual.kind(c) == TEXT for c in columns):
-        raise _OtherLayout
-    labels = [row.cell(used[0]) for row in block.rows] if has_labels else None
-    names = [top.cell(c) for c in columns] if top else None
-    reading = _by_player(grid, game, _chances(grid, block.rows, columns).T, names, labels)
-    tables.note_surroundings(grid, block)
-    grid.notices.append("Each column was read as one player's strategy.")
-    return reading
-
-
-def _is_action_row(row: Row, column: int, known: set[str]) -> bool:
-    """An action that few play has so few numbers that its row can pass for a remark."""
-    return label_key(row.cell(column)) in known and TEXT not in row.kinds[column + 1 :]
+    if len(columns) != count or TEXT in map(block.usual.kind, columns):
+        return None
+    block.note_surroundings(trial)
+    trial.notices.append("Each column was read as one player's strategy.")
+    chances, names = _chances(trial, block.body.only(columns)).T, [*map(block.title, columns)]
+    return _by_player(
+        trial,
+        game,
+        chances,
+        names if block.top else None,
+        block.body.down(used[0]) if has_labels else None,
+    )
 
 
 def _by_player(
-    grid: Grid, game: Game, chances: Floats, names: list[str] | None, labels: list[str] | None
-) -> Reading:
+    trial: Trial, game: Game, chances: Floats, names: list[str] | None, labels: list[str] | None
+) -> _Play:
     """From a row of `chances` for each player, padded with zeros to one length."""
     if names:
-        chances = chances[player_order(names, game, grid.notices)]
-    if labels is not None and (columns := _in_action_order(labels, game, grid.notices)) is not None:
-        chances, labels = chances[:, columns], None
+        chances = chances[player_order(names, game, trial.notices)]
+    if labels is None or all(labels == actions for actions in _actions(game)):
+        labels = None
+    elif len(set(labels) - {""}) < len(labels) - labels.count(""):
+        return None  # Actions repeat in a list of profiles.
+    elif (first := _numbered_from(labels, game)) is not None:
+        trial.notices.append(f"The actions were read as numbered from {first}.")
+        chances, labels = chances[:, np.argsort([*map(int, labels)])], None
     strategies = []
-    for player, strategy in enumerate(chances):
-        count = game.shape[player]
+    for player, (strategy, count) in enumerate(zip(chances, game.shape, strict=True)):
         if labels is not None and not _cannot_match(labels, game, player):
             played = np.flatnonzero(strategy)
-            places = action_order([labels[a] for a in played], game, player, grid.notices)
+            places = action_order([labels[a] for a in played], game, player, trial.notices)
             strategy = np.bincount(places, strategy[played], count)
         elif len(strategy) < count or strategy[count:].any():
-            raise _OtherLayout
+            return None
         elif labels is not None:
-            strategy = _arranged(strategy[:count], labels[:count], game, player, grid.notices)
+            strategy = _arranged(strategy[:count], labels, game, player, trial.notices)
         strategies.append(strategy[:count])
-    return {"strategies": as_strategies(game, strategies)}
-
-
-def _in_action_order(labels: list[str], game: Game, notices: list[str]) -> Ints | None:
-    """One order of the labels that serves every player, or None if each must match its own."""
-    if all(labels == actions for actions in _actions(game)):
-        return np.arange(len(labels))
-    filled = [label for label in labels if label]
-    if len(set(filled)) < len(filled):
-        raise _OtherLayout  # Actions repeat in a list of profiles.
-    first = _numbered_from(labels, game)
-    if first is None:
-        return None
-    notices.append(f"The actions were read as numbered from {first}.")
-    return np.argsort([int(label) for label in labels])
+    return strategies
 
 
 def _numbered_from(labels: list[str], game: Game) -> int | None:
@@ -381,19 +390,20 @@ def _numbered_from(labels: list[str], game: Game) -> int | None:
     return None
 
 
-def _line_an_action(grid: Grid, game: Game) -> Reading:
+def _line_an_action(trial: Trial, block: Block, game: Game) -> _Play:
     """Lines of player, action and probability."""
-    block, used = _block(grid)
-    names = [row.cell(used[0]) for row in block.rows]
-    if len(used) != 3 or not _names_players(names, game):
-        raise _OtherLayout
-    chances = _chances(grid, block.rows, used[2:]).ravel()
-    lines: dict[str, list[int]] = {}
-    for line, name in enumerate(names):
-        lines.setdefault(name, []).append(line)
-    groups = list(lines.values())
-    strategies = []
-    for player, place in enumerate(match_labels(list(lines), game.players) or []):
-        labels = [block.rows[line].cell(used[1]) for line in groups[place]]
-        strategies.append(_arranged(chances[groups[place]], labels, game, player, grid.notices))
-    return {"strategies": as_strategies(game, strategies)}
+    used, body = block.used(), block.body
+    if len(used) != 3 or not _names_players(body.down(used[0]), game):
+        return None
+    names = list(dict.fromkeys(body.down(used[0])))
+    parts = [body[body.cells[:, used[0]] == names[n]] for n in player_order(names, game, [])]
+    return [
+        _arranged(
+            _chances(trial, part.only(used[2:])).ravel(),
+            part.down(used[1]),
+            game,
+            player,
+            trial.notices,
+        )
+        for player, part in enumerate(parts)
+    ]

@@ -1,19 +1,38 @@
-"""A text file or a sheet as rows of cells, before anything is known of its layout."""
+"""A text file or a sheet as an array of cells, before anything is known of its layout."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import chain, count, islice
+from typing import NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.formats.tables import delimited, spreadsheets
-from gamesim.formats.tables.cells import EMPTY, count_values, kinds_of
+from gamesim.formats.tables import delimited, spreadsheets, titles
+from gamesim.formats.tables.cells import (
+    EMPTY,
+    MISSING,
+    TEXT,
+    VALUES,
+    count_values,
+    kinds_in_bulk,
+    kinds_of,
+    rough_numbers,
+)
+from gamesim.formats.tables.readings import Trial
 from gamesim.formats.text import PathLike, as_path, read_bytes, read_text
-from gamesim.support.arrays import as_count
+from gamesim.support.arrays import Floats, Ints, as_count
 from gamesim.support.text import quoted
 
 _COMMENTS_KEPT = 1000
-_DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+_SAMPLE_ROWS = 2000
+_CHUNK_LETTERS = 2**17
+Bools = NDArray[np.bool_]
 
 
 class Row(NamedTuple):
@@ -39,108 +58,236 @@ class Row(NamedTuple):
 
 @dataclass
 class Grid:
-    rows: list[Row]
-    """Without the blank ones."""
+    """Cells and their kinds, with no blank rows, and where in the file they stand."""
+
+    cells: NDArray[np.object_]
+    kinds: NDArray[np.uint8]
+    lines: Ints
+    columns: Sequence[int]
     separator: str | None
     """None for a spreadsheet."""
-    decimal: str | None = None
-    notices: list[str] = field(default_factory=list)
-    comments: list[Row] = field(default_factory=list)
-    blank_lines: list[int] = field(default_factory=list)
-    """Not counting comments, or blank lines at the end of the file."""
+    aside: dict[int, str]
+    """By number, the lines that are not blank but hold no row: comments, and those skipped."""
+    last_line: int
 
-    def place(self, row: Row, column: int | None = None) -> str:
-        if self.separator is None:
-            if column is None:
-                return f"row {row.line}"
-            return f"cell {spreadsheets.cell_name(row.line, column)}"
-        return f"line {row.line}" + ("" if column is None else f", column {column + 1}")
+    def __len__(self) -> int:
+        return len(self.lines)
 
-    def note_skipped(self, rows: list[Row], reason: str) -> None:
-        if rows:
-            shown = [f"{self.place(r)} ({quoted(' '.join(r.cells).strip())})" for r in rows[:3]]
+    def __getitem__(self, rows: slice | Sequence[int] | Bools) -> "Grid":
+        parts = self.cells[rows], self.kinds[rows], self.lines[rows]
+        return Grid(*parts, self.columns, self.separator, self.aside, self.last_line)
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.row, range(len(self)))
+
+    def row(self, r: int) -> Row:
+        kinds = self.kinds[r].tobytes().decode().rstrip(EMPTY)
+        return Row(int(self.lines[r]), self.cells[r, : len(kinds)].tolist(), kinds)
+
+    def down(self, column: int) -> list[str]:
+        return cast(list[str], self.cells[:, column].tolist())
+
+    def only(self, columns: Sequence[int]) -> "Grid":
+        """Of a grid with all its columns. The last is empty, and stands for any beyond it."""
+        cells, kinds = (
+            self.cells.take(columns, 1, mode="clip"),
+            self.kinds.take(columns, 1, mode="clip"),
+        )
+        return replace(self, cells=cells, kinds=kinds, columns=columns)
+
+    def holds(self, kinds: str) -> Bools:
+        table = bytearray(256)
+        for kind in kinds:
+            table[ord(kind)] = 1
+        return np.frombuffer(self.kinds.tobytes().translate(table), bool).reshape(self.kinds.shape)
+
+    def any_in_row(self, kinds: str) -> Bools:
+        return cast(Bools, self.holds(kinds).T.copy().any(axis=0))  # Faster if rows are short.
+
+    def recast(self, chosen: Bools, kind: str) -> "Grid":
+        """With the chosen cells taken to be of another kind."""
+        return replace(self, kinds=np.where(chosen, np.uint8(ord(kind)), self.kinds))
+
+    def comments(self) -> Iterator[Row]:
+        for line, text in islice((item for item in self.aside.items() if item[1]), _COMMENTS_KEPT):
+            cells = delimited.split_line(text.replace('"', "").lstrip("# "), self.separator or "")
+            yield Row(line, cells or [""], kinds_of(cells))
+
+    def has_blank_line(self, after: int, before: int) -> bool:
+        return any(line not in self.aside for line in range(after + 1, before))
+
+    def place(self, line: int, column: int | None = None) -> str:
+        if self.separator is not None:
+            return f"line {line}" + ("" if column is None else f", column {column + 1}")
+        return f"row {line}" if column is None else f"cell {spreadsheets.column_name(column)}{line}"
+
+    def note_skipped(self, trial: Trial, rows: Iterable[Row], reason: str) -> None:
+        if rows := list(rows):
+            shown = [
+                f"{self.place(r.line)} ({quoted(' '.join(r.cells).strip())})" for r in rows[:3]
+            ]
             more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
-            self.notices.append(f"Skipped {reason}: {', '.join(shown)}{more}.")
+            trial.notices.append(f"Skipped {reason}: {', '.join(shown)}{more}.")
 
 
-def read_grid(
-    path: PathLike,
-    *,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    skip: int = 0,
-) -> Grid:
-    mark = _decimal_mark(decimal)
-    skip = as_count(skip, "skip", 0)
-    suffix = as_path(path).suffix.lower()
-    if suffix in spreadsheets.OTHER_SUFFIXES:
-        raise GamesimError(f"{suffix} files are not read. Save the sheet as .xlsx or .csv.")
-    if suffix in spreadsheets.SUFFIXES:
-        grid = Grid([], None, mark)
-        rows = spreadsheets.read_sheet(read_bytes(path), sheet, grid.notices)
-        return _filled(grid, (row for row in rows if row[0] > skip))
-    if sheet is not None:
-        raise GamesimError("the option sheet is for .xlsx workbooks only.")
-    text, notices = read_text(path, encoding=encoding)
-    grid = text_grid(text, separator, mark, skip)
-    grid.notices += notices
-    return grid
+@dataclass(eq=False)
+class Column:
+    """One column of a table's body. What takes time is worked out only if it is asked for."""
+
+    body: Grid
+    place: int
+    title: str
+    kind: str
+    """Of its cell in a usual row."""
+    filled: int
+    values: int
+    texts: int
+
+    @property
+    def name(self) -> str:
+        return quoted(self.title) if self.title else str(self.place + 1)
+
+    @property
+    def is_wordy(self) -> bool:
+        return 2 * self.texts > len(self.body) or not self.values
+
+    @property
+    def is_full(self) -> bool:
+        return self.filled == len(self.body)
+
+    @cached_property
+    def cells(self) -> list[str]:
+        return self.body.down(self.place)
+
+    @property
+    def labels(self) -> dict[str, int]:
+        return self._coded[0]
+
+    @property
+    def codes(self) -> Ints:
+        return self._coded[1]
+
+    @cached_property
+    def _coded(self) -> tuple[dict[str, int], Ints]:
+        labels = defaultdict[str, int](count().__next__)
+        return labels, np.fromiter(map(labels.__getitem__, self.cells), np.int64, len(self.body))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """Of the first lines."""
+        return rough_numbers(self.body.cells[:_SAMPLE_ROWS, self.place].tolist())
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it is long and its first numbers are fractions that seldom repeat."""
+        is_long = len(self.body) > _SAMPLE_ROWS and not self.is_wordy
+        return is_long and not self.is_whole and len(set(self.numbers)) > 0.55 * _SAMPLE_ROWS
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return bool((self.numbers % 1 == 0).all())
+
+    @cached_property
+    def is_index(self) -> bool:
+        """Whether it counts the lines, as a rank or an id does."""
+        return self.body.cells[0, self.place].isdecimal() and bool(
+            (np.diff(self.numbers) == 1).all()
+        )
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        return titles.words_of(self.title)
+
+    def says(self, words: re.Pattern[str]) -> bool:
+        return titles.says(self.title, words)
 
 
-def text_grid(
-    text: str, separator: str | None = None, decimal: str | None = None, skip: int = 0
-) -> Grid:
+Source = Callable[[Trial], Grid]
+"""Gives the grid under a trial's `skip`, `separator` and `decimal`. The file is read only once."""
+
+
+def open_table(path: PathLike, encoding: str | None = None, sheet: str | None = None) -> Source:
+    if as_path(path).suffix.lower() not in spreadsheets.SUFFIXES:
+        if sheet is not None:
+            raise GamesimError("the option sheet is for .xlsx workbooks only.")
+        return text_table(*read_text(path, encoding=encoding))
+    notices: list[str] = []
+    rows = spreadsheets.read_sheet(read_bytes(path), sheet, notices)
+    grid = _grid([(list(chain.from_iterable(rows)), [*map(len, rows)])], None, {})
+
+    def source(trial: Trial) -> Grid:
+        trial.notices += notices
+        return grid[grid.lines > as_count(trial.options.get("skip") or 0, "skip", 0)]
+
+    return source
+
+
+def text_table(text: str, notices: list[str]) -> Source:
     _require_room(text.count("\n"))
-    decimal = _decimal_mark(decimal)
-    given = None if separator is None else delimited.as_separator(separator)
-    separator, lines, comments = delimited.split_text(
-        text, given, decimal, as_count(skip, "skip", 0)
-    )
-    if separator == delimited.SPACE:
-        _require_room(_rough_word_count(text))
-    elif text.count(separator) + len(lines) > limits.TEXT_CELLS:
-        # Spreadsheets can pad a small table with millions of empty cells.
-        lines = [(number, line.rstrip(separator)) for number, line in lines]
-        _require_room(sum(line.count(separator) + 1 for _, line in lines if line))
-    while lines and not lines[-1][1].strip():
-        lines.pop()
-    grid = _filled(Grid([], separator, decimal), delimited.split_lines(lines, separator))
-    for line, comment in comments[:_COMMENTS_KEPT]:
-        cells = delimited.split_line(comment.replace('"', "").lstrip("# "), separator) or [""]
-        grid.comments.append(Row(line, cells, kinds_of(cells)))
-    ends = grid.rows[-1].kinds[1:]
-    like_rows = [row for row in grid.comments if row.kinds[1:] == ends and count_values(ends)]
-    grid.note_skipped(like_rows, "what begins with # as a comment")
-    return grid
 
+    @cache
+    def lines_after(skip: int) -> tuple[list[str], dict[int, str], str | None]:
+        return delimited.text_lines(text, skip)
 
-def _decimal_mark(given: object) -> str | None:
-    if given is not None and str(given).lower() not in _DECIMAL_MARKS:
-        raise GamesimError(f"give decimal=point or decimal=comma, not {given!r}.")
-    return _DECIMAL_MARKS.get(str(given).lower())
+    @cache
+    def evidence(skip: int, has_decimal_commas: bool) -> dict[str, float]:
+        lines, _, stated = lines_after(skip)
+        commas_separate = not has_decimal_commas or '"' in text
+        return {stated: 0} if stated else delimited.separator_evidence(lines, commas_separate)
 
+    @cache
+    def cut(skip: int, separator: str) -> Grid:
+        lines, aside, _ = lines_after(skip)
+        lines, aside = list(lines), dict(aside)
+        if separator != delimited.SPACE and '"' in text:
+            aside |= dict.fromkeys(delimited.join_quoted(lines, separator), "")
+        if text.count(separator) + len(lines) > limits.TEXT_CELLS:
+            # Spreadsheets can pad a small table with millions of empty cells.
+            lines = [line.rstrip(separator) for line in lines]
+        step = max(1, _CHUNK_LETTERS * len(lines) // (len(text) + 1))
+        chunks = (lines[n : n + step] for n in range(0, len(lines), step))
+        return _grid((delimited.split_lines(part, separator) for part in chunks), separator, aside)
 
-def _rough_word_count(text: str) -> int:
-    """Runs of spaces, estimated from slices spread over the text."""
-    step = max(2**12, len(text) // 64)
-    slices = [text[start : start + 2**12] for start in range(0, len(text), step)]
-    return len(text) * sum(len(part.split()) for part in slices) // max(1, sum(map(len, slices)))
+    def source(trial: Trial) -> Grid:
+        skip = as_count(trial.options.get("skip") or 0, "skip", 0)
+        found = evidence(skip, trial.options.get("decimal") == "comma")
+        separator = trial.choose("separator", "spaces or commas could separate the cells", found)
+        grid = cut(skip, delimited.as_separator(separator))
+        trial.notices += notices
+        ends = grid.row(-1).kinds[1:]
+        like_rows = [row for row in grid.comments() if row.kinds[1:] == ends and count_values(ends)]
+        grid.note_skipped(trial, like_rows, "what begins with # as a comment")
+        return grid
+
+    return source
 
 
 def _require_room(cells: int) -> None:
     limits.require("the rough number of cells", cells, "TEXT_CELLS", "Save the numbers as .npy.")
 
 
-def _filled(grid: Grid, rows: Iterable[tuple[int, list[str]]]) -> Grid:
-    for line, cells in rows:
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            grid.rows.append(Row(line, cells, kinds_of(cells)))
-        else:
-            grid.blank_lines.append(line)
-    if not grid.rows:
+def _grid(
+    chunks: Iterable[tuple[list[str], ArrayLike]], separator: str | None, aside: dict[int, str]
+) -> Grid:
+    """From runs of lines, each with its cells end to end and a count of them for each line."""
+    parts, total = [], 0
+    for flat, counts in chunks:
+        _require_room(total := total + len(flat))
+        parts.append(
+            (np.fromiter(flat, object, len(flat)), kinds_in_bulk(flat), np.asarray(counts))
+        )
+    if all((part[1] == ord(EMPTY)).all() for part in parts):
         raise GamesimError("the file is empty, or holds only comments.")
-    return grid
+    sizes = np.concatenate([part[2] for part in parts])
+    lines, width = np.flatnonzero(sizes) + 1, int(sizes.max()) + 1
+    if len(lines) * width > 3 * limits.TEXT_CELLS:
+        raise GamesimError(f"line {sizes.argmax() + 1} has far more cells than most lines have.")
+    is_given = np.greater.outer(sizes[sizes > 0], np.arange(width))
+    cells, kinds = (
+        np.full(is_given.shape, "", object),
+        np.full(is_given.shape, ord(EMPTY), np.uint8),
+    )
+    cells[is_given], kinds[is_given] = (np.concatenate([part[n] for part in parts]) for n in (0, 1))
+    grid = Grid(cells, kinds, lines, range(width), separator, aside, len(sizes))
+    is_filled = grid.any_in_row(VALUES + TEXT + MISSING)
+    return grid if is_filled.all() else grid[is_filled]

@@ -1,14 +1,16 @@
-"""Finding the table in a grid, among titles, notes, totals and blank rows and columns.
+"""Finding the table in a grid, among titles, notes, other tables and blank rows and columns.
 
 A row is left out only when it cannot belong to the table, and a notice then names it.
 """
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import takewhile
 
-from gamesim import limits
+import numpy as np
+
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.tables.cells import (
     EMPTY,
@@ -20,113 +22,197 @@ from gamesim.formats.tables.cells import (
     label_key,
 )
 from gamesim.formats.tables.delimited import SPACE
-from gamesim.formats.tables.grid import Grid, Row
+from gamesim.formats.tables.grid import Column, Grid, Row
+from gamesim.formats.tables.readings import Mistake, Trial
 from gamesim.support.text import counted, quoted
 
-TOTALS = {"total", "totals", "grand total", "sum", "row total", "column total"}
-
-_SAMPLE_ROWS = 500
+_SAMPLE_ROWS = 100
 _UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points")
-_values_in = lru_cache(maxsize=256)(count_values)
 
 
 @dataclass
 class Block:
-    above: list[Row]
-    """Titles and the header."""
-    rows: list[Row]
-    below: list[Row]
+    """The rows from `start` to before `end` hold the table's numbers."""
+
+    grid: Grid
+    start: int
+    end: int
     usual: Row
     """A row of the commonest shape."""
+    top: Row | None = None
+    """The header, once it is taken."""
 
-    def column_kinds(self) -> list[Counter[str]]:
-        """How many cells of each kind every column has, not counting empty ones."""
-        columns = [Counter[str]() for _ in range(max(len(row.kinds) for row in self.rows))]
-        for kinds, count in Counter(row.kinds for row in self.rows).items():
-            for column, kind in zip(columns, kinds, strict=False):
-                if kind != EMPTY:
-                    column[kind] += count
-        return columns
+    @property
+    def body(self) -> Grid:
+        return self.grid[self.start : self.end]
+
+    def columns(self, places: Iterable[int] | None = None) -> list[Column]:
+        """Those at these places, or else all that hold anything."""
+        body, top = self.body, self.top or Row(0, [], "")
+        filled, values, texts = (
+            body.holds(kinds).T.copy().sum(axis=1).tolist()
+            for kinds in (VALUES + TEXT + MISSING, VALUES, TEXT)
+        )
+        places = [c for c, count in enumerate(filled) if count] if places is None else places
+        return [
+            Column(
+                body, c, as_label(top.cell(c)), self.usual.kind(c), filled[c], values[c], texts[c]
+            )
+            for c in places
+        ]
+
+    def named(self, names: Iterable[str | int]) -> list[Column]:
+        """The columns that an option names, by title or by number from 1."""
+        places = [_column_place(self.top, name) for name in names]
+        if (last := max(places, default=0) + 1) >= len(self.grid.columns):
+            raise GamesimError(f"column {last} holds no numbers; the table ends before it.")
+        return self.columns(places)
+
+    def option_for(self, columns: Sequence[Column]) -> str:
+        """Columns as an option names them: by their titles if these are plain, or by number."""
+        keys = [*map(label_key, self.top.cells)] if self.top else []
+        is_plain = all(
+            c.title.isidentifier() and keys.count(label_key(c.title)) == 1 for c in columns
+        )
+        return ",".join(c.title if is_plain else str(c.place + 1) for c in columns)
 
     def used(self) -> list[int]:
-        """The columns that hold anything."""
-        return [c for c, kinds in enumerate(self.column_kinds()) if kinds]
+        return [column.place for column in self.columns()]
 
-    def require_width(self, grid: Grid, top: Row | None) -> None:
-        source = "the other rows have" if top is None else "the header has"
-        require_width(grid, self.rows, len((top or self.usual).cells), source)
+    def title(self, column: int) -> str:
+        return as_label(self.top.cell(column)) if self.top else ""
+
+    def take_first_row(self) -> None:
+        self.top, self.start = self.grid.row(self.start), self.start + 1
+
+    def take_header(self, names: set[str] | None = None) -> None:
+        """Find the header above the numbers. `names` are labels that it may hold.
+
+        Of several rows that fit, such as groups, names and units, it is the one that tells most.
+        """
+        usual, is_spaced = self.usual, self.grid.separator == SPACE
+        width, least = len(usual.kinds), max(count_values(usual.kinds), min(2, usual.filled))
+
+        def merit(row: Row) -> tuple[int, bool, bool]:
+            keys = [label_key(cell) for cell in row.cells if cell]
+            is_units = all(map(_UNIT.fullmatch, keys))
+            return len(set(keys) & (names or set())), len(set(keys)) == len(keys), not is_units
+
+        def fits(row: Row) -> bool:
+            is_note = any(cell.endswith(":") for cell in row.cells[row.indent : row.indent + 2])
+            if is_note or (count_values(row.kinds) and len(row.kinds) != width):
+                return False
+            if len(row.kinds) in (width, width - 1) and row.filled >= least:
+                return not is_spaced or row.filled > 1 or width == 1
+            # The wrong length: a header with a mistake in it, or a title with a comma in it.
+            is_near = not self.grid.has_blank_line(row.line, self.grid.lines[self.start])
+            is_short = " " not in row.cells[row.indent] or row.filled > width > 2  # Or over notes.
+            is_terse = is_near and not is_spaced and is_short
+            return row.filled > 1 and (merit(row)[0] > 1 or row.indent > usual.indent or is_terse)
+
+        fitting = list(filter(fits, map(self.grid.row, range(self.start)[:-4:-1])))
+        complete = [row for row in fitting if row.filled >= least]
+        self.top = max(complete or fitting, key=merit, default=None)
+
+    def note_surroundings(self, trial: Trial) -> None:
+        above = (row for row in map(self.grid.row, range(self.start)) if row != self.top)
+        self.grid.note_skipped(trial, above, "text above the table")
+        below = map(self.grid.row, range(self.end, len(self.grid)))
+        self.grid.note_skipped(trial, below, "text below the table")
+
+    def require_width(self, width: int | None = None) -> None:
+        """Refuse a row with too many cells, or with too few where position alone marks a column."""
+        body, width = self.body, width or len((self.top or self.usual).cells)
+        is_wrong = (body.kinds.T[width:] != ord(EMPTY)).any(axis=0)
+        if body.separator == SPACE:
+            is_wrong |= body.only([width - 1]).holds(EMPTY)[:, 0]
+        for r in np.flatnonzero(is_wrong)[:1]:
+            row, source = body.row(r), "the header has" if self.top else "the other rows have"
+            label = f" (the row {quoted(row.cells[row.indent])})" * (row.kind(row.indent) == TEXT)
+            rule = {
+                ",": " A number or a label with a comma in it needs quotes.",
+                SPACE: " A label with spaces needs quotes, and a hole a dash.",
+            }.get(body.separator or "", "")
+            raise Mistake(
+                f"{body.place(row.line)}{label} has {counted(len(row.cells), 'cell')}, but "
+                f"{source} {width}.{rule}",
+                *[{"skip": row.line}] * int(r == 0 and not self.top),
+            )
 
 
 def find_block(grid: Grid) -> Block:
     """The run of rows from the first that holds the table's numbers to the last."""
-    rows = grid.rows
-    numeric = [row for row in rows if _values_in(row.kinds)]
-    if not numeric:
-        raise GamesimError(
-            f"there are no numbers to read; {grid.place(rows[-1])} is "
-            f"{quoted(' '.join(rows[-1].cells))}. If the cells were cut wrongly, give the "
-            "separator, as in separator=semicolon."
-        )
-    usual = _usual_row(numeric)
-    if len(rows) * len(usual.kinds) > 10 * limits.TEXT_CELLS:
-        raise GamesimError(
-            f"{grid.place(usual)} has {len(usual.kinds):,} cells, far more than most rows have."
-        )
+    numeric, row = np.flatnonzero(grid.any_in_row(VALUES)), grid.row
+    if not len(numeric):
+        last = f"; {grid.place(row(-1).line)} is {quoted(' '.join(row(-1).cells))}" if grid else ""
+        cures = ({"separator": name} for name in ("comma", "semicolon", "tab", "space"))
+        raise Mistake(f"there are no numbers to read{last}.", *cures)
+    sample = [*numeric[:_SAMPLE_ROWS], *numeric[_SAMPLE_ROWS :: 1 + len(numeric) // _SAMPLE_ROWS]]
+    usual = _usual_row([*map(row, sample)])
     start, end = (
-        next(i for i in order if is_data(rows[i]) and not _could_be_remark(rows[i], usual))
-        for order in (range(len(rows)), reversed(range(len(rows))))
+        next(i for i in order if is_data(row(i)) and not _could_be_remark(row(i), usual))
+        for order in (range(len(grid)), reversed(range(len(grid))))
     )
-    while start > 0 and _belongs(grid, rows[start - 1], rows[start], usual, is_above=True):
+    while start > 0 and _belongs(grid, row(start - 1), row(start), usual, is_above=True):
         start -= 1
-    while end + 1 < len(rows) and _belongs(grid, rows[end + 1], rows[end], usual, is_above=False):
+    while end + 1 < len(grid) and _belongs(grid, row(end + 1), row(end), usual, is_above=False):
         end += 1
-    if 0 < start < end and rows[start].indent > usual.indent and not _values_in(rows[start].kinds):
+    if 0 < start < end and row(start).indent > usual.indent and not count_values(row(start).kinds):
         start += 1  # Units under the header, with a dash for none.
-    block = Block(rows[:start], rows[start : end + 1], rows[end + 1 :], usual)
-    if len(block.rows) > 1 and is_total(block.rows[-1].cells[block.rows[-1].indent]):
-        grid.note_skipped([block.rows.pop()], "the totals")
-    return block
+    return Block(grid, start, end + 1, usual)
 
 
-def is_total(label: str) -> bool:
-    return label_key(label).rstrip(":") in TOTALS
+def main_table(trial: Trial, grid: Grid) -> Grid:
+    """Without the tables of another shape, such as standings, that stand above or below."""
+    is_numeric, has_gap = grid.any_in_row(VALUES), np.diff(grid.lines) > 1
+    breaks = (
+        np.flatnonzero(is_numeric[:-2] & is_numeric[1:-1] & (~is_numeric[2:] | has_gap[1:])) + 2
+    )
+    starts = [0]
+    for r in breaks[breaks <= np.flatnonzero(is_numeric).max(initial=0)][:20].tolist():
+        row, last, awaited = grid.row(r), grid.row(r - 1), _awaited(grid[starts[-1] : r])
+        is_unlike = row.kind(last.indent) != TEXT or abs(len(row.kinds) - len(last.kinds)) > 1
+        is_new = (
+            (awaited is not None and is_unlike)
+            if is_numeric[r]
+            else awaited is not None or has_gap[r - 1]
+        )
+        if is_new and label_key(row.cells[row.indent]) not in (awaited or ()):
+            starts.append(r)
+    if len(starts) == 1:
+        return grid
+    parts = [grid[a:b] for a, b in zip(starts, [*starts[1:], len(grid)], strict=True)]
+    shapes = [
+        (part.holds(VALUES).sum(), len(find_block(part).usual.cells))
+        for part in parts
+        if part.holds(VALUES).any()
+    ]
+    crossed = [n for n, part in enumerate(parts) if _awaited(part) is not None]
+    n = crossed[0] if crossed else 0
+    size, width = shapes[n]
+    is_largest = all(size > other and 2 < width != across for other, across in shapes[1:])
+    if len(crossed) > 1 or shapes.count(shapes[n]) > 1 or not (crossed or is_largest):
+        return grid
+    grid.note_skipped(
+        trial, [part.row(0) for part in parts if part is not parts[n]], "the other tables, from"
+    )
+    return parts[n]
 
 
-def take_header(grid: Grid, block: Block, names: set[str] | None = None) -> Row | None:
-    """Remove the header from the rows above the table. `names` are labels that it may hold.
-
-    Of several rows that fit, such as groups, names and units, it is the one that tells most.
-    """
-    width = len(block.usual.kinds)
-    least = max(_values_in(block.usual.kinds), min(2, block.usual.filled))
-
-    def merit(row: Row) -> tuple[int, bool, bool]:
-        keys = [label_key(cell) for cell in row.cells if cell]
-        is_units = all(map(_UNIT.fullmatch, keys))
-        return len(set(keys) & (names or set())), len(set(keys)) == len(keys), not is_units
-
-    def fits(row: Row) -> bool:
-        if any(cell.endswith(":") for cell in row.cells[row.indent : row.indent + 2]):
-            return False
-        if _values_in(row.kinds) and len(row.kinds) != width:
-            return False
-        if len(row.kinds) in (width, width - 1) and row.filled >= least:
-            return grid.separator != SPACE or row.filled > 1 or width == 1
-        if row.filled < 2:
-            return False
-        # The wrong length: a header with a mistake in it, or a title with a comma in it.
-        is_near = row is block.above[-1] and row.line + 1 == block.rows[0].line
-        is_terse = grid.separator != SPACE and " " not in row.cells[row.indent]
-        return merit(row)[0] > 1 or row.indent > block.usual.indent or (is_near and is_terse)
-
-    fitting = [row for row in reversed(block.above[-3:]) if fits(row)]
-    complete = [row for row in fitting if row.filled >= least]
-    header = max(complete or fitting, key=merit, default=None)
-    block.above = [row for row in block.above if row is not header]
-    return header
+def _awaited(grid: Grid) -> set[str] | None:
+    """If the rows carry the header's labels, the header's other labels."""
+    rows = list(grid[:_SAMPLE_ROWS])
+    above = takewhile(lambda row: not count_values(row.kinds), rows)
+    across = {label_key(cell) for row in above if row.filled > 1 for cell in row.cells}
+    down = [
+        label_key(r.cells[r.kinds.index(TEXT)])
+        for r in rows
+        if TEXT in r.kinds and count_values(r.kinds)
+    ]
+    return across - set(down) if len(across & set(down)) >= max(2, len(down) - 2) else None
 
 
-def column_index(top: Row | None, name: object) -> int:
+def _column_place(top: Row | None, name: object) -> int:
     """The column with this name, or else with this number, counting from 1."""
     titles, wanted = top.cells if top is not None else [], str(name).strip()
     keys = (as_label, label_key, lambda text: re.sub(r"[\W_]", "", label_key(text)))
@@ -147,60 +233,27 @@ def column_index(top: Row | None, name: object) -> int:
     raise unknown_name("column", name, filter(None, titles))
 
 
-def note_surroundings(grid: Grid, block: Block) -> None:
-    grid.note_skipped(block.above, "text above the table")
-    grid.note_skipped(block.below, "text below the table")
-
-
-def require_width(grid: Grid, rows: list[Row], width: int, source: str) -> None:
-    """Refuse a row with too many cells, or with too few where position alone marks a column."""
-    for row in rows:
-        if len(row.cells) > width or (grid.separator == SPACE and len(row.cells) < width):
-            first = row.cells[row.indent]
-            label = f" (the row {quoted(first)})" if row.kinds[row.indent] == TEXT else ""
-            cures = {
-                ",": "Mend the row; a number or a label with a comma in it needs quotes.",
-                SPACE: "Mend the row; a label with spaces needs quotes, and a hole a dash.",
-            }
-            skip = f" If it is a title, give skip={row.line}." if row is rows[0] else ""
-            raise GamesimError(
-                f"{grid.place(row)}{label} has {counted(len(row.cells), 'cell')}, but {source} "
-                f"{width}. {cures.get(grid.separator or '', 'Mend the row.')}{skip}"
-            )
-
-
-def numbers_the_rows(block: Block, column: int) -> bool:
-    """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..., as a rank or an index is."""
-    first = int(block.rows[0].cell(column) == "1")
-    return all(row.cell(column) == str(place) for place, row in enumerate(block.rows, first))
-
-
-def has_values(kinds: Counter[str]) -> bool:
-    return any(kinds[kind] for kind in VALUES)
-
-
 def is_data(row: Row) -> bool:
     kinds = row.kinds
-    return bool(_values_in(kinds)) or (MISSING in kinds and TEXT not in kinds.lstrip(EMPTY)[1:])
+    return bool(count_values(kinds)) or (MISSING in kinds and TEXT not in kinds.lstrip(EMPTY)[1:])
 
 
 def _usual_row(rows: list[Row]) -> Row:
     """Shapes are weighed by their numbers, so that lines of metadata do not outvote the table."""
-    rows = rows[:_SAMPLE_ROWS] + rows[_SAMPLE_ROWS :: 1 + len(rows) // _SAMPLE_ROWS]
     rows = [row for row in rows if not row.cells[row.indent].endswith(":")] or rows
     weights: Counter[tuple[int, int]] = Counter()
     for row in rows:
-        weights[len(row.kinds), row.kinds.count(TEXT)] += _values_in(row.kinds) ** 2
+        weights[len(row.kinds), row.kinds.count(TEXT)] += count_values(row.kinds) ** 2
     best = max(weights, key=lambda shape: (weights[shape], shape[0] - shape[1], -shape[1]))
     alike = (row for row in rows if (len(row.kinds), row.kinds.count(TEXT)) == best)
-    return max(alike, key=lambda row: _values_in(row.kinds))
+    return max(alike, key=lambda row: count_values(row.kinds))
 
 
 def _could_be_remark(row: Row, usual: Row) -> bool:
     if row.kinds == usual.kinds:
         return row.cells[row.indent].endswith(":") and not usual.cells[usual.indent].endswith(":")
-    values, texts = _values_in(row.kinds), row.kinds.count(TEXT)
-    is_sparse = values <= 1 and values < _values_in(usual.kinds)
+    values, texts = count_values(row.kinds), row.kinds.count(TEXT)
+    is_sparse = values <= 1 and values < count_values(usual.kinds)
     is_wordy = texts > usual.kinds.count(TEXT) and texts >= values
     return is_sparse or is_wordy or (values <= 1 and len(row.kinds) < len(usual.kinds))
 
@@ -209,7 +262,9 @@ def _belongs(grid: Grid, row: Row, neighbour: Row, usual: Row, is_above: bool) -
     """Whether an odd row beside the table is part of it, to be read or refused with the rest."""
     first, words = row.cells[row.indent], row.kinds.count(TEXT)
     is_labelled_note = bool(re.search(r":( |$)", first)) and row.kinds[row.indent] == TEXT
-    ends_alike = _values_in(usual.kinds) > 1 and row.kinds.lstrip(TEXT) == usual.kinds.lstrip(TEXT)
+    ends_alike = count_values(usual.kinds) > 1 and row.kinds.lstrip(TEXT) == usual.kinds.lstrip(
+        TEXT
+    )
     is_prose = grid.separator == SPACE and words > usual.kinds.count(TEXT) and not ends_alike
     if is_labelled_note or (is_prose and len(row.kinds) != len(usual.kinds)):
         return False

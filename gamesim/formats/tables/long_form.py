@@ -1,27 +1,32 @@
-"""A table with one line a profile: a column for each player's action, then the payoffs."""
+"""A table with one line a profile, or a run of one: the players' actions, and their payoffs."""
 
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.formats.options import Names, as_list
-from gamesim.formats.tables import layout
-from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, as_label, label_key
-from gamesim.formats.tables.grid import Grid, Row
+from gamesim.formats.options import as_list
+from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, as_label, kinds_of, label_key
+from gamesim.formats.tables.grid import Column, Grid
 from gamesim.formats.tables.layout import Block
+from gamesim.formats.tables.long_columns import (
+    Chosen,
+    Roles,
+    action_count,
+    is_told,
+    owners,
+    profiles,
+)
+from gamesim.formats.tables.readings import LIKELY, SURE, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
-_PAYOFF_WORDS = re.compile(r"payoff|utilit|reward|score|profit|return|win.?rate")
-_ACTION_WORDS = re.compile(r"action|strateg|^row|^col|player|agent")
-_OR_MATRIX = "If the table is a matrix and not one line a profile, give layout=matrix."
+_TUPLE = re.compile(r"[(\[](.+,.+)[)\]]")
 
 
 @dataclass
@@ -32,194 +37,168 @@ class Profiles:
     actions: list[list[str]]
     listed: Ints
     """The profile of each line, as a place in the flattened table."""
-    rows: list[Row]
+    body: Grid
 
-    def hint(self, *profile: int) -> str:
-        """Why a profile has no payoff."""
+    def explain_hole(self, *profile: int) -> str:
         shape = self.values.shape[:-1]
-        for line in np.flatnonzero(self.listed == np.ravel_multi_index(profile, shape)):
-            row = self.rows[line]
-            return f" Line {row.line} is {quoted(', '.join(row.cells))}."
-        return f" No line lists it; the labels make a {'x'.join(map(str, shape))} game."
-
-    def place(self, *profile: int) -> str:
         labels = (quoted(side[a]) for side, a in zip(self.actions, profile, strict=True))
-        return f"the profile ({', '.join(labels)})"
+        hint = f"No line lists it; the labels make a {'x'.join(map(str, shape))} game."
+        for r in np.flatnonzero(self.listed == np.ravel_multi_index(profile, shape))[:1]:
+            hint = f"Line {self.body.lines[r]} is {quoted(', '.join(self.body.row(r).cells))}."
+        return f"the profile ({', '.join(labels)}) has no payoff. {hint}"
 
 
-def is_long(grid: Grid, block: Block) -> bool:
-    """Whether the table has two columns of labels, or columns of numbers that list profiles."""
-    kinds, used, count = block.column_kinds(), block.used(), len(block.rows)
-    if len(used) < 3:
-        return False
-    wordy = [2 * kinds[c][TEXT] > count for c in used]
-    has_later_values = any(layout.has_values(kinds[c]) for c in used[2:])
-    if wordy[1] and has_later_values and (count > 1 or wordy[0]):
-        if not wordy[2] and count > 1 and layout.numbers_the_rows(block, used[0]):
-            return False
-        return kinds[used[0]] != {TEXT: 1} or count == 1  # One name there is a player's.
-    if count > 1 and ((all(wordy[-2:]) and not wordy[0]) or _is_shuffled(wordy)):
-        return True
-    top = block.above[-1] if block.above and block.above[-1].filled >= len(used) - 1 else None
-    if top is not None and not top.cell(used[0]):
-        if not layout.numbers_the_rows(block, used[0]):
-            return False
-        used = used[1:]
-    players = _action_count(block, used)
-    if players is None or players > limits.PLAYERS_IN_TABLE or block.usual.kind(used[1]) == PAIR:
-        return False
-    sizes = [len({row.cell(c) for row in block.rows}) for c in used[:players]]
-    if top is not None:
-        titles = [label_key(top.cell(c)) for c in used]
-        ends_in_payoff = _PAYOFF_WORDS.search(titles[-1]) and not _PAYOFF_WORDS.search(titles[0])
-        names_actions = _ACTION_WORDS.search(titles[1]) and not _ACTION_WORDS.search(titles[-1])
-        if (ends_in_payoff or names_actions) and min(sizes) < count:
-            return True
-    listed = len({tuple(map(row.cell, used[:players])) for row in block.rows})
-    is_complete = listed == count == math.prod(sizes)
-    is_near = 4 * listed >= 3 * math.prod(sizes) or listed == sizes[0] * (sizes[1] - 1) > 2
-    is_product = is_complete or (is_near and count > len(used))
-    has_chance_repeats = listed < count < 3 * len(used)
-    if min(sizes) < 2 or max(sizes) == count or not is_product or has_chance_repeats:
-        return False
-    # Titles such as c1, c2, c3, c4 are one player's actions as likely as not.
-    is_titled = top is not None and len({title.rstrip("0123456789") for title in titles}) > 1
-    if is_titled and (is_complete or _ACTION_WORDS.search(titles[0])):
-        grid.notices.append(_OR_MATRIX)
-        return True
-    if not is_complete and count < 2 * len(used):
-        grid.notices.append("The table was read as a matrix; layout=long reads one line a profile.")
-        return False
-    raise GamesimError(
-        f"this could be a matrix, or one line a profile with actions in the first {players} "
-        "columns. Give layout=matrix or layout=long."
-    )
+class LongForm:
+    """A block seen as a list of profiles."""
 
+    def __init__(self, trial: Trial, block: Block) -> None:
+        self.trial, self.block = trial, (block := replace(block))
+        header, grid = trial.options["header"], block.grid
+        if header is not False:
+            block.take_header()
+        is_unnamed = header is None and grid.row(block.start).indent > block.usual.indent + 1
+        if (header or is_unnamed) and block.top is None and block.end - block.start > 1:
+            block.take_first_row()  # pandas leaves the titles of an index empty.
+        while block.end - block.start > 4 and _is_footer(block):
+            block.end -= 1
+        self.is_packed = _unpack_profiles(block)
+        self.roles = Roles(block)
 
-def read_profiles(grid: Grid, block: Block, header: bool | None, chosen: Names | None) -> Profiles:
-    top = None if header is False else layout.take_header(grid, block)
-    is_unnamed = header is None and block.rows[0].indent > block.usual.indent + 1  # As pandas does.
-    if (header or is_unnamed) and top is None and len(block.rows) > 1:
-        top = block.rows.pop(0)
-    rows = block.rows
-    block.require_width(grid, top)
-    named = [layout.column_index(top, name) for name in as_list(chosen or [])]
-    used = named or _game_columns(grid, block, top)
-    players = _action_count(block, used)
-    if players is None:
-        raise GamesimError(
-            f"{counted(len(used), 'column')} cannot be one action for each player and then one "
-            "payoff for each (or one in all, for a zero-sum game). Choose them in that order, as "
-            f"in columns=row,column,payoff or columns=1,2,4. {_OR_MATRIX}"
+    def evidence(self) -> float:
+        roles = self.roles
+        found = max(map(roles.layout_evidence, roles.action_sets), default=-SURE)
+        if not self.is_packed or found < 0:
+            return found
+        # Such tuples also label the rows of a matrix, where a strategy is a plan of several moves.
+        actions = max(roles.action_sets, key=roles.layout_evidence)
+        if len(rest := roles.rest(actions)) == 1 or is_told(actions, rest):
+            return SURE
+        return 0 if len(rest) < 4 and (actions[0].title or not self.block.top) else -LIKELY
+
+    def read(self) -> Profiles:
+        trial, body = self.trial, self.block.body
+        self.block.require_width()
+        chosen, paid = self._chosen()
+        limits.require("the number of players", len(chosen), "PLAYERS_IN_TABLE")
+        actions, played = _actions(trial, chosen)
+        payoffs = read_values(trial, body.only([c.place for c in paid]), pairs=paid[0].kind == PAIR)
+        payoffs, shape = payoffs.reshape(len(body), -1), [*map(len, actions)]
+        count, size = payoffs.shape[1], math.prod(shape)
+        if count != len(shape) and (len(shape), count) != (2, 1):
+            raise GamesimError(f"each line has {len(shape)} actions but {count} payoffs.")
+        if size > 1000 * len(body):
+            raise GamesimError(f"the actions make {size:,} profiles, but {len(body):,} are listed.")
+        limits.require("the number of payoffs", len(shape) * size, "TABLE_CELLS")
+        player, said = owners(chosen, paid).get(paid[0], (0, ""))
+        if count == 1 and player and " " not in said and not trial.options["columns"]:
+            payoffs = 0.0 - payoffs
+            trial.notices.append(f"By its title, {paid[0].name} is what the second player wins.")
+        others = [c for c in self.roles.used if c.place not in [x.place for x in chosen + paid]]
+        names = [", ".join(column.name for column in part) for part in (chosen, paid, others)]
+        trial.notices.append(
+            f"Read one line a profile, with actions in the columns {names[0]} and payoffs in "
+            f"{names[1]}.{f' Left out: {names[2]}.' * bool(others)}"
         )
-    limits.require("the number of players", players, "PLAYERS_IN_TABLE")
-    actions, profiles = _profiles(grid, rows, used[:players])
-    payoffs = read_values(grid, rows, used[players:], holding=_holding(block, used))
-    payoffs = payoffs.reshape(len(rows), -1)
-    if payoffs.shape[1] != players and (players, payoffs.shape[1]) != (2, 1):
-        raise GamesimError(f"each line has {players} actions but {payoffs.shape[1]} payoffs.")
-    shape = [len(labels) for labels in actions]
-    if math.prod(shape) > 1000 * len(rows):
-        raise GamesimError(
-            f"the actions make a {'x'.join(map(str, shape))} game, but there are only "
-            f"{len(rows):,} profiles. {_OR_MATRIX}"
-        )
-    limits.require("the number of payoffs", players * math.prod(shape), "TABLE_CELLS")
-    cells = np.ravel_multi_index(profiles, shape)
-    values = np.full((math.prod(shape), payoffs.shape[1]), np.nan)
-    values[cells] = payoffs
-    _require_agreement(grid, rows, cells, values[cells], payoffs)
+        listed = np.asarray(np.ravel_multi_index(played, shape))
+        values = _means(trial, listed, payoffs, size).reshape(*shape, -1)
+        self.block.note_surroundings(trial)
+        players = [column.title for column in chosen]
+        is_named = len(set(players) - {""}) == len(players)
+        return Profiles(values, players if is_named else None, actions, listed, body)
 
-    titles = [as_label(top.cell(c)) if top else "" for c in used]
-    shown = [quoted(title) if title else str(c + 1) for title, c in zip(titles, used, strict=True)]
-    grid.notices.append(
-        f"Read one line a profile, with actions in the columns {', '.join(shown[:players])} and "
-        f"payoffs in {', '.join(shown[players:])}."
-    )
-    layout.note_surroundings(grid, block)
-    names = titles[:players] if len(set(titles[:players]) - {""}) == players else None
-    return Profiles(values.reshape(*shape, -1), names, actions, np.asarray(cells), rows)
-
-
-def _game_columns(grid: Grid, block: Block, top: Row | None) -> list[int]:
-    """Without an unnamed column that numbers the lines, or columns of notes at the end."""
-    kinds, used = block.column_kinds(), block.used()
-    if top is not None:
-        used = sorted({*used, *(c for c, title in enumerate(top.cells) if title)})
-        is_unique = len({row.cell(used[0]) for row in block.rows}) == len(block.rows)
-        if not top.cell(used[0]) and is_unique:
-            grid.notices.append(f"Skipped column {used.pop(0) + 1}, which numbers the lines.")
-    kinds += [Counter()] * (max(used, default=0) + 1 - len(kinds))
-    if _is_shuffled([not layout.has_values(kinds[c]) for c in used]):
-        return sorted(used, key=lambda c: layout.has_values(kinds[c]))
-    while len(used) > 3 and kinds[used[-1]][TEXT] and not layout.has_values(kinds[used[-1]]):
-        grid.notices.append(f"Skipped column {used.pop() + 1}, which holds text and no numbers.")
-    return used
-
-
-def _is_shuffled(wordy: list[bool]) -> bool:
-    """Whether all the payoffs come before the actions, or each just after its player's action."""
-    half = len(wordy) // 2
-    return half > 1 and wordy in ([False] * half + [True] * half, [True, False] * half)
-
-
-def _holding(block: Block, used: list[int]) -> str:
-    return "pairs" if block.usual.kind(used[-1]) == PAIR else "numbers"
-
-
-def _action_count(block: Block, used: list[int]) -> int | None:
-    if len(used) < 3:
-        return None
-    if _holding(block, used) == "pairs":
-        return len(used) - 1 if block.usual.kind(used[-2]) != PAIR else None
-    count = 2 if len(used) == 3 else len(used) // 2
-    is_even = len(used) == 3 or len(used) % 2 == 0
-    return count if is_even and block.usual.kind(used[count]) != TEXT else None
-
-
-def _profiles(grid: Grid, rows: list[Row], columns: list[int]) -> tuple[list[list[str]], Any]:
-    """Each player's labels in order of first appearance, and each line's place among them."""
-    played = []
-    for column in columns:
-        cells = [row.cell(column) for row in rows]
-        spelling = {cell: as_label(cell) for cell in set(cells)}
-        if "" in spelling:
-            blank = next(row for row in rows if row.kind(column) == EMPTY)
-            raise GamesimError(
-                f"{grid.place(blank, column)} names no action. Repeat the label on every line."
+    def _chosen(self) -> tuple[Chosen, Chosen]:
+        given = self.trial.options["columns"]
+        columns = self.roles.used if given is None else self.block.named(as_list(given))
+        if given is not None and (count := action_count(columns)):
+            return tuple(columns[:count]), tuple(columns[count:])
+        if given is None and (proposals := self.roles.proposals()):
+            return self.trial.choose(
+                "columns",
+                "several choices of columns could be the actions and the payoffs",
+                proposals,
+                lambda found: {"columns": self.block.option_for(found[0] + found[1])},
             )
-        played.append([spelling[cell] for cell in cells])
-    for player in range(len(played)):
-        _merge_spellings(played, player, grid.notices)
-    actions = [list(dict.fromkeys(side)) for side in played]
-    actions = [actions[0] if set(side) == set(actions[0]) else side for side in actions]
-    places = [{label: a for a, label in enumerate(side)} for side in actions]
-    return actions, [
-        np.array([*map(side.get, lines)]) for side, lines in zip(places, played, strict=True)
-    ]
-
-
-def _merge_spellings(played: list[list[str]], player: int, notices: list[str]) -> None:
-    """`LEFT` is `Left`, unless the table has a line for each against the same opponents."""
-    usual: dict[str, str] = {}
-    labels = [label for label, _ in Counter(played[player]).most_common()]
-    merged = {label: usual.setdefault(label_key(label), label) for label in labels}
-    if len(usual) == len(labels):
-        return
-    trial = [*played[:player], [merged[label] for label in played[player]], *played[player + 1 :]]
-    if len(set(zip(*trial, strict=True))) == len(set(zip(*played, strict=True))):
-        played[player] = trial[player]
-        odd = next(label for label in labels if merged[label] != label)
-        notices.append(f"The action {quoted(odd)} was read as {quoted(merged[odd])}.")
-
-
-def _require_agreement(
-    grid: Grid, rows: list[Row], cells: Any, kept: Floats, given: Floats
-) -> None:
-    differs = ~((kept == given) | (np.isnan(kept) & np.isnan(given))).all(axis=1)
-    for first in np.flatnonzero(differs)[:1]:
-        last = np.flatnonzero(cells == cells[first])[-1]
         raise GamesimError(
-            f"{grid.place(rows[first])} and {grid.place(rows[last])} give different payoffs for "
-            f"one profile. Keep one, or average them. {_OR_MATRIX}"
+            f"{counted(len(columns), 'column')} cannot be one action for each player and then one "
+            "payoff for each (or one in all, for a zero-sum game)."
         )
+
+
+def _actions(trial: Trial, chosen: Chosen) -> tuple[list[list[str]], list[Ints]]:
+    """Each player's labels in order of first appearance, and each line's place among them."""
+    actions, played = list[list[str]](), []
+    for column in chosen:
+        labels = [*map(as_label, column.labels)]
+        if "" in labels:
+            line = column.body.lines[(column.codes == labels.index("")).argmax()]
+            place = column.body.place(line, column.place)
+            raise GamesimError(f"{place} names no action. Repeat the label on every line.")
+        if len(set(map(label_key, labels))) < len(set(labels)):
+            labels = _merged(trial, column, [c for c in chosen if c is not column])
+        is_alike = actions and set(labels) == set(actions[0])
+        actions.append(actions[0] if is_alike else list(dict.fromkeys(labels)))
+        places = {label: a for a, label in enumerate(actions[-1])}
+        played.append(np.array([*map(places.get, labels)])[column.codes])
+    return actions, played
+
+
+def _merged(trial: Trial, column: Column, others: list[Column]) -> list[str]:
+    """`LEFT` is `Left`, unless the table has a line for each against the same opponents."""
+    cells, labels = [*map(as_label, column.cells)], [*map(as_label, column.labels)]
+    usual = {label_key(label): label for label, _ in Counter(cells).most_common()[::-1]}
+    lines = set(zip(cells, profiles(others).tolist(), strict=True))
+    if len({(label_key(label), rivals) for label, rivals in lines}) < len(lines):
+        return labels
+    odd = next(label for label in labels if usual[label_key(label)] != label)
+    trial.notices.append(f"The action {quoted(odd)} was read as {quoted(usual[label_key(odd)])}.")
+    return [usual[label_key(label)] for label in labels]
+
+
+def _is_footer(block: Block) -> bool:
+    """Whether the last line has a word of its own and then a gap, as a line of totals does."""
+    last, usual = block.grid.row(block.end - 1), block.usual
+    gaps = [
+        c for c in range(usual.indent, len(last.kinds)) if last.kind(c) == EMPTY != usual.kind(c)
+    ]
+    is_wordy = bool(gaps) and last.kind(last.indent) == TEXT
+    return is_wordy and block.body.down(last.indent).count(last.cells[last.indent]) == 1
+
+
+def _unpack_profiles(block: Block) -> bool:
+    """Spread a column of whole profiles, such as `('a', 'b')`, over one column a player."""
+    usual, grid = block.usual, block.grid
+    packed = [c for c, cell in enumerate(usual.cells[:-1]) if _TUPLE.fullmatch(cell)]
+    if len(packed) != 1 or (usual.kinds.count(TEXT) > (usual.kind(packed[0]) == TEXT)):
+        return False
+    c = packed[0]
+    parts = [[part.strip(" '\"") for part in cell[1:-1].split(",")] for cell in block.body.down(c)]
+    if len(set(map(len, parts))) > 1:
+        return False
+    spread = np.full((len(grid), len(parts[0])), "", object)
+    spread[block.start : block.end], spread[: block.start, 0] = parts, grid.cells[: block.start, c]
+    spread[block.end :, 0] = grid.cells[block.end :, c]
+    cells = np.hstack([grid.cells[:, :c], spread, grid.cells[:, c + 1 :]])
+    kinds = np.frombuffer(kinds_of(cells.ravel().tolist()).encode(), np.uint8).reshape(cells.shape)
+    block.grid = replace(grid, cells=cells, kinds=kinds, columns=range(cells.shape[1]))
+    rows = {
+        row.line: row
+        for row in block.grid[np.isin(grid.lines, [usual.line, (block.top or usual).line])]
+    }
+    block.usual, block.top = rows[usual.line], block.top and rows[block.top.line]
+    return True
+
+
+def _means(trial: Trial, listed: Ints, payoffs: Floats, size: int) -> Floats:
+    """Each profile's mean over the lines that give all its payoffs."""
+    is_given = ~np.isnan(payoffs).any(axis=1)
+    places, payoffs = listed[is_given], payoffs[is_given]
+    runs, values = np.bincount(places, minlength=size), np.full((size, payoffs.shape[1]), np.nan)
+    values[places] = payoffs
+    if runs.max() > 1:  # Offsets from one run keep equal runs exact.
+        offsets = (payoffs - values[places]).T
+        values += np.stack([np.bincount(places, side, size) for side in offsets], 1) / runs[:, None]
+        counts = " to ".join(f"{n:,}" for n in sorted({runs[runs > 0].min(), runs.max()}))
+        trial.notices.append(f"Profiles have {counts} lines each, whose payoffs were averaged.")
+    if lost := int(np.count_nonzero(runs[listed[~is_given]])):
+        trial.notices.append(f"Skipped {counted(lost, 'line')} with a payoff missing.")
+    return values

@@ -1,392 +1,340 @@
 """A table with a row for each action of one player and a column for each of the other's.
 
-Labels are optional and may be numbers, so a first row or column can be labels or data. Where the
-table shows which, that is taken. Where it only hints, a notice or an error names the option.
+Labels are optional and may be numbers, so a first row or column can be labels or data.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gamesim.errors import GamesimError, Notice
-from gamesim.formats.tables import layout
+from gamesim.errors import GamesimError
+from gamesim.formats.tables import titles
 from gamesim.formats.tables.cells import (
     EMPTY,
-    FORMATTED,
     HOLES,
+    INVALID,
+    MISSING,
     PAIR,
     PLAIN,
     TEXT,
+    VALUES,
     as_label,
     label_key,
-    to_number,
+    match_labels,
+    rough_numbers,
 )
 from gamesim.formats.tables.delimited import SPACE
 from gamesim.formats.tables.grid import Grid, Row
-from gamesim.formats.tables.layout import Block
+from gamesim.formats.tables.layout import Block, find_block
+from gamesim.formats.tables.margins import find_margins
+from gamesim.formats.tables.readings import LIKELY, SURE, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
-_CORNER_WORDS = {"#", "id", "index", "no", "row", "name", "action", "strategy", "unnamed: 0"}
-MAYBE_LABELS = "maybe-labels"
 _NOTE_COLUMNS = 20
-_AVERAGES = {"average", "avg", "mean", "overall"}
 
 
 @dataclass
 class Matrix:
     values: Floats
     """(rows, columns, numbers in a cell), with NaN for a hole."""
-    row_labels: list[str] | None
-    column_labels: list[str] | None
+    down: list[str]
+    across: list[str]
+    """The labels, which are empty where there are none."""
     grid: Grid
-    rows: list[Row]
-    columns: list[int]
+    """The cells that the values came from."""
+    corner: str
 
     def name(self, r: int, c: int) -> str:
         row, column = (
-            quoted(labels[place]) if labels and labels[place] else place + 1
-            for labels, place in ((self.row_labels, r), (self.column_labels, c))
+            quoted(side[n]) if side[n] else n + 1 for side, n in ((self.down, r), (self.across, c))
         )
         return f"row {row}, column {column}"
 
-    def place(self, r: int, c: int) -> str:
-        return f"{self.grid.place(self.rows[r], self.columns[c])} ({self.name(r, c)})"
+    def explain_hole(self, r: int, c: int) -> str:
+        grid, hint = self.grid, ""
+        if text := grid.cells[r, c]:
+            hint = f" It holds {'NaN' if label_key(text) == 'nan' else quoted(text)}."
+        elif grid.separator is None:
+            hint = " Of merged cells, only the first has a value."
+        elif not any(grid.cells[r, c:]):
+            hint = f" The row ends after {counted(grid.columns[c], 'cell')}."
+        return (
+            f"{grid.place(grid.lines[r], grid.columns[c])} ({self.name(r, c)}) has no payoff.{hint}"
+        )
 
-    def hint(self, r: int, c: int) -> str:
-        """Why a cell has no payoff."""
-        row, column = self.rows[r], self.columns[c]
-        if row.cell(column):
-            is_nan = label_key(row.cell(column)) == "nan"
-            return f" It holds {'NaN' if is_nan else quoted(row.cell(column))}."
-        if r == c == 0 and not self.row_labels and not self.column_labels:
-            return " If the first row and column are labels, give header=true."
-        if self.grid.separator is None:
-            return " Of merged cells, only the first has a value."
-        if len(row.cells) <= column:
-            return f" The row ends after {counted(len(row.cells), 'cell')}."
-        return ""
-
-    def keep_columns(self, chosen: Sequence[int]) -> None:
-        self.values = self.values[:, chosen]
-        self.columns = [self.columns[c] for c in chosen]
-        self.column_labels = self.column_labels and [self.column_labels[c] for c in chosen]
+    def keep(self, rows: Sequence[int], columns: Sequence[int]) -> None:
+        self.values = self.values[rows][:, columns]
+        self.down, self.across = [self.down[r] for r in rows], [self.across[c] for c in columns]
+        self.grid = replace(
+            self.grid[rows].only(columns), columns=[self.grid.columns[c] for c in columns]
+        )
 
 
-def read_matrix(
-    grid: Grid, block: Block, header: bool | None, row_labels: bool | None, holding: str | None
-) -> Matrix:
-    columns = _used_columns(grid, block)
-    _include_unfilled_rows(block, columns[0])
-    rows = block.rows
-    names = {label_key(row.cell(columns[0])) for row in rows}
-    top = None if header is False else layout.take_header(grid, block, names)
-    if top is None and (header or (header is None and _starts_with_header(grid, rows, columns))):
-        top, rows = rows[0], rows[1:]
-        has_corner = top.kind(columns[0]) in TEXT + HOLES or _lacks_corner(top, rows)
-        if row_labels is None and header is None and has_corner:
-            row_labels = True
-    if not rows:
+def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix:
+    block = _without_words(trial, replace(block))
+    columns = _used_columns(trial, block)
+    first, has_corner = columns[0], False
+    _include_unfilled_rows(block, first)
+    if trial.options.get("header") is not False:
+        block.take_header(set(map(label_key, block.body[:200].down(first))))
+    if block.top is None:
+        doubt = (
+            f"the first row ({_shown(block.body.row(0).cells[first:])}) could be labels or payoffs"
+        )
+        if trial.choose_flag("header", doubt, _header_evidence(block.body, columns)):
+            block.take_first_row()
+            has_corner = trial.options.get("header") is None
+    body = block.body
+    if not body:
         raise GamesimError("the table has a header but no rows of numbers.")
-    for row in rows:
-        if row.kinds.count(TEXT) == row.filled and row is not rows[-1]:
-            raise GamesimError(
-                f"{grid.place(row)} ({quoted(' '.join(row.cells).strip())}) has no numbers, but "
-                "stands inside the table. If the file holds one table for each player, give "
-                "layout=stacked."
-            )
-    if row_labels is None:
-        row_labels = _starts_with_labels(grid, top, rows, columns)
-    labels = [as_label(row.cell(columns[0])) for row in rows] if row_labels else None
-    columns, titles, is_doubled = _under_header(grid, block, top, rows, columns, labels)
+    for r in np.flatnonzero(~body.any_in_row(VALUES + MISSING)[:-1])[:1]:
+        shown = quoted(" ".join(body.row(r).cells).strip())
+        raise GamesimError(
+            f"{body.place(body.lines[r])} ({shown}) has no numbers, but stands inside the table."
+        )
+    down = body.down(first)
+    doubt = f"the first column ({_shown(down)}) could be labels or payoffs"
+    is_labelled = trial.choose_flag(
+        "row_labels", doubt, _labels_evidence(block, columns, has_corner)
+    )
+    down = [*map(as_label, down)] if is_labelled else [""] * len(down)
+    columns, across, is_doubled = _under_header(
+        trial, block, columns, down if is_labelled else None
+    )
     if not columns:
         raise GamesimError("the table has labels but no columns of numbers.")
-    matrix = Matrix(np.empty(0), labels, titles, grid, rows, columns)
-    matrix.values = read_values(
-        grid, rows, columns, matrix.name, "numbers" if is_doubled else holding
+    matrix = Matrix(np.empty(0), down, across, body.only(columns), block.title(first) * is_labelled)
+    matrix.values = values = read_values(
+        trial, matrix.grid, matrix.name, False if is_doubled else pairs
     )
     if is_doubled:
-        pairs = matrix.values.reshape(len(rows), -1, 2)
-        matrix.keep_columns(range(0, len(columns), 2))
-        matrix.values = pairs
-    _drop_summaries(matrix)
-    layout.note_surroundings(grid, block)
+        matrix.keep(range(len(down)), range(0, len(columns), 2))
+        matrix.values = values.reshape(len(down), -1, 2)
+    margins = find_margins(trial, matrix.values, down, matrix.across)
+    if any(margins):
+        matrix.keep(
+            *(
+                [n for n in range(size) if n not in lines]
+                for size, lines in zip(matrix.values.shape, margins, strict=False)
+            )
+        )
+    block.note_surroundings(trial)
     return matrix
 
 
-def match_labels(found: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
-    """Where each wanted label stands among those found, if they are the same labels."""
-    for key in (as_label, label_key):
-        places = {key(label): place for place, label in enumerate(found)}
-        keys = [key(label) for label in wanted]
-        if len(places) == len(found) == len(keys) and places.keys() == set(keys):
-            return [places[label] for label in keys]
-    return None
+def _without_words(trial: Trial, block: Block) -> Block:
+    """With the marks on a diagonal made holes, and without columns of notes."""
+    body, first = block.body, block.used()[0]
+    is_word = body.holds(TEXT + INVALID)
+    if not is_word[:, first + 1 :].any() or len(body) < 2:
+        return block
+    mark = Counter(body.cells[:, first + 1 :][is_word[:, first + 1 :]]).most_common(1)[0][0]
+    is_mark = block.grid.cells == mark
+    is_mark[: block.start] = is_mark[block.start + 1 :, first] = False
+    counts = {is_mark.sum(), is_mark.any(axis=0).sum(), is_mark.any(axis=1).sum()}
+    if len(counts) == 1 and min(counts) >= max(2, len(body) - 2):
+        block = find_block(block.grid.recast(is_mark, MISSING))
+    columns = block.columns()
+    numeric = [column.place for column in columns if column.values] or [first]
+    above = block.grid.row(block.start - 1) if block.start else Row(0, [], "")
+    actions = {label_key(cell) for column in columns[:2] for cell in column.cells} - {""}
+    notes = [
+        c for c in columns if c.texts and not c.values and c.place > max(numeric[0], first + 1)
+    ]
+    if len(actions & set(map(label_key, above.cells))) < 2:  # Else the labels show what is what.
+        notes = [
+            c for c in notes if c.place > numeric[-1] and any(map(str.isalpha, "".join(c.cells)))
+        ]
+    places = [c.place for c in notes if label_key(above.cell(c.place)) not in actions]
+    if not 0 < len(places) <= _NOTE_COLUMNS:
+        return block
+    trial.notices += [f"Skipped column {c + 1}, which holds text and no numbers." for c in places]
+    grid = block.grid.recast(np.isin(block.grid.columns, places), EMPTY)
+    grid.cells = np.where(grid.holds(EMPTY), "", grid.cells)
+    return find_block(grid[grid.any_in_row(VALUES + TEXT + MISSING)])
 
 
-def _used_columns(grid: Grid, block: Block) -> list[int]:
-    """Those that hold anything, less a player's name or a rank on the left, and notes."""
-    kinds, columns, count = block.column_kinds(), block.used(), len(block.rows)
-    if len(columns) > 2 and count > 1:
-        first, second = (kinds[c] for c in columns[:2])
-        if first == {TEXT: 1} and second[TEXT] >= count - 1:
-            del columns[0]
-        elif second[TEXT] == count and layout.numbers_the_rows(block, columns[0]):
-            grid.notices.append(f"Skipped column {columns.pop(0) + 1}, which numbers the rows.")
-    last_value = max(c for c in columns if layout.has_values(kinds[c]) or c == columns[0])
-    is_few = columns[-1] - last_value <= _NOTE_COLUMNS
-    while is_few and columns[-1] > last_value and kinds[columns[-1]][TEXT] and count > 1:
-        notes = [row.cell(columns[-1]) for row in block.rows]
-        titles = (row.cell(columns[-1]) for row in block.above[-1:])
-        actions = {label_key(row.cell(columns[0])) for row in block.rows} - {""}
-        if actions & {*map(label_key, titles)} or not any(map(str.isalpha, "".join(notes))):
-            break
-        grid.notices.append(f"Skipped column {columns[-1] + 1}, which holds text and no numbers.")
-        cut = columns.pop()
-        for part in (block.above, block.rows):
-            part[:] = [_cut(row, cut) for row in part if row.indent < cut]
-        block.usual = _cut(block.usual, cut)
-    return columns
+def _used_columns(trial: Trial, block: Block) -> list[int]:
+    """Those that hold anything, less a player's name, a rank or an id before the labels."""
+    used, count = block.used(), block.end - block.start
+    first, second = block.columns(used[:2]) if len(used) > 2 and count > 1 else (None, None)
+    if first and second and second.texts >= count - 1:
+        if first.texts == first.filled == 1:
+            return used[1:]
+        if second.texts > 1 and all(map(str.isdecimal, filter(None, first.cells[1:]))):
+            trial.notices.append(f"Skipped column {used.pop(0) + 1}, which numbers the rows.")
+    return used
 
 
 def _include_unfilled_rows(block: Block, first: int) -> None:
     """Under a header, a label with no numbers is a row whose payoffs are missing, not a note."""
+    grid, usual = block.grid, block.usual
 
-    def is_header(row: Row) -> bool:
-        return len(row.cells) == len(block.usual.cells) and row.filled >= block.usual.filled - 1 > 1
-
-    def is_unfilled(row: Row, top: Row) -> bool:
-        label = row.cell(first)
+    def is_unfilled(r: int, neighbour: int, header: int) -> bool:
+        if header < 0 or r == len(grid) or abs(grid.lines[r] - grid.lines[neighbour]) > 1:
+            return False
+        row, top, label = grid.row(r), grid.row(header), grid.cells[r, first]
+        if len(top.cells) != len(usual.cells) or not top.filled >= usual.filled - 1 > 1:
+            return False
         if label and label_key(label) in map(label_key, top.cells[first + 1 :]):
             return True
         is_short = 0 < len(label.split()) < 3 and not label.endswith((":", "."))
         return is_short and (row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2))
 
-    above, rows, below = block.above, block.rows, block.below
-    if block.usual.kind(first) != TEXT:
-        return
-    is_next = len(above) > 1 and above[-2].line + 2 == above[-1].line + 1 == rows[0].line
-    if is_next and is_header(above[-2]) and is_unfilled(above[-1], above[-2]):
-        rows.insert(0, above.pop())
-    is_next = bool(above and below) and below[0].line == rows[-1].line + 1
-    if is_next and is_header(above[-1]) and is_unfilled(below[0], above[-1]):
-        rows.append(below.pop(0))
+    if usual.kind(first) == TEXT:
+        if block.start > 1 and grid.lines[block.start - 2] + 2 == grid.lines[block.start]:
+            block.start -= is_unfilled(block.start - 1, block.start, block.start - 2)
+        block.end += is_unfilled(block.end, block.end - 1, block.start - 1)
 
 
-def _cut(row: Row, width: int) -> Row:
-    kinds = row.kinds[:width].rstrip(EMPTY)
-    return Row(row.line, row.cells[: len(kinds)], kinds)
-
-
-def _foreign(rows: list[Row]) -> str:
+def _foreign(body: Grid) -> str:
     """The kinds of cell that cannot be this table's payoffs."""
-    kinds = "".join(row.kinds.lstrip(EMPTY)[1:] for row in rows[-20:][1:] or rows)
-    if len(kinds) < 2:
-        return TEXT
-    if kinds.count(PAIR) > kinds.count(PLAIN):
+    kinds = "".join(row.kinds.lstrip(EMPTY)[1:] for row in body[-20:][1:] or body)
+    if len(kinds) > 1 and kinds.count(PAIR) > kinds.count(PLAIN):
         return TEXT + PLAIN
-    return TEXT + PAIR if PLAIN in kinds else TEXT
+    return TEXT + PAIR if len(kinds) > 1 and PLAIN in kinds else TEXT
 
 
-def _numbers(cells: Sequence[str]) -> Floats:
-    return np.array([to_number(cell, "," if "," in cell else ".") for cell in cells])
+def _shown(cells: list[str]) -> str:
+    return ", ".join(quoted(cell[:12])[1:-1] for cell in cells[:3]) + ", ..." * (len(cells) > 3)
 
 
-def _is_ordered(cells: Sequence[str]) -> bool:
-    steps = np.diff(_numbers(cells))
-    return bool((steps > 0).all() or (steps < 0).all())
+def _is_ordered(cells: list[str], least: int = 0) -> bool:
+    """A few payoffs are often in order by chance, so rising ones must be more than `least`."""
+    steps = np.diff(rough_numbers(cells))
+    is_falling = (steps < 0).all() and (not least or len(cells) > 3)
+    return bool(is_falling or (len(cells) > least and (steps > 0).all()) or _counts_up(cells))
 
 
-def _counts_up(cells: Sequence[str]) -> bool:
+def _counts_up(cells: list[str]) -> bool:
     """Like 0, 1 or 10, 20, 30."""
-    if len(cells) < 2 or not _is_ordered(cells[:4]):
-        return False
-    numbers = _numbers(cells)
-    steps = np.diff(numbers)
-    if len(cells) == 2:
+    numbers = rough_numbers(cells[:100])
+    if len(cells) < 3:
         return numbers.tolist() in ([0, 1], [1, 2])
-    return bool(steps[0] > 0 and (np.abs(steps - steps[0]) <= 1e-9 * steps[0]).all())
+    step = numbers[1] - numbers[0]
+    return bool(step > 0 and (np.abs(np.diff(numbers) - step) <= 1e-9 * step).all())
 
 
-def _could_be_labels(cells: Sequence[str], has_heading: bool) -> bool:
-    """A few payoffs are often in order by chance, so a short run must show more."""
-    if len(cells) > (1 if has_heading else 2) and (np.diff(_numbers(cells)) > 0).all():
-        return True
-    return _counts_up(cells) or (len(cells) > 3 and _is_ordered(cells))
-
-
-def _lacks_corner(top: Row, rows: list[Row]) -> bool:
+def _lacks_corner(top: Row, body: Grid) -> bool:
     """Whether the first row is one cell short of all the others, as a header with no corner is."""
-    return bool(rows) and all(len(row.cells) == len(top.cells) + 1 for row in rows)
+    return all(len(row.cells) == len(top.cells) + 1 for row in body[:200])
 
 
-def _starts_with_header(grid: Grid, rows: list[Row], columns: list[int]) -> bool:
-    """Whether a first row that holds numbers is a header all the same."""
-    if len(rows) < 2 or len(columns) < 2:
-        return False
-    if grid.separator == SPACE and len(rows[0].cells) > len(rows[1].cells):
-        return False  # A label with spaces, which the check of widths will name.
-    top, rest, corner = rows[0], rows[1:], rows[0].kind(columns[0])
-    across, kinds = [top.cell(c) for c in columns[1:]], [top.kind(c) for c in columns[1:]]
-    down = [row.cell(columns[0]) for row in rest]
-    foreign = _foreign(rows)
-    is_labelled = any(row.kind(columns[0]) in foreign for row in rest)
+def _series_evidence(cells: list[str], rest: Grid, squares: bool) -> float:
+    """For numbers that run as labels do. With a second sign of that, the user is asked."""
+    whole, others = (
+        rough_numbers(part) % 1 == 0 for part in (cells, rest.cells[:20, :20].ravel().tolist())
+    )
+    return 0 if len(cells) > 2 and (squares or (whole.all() and others.mean() < 0.5)) else -LIKELY
+
+
+def _header_evidence(body: Grid, columns: list[int]) -> float:
+    """That a first row which holds numbers is a header all the same."""
+    top, rest, first = body.row(0), body[1:], columns[0]
+    if (
+        not rest
+        or len(columns) < 2
+        or (body.separator == SPACE and len(top.cells) > len(rest.row(0).cells))
+    ):
+        return -SURE
+    corner, across, down = top.kind(first), [*map(top.cell, columns[1:])], rest.down(first)
+    foreign = _foreign(body)
+    strange = sum(top.kind(c) in foreign for c in columns[1:])
+    is_labelled = rest.only([first]).holds(foreign).any()
     same_labels = len(down) > 1 and match_labels(across, down) is not None
-    is_all_foreign = all(kind in foreign for kind in kinds) and corner in foreign + HOLES
-    if is_all_foreign or (corner == EMPTY and is_labelled):
-        return True
-    if _lacks_corner(top, rest) and corner != TEXT:
+    if (strange == len(across) and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
+        return SURE
+    if corner != TEXT and _lacks_corner(top, rest):
         is_index = _counts_up(top.cells) and (is_labelled or _counts_up(down))
-        return is_index or (is_labelled and corner != EMPTY and _is_ordered(top.cells))
+        return SURE if is_index or (is_labelled and _is_ordered(top.cells)) else -SURE
     if corner in TEXT + HOLES and not is_labelled:
-        is_diagonal = len(rows) == len(columns) and all(
-            row.kind(c) in HOLES for row, c in zip(rows, columns, strict=True)
-        )
-        if is_diagonal and not (same_labels and len(set(across)) == len(across)):
-            return False
-        is_heading = corner == TEXT and not any(map(str.isdigit, top.cell(columns[0])))
-        if not same_labels and not all(
-            _could_be_labels(side, is_heading) for side in (across, down)
-        ):
-            return False
-        grid.notices.append(
-            "The first row and column were read as labels; if they are payoffs, give header=false."
-        )
-        return True
-    if corner == TEXT and same_labels:
-        return True
-    if any(kind in foreign for kind in kinds):
-        if corner == TEXT and 2 * sum(kind in foreign for kind in kinds) > len(kinds):
-            return True
-        odd = next(c for c in columns[1:] if top.kind(c) in foreign)
-        raise GamesimError(
-            f"{grid.place(top, odd)} holds {quoted(top.cell(odd))}, unlike the other payoffs. Mend "
-            "it, or give header=true if the row holds labels."
-        )
-    cells = across if is_labelled else [top.cell(columns[0]), *across]
+        if same_labels:
+            return LIKELY
+        if len(body) == len(columns) and body.only(columns).holds(HOLES).diagonal().all():
+            return -SURE
+        least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(first))) else 1
+        return LIKELY if _is_ordered(across, least) and _is_ordered(down, least) else -LIKELY
+    if corner == TEXT and (same_labels or 2 * strange > len(across)):
+        return SURE
+    cells = across if is_labelled else [top.cell(first), *across]
     if _counts_up(cells) or (_counts_up(across) and _counts_up(down)):
-        others = [row.cell(c) for row in rest[:20] for c in columns[1:20]]
-        squares = is_labelled and len(rest) == len(across)
-        _doubt(grid, "row", cells, others, squares, "header")
-        if not is_labelled and _counts_up(down):
-            grid.notices.append("So was the first column; row_labels=true reads it as labels.")
-    return False
+        return _series_evidence(
+            cells, rest.only(columns[1:]), bool(is_labelled) and len(rest) == len(across)
+        )
+    return -LIKELY if strange else -SURE
 
 
-def _starts_with_labels(grid: Grid, top: Row | None, rows: list[Row], columns: list[int]) -> bool:
+def _labels_evidence(block: Block, columns: list[int], has_corner: bool) -> float:
+    """That the first column holds labels. `has_corner` says that numbers head the others."""
+    body, top, first = block.body, block.top, columns[0]
     if len(columns) < 2:
-        return False
-    first, foreign = columns[0], _foreign(rows)
-    down = [row.cell(first) for row in rows]
-    kinds = [row.kind(first) for row in rows]
-    labels = sum(kind in foreign for kind in kinds)
-    if labels and not any(kind in PLAIN + FORMATTED + PAIR for kind in set(kinds) - set(foreign)):
-        return True
+        return -SURE
+    down, foreign, column = body.down(first), _foreign(body), body.only([first])
+    labels, numbers = (
+        column.holds(foreign).sum(),
+        (column.holds(VALUES) & ~column.holds(foreign + INVALID)).sum(),
+    )
+    if labels and not numbers:
+        return SURE
     if top is not None:
-        corner = label_key(top.cell(first))
-        is_corner = not corner or corner in _CORNER_WORDS or "\\" in corner
-        if is_corner or match_labels(top.cells[first + 1 :], down):
-            return True
-        if _lacks_corner(top, rows) and (labels or _is_ordered(down)):
-            return True
-    if 2 * labels > len(rows):
-        grid.notices.append("The first column was read as labels, though some are numbers.")
-        return True
+        corner, across = block.title(first), top.cells[first + 1 :]
+        if (
+            corner in ("", "#")
+            or "\\" in corner
+            or match_labels(across, down)
+            or (has_corner and top.kind(first) in TEXT + HOLES)
+        ):
+            return SURE
+        if _lacks_corner(top, body) and (has_corner or labels or _is_ordered(down)):
+            return SURE
+        is_named = any(titles.says(corner, words) for words in (titles.NAME, titles.ACTION))
+        series = titles.series_evidence(corner, across)
+        if series >= 0 and len(set(down)) == len(down) and is_named:
+            return LIKELY
+        if series > 0 and len(down) > 2 and _is_ordered(down, 2):
+            return 0
     if labels:
-        odd = next(row for row in rows if row.kind(first) in foreign)
-        title = f" If the line is a title, give skip={odd.line}." if odd is rows[0] else ""
-        raise GamesimError(
-            f"{grid.place(odd, first)} holds {quoted(odd.cell(first))}, unlike the other payoffs. "
-            f"Mend it, or give row_labels=true if the column holds labels.{title}"
-        )
-    is_square_without = top is not None and len(rows) == len(columns) - 1
-    rises = len(rows) > 3 and all(map(str.isdecimal, down)) and _could_be_labels(down, True)
+        return LIKELY if 2 * labels > len(down) else -LIKELY
+    is_square_without = top is not None and len(down) == len(columns) - 1
+    rises = len(down) > 3 and all(map(str.isdecimal, down)) and _is_ordered(down, 1)
     if _counts_up(down) or (is_square_without and rises):
-        others = [row.cell(c) for row in rows[:20] for c in columns[1:20]]
-        _doubt(grid, "column", down, others, is_square_without, "row_labels")
-    return False
-
-
-def _doubt(
-    grid: Grid, side: str, cells: list[str], others: list[str], squares: bool, option: str
-) -> None:
-    """Evenly spaced numbers may be labels. With a second sign of that, stop and ask."""
-    shown = ", ".join(cell[:12] for cell in cells[:3]) + (", ..." if len(cells) > 3 else "")
-    with np.errstate(invalid="ignore"):
-        whole, rest = (_numbers(part) % 1 == 0 for part in (cells, others))
-    if len(cells) > 2 and (squares or (whole.all() and 2 * rest.sum() < len(rest))):
-        raise GamesimError(
-            f"the first {side} ({shown}) could be labels or payoffs. Give {option}=true or "
-            f"{option}=false."
-        )
-    said = f"The first {side} ({shown}) was read as payoffs; {option}=true reads it as labels."
-    grid.notices.append(Notice(said, MAYBE_LABELS))
+        return _series_evidence(down, body.only(columns[1:]), is_square_without)
+    return -SURE
 
 
 def _under_header(
-    grid: Grid,
-    block: Block,
-    top: Row | None,
-    rows: list[Row],
-    used: list[int],
-    labels: list[str] | None,
-) -> tuple[list[int], list[str] | None, bool]:
+    trial: Trial, block: Block, used: list[int], down: list[str] | None
+) -> tuple[list[int], list[str], bool]:
     """The columns of payoffs, their labels, and whether each label spans two of them."""
-    start = used[0] + (labels is not None)
-    if top is None:
-        width = len(block.usual.cells)
-        if rows[0].kind(start) == EMPTY:  # An empty diagonal leaves the last row short.
-            width = max(width, len(rows[0].cells))
-        layout.require_width(grid, rows, width, "the other rows have")
-        return [c for c in used if c >= start], None, False
-    titles = [as_label(cell) for cell in top.cells]
-    spans = titles[start:]
-    if len(spans) > 2 and all(spans[::2]) and not any(spans[1::2]) and used[-1] == len(titles):
-        grid.notices.append(
-            "Each label spans two columns, which were read as the players' payoffs."
-        )
-        return list(range(start, len(titles) + 1)), [t for t in spans[::2] for _ in "ab"], True
-    is_all_labels = labels is not None and match_labels(titles, labels) is not None
-    if labels is not None and titles[0] and _lacks_corner(top, rows):
-        if not is_all_labels and match_labels(titles[start:], labels) is not None:
-            layout.require_width(grid, rows, len(titles), "the header has")
-        if not is_all_labels and grid.separator != SPACE:
-            grid.notices.append("The header is one cell short, so it was read as having no corner.")
-        titles = ["", *titles]
-    elif is_all_labels:
-        titles = ["", *titles]
-    layout.require_width(grid, rows, len(titles), "the header has")
-    filled = set(used)
-    columns = [c for c in range(start, len(titles)) if titles[c] or c in filled]
-    return columns, [titles[c] for c in columns], False
-
-
-def _drop_summaries(matrix: Matrix) -> None:
-    """A last column of totals, and a last column or row that is the average of the others."""
-    notices = matrix.grid.notices
-    while matrix.column_labels and len(matrix.columns) > 1:
-        title = matrix.column_labels[-1]
-        if not (
-            layout.is_total(title) or _is_average(title, matrix.values.swapaxes(0, 1), notices)
-        ):
-            break
-        notices.append(f"Skipped the column {quoted(title)}, which sums up the others.")
-        matrix.keep_columns(range(len(matrix.columns) - 1))
-    labels = matrix.row_labels
-    if labels and len(labels) > 1 and _is_average(labels[-1], matrix.values, notices):
-        notices.append(f"Skipped the row {quoted(labels.pop())}, which sums up the others.")
-        matrix.values, matrix.rows = matrix.values[:-1], matrix.rows[:-1]
-
-
-def _is_average(label: str, values: Floats, notices: list[str]) -> bool:
-    if label_key(label).rstrip(".:") not in _AVERAGES:
-        return False
-    others = np.ma.masked_invalid(values[:-1])
-    with np.errstate(all="ignore"):
-        errors = np.abs(others.mean(axis=0) - np.ma.masked_invalid(values[-1]))
-        if (errors <= 0.02 * np.abs(others).max()).all():
-            return True
-    notices.append(f"{quoted(label)} was read as an action, since it is not the others' average.")
-    return False
+    start, top, body = used[0] + (down is not None), block.top, block.body
+    if top is None:  # An empty diagonal leaves the last row short.
+        rows = [block.usual, *[body.row(0)] * (body.row(0).kind(start) in HOLES)]
+        block.require_width(max(len(row.cells) for row in rows))
+        return [c for c in used if c >= start], ["" for c in used if c >= start], False
+    labels = [as_label(cell) for cell in top.cells]
+    spans = labels[start:]
+    if len(spans) > 2 and all(spans[::2]) and not any(spans[1::2]) and used[-1] == len(labels):
+        trial.notices.append("Each label spans two columns, which were read as the two payoffs.")
+        return list(range(start, len(labels) + 1)), [t for t in spans[::2] for _ in "ab"], True
+    if down is not None and match_labels(labels, down):
+        labels = ["", *labels]
+    elif (
+        down is not None
+        and labels[0]
+        and _lacks_corner(top, body)
+        and not match_labels(spans, down)
+    ):
+        labels = ["", *labels]
+        if body.separator != SPACE:
+            trial.notices.append(
+                "The header is one cell short, so it was read as having no corner."
+            )
+    block.require_width(len(labels))
+    columns = sorted(
+        {c for c in range(start, len(labels)) if labels[c]} | {c for c in used if c >= start}
+    )
+    return columns, [labels[c] for c in columns], False

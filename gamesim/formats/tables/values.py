@@ -1,232 +1,177 @@
 """The numbers in a table's cells. What a comma means is settled once, for the whole table."""
 
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
-from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.tables import cells as cell_types
-from gamesim.formats.tables.cells import HOLES, PAIR, PLAIN, SPELT_WITH, VALUES, Stored
-from gamesim.formats.tables.grid import Grid, Row
+from gamesim.formats.tables.cells import HOLES, INVALID, PAIR, PLAIN, SPELT_WITH, TEXT, Stored
+from gamesim.formats.tables.grid import Grid
+from gamesim.formats.tables.readings import CLEAR, LIKELY, SURE, Trial
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
 Namer = Callable[[int, int], str]
 """From a row and a column of the values to words that let a person find the cell."""
+_Where = Callable[[int], str]
 
+_SAMPLE = 2000
 _GROUPED_OR_WHOLE = re.compile(r"[^.]*(\.\d{3})?")
-_TWO_WHOLE_NUMBERS = re.compile(r"([+\u2212-]?\d+),(\d+)")
+_TWO_WHOLE_NUMBERS = re.compile(r"([+-]?\d+),(\d+)")
 
 
 def read_values(
-    grid: Grid,
-    rows: Sequence[Row],
-    columns: Sequence[int],
-    name: Namer | None = None,
-    holding: str | None = "numbers",
+    trial: Trial, grid: Grid, name: Namer | None = None, pairs: bool | None = False
 ) -> Floats:
     """An array of (rows, columns, numbers in a cell), with NaN where a cell is empty.
 
-    `holding` is "numbers", "pairs", or None to tell from the cells.
+    If `pairs` is None, the cells tell whether each holds several numbers.
     """
-    if len(rows) * len(columns) > limits.TEXT_CELLS:
-        raise GamesimError(f"{len(rows):,} rows of up to {len(columns):,} cells are too many.")
-    texts, kinds = _gathered(rows, columns)
+    filled = ~grid.holds(HOLES)
+    texts, kinds = grid.cells[filled].tolist(), grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
-        r, c = divmod(index, len(columns))
-        return grid.place(rows[r], columns[c]) + (f" ({name(r, c)})" if name else "")
+        r, c = np.argwhere(filled)[index].tolist()
+        place = grid.place(grid.lines[r], grid.columns[c]) + (f" ({name(r, c)})" if name else "")
+        return f"{place} holds {quoted(texts[index])}"
 
-    if wrong := re.search(f"[{cell_types.TEXT}{cell_types.INVALID}]", kinds):
-        raise _not_a_number(where(wrong.start()), texts[wrong.start()])
-    places = np.flatnonzero(
-        ~np.isin(np.frombuffer(kinds.encode(), "S1"), [*map(str.encode, HOLES)])
-    )
-    count = len(texts)
-    if len(places) < count:
-        texts = [texts[place] for place in places.tolist()]
-        kinds = re.sub(f"[^{VALUES}]", "", kinds)
-
-    def where_value(index: int) -> str:
-        return where(int(places[index]))
-
-    if holding == "pairs" or (holding is None and _holds_pairs(grid, texts, kinds)):
-        numbers = _pairs(grid, texts, where_value, slash=holding == "pairs")
+    if TEXT in kinds or INVALID in kinds:
+        first = kinds.replace(INVALID, TEXT).index(TEXT)
+        raise GamesimError(f"{where(first)}, which is not a finite number.")
+    if texts and (_holds_pairs(trial, grid, texts, kinds) if pairs is None else pairs):
+        parts = [cell_types.split_pair(text, PAIR not in kinds) for text in texts]
+        sizes = np.array([*map(len, parts)])
+        size = int(np.bincount(sizes, minlength=3)[2:].argmax()) + 2
+        for index in np.flatnonzero(sizes != size)[:1].tolist():
+            raise GamesimError(
+                f"{where(index)}, which is {counted(sizes[index], 'number')}, but the table's "
+                f"cells hold {size} each."
+            )
+        flat = [part for cell in parts for part in cell]
+        numbers = _numbers(trial, grid, flat, cell_types.kinds_of(flat), lambda i: where(i // size))
     else:
-        numbers = _numbers(grid, texts, kinds, where_value)[:, None]
-    values = np.full((count, numbers.shape[1]), np.nan)
-    values[places] = numbers
-    return values.reshape(len(rows), len(columns), -1)
+        numbers, size = _numbers(trial, grid, texts, kinds, where), 1
+    values = np.full((*filled.shape, size), np.nan)
+    values.reshape(-1)[np.repeat(filled, size)] = numbers
+    return values
 
 
-def _gathered(rows: Sequence[Row], columns: Sequence[int]) -> tuple[list[str], str]:
-    first, end = columns[0], columns[-1] + 1
-    is_a_run = list(columns) == list(range(first, end))
-    texts, kinds = [], []
-    for row in rows:
-        if is_a_run and len(row.cells) >= end:
-            texts += row.cells[first:end]
-            kinds.append(row.kinds[first:end])
-        else:
-            texts += map(row.cell, columns)
-            kinds += map(row.kind, columns)
-    return texts, "".join(kinds)
-
-
-def _not_a_number(place: str, text: str) -> GamesimError:
-    return GamesimError(f"{place} holds {quoted(text)}, which is not a finite number.")
-
-
-def _holds_pairs(grid: Grid, texts: list[str], kinds: str) -> bool:
-    if PAIR in kinds:
-        return 2 * kinds.count(PLAIN) <= len(kinds)
-    if PLAIN in kinds or not texts:
-        return False
-    if all("/" in text for text in texts):
-        if grid.decimal is None and not all(abs(cell_types.to_number(t, ".")) <= 1 for t in texts):
-            raise GamesimError(
-                f"{quoted(texts[0])} could be a fraction or two players' payoffs. Give "
-                "cells=numbers or cells=pairs."
-            )
-        grid.notices.append("Cells such as 1/2 were read as fractions; cells=pairs reads two.")
-        return False
-    if grid.decimal == ",":
-        return False
-    halves = [_TWO_WHOLE_NUMBERS.fullmatch(text) for text in texts]
-    if not all(halves):
-        return False
-    before, after = zip(*(found.groups() for found in halves if found), strict=True)
-    if any(re.match(r"0\d", digits) for digits in after) or {"-0", "\u22120"} & set(before):
-        return False
-    if grid.decimal == ".":
-        return not all(SPELT_WITH["."].fullmatch(text) for text in texts)
-    if _look_like_decimals(before, after, grid.separator):
-        grid.notices.append(
-            f"Cells such as {quoted(texts[0])} were read as one number; cells=pairs reads two."
-        )
-        return False
-    if grid.separator == ",":
-        grid.notices.append(
-            f"Cells such as {quoted(texts[0])} were read as two players' payoffs; if they are "
-            "decimals, give decimal=comma."
-        )
-        return True
-    raise GamesimError(
-        f"{quoted(texts[0])} could be one number with a decimal comma, or two players' payoffs. "
-        "Give decimal=comma or cells=pairs."
+def _holds_pairs(trial: Trial, grid: Grid, texts: list[str], kinds: str) -> bool:
+    decimal, evidence, as_numbers = trial.options.get("decimal"), -SURE, {"cells": "numbers"}
+    if PAIR in kinds or PLAIN in kinds:
+        evidence = SURE if PAIR in kinds and 2 * kinds.count(PLAIN) <= len(kinds) else -SURE
+    elif all("/" in text and len(text.split()) in (1, 3) for text in texts):
+        fractions = cell_types.rough_numbers(texts)
+        is_proper = decimal or (abs(fractions) <= 1).all()
+        evidence = LIKELY if np.isnan(fractions).any() else -LIKELY if is_proper else 0
+    elif decimal != "comma" and all(map(_TWO_WHOLE_NUMBERS.fullmatch, texts)):
+        evidence, as_numbers = _pairs_evidence(texts, decimal, grid.separator), {"decimal": "comma"}
+    doubt = f"{quoted(texts[0])} could be one number or two players' payoffs"
+    spelt = {"numbers": as_numbers, "pairs": {"cells": "pairs"}}
+    return (
+        trial.choose("cells", doubt, {"numbers": 0, "pairs": evidence}, spelt.__getitem__)
+        == "pairs"
     )
 
 
-def _look_like_decimals(before: Sequence[str], after: Sequence[str], separator: str | None) -> bool:
-    """Whether cells such as `3,2` would make an odd game if they were pairs."""
+def _pairs_evidence(texts: list[str], decimal: str | None, separator: str | None) -> float:
+    """For cells such as `3,2`. As pairs they may make an odd game, and as decimals odd numbers."""
+    before, after = zip(*(text.split(",") for text in texts), strict=True)
+    if any(re.match(r"0\d", digits) for digits in after) or "-0" in before:
+        return -SURE
+    if decimal:
+        return -SURE if all(map(SPELT_WITH["."].fullmatch, texts)) else SURE
     if set(before) == {"0"} or len(set(after)) == 1:
-        return True
-    if any(digits.endswith("0") for digits in after):  # Spreadsheets drop such zeros.
-        return False
-    if max(map(len, after)) > max(len(whole.lstrip("+-\u2212")) for whole in before):
-        return True
-    totals = {
-        float(a.replace("\u2212", "-")) + float(b) for a, b in zip(before, after, strict=True)
-    }
-    is_symmetric = sorted(before) == sorted(after)
-    return separator != "," and not is_symmetric and len(totals) > 1
+        return -LIKELY
+    if not any(digits.endswith("0") for digits in after):  # Spreadsheets drop such zeros.
+        is_longer = max(map(len, after)) > max(len(whole.lstrip("+-")) for whole in before)
+        totals = {float(a) + float(b) for a, b in zip(before, after, strict=True)}
+        if is_longer or (separator != "," and sorted(before) != sorted(after) and len(totals) > 1):
+            return -LIKELY
+    return LIKELY if separator == "," else 0
 
 
-def _pairs(grid: Grid, texts: list[str], where: Callable[[int], str], slash: bool) -> Floats:
-    if not texts:
-        return np.empty((0, 2))
-    split = [cell_types.split_pair(text, slash) for text in texts]
-    sizes = np.array([len(parts) for parts in split], dtype=np.int64)
-    size = int(np.bincount(sizes[sizes > 1], minlength=3)[2:].argmax()) + 2
-    for index in np.flatnonzero(sizes != size)[:1].tolist():
-        raise GamesimError(
-            f"{where(index)} holds {quoted(texts[index])}, which is "
-            f"{counted(sizes[index], 'number')}, but the table's cells hold {size} each."
-        )
-    parts = [part for cell in split for part in cell]
-    kinds = cell_types.kinds_of(parts)
-    return _numbers(grid, parts, kinds, lambda index: where(index // size)).reshape(-1, size)
-
-
-def _numbers(grid: Grid, texts: list[str], kinds: str, where: Callable[[int], str]) -> Floats:
+def _numbers(trial: Trial, grid: Grid, texts: list[str], kinds: str, where: _Where) -> Floats:
     if PAIR in kinds:
-        index = kinds.index(PAIR)
-        raise GamesimError(
-            f"{where(index)} holds {quoted(texts[index])}, but one number is expected there."
-        )
-    could_group = grid.separator == ";" and all(map(_GROUPED_OR_WHOLE.fullmatch, texts))
-    if kinds.count(PLAIN) == len(kinds) and grid.decimal != "," and not could_group:
-        numbers = np.fromiter(map(float, texts), np.float64, len(texts))
-        if np.isfinite(numbers).all():
-            return numbers
-    mark = grid.decimal or _decimal_mark(grid, texts, where)
-    numbers = np.array(
-        [
-            float(text) if kind == PLAIN and mark == "." else cell_types.to_number(text, mark)
-            for text, kind in zip(texts, kinds, strict=True)
-        ]
-    )
+        raise GamesimError(f"{where(kinds.index(PAIR))}, but one number is expected there.")
+    is_plain = kinds.count(PLAIN) == len(kinds)
+    could_group = grid.separator != "," and all(map(_GROUPED_OR_WHOLE.fullmatch, texts[:_SAMPLE]))
+    decimal = trial.options.get("decimal")
+    if not decimal and (could_group or not is_plain):
+        decimal = _decimal(trial, grid, texts, where)
+    mark, numbers = ",."[decimal != "comma"], None
+    if mark == "." or not any("." in text for text in texts):
+        with suppress(ValueError):
+            respelt = texts if mark == "." else (text.replace(",", ".") for text in texts)
+            numbers = np.fromiter(map(float, respelt), np.float64, len(texts))
+    if numbers is None:
+        numbers = np.array([cell_types.to_number(text, mark) for text in texts])
+        _note_spellings(trial, texts, numbers)
     for index in np.flatnonzero(~np.isfinite(numbers))[:1].tolist():
-        if grid.decimal and math.isfinite(cell_types.to_number(texts[index], ".,"[mark == "."])):
-            raise GamesimError(
-                f"{where(index)} holds {quoted(texts[index])}, but the decimal mark was given as "
-                f"{mark!r}."
-            )
-        raise _not_a_number(where(index), texts[index])
-    _note_spellings(grid, texts, numbers)
+        raise GamesimError(
+            f"{where(index)}, which is not a finite number with the decimal mark {mark!r}."
+        )
     return numbers
 
 
-def _decimal_mark(grid: Grid, texts: list[str], where: Callable[[int], str]) -> str:
+def _decimal(trial: Trial, grid: Grid, texts: list[str], where: _Where) -> str:
     """From the cells that can be read only one way: `0,5` or `1,234.5`, but not `1,234`."""
     proofs: dict[str, int] = {}
     doubts: dict[str, int] = {}
-    for index, text in enumerate(texts):
-        if not isinstance(text, Stored):
-            bare, _ = cell_types.bare_number(text)
-            if "," in bare or "." in bare:
-                fits = [mark for mark, pattern in SPELT_WITH.items() if pattern.fullmatch(bare)]
-                if len(fits) == 1:
-                    proofs.setdefault(fits[0], index)
-                elif fits:
-                    doubts.setdefault("," if "," in bare else ".", index)
+    marked = (
+        i for i, x in enumerate(texts) if ("," in x or "." in x) and not isinstance(x, Stored)
+    )
+    for index in islice(marked, _SAMPLE):
+        bare, _ = cell_types.bare_number(texts[index])
+        fits = [mark for mark, pattern in SPELT_WITH.items() if pattern.fullmatch(bare)]
+        if len(fits) == 1:
+            proofs.setdefault(fits[0], index)
+        elif fits and ("," in bare or "." in bare):
+            doubts.setdefault(",."["." in bare], index)
     if len(proofs) == 2:
-        point, comma = (
-            f"{where(proofs[mark])} holds {quoted(texts[proofs[mark]])}" for mark in ".,"
+        raise GamesimError(
+            f"{where(proofs['.'])}, but {where(proofs[','])}. Use one decimal mark throughout."
         )
-        raise GamesimError(f"{point}, but {comma}. Use one decimal mark throughout.")
     if "," in proofs:
-        if "." in doubts:
-            example = quoted(texts[doubts["."]])
-            grid.notices.append(f"The point in {example} was read as a thousands separator.")
-        grid.notices.append(
-            f"The comma in {quoted(texts[proofs[',']])} was read as a decimal mark."
+        also = f", so {quoted(texts[doubts['.']])} has thousands" if "." in doubts else ""
+        trial.notices.append(
+            f"The comma in {quoted(texts[proofs[',']])} was read as a decimal mark{also}."
         )
-        return ","
+    if proofs or not doubts:
+        return "comma" if "," in proofs else "point"
     if "," in doubts:
-        example = quoted(texts[doubts[","]])
-        if not proofs and grid.separator != ",":
-            raise GamesimError(
-                f"{where(doubts[','])} holds {example}, whose comma could mark decimals or "
-                "thousands. Give decimal=comma or decimal=point."
-            )
-        grid.notices.append(
-            f"The comma in {example} was read as marking thousands; decimal=comma says otherwise."
-        )
-    elif doubts and not proofs and grid.separator == ";":
-        grid.notices.append(
-            f"The point in {quoted(texts[doubts['.']])} was read as a decimal mark; if it marks "
-            "thousands, give decimal=comma."
-        )
-    return "."
+        evidence = -LIKELY if grid.separator == "," else 0
+    else:
+        evidence = _thousands_evidence(texts[:_SAMPLE], grid.separator)
+    doubt = f"{where(doubts[min(doubts)])}, whose mark could be for decimals or thousands"
+    return trial.choose("decimal", doubt, {"point": 0, "comma": evidence})
 
 
-def _note_spellings(grid: Grid, texts: list[str], numbers: Floats) -> None:
+def _thousands_evidence(texts: list[str], separator: str | None) -> float:
+    """For points as in `1.200`. Beside `450`, a decimal would have been written `1.2`."""
+    numbers = [cell_types.bare_number(text)[0].lstrip("+-") for text in texts]
+    longest = max((len(text) for text in numbers if "." not in text and text != "0"), default=0)
+    rounds = [text.endswith("0") for text in numbers if "." in text]
+    if separator == "," or longest > 3:
+        return -SURE
+    if longest and any(rounds):
+        return CLEAR if separator == ";" else 0
+    if separator != ";":
+        return 0 if longest == 3 else -SURE
+    return 0 if longest == 3 or 2 * sum(rounds) > len(rounds) else -LIKELY
+
+
+def _note_spellings(trial: Trial, texts: list[str], numbers: Floats) -> None:
     is_percent = np.array(["%" in text for text in texts], dtype=bool)
     if is_percent.any() and (np.abs(numbers[~is_percent]) > 1).any():
-        grid.notices.append("Only some cells have a percent sign; only those were divided by 100.")
-    if loss := next((text for text in texts if text[0] == "(" or text[-1] == "-"), None):
-        grid.notices.append(f"{quoted(loss)} was read as a negative number.")
+        trial.notices.append("Only some cells have a percent sign; only those were divided by 100.")
+    if loss := next(
+        (x for x, n in zip(texts, numbers, strict=True) if n < 0 and x[-1] in ")-"), None
+    ):
+        trial.notices.append(f"{quoted(loss)} was read as a negative number.")
+    if noted := next(filter(cell_types.ANNOTATED.fullmatch, texts[:_SAMPLE]), None):
+        trial.notices.append(f"Of cells such as {quoted(noted)}, the first number was read.")

@@ -102,3 +102,12 @@ def test_damaged_old_and_oversized_workbooks(workbook, write, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", path.stat().st_size)
     with pytest.raises(gs.GamesimError, match="unpacked size"):
         gs.load_game(path)
+
+
+def test_empty_coloured_cells_count_for_nothing(workbook, monkeypatch):
+    book = openpyxl.load_workbook(path := workbook(Data=TABLE))
+    for row in range(1, 40):
+        book["Data"].cell(row, 16384).fill = openpyxl.styles.PatternFill("solid", fgColor="FFFF00")
+    book.save(path)
+    monkeypatch.setattr(limits, "TEXT_CELLS", 100)
+    assert gs.load_game(path).payoffs[0].tolist() == MATRIX

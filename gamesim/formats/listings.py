@@ -1,0 +1,64 @@
+"""The inputs of lrsnash and GameTracer: counts of actions, and then each player's payoffs."""
+
+import math
+
+import numpy as np
+
+from gamesim import limits
+from gamesim.errors import GamesimError
+from gamesim.formats.tables.cells import EMPTY, PLAIN
+from gamesim.formats.tables.grid import Grid
+from gamesim.formats.tables.readings import LIKELY, SURE, Trial
+from gamesim.formats.tables.values import read_values
+from gamesim.support.arrays import Floats
+
+LAYOUTS = {
+    "lrsnash": "the two counts of actions, the row player's matrix, and the column player's",
+    "gam": "the number of players, their counts of actions, and each player's payoffs in turn",
+}
+
+
+def evidence(grid: Grid) -> dict[str, float]:
+    """The counts must call for exactly the numbers that follow."""
+    found, top = {}, grid.row(0)
+    if top.kinds == PLAIN * 2 and _counts(grid, "lrsnash"):
+        # With two columns, a matrix can begin with such counts by chance.
+        is_ragged = len(grid.row(1).cells) != 2 or grid.lines[1] > top.line + 1
+        found["lrsnash"] = 2 * SURE if is_ragged else 0
+    if top.kind(0) == PLAIN and (shape := _counts(grid, "gam")) and len(shape) > 1:
+        is_ragged = len({len(row.cells) for row in grid[:3]}) > 1
+        found["gam"] = (
+            2 * SURE
+            if is_ragged
+            else 0
+            if len(grid) == 1 or len(top.cells) == 1
+            else -SURE - LIKELY
+        )
+    return found
+
+
+def read(trial: Trial, grid: Grid, layout: str) -> Floats:
+    """The payoffs, with the player last."""
+    shape = _counts(grid, layout)
+    if not shape:
+        raise GamesimError(
+            f"a file for {layout} holds {LAYOUTS[layout]}, but its counts do not fit its "
+            f"{np.count_nonzero(~grid.holds(EMPTY)):,} numbers."
+        )
+    limits.require("the number of players", len(shape), "PLAYERS_IN_TABLE")
+    numbers = read_values(trial, grid)[~grid.holds(EMPTY)][-len(shape) * math.prod(shape) :]
+    trial.notices.append(f"Read as {LAYOUTS[layout]} (layout={layout}).")
+    if layout == "gam":  # The first player's action changes fastest.
+        return numbers.reshape((*shape, -1), order="F")
+    return np.moveaxis(numbers.reshape(2, *shape), 0, -1)
+
+
+def _counts(grid: Grid, layout: str) -> list[int]:
+    start = [cell for row in grid[: limits.PLAYERS_IN_TABLE + 2] for cell in row.cells[:40] if cell]
+    whole = [int(cell) if cell.isdecimal() and len(cell) < 10 else 0 for cell in start]
+    skipped = int(layout == "gam")
+    shape = whole[1 : 1 + whole[0]] if skipped else whole[:2]
+    if not shape or 0 in shape or len(shape) != (whole[0] if skipped else 2):
+        return []
+    needed = skipped + len(shape) * (1 + math.prod(shape))
+    return shape if needed == np.count_nonzero(~grid.holds(EMPTY)) else []

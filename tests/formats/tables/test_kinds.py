@@ -1,0 +1,309 @@
+"""Each kind of file that people bring, in several languages, spellings and orders."""
+
+import re
+
+import numpy as np
+import pytest
+
+import gamesim as gs
+
+DILEMMA = [[[3, 0], [5, 1]], [[3, 5], [0, 1]]]
+UNEVEN = [[[2, 4, 1], [6, 8, 0]], [[1, 3, 9], [5, 7, 2]]]
+RATES = [[0.5, 0.6, 0.45], [0.4, 0.5, 0.52], [0.55, 0.48, 0.5]]
+
+
+def lines(header, form, actions=("XY", "LMR"), payoffs=UNEVEN):
+    """A line for each profile, from the actions a and b, the payoffs u and v, and its number n."""
+    cells = enumerate(np.ndindex(np.shape(payoffs)[1:]))
+    return header + "".join(
+        "\n"
+        + form.format(
+            a=actions[0][r], b=actions[1][c], u=payoffs[0][r][c], v=payoffs[1][r][c], n=n + 1,
+            sum=payoffs[0][r][c] + payoffs[1][r][c],
+        )
+        for n, (r, c) in cells
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("actions", [("XY", "LMR"), ("12", "123"), ("XY", ("0.5", "1", "1.5"))])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Plan_A;Plan_B;Gewinn_A;Gewinn_B;Streuung_A;Streuung_B", "{a};{b};{u};{v};0,{n};0,1{n}"),
+        ("plan_A,plan_B,sd_A,sd_B,profit_A,profit_B", "{a},{b},0.{n},0.1{n},{u},{v}"),
+        ("kaupA,kaupB,tuluA,vigaA,tuluB,vigaB", "{a},{b},{u},0.{n},{v},0.1{n}"),
+        ("Nord,Sud,Part gauche,Part droite,Gain Sud,Gain Nord", "{a},{b},0.{n},0.3,{v},{u}"),
+        ("Алиса,Борис,Выигрыш Бориса,Выигрыш Алисы", "{a},{b},{v},{u}"),
+        ("甲的策略,乙的策略,乙的收益,甲的收益", "{a},{b},{v},{u}"),
+        ("Ann,Bob,Bob's score,Ann's score,welfare", "{a},{b},{v},{u},{sum}"),
+        ("Ann,Bob,u2,u1", "{a},{b},{v},{u}"),
+        ("Ann,Bob,pay_B,pay_A", "{a},{b},{v},{u}"),
+        ("strategy,rival strategy,rival payoff,payoff", "{a},{b},{v},{u}"),
+        ("id,u_col,u_row,row,column,remark", "{n},{v},{u},{a},{b},fine"),
+        ("when,p1,p2,u1,u2,seed", "2026-03-0{n},{a},{b},{u},{v},9{n}41{n}7"),
+        ("p1,p2,n,u1,u2", "{a},{b},100,{u},{v}"),
+        ("profil\tgains", "('{a}', '{b}')\t({u}, {v})"),
+        ("profile,u1,u2", '"[{a}, {b}]",{u},{v}'),
+    ],
+)
+def test_long_tables_with_extra_columns_in_any_order(write, header, form, actions):
+    game = gs.load_game(write(lines(header, form, actions)))
+    assert game.payoffs.tolist() == UNEVEN and game.actions == [*map(list, actions)]
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "sign"),
+    [
+        ("mazo,rival,victorias,partidas", "{a},{b},{u},{v}", 1),
+        ("pakk,vastane,mänge,võidumäär", "{a},{b},{v},{u}", 1),
+        ("deck,opponent,win rate against opponent,n", "{a},{b},{u},{v}", 1),
+        ("Ann,Bob,Bob wins,games", "{a},{b},{u},{v}", -1),
+    ],
+)
+def test_a_count_is_not_the_opponents_payoff(write, header, form, sign):
+    games = [[120, 88, 31], [88, 40, 75], [31, 75, 9]]
+    game = gs.load_game(write(lines(header, form, ["ABC"] * 2, [RATES, games])))
+    assert np.array_equal(game.payoffs, sign * np.array([RATES, np.negative(RATES)]))
+
+
+@pytest.mark.parametrize(
+    "header", ["p1,p2,u1,u2", "Preis A,Preis B,Erlös A,Erlös B", "行,列,利得1,利得2"]
+)
+def test_a_missing_profile_of_numbered_actions_is_no_matrix(write, header):
+    text = lines(header, "{a},{b},{u},{v}", ("12", "123")).rpartition("\n")[0]
+    with pytest.raises(gs.GamesimError, match=r"profile \('2', '3'\) has no payoff") as refusal:
+        gs.load_game(write(text))
+    assert "layout=matrix" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("actions", [("XY", "LMR"), ("12", "123")])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Lauf,Zeile,Spalte,Nutzen Zeile,Nutzen Spalte", "{run},{{a}},{{b}},{{u}},{{v}}"),
+        ("j1,j2,g1,g2,graine", "{{a}},{{b}},{{u}},{{v}},{run}"),
+        ("s1,s2,r2,r1", "{{a}},{{b}},{{v}},{{u}}"),
+    ],
+)
+def test_runs_of_a_simulation_are_averaged(write, header, form, actions):
+    runs = [lines("", form.format(run=7 + n), actions, np.add(UNEVEN, n)) for n in (-1, 0, 1)]
+    game = gs.load_game(write(header + "".join(runs)))
+    assert game.payoffs.tolist() == UNEVEN and "3 lines each" in game.notices[1]
+
+
+def test_failed_runs_and_a_line_of_totals_are_left_out(write):
+    game = gs.load_game(write("a,b,u\nC,C,2\nC,C,4\nC,C,NaN\nC,D,0\nD,C,5\nD,D,1\nRazem,,12"))
+    assert game.payoffs[0].tolist() == DILEMMA[0]
+    assert all(part in " ".join(game.notices) for part in ("1 to 2 lines", "1 line with", "Razem"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Teilen,Nehmen\nTeilen,3,0\nNehmen,5,1",
+        ",D,C\nC,0,3\nD,1,5",
+        "me,you,score\nC,C,3\nC,D,0\nD,C,5\nD,D,1",
+    ],
+)
+def test_symmetric_scores(write, text):
+    assert gs.load_game(write(text), symmetric="true").payoffs.tolist() == DILEMMA
+    assert "symmetric=true" in gs.load_game(write(text)).notices[-1]
+
+
+def test_half_of_a_symmetric_table_is_enough(write):
+    game = gs.load_game(write("C,C,3,3\nC,D,0,5\nD,D,1,1"), symmetric=True)
+    assert game.payoffs.tolist() == DILEMMA
+    for text in (
+        "C,C,3,3\nC,D,0,5\nD,C,4,0\nD,D,1,1",
+        "1,2,9\n4,7,6",
+        "a,x,1\na,y,2\nb,x,3\nb,y,4",
+    ):
+        with pytest.raises(gs.GamesimError, match="symmetric"):
+            gs.load_game(write(text), symmetric=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Links,Rechts,Summe\nOben,3,-1,2\nUnten,-2,1,-1",
+        ",B1,B2,Kokku\nA1,3,-1,2\nA2,-2,1,-1\nKokku,1,0,1",
+        ",gauche,droite,Min ligne\nhaut,3,-1,-1\nbas,-2,1,-2\nMax colonne,3,1,",
+        ",лево,право,Среднее,Макс\nA,3,-1,1,3\nB,-2,1,-0.5,1",
+        ",左,右\n上,3,-1\n下,-2,1\n合計,1,0\n平均,0.5,0",
+        ",Total,L,R\nU,2,3,-1\nD,-1,-2,1",
+        ",L,R,Mean,SD\nU,3,-1,1.00,2.83\nD,-2,1,-0.50,2.12",
+        "& L & R & $\\min$ \\\\\nU & 3 & -1 & -1 \\\\\nD & -2 & 1 & -2",
+    ],
+)
+def test_margins_are_known_by_their_arithmetic(write, text):
+    game = gs.load_game(write(text))
+    assert game.payoffs[0].tolist() == [[3, -1], [-2, 1]] and "drop=none" in game.notices[0]
+    assert gs.load_game(write(text), drop="none", fill=0).shape != (2, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "shape"),
+    [
+        (",Paix,Totale\nPaix,0,-2\nTotale,2,0", (2, 2)),
+        (",Peace,Raid,Total\nPeace,0,-2,-9\nRaid,2,0,-4", (2, 3)),
+        (",Peace,Raid\nPeace,0,-2\nRaid,2,0\nTotal,9,4", (3, 2)),
+        (",Low,High,Average\nx,1,5,9\ny,2,8,0", (2, 3)),
+        (",b1,b2,b3\na1,1,2,3\na2,2,4,6\na3,3,6,9", (3, 3)),
+        (",R,P,S,Well\nR,0,-1,1,-1\nP,1,0,-1,1\nS,-1,1,0,-1", (3, 4)),
+    ],
+)
+def test_a_word_alone_drops_nothing(write, text, shape):
+    assert gs.load_game(write(text)).shape == shape
+
+
+def test_a_line_that_may_be_a_margin_is_asked_about(write):
+    path = write(",kushoto,kulia,zote\njuu,7,-1,6\nchini,-2,1,-1")
+    with pytest.raises(gs.GamesimError, match=r"drop=none for a 2x3.*drop=zote for a 2x2"):
+        gs.load_game(path)
+    assert gs.load_game(path, drop="zote").shape == gs.load_game(path, drop="column3").shape
+    with pytest.raises(gs.GamesimError, match="Did you mean 'zote'"):
+        gs.load_game(path, drop="zot")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";Eiche;Ulme;Esche;Spiele\nEiche;50%;60%;45%;1.200\n"
+        "Ulme;40%;50%;52%;900\nEsche;55%;48%;50%;450",
+        ",mänge,Ash,Elm,Oak\nAsh,120,.5,.6,.45\nElm,90,.4,.5,.52\nOak,45,.55,.48,.5",
+        ",Ash,Elm,Oak,Overall\nAsh,—,.6,.45,.54\nElm,.4,—,.52,.45\nOak,.55,.48,—,.51",
+        "#,Team,Oak,Ash,Elm,W-L,Rank\n1,Ash,.45,xxx,.6,1-1,1\n2,Elm,.52,.4,xxx,1-1,3\n"
+        "3,Oak,xxx,.55,.48,1-1,2",
+        "X .6 .45\n.4 X .52\n.55 .48 X",
+        "Ligue\n\n,A,B,C\nA,\\,.6,.45\nB,.4,\\,.52\nC,.55,.48,\\\nClassement\n1,A,1.05\n"
+        "2,C,1.03\n3,B,.92",
+        ",A,B,C\nA,,.6,.45\nB,.4,,.52\nC,.55,.48,\n\n1,A,1.05\n2,C,1.03\n3,B,.92",
+        "Pos,Team,P,W,D,L\n1,A,9,5,1,3\n2,C,9,4,2,3\n3,B,9,1,1,7\n\n,A,B,C\nA,-,.6,.45\n"
+        "B,.4,-,.52\nC,.55,.48,-",
+        ",A,B,C\nA,50% (12),60% (88),45% (31)\nB,40% (88),50% (4),52% (75)\nC,55% (31),48% "
+        "(75),50% (9)",
+        "A 0.5 ± 0.1 0.6 ± 0.2 0.45 ± 0.1\nB 0.4 ± 0.2 0.5 ± 0.1 0.52 ± 0.1\nC .55±.1 .48±.1 .5±.1",
+        "0,5 +/- 0,1;0,6 +/- 0,2;0,45\n0,4 (n=9);0,5 (n=9);0,52\n0,55 [0,5; 0,6];0,48;0,5",
+    ],
+)
+def test_cross_tables(write, text):
+    assert gs.load_game(write(text)).payoffs[0].tolist() == RATES
+
+
+@pytest.mark.parametrize(
+    ("cells", "half"), [("67 34 55 45 20 80", 50), (".67 .34 .55 .45 .2 .79", 0.5)]
+)
+def test_opposite_cells_may_be_rounded_apart(write, cells, half):
+    text = ",a,b,c\na,,{0},{2}\nb,{1},,{4}\nc,{3},{5},".format(*cells.split())
+    assert gs.load_game(write(text)).payoffs[0].diagonal().tolist() == [half] * 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";C;D\nC;3 3;0 5\nD;5 0;1 1",
+        "x,C,D\nC,3 3,0 5\nD,5 0,1 1",
+        "3 3, 0 5\n5 0, 1 1",
+        "|   | *C* | *D* |\n|:-|:-:|:-:|\n| `C` | (3, 3) | $(0, 5)$ |\n| D | __5, 0__ | "
+        "**1**, **1** |",
+        "\\begin{table}[h]\\centering\n\\begin{tabular}{cc|c|c|}\n & \\multicolumn{1}{c}{} & "
+        "\\multicolumn{2}{c}{Player $2$}\\\\\n & & $C$ & $D$ \\\\\\cline{3-4}\n"
+        "\\multirow{2}*{Player $1$} "
+        "& $C$ & $(3,3)$ & $(0,5)$ \\\\\\cline{3-4} % best\n & $D$ & $(\\underline{5},0)$ & "
+        "$\\mathbf{(1,1)}$ \\\\\n\\end{tabular}\n\\caption{Game 2}\n\\end{table}",
+        "\\[\\begin{pmatrix} 3,3 & 0,5 \\\\ 5, 0 & \\frac{2}{2}, 1 \\end{pmatrix}\\]",
+        "2 2\n\n3 0\n5 1\n\n3 5\n0 1",
+        "2\n2 2\n3 5 0 1\n3 0 5 1",
+    ],
+)
+def test_games_pasted_from_elsewhere(write, text):
+    assert gs.load_game(write(text, "game.txt")).payoffs.tolist() == DILEMMA
+
+
+def test_listings_of_unequal_counts_and_three_players(write):
+    assert gs.load_game(write("2 3\n2 4 1\n6 8 0\n1 3 9\n5 7 4/2")).payoffs.tolist() == UNEVEN
+    payoffs = gs.random_game((2, 4, 3)).payoffs
+    flat = [payoffs[i, a, b, c] for i in range(3) for c, b, a in np.ndindex(3, 4, 2)]
+    text = "3\n2 4 3\n" + " ".join(map(str, flat))
+    assert np.array_equal(gs.load_game(write(text, "game.gam")).payoffs, payoffs)
+    with pytest.raises(gs.GamesimError, match="counts do not fit"):
+        gs.load_game(write(text + " 1", "game.gam"))
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ('"1.200,00 €";" -   € "\n"-450,00 €";"20,00 €"', [[1200, 0], [-450, 20]]),
+        ("£1200,£ -\n£(450),£20", [[1200, 0], [-450, 20]]),
+        ("12.500;-300\n45;1.000.000", [[12500, -300], [45, 10**6]]),
+        ("12.500;-300\n45;1.000", [[12500, -300], [45, 1000]]),
+        ("12.500;-0.300\n4.500;1.000", [[12.5, -0.3], [4.5, 1]]),
+    ],
+)
+def test_money(write, text, rows):
+    assert gs.load_game(write(text)).payoffs[0].tolist() == rows
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.200\t-300\n450\t2.000",
+        "3 3,0 5\n5 0,1 1",
+        "2 2\n3 0\n5 1\n3 5\n0 1",
+        "C,3,0\nD,5,1\nC,3,5\nD,0,1",
+        "w,x,y,z\n1,1,1,3\n1,1,2,9\n1,2,1,4\n1,2,2,7\n2,1,1,5\n2,1,2,8\n2,2,1,4\n2,2,2,7",
+        "Ann,Bob,punktid,aeg\nC,C,30.5,1.5\nC,D,0.5,2.5\nD,C,50.5,1.0\nD,D,10.5,3.5",
+        "from,to,score\na,a,1\na,b,5\nb,a,2\nb,b,0",
+        "7,3\n,5\n2,9",
+    ],
+)
+def test_every_option_that_an_error_advises_gives_the_game_that_it_promises(write, text):
+    with pytest.raises(gs.GamesimError) as refusal:
+        gs.load_game(write(text))
+    offers = re.findall(r"((?:\w+=\S+ (?:and )?)+)for a (\d+)x(\d+)", str(refusal.value))
+    assert offers
+    for options, *shape in offers:
+        game = gs.load_game(write(text), **dict(re.findall(r"(\w+)=(\S+)", options)))
+        assert game.shape == tuple(map(int, shape))
+
+
+def test_an_option_that_would_fail_is_not_advised(write):
+    with pytest.raises(gs.GamesimError, match="stands inside the table") as refusal:
+        gs.load_game(write(",a,b\nx,7,3\ny,5,2\nnext\nz,1,8"))
+    assert "=" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("#AGG\n2\n2\n0\n2 2\n0 1\n0 1", "game.txt", "action-graph game"),
+        ("# Players: 2\n# Actions: 2 2\n[1  1] :\t[ 3 3 ]\n[2  1] :\t[ 5 0 ]", "g.game", "GAMUT"),
+        ('<?xml version="1.0"?>\n<gambit:document>', "game.xml", "Gambit workbook"),
+        ("<table><tr><td>1</td></tr></table>", "game.csv", "HTML"),
+        ("*Vertices 3\n*Edges\n1 2\n2 3", "g.net", "Pajek"),
+        ("c note\np edge 3 2\ne 1 2\ne 2 3", "g.edges", "DIMACS"),
+        ("digraph G {\n1 -> 2\n}", "g.txt", "Graphviz"),
+        ("%%MatrixMarket matrix array real general\n2 2\n1\n2\n3\n4", "m.txt", "Matrix Market"),
+        (b"MATLAB 5.0 MAT-file", "game.mat", "MATLAB"),
+        (b"PAR1\x15\x04", "game.dat", "Parquet"),
+    ],
+)
+def test_known_formats_are_refused_by_name(write, content, name, message):
+    with pytest.raises(gs.GamesimError, match=message):
+        gs.load_game(write(content, name))
+
+
+@pytest.mark.parametrize(
+    "form", ["{a},{b},{u}", '"{a}","{b}",{u}', "{a} {b} {u}", "{a} ; {b} ; {u}"]
+)
+def test_long_files_read_as_short_ones_do(write, form):
+    """Past some length, cells are cut and told apart by other code."""
+    spellings = ["-.5", "7.", "1e3", "+2", "12%", "3/4", "-0", "(4)", "007", "−2.5"]  # noqa: RUF001
+    numbers = [-0.5, 7, 1000, 2, 0.12, 0.75, 0, -4, 7, -2.5]
+    cells = np.random.default_rng(0).integers(10, size=(30, 41))
+    actions = [f"north{a}" for a in range(30)], [f"é{b}" for b in range(41)]
+    text = lines("", form, actions, [np.take(spellings, cells)] * 2)
+    assert np.array_equal(gs.load_game(write(text)).payoffs[0], np.take(numbers, cells))
+    for typo in ("1.2.3", "-", "1-2", "4:5", "inf", "x1"):
+        with pytest.raises(gs.GamesimError, match=r"[Ll]ine 1232"):
+            gs.load_game(write(text + "\n" + form.format(a="last", b="é0", u=typo)))
