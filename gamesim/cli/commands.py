@@ -119,6 +119,23 @@ def report(
         experiments.report(console, folder, out, overwrite)
 
 
+@app.command()
+def show(
+    file: Annotated[str, argument("FILE", "A game, trace or graph: a file, or a bundled name.")],
+    kind: Annotated[
+        Text, typer.Option("--as", metavar="KIND", help="game, trace or graph, if not as found.")
+    ] = None,
+    option: flags.Option = None,
+    rows: Annotated[Text, flag("N", "The most rows and columns to print (default 12).")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Print a file as it was read, with all that was assumed."""
+    with command(json) as console:
+        from gamesim.cli.show import show
+
+        show(console, file, kind, option, rows)
+
+
 @app.command("list")
 def list_bundled(json: flags.Json = False) -> None:
     """List the bundled scenarios, games, agents and learners."""
