@@ -19,7 +19,6 @@ from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 
 _DOTS_PER_INCH = 160
-_CURVE_DELAYS = 8
 _STAMPS = {"png": "Software", "pdf": "CreationDate", "svg": "Date"}
 _WIDE_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic")
 
@@ -34,7 +33,9 @@ def figures_for(
     outcome: Result | Comparison, most: int | None = None, bound: bool = False
 ) -> list[Picture]:
     """The main plot comes first."""
-    plots = _of_run(outcome, bound) if isinstance(outcome, Result) else _of_comparison(outcome)
+    plots = (
+        _of_run(outcome, bound) if isinstance(outcome, Result) else comparisons.plots_for(outcome)
+    )
     pictures = []
     for draw, caption in islice(plots, most):
         try:
@@ -68,12 +69,3 @@ def _of_run(result: Result, bound: bool) -> Iterator[Plot]:
         yield partial(curves.gap, bound=bound or None), caption
     yield from presenter_for(result.about).plots(result)
     yield curves.feedback, "Samples not back by each round, lost ones among them."
-
-
-def _of_comparison(compared: Comparison) -> Iterator[Plot]:
-    if compared.means:
-        yield comparisons.comparison, "Each learner's mean score at the end of the runs."
-    if comparisons.curve_metric(compared) is not None:
-        for delay in islice(compared.means, _CURVE_DELAYS):
-            caption = "The course of the runs. Any bands are confidence intervals."
-            yield partial(comparisons.comparison_curves, delay=delay), caption

@@ -70,7 +70,7 @@ def _gap_sentence(found: Assessment, play: str, span: float) -> str:
             f"{text}. A better one may exist, so that is only a lower bound on the gap of {play} "
             "to a coarse correlated equilibrium (CCE)."
         )
-    if interval is not None:
+    if interval is not None and not details.get("exact"):
         size = (
             f"at most {number(interval[1], span)}" if gap is None else f"about {number(gap, span)}"
         )
@@ -87,11 +87,11 @@ def _gap_sentence(found: Assessment, play: str, span: float) -> str:
 def gap_sentences(about: About, found: Assessment, play: str, uniform: float | None) -> list[str]:
     """The answer for any assessed play; `play` names it, as in "the learned play"."""
     span, gap = span_of(about, found), found.cce_gap
-    low = (found.cce_gap_interval or (gap, gap))[0]
+    low, high = found.cce_gap_interval or (gap, gap)
     top = (found.details or {}).get("uniform_gap_interval", (uniform, uniform))[1]
     # Estimates that overlap cannot be ranked, and a lower bound cannot show that play is good.
     if gap is not None and uniform is not None:
-        is_clear = low > top if gap >= uniform else not is_lower_bound(found)
+        is_clear = low > top if gap >= uniform else high < uniform and not is_lower_bound(found)
         gap = gap if is_clear else None
     text = _gap_sentence(found, play, span) + beside_uniform(gap, uniform, span)
     presenter = presenter_for(about)

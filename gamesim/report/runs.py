@@ -126,6 +126,8 @@ def _details(details: dict[str, Any]) -> str:
     if "calls" in details:
         budget = f", of a budget of {details['budget']:,}" if "budget" in details else ""
         parts.append(f"from {counted(details['calls'], 'simulator call')}{budget}")
+    if details.get("exact"):
+        parts.append("exact, as repeated calls gave the same payoffs")
     if "covers" in details:
         parts.append(f"it covers {details['covers']}")
     return "; ".join(parts)

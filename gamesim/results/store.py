@@ -1,6 +1,7 @@
 """Stored results and comparisons: `result.zip`, in the container of `support.archive`."""
 
 from dataclasses import fields, is_dataclass, replace
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
@@ -15,13 +16,13 @@ from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.results.about import About
-from gamesim.results.comparison import Cell, Comparison, Difference, Estimate
+from gamesim.results.comparison import Cell, Comparison, Difference, Estimate, Placing, Sweep
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.support import archive
 
 FORMAT_VERSION = 2
 _RECORDS: tuple[type, ...] = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback)
-_RECORDS += (Result, Cell, Comparison, Difference, Estimate)
+_RECORDS += (Result, Cell, Comparison, Difference, Estimate, Placing, Sweep)
 _RECORDS += (ActionSample, EdgeDistribution, SparseDistribution)
 STORED_TYPES = {kind.__name__: kind for kind in _RECORDS}
 
@@ -67,7 +68,8 @@ def load_result(path: str | Path, family: type[Game] | None = None) -> Result | 
         [100]
     """
     result: Result | Comparison = read_stored(path, family)[0]
-    if family is not None and result.about.family is not family:
+    abouts = [result.about, *(cell.result.about for cell in getattr(result, "cells", []))]
+    if family is not None and all(about.family is not family for about in abouts):
         raise GamesimError(f"{path} holds a {result.about.kind!r} game, which {family!r} is not.")
     return result
 
@@ -85,28 +87,32 @@ def read_stored(path: str | Path, family: type[Game] | None = None) -> tuple[Any
     content = archive.read(result_path(path), "result", FORMAT_VERSION, STORED_TYPES)
     result, data = content["result"], content["game"]
     about = result.about
-    if family is None or getattr(family, "kind", None) != about.kind:
-        # Version 1 named no family, and stored the games of these two only.
-        stored_by = data and ("finite" if "payoffs" in data else "polymatrix")
-        family = _built_in(content.get("family", stored_by))
-    game = None if data is None else family.from_data(data, about)
+    # Version 1 named no family, and stored the games of these two only.
+    stored_by = content.get("family", data and ("finite" if "payoffs" in data else "polymatrix"))
+    builder = family if family and _kind(family) == about.kind else _built_in(stored_by)
+    game = None if data is None else builder.from_data(data, about)
     if game is not None:
         game.players, game.notices = about.players, about.notices
     return _with_objects(result, game, family), content["identity"]
 
 
+def _kind(family: object) -> str | None:
+    return getattr(family, "kind", None)
+
+
 def _storing_kind(family: type[Game]) -> str | None:
     """That of the nearest built-in family, from which a user's subclass takes its storage."""
     ours = [each for each in family.__mro__ if each.__module__.startswith(games.__name__)]
-    return getattr(ours[0], "kind", None) if family.to_data is ours[0].to_data else None  # type: ignore[attr-defined]
+    return _kind(ours[0]) if family.to_data is ours[0].to_data else None  # type: ignore[attr-defined]
 
 
+@cache
 def _built_in(kind: str | None) -> type[Game]:
     """A built-in family is in `games/KIND`. Only those modules can be imported from here."""
     if kind not in [module.name for module in iter_modules(games.__path__)]:
         return Game  # type: ignore[type-abstract]
     names = vars(import_module(f"{games.__name__}.{kind}")).values()
-    return next((each for each in names if getattr(each, "kind", None) == kind), Game)
+    return next((each for each in names if _kind(each) == kind), Game)
 
 
 def _without_objects(result: Any) -> Any:
@@ -117,12 +123,14 @@ def _without_objects(result: Any) -> Any:
     return replace(_converted(result, _as_fields), game=None, delays=delays)
 
 
-def _with_objects(result: Any, game: Game | None, family: type[Game]) -> Any:
-    result.about._of_family(family)
+def _with_objects(result: Any, game: Game | None, family: type[Game] | None) -> Any:
+    # A comparison may be over games of several families.
+    kind = result.about.kind
+    result.about._of_family(family if family and _kind(family) == kind else _built_in(kind))
     if isinstance(result, Comparison):
         cells = [replace(c, result=_with_objects(c.result, game, family)) for c in result.cells]
         return replace(result, game=game, cells=cells)
-    if (record := family.distribution_type) and isinstance(result.distribution, dict):
+    if (record := result.about.family.distribution_type) and isinstance(result.distribution, dict):
         result = _converted(result, lambda found: record(**found))
     delays = result.delays and [Delay.from_state(state) for state in result.delays]
     return replace(result, game=game, delays=delays)

@@ -3,6 +3,8 @@
 A declared range says nothing here: it may be far too wide, and one outlier stretches a true one.
 """
 
+import math
+
 import numpy as np
 
 from gamesim.analysis.gaps import ne_gap
@@ -28,8 +30,10 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     uniform_low, uniform_high = details.get("uniform_gap_interval", (uniform, uniform))
     whole, usual = _spreads(result)
     had_to_learn = uniform_low > _MATTERS * usual and gap > 1e-9 * whole
-    if low > uniform_high / _HARDLY and (had_to_learn or low > _MATTERS * whole):
-        text = f"The gap, {gap:.3g}, is worse than uniform play's {uniform:.3g}. {_calm(lineup)}"
+    # Even uniform play has a gap in a short run, by chance.
+    chance = 2 / math.sqrt(sum(result.rounds_played))
+    if low > uniform_high / _HARDLY and (had_to_learn or low > (_MATTERS + chance) * whole):
+        text = f"The gap, {gap:.3g}, is worse than uniform play's {uniform:.3g}. {_cure(lineup)}"
         return [Notice(text, "worse-than-uniform")]
     if is_explained:
         return []
@@ -43,7 +47,7 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     if not is_little:
         return []
     text = f"The gap, {gap:.3g}, is about as large as {beside}: the players have learned little. "
-    return [Notice(text + _hurry(lineup), "learned-little")]
+    return [Notice(text + _cure(lineup), "learned-little")]
 
 
 def barely_measured(result: Result) -> list[str]:
@@ -92,19 +96,11 @@ def _is_default(lineup: Lineup) -> bool:
     )
 
 
-def _calm(lineup: Lineup) -> str:
-    """More rounds do not cure this, where the steps grow with what is left to learn."""
-    cures = [] if _is_default(lineup) else ["use the default learner, tuning and options"]
-    if all("step_factor" in seat.algorithm.options for seat in lineup.seats):
-        factor = min(seat.options.get("step_factor", 1) for seat in lineup.seats) / 10
-        cures.append(f"take smaller steps, with the option step_factor={factor:g}")
-    return (
-        "Players who all react to the same late feedback can overshoot together: "
-        f"{', or '.join(cures)}."
-    )
-
-
-def _hurry(lineup: Lineup) -> str:
+def _cure(lineup: Lineup) -> str:
+    """Other learners may stay bad however long they run, and smaller steps help only some."""
     if _is_default(lineup):
         return "Run ten times the rounds."
-    return "Use the default learner, tuning and options, or run many more rounds."
+    return (
+        "Use the default learner, tuning and options, which find the payoffs' scale and keep "
+        "players from overshooting together on late feedback."
+    )

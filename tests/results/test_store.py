@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
 STORED = Path(__file__).parent.parent / "stored" / "version-1"
 TABLE = gs.FiniteGame(
-    np.arange(72).reshape(3, 2, 4, 3) * 7 % 11,
+    list(np.arange(72).reshape(3, 2, 4, 3) * 7 % 11),
     players=["Zoë", "", "$type"],
     actions=[["a", "a"], [1, 2, 3, 4], ["<b>", "=1+1", "\n"]],
 )

@@ -10,6 +10,7 @@ from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet
 from gamesim.learners.agent.core import FORMAT_VERSION, Agent, _restored
 from gamesim.learners.catalog import find_algorithm, learner_names
+from gamesim.learners.wrappers import unwrapped
 from gamesim.support import archive
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ def load_learner(path: str | Path | bytes, learner: "LearnerLike | None" = None)
     )
     where = "The data" if isinstance(path, bytes) else path
     name = stored["learner"]
-    if learner is None and name not in learner_names():
+    if learner is None and unwrapped(name) not in learner_names():
         raise GamesimError(
             f"{where} holds your own learner {name}: call load_learner(path, {name})."
         )
