@@ -3,6 +3,7 @@
 A file holds the run's settings, and either the replica's state or, once it is done, its summary.
 """
 
+import json
 import logging
 import re
 import time
@@ -17,7 +18,7 @@ from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Settings
 from gamesim.support import archive
-from gamesim.support.fingerprint import IMPORTED
+from gamesim.support.fingerprint import IMPORTED, fingerprint
 
 FORMAT_VERSION = 2
 STORED_TYPES = {"Summary": Summary, "Play": Play}
@@ -104,9 +105,21 @@ class Checkpoints:
         return self.folder / f"{stem}.zip", self.folder / f"{stem}.previous.zip"
 
 
+def _with_examples_built_in(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """In release 0.1, `ucb` and `thompson` were files like a user's, whose code had a digest."""
+    code, none = "the learners' code", fingerprint([])
+    key = "learner" if "learner" in stored else "learners"
+    names = json.dumps(stored.get(key))
+    if given.get(code) not in (none, [none]) or not re.search('"(ucb|Thompson)"', names):
+        return stored
+    return {**stored, key: json.loads(names.replace('"Thompson', '"thompson')), code: given[code]}
+
+
 def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
     # A setting that came after the file was written had its default then.
     stored = {**{k: v for k, v in Settings().shown().items() if k in given}, **stored}
+    if IMPORTED not in stored:
+        stored = _with_examples_built_in(stored, given)
     stored.setdefault(IMPORTED, given.get(IMPORTED))
     changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
     # Digests are named in words, and their values would mean nothing to a reader.
