@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim.learners.wrappers import unwrapped
 from gamesim.report import play
 from gamesim.report.document import Document
 from gamesim.report.presenter import presenter_for
@@ -84,7 +85,10 @@ def _course(result: Result) -> str:
 
 def _whose_rule(settings: dict[str, Any]) -> str:
     seats = np.broadcast(settings["learner"], settings["tuning"])
-    names = {str(name).upper() for name, tuning in seats if tuning == "auto"} & {"EXP3", "FKM"}
+    names = {unwrapped(str(name)).upper() for name, tuning in seats if tuning == "auto"} & {
+        "EXP3",
+        "FKM",
+    }
     return f" (gamesim's own rule, not the paper's {names.pop()})" if names else ""
 
 

@@ -100,6 +100,18 @@ def test_a_loaded_learner_credits_each_ticket_to_its_own_round_and_arm():
     assert heard(agent) == [[t, arm, 0] for t, (_, arm) in enumerate(served, 1)]
 
 
+def test_loading_for_every_request_takes_no_more_room(monkeypatch):
+    monkeypatch.setattr("gamesim.learners.agent.tickets._LIVES", 5)
+    agent, sizes = gs.Agent(Listener, 3), []
+    oldest, arm = agent.act()
+    for _ in range(30):
+        agent = gs.load_learner(agent.to_bytes(), Listener)
+        agent.forget(agent.act()[0])
+        sizes.append(len(agent.to_bytes()))
+    assert sizes[-1] < sizes[9] + 50
+    assert agent.update(oldest, 1) and heard(agent) == [[1, arm, 0]]
+
+
 def test_a_copy_goes_on_with_the_same_tickets():
     agent = gs.EXP3(3)
     agent.act()

@@ -342,7 +342,7 @@ class Agent:
         state, memos = migrated(self.plan, progress["state"], progress["memos"], self.round)
         stepper.instance.state[:] = state
         stepper.instance.restore(copy.deepcopy(progress["python_state"]))
-        self._tickets.restore({**progress, "memos": memos}, self.round)
+        self._tickets.restore({**progress, "memos": memos})
 
 
 def _restored(

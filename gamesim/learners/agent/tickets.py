@@ -13,6 +13,8 @@ from gamesim.support.arrays import as_count
 
 _STRIDE = 2_520_000  # so that `ticket % n` is still the round's for small and for round n
 _STARTS = range(2**40 // _STRIDE, (2**53 - 2**40) // _STRIDE)  # 2^53 is what JSON holds exactly
+_LIVES = 256
+"""How many loads back a spent ticket is told from an unknown one. A service may load very often."""
 
 
 class TicketError(GamesimError):
@@ -39,8 +41,9 @@ class Tickets:
     def __init__(self, expire_after: int | timedelta | None) -> None:
         self.slips: dict[int, bytes] = {}
         self.offset = 0
-        self._earlier: list[list[int]] = []
-        """Each earlier offset, with the last round that had it."""
+        self._first = 1
+        self._earlier: deque[list[int]] = deque(maxlen=_LIVES)
+        """Each earlier offset, with the first and the last round that had it."""
         self._is_timed = isinstance(expire_after, timedelta)
         self.life: float | None = None
         if isinstance(expire_after, timedelta):
@@ -50,11 +53,12 @@ class Tickets:
         elif expire_after is not None:
             self.life = as_count(expire_after, "expire_after, unless it is a datetime.timedelta,")
         self._deadlines: deque[tuple[float, int]] = deque()
-        self._last_overdue = 0
+        self._expired_through = 0
 
     def renumber(self, played: int) -> None:
-        if played > (self._earlier[-1][1] if self._earlier else 0):
-            self._earlier.append([self.offset, played])
+        if played >= self._first:
+            self._earlier.append([self.offset, self._first, played])
+        self._first = played + 1
         self.offset = _STRIDE * secrets.choice(_STARTS)
 
     def start_clock(self, ticket: int, t: int) -> None:
@@ -64,8 +68,8 @@ class Tickets:
         """The oldest outstanding ticket, if its time is up as round t begins."""
         deadlines, now = self._deadlines, self._now(t)
         while deadlines and deadlines[0][0] < now:
-            self._last_overdue = ticket = deadlines[0][1]
-            if ticket in self.slips:
+            if (ticket := deadlines[0][1]) in self.slips:
+                self._expired_through = int(np.frombuffer(self.slips[ticket])[0])
                 return ticket
             deadlines.popleft()
         return None
@@ -81,7 +85,7 @@ class Tickets:
         if ticket in self.slips:
             return int(ticket)
         t = self._round_of(int(ticket), played)
-        if t and t <= self._round_of(self._last_overdue, played):
+        if t and t <= self._expired_through:
             return None
         if t:
             raise TicketError(f"Ticket {ticket} was already used; each is redeemed once.")
@@ -94,11 +98,9 @@ class Tickets:
 
     def _round_of(self, ticket: int, played: int) -> int:
         """0 for a ticket that was never given out."""
-        before = 0
-        for offset, last in [*self._earlier, (self.offset, played)]:
-            if before < ticket - offset <= last:
+        for offset, first, last in [*self._earlier, (self.offset, self._first, played)]:
+            if first <= ticket - offset <= last:
                 return ticket - offset
-            before = last
         return 0
 
     def save(self, memo_size: int) -> dict[str, Any]:
@@ -106,16 +108,18 @@ class Tickets:
         deadlines = [when for when, ticket in self._deadlines if ticket in self.slips]
         return {
             "tickets": np.array(list(self.slips), dtype=np.int64),
+            "origins": slips[:, 0].copy(),
             "memos": slips[:, 1:].copy(),
-            "numbering": [self.offset, [*self._earlier], self._last_overdue],
+            "numbering": [self.offset, self._first, [*self._earlier], self._expired_through],
             "deadlines": np.array(deadlines, dtype=np.float64),
         }
 
-    def restore(self, saved: dict[str, Any], played: int) -> None:
-        """Version 1 had neither numbering nor deadlines."""
-        self.offset, earlier, self._last_overdue = saved.get("numbering", (0, [], 0))
-        self._earlier, tickets = list(earlier), saved["tickets"].tolist()
-        slips = np.column_stack([[self._round_of(t, played) for t in tickets], saved["memos"]])
+    def restore(self, saved: dict[str, Any]) -> None:
+        """In version 1 a ticket was its round, and none expired."""
+        numbering, tickets = saved.get("numbering", (0, 1, [], 0)), saved["tickets"].tolist()
+        self.offset, self._first, earlier, self._expired_through = numbering
+        self._earlier = deque(earlier, _LIVES)
+        slips = np.column_stack([saved.get("origins", tickets), saved["memos"]])
         self.slips = {ticket: slip.tobytes() for ticket, slip in zip(tickets, slips, strict=True)}
         self._deadlines = deque(
             zip(np.array(saved.get("deadlines", [])).tolist(), tickets, strict=False)
