@@ -110,13 +110,16 @@ def report(
     ],
     out: Annotated[Text, flag("FILE", "Write only the page, to this file.")] = None,
     overwrite: Annotated[bool, switch("--overwrite", "Replace that file.")] = False,
+    bound: Annotated[
+        bool, switch("--bound", "Show the paper's bound, even if it does not hold.")
+    ] = False,
     json: flags.Json = False,
 ) -> None:
     """Show a stored result, and write its HTML page."""
     with command(json) as console:
         from gamesim.cli import experiments
 
-        experiments.report(console, folder, out, overwrite)
+        experiments.report(console, folder, out, overwrite, bound)
 
 
 @app.command()

@@ -30,7 +30,7 @@ def run(console: Console, given: dict[str, Any]) -> None:
     conduct(console, "run", given, lambda: scenario.run(**arguments))
 
 
-def report(console: Console, source: str, out: str | None, overwrite: bool) -> None:
+def report(console: Console, source: str, out: str | None, overwrite: bool, bound: bool) -> None:
     file = result_path(as_path(source))
     if not file.exists() and (file.parent / "checkpoints").is_dir():
         raise GamesimError(
@@ -45,17 +45,17 @@ def report(console: Console, source: str, out: str | None, overwrite: bool) -> N
         if page.resolve() == file.resolve():
             raise GamesimError(f"{page} is the result itself; give the page another name.")
         archive.refuse_overwrite(page, overwrite)
-    _show(console, outcome)
+    _show(console, outcome, bound)
     recorded = file.parent / _COMMAND
     # A result that Python has since replaced was not made by the recorded command.
     is_own = is_folder and recorded.is_file() and recorded.stat().st_mtime >= file.stat().st_mtime
     command = read_text(recorded)[0].strip() if is_own else None
     if page is None:
-        _write_report(outcome, file.parent, command)
+        _write_report(outcome, file.parent, command, bound)
     else:
         from gamesim.report.page import render_page
 
-        _write(page, render_page(outcome, command=command).encode())
+        _write(page, render_page(outcome, command=command, bound=bound).encode())
         tell(f"Wrote {page}.")
 
 
@@ -136,17 +136,17 @@ def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]
     return shlex.join(words)
 
 
-def _show(console: Console, outcome: Any) -> None:
-    console.show(summarise(outcome, ROWS), outcome)
+def _show(console: Console, outcome: Any, bound: bool = False) -> None:
+    console.show(summarise(outcome, ROWS, bound), outcome)
 
 
-def _write_report(outcome: Any, folder: Path, command: str | None) -> None:
+def _write_report(outcome: Any, folder: Path, command: str | None, bound: bool = False) -> None:
     from gamesim.report.comparisons.files import files_for
     from gamesim.report.figures import figures_for
     from gamesim.report.page import render_page
 
-    figures = figures_for(outcome)
-    files = {_PAGE: render_page(outcome, command=command, figures=figures).encode()}
+    figures = figures_for(outcome, bound=bound)
+    files = {_PAGE: render_page(outcome, command=command, figures=figures, bound=bound).encode()}
     if figures:
         files[_PLOT] = figures[0].png
     if isinstance(outcome, Comparison):
