@@ -20,6 +20,7 @@ from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import quoted
 
 _KEY = re.compile(r"<([^<>]*)>(.*)")
+_COMMENT = re.compile("[~#]")
 _ORIGIN = re.compile(r"origin\b\s*(\S*)(.*)", re.IGNORECASE)
 _TRIP = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)|[^\s;]+")
 _COLUMNS = "from, to, capacity, length, free-flow time, B and power"
@@ -119,7 +120,7 @@ class _File:
         self.keys: dict[str, str] = {}
         self.lines: list[tuple[int, str]] = []
         for number, line in enumerate(text.split("\n"), 1):
-            line = line.partition("~")[0].strip()
+            line = _COMMENT.split(line, 1)[0].strip()
             if key := _KEY.match(line):
                 name = " ".join(key[1].upper().split())
                 self.keys[name] = key[2].strip(" \t;")
@@ -143,7 +144,7 @@ class _File:
         """Lines of numbers, after any heading. What follows the columns asked for is not read."""
         for place, (number, line) in enumerate(self.lines):
             cells = line.replace(";", " ").replace(":", " ").split()
-            if place == 0 and not any(cell[0].isdigit() for cell in cells):
+            if place == 0 and not any(cell[0].isdigit() for cell in cells[:2]):
                 continue
             if len(cells) < width:
                 raise GamesimError(f"line {number} must give {columns}, but is {quoted(line)}.")
@@ -184,7 +185,9 @@ def _links(net: _File, toll_weight: float, length_weight: float) -> tuple[Ints, 
         raise GamesimError("this file has trips. Name the _net.tntp file, and give this as trips=.")
     rows, count = list(net.rows(7, _COLUMNS, 2)), net.whole("NUMBER OF NODES") or 2**31
     stated = net.whole("NUMBER OF LINKS")
-    if not rows or stated not in (None, len(rows)):
+    if not rows:
+        raise GamesimError(f"it lists no links. Each is a line of {_COLUMNS}.")
+    if stated not in (None, len(rows)):
         raise GamesimError(f"it lists {len(rows):,} links, but <NUMBER OF LINKS> is {stated}.")
     links = np.array([[_node(end, count, line) for end in row[:2]] for line, row in rows])
     table = np.array([[*row, 0.0, 0.0][:9] for _, row in rows])
