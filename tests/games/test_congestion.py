@@ -51,7 +51,8 @@ def test_flows_and_the_relative_gap_follow_from_the_play(city):
                 flows[link] += share * weight
     assert result.details["flows"] == pytest.approx(list(flows.values()))
     assert result.details["relative_gap"] == pytest.approx(plain_relative_gap(flows.values()))
-    assert result.cce_gap == pytest.approx(gs.assess(city, result.distribution).cce_gap)
+    priced_alone = gs.assess(city, result.distribution).deviations
+    assert result.cce_gap == pytest.approx(max(deviation.gain for deviation in priced_alone))
 
 
 @pytest.mark.parametrize("routes", [1, 5])
@@ -144,3 +145,14 @@ def test_the_drawing_colours_each_link_by_its_congestion():
     )
     (roads,) = gs.plots.congestion(result, ax=Figure().subplots()).collections
     assert np.sort(roads.get_array()).tolist() == pytest.approx([0.8, 2])
+
+
+def test_the_gap_among_many_unequal_weights_is_that_of_each_deviation_priced_alone():
+    rng, powers = np.random.default_rng(0), {"a": 0.5, "b": 1, "c": 2.5, "d": 4, "e": 16.8, "f": 0}
+    costs = {name: {"slope": 1, "capacity": 40, "power": p} for name, p in powers.items()}
+    weights = {str(i): weight for i, weight in enumerate(rng.lognormal(0, 1, 150))}
+    game = gs.CongestionGame(costs, dict.fromkeys(weights, tuple(costs)), weights=weights)
+    result = gs.simulate(game, learner="uniform", rounds=20)
+    alone = gs.assess(game, result.distribution).deviations
+    expected = [deviation.gain for deviation in alone]
+    assert [d.gain for d in result.deviations] == pytest.approx(expected, rel=1e-10, abs=1e-10)

@@ -15,7 +15,7 @@ from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.analysis.families.crowd import CrowdAnalyzer, swap_deviation, with_responses
 from gamesim.errors import GamesimError
 from gamesim.games.congestion import CongestionGame, choices
-from gamesim.games.congestion.costs import cost_at
+from gamesim.games.congestion.costs import costs_beyond
 from gamesim.games.distributions import SparseDistribution, as_sparse, as_strategies
 from gamesim.support.arrays import Floats, Ints, offsets, split
 from gamesim.support.compiled import jit, shift
@@ -34,7 +34,8 @@ class _Places(NamedTuple):
     """For each player."""
     relief_of_use: Ints
     step_of_use: Ints
-    step_resources: Ints
+    step_starts: Ints
+    """For each resource. Its weights ascend."""
     step_weights: Floats
 
 
@@ -46,9 +47,8 @@ class CongestionAnalyzer(CrowdAnalyzer):
     def _places(self) -> _Places:
         game, flat, count = self.game, self.game._choices, len(self.game.resources)
         weights, kinds = np.unique(flat.weights, return_inverse=True)
-        steps, step_of = np.unique(
-            kinds[flat.group_of_use] * count + flat.uses, return_inverse=True
-        )
+        keys = flat.uses * len(weights) + kinds[flat.group_of_use]
+        steps, step_of = np.unique(keys, return_inverse=True)
         touched, relief_of = np.unique(flat.group_of_use * count + flat.uses, return_inverse=True)
         widths = np.bincount(touched // count, minlength=len(flat.sizes))
         starts = offsets([game.strategy_starts[-1], game.n_players, count, len(steps)]).tolist()
@@ -60,8 +60,8 @@ class CongestionAnalyzer(CrowdAnalyzer):
             reliefs=starts[4] + offsets(widths[flat.group_of_player]),
             relief_of_use=relief_of - offsets(widths)[flat.group_of_use],
             step_of_use=step_of,
-            step_resources=steps % count,
-            step_weights=weights[steps // count],
+            step_starts=offsets(np.bincount(steps // len(weights), minlength=count)),
+            step_weights=weights[steps % len(weights)],
         )
 
     @property
@@ -104,7 +104,7 @@ class CongestionAnalyzer(CrowdAnalyzer):
         shape, rng = np.array(self.game.shape), np.random.default_rng(0)
         if self.is_small:
             return self.ne_gap_from_averages(np.repeat(1 / shape, shape))
-        moments, count = np.zeros(self.size), int(np.clip(2**22 // len(shape), 8, _UNIFORM_DRAWS))
+        moments, count = np.zeros(self.size), int(np.clip(2**26 // self.size, 16, _UNIFORM_DRAWS))
         turns = rng.permuted(np.tile(np.arange(count), (len(shape), 1)), axis=1).T
         actions = np.ascontiguousarray((turns + rng.integers(shape)) % shape, np.float64)
         self.add(moments, actions, np.full(count, 1 / count))
@@ -167,7 +167,7 @@ def _add(
     weights: Floats,
     work: Floats,
 ) -> None:
-    marginals, payoffs, loads, steps, reliefs, relief_of, step_of, resources, joining = places
+    marginals, payoffs, loads, steps, reliefs, relief_of, step_of, step_starts, joining = places
     table, sums, n_players = shift(layout, 0), shift(moments, 0), layout[choices.PLAYERS]
     firsts, _, starts, _ = choices.parts(table)
     relief_of_use, step_of_use = shift(relief_of, 0), shift(step_of, 0)
@@ -178,10 +178,13 @@ def _add(
         choices.pay(table, shift(values, 0), played, outcome)
         for resource in range(layout[choices.RESOURCES]):
             sums[loads + resource] += weight * load[resource]
-        for step, resource in enumerate(resources):
-            ahead = cost_at(shift(values, n_players), resource, load[resource] + joining[step])
-            sums[steps + step] += weight * ahead
-            rises[step] = weight * (ahead - cost[resource])
+            first, count = step_starts[resource], step_starts[resource + 1] - step_starts[resource]
+            rise, total, now = shift(rises, first), shift(sums, steps + first), cost[resource]
+            curves, added = shift(values, n_players), shift(joining, first)
+            costs_beyond(curves, resource, load[resource], added, count, rise)
+            for k in range(count):
+                total[k] += weight * rise[k]
+                rise[k] = weight * (rise[k] - now)
         for i in range(n_players):
             action, relief = int(played[i]), shift(sums, reliefs[i])
             sums[marginals[i] + action] += weight

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.support.arrays import Floats, as_floats
-from gamesim.support.compiled import Pointer, Record, helper, jit, shift
+from gamesim.support.compiled import Pointer, Record, helper, jit, shift, view
 
 CostLike = Mapping[str, float] | ArrayLike
 """Any of base, slope, capacity and power; or the costs at loads 1, 2, 3 and so on."""
 
+_TERMS = 12
 _DEFAULTS = {"base": 0.0, "slope": 0.0, "capacity": 1.0, "power": 1.0}
 
 
@@ -125,6 +126,34 @@ def cost_at(costs: Pointer, resource: int, load: float) -> float:
     if curve.power == 4:  # Nearly every road's, and far quicker than a general power.
         return curve.base + curve.slope * (ratio * ratio) * (ratio * ratio)
     return curve.base + curve.slope * (ratio if curve.power == 1 else ratio**curve.power)
+
+
+@helper
+def costs_beyond(
+    costs: Pointer, resource: int, load: float, added: Pointer, count: int, out: Pointer
+) -> None:
+    """The cost with each of `count` ascending weights added to the load.
+
+    With fractional trips, thousands of weights meet on one link. For those that are small beside
+    the load, twelve terms of the binomial series give the power to rounding, many at a time.
+    """
+    curve, near = Curve(shift(costs, resource * WIDTH)), 0
+    if count > _TERMS and curve.table_length == 0 and curve.power < 20:
+        near = np.searchsorted(view(added, 0, count), load / 16)
+    if near:
+        scale, per_load = curve.slope * (load / curve.capacity) ** curve.power, 1 / load
+        for k in range(near):
+            out[k] = 1.0
+        for term in range(_TERMS, 0, -1):
+            factor = (curve.power - term + 1) / term * per_load
+            if term <= curve.power or curve.power % 1:
+                for k in range(near):
+                    out[k] = 1 + factor * added[k] * out[k]
+        base = curve.base
+        for k in range(near):
+            out[k] = base + scale * out[k]
+    for k in range(near, count):
+        out[k] = cost_at(costs, resource, load + added[k])
 
 
 @jit
