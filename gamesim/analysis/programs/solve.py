@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.drawing import Products, draw_profiles
 from gamesim.analysis.programs.family import programs_for
 from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.distributions import EdgeDistribution
 from gamesim.games.lookup import GameLike, as_game
-from gamesim.support.arrays import Floats, as_floats
+from gamesim.support.arrays import Floats, Ints, as_floats
 
 CONCEPTS = ("cce", "ce", "nash")
 
@@ -44,6 +47,22 @@ class Solution(Assessment):
         if "mixtures" not in (self.details or {}):
             raise GamesimError("Only a symmetric game has mixtures by role; use `marginals`.")
         return self.details["mixtures"]
+
+    def sample(self, n: int, seed: int | None = 0) -> Ints:
+        """Draw profiles from the equilibrium, to tell each player what to play.
+
+        Args:
+            n: How many.
+            seed: Fixes the draws; None gives new ones each time.
+
+        Returns:
+            Action indices, with shape (n, players).
+        """
+        if not isinstance(self.distribution, EdgeDistribution):
+            return super().sample(n, seed)
+        # Only a graph's Nash equilibrium is kept by edge, and its players draw independently.
+        shape, mixtures = self.distribution.shape, np.concatenate(self.marginals)[None]
+        return draw_profiles(Products(np.ones(1), mixtures, np.arange(len(shape)), shape), n, seed)
 
     def __repr__(self) -> str:
         aim = "" if self.concept == "nash" else ", not optimised"

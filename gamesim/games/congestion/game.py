@@ -156,7 +156,7 @@ class CongestionGame(Game):
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
         table = np.empty((self.n_players, *self.shape))
         compiled.fill_table(*self._packed, np.array(self.shape), table.reshape(len(table), -1))
-        return FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+        return FiniteGame(list(table), players=self.players, actions=self.actions, name=self.name)
 
     def identity(self) -> list[Any]:
         return list(self._packed)

@@ -10,6 +10,7 @@ from gamesim.errors import GamesimError
 from gamesim.games.congestion.costs import Curve, curves_of
 from gamesim.report.drawing import style
 from gamesim.report.drawing.graphs import _layout
+from gamesim.report.words import distinct
 from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, as_floats, offsets
 
@@ -104,7 +105,8 @@ def mixtures(result: Result, *, ax: Axes | None = None) -> Axes:
         shown = np.sort(np.argsort(-shares, kind="stable")[: _BARS // len(roles)])
         rows = len(names) + np.arange(len(shown))
         ax.barh(rows, shares[shown], color=colour, label=style.text(role))
-        names += [(about.actions or [])[first][s] for s in shown]
+        labels = distinct((about.actions or [])[first], 36)
+        names += [labels[s] for s in shown]
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return _with_names(ax, names, "Strategies by role", "share of the role")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamesim.analysis.assessment import Assessment
+from gamesim.games.congestion import CongestionGame
 from gamesim.games.congestion.costs import Curve, curves_of
 from gamesim.report.document import Table
 from gamesim.report.presenter import Plot, Presenter
@@ -55,6 +56,17 @@ class CongestionPresenter(Presenter):
     def tables(self, found: Assessment, most: int) -> list[Table]:
         links = self._resources(found, most)
         return [links, self._groups(found, most)] if found.deviations else [links]
+
+    def corner(self, game: CongestionGame, rows: int, columns: int) -> Table:
+        curve, lines = Curve.columns(curves_of(self.kept["curves"], len(game.resources))), []
+        for k, name in enumerate(game.resources[:rows]):
+            base, slope = number(curve.base[k]), number(curve.slope[k])
+            rise = f" + {slope} (load / {number(curve.capacity[k])})^{number(curve.power[k])}"
+            formula = base + rise * bool(curve.slope[k])
+            lines.append([label(name), "listed by load" if curve.table_length[k] else formula])
+        header = ["link" if self.is_roads else "resource", "cost"]
+        note = f"The first {rows} of {len(game.resources):,}." * (len(game.resources) > rows)
+        return Table("Costs", header, lines, "<<", note)
 
     def plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing.crowds import congestion

@@ -7,11 +7,11 @@ import numpy as np
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.games.distributions import SparseDistribution
-from gamesim.games.symmetric import CountDistribution
+from gamesim.games.symmetric import CountDistribution, SymmetricGame
 from gamesim.games.symmetric.counts import count_profiles
 from gamesim.report.document import Table
 from gamesim.report.presenter import Plot, Presenter
-from gamesim.report.words import amount, between, label, listed, number, percent
+from gamesim.report.words import amount, between, distinct, label, listed, number, percent
 from gamesim.results.about import About
 from gamesim.results.result import Result
 from gamesim.support.arrays import offsets
@@ -57,6 +57,18 @@ class SymmetricPresenter(Presenter):
         )
         return [table for table in tables if table.rows]
 
+    def corner(self, game: SymmetricGame, rows: int, columns: int) -> Table | None:
+        names = [
+            (role, name) for role, each in game.strategies.items() for name in distinct(each, 40)
+        ]
+        span, lines = self.about.payoff_span, []
+        for k, counts in enumerate(game.profiles[: max(2, rows // 2)]):
+            for s in np.flatnonzero(counts)[:columns]:
+                (role, name), payoff = names[s], amount(float(game.payoffs[k, s]), span)
+                lines.append([str(k + 1), label(role), name, f"{counts[s]:,}", payoff])
+        header = ["profile", "role", "strategy", "players", "payoff"]
+        return Table("The first profiles", header, lines, "><<>>") if lines else None
+
     def plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing.crowds import mixtures
 
@@ -85,18 +97,17 @@ class SymmetricPresenter(Presenter):
         return Table("Likeliest counts", header, rows, ">" + "<" * len(shown), note)
 
     def _counts(self, role: int, counts: np.ndarray) -> str:
-        used = [(n, name) for n, name in zip(counts, self.strategies[role], strict=False) if n]
-        parts = [f"{n:,} {label(name, 20)}" for n, name in sorted(used, key=lambda u: -u[0])[:4]]
+        names = distinct(self.strategies[role], 20)
+        used = [(n, name) for n, name in zip(counts, names, strict=False) if n]
+        parts = [f"{n:,} x {name}" for n, name in sorted(used, key=lambda u: -u[0])[:4]]
         return ", ".join(parts + ["..."] * (len(used) > 4))
 
     def _strategies(self, found: Assessment, most: int) -> Table:
         rows, hidden = [], 0
         for role, names in list(zip(self.roles, self.strategies, strict=True))[:most]:
-            shares = found.details["mixtures"][role]
+            shares, shown = found.details["mixtures"][role], distinct(names, _NAME_WIDTH)
             used = [s for s in np.argsort(-shares, kind="stable") if shares[s] > _NEGLIGIBLE]
-            rows += [
-                [label(role), label(names[s], _NAME_WIDTH), percent(shares[s])] for s in used[:most]
-            ]
+            rows += [[label(role), shown[s], percent(shares[s])] for s in used[:most]]
             hidden += len(used[most:])
         note = f"And {hidden:,} rarer." * bool(hidden)
         return Table("Strategies in use", ["role", "strategy", "share"], rows, "<<>", note)
@@ -108,8 +119,9 @@ class SymmetricPresenter(Presenter):
             payoff = None if found.payoffs is None else float(np.mean(found.payoffs[members]))
             rows.append([label(role), f"{self.sizes[r]:,}", amount(payoff, span), "-", "-"])
             if found.deviations:
+                names = distinct(self.strategies[r], 36)
                 best = max(found.deviations[members], key=lambda deviation: deviation.gain)
-                rows[-1][3:] = label(best.action, 36), number(best.gain, span)
+                rows[-1][3:] = names[self.strategies[r].index(best.action)], number(best.gain, span)
         header = ["role", "players", "mean payoff", "best deviation", "gain"]
         note = f"The first {most} of {len(self.roles):,}." * (len(self.roles) > most)
         return Table("Roles", header, rows, "<>><>", note)

@@ -97,3 +97,10 @@ def test_the_football_graph(data):
 def test_a_graph_past_the_limit_is_refused():
     with pytest.raises(gs.GamesimError, match=r"is 6,000, past the limit.*gs.simulate"):
         gs.solve(gs.random_polymatrix(nx.path_graph(2000)))
+
+
+def test_a_nash_equilibrium_on_a_cycle_can_be_drawn_from():
+    found = gs.solve(gs.random_polymatrix(nx.cycle_graph(5), 3, zero_sum=True), "nash")
+    drawn = found.sample(20_000)
+    for actions, strategy in zip(drawn.T, found.marginals, strict=True):
+        assert np.bincount(actions, minlength=3) / len(drawn) == pytest.approx(strategy, abs=0.015)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gamesim.analysis.analyzer import as_confidence
 from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.drawing import Products
 from gamesim.analysis.families import crowd
 from gamesim.analysis.families.symmetric import departures
 from gamesim.analysis.families.symmetric.bootstrap import Bootstrap
@@ -77,7 +78,9 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         if (play := self._product(each)) is not None:
             return self._assessed(play, each, is_product=True)
         paid = self._responses(each)
-        return self._figures(list(map(np.outer, each, paid)), each, None, paid)
+        flat, players = np.concatenate(each)[None], np.arange(self.game.n_players)
+        independent = Products(np.ones(1), flat, players, self.game.shape)
+        return self._figures(list(map(np.outer, each, paid)), each, independent, paid)
 
     def cce_gap(self, distribution: Any) -> float:
         return _known(self.assess_quietly(distribution)).cce_gap
@@ -161,7 +164,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         self,
         told: list[Floats],
         marginals: list[Floats],
-        play: Play | None,
+        play: Play | Products,
         responses: list[Floats] | None = None,
     ) -> Assessment:
         game = self.game
