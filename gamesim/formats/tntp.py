@@ -88,11 +88,13 @@ def load_flows(path: PathLike, game: CongestionGame, *, encoding: str | None = N
         The volume on each link, in the game's order, for `game.measure_flows`.
 
     Examples:
-        >>> game = gs.load_game("river_town")
-        >>> rows = [link.replace(" to ", " ") + " 10" for link in game.resources]
-        >>> _ = open("town_flow.tntp", "w").write("From To Volume\\n" + "\\n".join(rows))
-        >>> gs.load_flows("town_flow.tntp", game)[:2].tolist()
-        [10.0, 10.0]
+        >>> from pathlib import Path
+        >>> _ = Path("Lane_net.tntp").write_text("1 2 100 1 5 0.15 4 ;")
+        >>> _ = Path("Lane_trips.tntp").write_text("Origin 1  2 : 100;")
+        >>> _ = Path("Lane_flow.tntp").write_text("1 2 100")
+        >>> game = gs.load_game("Lane_net.tntp")
+        >>> game.measure_flows(gs.load_flows("Lane_flow.tntp", game))["total_cost"]
+        575.0
     """
     if not isinstance(game, CongestionGame):
         raise GamesimError(f"Flows belong to a gs.CongestionGame, not to {game!r:.80}.")

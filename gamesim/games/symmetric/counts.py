@@ -31,7 +31,7 @@ class CountDistribution:
 
     Examples:
         >>> one_of_each = gs.CountDistribution(np.array([[1, 1]]), np.ones(1), (2,))
-        >>> np.asarray(one_of_each).tolist()
+        >>> np.asarray(one_of_each).round(6).tolist()
         [[0.0, 0.5], [0.5, 0.0]]
     """
 
