@@ -1,0 +1,197 @@
+"""The default learner against `simple` and uniform play, over kinds of game and of delay.
+
+`python -m benchmarks.stress [tables] [noisy] [crowds] [throngs] [ranges] [adversaries] [convex]`
+prints the tables named, or all, and ends with status 1 if a cell misses its mark. A figure is a
+share: the CCE gap over uniform play's. The runs are seeded, so the machine's speed changes nothing.
+
+The marks: `auto`'s share is at most 1.5 times `simple`'s, or under 0.02. In a crowd it is also at
+most 0.2. A wide range or none costs at most a factor of 1.5. Regret ends under 0.02, and falling.
+"""
+
+import copy
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import stats
+
+import gamesim as gs
+from benchmarks.measure import print_table
+from benchmarks.stress_adversaries import ATTACKS, regret
+from gamesim.games.base import Game
+from gamesim.support.arrays import Floats
+from gamesim.testing import stress
+
+ROUNDS = 10**5
+DELAYS = [1, 1000, "t^0.75", "geometric(100), loss=0.3", "pareto(0.7)", "t"]
+CROWD_DELAYS = DELAYS[:3]
+SEEDS = range(4000, 4006)
+misses: list[str] = []
+
+
+def share(games: Sequence[Game], **settings: Any) -> float:
+    """The mean over the games, each played once with the learner's own weights."""
+    runs = [gs.simulate(g, seed=i, refine=False, **settings) for i, g in enumerate(games, SEEDS[0])]
+    return float(np.mean([run.cce_gap / run.uniform_gap for run in runs]))
+
+
+def noisy_share(noise: Callable[[Floats], Floats], delay: Any, tuning: str) -> float:
+    """A third, uniform player picks one of 1,000 outcomes of each cell. Gaps are of the means."""
+    shares = []
+    for seed in SEEDS:
+        outcomes = noise(gs.random_game((4, 4), seed=seed, zero_sum=seed % 2 == 0).payoffs % 1)
+        means = gs.FiniteGame(list(outcomes.mean(axis=-1)))
+        game = gs.FiniteGame([*outcomes, 0 * outcomes[0]])
+        settings: dict[str, Any] = {"delay": delay, "tuning": tuning, "rounds": ROUNDS}
+        learners = ["exp3", "exp3", "uniform"]
+        run = gs.simulate(game, learner=learners, seed=seed, refine=False, **settings)
+        gap = gs.cce_gap(means, run.distribution.sum(axis=-1))
+        shares.append(gap / gs.cce_gap(means, np.full((4, 4), 1 / 16)))
+    return float(np.mean(shares))
+
+
+def marked(text: str, holds: bool, where: str) -> str:
+    if not holds:
+        misses.append(f"{where}: {text}")
+    return text if holds else f"**{text}**"
+
+
+def against_simple(
+    rows: dict[str, Callable[[Any, str], float]], delays: Sequence[Any], most: float = np.inf
+) -> None:
+    def cell(label: str, delay: Any) -> str:
+        auto, simple = (rows[label](delay, tuning) for tuning in ("auto", "simple"))
+        holds = (auto <= 1.5 * simple or auto < 0.02) and auto <= most
+        return marked(f"{auto:.3f} / {simple:.3f}", holds, f"{label}, delay {delay}")
+
+    table = [
+        [label, "" if label.startswith(stress.FITTED) else "yes", *(cell(label, d) for d in delays)]
+        for label in rows
+    ]
+    print_table(["Games", "Held out", *(f"`{delay}`" for delay in delays)], table)
+
+
+def played(groups: Iterator[Sequence[Game]]) -> dict[str, Callable[[Any, str], float]]:
+    def row(games: Sequence[Game]) -> Callable[[Any, str], float]:
+        return lambda delay, tuning: share(games, delay=delay, tuning=tuning, rounds=ROUNDS)
+
+    return {games[0].name.split(", seed")[0]: row(games) for games in groups}
+
+
+def tables() -> None:
+    def groups() -> Iterator[Sequence[Game]]:
+        yield [gs.random_game((5, 5), seed=seed, zero_sum=seed % 2 == 0) for seed in SEEDS]
+        yield [stress.outlier(10, seed) for seed in SEEDS]
+        yield [stress.lopsided((3, 20), seed) for seed in SEEDS]
+        yield [stress.lopsided((3, 4, 6), seed) for seed in SEEDS]
+        yield [stress.auction(2, bids=20)] * 3
+        yield [stress.auction(5)] * 3
+        yield [stress.auction(3, bids=10, all_pay=True)] * 3
+        yield [stress.travellers()] * 3
+        yield [gs.random_polymatrix(nx.random_regular_graph(4, 60, seed=0), zero_sum=True)]
+
+    print("Share of auto / simple\n")
+    against_simple(played(groups()), DELAYS)
+
+
+def noisy() -> None:
+    places = (np.arange(1000) + 0.5) / 1000
+    kinds: dict[str, Callable[[Floats], Floats]] = {
+        "rare rewards, paid under 1% of the time": lambda m: 1.0 * (places < m[..., None] / 100),
+        "heavy tails: Pareto(1.5) factors": lambda m: m[..., None] * places ** (-1 / 1.5),
+        "wins and losses": lambda m: 1.0 * (places < m[..., None]),
+        "normal noise, 3 times the range": lambda m: m[..., None] + 3 * stats.norm.ppf(places),
+        "rare disasters": lambda m: m[..., None] - 100 * (places < m[::-1, ..., None] / 200),
+    }
+
+    def row(noise: Callable[[Floats], Floats]) -> Callable[[Any, str], float]:
+        return lambda delay, tuning: noisy_share(noise, delay, tuning)
+
+    print("Share of auto / simple in noisy 4x4 games\n")
+    against_simple({label: row(noise) for label, noise in kinds.items()}, DELAYS)
+
+
+def _crowds(sizes: Sequence[int]) -> None:
+    def groups() -> Iterator[Sequence[Game]]:
+        for kind in (stress.congestion, stress.minority, stress.public_goods, stress.volunteers):
+            for players in sizes:
+                yield [kind(players)] * (3 if players <= 10 else 1)
+        for players in (n for n in sizes if 10 <= n <= 50):
+            yield [stress.congestion(players, (1, 2, 4), power=4)]
+            yield [stress.auction(players, bids=4, all_pay=True)]
+
+    print("Share of auto / simple in crowds\n")
+    against_simple(played(groups()), CROWD_DELAYS, most=0.2)
+
+
+def crowds() -> None:
+    _crowds([5, 10, 50])
+
+
+def throngs() -> None:
+    _crowds([1000])
+
+
+def ranges() -> None:
+    def declared(game: gs.FiniteGame, unit: float, width: float) -> Game:
+        scaled = copy.copy(gs.FiniteGame(list(unit * (1 + game.payoffs))))
+        scaled.payoff_ranges = unit * (1 + np.array([[-width, width]] * 2))
+        return scaled
+
+    print("Share of auto in random 5x5 games, by the declared range\n")
+    games = [gs.random_game((5, 5), seed=seed, zero_sum=True) for seed in SEEDS]
+    rows = []
+    for unit in (1e-6, 1, 1e9):
+        found = [
+            share([declared(game, unit, width) for game in games], delay=100, rounds=ROUNDS)
+            for width in (1, 1000, np.inf)
+        ]
+        cells = [marked(f"{x:.3f}", x <= 1.5 * found[0], f"payoffs near {unit}") for x in found]
+        rows.append([f"{unit:g}", *cells])
+    print_table(["Payoffs near", "Tight", "1,000 times too wide", "None"], rows)
+
+
+def adversaries() -> None:
+    print("Regret a round of auto / simple\n")
+    horizons, rows = (10**5, 10**6), []
+    for label, attack in ATTACKS.items():
+        auto, simple = (
+            [np.mean([regret(attack, n, seed, tuning) for seed in SEEDS[:3]]) for n in horizons]
+            for tuning in ("auto", "simple")
+        )
+        cells = [f"{ours:.4f} / {theirs:.4f}" for ours, theirs in zip(auto, simple, strict=True)]
+        holds = bool(auto[1] < 0.02 and (auto[1] < auto[0] or auto[1] <= 0))
+        rows.append([label, cells[0], marked(cells[1], holds, label)])
+    print_table(["Adversary", *(f"{n:,} rounds" for n in horizons)], rows)
+
+
+def convex() -> None:
+    print("Share of FKM's auto / paper\n")
+    games = {name: gs.load_game(name) for name in ("cournot", "braess_routing", "saddle")}
+    games["cournot, 40 firms"] = gs.load_game("cournot", costs=np.linspace(0.3, 0.32, 40).tolist())
+    rows = []
+    for label, game in games.items():
+        cells = []
+        for delay in CROWD_DELAYS:
+            auto, paper = (
+                share([game], delay=delay, tuning=tuning, rounds=ROUNDS)
+                for tuning in ("auto", "paper")
+            )
+            cells.append(marked(f"{auto:.3f} / {paper:.3f}", auto <= 0.2, f"{label}, {delay}"))
+        rows.append([label, *cells])
+    print_table(["Game", *(f"`{delay}`" for delay in CROWD_DELAYS)], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gs.GamesimWarning)
+    parts = (tables, noisy, crowds, throngs, ranges, adversaries, convex)
+    by_name = {part.__name__: part for part in parts}
+    if not set(sys.argv[1:]) <= set(by_name):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
+    if misses:
+        sys.exit("\n".join(["These cells miss their mark:", *misses]))
