@@ -44,6 +44,11 @@ def find_algorithm(learner: object) -> Algorithm:
             "A learner is a name such as 'exp3', a subclass of gs.Learner (the class itself) "
             f"or an Algorithm; got {learner!r}."
         )
+    if "(" in learner:
+        from gamesim.learners.wrappers import WRAPPED, WRAPPERS
+
+        if parts := WRAPPED.fullmatch(learner):
+            return WRAPPERS[parts[1]](parts[2])
     name = learner.lower().replace("_", "-")
     if name not in learner_names():
         raise unknown_name("learner", learner, learner_names())

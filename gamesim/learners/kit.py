@@ -2,6 +2,7 @@
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.python import Sample
+from gamesim.learners.wrappers import bold, skip
 from gamesim.schedules import Schedule
 from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift, view
 from gamesim.support.streams import draw, normal, uniform
@@ -19,11 +20,13 @@ __all__ = [
     "Schedule",
     "Setting",
     "after",
+    "bold",
     "draw",
     "helper",
     "kernel",
     "normal",
     "shift",
+    "skip",
     "uniform",
     "view",
 ]

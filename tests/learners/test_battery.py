@@ -50,7 +50,7 @@ def test_the_other_tunings_conform(tuning):
 @pytest.mark.parametrize("delay", [1, "uniform(1, 40)", "geometric(10), loss=0.02"])
 def test_regret_falls_on_an_easy_game(name, delay):
     game = easy_game(name)
-    lengths = (100, 2000) if name == "thompson" else (300, 30_000)
+    lengths = (100, 2000) if name == "python_example" else (300, 30_000)
     short, long = (
         gs.simulate(game, learner=algorithm(name), delay=delay, rounds=rounds, refine=False)
         for rounds in lengths
