@@ -48,6 +48,8 @@ nav:
       - how-to/simulated-games.md
       - how-to/compare-learners.md
       - how-to/rl-environments.md
+      - how-to/markets.md
+      - how-to/roads.md
       - how-to/other-games.md
       - how-to/service.md
       - how-to/solve.md
@@ -74,6 +76,7 @@ nav:
       - benchmarks/index.md
       - benchmarks/engine.md
       - benchmarks/simulators.md
+      - benchmarks/crowds.md
       - benchmarks/programs.md
       - benchmarks/environments.md
       - benchmarks/files.md

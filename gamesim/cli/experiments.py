@@ -1,6 +1,8 @@
 """`run`, `compare` and `report`, and the files that they leave in a folder."""
 
+import os
 import shlex
+import subprocess
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -133,7 +135,7 @@ def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]
         flag = f"--{name.replace('_', '-')}"
         for each in value if isinstance(value, list) else [value]:
             words += [flag] if each is True else [flag, str(each)]
-    return shlex.join(words)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _show(console: Console, outcome: Any, bound: bool = False) -> None:

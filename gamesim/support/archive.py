@@ -18,10 +18,11 @@ import io
 import json
 import math
 import os
+import time
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -47,8 +48,8 @@ def atomic_file(path: Path, *, keep_as: Path | None = None) -> Iterator[IO[bytes
             file.flush()
             os.fsync(file.fileno())
         if keep_as is not None and path.exists():
-            path.replace(keep_as)
-        partial.replace(path)
+            _rename(path, keep_as)
+        _rename(partial, path)
     except OSError as error:
         raise GamesimError(
             f"Could not write {path}: {error.strerror or error}. What was saved before is intact."
@@ -56,6 +57,15 @@ def atomic_file(path: Path, *, keep_as: Path | None = None) -> Iterator[IO[bytes
     finally:
         if partial.parent.is_dir():
             partial.unlink(missing_ok=True)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in (0.01, 0.1, 0.5):
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    os.replace(source, target)
 
 
 def refuse_overwrite(path: Path, overwrite: bool) -> None:
