@@ -4,8 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from gamesim.delays import DelayStream
-from gamesim.envs.feedback import DelayedPayoff, Info, masked_info
+from gamesim.envs.episodes import Waits
+from gamesim.envs.feedback import (
+    DelayedPayoff,
+    Info,
+    Listing,
+    Opening,
+    Schema,
+    listing,
+    masked_info,
+)
 from gamesim.errors import GamesimError
 
 
@@ -21,9 +29,10 @@ class Balance:
         dropped: In flight when the agent's episode ended.
 
     Examples:
-        >>> from gamesim.envs.account import Balance
-        >>> Balance(earned=5.0, delivered=2.0, in_flight=2.0, lost=1.0).outstanding
-        3.0
+        >>> env = gs.delay_rewards(gs.seat_env(gs.FiniteGame([[5.0]])), 2)
+        >>> observation, info = env.reset()
+        >>> env.step(0)[1], env.balance.outstanding
+        (0.0, 5.0)
     """
 
     earned: float = 0.0
@@ -45,30 +54,28 @@ class Account:
     since in a turn-based game it grows with the others' moves.
     """
 
-    def __init__(self, delays: DelayStream, flush: bool, slots: int | None) -> None:
-        self._delays, self._flush, self._slots = delays, flush, slots
+    def __init__(self, waits: Waits, flush: bool, slots: int | None, schema: Schema) -> None:
+        self._waits, self._flush, self._slots, self._schema = waits, flush, slots, schema
         self._sums = dict.fromkeys(("earned", "delivered", "lost", "dropped"), 0.0)
         self._due: dict[float, list[list[Any]]] = {}
         self._shown: list[list[Any]] = []
         self._open: list[Any] = [0, 0.0]
         self._fate = "delivered"
-        self._missing = self._step = 0
-        self._wait: float | None = None
+        self._missing = self._in_flight = self._step = 0
         self.is_closed = False
 
     def prepare(self) -> None:
         """Draw the next delay, which may fail, before the environment moves."""
-        if self._wait is None:
-            self._wait = next(self._delays)
+        self._waits.at(self._step + 1)
 
     def act(self) -> float:
-        assert self._wait is not None
         self._step += 1
-        wait, self._wait, self._open = self._wait, None, [self._step, 0.0]
+        wait, self._open = self._waits.at(self._step), [self._step, 0.0]
         self._fate = "delivered" if wait == 1 else "lost" if wait == math.inf else "in_flight"
         if wait == math.inf:
             self._missing += 1
         else:
+            self._in_flight += 1
             self._due.setdefault(self._step + wait - 1, []).append(self._open)
         self._shown = self._shown[self._slots :] if self._slots else []
         return self._deliver(self._due.pop(self._step, []))
@@ -96,25 +103,30 @@ class Account:
         if self._flush:
             return self._deliver(late)
         self._sums["dropped"] += math.fsum(amount for _, amount in late)
-        self._missing += len(late)
+        self._missing, self._in_flight = self._missing + len(late), 0
         return 0.0
 
     def _deliver(self, samples: list[list[Any]]) -> float:
         total = sum([amount for _, amount in samples], 0.0)
         self._shown += samples
+        self._in_flight -= len(samples)
         self._sums["delivered"] += total
         return total
 
-    def info(self, inner: Info) -> Info:
+    def info(self, inner: Info, announces: bool = True) -> Info:
         """The environment's own info, with the samples that landed in this step."""
-        samples = [DelayedPayoff(*sample) for sample in self._shown]
+        samples, schema = [DelayedPayoff(*sample) for sample in self._shown], self._schema
+        if isinstance(inner, Listing):  # one of our environments, or another such wrapper
+            schema.widths = inner.schema.widths | schema.widths
+            schema.counts |= inner.schema.counts
+        info = {**inner}
         if self._slots:
-            info = {**inner, **masked_info(samples, self._slots)}
-        else:
-            info = {**inner, "feedback": samples} if self._step or samples else {**inner}
+            info |= masked_info(samples, self._slots) | {"in_flight": self._in_flight}
+        elif self._step or samples:
+            info |= {"feedback": samples, "in_flight": self._in_flight}
         if self.is_closed:
             info["missing"] = self._missing
-        return info
+        return listing(info, schema, Opening if announces and not self._step else Listing)
 
     @property
     def balance(self) -> Balance:

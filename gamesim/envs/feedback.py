@@ -1,26 +1,18 @@
-"""What every environment here shares: seeds for episodes, and samples on their way to an info.
+"""Samples of feedback on their way into an info: as a list, or as arrays of a fixed size.
 
-The sample of step t with delay d lands in step t + d - 1, so that it is in hand before the action
-of step t + d.
+Tianshou and TorchRL batch an info by turning each of its `items()` into an array, which a list of
+changing length defeats. So there alone, a list comes as an equal one with a fixed array form.
 """
 
-import secrets
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamesim.support.arrays import as_count
-from gamesim.support.streams import Purpose, seed_for
+from gamesim.support.arrays import Floats, as_count
 
 Info = dict[str, Any]
-
-
-class Parallel(Protocol):
-    """A parallel environment, for type checkers, to which PettingZoo's classes are untyped."""
-
-    possible_agents: list[Any]
-
-    def step(self, actions: Any, /) -> tuple[Any, ...]: ...
+ROWS = 8
 
 
 class DelayedPayoff(NamedTuple):
@@ -29,26 +21,95 @@ class DelayedPayoff(NamedTuple):
     Attributes:
         origin: The step that earned it, counting from 1.
         payoff: A number, or with full feedback an array.
+
+    Examples:
+        >>> env = gs.seat_env("biased_rps", learner="fixed", options={"action": 0})
+        >>> observation, info = env.reset()
+        >>> env.step(1)[4]["feedback"]
+        [DelayedPayoff(origin=1, payoff=25.0)]
     """
 
     origin: int
     payoff: Any
 
 
-class Episode(NamedTuple):
-    """Episode `number` after `reset(seed=seed)` draws as that replica of `simulate` does."""
+class Schema:
+    """What one agent's infos may hold: lists of samples, by their payoffs' width, and counts."""
 
-    seed: int
-    number: int
+    def __init__(self, widths: Mapping[str, int], counts: Iterable[str]) -> None:
+        self.widths, self.counts = dict(widths), set(counts)
+        self.announced: set[str] | None = None
+        self.fixed: set[str] | None = None
+        """The keys that TorchRL took from a reset's info, after which it refuses any other."""
 
-    def stream(self, player: int, purpose: Purpose) -> np.random.SeedSequence:
-        return seed_for(self.seed, self.number, player, purpose)
+    def __deepcopy__(self, memo: object) -> "Schema":
+        return self
 
 
-def next_episode(last: Episode | None, seed: int | None) -> Episode:
-    if seed is not None:
-        return Episode(as_count(seed, "seed", 0), 0)
-    return Episode(secrets.randbits(53), 0) if last is None else Episode(last.seed, last.number + 1)
+class Listing(dict[str, Any]):
+    """An info that holds lists of samples. Only its `items()` differ from a plain dict's."""
+
+    __slots__ = ("schema",)
+    schema: Schema
+
+    def items(self) -> Any:
+        schema, entries = self.schema, self._entries()
+        for key in schema.widths.keys() & entries.keys():
+            entries[key] = _Rows(entries[key])
+            entries[key].schema, entries[key].width = schema, schema.widths[key]
+        return entries.items()
+
+    def _entries(self) -> Info:
+        fixed = self.schema.fixed
+        return {key: self[key] for key in self if fixed is None or key in fixed}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ({**self},), (None, {"schema": self.schema})
+
+
+class Opening(Listing):
+    """A PettingZoo reset's info. Its `items()` also show, blank, the keys that steps will add.
+
+    TorchRL keeps only the keys that it finds there. They cannot be real entries, since SuperSuit
+    lays a reset's info over that of the last step.
+    """
+
+    __slots__ = ()
+
+    def _entries(self) -> Info:
+        schema = self.schema
+        entries: Info = {key: [] for key in schema.widths}
+        entries |= dict.fromkeys(sorted(schema.counts), 0) | {**self}
+        schema.announced = set(entries)
+        return entries
+
+
+def listing(entries: Info, schema: Schema, kind: type[Listing] = Listing) -> Listing:
+    info = kind(entries)
+    info.schema = schema
+    return info
+
+
+class _Rows(list[DelayedPayoff]):
+    """As an array: rows of origin and payoff, then zeros. The last row sums any that overflow."""
+
+    schema: Schema
+    width: int
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        rows = np.zeros((ROWS, 1 + self.width), dtype)
+        for place, (origin, payoff) in enumerate(self):
+            row = rows[min(place, ROWS - 1)]
+            row[0] = origin
+            row[1:] += payoff
+        return rows
+
+    def __dlpack__(self, **options: Any) -> Any:
+        self.schema.fixed = self.schema.announced
+        return self.__array__().__dlpack__(**options)
+
+    def __dlpack_device__(self) -> Any:
+        return np.zeros(0).__dlpack_device__()
 
 
 def as_slots(slots: int | None) -> int | None:

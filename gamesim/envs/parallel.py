@@ -2,28 +2,29 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
-from gymnasium import Space
-from numpy.typing import ArrayLike
-from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from gymnasium import Space, spaces
+from numpy.typing import ArrayLike, DTypeLike
+from pettingzoo import ParallelEnv
 
 from gamesim import limits
-from gamesim.engine.match import Seat
-from gamesim.envs.feedback import Episode, Info, as_slots, next_episode
+from gamesim.envs.episodes import Episode, next_episode
+from gamesim.envs.feedback import Info, as_slots
+from gamesim.envs.opponents import agents_in
 from gamesim.envs.player import Observation, Player
+from gamesim.envs.rendering import METADATA, RenderMode, as_render_mode, round_in_words
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.games.base import Game
 from gamesim.games.evaluation import PayoffEvaluator
 from gamesim.games.lookup import GameLike, as_game
 from gamesim.learners.agent import Agent
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings, named_delays
-from gamesim.lineup.seating import each_player, lateness, seats_for
-from gamesim.support.arrays import Floats, as_count
+from gamesim.lineup.seating import each_player, seats_for
+from gamesim.support.arrays import Floats, Ints, as_count
 from gamesim.support.streams import Purpose
 
+AtHorizon = Literal["truncate", "terminate"]
 Flags = dict[str, bool]
 Start = tuple[dict[str, Observation], dict[str, Info]]
 Step = tuple[dict[str, Observation], dict[str, float], Flags, Flags, dict[str, Info]]
@@ -36,7 +37,9 @@ def parallel_env(
     max_cycles: int = 1000,
     full_feedback: bool | Sequence[bool] = False,
     slots: int | None = None,
-    render_mode: None = None,
+    at_horizon: AtHorizon = "truncate",
+    action_dtype: DTypeLike = "float64",
+    render_mode: RenderMode = None,
 ) -> "GameEnv":
     """Make a PettingZoo parallel environment in which a step is a round, and payoffs come late.
 
@@ -50,7 +53,10 @@ def parallel_env(
         full_feedback: Samples hold every action's payoff, or for a convex set the payoff's
             gradient. For all players, or a list. Rewards do not change.
         slots: Give the samples as masked arrays of this fixed size instead of a list.
-        render_mode: Nothing renders, so only None.
+        at_horizon: Whether the last round sets the flags to `truncate`, so that a critic goes on
+            estimating past it, or to `terminate`, as suits a game that really ends there.
+        action_dtype: Of the action space of a convex set: `float64` or `float32`.
+        render_mode: With `ansi`, `render()` gives the last round as text; `human` prints each.
 
     Returns:
         The environment.
@@ -62,51 +68,15 @@ def parallel_env(
         >>> [env.step({first: 1, second: 0})[1][first] for _ in range(3)]
         [0.0, 25.0, 25.0]
     """
-    if render_mode is not None:
-        # Libraries that ask for pictures by default try again without on a TypeError.
-        raise TypeError(f"A game has nothing to draw; leave out render_mode={render_mode!r}.")
-    return GameEnv(as_game(game), delay, max_cycles, full_feedback, as_slots(slots))
-
-
-def aec_env(
-    game: GameLike,
-    *,
-    delay: Delays = 1,
-    max_cycles: int = 1000,
-    full_feedback: bool | Sequence[bool] = False,
-    slots: int | None = None,
-    render_mode: None = None,
-) -> AECEnv:
-    """Make `parallel_env` with the players moving in turn. None sees another's move.
-
-    Args:
-        game: Any game, a path or a bundled name.
-        delay: For all players, or a list with one each.
-        max_cycles: The rounds in an episode.
-        full_feedback: As in `parallel_env`.
-        slots: As in `parallel_env`.
-        render_mode: As in `parallel_env`.
-
-    Returns:
-        A PettingZoo AEC environment, whose `unwrapped` is the parallel one.
-
-    Examples:
-        >>> env = gs.aec_env("biased_rps")
-        >>> env.reset(seed=0)
-        >>> env.step(1)
-        >>> env.step(0)
-        >>> env.last()[1]
-        25.0
-    """
-    return _Turns(parallel_env(**locals()))
+    return GameEnv(**locals())
 
 
 class Watcher(Protocol):
-    def episode_ends(self) -> None:
+    def episode_ends(self, table: Any) -> None:
         """Called before a reset changes anything."""
 
-    def round_played(self, actions: Any, outcome: Floats) -> None:
-        """Called before the round's step hands over any feedback."""
+    def round_drafted(self, table: Any, actions: Any, outcome: Floats) -> None:
+        """Called in a step. The round counts only if `table.played` has risen afterwards."""
 
 
 class GameEnv(ParallelEnv):
@@ -118,33 +88,50 @@ class GameEnv(ParallelEnv):
         agents: All of them during an episode, and none outside one.
         max_cycles: The rounds in an episode. A change holds from the next reset.
         round: The rounds played in this episode.
+        state_space: That of `state()`.
 
     Examples:
         >>> gs.parallel_env("chicken", max_cycles=50).max_cycles
         50
     """
 
-    render_mode = None
-
     def __init__(
-        self, game: Game, delay: Delays, max_cycles: int, full: object, slots: int | None
+        self,
+        game: GameLike,
+        delay: Delays,
+        max_cycles: int,
+        full_feedback: bool | Sequence[bool],
+        slots: int | None,
+        at_horizon: AtHorizon,
+        action_dtype: DTypeLike,
+        render_mode: RenderMode,
     ) -> None:
-        self.metadata = {"name": "gamesim_v0", "render_modes": [], "is_parallelizable": True}
-        self.game, self.max_cycles = game, as_rounds(max_cycles)
-        self.possible_agents = agent_names(game.players)
+        self.metadata = {"name": "gamesim_v0", "is_parallelizable": True, **METADATA}
+        self.render_mode = as_render_mode(render_mode)
+        self.game = game = as_game(game)
+        self.max_cycles, self.possible_agents = as_rounds(max_cycles), agent_names(game.players)
         self.agents: list[str] = []
-        is_full = [*map(bool, each_player(full, game, "full_feedback flags"))]
+        if at_horizon not in ("truncate", "terminate"):
+            raise unknown_name("at_horizon", at_horizon, ["truncate", "terminate"])
+        self.terminates = at_horizon == "terminate"
+        is_full = [*map(bool, each_player(full_feedback, game, "full_feedback flags"))]
         if any(is_full) and not game.has_full_feedback:
             raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
-        parts = zip(self.possible_agents, named_delays(delay, game.n_players), is_full, strict=True)
-        self.players = [Player(game, i, *part, slots) for i, part in enumerate(parts)]
+        self.delays, dtype = named_delays(delay, game.n_players), _as_dtype(action_dtype)
+        parts = zip(self.possible_agents, self.delays, is_full, strict=True)
+        self.players = [Player(game, i, *part, dtype) for i, part in enumerate(parts)]
+        for player in self.players:
+            player.slots = as_slots(slots)
         self._by_name = {player.name: player for player in self.players}
         self.action_spaces = {each.name: each.action_space for each in self.players}
         self.observation_spaces = {each.name: each.observation_space for each in self.players}
-        self._is_finite, self._has_full = game.is_finite, any(is_full)
+        size = sum(space.shape[0] for space in self.observation_spaces.values())
+        self.state_space = spaces.Box(0.0, 1.0, (size,), np.float32)
+        self._is_finite = game.is_finite
         self._flags = dict.fromkeys(self.possible_agents, False)
         self.episode: Episode | None = None
-        self.round = self._rounds = 0
+        self.round = self._rounds = self.played = 0
+        self._earlier: tuple[Ints, Counter[str]] = np.zeros(game.n_players, np.int64), Counter()
         self.watchers: list[Watcher] = []
 
     def action_space(self, agent: str) -> Space[Any]:
@@ -168,51 +155,78 @@ class GameEnv(ParallelEnv):
         """
         episode, rounds = next_episode(self.episode, seed), as_rounds(self.max_cycles)
         for watcher in self.watchers:
-            watcher.episode_ends()
+            watcher.episode_ends(self)
+        self._earlier, self.round, self._rounds = self._counts(), 0, 0
         self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
-        self.episode, self.round, self._rounds = episode, 0, rounds
-        self.agents = list(self.possible_agents)
-        self._waits: list[float] = []
-        observations, infos = {}, {}
-        for player in self.players:
-            observations[player.name], infos[player.name] = player.start(episode, rounds)
-        return observations, infos
+        self._undo: dict[str, Any] | None = None
+        infos = {player.name: player.start(episode, rounds) for player in self.players}
+        self.episode, self._rounds, self.agents = episode, rounds, [*self.possible_agents]
+        return {player.name: player.observe(0) for player in self.players}, infos
 
     def step(self, actions: Mapping[str, ArrayLike]) -> Step:
         """Play a round, and give the observations, rewards, terminations, truncations and infos.
 
-        An illegal action, or an error in the game, leaves the episode as it was.
+        A step that raises, for an illegal action, an error in the game or an interrupt, leaves
+        the episode as it was.
         """
-        t, players, waits = self.next_round(), self.players, self._waits
+        step = self._draft(actions)
+        self._commit()
+        return step
+
+    def _draft(self, actions: Mapping[str, Any]) -> Step:
+        """Work out the next round. Until `_commit`, this may be cut short or done again."""
+        t, players, source = self.next_round(), self.players, self.evaluator.source
         try:
             played = [player.played(actions[player.name], t) for player in players]
         except (KeyError, TypeError, IndexError):
             raise self._wrong_agents(actions, t) from None
         if len(actions) != len(players):
             raise self._wrong_agents(actions, t)
-        for player in players[len(waits) :]:
-            waits.append(next(player.delays))
+        if self._undo is None:
+            self._undo = source.save()
+        else:
+            source.restore(self._undo)
         row = played if self._is_finite else np.concatenate(played)
         outcome = self.evaluator.payoffs(t, row)
-        feedback = payoffs = outcome.tolist()
-        if self._has_full:
-            feedback = [
-                self.evaluator.reveal(t, row, i) if player.is_full else payoffs[i]
-                for i, player in enumerate(players)
-            ]
-        for watcher in self.watchers:
-            watcher.round_played(row, outcome)
-
-        self.round, self._waits = t, []
+        payoffs = outcome.tolist()
         observations, rewards, infos = {}, {}, {}
         for i, player in enumerate(players):
             name = player.name
+            feedback = self.evaluator.reveal(t, row, i) if player.is_full else payoffs[i]
             observations[name], rewards[name], infos[name] = player.step(
-                t, waits[i], played[i], payoffs[i], feedback[i]
+                t, played[i], payoffs[i], feedback
             )
-        if is_over := t == self._rounds:
+        for watcher in self.watchers:
+            watcher.round_drafted(self, row, outcome)
+        self._drafted = played, payoffs
+        if self.render_mode == "human":
+            print(round_in_words(self, t, *self._drafted))
+        never, now = self._flags.copy(), dict.fromkeys(self._flags, t == self._rounds)
+        if self.terminates:
+            return observations, rewards, now, never, infos
+        return observations, rewards, never, now, infos
+
+    def _commit(self) -> None:
+        """Python takes a signal only at a call or a loop, so none can come amid these lines."""
+        self._last, self._undo = self._drafted, None
+        self.round += 1
+        self.played += 1
+        if self.round == self._rounds:
             self.agents = []
-        return observations, rewards, self._flags.copy(), dict.fromkeys(self._flags, is_over), infos
+
+    def _counts(self) -> tuple[Ints, Counter[str]]:
+        """Over all episodes: the samples that each player has heard, and the game's notes."""
+        heard, notes = self._earlier[0], self._earlier[1].copy()
+        if self.round:
+            heard = np.add(heard, [player.heard(self.round) for player in self.players])
+            notes.update(self.evaluator.source.notes())
+        return heard, notes
+
+    def state(self) -> Observation:
+        """All the players' observations end to end, for a centralised critic."""
+        if not self._rounds:
+            self.next_round()
+        return np.concatenate([player.observe(self.round) for player in self.players])
 
     def next_round(self) -> int:
         """The round that the next step plays. Outside an episode it is an error."""
@@ -245,41 +259,18 @@ class GameEnv(ParallelEnv):
         """
         if self.episode is None or self.round:
             raise GamesimError("Agents are made for one episode; call reset() just before.")
-        delays = [player.delay for player in self.players]
-        seats = seats_for(self.game, self._rounds, learner, delays, tuning, options)
-        return self._agents_for(seats, self.episode, self.players)
+        seats = seats_for(self.game, self._rounds, learner, self.delays, tuning, options)
+        return agents_in(self.game, seats, self.players, self.episode, self._rounds)
 
-    def _agents_for(
-        self, seats: list[Seat], episode: Episode, players: list[Player]
-    ) -> dict[str, Agent]:
-        delays, rounds = dict.fromkeys(seat.delay for seat in seats), as_rounds(self.max_cycles)
-        slowest = max(delays, key=lambda delay: lateness(delay, rounds))
-        agents = {}
-        for player in players:
-            seat = seats[player.index]
-            if (seat.algorithm.feedback == "full") != player.is_full:
-                raise GamesimError(
-                    f"Player {player.name!r}: the learner takes {seat.algorithm.feedback} feedback."
-                    f" Make the environment with full_feedback={not player.is_full} for it."
-                )
-            agents[player.name] = Agent(
-                seat.algorithm,
-                player.space,
-                payoff_range=tuple(self.game.payoff_ranges[player.index]),
-                rounds=rounds,
-                delay=player.delay,
-                slowest=slowest,
-                tuning=seat.tuning,
-                adaptive=self.game.is_adaptive,
-                seed=episode.seed,
-                player=player.index,
-                replica=episode.number,
-                **seat.options,
-            )
-        return agents
-
-    def render(self) -> None:
-        """A game has nothing to draw."""
+    def render(self) -> str | None:
+        """The last round as text: what each player did and earned, and what landed."""
+        if self.render_mode is None:
+            return None
+        text = round_in_words(self, self.round, *self._last) if self.round else "No round yet."
+        if self.render_mode == "ansi":
+            return text
+        print(text)
+        return None
 
     def __getstate__(self) -> dict[str, Any]:
         """An evaluator holds addresses, so a copy gets a new one with the same memory."""
@@ -295,19 +286,6 @@ class GameEnv(ParallelEnv):
             self.evaluator.source.restore(state["evaluator"])
 
 
-class _Turns(parallel_to_aec_wrapper):
-    """Checks and copies each action in its own turn, where PettingZoo waits for the last."""
-
-    def step(self, action: Any) -> None:
-        env: Any = self.env
-        if env.agents or not getattr(self, "agents", None):
-            t = env.next_round()  # refuses a step outside an episode
-            action = env.player(self.agent_selection).played(action, t)
-        elif action is not None:
-            raise GamesimError(f"The episode is over; player {self.agent_selection!r} steps None.")
-        super().step(action)
-
-
 def agent_names(labels: Sequence[str]) -> list[str]:
     """The players' labels, with its index added to one that is empty or repeated."""
     counts = Counter([*labels, "", "__all__"])  # RLlib keeps "__all__" for itself
@@ -319,6 +297,21 @@ def agent_names(labels: Sequence[str]) -> list[str]:
                 name += "_"
         names.append(name)
     return names
+
+
+def __getattr__(name: str) -> Any:
+    if name != "aec_env":
+        raise AttributeError(name)
+    from gamesim.envs.turns import aec_env
+
+    return aec_env
+
+
+def _as_dtype(dtype: DTypeLike) -> DTypeLike:
+    for kind in (np.float64, np.float32):
+        if dtype in (kind, kind.__name__) or dtype is np.dtype(kind):
+            return kind
+    raise unknown_name("action_dtype", str(dtype), ["float64", "float32"])
 
 
 def as_rounds(max_cycles: int) -> int:

@@ -30,7 +30,7 @@ def policy_game(
     make_env: EnvMaker,
     policies: Mapping[Any, Callable[..., Any] | Mapping[Any, Callable[..., Any]]],
     *,
-    payoff_range: ArrayLike,
+    payoff_range: ArrayLike | None = None,
     clip: bool = False,
     max_steps: int = 100_000,
     name: str | None = None,
@@ -47,6 +47,7 @@ def policy_game(
             within a process, one episode at a time, so `reset(seed=...)` must start one afresh.
         policies: A dict from names to policies for all agents, or such a dict for each agent.
         payoff_range: That of an episode's undiscounted return, for all players or a pair each.
+            Leave it out if it is not known.
         clip: Clip and count a return outside the range, where otherwise it is an error.
         max_steps: An episode with more steps, or in an AEC environment more turns, is an error.
         name: The game's name; by default the environment's.
@@ -57,7 +58,7 @@ def policy_game(
     Examples:
         >>> policies = {"rock": lambda seen: 0, "random": lambda seen, rng: rng.integers(3)}
         >>> make_env = lambda: gs.parallel_env("shapley", max_cycles=5)
-        >>> gs.policy_game(make_env, policies, payoff_range=(0, 10)).actions
+        >>> gs.policy_game(make_env, policies).actions
         [['rock', 'random'], ['rock', 'random']]
     """
     if not callable(make_env):

@@ -1,18 +1,24 @@
 """A Gymnasium environment in which the user's agent takes one seat, and learners the others."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
+import numpy as np
+from numpy.typing import DTypeLike
 
-from gamesim.envs.feedback import Episode, Info, as_slots
-from gamesim.envs.parallel import GameEnv, agent_names, as_rounds, parallel_env
+from gamesim.engine.match import Seat
+from gamesim.envs.episodes import Episode, fresh_seed
+from gamesim.envs.feedback import Info, as_slots
+from gamesim.envs.opponents import Opponent, agents_in, seats_beside
+from gamesim.envs.parallel import AtHorizon, GameEnv, agent_names, as_rounds
 from gamesim.envs.player import Observation
+from gamesim.envs.recording.remote import Reel, Tape
+from gamesim.envs.rendering import METADATA, RenderMode
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
 from gamesim.games.lookup import GameLike, as_game
+from gamesim.learners.agent import Agent
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings
-from gamesim.lineup.seating import agents_for, options_for, seats_for
 from gamesim.support.arrays import as_count
 
 
@@ -27,11 +33,12 @@ def seat_env(
     max_cycles: int = 1000,
     full_feedback: bool = False,
     slots: int | None = None,
-    render_mode: None = None,
+    keep_learning: bool = False,
+    at_horizon: AtHorizon = "truncate",
+    action_dtype: DTypeLike = "float64",
+    render_mode: RenderMode = None,
 ) -> "SeatEnv":
     """Make a Gymnasium environment in which you take one seat, and learners take the others.
-
-    The others start afresh at each reset, and are tuned for `max_cycles` rounds.
 
     Args:
         game: Any game, a path or a bundled name.
@@ -45,6 +52,11 @@ def seat_env(
         max_cycles: The rounds in an episode.
         full_feedback: For your seat, as in `parallel_env`. The others get what they need.
         slots: For your seat, as in `parallel_env`.
+        keep_learning: The others keep what they have learned until a reset with a seed, and are
+            tuned for play without end. Otherwise they start afresh at each reset, and are tuned
+            for `max_cycles` rounds.
+        at_horizon: As in `parallel_env`.
+        action_dtype: As in `parallel_env`.
         render_mode: As in `parallel_env`.
 
     Returns:
@@ -58,24 +70,12 @@ def seat_env(
     """
     game = as_game(game)
     index = _seat_index(game, seat)
-    learners = learner if isinstance(learner, list | tuple) else [learner] * game.n_players
-    # The user's seat is filled with a learner that takes no tuning or option from the others.
-    learners = _with_seat(learners, "uniform", game, index)
-    if isinstance(options, Mapping):
-        algorithms = [agent.learner for agent in agents_for(game, learners) if agent.learner]
-        options = options_for(options, game, algorithms)
-    tuning, options = (
-        _with_seat(tuning, "auto", game, index),
-        _with_seat(options, None, game, index),
-    )
-    seats = seats_for(game, as_rounds(max_cycles), learners, delay, tuning, options)
+    seats = seats_beside(index, game, as_rounds(max_cycles), learner, delay, tuning, options)
     is_full = [each.algorithm.feedback == "full" for each in seats]
     is_full[index], delays = full_feedback, [each.delay for each in seats]
-    table = parallel_env(
-        game, delay=delays, max_cycles=max_cycles, full_feedback=is_full, render_mode=render_mode
-    )
+    table = GameEnv(game, delays, max_cycles, is_full, None, at_horizon, action_dtype, render_mode)
     table.players[index].slots = as_slots(slots)
-    return SeatEnv(table, index, seats)
+    return SeatEnv(table, index, seats, bool(keep_learning))
 
 
 class SeatEnv(gymnasium.Env[Observation, Any]):
@@ -84,7 +84,8 @@ class SeatEnv(gymnasium.Env[Observation, Any]):
     Attributes:
         table: The `parallel_env` in which all the players sit.
         seat: Your player's index.
-        opponents: The others' learners in this episode, by name.
+        opponents: The others' learners, by name.
+        state_space: That of `state()`.
 
     Examples:
         >>> env = gs.seat_env("chicken", seat=1)
@@ -93,54 +94,80 @@ class SeatEnv(gymnasium.Env[Observation, Any]):
         (1, 1)
     """
 
-    def __init__(self, table: GameEnv, seat: int, seats: list[Any]) -> None:
-        self.table, self.seat, self._seats = table, seat, seats
+    def __init__(self, table: GameEnv, seat: int, seats: list[Seat], keep_learning: bool) -> None:
+        self.table, self.seat, self._seats, self._keeps = table, seat, seats, keep_learning
+        self.metadata, self.render_mode = {**METADATA}, table.render_mode
         self._user = user = table.players[seat]
-        self._others = [player for player in table.players if player is not user]
         self.action_space, self.observation_space = user.action_space, user.observation_space
-        self.opponents = table._agents_for(seats, Episode(0, 0), self._others)
+        self.state_space = table.state_space
+        self._seeded_from: np.random.Generator | None = None
+        self._others = [player for player in table.players if player is not user]
+        self.opponents = self._fresh_opponents(Episode(0, 0))  # now, so that a mistake shows here
+
+    @property
+    def max_cycles(self) -> int:
+        """The rounds in an episode. A change holds from the next reset."""
+        return self.table.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        self.table.max_cycles = rounds
+
+    def _fresh_opponents(self, episode: Episode) -> dict[str, Agent]:
+        rounds = None if self._keeps else as_rounds(self.max_cycles)
+        return agents_in(self.table.game, self._seats, self._others, episode, rounds)
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Observation, Info]:
-        """Start an episode with fresh opponents, and give the observation and info."""
+        """Start an episode, and give the observation and info.
+
+        Without a seed it goes on from `np_random`, so that `np_random_seed` replays the episodes.
+        """
+        if seed is not None or self._np_random is None:
+            seed = fresh_seed() if seed is None else as_count(seed, "seed", 0)
+            super().reset(seed=seed)
+        elif self._np_random is not self._seeded_from:
+            is_known = self.np_random_seed >= 0  # Gymnasium says -1 for a generator that was set
+            seed = self.np_random_seed if is_known else int(self.np_random.integers(2**53))
         observations, infos = self.table.reset(seed=seed)
+        self._seeded_from = self._np_random
         assert self.table.episode is not None
-        super().reset(seed=None if seed is None else self.table.episode.seed)
-        self.opponents = self.table._agents_for(self._seats, self.table.episode, self._others)
-        self._moves: dict[str, Any] = {}
-        return observations[self._user.name], infos[self._user.name]
+        if seed is not None or not self._keeps:
+            self.opponents = self._fresh_opponents(self.table.episode)
+        for agent in self.opponents.values():
+            for ticket in agent.outstanding:  # in flight when the last episode ended
+                agent.forget(ticket)
+        last = self.table._rounds - (not self._keeps)
+        self._places = {player.name: Opponent(player, last) for player in self._others}
+        return observations[self._user.name], {**infos[self._user.name]}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        """Play a round, and give the observation, reward, termination, truncation and info."""
-        user, played = self._user.name, self._user.played(action, self.table.next_round())
-        for name, agent in self.opponents.items():
-            if name not in self._moves:  # it has moved already if the game failed in this round
-                self._moves[name] = agent.act()[1]
-        observations, rewards, _, truncations, infos = self.table.step(
-            {**self._moves, user: played}
-        )
-        self._moves = {}
-        for name, agent in self.opponents.items():
-            for origin, payoff in infos[name]["feedback"]:
-                agent.update(origin, payoff)
-            if self.table.player(name).is_unheard:
-                agent.forget(self.table.round)
-        return observations[user], rewards[user], False, truncations[user], infos[user]
+        """Play a round, and give the observation, reward, termination, truncation and info.
 
-    def render(self) -> None:
-        """A game has nothing to draw."""
+        A step that raises leaves the round to be played again.
+        """
+        table, user = self.table, self._user.name
+        moves = {user: self._user.played(action, t := table.next_round())}
+        for name, place in self._places.items():
+            moves[name] = place.move(self.opponents[name], t)
+        observations, rewards, terminations, truncations, infos = table._draft(moves)
+        for name, place in self._places.items():
+            place.hear(self.opponents[name], t)
+        table._commit()
+        return observations[user], rewards[user], terminations[user], truncations[user], infos[user]
 
+    def state(self) -> Observation:
+        """All the players' observations end to end, for a critic that may see the others'."""
+        return self.table.state()
 
-def _with_seat(given: Any, filler: str | None, game: Game, seat: int) -> Any:
-    if not isinstance(given, list | tuple):
-        return given
-    if len(given) not in (game.n_players - 1, game.n_players):
-        raise GamesimError(
-            f"Got the list {given!r:.80} for {game.n_players - 1} other player(s). "
-            "Give one for all, or one each."
-        )
-    return [*given[:seat], filler, *given[seat + (len(given) == game.n_players) :]]
+    def _taped_rounds(self) -> Reel:
+        """For a `Recorder` in another process: the rounds since it last asked."""
+        return Tape.on(self.table).unwind()
+
+    def render(self) -> Any:
+        """The last round as text, if `render_mode` is `ansi`."""
+        return self.table.render()
 
 
 def _seat_index(game: Game, seat: int | str) -> int:

@@ -1,5 +1,6 @@
 """Delays on the rewards of anyone's PettingZoo or Gymnasium environment."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, overload
 
@@ -7,10 +8,12 @@ import gymnasium
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from gamesim.delays import Delay, DelayStream
+from gamesim.delays import Delay
 from gamesim.envs.account import Account, Balance
-from gamesim.envs.feedback import Episode, Info, Parallel, as_slots, next_episode
-from gamesim.errors import GamesimError, unknown_name
+from gamesim.envs.episodes import Episode, Waits, next_episode
+from gamesim.envs.feedback import Info, Schema, as_slots
+from gamesim.envs.nesting import ForwardsCycles, Parallel, layers
+from gamesim.errors import GamesimError, GamesimWarning, unknown_name
 from gamesim.lineup.naming import DelayLike, named_delays
 from gamesim.support.streams import Purpose
 
@@ -40,7 +43,7 @@ def delay_rewards(
 
     Args:
         env: A Gymnasium environment, or a PettingZoo one of either form. Wrap it before
-            vectorising.
+            vectorising, and outside whatever ends its episodes, such as a `TimeLimit`.
         delay: One for all agents, a list in the order of `possible_agents`, or a dict by agent.
         at_end: When an agent terminates or truncates, even before the others, `flush` pays what
             is in flight in that step, and `drop` never pays it. Lost rewards are never paid.
@@ -79,14 +82,37 @@ class _Books(dict[Hashable, Account]):
         )
         self._known = {agent: i for i, agent in enumerate(agents)}
         self._delays = _by_agent(delay, list(self._known))
-        self._layer = _layers_in(env)
+        self._layer = sum(isinstance(layer, _Delayed) for layer in layers(env))
         self._episode: Episode | None = None
+        self._schemas: dict[Hashable, Schema] = {}
+        self._has_warned = False
+        self.is_torn = False
+        """Whether the environment has made a step that an interrupt kept out of the books."""
         for agent in self._known:
             self._delay_of(agent)
 
     def start(self, seed: int | None) -> None:
         self._episode = next_episode(self._episode, seed)
+        unpaid = [account.balance.in_flight for account in self.values()]
         self.clear()
+        self.is_torn = False
+        if self._flush and any(unpaid) and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"An episode was reset before delay_rewards saw it end, so rewards in flight "
+                f"({sum(map(abs, unpaid)):g} in size) were never paid. If a wrapper such as "
+                "TimeLimit ended it, put that wrapper inside delay_rewards.",
+                GamesimWarning,
+                stacklevel=3,
+            )
+
+    def prepared(self, agent: Hashable) -> Account:
+        if self.is_torn:
+            raise GamesimError(
+                "The last step was cut short, and its rewards with it; call reset()."
+            )
+        self[agent].prepare()
+        return self[agent]
 
     def _delay_of(self, agent: Hashable) -> Delay:
         if isinstance(self._delays, dict) and agent not in self._delays:
@@ -99,11 +125,15 @@ class _Books(dict[Hashable, Account]):
         index = self._known.get(agent, len(self._known) + len(self))
         # A child stream, so that these delays are independent of any inside the environment.
         seed = self._episode.stream(index, Purpose.DELAY).spawn(self._layer + 1)[-1]
-        self[agent] = Account(DelayStream(self._delay_of(agent), seed), self._flush, self._slots)
+        if agent not in self._schemas:
+            widths = {} if self._slots else {"feedback": 1}
+            self._schemas[agent] = Schema(widths, ["missing", "in_flight"])
+        waits = Waits(self._delay_of(agent), seed)
+        self[agent] = Account(waits, self._flush, self._slots, self._schemas[agent])
         return self[agent]
 
 
-class _Delayed:
+class _Delayed(ForwardsCycles):
     def __init__(self, env: Any, delay: ByAgent, at_end: AtEnd, slots: int | None) -> None:
         super().__init__(env)  # type: ignore[call-arg]
         self._books = _Books(env, delay, at_end, slots)
@@ -128,10 +158,9 @@ class DelayedParallel(_Delayed, BaseParallelWrapper):
 
     def step(self, actions: dict[Any, Any]) -> tuple[Any, Any, Any, Any, Any]:
         """Step the environment, and pay each agent what lands now."""
-        acting = {agent: self._books[agent] for agent in self.env.agents}
-        for account in acting.values():
-            account.prepare()
+        acting = {agent: self._books.prepared(agent) for agent in self.env.agents}
         observations, earned, terminations, truncations, infos = self.env.step(actions)
+        self._books.is_torn = True
         rewards, infos, staying = {}, dict(infos), set(self.env.agents)
         for agent in dict.fromkeys([*earned, *acting]):
             account = self._books[agent]
@@ -139,6 +168,7 @@ class DelayedParallel(_Delayed, BaseParallelWrapper):
             is_last = terminations.get(agent) or truncations.get(agent) or agent not in staying
             rewards[agent] = landed + account.earn(earned.get(agent, 0.0), is_last)
             infos[agent] = account.info(infos.get(agent, {}))
+        self._books.is_torn = False
         return observations, rewards, terminations, truncations, infos
 
 
@@ -149,37 +179,67 @@ class DelayedTurns(_Delayed, BaseWrapper):
     """
 
     wraps = AECEnv
+    _rewards: dict[Any, float]
+    _infos: dict[Any, Info]
+    _sums: dict[Any, float]
+    _ended: set[Any]
+    _selected: Any
+
+    @property
+    def rewards(self) -> dict[Any, float]:
+        """What landed in the last turn."""
+        return self._caught_up()._rewards
+
+    @property
+    def infos(self) -> dict[Any, Info]:
+        """The environment's own, with each agent's feedback."""
+        return self._caught_up()._infos
+
+    @property
+    def _cumulative_rewards(self) -> dict[Any, float]:
+        return self._caught_up()._sums
 
     def reset(self, seed: int | None = None, options: Info | None = None) -> None:
         """Start an episode, whose delays follow `seed`."""
         self.env.reset(seed=seed, options=options)
         self._books.start(seed)
-        self._cumulative_rewards: dict[Any, float] = {}
-        self._settle({})
+        self._sums = {}
+        self._settle()
 
     def step(self, action: Any) -> None:
         """Play the selected agent's turn."""
         if not self.env.agents:
             self.env.step(action)
             return
-        agent = self.env.agent_selection
-        account = self._books[agent]
-        if not account.is_closed:
-            account.prepare()
+        agent = self._caught_up()._selected
+        if not self._books[agent].is_closed:
+            self._books.prepared(agent)
         self.env.step(action)
-        self._cumulative_rewards[agent] = 0.0
-        self._settle({} if account.is_closed else {agent: account.act()})
+        self._books.is_torn = True
+        self._settle(has_moved=True)
+        self._books.is_torn = False
 
-    def _settle(self, landed: dict[Any, float]) -> None:
-        env, before = self.env, self._cumulative_rewards
-        earned, infos = env.rewards, env.infos
-        terminations, truncations = env.terminations, env.truncations
-        self.rewards, self.infos, self._cumulative_rewards = {}, dict(infos), {}
+    def _caught_up(self) -> "DelayedTurns":
+        """`TerminateIllegalWrapper` plays a turn, and removes agents, behind other wrappers."""
+        if self._books and not self._books.is_torn:
+            ended = _ended_in(self.env)
+            if ended != self._ended:
+                self._settle(has_moved=not ended <= self._ended)
+        return self
+
+    def _settle(self, has_moved: bool = False) -> None:
+        env, before, landed = self.env, self._sums, {}
+        if has_moved:
+            account, before[self._selected] = self._books[self._selected], 0.0
+            landed[self._selected] = 0.0 if account.is_closed else account.act()
+        earned, infos, self._ended = env.rewards, env.infos, _ended_in(env)
+        self._rewards, self._infos, self._sums = {}, dict(infos), {}
         for agent in env.agents:
-            account, is_last = self._books[agent], terminations[agent] or truncations[agent]
+            account, is_last = self._books[agent], agent in self._ended
             reward = landed.get(agent, 0.0) + account.earn(earned.get(agent, 0.0), is_last)
-            self.rewards[agent], self.infos[agent] = reward, account.info(infos[agent])
-            self._cumulative_rewards[agent] = before.get(agent, 0.0) + reward
+            self._rewards[agent], self._infos[agent] = reward, account.info(infos[agent])
+            self._sums[agent] = before.get(agent, 0.0) + reward
+        self._selected = env.agent_selection
 
 
 class DelayedGymnasium(_Delayed, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
@@ -202,15 +262,16 @@ class DelayedGymnasium(_Delayed, gymnasium.Wrapper, gymnasium.utils.RecordConstr
         """Start an episode, whose delays follow `seed`."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._books.start(seed)
-        return observation, self._books["agent"].info(info)
+        return observation, self._books["agent"].info(info, announces=False)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
         """Step the environment, and pay what lands now."""
-        account = self._books["agent"]
-        account.prepare()
+        account = self._books.prepared("agent")
         observation, earned, terminated, truncated, info = self.env.step(action)
+        self._books.is_torn = True
         reward = account.act() + account.earn(earned, terminated or truncated)
-        return observation, reward, terminated, truncated, account.info(info)
+        info, self._books.is_torn = account.info(info), False
+        return observation, reward, terminated, truncated, info
 
 
 def _by_agent(delay: ByAgent, agents: list[Any]) -> Delay | dict[Any, Delay]:
@@ -224,7 +285,6 @@ def _by_agent(delay: ByAgent, agents: list[Any]) -> Delay | dict[Any, Delay]:
     return dict(zip(delay, named_delays([*delay.values()], len(delay)), strict=True))
 
 
-def _layers_in(env: Any) -> int:
-    """How many of these wrappers `env` has already."""
-    inner = vars(env).get("env")
-    return ("_books" in vars(env)) + (_layers_in(inner) if hasattr(inner, "unwrapped") else 0)
+def _ended_in(env: AECEnv) -> set[Any]:
+    terminations, truncations = env.terminations, env.truncations
+    return {agent for agent in env.agents if terminations[agent] or truncations[agent]}

@@ -1,7 +1,10 @@
+import copy
 import pickle
 
+import gymnasium
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo.classic.rps import rps
 
 import gamesim as gs
@@ -118,3 +121,67 @@ def test_a_weight_that_turns_negative_loses_nothing(counting):
     with pytest.raises(gs.GamesimError, match="at round 111"):
         env.step(0)
     assert env.result().rounds_played == [110]
+
+
+def by_supersuit(env):
+    env = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    return supersuit.concat_vec_envs_v1(env, 3, base_class="gymnasium")
+
+
+@pytest.mark.parametrize("how", ["native", "supersuit outside", "supersuit inside"])
+def test_one_result_over_copies_of_whole_tables(how):
+    game = gs.FiniteGame(list(np.random.default_rng(0).normal(size=(3, 4, 4, 4))))
+    single = gs.parallel_env(game, delay=4, max_cycles=50)
+    if how == "native":
+        env = recorder = gs.Recorder(
+            gs.vector_env(game, 3, delay=4, max_cycles=50, autoreset_mode="SameStep")
+        )
+    elif how == "supersuit inside":
+        env = recorder = gs.Recorder(by_supersuit(single))
+    else:
+        env = by_supersuit(recorder := gs.Recorder(single))
+    env.reset(seed=0)
+    rows, joint = np.random.default_rng(1).integers(4, size=(120, 3, 3)), np.zeros(game.shape)
+    for row in rows:
+        env.step(row if how == "native" else row.ravel())
+    np.add.at(joint, tuple(rows.reshape(-1, 3).T), 1 / 360)
+    result = recorder.result()
+    np.testing.assert_allclose(result.distribution, joint)
+    assert result.cce_gap == pytest.approx(gs.cce_gap(game, joint))
+    assert (result.feedback[2].sent, result.feedback[2].missing) == (360, 3 * (4 + 4 + 3))
+
+
+def test_one_result_over_seats_however_they_are_vectorised(games):
+    results, arguments = [], {"game": games["finite"](), "delay": "uniform(1, 4)", "max_cycles": 30}
+    for mode in ("vector_entry_point", "sync", "async"):
+        env = gymnasium.make_vec("gamesim.envs:gamesim/Seat-v0", 2, mode, **arguments)
+        env = gs.Recorder(env, weights="t")
+        env.reset(seed=3)
+        for row in np.random.default_rng(0).integers(2, size=(100, 2)):
+            env.step(row)
+        env.close()
+        results.append(env.result())
+    for result in results:
+        assert result.rounds_played == [2 * 97]
+        assert result.feedback == results[0].feedback
+        np.testing.assert_allclose(result.distribution, results[0].distribution)
+
+
+def test_copies_keep_results_of_their_own_and_so_does_an_original_that_plays(counting):
+    original = gs.Recorder(gs.seat_env(counting))
+    envs = [copy.deepcopy(original), pickle.loads(pickle.dumps(original))]
+    for action, env in enumerate(envs):
+        env.reset()
+        env.step(action)
+        assert env.result().marginals[0][action] == 1
+    copy.deepcopy(envs[0]).step(5)  # a copy in mid-play goes its own way
+    assert original.result().marginals[0][:2].tolist() == [0.5, 0.5]
+    original.reset()
+    original.step(8)
+    assert original.result().marginals[0][8] == 1
+
+
+def test_copies_of_different_games_are_refused():
+    makers = [lambda i=i: gs.seat_env(gs.FiniteGame([[0.0, i]])) for i in (1, 2)]
+    with pytest.raises(gs.GamesimError, match="different games"):
+        gs.Recorder(gymnasium.vector.SyncVectorEnv(makers))

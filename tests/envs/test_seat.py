@@ -80,3 +80,39 @@ def test_a_copy_goes_on_alike():
 def test_mistakes_show_at_once(games, arguments, said):
     with pytest.raises(gs.GamesimError, match=said):
         gs.seat_env(games["simulated"](), **arguments)
+
+
+def episodes(env, count, seed=None):
+    paid = []
+    for episode in range(count):
+        env.reset(seed=None if episode else seed)
+        paid.append([env.step(1)[1] for _ in range(env.max_cycles)])
+    return paid
+
+
+def test_np_random_replays_and_decides_unseeded_episodes():
+    def make():
+        return gs.seat_env("shapley", delay="geometric(3)", max_cycles=40)
+
+    env = make()
+    assert episodes(env, 2) == episodes(make(), 2, env.np_random_seed)
+    env = make()
+    seed = env.np_random_seed
+    assert episodes(env, 2) == episodes(make(), 2, seed)
+    paid = []
+    for seed in (1, 1, 2):
+        env.np_random = np.random.default_rng(seed)
+        paid.append(episodes(env, 2))
+    assert paid[0] == paid[1] != paid[2]
+
+
+@pytest.mark.parametrize("keeps", [False, True])
+def test_opponents_may_keep_learning_until_a_seed(keeps):
+    game = gs.FiniteGame.zero_sum([[0, -1, 1], [1, 0, -1], [-1, 1, 0]])
+    env = gs.seat_env(game, delay=4, max_cycles=10, keep_learning=keeps)
+    paid = episodes(env, 120, seed=0)
+    assert (np.mean(paid[-40:]) < -0.55) == keeps  # at most 7 of 10 payoffs land
+    opponent = env.opponents["player_1"]
+    assert (opponent.round, opponent.used) == ((1200, 120 * 7) if keeps else (10, 6))
+    assert not opponent.outstanding
+    assert episodes(env, 3, seed=0) == paid[:3]

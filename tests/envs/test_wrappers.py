@@ -11,6 +11,7 @@ from pettingzoo.classic.rps import rps
 from pettingzoo.classic.tictactoe import tictactoe
 from pettingzoo.test.example_envs import generated_agents_env_v0
 from pettingzoo.utils.conversions import aec_to_parallel, parallel_to_aec
+from pettingzoo.utils.wrappers import TerminateIllegalWrapper
 
 import gamesim as gs
 
@@ -194,3 +195,42 @@ def test_stacked_delays_are_independent():
 def test_mistakes(env, delay, arguments, said):
     with pytest.raises(gs.GamesimError, match=said):
         gs.delay_rewards(env, delay, **arguments)
+
+
+@pytest.mark.parametrize(("at_end", "paid"), [("flush", -1), ("drop", 0)])
+def test_a_penalty_from_outside_is_booked_as_one_from_inside(at_end, paid):
+    def delayed(env):
+        return gs.delay_rewards(env, 3, at_end=at_end)
+
+    def strict(env):
+        return TerminateIllegalWrapper(env, illegal_reward=-1)
+
+    seen = []
+    for env in (strict(delayed(tictactoe.raw_env())), delayed(strict(tictactoe.raw_env()))):
+        env.reset()
+        squares, steps = iter([0, 1, 2, 2]), []
+        for agent in env.agent_iter():
+            _, reward, ended, _, info = env.last()
+            env.step(None if ended else next(squares))
+            steps.append((agent, reward, info, dict(env.rewards)))
+        assert (env.balances["player_2"].earned, env.balances["player_2"].delivered) == (-1, paid)
+        seen.append(steps)
+    assert seen[0] == seen[1]
+    assert seen[0][-1][:2] == ("player_2", paid)
+
+
+def test_a_time_limit_outside_loses_nothing_silently():
+    env = gymnasium.wrappers.TimeLimit(gs.delay_rewards(Alone(), 3), 4)
+    env.reset()
+    assert [env.step(0)[4]["in_flight"] for _ in range(4)] == [1, 2, 2, 2]
+    with pytest.warns(gs.GamesimWarning, match=r"\(24 in size\).*inside delay_rewards"):
+        env.reset()
+
+
+def test_delays_are_independent_across_a_conversion():
+    game, half = gs.FiniteGame([[1.0]]), "1, loss=0.5"
+    inner = gs.delay_rewards(gs.aec_env(game, max_cycles=1500), half)
+    env = gs.delay_rewards(aec_to_parallel(inner), half)
+    env.reset(seed=0)
+    paid = [env.step({"player_0": 0})[1]["player_0"] for _ in range(1500)]
+    assert np.mean(paid) == pytest.approx(1 / 4, abs=0.04)

@@ -1,0 +1,1 @@
+"""What a `Recorder` keeps, and how the rounds reach it."""

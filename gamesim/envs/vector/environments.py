@@ -1,0 +1,116 @@
+"""Gymnasium vector environments: of whole tables, and of one seat at each."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+from numpy.typing import DTypeLike, NDArray
+
+from gamesim.envs.feedback import Info
+from gamesim.envs.parallel import AtHorizon, GameEnv
+from gamesim.envs.seat import seat_env
+from gamesim.envs.vector.copies import Copies
+from gamesim.envs.vector.slots import Shown
+from gamesim.games.lookup import GameLike
+from gamesim.lineup.naming import Delays
+
+
+def vector_env(
+    game: GameLike,
+    num_envs: int = 1,
+    *,
+    delay: Delays = 1,
+    max_cycles: int = 1000,
+    full_feedback: bool = False,
+    slots: int | None = None,
+    at_horizon: AtHorizon = "truncate",
+    action_dtype: DTypeLike = "float64",
+    autoreset_mode: AutoresetMode | str = "NextStep",
+) -> "VectorGameEnv":
+    """Make many copies of `parallel_env` that step together, as a Gymnasium vector environment.
+
+    Rewards, and finite actions, have the shape (num_envs, players). After `reset(seed=s)`, copy
+    i plays as `parallel_env` does after `reset(seed=s + i)`.
+
+    Args:
+        game: Any game, a path or a bundled name.
+        num_envs: The number of copies.
+        delay: For all players, or a list with one each.
+        max_cycles: The rounds in an episode.
+        full_feedback: As in `parallel_env`, but for all players.
+        slots: The fixed size of the masked arrays of samples. By default each step has as many
+            slots as it needs, so that no sample waits.
+        at_horizon: `truncate` or `terminate`.
+        action_dtype: For convex sets: `float64` or `float32`.
+        autoreset_mode: Gymnasium's: `NextStep`, `SameStep` or `Disabled`.
+
+    Returns:
+        The environment.
+
+    Examples:
+        >>> env = gs.vector_env("biased_rps", num_envs=2)
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.step([[1, 0], [0, 0]])[1].tolist()
+        [[25.0, -25.0], [0.0, 0.0]]
+    """
+    is_full = bool(full_feedback)
+    table = GameEnv(game, delay, max_cycles, is_full, slots, at_horizon, action_dtype, None)
+    return VectorGameEnv(table, num_envs, autoreset_mode)
+
+
+class VectorGameEnv(Copies):
+    """What `vector_env` makes.
+
+    Attributes:
+        game: The game that is played.
+        num_envs: The number of copies.
+        possible_agents: The players' names, in the order of the arrays.
+        single_action_space: `MultiDiscrete`, or a `Box` of all the players' coordinates.
+        single_observation_space: A row for each player, padded with zeros to the longest.
+
+    Examples:
+        >>> gs.vector_env("shapley", num_envs=8).observation_space.shape
+        (8, 2, 7)
+    """
+
+    def __init__(self, table: GameEnv, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
+        super().__init__(table, num_envs, autoreset_mode, table.players)
+        self.possible_agents = table.possible_agents
+        actions: spaces.Space[Any] = spaces.MultiDiscrete(np.array(self.game.shape))
+        if not self.game.is_finite:
+            boxes: list[Any] = [player.action_space for player in table.players]
+            low, high = (
+                np.concatenate([getattr(b, end) for b in boxes]) for end in ("low", "high")
+            )
+            actions = spaces.Box(low, high, dtype=low.dtype.type)
+        _set_spaces(self, actions, spaces.Box(0.0, 1.0, self._latest.shape[1:], np.float32))
+
+
+class VectorSeatEnv(Copies):
+    """The vector entry point of `gamesim/Seat-v0`. It takes the arguments of `seat_env`."""
+
+    def __init__(
+        self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = "NextStep", **arguments: Any
+    ) -> None:
+        single = seat_env(**arguments)
+        if single.render_mode:
+            raise TypeError("Only single environments render; use vectorization_mode='sync'.")
+        user = single.table.players[single.seat]
+        super().__init__(
+            single.table, num_envs, autoreset_mode, [user], single._seats, single._keeps
+        )
+        _set_spaces(self, user.action_space, user.observation_space)
+
+    def _shaped(self, by_user: NDArray[Any]) -> NDArray[Any]:
+        return by_user[:, 0]
+
+    def _infos(self, shown: Shown) -> Info:
+        return super()._infos(shown) if self._users[0].slots else shown.listed()
+
+
+def _set_spaces(env: Copies, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> None:
+    env.single_action_space, env.single_observation_space = actions, observations
+    env.action_space = batch_space(actions, env.num_envs)
+    env.observation_space = batch_space(observations, env.num_envs)
