@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 BENCHMARKS := engine scaling agent simulators crowds environments programs files
 
-.PHONY: demo test lint docs bench claims
+.PHONY: demo test lint docs bench claims clients
 
 demo: $(VENV)/.base
 	$(BIN)/gamesim run demo
@@ -26,6 +26,11 @@ bench: $(VENV)/.with-bench
 
 claims: $(VENV)/.base
 	$(BIN)/python -m benchmarks.paper_claims
+
+# PyTorch and the RL libraries take gigabytes and pin Gymnasium, so they get a venv of their own.
+clients:
+	$(MAKE) VENV=.venv-clients .venv-clients/.with-clients
+	.venv-clients/bin/python -m pytest -s tests/clients
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gamesim needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -20,12 +20,14 @@ from .delays import Delay as Delay
 from .delays import lower_bound_delay as lower_bound_delay
 from .envs.account import Balance as Balance
 from .envs.parallel import GameEnv as GameEnv
-from .envs.parallel import aec_env as aec_env
 from .envs.parallel import parallel_env as parallel_env
 from .envs.policy_game import policy_game as policy_game
 from .envs.recorder import Recorder as Recorder
 from .envs.seat import SeatEnv as SeatEnv
 from .envs.seat import seat_env as seat_env
+from .envs.turns import aec_env as aec_env
+from .envs.vector.environments import VectorGameEnv as VectorGameEnv
+from .envs.vector.environments import vector_env as vector_env
 from .envs.wrappers import delay_rewards as delay_rewards
 from .errors import GamesimError as GamesimError
 from .errors import GamesimWarning as GamesimWarning
