@@ -1,4 +1,4 @@
-"""Twenty tables of many kinds, with 2 to 6 players, from the stress suite."""
+"""Twenty tables of many kinds, with 2 to 5 players, from the stress suite."""
 
 import gamesim as gs
 from gamesim.testing import stress
@@ -28,6 +28,6 @@ def games() -> dict[str, gs.Game]:
         "lopsided 3x3x4": stress.lopsided((3, 3, 4), seed=1607),
         "random zero-sum 3x4x5": gs.random_game((3, 4, 5), seed=1608, zero_sum=True),
         "all-pay auction of 3": stress.auction(3, all_pay=True),
-        "congestion of 6": stress.congestion(6, slopes=(1, 2, 3)),
+        "three-road congestion of 5": stress.congestion(5, slopes=(1, 2, 3)),
         "random zero-sum 20x20": gs.random_game((20, 20), seed=1609, zero_sum=True),
     }

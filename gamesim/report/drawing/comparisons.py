@@ -100,11 +100,13 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     last = max(slots.values()) + stride / 2 if slots else ends.max() + stride * 0.15
     ax.set_xlim(*unplace([first, last]))
     axis = {"": "delay", "x": "delay in rounds"}.get(form, f"x in the delay {style.text(form, 32)}")
-    rounds = f"after {compared.settings['rounds']:,} rounds"
+    rounds = f"After {compared.settings['rounds']:,} rounds"
     if any(np.isfinite(s.low) for means in compared.means.values() for s in means.values()):
         rounds += f"; {percent(compared.confidence)} intervals over {tables.scored_units(compared)}"
     title = style.text(compared.about.name, 44) + ", tuned" * bool(compared.tuned_on)
-    _finish(ax, compared, title, f"{axis} ({rounds})").grid(False, axis="x")
+    _finish(ax, compared, title, axis).grid(False, axis="x")
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=18)
+    ax.annotate(rounds, (0, 1), (0, 5), "axes fraction", "offset points", size="small")
     return ax
 
 
@@ -140,7 +142,7 @@ def comparison_sweep(
     for name, sweep in sweeps.items():
         pairs = zip(sweep.options, sweep.scores, strict=True)
         scores = dict(sorted({tried[option]: s for tried, s in pairs if tried}.items()))
-        has_band = len(sweeps) <= _MOST_BANDS
+        has_band = len(sweeps) <= _MOST_BANDS and not compared.games  # games differ far more
         _banded(ax, [*scores], [*scores.values()], looks[name], style.text(name, 36), has_band)
         if sweep.chosen:
             best = sweep.chosen[option]
