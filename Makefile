@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BENCHMARKS := engine scaling agent simulators crowds environments programs files
+BENCHMARKS := engine scaling agent simulators crowds environments comparisons programs files
 
 .PHONY: demo test lint docs bench claims clients
 

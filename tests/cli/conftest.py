@@ -28,7 +28,7 @@ def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder. Reports draw one plot, for speed."""
     monkeypatch.chdir(tmp_path)
     draw = figures.figures_for
-    monkeypatch.setattr(figures, "figures_for", lambda outcome: draw(outcome, 1))
+    monkeypatch.setattr(figures, "figures_for", lambda outcome, **more: draw(outcome, 1, **more))
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
