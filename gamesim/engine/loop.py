@@ -24,6 +24,8 @@ from gamesim.support.compiled import (
     call,
     helper,
     jit,
+    on_stack,
+    rarely,
     row_of,
     shift,
 )
@@ -60,6 +62,8 @@ class Player(Record):
 
 _PLAYER, _LEDGER = Player.size, Ledger.size
 _STAGE_ROUNDS = 128
+# What `inlined` replaces.
+IS_GENERAL = True
 call_act = call_update = call_play = call
 
 
@@ -102,7 +106,7 @@ def play_rounds(
         while place != NONE:
             letter = Letter(shift(words, place))
             following = letter.following
-            if letter.due == t:
+            if not rarely(letter.due != t):
                 i, origin, feedback = letter.player, letter.origin, after(letter)
                 player = Player(shift(table, i * _PLAYER))
                 fixed, state = shift(constants, player.constants), shift(states, player.state)
@@ -127,7 +131,7 @@ def play_rounds(
             rng, spread = shift(rngs, 4 * i), step[player.spread]
             if call_act(player.act, fixed, state, rng, t, eta, spread, action, memo) < 0:
                 return row, LEARNER_FAILED, i
-            if strategies.shape[1]:
+            if IS_GENERAL and strategies.shape[1]:
                 call(player.strategy, fixed, state, shift(row_of(strategies, row), player.mixture))
 
         for copy in range(copies):
@@ -138,13 +142,15 @@ def play_rounds(
                 i = copy * seats + seat
                 player = Player(shift(table, i * _PLAYER))
                 letter, wait = Letter(shift(words, player.letter)), delay[player.delay]
-                source = game[1], layout, values, t, profile, paid, seat
-                failed = _write_feedback(player, source, after(letter))
-                if failed:
-                    return row, failed, i
-                if wait > horizon - t:
+                after(letter)[0], is_bad = _cost(paid[seat], _scale_of(player))
+                if is_bad:
+                    return row, BAD_PAYOFF, i
+                if rarely(wait > horizon - t):
                     release(words, counters, player.letter)
                     continue
+                source = game[1], layout, values, t, profile, paid, seat
+                if IS_GENERAL and not _reveal(player, source, after(letter)):
+                    return row, GAME_FAILED, i
                 letter.due, letter.origin, letter.player = t + int(wait), t, i
                 hang(words, wheel, counters, player.letter)
     return stop, DONE, 0
@@ -172,74 +178,113 @@ def play_stages(
     layout, values, copies = shift(game[2], 0), shift(game[3], 0), game[4]
     width, seats = actions.shape[1] // copies, n_players // copies
     status, culprit, place = DONE, 0, (first + start - 1) % delay
+    # Nothing else can point to this copy of a player's ledger, so it is kept in registers.
+    sums = on_stack(_LEDGER)
 
+    # A failure ends the stage early for all, so that the first one in time is reported.
     while start < stop:
         end = min(stop, start + delay - place, start + _STAGE_ROUNDS)
         for i in range(n_players):
-            player, sums = Player(shift(table, i * _PLAYER)), Ledger(shift(ledger, i * _LEDGER))
+            player, kept = Player(shift(table, i * _PLAYER)), shift(ledger, i * _LEDGER)
             fixed, state = shift(constants, player.constants), shift(states, player.state)
             etas, spreads = shift(steps, player.eta), shift(steps, player.spread)
             rng, slot = shift(rngs, 4 * i), shift(slots, (i * delay + place) * size)
-            memo, action = shift(slot, 1 + player.memo), shift(actions, player.action)
+            memo, played = (
+                shift(slot, 1 + player.memo),
+                shift(row_of(actions, start), player.action),
+            )
             act, update = player.act, player.update
+            _copy_ledger(kept, sums)
             for row in range(start, end):
                 t, eta, spread, used = first + row, etas[row], spreads[row], 0
                 if t > delay:
-                    feedback = shift(slot, 1)
-                    used = call_update(update, fixed, state, memo, feedback, t - delay, t)
+                    used = call_update(update, fixed, state, memo, shift(slot, 1), t - delay, t)
                     if used >= 0:
-                        book_delivered(sums, used, slot[0], delay)
-                slot[0], played = eta, shift(action, row * actions.shape[1])
-                book_sent(sums, eta)
+                        book_delivered(Ledger(sums), used, slot[0], delay)
+                slot[0] = eta
+                book_sent(Ledger(sums), eta)
                 if used < 0 or call_act(act, fixed, state, rng, t, eta, spread, played, memo) < 0:
                     status, culprit, stop, end = LEARNER_FAILED, i, row, row
                     break
-                if strategies.shape[1]:
+                if IS_GENERAL and strategies.shape[1]:
                     mixture = shift(row_of(strategies, row), player.mixture)
                     call(player.strategy, fixed, state, mixture)
                 slot, memo = shift(slot, size), shift(memo, size)
+                played = shift(played, actions.shape[1])
+            _copy_ledger(sums, kept)
 
-        for row in range(start, end):
-            for copy in range(copies):
+        for copy in range(copies):
+            for row in range(start, end):
                 profile = shift(row_of(actions, row), copy * width)
                 paid = shift(row_of(outcomes, row), copy * seats)
-                if call_play(game[0], layout, values, first + row, profile, paid) < 0:
-                    return row, GAME_FAILED, 0
-                for seat in range(seats):
+                failed = call_play(game[0], layout, values, first + row, profile, paid) < 0
+                for seat in range(seats if IS_GENERAL and game[1] and not failed else 0):
                     i = copy * seats + seat
-                    player = Player(shift(table, i * _PLAYER))
                     source = game[1], layout, values, first + row, profile, paid, seat
-                    feedback = shift(slots, (i * delay + place) * size + 1)
-                    failed = _write_feedback(player, source, feedback)
-                    if failed:
-                        return row, failed, i
-            place += 1
-        start, place = end, place * (place < delay)
+                    feedback = shift(slots, (i * delay + place + row - start) * size + 1)
+                    failed |= not _reveal(Player(shift(table, i * _PLAYER)), source, feedback)
+                if failed:
+                    status, stop, end = GAME_FAILED, row, row
+                    break
+
+        for i in range(n_players):
+            player = Player(shift(table, i * _PLAYER))
+            feedback = shift(slots, (i * delay + place) * size + 1)
+            scale, is_bandit = _scale_of(player), not (IS_GENERAL and player.revealed)
+            for row in range(start, end):
+                cost, is_bad = _cost(row_of(outcomes, row)[i], scale)
+                if is_bandit:
+                    feedback[0] = cost
+                if is_bad:
+                    status, culprit, stop, end = BAD_PAYOFF, i, row, row
+                    break
+                feedback = shift(feedback, size)
+        start, place = end, (place + end - start) * (place + end - start < delay)
     return stop, status, culprit
 
 
 @helper
-def _write_feedback(player: Player, source: Any, feedback: Pointer) -> int:
-    """`source` is the game's `reveal`, then that kernel's arguments but the last."""
+def _copy_ledger(source: Pointer, target: Pointer) -> None:
+    for field in range(_LEDGER):
+        target[field] = source[field]
+
+
+@helper
+def _scale_of(player: Player) -> tuple[float, ...]:
+    """Read once, since for all the compiler knows a write to the feedback could change them."""
+    limits = player.least, player.greatest, player.cheapest, player.dearest
+    return (player.best, player.per_payoff) + limits  # noqa: RUF005
+
+
+@helper
+def _cost(payoff: float, scale: tuple[float, ...]) -> tuple[float, bool]:
+    """A bandit's cost, and whether the payoff is outside what is allowed."""
+    best, per_payoff, least, greatest, cheapest, dearest = scale
+    cost = min(max((best - payoff) * per_payoff, cheapest), dearest)
+    return cost, rarely(not least <= payoff <= greatest)
+
+
+@helper
+def _reveal(player: Player, source: Any, feedback: Pointer) -> bool:
+    """Write full feedback, if that is the player's kind, and say whether the game gave it.
+
+    `source` is the game's `reveal`, then that kernel's arguments but the last.
+    """
     reveal, layout, values, t, profile, paid, seat = source
-    if not player.least <= paid[seat] <= player.greatest:
-        return BAD_PAYOFF
-    if player.revealed == 0:
-        cost = (player.best - paid[seat]) * player.per_payoff
-        feedback[0] = min(max(cost, player.cheapest), player.dearest)
-        return DONE
-    if call(reveal, layout, values, t, profile, paid, seat, feedback) < 0:
-        return GAME_FAILED
+    if player.revealed and call(reveal, layout, values, t, profile, paid, seat, feedback) < 0:
+        return False
     for a in range(player.revealed):
         feedback[a] = (player.revealed_best - feedback[a]) * player.per_payoff
-    return DONE
+    return True
 
 
 @cache
-def inlined(loop: Compiled, act: Compiled, update: Compiled, play: Compiled) -> Compiled:
-    return loop.specialised(
-        call_act=act.inlined, call_update=update.inlined, call_play=play.inlined
-    )
+def inlined(
+    loop: Compiled, act: Compiled, update: Compiled, play: Compiled, plain: bool
+) -> Compiled:
+    """A `plain` loop is for bandits and the sampled estimate only."""
+    kernels = {"call_act": act.inlined, "call_update": update.inlined, "call_play": play.inlined}
+    return loop.specialised(**kernels, IS_GENERAL=not plain)
 
 
 @jit

@@ -12,6 +12,7 @@ from gamesim.support.arrays import Floats, Ints, isolated
 from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
 NONE = -1
+_CHEAP_BUCKETS = 2**12  # up to here, spare buckets keep long delays from going round the wheel
 _CURE = "Run fewer rounds or players, or shorten the delays."
 
 
@@ -69,6 +70,7 @@ class Mailbox:
         held, width = letters.shape
         self._capacity = capacity = max(self._capacity, held + 2 * self._players)
         buckets = 1 << (capacity // self._players).bit_length()
+        buckets = max(buckets, min(8 * buckets, _CHEAP_BUCKETS))
         words = np.empty(capacity * width, np.int64)
         words[: letters.size] = letters.ravel()
         counters = Counters.packed(
@@ -126,12 +128,11 @@ def hang(words: Pointer, wheel: Pointer, counters: Counters, place: int) -> None
     """Put a letter at the end of the bucket for the round in which it is due."""
     letter = Letter(shift(words, place))
     bucket = shift(wheel, 2 * (letter.due & counters.mask))
-    letter.following = NONE
-    if bucket[0] == NONE:
-        bucket[0] = place
-    else:
-        Letter(shift(words, bucket[1])).following = place
-    bucket[1] = place
+    # No branch, since under random delays no processor could guess whether the bucket is empty.
+    is_empty = bucket[0] == NONE
+    Letter(shift(words, bucket[1] * (not is_empty) + place * is_empty)).following = place
+    bucket[0] += (place - NONE) * is_empty
+    bucket[1], letter.following = place, NONE
 
 
 @helper

@@ -80,7 +80,8 @@ class Match:
         self._loop = loop.play_stages if self.lineup.stage else loop.play_rounds
         inlined = is_long and len(kernels) == 1 and all(map(_is_ours, *kernels))
         if inlined:
-            self._loop = loop.inlined(self._loop, *kernels.pop())
+            is_plain = not (self._buffers[2].size or self.lineup.revealed.any())
+            self._loop = loop.inlined(self._loop, *kernels.pop(), is_plain)
         else:
             players.fields.act, players.fields.update = map(players.entries, ("act", "update"))
         # Always read-only, since numba would compile the loop again for the other kind of array.

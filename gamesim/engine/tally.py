@@ -115,14 +115,15 @@ class EdgeTally(Tally):
 @jit
 def widen(met: Floats, outcomes: Floats) -> None:
     """Stretch each player's row of `met`, its least and greatest payoff, over these rounds."""
-    for r in range(len(outcomes)):
-        paid = row_of(outcomes, r)
+    # A player at a time over a few cached rounds, so that its bounds stay in registers.
+    for first in range(0, len(outcomes), 64):
         for i in range(len(met)):
-            bounds = shift(met, 2 * i)
-            if paid[i] < bounds[0]:
-                bounds[0] = paid[i]
-            if paid[i] > bounds[1]:
-                bounds[1] = paid[i]
+            least, greatest = met[i, 0], met[i, 1]
+            for r in range(first, min(first + 64, len(outcomes))):
+                payoff = row_of(outcomes, r)[i]
+                least = payoff if payoff < least else least
+                greatest = payoff if payoff > greatest else greatest
+            met[i, 0], met[i, 1] = least, greatest
 
 
 @jit

@@ -57,22 +57,13 @@ class Execution:
         self._running: dict[tuple[Key, ...], Replica] = {}
         self._pooling, self._taking = threading.Lock(), threading.Lock()
         self._is_closed = False
-        for pool, job in zip(pools, jobs):  # TEMPORARY  # noqa: B905
-            pool.kept = None if pool.scored or job.refine else []
-        loaded: Any = checkpoints.load() if checkpoints else ()  # TEMPORARY
-        for key, saved in loaded.items() if isinstance(loaded, dict) else loaded:
+        for key, saved in checkpoints.load() if checkpoints else ():
             if isinstance(saved, Summary):
                 self.keep(key, saved)
             else:
                 self.saved[key] = saved
         keys = ((j, replica) for j, job in enumerate(jobs) for replica in range(job.replicas))
         self.waiting: deque[Key] = deque(key for key in keys if key not in self.played)
-
-    def summaries_by_job(self) -> list[list[Summary]]:  # TEMPORARY
-        found: list[list[Summary]] = [[] for _ in self.jobs]
-        for key, summary in sorted(self.summaries.copy().items()):
-            found[key[0]].append(summary)
-        return found
 
     def run(self, executor: Executor) -> None:
         try:

@@ -158,7 +158,7 @@ def _require_known(settings: Settings, game: Game) -> None:
 
 
 def _weights(weights: Any, leader: Plan) -> Schedule:
-    named = {"steps": leader.eta, "uniform": 1}
+    named: dict[str, Any] = {"steps": leader.eta, "uniform": 1}
     return Schedule.of(
         named.get(weights, weights) if isinstance(weights, str) else weights, "weights"
     )

@@ -1,7 +1,7 @@
 """From the replicas' summaries to a result, by running totals that do not grow with them."""
 
 import platform
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cache
 from importlib import import_module
@@ -42,10 +42,6 @@ class Pool:
         self._rows: list[dict[str, Any]] = []
         self._blocks: list[Floats] = []
         self._scores: list[Assessment | Play] = []
-        self.kept: list[Summary] | None = None  # TEMPORARY
-
-    def __iter__(self) -> Iterator[Summary]:  # TEMPORARY
-        return iter(self.kept or [])
 
     def __len__(self) -> int:
         return len(self.rounds_played)
@@ -59,8 +55,6 @@ class Pool:
 
     def _add(self, summary: Summary, lead: Summary) -> None:
         play, analyzer = summary.play, self.analyzer
-        if self.kept is not None:
-            self.kept.append(summary)
         if len(self) == 1 and not self._totals:
             self._totals = _weighted(lead, lead)
         # One replica is its own mean, which spares a large game a copy of everything.

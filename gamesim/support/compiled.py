@@ -95,6 +95,31 @@ def row_of(table: Pointer, row: int) -> Pointer:
     return table[row]
 
 
+def on_stack(count: int) -> Pointer:
+    """A pointer to `count` floats, a constant, that last as long as the calling function."""
+    return np.zeros(count)
+
+
+def rarely(condition: bool) -> bool:
+    """The condition, with a hint that keeps the code under it out of the usual path."""
+    return condition
+
+
+def count_in_block(pointer: Pointer, length: int, bound: float) -> int:
+    """`count_at_most` for up to 16 floats, in one comparison of 16."""
+    return int(np.count_nonzero(pointer[:length] <= bound))
+
+
+@helper
+def count_at_most(pointer: Pointer, length: int, bound: float) -> int:
+    """How many of `length` floats are at most `bound`. The 16 that follow must be readable."""
+    found = 0
+    while length > 16:
+        found += count_in_block(pointer, 16, bound)
+        pointer, length = shift(pointer, 16), length - 16
+    return found + count_in_block(pointer, length, bound)
+
+
 def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
     """A tuple of arrays, one for each stretch of a pointer."""
     return tuple(pointer[start:end] for start, end in zip(starts, ends, strict=True))

@@ -236,6 +236,47 @@ def _row_of(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return builder.gep(table.data, [builder.mul(given[1], builder.extract_value(table.shape, 1))])
 
 
+@extending.type_callable(compiled.on_stack)
+def _type_on_stack(context: Any) -> Any:
+    return lambda count: _TYPES["D"] if isinstance(count, types.IntegerLiteral) else None
+
+
+@extending.lower_builtin(compiled.on_stack, types.IntegerLiteral)
+def _on_stack(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    return cgutils.alloca_once(builder, ir.DoubleType(), signature.args[0].literal_value)
+
+
+@extending.type_callable(compiled.rarely)
+def _type_rarely(context: Any) -> Any:
+    return lambda condition: types.boolean
+
+
+@extending.lower_builtin(compiled.rarely, types.Boolean)
+def _rarely(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    bit = ir.IntType(1)
+    expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2))
+    return builder.call(expect, [given[0], bit(0)])
+
+
+@extending.type_callable(compiled.count_in_block)
+def _type_count_in_block(context: Any) -> Any:
+    return lambda pointer, length, bound: types.int64
+
+
+@extending.lower_builtin(compiled.count_in_block, types.CPointer, types.Integer, types.float64)
+def _count_in_block(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """Left to itself, LLVM adds up the lanes one halving at a time, which takes twice as long."""
+    (pointer, length, bound), word = given, ir.IntType(64)
+    vector = ir.VectorType(ir.DoubleType(), 16)
+    values = builder.load(builder.bitcast(pointer, vector.as_pointer()), align=8)
+    bounds = vector(ir.Undefined)
+    for lane in range(16):
+        bounds = builder.insert_element(bounds, bound, word(lane))
+    bits = builder.bitcast(builder.fcmp_ordered("<=", values, bounds), ir.IntType(16))
+    wanted = builder.sub(builder.shl(word(1), length), word(1))
+    return builder.ctpop(builder.and_(builder.zext(bits, word), wanted))
+
+
 @overload(compiled.view, strict=False, jit_options={"forceinline": True})
 def _compile_view(pointer: Any, start: Any, length: Any) -> Any:
     return lambda pointer, start, length: numba.carray(_shift(pointer, start), length)

@@ -76,7 +76,8 @@ def _pools(seeds: Sequence[int]) -> NDArray[np.uint32]:
 def _mixed(pool: NDArray[np.uint32], word: ArrayLike, done: int) -> NDArray[np.uint32]:
     hashed = _hashed(word, 0x43B0D7E5, 0x931E8875, done, len(pool))
     pool = np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * hashed
-    return pool ^ pool >> 16
+    pool ^= pool >> 16
+    return pool
 
 
 def _hashed(words: ArrayLike, start: int, factor: int, done: int, count: int) -> NDArray[np.uint32]:

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from gamesim.support.compiled import Callback, call, jit, prototype, shift
+from gamesim.support.compiled import Callback, call, count_at_most, jit, prototype, shift
 
 
 @jit
@@ -80,3 +80,15 @@ def test_a_cache_that_cannot_grow_is_done_without(tmp_path):
 
 def test_turning_the_compiler_off_is_refused_in_words(tmp_path):
     assert "NUMBA_DISABLE_JIT forbids" in run(tmp_path, NUMBA_DISABLE_JIT="1").stderr
+
+
+@jit
+def counted(numbers, length, bound):
+    return count_at_most(shift(numbers, 0), length, bound)
+
+
+def test_counting_in_blocks_ignores_what_follows():
+    numbers = np.random.default_rng(0).random(80)
+    for length in range(64):
+        for bound in -1.0, numbers[length // 2], 2.0:
+            assert counted(numbers, length, bound) == (numbers[:length] <= bound).sum()

@@ -68,6 +68,10 @@ class FiniteAnalyzer(TabularAnalyzer):
         _snapshots(self._shifted, starts, sums, np.empty(sums.shape[1]), gains, singles)
         return gains, singles
 
+    def ne_gap_from_averages(self, averages: Floats) -> float:
+        independent = self.product(split(averages, self.game.strategy_starts))
+        return self.gap_from_statistics(self.snapshots(np.ones(1), independent[None])[0])
+
     def responses(self, singles: Floats) -> Floats:
         strategies = split(singles, self.game.strategy_starts)
         parts = []

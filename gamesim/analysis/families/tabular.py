@@ -123,7 +123,7 @@ class TabularAnalyzer(Analyzer):
         return max(0.0, float(self.nash_gains(averages).max()))
 
     def uniform_gap(self) -> float:
-        return self.ne_gap_from_averages(np.repeat(1 / self._sizes, self._sizes))
+        return self.gap_from_statistics(self.nash_gains(np.repeat(1 / self._sizes, self._sizes)))
 
     @cached_property
     def _sizes(self) -> Ints:
