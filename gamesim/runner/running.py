@@ -74,10 +74,7 @@ def _run(
     return outcome
 
 
-def result_of(job: Job, pool: Any, stopped: bool) -> Result:
-    if not isinstance(pool, Pool):  # until compare takes pools
-        summaries, pool = pool, Pool(job.analyzer, len(pool))
-        pool.add(summaries)
+def result_of(job: Job, pool: Pool, stopped: bool) -> Result:
     result = pool.result(
         stopped,
         settings=job.settings,
