@@ -1,0 +1,1 @@
+"""The methods behind `approximate`: where to send calls, what to answer, and how to check it."""

@@ -1,0 +1,280 @@
+"""The methods for games with too many profiles to model: learners that hear payoffs in batches.
+
+A batch is a delay: all its calls are made from the same strategies, so that they can be in flight
+together. Players of one role share a learner, which then hears a payoff for each of them from
+every call. Steps are scaled by the payoffs heard, so no range is needed. The answer is the play of
+the batches, without the first of them.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from gamesim.analysis.deviation_search import DeviationSearch, covered, projected, spread_over
+from gamesim.analysis.drawing import Products
+from gamesim.analysis.gap_estimate import Calls, GapEstimate, Listed, every_action, speakers_for
+from gamesim.analysis.intervals import Gains
+from gamesim.approximation.method import CHECK_SHARE, Check
+from gamesim.games.action_sets import ActionSet
+from gamesim.games.distributions import ActionSample
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.arrays import Floats, offsets, split
+
+_BATCHES = 200
+"""A batch has this share of the calls before it, once that is more than can be in flight."""
+_WARM_UP = 0.3
+_STEP, _LONGEST_JUMP = 0.35, 0.1
+_POINTS = 32
+_SPREAD = 16
+
+
+class _Learners(ABC):
+    name: ClassVar[str] = "learners"
+    calls_per_noise: ClassVar[int] = 1
+
+    def __init__(self, game: SimulatedGame, rng: np.random.Generator, deviations: int) -> None:
+        self._game, self._rng, self._speakers = game, rng, speakers_for(game)
+        self.least_check = 4 * (1 + deviations)
+        self._heard = self._checked_at = 0
+        self._sizes: list[int] = []
+
+    def propose(self, most: int, at_once: int) -> Floats:
+        return self._rows(min(max(self._heard // _BATCHES, at_once), most))
+
+    @abstractmethod
+    def _rows(self, count: int) -> Floats: ...
+
+    def _weights(self) -> Floats:
+        """Of the batches, in the answer."""
+        sizes = np.array(self._sizes, np.float64)
+        weights = sizes * (sizes.cumsum() > _WARM_UP * sizes.sum())
+        return weights / weights.sum()
+
+    def reserve(self, budget: float, left: float) -> float:
+        return min(max(CHECK_SHARE * budget, self.least_check), budget / 2)
+
+    def attempt(self, target: float, error: float, last: Gains | None) -> int:
+        due = 8.0 * self.least_check
+        if last is not None:
+            shortfall = last.interval()[1] / target if target else math.inf
+            due = self._checked_at * float(np.clip(min(shortfall, 2) ** 2, 1.5, 4))
+        return self._heard if self._heard >= max(due, 500) else 0
+
+    def exact(self, target: float) -> Check | None:
+        return None
+
+
+class FiniteLearners(_Learners):
+    """Follow the regularised leader, with Tsallis entropy and importance-weighted payoffs.
+
+    Its chances fall only as the square of an action's deficit, so one that was unlucky is still
+    tried. A rare action's lucky payoff is fed in over several batches, or it would take over.
+    """
+
+    def __init__(self, game: SimulatedGame, rng: np.random.Generator) -> None:
+        self._counts = np.array(game.shape)[np.unique(speakers_for(game))]
+        super().__init__(game, rng, int(self._counts.sum()))
+        # Arrays have the roles' actions end to end.
+        self._starts = offsets(self._counts)[:-1]
+        self._role = np.repeat(np.arange(len(self._counts)), self._counts)
+        self._members = np.bincount(game.role_of)
+        self._scores, self._owed, self._variation = np.zeros((3, len(self._role)))
+        self._mixture = 1.0 / self._counts[self._role]
+        self._mixtures: list[Floats] = []
+        self._sums = [np.zeros((2, len(self._role)))]
+        """After each batch, the running sums of the estimated gains and of their squares."""
+
+    def _total(self, values: Floats) -> Floats:
+        """For each action, the sum over its role."""
+        return np.add.reduceat(values, self._starts, axis=-1)[..., self._role]
+
+    def _rows(self, count: int) -> Floats:
+        game, edges = self._game, self._mixture.cumsum()
+        places = edges.searchsorted(self._rng.random((count, game.n_players)) + game.role_of)
+        actions = places - self._starts[game.role_of]
+        return np.clip(actions, 0, self._counts[game.role_of] - 1).astype(np.float64)
+
+    def learn(self, rows: Floats, payoffs: Floats) -> None:
+        landed, roles = ~np.isnan(payoffs[:, 0]), self._game.role_of
+        if not landed.any():
+            return
+        rows, payoffs = rows[landed], payoffs[landed] - payoffs[landed][0, self._speakers]
+        above = payoffs - (np.bincount(roles, payoffs.mean(axis=0)) / self._members)[roles]
+        places = (self._starts[roles] + rows.astype(np.int64)).ravel()
+        gains = np.bincount(places, above.ravel(), len(self._role))
+        gains /= self._members[self._role] * self._mixture
+        self._heard += len(rows)
+        self._sizes.append(len(rows))
+        self._mixtures.append(self._mixture)
+        self._sums.append(self._sums[-1] + [gains, gains**2])
+        mixture = self._mixture
+        self._variation += self._total(mixture**1.5 * gains**2) / self._total(np.sqrt(mixture))
+        self._step(gains)
+
+    def _step(self, gains: Floats) -> None:
+        scale = np.sqrt(self._variation) / _STEP
+        self._owed += gains
+        paid = np.minimum(self._owed, _LONGEST_JUMP * scale / np.sqrt(self._mixture))
+        self._owed -= paid
+        self._scores += paid
+        best = np.maximum.reduceat(self._scores, self._starts)[self._role]
+        deficits, level = (best - self._scores) / np.where(scale > 0, scale, np.inf), 1.0
+        for _ in range(5):  # Newton's method for the level at which the chances add up to 1
+            roots = 1 / (level + deficits)
+            total = self._total(roots**2)
+            level = level + total * (np.sqrt(total) - 1) / self._total(roots**3)
+        self._mixture = roots**2 / total
+
+    def _window(self) -> tuple[Floats, Floats, Floats]:
+        """The weights of the batches in the answer, and each gain with its standard error."""
+        weights = self._weights()
+        first = int(np.argmax(weights > 0))
+        gains, squares = self._sums[-1] - self._sums[first]
+        count = sum(self._sizes[first:])
+        return weights[first:], gains / count, np.sqrt(np.maximum(squares, 0)) / count
+
+    def _play(self) -> Products:
+        """Actions that plainly lose were played only to be tried, and are left out."""
+        weights, mixtures = np.ones(1), self._mixture[None]
+        if self._sizes:
+            weights, gains, errors = self._window()
+            mixtures = np.array(self._mixtures[-len(weights) :])
+            mixtures *= (gains + 2 * errors >= 0) | (weights @ mixtures > 0.2)
+            mixtures += self._total(mixtures) == 0
+        game = self._game
+        return Products(weights, mixtures / self._total(mixtures), game.role_of, game.shape)
+
+    def forecast(self) -> tuple[float, float, float] | None:
+        if len(self._sizes) < 20:
+            return None
+        _, gains, errors = self._window()
+        low, likely, high = (max(0.0, (gains + k * errors).max()) for k in (-2, 0, 2))
+        return low, likely, high
+
+    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
+        self._checked_at, game = self._heard, self._game
+        return GapEstimate(
+            game, calls, self._play(), every_action(game), self._speakers, rng, error
+        )
+
+    def go_on_from(self, check: Check) -> None:
+        """A check measured each action against the answer, as a batch does against its play."""
+        gains, seen = check.gains.each()[1], check.gains.seen
+        self._owed += gains * np.minimum(seen, self._heard * self._mixture)
+
+    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
+        play = self._play()
+        distribution, is_whole = play.distribution(rng)
+        found = {"distribution": distribution, "marginals": play.marginals}
+        return found if is_whole else {**found, "products": play}
+
+
+class ConvexLearners(_Learners):
+    """Projected gradient ascent. A slope comes from two opposite probes with the same noise."""
+
+    calls_per_noise = 2
+
+    def __init__(self, game: SimulatedGame, rng: np.random.Generator) -> None:
+        self._sets = cast(list[ActionSet], game.spaces)
+        super().__init__(game, rng, (game.role_of.max() + 1) * 2 * (_SPREAD + 4))
+        self._points = [np.zeros(space.size) for space in self._sets]
+        """In standard coordinates. Those of each role's first player stand for the role."""
+        self._variation = np.zeros(game.n_players)
+        self._history: list[Floats] = []
+        self._probes: list[Floats] = []
+        self._radius = 0.5
+
+    def _rows(self, count: int) -> Floats:
+        self._radius, self._probes = 0.5 * (1 + self._heard / 30) ** -0.25, []
+        for space, speaker in zip(self._sets, self._speakers, strict=True):
+            ways = space.to_standard(space.sample(self._rng, (count + 1) // 2))
+            ways *= self._radius / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-300)
+            both = np.stack([ways, -ways], axis=1).reshape(-1, space.size)
+            self._probes.append(projected(space, self._points[speaker] + both))
+        pairs = zip(self._sets, self._probes, strict=True)
+        return np.hstack([space.from_standard(probes) for space, probes in pairs])[:count]
+
+    def learn(self, rows: Floats, payoffs: Floats) -> None:
+        end = len(rows) // 2 * 2
+        rises = np.nan_to_num(payoffs[0:end:2] - payoffs[1:end:2])
+        self._heard += len(rows)
+        self._sizes.append(len(rows))
+        self._history.append(self._now())
+        for speaker in np.unique(self._speakers):
+            space, role = self._sets[speaker], np.flatnonzero(self._speakers == speaker)
+            runs = {i: self._probes[i][0:end:2] - self._probes[i][1:end:2] for i in role}
+            slope = sum(rises[:, i] @ runs[i] for i in role) / self._radius**2
+            self._variation[speaker] += slope @ slope
+            if self._variation[speaker] > 0:
+                step = 0.25 * space.diameter / math.sqrt(self._variation[speaker])
+                self._points[speaker] = projected(space, [self._points[speaker] + step * slope])[0]
+
+    def _now(self) -> Floats:
+        pairs = zip(self._sets, self._speakers, strict=True)
+        return np.concatenate([space.from_standard(self._points[i]) for space, i in pairs])
+
+    def _play(self) -> ActionSample:
+        """Runs of batches are averaged, which takes out the jitter of the steps."""
+        if not self._sizes:
+            return ActionSample(self._now()[None], np.ones(1), self._game.shape)
+        weights, history = self._weights(), np.array(self._history)
+        kept = np.flatnonzero(weights)
+        runs = np.array_split(kept, min(_POINTS, len(kept)))
+        points = np.array([np.average(history[run], 0, weights[run]) for run in runs])
+        points = np.clip(points, history.min(axis=0), history.max(axis=0))
+        return ActionSample(
+            points, np.array([weights[run].sum() for run in runs]), self._game.shape
+        )
+
+    def forecast(self) -> tuple[float, float, float] | None:
+        return None
+
+    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
+        self._checked_at = self._heard
+        return _SearchedCheck(self._game, calls, self._play(), rng, error)
+
+    def go_on_from(self, check: Check) -> None:
+        """A check's calls are far from the play, so they say nothing of its slopes."""
+
+    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
+        play = self._play()
+        means = split(play.weights @ play.points, self._game.action_starts)
+        return {"distribution": play, "mean_actions": means}
+
+
+class _SearchedCheck:
+    """Half of its first calls search for the deviations that the rest measure."""
+
+    def __init__(
+        self,
+        game: SimulatedGame,
+        calls: Calls,
+        sample: ActionSample,
+        rng: np.random.Generator,
+        error: float,
+    ) -> None:
+        play, self._speakers = Listed(sample.points, sample.weights), speakers_for(game)
+        means = split(sample.weights @ sample.points, game.action_starts)
+        pairs = zip(cast(list[ActionSet], game.spaces), means, strict=True)
+        self._spread = [spread_over(space, mean, _SPREAD) for space, mean in pairs]
+        self._search: DeviationSearch | None = DeviationSearch(game, calls, play, rng)
+        self._estimate_of = lambda tried: GapEstimate(
+            game, calls, play, tried, self._speakers, rng, error
+        )
+        self._estimate = self._estimate_of(self._spread)
+        self.gains = self._estimate.gains
+
+    def advance(self, left: int) -> bool:
+        if self._search is None:
+            return self._estimate.advance(left)
+        found = self._search.extended(self._spread, self._speakers, left // 2)
+        self._search, self._estimate = None, self._estimate_of(found)
+        self.gains = self._estimate.gains
+        return True
+
+    def figures(self) -> dict[str, Any]:
+        found = self._estimate.figures()
+        found["details"] |= {"covers": covered(_SPREAD, True), "lower_bound": True}
+        return found

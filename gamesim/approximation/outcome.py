@@ -1,0 +1,81 @@
+"""From the course of an approximation to its result, with what the user should be told."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gamesim.approximation.course import Aim, Course
+from gamesim.approximation.ledger import Ledger
+from gamesim.errors import Notice
+from gamesim.games.simulated import SimulatedGame
+from gamesim.results.about import About
+from gamesim.results.approximation import Approximation, IntervalCurve
+from gamesim.runner.pooling import versions
+from gamesim.support.text import counted
+
+
+def result_of(
+    game: SimulatedGame, course: Course, ledger: Ledger, aim: Aim, **rest: Any
+) -> Approximation:
+    figures, about = course.figures(), About.of(game)
+    details, interval = figures["details"], figures.get("cce_gap_interval")
+    details |= {"confidence": aim.confidence, "search_calls": ledger.searched, **ledger.counts()}
+    if details.get("constant_sum"):
+        about = replace(about, is_constant_sum=True)._of_family(type(game))
+        figures["value"] = figures["payoffs"][0] if game.n_players == 2 else None
+    if game.roles is not None and game.is_finite:
+        figures["mixtures"] = dict(zip(game.roles, figures["marginals"], strict=True))
+    calls, low, gap, high, is_checked = np.array(course.points, np.float64).reshape(-1, 5).T
+    found = Approximation(
+        **figures,
+        calls=ledger.spent,
+        method=course.method.name,
+        curve=IntervalCurve(calls.astype(np.int64), low, gap, high, is_checked > 0),
+        met_target=None if aim.target is None else bool(interval and interval[1] <= aim.target),
+        payoffs_met=ledger.met.copy() if np.isfinite(ledger.met).all() else None,
+        about=about,
+        versions=dict(versions()),
+        game=game,
+        **rest,
+    )
+    return replace(
+        found, warnings=[*found.warnings, *course.seats.warnings(), *_warnings(found, aim)]
+    )
+
+
+def _warnings(found: Approximation, aim: Aim) -> Iterator[Notice]:
+    details, interval, met = found.details, found.cce_gap_interval, found.payoffs_met
+    more = "Go on from the log with a larger budget, or run again with one."
+    if found.complete and interval is None:
+        yield Notice(f"No calls were left to measure the gap of this answer. {more}", "unchecked")
+    elif found.complete and found.met_target is False:
+        text = f"The budget ran out with the interval's top at {interval[1]:.3g}"
+        yield Notice(f"{text}, above the target of {aim.target:g}. {more}", "target-missed")
+    if found.calls > aim.budget:
+        text = f"The log already held {found.calls:,} calls, more than the budget of {aim.calls:,}."
+        yield Notice(f"{text} All were used, and none was made.", "over-budget")
+    if failed := details.get("failed_calls"):
+        yield Notice(
+            f"{counted(failed, 'call')} of {found.calls:,} failed ({details['failure_causes']}). "
+            "The interval leaves them out, so it assumes that whether a call fails has nothing to "
+            "do with its actions or its payoffs.",
+            "failed-calls",
+        )
+    if details["clipped"]:
+        text = f"{counted(details['clipped'], 'payoff')} lay outside payoff_range and got clipped."
+        yield Notice(f"{text} The answer is for the clipped game.", "clipped")
+    if met is not None and not np.ptp(met, axis=1).any():
+        yield Notice(
+            f"No payoff varied in {found.calls:,} calls. If rewards are rare, the answer and its "
+            "interval mean nothing yet.",
+            "constant-payoffs",
+        )
+    elif met is not None and not details.keys() & {"large_sample", "exact"}:
+        if found.about.payoff_span > 10 * np.ptp(met, axis=1).max():
+            yield Notice(
+                "payoff_range is over ten times as wide as the payoffs that were met, and the "
+                "interval must allow for all of it. Leave it out to get a large-sample interval.",
+                "loose-range",
+            )

@@ -1,0 +1,211 @@
+"""The method for tables that the calls can cover: a model of every cell, refined where it counts.
+
+The calls grow by stages. Each stage goes to the cells in proportion to their share of the
+standard deviation of the gains that may decide the gap, both for the present answer and for that
+of a table drawn from the model, so that an answer which only looks worse gets its chance. With no
+noise no cell is called twice but to confirm that, and the answer is that of a linear program.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gamesim.analysis.gap_estimate import Calls
+from gamesim.analysis.intervals import Gains
+from gamesim.approximation.cautious import cautious_answer, roomiest
+from gamesim.approximation.method import CHECK_SHARE, Check
+from gamesim.approximation.posterior import Belief, Posterior
+from gamesim.approximation.table_check import Deviations, TableCheck
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.arrays import Floats, Ints
+
+_GROWTH = 0.3
+_EVEN_SHARE = 0.08
+_FIRST_PAIRS = 12
+_CONFIRMING_CALLS = 24, 100
+"""The least and the most repeats before an answer is called exact."""
+
+
+def fits_a_table(game: SimulatedGame) -> bool:
+    """Whether the model is small enough to be solved at every stage."""
+    size = math.prod(game.shape) if game.is_finite else math.inf
+    return size * game.n_players <= 25_000 and size * sum(game.shape) <= 2**21
+
+
+class TableMethod:
+    name: ClassVar[str] = "table"
+    calls_per_noise: ClassVar[int] = 1
+
+    def __init__(self, game: SimulatedGame, calls: Calls, rng: np.random.Generator) -> None:
+        self._game, self._calls, self._rng = game, calls, rng
+        self._model = model = Posterior(game.shape, game.role_of)
+        self._deviations = Deviations(game, model.actions)
+        self.size = int(model.twins.max()) + 1
+        """The profiles that differ in more than who of a role sits where."""
+        self._play = np.full(len(model.twins), 1 / len(model.twins))
+        self._failures = np.zeros(self.size)
+        self._landed = self._stages = 0
+        self._belief: Belief | None = None
+        self._shares = np.zeros(0)
+        self._confirming: Floats | None = None
+        self._confirmed: Floats | None = None
+
+    @property
+    def is_noiseless(self) -> bool:
+        model = self._model
+        return not self._calls.drew and model.repeats_agree and model.span > 0
+
+    def observe(self, rows: Floats, payoffs: Floats) -> None:
+        """Every call, whatever it was made for."""
+        profiles = np.ravel_multi_index(tuple(rows.T.astype(np.int64)), self._game.shape)
+        landed = ~np.isnan(payoffs[:, 0])
+        self._failures += np.bincount(self._model.twins[profiles[~landed]], minlength=self.size)
+        self._model.add(profiles[landed], payoffs[landed])
+        self._landed += int(landed.sum())
+        self._belief = None
+
+    def propose(self, most: int, at_once: int) -> Floats:
+        return self._model.actions.T[self._profiles(most)[:most]].astype(np.float64)
+
+    def _profiles(self, most: int) -> Ints:
+        rng, unseen = self._rng, self._unseen()
+        self._stages += 1
+        if not self._landed:
+            return np.resize(rng.permutation(unseen), min(_FIRST_PAIRS, 1 + most // 8)).repeat(2)
+        if self._confirming is not None:
+            needed = np.flatnonzero(self._deviations.touched(self._confirming))
+            return np.resize(rng.permutation(needed), np.clip(len(needed), *_CONFIRMING_CALLS))
+        count = min(max(round(_GROWTH * self._landed), 16), most)
+        if self._stages == 2 and not self.is_noiseless:
+            firsts = np.unique(self._model.twins, return_index=True)[1]
+            order = np.r_[rng.permutation(unseen), rng.permutation(firsts)]
+            return order[: max(min(len(order), most // 7), count)]
+        weights, belief = self._importance(), self._believed()
+        damping = (1 + self._failures[self._model.twins]) ** -2.0
+        if self.is_noiseless and len(unseen):
+            worth = ((weights * belief.doubts).sum(axis=0) * damping)[unseen]
+            return unseen[np.argsort(-worth * rng.uniform(0.5, 1, len(unseen)))[:count]]
+        noise = (weights * belief.noises).sum(axis=0)
+        shares = np.sqrt(noise) / (np.sqrt(noise).sum() or 1.0)
+        shares = (shares * (1 - _EVEN_SHARE) + _EVEN_SHARE / len(shares)) * damping
+        held = noise / np.maximum((weights * belief.doubts).sum(axis=0), 1e-300)
+        # A call tells of all its twins, so each needs that many fewer of its own.
+        held /= np.bincount(self._model.twins)[self._model.twins]
+        return _topped_up(np.minimum(held, self._landed), shares, count, rng)
+
+    def _unseen(self) -> Ints:
+        """One of each set of twins that no call has reached."""
+        firsts: Ints = np.unique(self._model.twins, return_index=True)[1]
+        return firsts[self._model.seen[0][0, firsts] == 0]
+
+    def _believed(self) -> Belief:
+        """The model, with the answer brought up to date."""
+        if self._belief is None:
+            self._belief = self._model.belief(self.is_noiseless)
+            play, self._shares = cautious_answer(self._belief, self._model.actions, self._play)
+            self._play = self._fair(play)
+        return self._belief
+
+    def _fair(self, play: Floats) -> Floats:
+        """With each role's seats shuffled, which never raises the gap."""
+        twins = self._model.twins
+        play = (np.bincount(twins, play) / np.bincount(twins))[twins]
+        return play / play.sum()
+
+    def _importance(self) -> Floats:
+        """For each player's payoff in each cell, its squared weight in the gains that matter."""
+        belief = self._believed()
+        errors = np.sqrt(belief.doubts) * self._rng.normal(size=belief.means.shape)
+        drawn = belief._replace(means=belief.means + errors)
+        rival, shares = cautious_answer(drawn, self._model.actions, self._play)
+        play = 0.495 * (self._play + rival) + 0.01 / len(rival)
+        each = np.split(shares + self._shares, self._game.strategy_starts[1:-1])
+        weights = self._deviations.weights(play)
+        return np.array([share @ weight**2 for share, weight in zip(each, weights, strict=True)])
+
+    def learn(self, rows: Floats, payoffs: Floats) -> None:
+        self._confirmed, self._confirming = self._confirming, None
+        if self._landed:
+            self._believed()
+
+    def exact(self, target: float) -> Check | None:
+        if not (self._landed and self.is_noiseless):
+            return None
+        counts, means = self._model.seen
+        is_confirmed, play = self._confirmed is not None, self._confirmed
+        if play is None:
+            if not len(known := self._deviations.complete(counts[0] > 0)):
+                return None
+            play = np.zeros(len(self._play))
+            play[known] = roomiest(self._deviations.gains_at(means, known))
+            play = self._fair(play)
+        check = self._check_of(play, Belief(means, 0 * means, 0 * means), self._calls, 0.5)
+        rounding = 1e-8 * self._model.span
+        gains = np.where(np.abs(check.expected) <= rounding, 0.0, check.expected)
+        if gains.max() > target and len(self._unseen()):
+            self._confirmed = None
+            return None
+        if not is_confirmed:  # Noise may hide in a few cells, as where ties are broken by lot.
+            self._confirming = play
+            return None
+        self._play = play
+        check.gains.settle(gains)
+        return check
+
+    def forecast(self) -> tuple[float, float, float] | None:
+        if not self._landed:
+            return None
+        belief = self._believed()
+        means, spreads = self._deviations.moments(self._play, belief)
+        gains = means + spreads * np.random.default_rng(0).normal(size=(200, len(means)))
+        low, likely, high = np.quantile(gains.max(axis=1).clip(0), [0.025, 0.5, 0.975])
+        return low, likely, high
+
+    def reserve(self, budget: float, left: float) -> float:
+        needed = len(self._unseen()) + min(left, 1)
+        return 0 if self._landed and self.is_noiseless and needed <= left else CHECK_SHARE * budget
+
+    def attempt(self, target: float, error: float, last: Gains | None) -> int:
+        if self._stages < 2 or self._confirming is not None:
+            return 0
+        # If nothing has ever differed, that may be because rewards are rare.
+        if self._model.span == 0 and self._landed < 2000:
+            return 0
+        needed = self.check(self._calls, self._rng, error).calls_to_reach(target)
+        most = len(self._unseen()) / 2 if self.is_noiseless else 1.5 * self._landed
+        return max(math.ceil(needed), 100) if max(needed, 100) <= most else 0
+
+    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> TableCheck:
+        belief = self._believed()
+        return self._check_of(self._play, belief, calls, error)
+
+    def _check_of(self, play: Floats, belief: Belief, calls: Calls, error: float) -> TableCheck:
+        return TableCheck(self._deviations, play, belief, calls, self._rng, error)
+
+    def go_on_from(self, check: Check) -> None:
+        self._confirmed = None
+
+    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
+        game, model = self._game, self._model
+        found = {
+            "distribution": self._play.reshape(game.shape).copy(),
+            "marginals": [np.bincount(played, self._play) for played in model.actions],
+        }
+        if not self._landed:
+            return found
+        payoffs = model.belief(self.is_noiseless).means @ self._play
+        noticed = {"noiseless": self.is_noiseless, "constant_sum": model.is_constant_sum}
+        details = {name: True for name in noticed if noticed[name]}
+        return {**found, "payoffs": payoffs.tolist(), "details": details}
+
+
+def _topped_up(held: Floats, shares: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` more calls, placed to bring the cells' totals as near to `shares` as can be."""
+    order = np.argsort(held / shares, kind="stable")
+    level = ((count + held[order].cumsum()) / shares[order].cumsum()).min()
+    order = rng.permutation(len(held))
+    edges = np.maximum(level * shares - held, 0)[order].cumsum()
+    return rng.permutation(
+        order[edges.searchsorted((np.arange(count) + rng.random()) / count * edges[-1])]
+    )

@@ -1,0 +1,181 @@
+"""The interval for an answer on a table, from fresh calls.
+
+A deviation's gain is a weighted sum of cells. Each fresh call draws a cell with chance q, and
+gives for every deviation at once an unbiased sample of its gain: what the model expects, plus the
+cell's weight over q times the model's error in that call. So a wrong model widens the interval but
+does not shift it. The chances are chosen to bring the interval's top down.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.gap_estimate import Calls, every_action, speakers_for
+from gamesim.analysis.intervals import Gains
+from gamesim.approximation.posterior import Belief
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.arrays import Floats, Ints
+
+_SAFE_SHARE = 0.1
+"""Of the calls, spread over the cells by their weights alone, whatever the model says."""
+_LUCK = 2.0
+"""The standard errors by which the luckiest of many deviations will look better than it is."""
+_LARGEST_BATCH = 8192
+
+
+class Deviations:
+    """Every action of every role, as weights on the cells of a table."""
+
+    def __init__(self, game: SimulatedGame, actions: Ints) -> None:
+        self.game, self.actions, self.speakers = game, actions, speakers_for(game)
+        tried = np.unique(self.speakers)
+        self.owners = np.repeat(tried, np.array(game.shape)[tried])
+
+    def weights(self, play: Floats) -> list[Floats]:
+        """For each player, a row for each action: the weights of its payoffs in that gain."""
+        shape, found = self.game.shape, []
+        for player, played in enumerate(self.actions):
+            met = np.broadcast_to(play.reshape(shape).sum(player, keepdims=True), shape).ravel()
+            found.append((played == np.arange(shape[player])[:, None]) * met - play)
+        return found
+
+    def pooled(self, parts: list[Floats], power: int = 1) -> Floats:
+        """From a block of rows for each player, their mean for each role. Variances take power 2."""
+        roles = [np.flatnonzero(self.speakers == i) for i in np.unique(self.speakers)]
+        return np.concatenate([sum(parts[i] for i in role) / len(role) ** power for role in roles])
+
+    def moments(self, play: Floats, belief: Belief) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each gain, as the model has them."""
+        weights = self.weights(play)
+        means = [w @ (row - row.mean()) for w, row in zip(weights, belief.means, strict=True)]
+        variances = [w**2 @ row for w, row in zip(weights, belief.doubts, strict=True)]
+        return self.pooled(means), np.sqrt(self.pooled(variances))
+
+    def touched(self, play: Floats) -> Ints:
+        """Which cells any gain depends on."""
+        return sum(np.abs(weights).sum(axis=0) for weights in self.weights(play)) + play > 0
+
+    def complete(self, is_known: Ints) -> Ints:
+        """The profiles from which every deviation leads to a known one."""
+        known = is_known.reshape(self.game.shape)
+        found = known
+        for axis in range(known.ndim):
+            found = found & known.all(axis, keepdims=True)
+        return np.flatnonzero(found)
+
+    def gains_at(self, payoffs: Floats, profiles: Ints) -> Floats:
+        """A column for each profile: what each player's each deviation gains there."""
+        blocks = []
+        for player, count in enumerate(self.game.shape):
+            steps = np.arange(count)[:, None] - self.actions[player, profiles]
+            moved = profiles + steps * math.prod(self.game.shape[player + 1 :])
+            blocks.append(payoffs[player, moved] - payoffs[player, profiles])
+        return np.vstack(blocks)
+
+
+class TableCheck:
+    def __init__(
+        self,
+        deviations: Deviations,
+        play: Floats,
+        belief: Belief,
+        calls: Calls,
+        rng: np.random.Generator,
+        error: float,
+    ) -> None:
+        self._deviations, self._calls, self._rng, self._error = deviations, calls, rng, error
+        self._means, self._weights = belief.means, deviations.weights(play)
+        self.expected, self._doubts = deviations.moments(play, belief)
+        errors = belief.noises + belief.doubts
+        squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
+        self._variances = deviations.pooled(squares, 2)
+        # With no noise, a declared range would only widen the interval.
+        self._has_range = deviations.game.has_range and bool(belief.noises.any())
+        self._chances, self._drawn = np.zeros(0), 0
+        self.gains = self._new_gains(np.full(len(self.expected), np.inf))
+
+    def calls_to_reach(self, target: float) -> float:
+        """How many calls would probably bring the top under `target`."""
+        room = target - self.expected - 0.5 * self._doubts
+        is_open = self._variances.any(axis=1)
+        if (room[is_open] <= 0).any():
+            return math.inf
+        room[~is_open] = np.inf
+        chances = self._allotted(lambda _: room)
+        needed = (self._quantile() + _LUCK - 0.5) ** 2 * (self._variances @ (1 / chances)) / room**2
+        if self._has_range:
+            needed += self._quantile() ** 2 * self._spans(chances) / room
+        return float(needed.max())
+
+    def advance(self, left: int) -> bool:
+        if left < 1 or self.gains.is_exact:
+            return False
+        if not self._drawn:
+            self._plan(left)
+        count, deviations = min(max(self._drawn, 64), left, _LARGEST_BATCH), self._deviations
+        edges = self._chances.cumsum()
+        cells = edges[:-1].searchsorted(self._rng.random(count) * edges[-1], "right")
+        rows = deviations.actions.T[cells].astype(np.float64)
+        payoffs = self._calls.map(rows, self._drawn + np.arange(count))
+        landed = ~np.isnan(payoffs[:, 0])
+        cells = cells[landed]
+        errors = (payoffs[landed].T - self._means[:, cells]) / self._chances[cells]
+        parts = [w[:, cells] * row for w, row in zip(self._weights, errors, strict=True)]
+        for move, samples in enumerate(self.expected[:, None] + deviations.pooled(parts)):
+            self.gains.add(move, samples, self._drawn + left)
+        self._drawn += count
+        return True
+
+    def figures(self) -> dict[str, Any]:
+        return self.gains.figures(self._deviations.game)
+
+    def _plan(self, count: int) -> None:
+        def room(variances: Floats) -> Floats:
+            likely = self.expected + 0.5 * self._doubts
+            margins = (self._quantile() + _LUCK + 1) * np.sqrt(variances / count)
+            return np.maximum((likely + margins).max() - likely, margins)
+
+        self._chances = self._allotted(room)
+        if self._has_range:
+            self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
+        self.gains.least_variances = self._variances @ (1 / self._chances)
+
+    def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:
+        """The chances that make each gain's variance small beside the square of its `room`."""
+        sizes = self._deviations.pooled([np.abs(w) for w in self._weights]).max(axis=0)
+        safe = (sizes + 1e-12) / (sizes + 1e-12).sum()
+        share = _SAFE_SHARE * (1 + 2 * self._has_range)
+        pulls, chances = None, safe
+        for _ in range(25):
+            variances = self._variances @ (1 / chances)
+            needs = np.sqrt(variances) / np.maximum(room(variances), 1e-300)
+            if not needs.any():
+                break
+            if pulls is None:
+                pulls = (needs / needs.max()) ** 2 / np.where(variances > 0, variances, np.inf)
+            pulls *= (needs / needs.max()) ** 2 + 1e-3
+            pulls /= pulls.max()
+            best = np.sqrt(pulls @ self._variances)
+            chances = (1 - share) * best / best.sum() + share * safe
+        return chances
+
+    def _spans(self, chances: Floats) -> Floats:
+        """How far each deviation's samples can be from what is expected."""
+        low, high = self._deviations.game.payoff_ranges.T[..., None]
+        furthest = np.maximum(high - self._means, self._means - low) / chances
+        parts = [np.abs(w) * row for w, row in zip(self._weights, furthest, strict=True)]
+        return self._deviations.pooled(parts).max(axis=1)
+
+    def _quantile(self) -> float:
+        if self._has_range:
+            return math.sqrt(2 * math.log(2 * len(self.expected) / self._error))
+        return -NormalDist().inv_cdf(self._error / 2)
+
+    def _new_gains(self, spans: Floats) -> Gains:
+        deviations = self._deviations
+        each = every_action(deviations.game)
+        actions = [action for i in np.unique(deviations.speakers) for action in each[i]]
+        return Gains(deviations.owners, actions, deviations.speakers, spans, self._error)

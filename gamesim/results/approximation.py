@@ -1,0 +1,102 @@
+"""What `approximate` gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gamesim.analysis.assessment import Assessment, ByGame
+from gamesim.analysis.drawing import Products, draw_profiles
+from gamesim.games.base import Game
+from gamesim.results.about import About
+from gamesim.results.result import Shown
+from gamesim.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalCurve:
+    """The gap and its interval as the calls were spent, with one entry a point in each array.
+
+    Attributes:
+        calls: Those spent by each point.
+        low: The interval's bottom.
+        gap: The estimate.
+        high: The interval's top.
+        is_checked: Whether the point is a confidence interval from fresh calls. The others are the
+            search's own view of how it is doing, which proves nothing.
+    """
+
+    calls: Ints
+    low: Floats
+    gap: Floats
+    high: Floats
+    is_checked: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Approximation(Assessment, Shown):
+    """An approximate CCE of a simulated game, with all the attributes of an `Assessment`.
+
+    `cce_gap` and `cce_gap_interval` come from calls that had no part in choosing the answer. The
+    estimate is the largest of several noisy means, so it leans high. Both are None in the result
+    of a run that was stopped during its search.
+
+    Attributes:
+        calls: Every call behind the answer: the search's, the interval's, those that failed, and
+            those that came from the log.
+        method: "table" for a model of every profile, or "learners".
+        mixtures: With roles and finite actions, what each role plays on average, by its name.
+        met_target: Whether the interval's top is within the target; None if there was none.
+        curve: The interval against the calls.
+        details: `search_calls`, `replayed_calls`, the counts of failures and `failure_causes`;
+            and as True where they hold, `large_sample`, `exact`, `noiseless`, `constant_sum` and
+            `lower_bound`.
+        products: Where `distribution` is only a sample, the mixed strategies behind it. The
+            interval is theirs, and `sample` draws from them.
+        payoffs_met: Each player's least and greatest payoff in any call, one row a player.
+        about: The game's description.
+        settings: The arguments that fix the result.
+        complete: False if the run was stopped.
+        warnings: What should be known before the answer is trusted.
+        seconds: The time taken.
+        versions: Of gamesim, Python and the main libraries.
+        game: The game; None in a stored result.
+
+    Examples:
+        >>> game = gs.SimulatedGame([2, 3], lambda profile, rng: profile + rng.normal(size=2))
+        >>> found = gs.approximate(game, calls=1000)
+        >>> found.method, found.calls, found.distribution.argmax().item()
+        ('table', 1000, 5)
+    """
+
+    calls: int
+    method: str
+    curve: IntervalCurve
+    about: About
+    settings: dict[str, Any]
+    mixtures: dict[str, Floats] | ByGame = None
+    met_target: bool | None = None
+    products: Products | None = None
+    payoffs_met: Floats | None = None
+    complete: bool = True
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    versions: dict[str, str] = field(default_factory=dict)
+    game: Game | None = None
+
+    def sample(self, n: int, seed: int | None = 0) -> Ints:
+        """Draw profiles from the answer, to tell each player what to play.
+
+        Args:
+            n: How many.
+            seed: Fixes the draws; None gives new ones each time.
+
+        Returns:
+            Action indices, with shape (n, players).
+        """
+        return draw_profiles(self.products or self.distribution, n, seed)
+
+    def __repr__(self) -> str:
+        gap = "unknown" if self.cce_gap is None else f"{self.cce_gap:.3g}"
+        return f"<Approximation {self.about.name!r}: CCE gap {gap} after {self.calls:,} calls>"
