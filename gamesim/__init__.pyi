@@ -34,6 +34,7 @@ from .errors import GamesimWarning as GamesimWarning
 from .errors import Interrupted as Interrupted
 from .errors import Notice as Notice
 from .errors import RunFailed as RunFailed
+from .experiments.approximate import approximate as approximate
 from .experiments.compare import compare as compare
 from .experiments.simulate import simulate as simulate
 from .formats.distributions import GivenPlay as GivenPlay
@@ -65,6 +66,7 @@ from .learners.agent import TicketError as TicketError
 from .learners.agent import load_learner as load_learner
 from .learners.python import Learner as Learner
 from .results.about import About as About
+from .results.approximation import Approximation as Approximation
 from .results.comparison import Cell as Cell
 from .results.comparison import Comparison as Comparison
 from .results.comparison import Difference as Difference

@@ -6,6 +6,7 @@ import typer
 
 import gamesim
 from gamesim.cli import flags
+from gamesim.cli.approximate import approximate
 from gamesim.cli.compare import compare
 from gamesim.cli.console import command
 from gamesim.cli.flags import Text, Texts, argument, flag, switch
@@ -61,6 +62,7 @@ def run(
         experiments.run(console, given)
 
 
+app.command()(approximate)
 app.command()(compare)
 
 

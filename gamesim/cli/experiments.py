@@ -123,14 +123,15 @@ def _files_made_from(folder: Path) -> list[str]:
 
 
 def _has_checkpoint(folder: Path) -> bool:
-    return any(folder.glob("checkpoints/*.zip"))
+    return any(folder.glob("checkpoints/*.zip")) or (folder / "calls.db").exists()
 
 
 def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]) -> str:
-    target = given["target"]
+    subject = "game" if "game" in given else "target"  # in `approximate`, a target is a gap
+    target = given[subject]
     words = ["gamesim", verb, *(target if isinstance(target, list) else [target])]
     for name, value in given.items():
-        if name in ("target", *left_out) or value is None or value is False:
+        if name in (subject, *left_out) or value is None or value is False:
             continue
         flag = f"--{name.replace('_', '-')}"
         for each in value if isinstance(value, list) else [value]:

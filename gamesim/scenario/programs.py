@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from gamesim.calls.programs import Program
+from gamesim.calls.programs import MarketProgram, Program
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import Box
 from gamesim.games.base import Game
 from gamesim.games.simulated import SimulatedGame
+from gamesim.games.symmetric import SymmetricGame
 
 
 def game_of_program(keys: dict[str, Any], folder: Path, name: str) -> SimulatedGame:
@@ -25,6 +26,12 @@ def game_of_program(keys: dict[str, Any], folder: Path, name: str) -> SimulatedG
 
 def with_program(game: Game, command: str) -> SimulatedGame:
     """The game's players and actions, paid by `command`."""
+    if isinstance(game, SymmetricGame):
+        seats = game.player_roles
+        program = MarketProgram(command, seats, game.configuration)
+        return SimulatedGame(
+            game.actions or [], program, roles=seats, players=game.players, name=game.name
+        )
     roles = getattr(game, "roles", None) if isinstance(game, SimulatedGame) else None
     extra: dict[str, Any] = {} if roles is None else {"roles": roles}
     actions: Any = game.actions or game.spaces
