@@ -76,7 +76,7 @@ def climb(
 
 def best_apart(space: ActionSet, points: Floats, values: Floats, count: int) -> Floats:
     """The best points, none so near a better one that it would climb the same hill."""
-    ranked, chosen = points[np.argsort(-values, kind="stable")], []
+    ranked, chosen = points[np.argsort(-values, kind="stable")], list[Floats]()
     while len(ranked) and len(chosen) < count:
         chosen.append(ranked[0])
         distances = np.linalg.norm(space.to_standard(ranked) - space.to_standard(ranked[0]), axis=1)

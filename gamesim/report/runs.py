@@ -16,7 +16,7 @@ from gamesim.support.text import counted
 def summarise_run(result: Result, most: int, bound: bool = False) -> Document:
     """`most` is the number of rows that a table may have. `bound` asks for the paper's bound."""
     about, side = result.about, 3 if most < 10 else 6
-    corner = result.game and presenter_for(about).corner(result.game, side, side + 1)
+    corner = presenter_for(about).corner(result.game, side, side + 1) if result.game else None
     bound = bound or has_guarantee(result)
     facts = {
         "Replicas": _replicas(result),

@@ -24,7 +24,11 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
         if seat.algorithm.learns and spans[i] > 0 and game.spaces[i] != 1
     ]
     found = [] if result.complete else [_stopped(result)]
-    found += game.spot_check() if result.complete else []
+    faults = game.spot_check() if result.complete else []
+    details = result.details or {}
+    if details.get("lower_bound") and "calls" not in details and not faults:
+        faults = ["A payoff proved not to be concave, so the gaps are only lower bounds."]
+    found += faults
 
     deaf = [i for i in learning if sums.used[i] < _SAMPLES_PER_ACTION * game.shape[i]]
     slow = [i for i in learning if seats[i].plan.bound == "exp3" and sums.used_steps[i] < 1]
@@ -56,7 +60,6 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
             "The players' schedules differ in shape, so play is averaged with one set of weights "
             "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
         )
-    details = result.details or {}
     if clipped := details.get("clipped"):
         found.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
     if failed := details.get("failed_calls"):

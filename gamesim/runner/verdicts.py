@@ -82,7 +82,7 @@ def _uniform_among_the_rest(result: Result) -> float | None:
     kept = [marginal >= _DROPPED / len(marginal) for marginal in result.marginals]
     if table.shape[1:] != result.about.shape or all(each.all() for each in kept):
         return None
-    spread = np.ptp(table[(slice(None), *np.ix_(*kept))].reshape(len(table), -1), axis=1).max()
+    spread = max(np.ptp(payoffs[np.ix_(*kept)]) for payoffs in table)
     if not 0 < spread < result.about.payoff_span / 5:
         return None
     rest = ne_gap(result.game, [each / each.sum() for each in kept])

@@ -33,6 +33,8 @@ def test_a_hump_that_the_spot_check_misses_is_found():
     assert not game.spot_check()
     with pytest.warns(gs.GamesimWarning, match=LOWER):
         assert gs.ne_gap(game, [[0, 0, 0], 0, [1, 0]]) >= 2
+    with pytest.warns(gs.GamesimWarning, match="proved not to be concave"):
+        gs.simulate(game, learner="fixed", rounds=4)
 
 
 def test_the_bottom_of_a_bowl_is_no_equilibrium():

@@ -49,7 +49,7 @@ def test_joint_has_the_first_player_down_the_side(run, ax):
     result = run(gs.load_game("random", shape="2x3x4"))
     plots.joint(result, ["player_2", 0], ax=ax)
     np.testing.assert_allclose(ax.images[0].get_array(), result.distribution.sum(axis=1).T)
-    assert ax.get_ylabel() == "player_2"
+    assert ax.get_ylabel() == "action of player_2"
 
 
 def test_joint_keeps_the_most_played_of_many_actions(run, ax):

@@ -26,7 +26,7 @@ class Desk(Record):
     act: int
     update: int
     memo_size: int
-    size: int
+    width: int
     is_finite: int
     first: int
     """The round of the first step."""
@@ -48,7 +48,7 @@ class Stepper:
         self.rng = streams.state(seed)
         self.memo_size = max(plan.memo_size, 1)
         entries = {"act": instance.act.entry, "update": instance.update.entry}
-        head = Desk.packed(**entries, memo_size=self.memo_size, size=size, is_finite=is_finite)
+        head = Desk.packed(**entries, memo_size=self.memo_size, width=size, is_finite=is_finite)
         ends = np.cumsum([len(head), 1 + self.memo_size, size, 2 * _BLOCK])
         self._desk = np.concatenate([head, np.zeros(ends[-1] - ends[0])])
         _, slip, self.vector, self._steps = np.split(self._desk, ends[:-1])
@@ -84,7 +84,7 @@ def _act(constants: Pointer, state: Pointer, rng: Pointer, numbers: Pointer) -> 
     desk = Desk(numbers)
     slip, t = after(desk), desk.round + 1
     action = shift(slip, 1 + desk.memo_size)
-    steps = shift(action, desk.size + 2 * (t - desk.first))
+    steps = shift(action, desk.width + 2 * (t - desk.first))
     if call(desk.act, constants, state, rng, t, steps[0], steps[1], action, shift(slip, 1)) < 0:
         return -1
     slip[0] = desk.round = t

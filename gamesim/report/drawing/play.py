@@ -52,8 +52,8 @@ def joint(
     image: Any
     title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
     if isinstance(distribution, ActionSample):
-        ax = style.axes(ax)
-        image = _density(ax, *(distribution.actions[k][:, 0] for k in (j, i)), distribution.weights)
+        ax, (x, y) = style.axes(ax), (distribution.actions[k][:, 0] for k in (j, i))
+        image = _density(ax, x, y, distribution.weights)
     else:
         shares = _between(distribution, i, j)
         rows, columns = (_most_played(shares.sum(axis=other)) for other in (1, 0))
@@ -68,7 +68,8 @@ def joint(
         image, ax=ax, label=said, format=PercentFormatter(1, 0 if about.actions is None else None)
     )
     names = [
-        style.player_name(about, k)
+        "action of "
+        + style.player_name(about, k)
         + (", coordinate 0" if about.actions is None and about.shape[k] > 1 else "")
         for k in (j, i)
     ]

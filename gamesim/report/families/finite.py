@@ -28,7 +28,7 @@ class FinitePresenter(Presenter):
                 if game.n_players == 3
                 else ", where the others play their first actions"
             )
-        cells = game.payoffs[:4][(..., *[0] * (game.n_players - 2))]
+        cells = game.payoffs.reshape(*game.payoffs.shape[:3], -1)[:4, :, :, 0]
         return grid(title, actions[0], actions[1], cells, (rows, columns))
 
     def outcome_plots(self, result: Result) -> Iterator[Plot]:
