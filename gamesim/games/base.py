@@ -163,6 +163,11 @@ class Game(ABC):
         return len(self.players)
 
     @property
+    def crowd_size(self) -> int:
+        """How many players bear on a typical player's payoff, itself included."""
+        return self.n_players
+
+    @property
     def is_finite(self) -> bool:
         """Whether the players choose among finitely many actions."""
         return self.actions is not None
