@@ -13,8 +13,9 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from gamesim.errors import GamesimError, GamesimWarning
-from gamesim.report.drawing import comparisons, curves, style
+from gamesim.report.drawing import comparisons, curves, intervals, play, style
 from gamesim.report.presenter import Plot, presenter_for
+from gamesim.results.approximation import Approximation
 from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 
@@ -30,12 +31,15 @@ class Picture:
 
 
 def figures_for(
-    outcome: Result | Comparison, most: int | None = None, bound: bool = False
+    outcome: Result | Comparison | Approximation, most: int | None = None, bound: bool = False
 ) -> list[Picture]:
     """The main plot comes first."""
-    plots = (
-        _of_run(outcome, bound) if isinstance(outcome, Result) else comparisons.plots_for(outcome)
-    )
+    if isinstance(outcome, Approximation):
+        plots = _of_approximation(outcome)
+    elif isinstance(outcome, Result):
+        plots = _of_run(outcome, bound)
+    else:
+        plots = comparisons.plots_for(outcome)
     pictures = []
     for draw, caption in islice(plots, most):
         try:
@@ -45,7 +49,9 @@ def figures_for(
     return pictures
 
 
-def drawn(draw: Callable[..., object], outcome: Result | Comparison, kind: str = "png") -> bytes:
+def drawn(
+    draw: Callable[..., object], outcome: Result | Comparison | Approximation, kind: str = "png"
+) -> bytes:
     """One plot as the bytes of a png, pdf or svg file, which are the same every time."""
     installed = font_manager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
@@ -61,6 +67,16 @@ def drawn(draw: Callable[..., object], outcome: Result | Comparison, kind: str =
         draw(outcome, ax=figure.subplots())
         figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata={_STAMPS[kind]: None})
     return content.getvalue()
+
+
+def _of_approximation(found: Approximation) -> Iterator[Plot]:
+    if np.isfinite(found.curve.high).any():
+        yield (
+            intervals.interval,
+            "Only the bars are confidence intervals. The band steers the search.",
+        )
+    if len(found.about.players) > 1:
+        yield play.joint, "How often each pair of actions meets in the answer."
 
 
 def _of_run(result: Result, bound: bool) -> Iterator[Plot]:

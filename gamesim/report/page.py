@@ -10,6 +10,7 @@ from gamesim.report.figures import Picture, figures_for
 from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
 from gamesim.report.words import label
+from gamesim.results.approximation import Approximation
 from gamesim.results.comparison import Comparison
 from gamesim.support.text import printable
 
@@ -62,6 +63,7 @@ def _arguments(outcome: Any) -> dict[str, Any]:
 def _call(outcome: Any) -> list[str]:
     """Empty for recorded play, which no call of ours made."""
     function = "compare" if isinstance(outcome, Comparison) else "simulate"
+    function = "approximate" if isinstance(outcome, Approximation) else function
     if outcome.settings.get("learner") == "recorded":
         return []
     lines = [f"    {name}={value!r}," for name, value in _arguments(outcome).items()]

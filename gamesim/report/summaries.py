@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from gamesim.report.approximations import summarise_approximation
 from gamesim.report.comparisons import summarise_comparison
 from gamesim.report.document import Document
 from gamesim.report.runs import summarise_run
+from gamesim.results.approximation import Approximation
 from gamesim.results.comparison import Comparison
 
 
@@ -12,4 +14,6 @@ def summarise(outcome: Any, most: int, bound: bool = False) -> Document:
     """`most` is the number of players or outcomes that a table may list."""
     if isinstance(outcome, Comparison):
         return summarise_comparison(outcome, most)
+    if isinstance(outcome, Approximation):
+        return summarise_approximation(outcome, most)
     return summarise_run(outcome, most, bound)

@@ -11,11 +11,13 @@ from gamesim import games
 from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
+from gamesim.analysis.drawing import Products
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 from gamesim.games.distributions import ActionSample, EdgeDistribution, SparseDistribution
 from gamesim.results.about import About
+from gamesim.results.approximation import Approximation, IntervalCurve
 from gamesim.results.comparison import Cell, Comparison, Difference, Estimate, Placing, Sweep
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.support import archive
@@ -23,6 +25,7 @@ from gamesim.support import archive
 FORMAT_VERSION = 2
 _RECORDS: tuple[type, ...] = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback)
 _RECORDS += (Result, Cell, Comparison, Difference, Estimate, Placing, Sweep)
+_RECORDS += (Approximation, IntervalCurve, Products)
 _RECORDS += (ActionSample, EdgeDistribution, SparseDistribution)
 STORED_TYPES = {kind.__name__: kind for kind in _RECORDS}
 
@@ -119,6 +122,8 @@ def _without_objects(result: Any) -> Any:
     if isinstance(result, Comparison):
         cells = [replace(cell, result=_without_objects(cell.result)) for cell in result.cells]
         return replace(result, game=None, cells=cells)
+    if isinstance(result, Approximation):
+        return replace(result, game=None)
     delays = result.delays and [delay.state() for delay in result.delays]
     return replace(_converted(result, _as_fields), game=None, delays=delays)
 
@@ -130,6 +135,8 @@ def _with_objects(result: Any, game: Game | None, family: type[Game] | None) -> 
     if isinstance(result, Comparison):
         cells = [replace(c, result=_with_objects(c.result, game, family)) for c in result.cells]
         return replace(result, game=game, cells=cells)
+    if isinstance(result, Approximation):
+        return result
     if (record := result.about.family.distribution_type) and isinstance(result.distribution, dict):
         result = _converted(result, lambda found: record(**found))
     delays = result.delays and [Delay.from_state(state) for state in result.delays]

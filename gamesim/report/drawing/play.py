@@ -14,6 +14,7 @@ from gamesim.report.drawing import style
 from gamesim.report.drawing.style import COLOURS, GREY
 from gamesim.report.words import distinct, percent
 from gamesim.results.about import About
+from gamesim.results.approximation import Approximation
 from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints
 
@@ -24,7 +25,10 @@ _GRID = 120
 
 
 def joint(
-    result: Result, players: Sequence[int | str] | None = None, *, ax: Axes | None = None
+    result: Result | Approximation,
+    players: Sequence[int | str] | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """How often two players' actions met; on convex sets, their first coordinates.
 
@@ -42,7 +46,8 @@ def joint(
         >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
         >>> gs.plots.joint(result).figure.savefig("joint.png")
     """
-    style.require(result, Result)
+    if not isinstance(result, Approximation):
+        style.require(result, Result)
     about, distribution = result.about, result.distribution
     if players is None and about.edges is not None and len(about.edges):
         players = about.edges[0].tolist()
