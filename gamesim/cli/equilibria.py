@@ -26,7 +26,7 @@ from gamesim.formats.text import as_path, naming
 from gamesim.formats.tntp import load_flows
 from gamesim.games.base import Game
 from gamesim.games.congestion import CongestionGame
-from gamesim.games.symmetric import SymmetricGame
+from gamesim.games.symmetric import CountDistribution, SymmetricGame
 from gamesim.report.equilibria import summarise_check, summarise_flows, summarise_solution
 from gamesim.results.result import About, Result, plain
 from gamesim.results.store import load_result
@@ -87,6 +87,8 @@ def _standing(game: Game, play: GivenPlay, found: Assessment) -> Standing | None
     except GamesimError:
         return None
     try:
+        if isinstance(found.distribution, CountDistribution):
+            return standing(game, found.distribution)
         size, joint = game.n_players * math.prod(game.shape), play.distribution
         sizes.require("The number of payoffs in the game's table", size, "PAYOFFS", "")
         if play.strategies is not None:

@@ -13,6 +13,7 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.text import PathLike, as_path, naming, read_text
+from gamesim.games.lookup import GameLike, as_game
 from gamesim.games.symmetric import SymmetricGame
 from gamesim.support.archive import atomic_file
 from gamesim.support.arrays import as_count
@@ -69,11 +70,11 @@ def read_json(path: PathLike, encoding: str | None = None) -> tuple[Any, list[st
         raise GamesimError("its JSON is nested too deeply, or has too long a number.") from None
 
 
-def write_egta(game: SymmetricGame, path: PathLike) -> None:
+def write_egta(game: GameLike, path: PathLike) -> None:
     """Write a symmetric game as the JSON that gameanalysis and `load_game` read.
 
     Args:
-        game: The game. Its repeated samples and its configuration are written too.
+        game: A symmetric game, or its name or path. Its repeated samples and its configuration are written too.
         path: The file. One that exists is replaced once the new one is complete.
 
     Examples:
@@ -82,6 +83,7 @@ def write_egta(game: SymmetricGame, path: PathLike) -> None:
         >>> gs.load_game("entry.json").roles == game.roles
         True
     """
+    game = as_game(game)
     if not isinstance(game, SymmetricGame):
         raise GamesimError(f"write_egta takes a gs.SymmetricGame, got {game!r:.80}.")
     has_samples = len(game.samples) > len(game.profiles)

@@ -77,7 +77,8 @@ class CrowdAnalyzer(Analyzer):
         if len(rows) > self._sample_size:
             rows = thinned(rows, self._sample_size, np.random.SeedSequence(self.seed))
         sample = SparseDistribution.merged(rows[:, POINT:], rows[:, WEIGHT], self.game.shape)
-        return self.figures(play.sums, sample)
+        found = self.figures(play.sums, sample)
+        return replace(found, details={**found.details, "sampled_rounds": len(rows)})
 
     def assess_sums(self, sums: Floats) -> Assessment:
         listed = self._listed(sums)

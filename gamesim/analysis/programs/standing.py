@@ -53,8 +53,9 @@ def standing(game: GameLike, distribution: DistributionLike) -> Standing:
     """Measure the distance from a distribution to the CCEs, and set its welfare beside theirs.
 
     Args:
-        game: A table, or a game that is small enough to be expanded to one.
+        game: A table, a symmetric game, or one that is small enough to be expanded to a table.
         distribution: A probability for each profile, as an array or a `SparseDistribution`.
+            A large symmetric game needs a `CountDistribution`.
 
     Returns:
         The distance, the nearest CCE, and the range of the CCEs' welfare.

@@ -8,6 +8,7 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.games.congestion import CongestionGame
 from gamesim.games.congestion.costs import Curve, curves_of
 from gamesim.report.document import Table
+from gamesim.report.families.crowd import sample_fact
 from gamesim.report.presenter import Plot, Presenter
 from gamesim.report.words import between, label, number, percent
 from gamesim.results.about import About
@@ -49,9 +50,8 @@ class CongestionPresenter(Presenter):
 
     def facts(self, found: Assessment) -> dict[str, str]:
         paid, total = found.details["mean_total_cost"], found.details["total_cost"]
-        if number(paid) == number(total):
-            return {}
-        return {"Cost paid": f"{number(paid)} a round in total, as loads vary about their means"}
+        text = f"{number(paid)} a round in total, as loads vary about their means"
+        return ({} if number(paid) == number(total) else {"Cost paid": text}) | sample_fact(found)
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
         links = self._resources(found, most)

@@ -10,6 +10,7 @@ from gamesim.games.distributions import SparseDistribution
 from gamesim.games.symmetric import CountDistribution, SymmetricGame
 from gamesim.games.symmetric.counts import count_profiles
 from gamesim.report.document import Table
+from gamesim.report.families.crowd import sample_fact
 from gamesim.report.presenter import Plot, Presenter
 from gamesim.report.words import amount, between, distinct, label, listed, number, percent
 from gamesim.results.about import About
@@ -46,7 +47,7 @@ class SymmetricPresenter(Presenter):
             lacking = counted(len(details["missing"]), "profile")
             return {"Missing": f"{lacking} that it needs; the gap is at least {least}"}
         if found.cce_gap_interval is None or isinstance(found, Result):
-            return {}
+            return sample_fact(found)
         return {"Interval": f"it covers {details['covers']}"}
 
     def tables(self, found: Assessment, most: int) -> list[Table]:

@@ -86,6 +86,13 @@ def test_a_role_s_payoff_as_the_objective():
         gs.solve(GAME, "cce", "gini")
 
 
+def test_standing_over_counts_is_that_of_the_table():
+    play = gs.assess(GAME, strategies=MIXTURES).distribution
+    ours, theirs = gs.standing(GAME, play), gs.standing(TABLE, np.asarray(play))
+    assert (ours.distance, ours.position) == pytest.approx((theirs.distance, theirs.position))
+    assert gs.cce_gap(TABLE, np.asarray(ours.nearest)) < 1e-7 * GAME.payoff_span
+
+
 def test_missing_profiles_matter_only_where_they_are_needed():
     far = without(GAME, lambda counts: counts[:, 7] == 0)
     assert gs.ne_gap(far, MIXTURES) == pytest.approx(gs.ne_gap(GAME, MIXTURES))

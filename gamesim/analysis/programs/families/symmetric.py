@@ -1,7 +1,7 @@
 """The programs of a symmetric game, which work on counts and on whatever profiles it has."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from gamesim.analysis.programs.highs import SolverFailure
 from gamesim.analysis.programs.objectives import Objective
 from gamesim.analysis.programs.tables import correlated
 from gamesim.analysis.programs.tables.attempts import finest
+from gamesim.analysis.programs.tables.distance import nearest_cce
 from gamesim.analysis.programs.tables.incentives import Precision
 from gamesim.analysis.programs.verification import FEASIBILITY, verified
 from gamesim.errors import GamesimError, GamesimWarning, unknown_name
@@ -63,20 +64,35 @@ class CountPrograms(Programs):
         return self._nash_in_hand(), "a search for one mixture a role" + _IN_HAND
 
     def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
-        found, distance = TablePrograms(self.game.to_finite()).nearest(distribution)
-        sparse = SparseDistribution.from_dense(found.distribution)
-        return replace(found, distribution=sparse), distance
+        game = self.game
+        require_complete(game, "The distance to the CCEs")
+        if not isinstance(distribution, CountDistribution | Mapping):
+            found, distance = TablePrograms(game.to_finite()).nearest(distribution)
+            sparse = SparseDistribution.from_dense(found.distribution)
+            return replace(found, distribution=sparse), distance
+        # The nearest CCE to play that treats a role's players alike does so too.
+        play, swaps = SymmetricAnalyzer(game).assess(distribution).distribution, Swaps(game)
+        rows = game.index.find(play.counts @ game.index.codes)
+        given = np.bincount(rows, play.weights, len(game.profiles)).astype(float)
+
+        def attempt(precision: Precision) -> tuple[Assessment, float]:
+            weights = nearest_cce(CountIncentives(swaps, "cce", 0.0, precision), given)
+            found = verified(game, "cce", 0.0, self._distribution(swaps, weights))
+            return found, float(np.abs(weights - given).sum())
+
+        return finest(attempt)
+
+    def _distribution(self, swaps: Swaps, weights: Floats) -> CountDistribution:
+        used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        counts = self.game.profiles[swaps.checkable[used]]
+        return CountDistribution(counts, weights[used], self.game.widths)
 
     def _correlated(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
         game, swaps = self.game, Swaps(self.game)
 
         def attempt(precision: Precision) -> Assessment:
             weights = self._optimum(CountIncentives(swaps, concept, epsilon, precision), aim)
-            used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-            counts = game.profiles[swaps.checkable[used]]
-            return verified(
-                game, concept, epsilon, CountDistribution(counts, weights[used], game.widths)
-            )
+            return verified(game, concept, epsilon, self._distribution(swaps, weights))
 
         method = "a linear program over counts"
         if game.is_complete:
