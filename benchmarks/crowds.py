@@ -43,7 +43,7 @@ def market_rows() -> Iterator[list[Any]]:
         yield [case, f"{game.n_profiles:,}", reading, *(s for s, _ in solved), table, f"{gap:.0e}"]
 
 
-def road_row(name: str, game: gs.CongestionGame, rounds: int) -> list[Any]:
+def road_row(name: str, game: gs.Game, rounds: int) -> list[Any]:
     gs.simulate(game, rounds=30, delay=20)  # Compiles.
     seconds, result = timed(partial(gs.simulate, game, rounds=rounds, delay=20))
     river(10)

@@ -74,7 +74,7 @@ def write_egta(game: GameLike, path: PathLike) -> None:
     """Write a symmetric game as the JSON that gameanalysis and `load_game` read.
 
     Args:
-        game: A symmetric game, or its name or path. Its repeated samples and its configuration are written too.
+        game: A symmetric game, or its name or path. Its samples and configuration are written too.
         path: The file. One that exists is replaced once the new one is complete.
 
     Examples:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.support.arrays import Floats, as_floats
-from gamesim.support.compiled import Pointer, Record, helper, jit, shift, view
+from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
 CostLike = Mapping[str, float] | ArrayLike
 """Any of base, slope, capacity and power; or the costs at loads 1, 2, 3 and so on."""
@@ -139,7 +139,8 @@ def costs_beyond(
     """
     curve, near = Curve(shift(costs, resource * WIDTH)), 0
     if count > _TERMS and curve.table_length == 0 and curve.power < 20:
-        near = np.searchsorted(view(added, 0, count), load / 16)
+        for k in range(count):
+            near += added[k] < load / 16
     if near:
         scale, per_load = curve.slope * (load / curve.capacity) ** curve.power, 1 / load
         for k in range(near):

@@ -71,7 +71,7 @@ class CongestionPresenter(Presenter):
     def plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing.crowds import congestion
 
-        roads = "Each link's mean flow over its capacity. Wider links carry more, on the right."
+        roads = "Mean flows. A wider link carries more, and traffic keeps to the right."
         yield congestion, roads if self.is_roads else "The mean load on the busiest resources."
 
     def _resources(self, found: Assessment, most: int) -> Table:

@@ -60,7 +60,7 @@ class SymmetricPresenter(Presenter):
 
     def corner(self, game: SymmetricGame, rows: int, columns: int) -> Table | None:
         names = [
-            (role, name) for role, each in game.strategies.items() for name in distinct(each, 40)
+            (role, name) for role, each in game.strategies.items() for name in distinct(each, 56)
         ]
         span, lines = self.about.payoff_span, []
         for k, counts in enumerate(game.profiles[: max(2, rows // 2)]):

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,7 +72,8 @@ class CountPrograms(Programs):
             sparse = SparseDistribution.from_dense(found.distribution)
             return replace(found, distribution=sparse), distance
         # The nearest CCE to play that treats a role's players alike does so too.
-        play, swaps = SymmetricAnalyzer(game).assess(distribution).distribution, Swaps(game)
+        play: Any = SymmetricAnalyzer(game).assess(distribution).distribution
+        swaps = Swaps(game)
         rows = game.index.find(play.counts @ game.index.codes)
         given = np.bincount(rows, play.weights, len(game.profiles)).astype(float)
 
