@@ -92,6 +92,8 @@ class EdgeDistribution(Lazy):
         singles: The players' marginals, end to end.
         shape: Each player's count of actions.
         players: The nodes' labels.
+        rounds: From a run, a weighted sample of up to 1,024 of its profiles, which `sample` draws
+            from. The figures do not rest on it.
 
     Examples:
         >>> import networkx as nx
@@ -105,6 +107,7 @@ class EdgeDistribution(Lazy):
     singles: Floats
     shape: tuple[int, ...]
     players: list[str]
+    rounds: SparseDistribution | None = None
 
     @property
     def marginals(self) -> list[Floats]:
