@@ -6,9 +6,9 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.formats.tables.cells import EMPTY, PLAIN
+from gamesim.formats.tables.cells import EMPTY, PLAIN, TEXT
 from gamesim.formats.tables.grid import Grid
-from gamesim.formats.tables.readings import LIKELY, SURE, Trial
+from gamesim.formats.tables.readings import SURE, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats
 
@@ -20,25 +20,23 @@ LAYOUTS = {
 
 def evidence(grid: Grid) -> dict[str, float]:
     """The counts must call for exactly the numbers that follow."""
-    found, top = {}, grid.row(0)
+    grid, found = grid[~grid.any_in_row(TEXT)], {}
+    if len(grid) < 2:
+        return {}
+    top, is_ragged = grid.row(0), len({len(row.cells) for row in grid[:3]}) > 1
     if top.kinds == PLAIN * 2 and _counts(grid, "lrsnash"):
-        # With two columns, a matrix can begin with such counts by chance.
-        is_ragged = len(grid.row(1).cells) != 2 or grid.lines[1] > top.line + 1
-        found["lrsnash"] = 2 * SURE if is_ragged else 0
-    if top.kind(0) == PLAIN and (shape := _counts(grid, "gam")) and len(shape) > 1:
-        is_ragged = len({len(row.cells) for row in grid[:3]}) > 1
-        found["gam"] = (
-            2 * SURE
-            if is_ragged
-            else 0
-            if len(grid) == 1 or len(top.cells) == 1
-            else -SURE - LIKELY
-        )
+        # A matrix of whole numbers in two columns can begin with such counts by chance.
+        is_apart = grid.lines[1] > top.line + 1 or "." in "".join(grid[:99].down(0))
+        found["lrsnash"] = 2 * SURE if is_ragged or is_apart else 0
+    if (is_ragged or top.kinds == PLAIN) and len(_counts(grid, "gam")) > 1:
+        found["gam"] = 2 * SURE if is_ragged else 0
     return found
 
 
 def read(trial: Trial, grid: Grid, layout: str) -> Floats:
     """The payoffs, with the player last."""
+    grid.note_skipped(trial, grid[grid.any_in_row(TEXT)], "lines of text")
+    grid = grid[~grid.any_in_row(TEXT)]
     shape = _counts(grid, layout)
     if not shape:
         raise GamesimError(
@@ -55,7 +53,7 @@ def read(trial: Trial, grid: Grid, layout: str) -> Floats:
 
 def _counts(grid: Grid, layout: str) -> list[int]:
     start = [cell for row in grid[: limits.PLAYERS_IN_TABLE + 2] for cell in row.cells[:40] if cell]
-    whole = [int(cell) if cell.isdecimal() and len(cell) < 10 else 0 for cell in start]
+    whole = [int(cell) if cell.isdecimal() and len(cell) < 10 else 0 for cell in start or [""]]
     skipped = int(layout == "gam")
     shape = whole[1 : 1 + whole[0]] if skipped else whole[:2]
     if not shape or 0 in shape or len(shape) != (whole[0] if skipped else 2):

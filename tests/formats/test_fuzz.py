@@ -19,6 +19,20 @@ PIECES = [
     *"\n\n\n,,,;;\t  \"'()[]{}|#%/\\.-+:_0129eExé\0\r\u2212\u00a0\u200b²½٣",
     *("\n\n", '""', "nan", "inf", "1e999", "1e308", "-1e308", "1/0", "9" * 5000, "Total", "Mean"),
     *("(1, 2)", "(1, 2, 3)", "1,234", "0,5", "sep=;\n", "12 ms", "timeout", "null", "\n,,,\n"),
+    *(
+        " ± 1",
+        " (3)",
+        "X",
+        " & ",
+        "\\\\",
+        "**",
+        " vs ",
+        "Min",
+        "09:00:00",
+        "1m3s",
+        "9999999999",
+        "$",
+    ),
 ]
 NFG = [
     'NFG 1 R "a \\"b\\"" { "x" "y" } { 3 2 }\n1 1 0 2 0 2/3 1 1e-3 0 3 2 0',
@@ -34,10 +48,23 @@ TABLES = [
     "('a', 'b', 1)\n('a', 'a', 2)\n('b', 'b', 3)\n('b', 'a', 4)",
     ",,Bob,,,\n,,C,,D,\nAnn,C,3,3,0,5\n,D,5,0,1,1",
     "0,0,1\n0,1,2\n1,0,3\n1,1,4",
+    "run,p1,p2,u2,u1,sd\n1,1,1,3,3,.1\n1,1,2,5,0,.2\n1,2,1,0,5,.1\n1,2,2,1,1,.3\n2,2,2,3,3,.1",
+    "who,pay\n\"('a', 'a')\",1\n\"('a', 'b')\",2\n\"('b', 'a')\",4\n\"('b', 'b')\",0",
+    ",a,b,c,Sum\na,X,6,3,9\nb,4,X,8,12\nc,7,2,X,9\n\nRank,Team\n1,b\n2,a",
+    "2 2\n\n3 0\n5 1\n\n3 5\n0 1",
+    "2\n2 2\n3 5 0 1 3 0 5 1",
+    "\\begin{tabular}{cc}\n & a & b \\\\\na & $1,2$ & 3, 4 \\\\\nb & 0, 1 & 2, 2\n\\end{tabular}",
 ]
 TRACES = ["at;rtt\n9:00;12,5\n9:01;-1\n9:02;\n", "rtt\n3 ms\n\n4 ms\nlost", "1\n2,5\n3"]
+TRACES += [
+    "id,a,b\n1,1/3/26 9:00:00,1/3/26 9:00:03\n2,1/3/26 9:00:01,1/3/26 9:00:09\nMean,,",
+    "PING h\nicmp_seq=1 time=1 ms\nicmp_seq=3 time=2 ms\n--- h ---\n4 sent",
+    "n,took\n1,0:00:03\n2,1m2s\n3,PT4S",
+]
 GRAPHS = [
     "from,to,w\na,b,1\nb,c,2\n",
+    "4 3\n0 1\n1 2\n2 3",
+    "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2",
     "% c\n1 2 {}\n2 3 {}\n4\n",
     'graph [ node [ id 1 label "a" ] node [ id 2 ] edge [ source 1 target 2 ] ]',
     '<graphml><graph><node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>',
@@ -56,6 +83,7 @@ TABLE_OPTIONS = [
     *({"layout": name} for name in ("matrix", "long", "stacked")),
     *({name: flag} for name in ("header", "row_labels") for flag in (True, False)),
     *({"fill": 0}, {"cells": "pairs"}, {"decimal": "comma"}, {"skip": 1}, {"columns": "3,1,2"}),
+    *({"symmetric": True}, {"drop": "row1,a"}, {"layout": "gam"}, {"layout": "lrsnash"}),
 ]
 READERS = {
     "game.nfg": (NFG, gs.load_game, []),

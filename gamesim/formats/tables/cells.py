@@ -34,16 +34,17 @@ _INVALID = re.compile(r"[+-]?(inf|infinity|∞)|#[a-z/\d]+[!?]|#{3,}")
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
 _SPELLING = _DASHES | {0x2019: "'", 0x2044: "/"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
-_CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
+_MONEY = r"(?:[€£¥₹₽₩₺₪]|(?:r|us|c|a)?\$|zł)"
+_CURRENCY = re.compile(rf"^([+-]?){_MONEY} ?| ?{_MONEY}$")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _FRACTION = re.compile(r"([+-]?\d{1,300}) ?/ ?(\d{1,300})")
 _SIMPLE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 ANNOTATED = re.compile(
-    r"(.*?\d\.?(?: ?[%$€£¥])?) ?"
-    r"(?:(?:±|\+/-|\+-) ?[\d.,]++(?:e-?\d+)? ?%?|\([^()]*\d[^()]*\)|\[.*\d%?\])"
+    rf"(.*?\d\.?(?: ?(?:%|{_MONEY}))?)(?: ?(?:(?:±|\+/-|\+-) ?[\d.,]++(?:e-?\d+)? ?%?|\\?\*++"
+    r"|\([^()\d]*+\d[^()]*+\)|\[[^\[\]]*\d%?\]|[,;]? ?n ?= ?\d++|(?<=% )\d++ [^\W\d]++))++"
 )
-"""A number with an error, a count or an interval beside it."""
+"""A number with an error, a count, an interval or a star beside it."""
 _LETTERS = set(string.ascii_letters.encode()) - set(b"iInN")  # These may begin inf and nan.
 _BY_FIRST_BYTE = EMPTY.encode() + bytes(ord(TEXT) * (byte in _LETTERS) for byte in range(1, 256))
 _BRACKETS = ("()", "[]", "{}")
@@ -71,7 +72,11 @@ def kind_of(cell: str) -> str:
         return MISSING
     if _INVALID.fullmatch(text):
         return INVALID
-    if text[:1].isalpha() or ":" in text or not any(map(str.isdigit, bare_number(cell)[0])):
+    if (
+        (text[:1].isalpha() and "$" not in text)
+        or ":" in text
+        or not any(map(str.isdigit, bare_number(cell)[0]))
+    ):
         return TEXT
     parts = split_pair(cell)
     is_pair = len(parts) > 1 and all(map(_is_number, parts))
@@ -101,7 +106,7 @@ def kinds_in_bulk(cells: list[str]) -> NDArray[np.uint8]:
         (marks[mark_ends[1:] - 1] == ord(":"))
         | (marks[mark_ends[1:] - 2] == ord(":")) & (count > 1)
     ] = ord(TEXT)
-    rest = np.flatnonzero(kinds == 0)
+    rest = np.flatnonzero((kinds == 0) | (b"$" in raw))
     kinds[rest] = np.frombuffer(kinds_of([cells[i] for i in rest.tolist()]).encode(), np.uint8)
     return kinds
 
@@ -136,9 +141,9 @@ def bare_number(cell: str) -> tuple[str, bool]:
     text = _normal(cell)
     if annotated := ANNOTATED.fullmatch(text[:100]):
         text = annotated[1]
-    if re.fullmatch(r"[$€£¥] ?-|- ?[$€£¥]", text):  # As accountants write zero.
+    if re.fullmatch(f"{_MONEY} ?-|- ?{_MONEY}", text):  # As accountants write zero.
         return "0", False
-    if loss := re.fullmatch(r"[$€£¥]? ?\((.*)\)", text):  # As accountants write a loss.
+    if loss := re.fullmatch(rf"{_MONEY}? ?\((.*)\)", text):  # As accountants write a loss.
         text = "-" + loss[1].strip()
     elif text.endswith("-"):
         text = "-" + text[:-1]

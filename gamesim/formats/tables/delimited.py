@@ -162,8 +162,10 @@ def separator_evidence(lines: list[str], bare_commas_separate: bool) -> dict[str
     votes: Counter[str] = Counter()
     for line in sample:
         cuts = {mark: _numbers_cut(line, mark) for mark in candidates if mark in line}
-        if any(cuts.get(mark) for mark in "\t;|" + "," * bool(_BESIDE(line))):
+        if any(cuts.get(mark) for mark in "\t;|"):
             cuts[SPACE] = 0  # Such a line has spaces in its labels, or as padding.
+        if _BESIDE(line):  # Errors beside numbers leave pieces that pass for numbers.
+            cuts = dict([(mark, count) for mark, count in cuts.items() if count][:1])
         votes.update(
             cuts if any(cuts.values()) else {NO_SEPARATOR: _numbers_cut(line, NO_SEPARATOR)}
         )

@@ -99,6 +99,8 @@ def _game(
         is_square = actions and match_labels(*actions) and trial.options["symmetric"] is None
         if is_square and constant_sum(matrix, matrix.T) is None:
             said += " If it is what either player gets against the other, give symmetric=true."
+            if not matrix.diagonal().any() and len(matrix) > 2 and (total := opposite_sum(matrix)):
+                said += f" If its zeros only mark the diagonal, empty them to get {total / 2:g}."
         trial.notices.append(said)
     game = FiniteGame(payoffs, players=players, actions=actions)
     return Reading(game, f"a {'x'.join(map(str, game.shape))}{kind} game ({{}}, ...)", game.payoffs)
@@ -219,6 +221,10 @@ def _without_holes(trial: Trial, table: Matrix | Profiles) -> Floats:
     if fill is None:
         more = f" There are {holes.sum():,} such holes." if holes.sum() > 1 else ""
         place = table.explain_hole(*np.argwhere(holes)[0].tolist())
-        raise Mistake(f"{place}{more}{reason}", {"fill": float(f"{cure:.3g}")})
+        # Pairs of one field that are listed one way round make a game that no value would mend.
+        first, *rest = map(set, table.actions if isinstance(table, Profiles) else [()])
+        is_half = any(first & side and first - side and side - first for side in rest)
+        cures = [] if is_half else [{"fill": float(f"{cure:.3g}")}]
+        raise Mistake(f"{place}{more}{reason}", *cures)
     trial.notices.append(f"{counted(int(holes.sum()), 'empty cell')} took the fill value {fill:g}.")
     return np.where(np.isnan(values), fill, values)

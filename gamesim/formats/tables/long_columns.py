@@ -27,7 +27,7 @@ _MOST = 0.75
 _TOLD_BITS = 12
 _WIDEST = 100
 # The evidence lost by taking a column for payoffs, and by leaving it out.
-_NAMED, _PLAIN, _DOUBTFUL, _EXTRA, _RUN, _ID = (0, 3), (0, 2), (1, 1), (2, 0), (4, 1), (4, 0)
+_NAMED, _PLAIN, _DOUBTFUL, _EXTRA, _RUN, _ID = (0, 4), (0, 2), (1, 1), (2, 0), (4, 1), (4, 0)
 
 
 def action_count(columns: Sequence[Column]) -> int:
@@ -61,7 +61,8 @@ def is_told(actions: Chosen, rest: Sequence[Column]) -> int:
     if _families(actions, rest) or (any(payoffs) and not any(payoffs[: len(actions)])):
         return 2
     is_named = all(moves[: len(actions)]) and not any(moves[len(actions) :])
-    return int(is_named or bool(_shared_words(actions).difference(*(c.words for c in rest))))
+    shared = _shared_words(actions).difference(*(column.words for column in rest))
+    return int(is_named or (bool(shared) and actions[0].title != actions[1].title))
 
 
 class Roles:
@@ -93,8 +94,8 @@ class Roles:
         usable = [column for column in usable if column.is_full and not column.is_measured]
         factors = [c for c in usable if 1 < len(c.labels) <= (self.count + 1) // 2]
 
-        def crossing(order: list[Column]) -> list[Chosen]:
-            found = [tuple(order[:1])]
+        def crossing(order: Chosen) -> list[Chosen]:
+            found = [order[:1]]
             for column in order[1:]:
                 more = (*found[-1], column)
                 adds_profiles = column.is_wordy and self.listed(more) > self.listed(found[-1])
@@ -104,9 +105,14 @@ class Roles:
         # Runs and payoffs of few values cross with actions too, so other orders are tried.
         first = sorted(factors, key=lambda column: not column.is_wordy)
         orders = [first, sorted(factors, key=lambda column: len(column.labels))]
+        named = [c for c in factors if any(set(c.words) < set(x.words) for x in self.numeric)]
+        orders += [named, [c for c in first if not c.says(titles.PAYOFF)]]
         orders += [first[:n] + first[n + 1 :] for n in range(min(len(first), 4))]
         orders += [factors[n:] for n in range(2, min(len(first), 12))]
-        found = [self.usual, *(chosen for order in orders for chosen in crossing(order))]
+        found = [
+            self.usual,
+            *(chosen for order in dict.fromkeys(map(tuple, orders)) for chosen in crossing(order)),
+        ]
         return [chosen for chosen in dict.fromkeys(found) if chosen and self.rest(chosen)]
 
     def rest(self, actions: Chosen) -> list[Column]:
@@ -115,10 +121,11 @@ class Roles:
     def layout_evidence(self, actions: Chosen) -> float:
         """That the table lists these actions' profiles, and is no matrix."""
         first, top, wordy = self.used[0], self.block.top, [c for c in actions if c.is_wordy]
-        has_row_labels = first.is_wordy and len(first.labels) == self.count
+        is_distinct = len(first.labels) == self.count
+        has_row_labels = first.is_wordy and is_distinct
         if actions == self.usual and actions[1].is_wordy and (self.count > 1 or len(wordy) > 1):
-            if self.count > 1 and (first.filled == 1 or (first.is_index and len(wordy) == 1)):
-                return -SURE  # A player's name or a rank stands before a matrix's labels.
+            if self.count > 1 and (first.filled == 1 or (is_distinct and len(wordy) == 1)):
+                return -SURE  # A player's name or an id stands before a matrix's labels.
             across = set(map(label_key, top.cells[1:] if top and has_row_labels else ()))
             is_crossed = across and len(across & set(map(label_key, first.labels))) > 1
             return -SURE if is_crossed else LIKELY if has_row_labels else SURE
@@ -133,14 +140,13 @@ class Roles:
             wordy and wordy[0].place < self.numeric[-1].place and not has_row_labels
         )
         spare = 0 if told or actions == self.usual else max(1, len(self.used) - 2 * len(actions))
-        is_short = self.coverage(actions) < 1 and not told
-        bits = (
-            self._luck(actions) + _TOLD_BITS * (bool(told) - has_row_labels - is_short) - 2 * spare
-        )
         is_titled = len({re.sub(r"\d+", "", column.title) for column in self.used}) > 1
+        bits = self._luck(actions) + _TOLD_BITS * (bool(told) - has_row_labels) - 2 * spare
+        if self.coverage(actions) < 1 and not told:
+            bits -= 2.5 if is_titled and not spare else _TOLD_BITS
         if bits >= (8 if told or (is_titled and not spare) else 30 + 4 * spare):
             return SURE if told > 1 else LIKELY
-        return 0 if bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
+        return 0.5 if bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
 
     def _luck(self, actions: Chosen) -> float:
         """How many bits of luck it would take for payoffs to fall in these columns' pattern."""
@@ -272,7 +278,11 @@ def _payoffs_evidence(actions: Chosen, payoffs: Chosen, is_doubtful: bool) -> fl
         is_terse or (shared and not is_doubtful)
     )
     is_constant = np.ptp(sum(column.numbers for column in payoffs)) < 1e-9 * np.ptp(first)
-    return 2 * bool(is_alike) + 3 * bool(is_constant or _mirrors(actions, *payoffs[:2]))
+    named = {c.says(titles.PAYOFF) or c in owners(actions, payoffs) for c in payoffs}
+    is_mixed = len(named) > 1 and not is_alike and any(c.says(titles.PAYOFF) for c in payoffs)
+    return 2 * (bool(is_alike) - is_mixed) + 3 * bool(
+        is_constant or _mirrors(actions, *payoffs[:2])
+    )
 
 
 def _opposites(actions: Chosen, first: Column, second: Column) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_list
+from gamesim.formats.tables import titles
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, as_label, kinds_of, label_key
 from gamesim.formats.tables.grid import Column, Grid
 from gamesim.formats.tables.layout import Block
@@ -21,12 +22,12 @@ from gamesim.formats.tables.long_columns import (
     owners,
     profiles,
 )
-from gamesim.formats.tables.readings import LIKELY, SURE, Trial
+from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
-_TUPLE = re.compile(r"[(\[](.+,.+)[)\]]")
+_JOINED = re.compile(r"[,;/|]| vs?\.? | - |_vs_")
 
 
 @dataclass
@@ -94,6 +95,8 @@ class LongForm:
             payoffs = 0.0 - payoffs
             trial.notices.append(f"By its title, {paid[0].name} is what the second player wins.")
         others = [c for c in self.roles.used if c.place not in [x.place for x in chosen + paid]]
+        if not trial.options["columns"]:
+            self._refuse_other_players(chosen, paid, others)
         names = [", ".join(column.name for column in part) for part in (chosen, paid, others)]
         trial.notices.append(
             f"Read one line a profile, with actions in the columns {names[0]} and payoffs in "
@@ -105,6 +108,25 @@ class LongForm:
         players = [column.title for column in chosen]
         is_named = len(set(players) - {""}) == len(players)
         return Profiles(values, players if is_named else None, actions, listed, body)
+
+    def _refuse_other_players(self, chosen: Chosen, paid: Chosen, others: list[Column]) -> None:
+        """A column that tells a profile's lines apart must count runs, for these to be averaged."""
+        roles, lines = self.roles, self.roles.count
+        for column in others if roles.listed(chosen) < lines else ():
+            is_player = column.says(titles.ACTION) or set(column.words) & set(chosen[0].words)
+            is_word = column.is_wordy and not re.search(r"\d", column.cells[0])
+            is_factor = column.is_full and len(column.labels) > 1 and not column.says(titles.COUNT)
+            if (
+                is_factor
+                and (is_word or (is_player and not column.says(titles.PAYOFF)))
+                and roles.coverage((*chosen, column)) == 1
+            ):
+                raise Mistake(
+                    f"each profile has a line for every label in column {column.name}, and the "
+                    "lines have too few payoffs for that to be a player. They are averaged only "
+                    "if the columns are named.",
+                    *[{"columns": self.block.option_for(chosen + paid)}] * (not is_player),
+                )
 
     def _chosen(self) -> tuple[Chosen, Chosen]:
         given = self.trial.options["columns"]
@@ -165,17 +187,26 @@ def _is_footer(block: Block) -> bool:
 
 
 def _unpack_profiles(block: Block) -> bool:
-    """Spread a column of whole profiles, such as `('a', 'b')`, over one column a player."""
+    """Spread a column of whole profiles, as in `('a', 'b')` or `a vs b`, over one column a player."""
     usual, grid = block.usual, block.grid
-    packed = [c for c, cell in enumerate(usual.cells[:-1]) if _TUPLE.fullmatch(cell)]
-    if len(packed) != 1 or (usual.kinds.count(TEXT) > (usual.kind(packed[0]) == TEXT)):
+    # Numbers in brackets are more likely the payoffs, if there are labels in words too.
+    places = [c for c, kind in enumerate(usual.kinds) if kind == TEXT] or [
+        usual.kinds[:-1].find(PAIR)
+    ]
+    if len(places) > 1 or (c := places[0]) < 0 or not (mark := _JOINED.search(usual.cells[c])):
         return False
-    c = packed[0]
-    parts = [[part.strip(" '\"") for part in cell[1:-1].split(",")] for cell in block.body.down(c)]
-    if len(set(map(len, parts))) > 1:
+    parts = [
+        [x.strip(" '\"") for x in cell.strip("()[]").split(mark[0])] for cell in block.body.down(c)
+    ]
+    sizes = [len(set(labels)) for labels in zip(*parts, strict=False)]
+    is_crossed = min(sizes) > 1 and 3 * len(set(map(tuple, parts))) >= 2 * math.prod(sizes)
+    if len(set(map(len, parts))) > 1 or not is_crossed:
         return False
     spread = np.full((len(grid), len(parts[0])), "", object)
-    spread[block.start : block.end], spread[: block.start, 0] = parts, grid.cells[: block.start, c]
+    spread[block.start : block.end], spread[: block.start, :] = (
+        parts,
+        grid.cells[: block.start, c, None],
+    )
     spread[block.end :, 0] = grid.cells[block.end :, c]
     cells = np.hstack([grid.cells[:, :c], spread, grid.cells[:, c + 1 :]])
     kinds = np.frombuffer(kinds_of(cells.ravel().tolist()).encode(), np.uint8).reshape(cells.shape)

@@ -124,7 +124,8 @@ def _suspects(side: _Side, opposite: Sequence[str]) -> list[Lines]:
         ):
             continue
         if (
-            _is_far(probe[others], probe[n])
+            titles.says(labels[n], titles.COUNT)
+            or _is_far(probe[others], probe[n])
             or _arithmetic(probe[others], probe[n], labels[n]) > _NEVER
         ):
             found.append(tuple(range(n, count)) if n else (0,))
@@ -148,16 +149,22 @@ def _evidence(sides: tuple[_Side, _Side], margins: Margins) -> float:
     for i, side in enumerate(sides):
         table, found = side.values[:, kept[1 - i]], _NEVER
         for n in margins[i]:
-            label, core = side.labels[n], table[kept[i]]
+            label, core, line = side.labels[n], table[kept[i]], table[n]
             series = titles.series_evidence(label, labels[i]) if any(labels[i]) else 0
-            if series < 0 or (label and label_key(label) in map(label_key, labels[1 - i])):
+            is_opposite = label and label_key(label) in map(label_key, labels[1 - i])
+            if is_opposite or (series < 0 and not _is_far(core, line)):
                 return _NEVER
-            is_apart = (series and n > 0) or (is_cross_table and np.isnan(core).any())
+            # The last team of a cross-table has a line on both sides, and is often near the mean.
+            could_be_team = label in sides[1 - i].labels and not titles.says(label, titles.MEAN)
+            completeness = bool(order) + (is_cross_table and not could_be_team)
+            is_apart = (series > 0 and n > 0) or (completeness > 1 and np.isnan(core).any())
             found = max(
                 _DROP if found >= _DROP else _NEVER,  # What follows a margin is one too.
-                _arithmetic(core, table[n], label) + _LABEL * is_apart - 2 * (n == 0),
-                _foreignness(core, table[n], label, series, bool(order) + is_cross_table),
+                _arithmetic(core, line, label) + _LABEL * is_apart - 2 * (n == 0),
+                _foreignness(core, line, label, series > 0, completeness),
             )
+            if not any(side.labels):  # Bare numbers are seldom saved with their totals.
+                found = min(found - 3 * _ASK, 2 * _ASK)
             bits.setdefault(label or side.place(n), []).append(found)
     # A row and a column of one label stand or fall together, and their sums are not independent.
     leads = ((max(pair) + sum(pair) - _DROP - _ASK) / 2 for pair in bits.values())
@@ -189,7 +196,9 @@ def _arithmetic(core: Floats, line: Floats, label: str) -> float:
         if (np.abs(expected - line) <= slack + noise).all():
             bits = math.log2(1 + span / max(unit, 2 * slack))
             # A copy of another line is often the least or the greatest.
-            is_copy = (core == line).all(axis=1).any() or (len(line) > 1 and not np.ptp(line))
+            is_copy = (core == line).all(axis=1).any() or (
+                len(line) > 1 and not np.ptp(line) and (not line[0] or words is not titles.SUM)
+            )
             bits = min(bits, _DROP - 1) if is_copy else min(bits * len(line), 2 * _DROP)
             best = max(best, bits + _LABEL * titles.says(label, words))
     return best
@@ -200,18 +209,21 @@ def _is_far(core: Floats, line: Floats) -> bool:
     return bool((line > max(1, 3 * most - 2 * least)).all())
 
 
-def _foreignness(core: Floats, line: Floats, label: str, series: int, completeness: int) -> float:
+def _foreignness(core: Floats, line: Floats, label: str, series: bool, completeness: int) -> float:
     """The evidence that a line is of another kind than the rest.
 
     `completeness` is 1 if the rest has the same labels on both sides, and 2 if its opposite cells
     also have a constant sum.
     """
-    told = _LABEL * bool(series or titles.says(label, titles.COUNT))
+    is_counted = titles.says(label, titles.COUNT) and resolution(line) == 1
+    told = _LABEL * (series or is_counted)
+    is_rank = line.size > 2 and sorted(line.flat) == list(range(1, line.size + 1))
     if completeness < 2:
         is_count = resolution(line) == 1 and (completeness or resolution(core) < 1)
-        return 2 * _ASK + told if is_count and _is_far(core, line) else _NEVER
-    is_rank = line.size > 2 and sorted(line.flat) == list(range(1, line.size + 1))
-    if is_rank or (line > np.nanmax(core)).sum() > max(2, line.size / 2) or _is_far(core, line):
+        is_id = is_counted and (is_rank or list(line.flat) == list(range(line.size)))
+        return 2 * _ASK + told if is_id or (is_count and _is_far(core, line)) else _NEVER
+    is_large = line.min() > 0 and (is_counted or _is_far(core, line.max(keepdims=True)))
+    if is_rank or is_large or (line > np.nanmax(core)).sum() > max(2, line.size / 2):
         return told + (_DROP if _is_far(core, line) else 2 * _ASK)
     if line.size > 2 and abs(np.nanmean(core, 0) - line).max() < np.nanstd(core):
         return 2 * _ASK + _LABEL * bool(series or titles.says(label, titles.MEAN))

@@ -11,6 +11,7 @@ _LATEX_STEPS = [
     (rf"\\(?:multirow{_GROUP}|(?:cell|row|text)color(?:\[\w+\])?){_GROUP}", ""),
     (rf"\\multirow{_GROUP}\*", ""),
     (rf"\\[dt]?frac{_GROUP}{_GROUP}", r"\1/\2"),
+    (r"(?<=\$)(-?\d+),(?=-?\d+\$)", r"\1, "),  # In a formula, a decimal comma is {,}.
     (r"\\pm(?![a-z])", "±"),
     (r"\\(?:text)?backslash", "/"),
     (rf"\\(?:diagbox|backslashbox){_GROUP}{_GROUP}", r"\1 / \2"),
@@ -30,6 +31,6 @@ def without_markup(text: str) -> str:
         text = _SPAN.sub(lambda span: span[3] + "&" * (int(span[1]) - 1), text.replace("\t", " "))
         for pattern, replacement in _LATEX_STEPS:
             text = re.sub(pattern, replacement, text)
-    elif re.search(r"\| ?:?--|-:? ?\||(?m:^\|)", start):
-        text = _EMPHASIS.sub(r"\2", text)
+    elif re.search(r"\| ?:?--|-:? ?\||(?m:^ *\|)", start):
+        text = re.sub(r"(?m)^ *(?:\| *:?-+:? *)++\|? *$", "---", _EMPHASIS.sub(r"\2", text))
     return text

@@ -3,6 +3,7 @@
 Labels are optional and may be numbers, so a first row or column can be labels or data.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -75,7 +76,7 @@ class Matrix:
 
 
 def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix:
-    block = _without_words(trial, replace(block))
+    block = _without_words(trial, _with_numbered_header(replace(block)))
     columns = _used_columns(trial, block)
     first, has_corner = columns[0], False
     _include_unfilled_rows(block, first)
@@ -124,6 +125,20 @@ def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix
         )
     block.note_surroundings(trial)
     return matrix
+
+
+def _with_numbered_header(block: Block) -> Block:
+    """A tournament's table numbers its columns, between titles such as Name and Points."""
+    top, count = block.grid.row(block.start), block.end - block.start - 1
+    found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{{count}}}){TEXT}+", top.kinds)
+    if (
+        not found
+        or count < 3
+        or top.cells[slice(*found.span(1))] != [*map(str, range(1, count + 1))]
+    ):
+        return block
+    is_number = block.grid.holds(PLAIN) & (block.grid.lines == top.line)[:, None]
+    return find_block(block.grid.recast(is_number, TEXT))
 
 
 def _without_words(trial: Trial, block: Block) -> Block:
@@ -182,6 +197,12 @@ def _include_unfilled_rows(block: Block, first: int) -> None:
             return False
         if label and label_key(label) in map(label_key, top.cells[first + 1 :]):
             return True
+        if (
+            r < neighbour
+            and top.cell(first)
+            and match_labels(top.cells[first + 1 :], block.body.down(first))
+        ):
+            return False  # pandas puts the name of the rows there.
         is_short = 0 < len(label.split()) < 3 and not label.endswith((":", "."))
         return is_short and (row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2))
 

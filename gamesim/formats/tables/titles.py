@@ -25,11 +25,12 @@ MEDIAN = words("m[eé]dian медиан 中央値 中位")
 LEAST = words(r"\w*minim mínim worst мин 最小 最低 최소", "min mín")
 GREATEST = words(r"\w*ma[xk]s?im máxim best макс 最大 最高 최대", "max máx")
 SPREAD = words(
-    "std varian error fehler abweich écart desv откл 偏差 誤差 误差", "sd se sem ci err var"
+    "std varian error fehler abweich streuung écart desv откл 偏差 誤差 误差",
+    "sd se sem ci err var",
 )
 COUNT = words(
     "count games matches samples rank rating seed rep(lica|eat|et) trial episode iterat anzahl "
-    "spiele( |$) partie partid lauf semill игр( |$) 回数 次数 試合",
+    "spiele( |$) partie partid lauf essai прогон 試行 semill игр( |$) 回数 次数 試合",
     "n id no nr run runs rep gp elo pts points",
 )
 PAYOFF = words(
@@ -37,7 +38,10 @@ PAYOFF = words(
     "выигр 利得 收益 보수",
     "pay pago u",
 )
-ACTION = words("ac[tc]i aktion azion [e]?strat[eé]g player agent страт 戦略 策略", "row col column")
+ACTION = words(
+    "ac[tc]i aktion azion [e]?strat[eé]g player agent spieler joueur jugador игрок страт 戦略 策略",
+    "row col column",
+)
 NAME = words("name nom index unnamed", "id no")
 
 
@@ -58,9 +62,15 @@ def words_of(label: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[\u3040-\u9fff]|[^\u3040-\u9fff ]+", _spaced(label)))
 
 
+def _form(label: str) -> str:
+    if len(label) == 1 and label.isascii() and label.isalpha():
+        return "A" if label.isupper() else "a"
+    return re.sub(r"-?\d[\d.,]*", "0", label)
+
+
 def series_evidence(label: str, others: Sequence[str]) -> int:
     """1 if the label breaks a series such as B1, B2 or A, B; -1 if it goes on with one."""
-    forms = [re.sub(r"-?\d[\d.,]*|^[A-Za-z]$", "0", text) for text in (label, *others[-20:])]
+    forms = [_form(text) for text in (label, *others[-20:])]
     if forms[0] in forms[1:]:
         return -1
     return int(not label or (len(forms) > 2 and len(set(forms[1:])) == 1))
@@ -83,8 +93,11 @@ def owner(players: tuple[tuple[str, ...], ...], title: tuple[str, ...]) -> tuple
 
 
 def _likeness(mark: str, word: str) -> int:
-    """Names are shortened, as `column` to `col`, and take endings."""
+    """Names are shortened, as `column` to `col`, take endings, and end compounds."""
     shorter = min(len(mark), len(word))
     stem = shorter if shorter < 5 else shorter - 1
     is_like = (shorter > 2 or len(word) == 1) and mark[:stem] == word[:stem] and not word.isdigit()
+    is_like |= (
+        word.endswith(mark) and (len(mark) > 2 or len(word) == len(mark) + 1) and mark.isalpha()
+    )
     return 3 if mark == word else is_like * (1 + (shorter > 2))

@@ -1,5 +1,6 @@
 """The numbers in a table's cells. What a comma means is settled once, for the whole table."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -87,6 +88,9 @@ def _pairs_evidence(texts: list[str], decimal: str | None, separator: str | None
         return -SURE if all(map(SPELT_WITH["."].fullmatch, texts)) else SURE
     if set(before) == {"0"} or len(set(after)) == 1:
         return -LIKELY
+    side = math.isqrt(len(texts))
+    if separator != ";" and side > 1 and before == sum((after[n::side] for n in range(side)), ()):
+        return LIKELY  # A symmetric game.
     if not any(digits.endswith("0") for digits in after):  # Spreadsheets drop such zeros.
         is_longer = max(map(len, after)) > max(len(whole.lstrip("+-")) for whole in before)
         totals = {float(a) + float(b) for a, b in zip(before, after, strict=True)}

@@ -13,7 +13,7 @@ from gamesim.formats.tables import titles
 from gamesim.formats.tables.cells import HOLES, PLAIN, label_key
 from gamesim.formats.tables.grid import Column, Grid
 from gamesim.formats.tables.layout import Block
-from gamesim.formats.tables.readings import CLEAR, SURE, Trial
+from gamesim.formats.tables.readings import CLEAR, LIKELY, SURE, Trial
 from gamesim.formats.tables.values import read_values
 from gamesim.formats.traces import times
 from gamesim.support.arrays import Floats
@@ -52,7 +52,8 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     if len(used) == 1 == len((block.top or block.usual).cells):
         trial.notices.append(Notice("Read the only column.", IS_TRACE))
         return used
-    evidence = _proposals(numeric)
+    titled = block.columns(range(len(block.top.cells) if block.top else 0))
+    evidence = _proposals([column for column in titled if column.says(_DELAY)] or numeric)
     if not evidence:
         raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
     doubt = f"the columns {listed} could each hold the delays, which run down one"
@@ -96,6 +97,7 @@ def _evidence(column: Column) -> float:
     is_status = 200 in distinct and distinct <= set(HTTPStatus)
     is_status &= cells.count("200") > 1 or bool((numbers % 100).any())
     is_count = (len(steps) > 1 and (steps == 1).all()) or column.says(_LABELLING)
+    is_count |= column.place == 0 and len(steps) > 1 and (steps > 0).all()
     is_epoch = len(numbers) and numbers.min() > max(_EPOCH, 2 * np.ptp(numbers))
     if is_status or is_epoch or (is_whole and is_count):
         return -SURE
@@ -118,7 +120,7 @@ def _pair_evidence(start: Column, end: Column, others: list[Column]) -> float:
         if len(spans) > 2 and np.ptp(pair, axis=1).all() and np.corrcoef(pair)[0, 1] > 0.999:
             return -SURE
     if not is_numeric or starts.min() > max(_EPOCH, 100 * np.median(known)):
-        return 1
+        return LIKELY if all(c.is_whole and c.place < start.place for c in others) else 1
     is_clock = len(starts) > 2 and (np.diff(starts) >= 0).all() and not start.is_index
     return 0 if is_clock and np.median(known) < max(np.ptp(starts), starts.min()) else -SURE
 

@@ -154,16 +154,13 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     _take_header(trial, block)
     block.require_width()
     chosen = choose_columns(trial, block)
-    delays, first = (
-        read_delays(trial, block.body.only([c.place for c in chosen])),
-        block.columns()[0],
-    )
-    if (
-        first.place < chosen[0].place
-        and not first.body.holds(VALUES)[-_SUMMARY_ROWS:, first.place].all()
-    ):
-        summaries, _ = find_margins(trial, delays[:, None, None], first.cells, [""])
-        delays = np.delete(delays, summaries)
+    delays = read_delays(trial, block.body.only([column.place for column in chosen]))
+    others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
+    is_worded = block.body[-_SUMMARY_ROWS:].holds(TEXT + HOLES).any(axis=0)
+    for labels in [c for c in others if is_worded[c.place] and (c is others[0] or c.is_full)][:1]:
+        delays = np.delete(
+            delays, find_margins(trial, delays[:, None, None], labels.cells, [""])[0]
+        )
     block.note_surroundings(trial)
     if len(block.usual.cells) == 1 == len((block.top or block.usual).cells):
         delays = (
