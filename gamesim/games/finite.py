@@ -174,6 +174,10 @@ def _cell(layout: Pointer, actions: Pointer) -> int:
 
 @kernel(PLAY)
 def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
+    if layout[0] == 2:  # the usual case, for which setting up the loops would be most of the work
+        cell = int(actions[0]) * layout[3] + int(actions[1])
+        outcome[0], outcome[1] = values[cell], values[layout[1] + cell]
+        return 0
     cell = _cell(layout, actions)
     for i in range(layout[0]):
         outcome[i] = values[i * layout[1] + cell]
