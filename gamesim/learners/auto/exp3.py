@@ -13,7 +13,7 @@ from gamesim.learners.auto.batch import end_batch
 from gamesim.learners.auto.state import Arm, Constants, Memo, Totals, arm_of, edges_of
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Migration, Plan, Setting
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, helper, kernel
+from gamesim.support.compiled import Pointer, count_at_most, helper, kernel, rarely, shift
 from gamesim.support.streams import uniform
 
 BATCH_STEPS = 0.25
@@ -31,9 +31,8 @@ def act(
     memo: Pointer,
 ) -> int:
     fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
-    count, edges, target, arm = int(fixed.count), edges_of(totals), uniform(rng), 0
-    for a in range(1, count):
-        arm += edges[a] <= target
+    count = int(fixed.count)
+    arm = count_at_most(shift(edges_of(totals), 1), count - 1, uniform(rng))
     action[0] = kept.arm = arm
     kept.eta, kept.per_chance = eta, arm_of(totals, count, arm).per_chance
     kept.clock, kept.mean = totals.clock, totals.mean
@@ -47,10 +46,10 @@ def update(
 ) -> int:
     fixed, totals, kept, cost = Constants(constants), Totals(state), Memo(memo), feedback[0]
     count = int(fixed.count)
-    if not totals.least <= cost <= totals.greatest:
+    if rarely(not totals.least <= cost <= totals.greatest):
         cost = _widen(totals, count, cost)
     step, lag = kept.eta, totals.clock - kept.clock
-    if lag > fixed.stage_steps:  # later than planned for, so it counts for less
+    if rarely(lag > fixed.stage_steps):  # later than planned for, so it counts for less
         step, lag = step * fixed.stage_steps / lag, fixed.stage_steps
 
     arm = arm_of(totals, count, int(kept.arm))
@@ -71,7 +70,7 @@ def update(
         arm.excess += excess * kept.per_chance
         arm.regret_variance += (excess * kept.per_chance) ** 2
     is_full = totals.steps >= BATCH_STEPS and count > 1
-    if is_full and totals.samples >= min(fixed.least_batch, 4 + totals.heard / 8):
+    if rarely(is_full and totals.samples >= min(fixed.least_batch, 4 + totals.heard / 8)):
         end_batch(fixed, totals, now)
     return 1
 
