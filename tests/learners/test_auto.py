@@ -41,7 +41,7 @@ class Transcription:
 
     def __init__(self, count, arriving, players):
         self.count, self.arriving = count, arriving
-        self.most_crowd, self.stage = math.sqrt(1 + (players - 2) * 2 / 3), 1.5 * math.sqrt(count)
+        self.most_crowd, self.stage = math.sqrt(1 + (players - 2) * 2 / 3), 2.25 * math.cbrt(count)
         self.p = np.full(count, 1 / count)
         self.x, self.variance, self.n_variance, self.n_baseline = np.zeros((4, count))
         self.regret, self.doubt = np.zeros((2, count))
@@ -91,7 +91,7 @@ class Transcription:
         self.recent[self.n_variance == 0] = self.older[self.n_variance == 0] = self.b[leader]
 
         crowd = np.clip(math.sqrt(self.swing), 1, self.most_crowd)
-        pace = 1 / (1 + (crowd - 1) * (lag + span) / self.stage)
+        pace = min(1, self.stage / (crowd * (lag + span)))
         noise = np.sqrt(np.maximum(self.variance, 0))
 
         def freedom():
@@ -101,14 +101,15 @@ class Transcription:
         w = self.p * freedom() if self.scale else self.p.copy()
         w /= w.sum()
         self.mean = w @ self.b
-        distances = np.delete(np.maximum(noise, w @ noise) + abs(self.b - self.mean), leader)
+        usual = max(w @ noise, w @ abs(self.b - self.b[leader]))
+        distances = np.delete(np.maximum(noise, usual) + abs(self.b - self.mean), leader)
         self.scale = math.hypot(w @ noise, 0.5 * hmean(distances) / self.most_crowd)
 
         self.recent += (self.b - self.recent) * span / (span + lag / 2)
         self.older += (self.recent - self.older) * span / (2 * span + lag)
         drift = self.recent - self.older
         drift = math.sqrt(w @ (drift - w @ drift) ** 2)
-        swing = min(50 * drift / self.scale, 2 * self.most_crowd) ** 2
+        swing = min(20 * drift / self.scale, 2 * self.most_crowd) ** 2
         self.swing += (swing - self.swing) * 3 * len(steps) / (now + 3 * len(steps))
 
         free = freedom()
@@ -118,8 +119,9 @@ class Transcription:
         self.x += np.where(u > 0, u / (1 + bend), np.maximum(u * (1 + bend), -2))
         self.x = np.minimum(self.x - self.x.min(), -math.log(floor))
         ahead = 2 * self.b - self.recent
-        forecast = 2 / crowd * (self.b - self.mean) + 0.8 * lag * pace * (ahead - w @ ahead)
-        return softmax(-self.x - np.clip(0.3 * free * forecast / (crowd * self.scale), -2, 2))
+        forecast = 2 * (self.b - self.mean) + 0.8 * lag * pace * (ahead - w @ ahead)
+        tilt = 0.3 * free * forecast / (self.most_crowd**2 * self.scale)
+        return softmax(-self.x - np.clip(tilt, -2, 2))
 
     def guard(self, played, p, excess, proposal):
         self.regret = np.maximum(self.regret + excess @ (1 - played / p[:, None]), 0)

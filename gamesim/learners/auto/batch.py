@@ -17,7 +17,7 @@ BARRIER = 0.6  # an arm with a probability under this many steps moves more slow
 BONUS, FLOOR = 0.3, 0.05  # over sqrt(arms x samples)
 LARGEST_MOVE = 2.0  # of a score in a batch, and by the forecast
 FORECAST, FORECAST_PER_LAG = 2.0, 0.8
-SWING = 50.0  # drift of a fiftieth of the scale in a delay begins to slow a crowd
+SWING = 20.0  # drift of a twentieth of the scale in a delay begins to slow a crowd
 
 
 @helper
@@ -27,7 +27,7 @@ def end_batch(fixed: Constants, totals: Totals, now: int) -> None:
     totals.heard += totals.samples
     totals.lag += (1 - kept) * (totals.lags / steps - totals.lag)
     crowd = min(max(math.sqrt(totals.swing), 1.0), fixed.crowd)
-    pace = 1 / (1 + (crowd - 1) * (totals.lag + steps) / fixed.stage_steps)
+    pace = min(fixed.stage_steps / (crowd * (totals.lag + steps)), 1.0)
     barrier = BARRIER * pace * steps / totals.samples
     exploring = 1 / math.sqrt(count * (totals.heard + count))
 
@@ -38,7 +38,7 @@ def end_batch(fixed: Constants, totals: Totals, now: int) -> None:
         swing = min(SWING * drift / totals.scale, 2 * fixed.crowd) ** 2
         totals.swing += (swing - totals.swing) / (1 + now / (FADING * totals.samples))
         best = _descend(totals, count, mean_charge, barrier, BONUS * exploring, GAIN * pace)
-        _propose(totals, count, best, -math.log(FLOOR * exploring), trend, crowd, pace)
+        _propose(totals, count, best, -math.log(FLOOR * exploring), trend, fixed.crowd, pace)
     play_guarded(totals, count, FLOOR * exploring)
 
     totals.samples = totals.steps = totals.lags = totals.excess = 0.0
@@ -54,14 +54,15 @@ def _estimate(totals: Totals, count: int, kept: float) -> int:
     for a in range(count):
         arm = arm_of(totals, count, a)
         arm.charge += totals.steps * arm.baseline
-        arm.variance_samples = kept * arm.variance_samples + arm.samples
+        past = kept * arm.variance_samples
+        arm.variance_samples = past + arm.samples
         arm.baseline_samples = min(kept * arm.baseline_samples, BASELINE_SAMPLES) + arm.samples
         if arm.samples > 0:
             move = arm.surprises / arm.baseline_samples
             arm.baseline += move
             # What the move explains was a stale baseline, not noise.
             squares = max(arm.squares - move * arm.surprises, 0.0)
-            arm.variance += (squares - arm.samples * arm.variance) / arm.variance_samples
+            arm.variance = (past * arm.variance + squares) / arm.variance_samples
         if arm.variance_samples > 0 and arm.chance > most:
             leader, most = a, arm.chance
     return leader
@@ -74,7 +75,7 @@ def _find_scale(totals: Totals, count: int, leading: int, barrier: float, crowd:
     An arm counts by how freely it can move, so that a rare and wild one sways nothing.
     """
     leader = arm_of(totals, count, leading)
-    weights = noise = mean = charge = 0.0
+    weights = noise = apart = mean = charge = 0.0
     for a in range(count):
         arm = arm_of(totals, count, a)
         if arm.variance_samples == 0:  # never heard from
@@ -88,6 +89,7 @@ def _find_scale(totals: Totals, count: int, leading: int, barrier: float, crowd:
             arm.weight *= free / (free + barrier * max(arm.reach, totals.scale))
         weights += arm.weight
         noise += arm.weight * arm.noise
+        apart += arm.weight * abs(arm.baseline - leader.baseline)
         # Differences from the leader, so that nothing is lost to a large common part.
         mean += arm.weight * (arm.baseline - leader.baseline)
         charge += arm.weight * (arm.charge - leader.charge)
@@ -95,12 +97,12 @@ def _find_scale(totals: Totals, count: int, leading: int, barrier: float, crowd:
     noise, totals.mean = noise * per_weight, leader.baseline + mean * per_weight
 
     # Settled play has no noise, so add a share of the harmonic mean of the others' distances.
-    nearness = 0.0
+    nearness, usual = 0.0, max(noise, apart * per_weight)
     for a in range(count):
         arm = arm_of(totals, count, a)
         arm.weight *= per_weight
         if a != leading:
-            nearness += 1 / (max(arm.noise, noise) + abs(arm.baseline - totals.mean))
+            nearness += 1 / (max(arm.noise, usual) + abs(arm.baseline - totals.mean))
     distance = SPREAD_SHARE / crowd * (count - 1) / nearness
     totals.scale = math.sqrt(noise * noise + distance * distance)
     return leader.charge + charge * per_weight
@@ -151,8 +153,9 @@ def _propose(
     totals: Totals, count: int, best: float, worst: float, trend: float, crowd: float, pace: float
 ) -> None:
     """Leave in each `weight` what the scores give, with a forecast of the costs in flight."""
-    per_trend = GAIN / crowd * FORECAST_PER_LAG * totals.lag * pace
-    per_level = GAIN / crowd * FORECAST / crowd + per_trend
+    trust = GAIN / crowd**2  # a crowd that acted on one forecast would overshoot
+    per_trend = trust * FORECAST_PER_LAG * totals.lag * pace
+    per_level = trust * FORECAST + per_trend
     for a in range(count):
         arm = arm_of(totals, count, a)
         arm.score = min(arm.score - best, worst)

@@ -13,7 +13,8 @@ from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
 
 LARGEST_COST = 1e100  # beyond it costs are cut, so that sums of squares stay finite
-NOISE_STEP, STAGE_STEP = 1.3, 1.5
+NOISE_STEP, STAGE_STEP = 1.3, 2.25
+TAPER = 0.6
 _LEAST_STAGE = 130  # rounds; a shorter stage has too few samples to count as one
 
 
@@ -28,7 +29,7 @@ def crowd_factor(setting: Setting) -> float:
 
 def stage_steps(count: int) -> float:
     """More arms share out the probability, so that one step moves the others' costs less."""
-    return STAGE_STEP * math.sqrt(count)
+    return STAGE_STEP * math.cbrt(count)
 
 
 def least_batch(count: int) -> int:
@@ -46,13 +47,13 @@ def exp3_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
     arriving = arriving_share(setting)
     by_noise = NOISE_STEP / np.sqrt(arriving * t + 500)
     stage_samples = arriving * length + least_batch(setting.size) / 2
-    by_delay = stage_steps(setting.size) * ((1 + stages) / 10) ** (-1 / 3) / stage_samples
+    by_delay = stage_steps(setting.size) * ((1 + stages) / 10) ** -0.15 / stage_samples
     steps = 1 / (1 / by_noise + 1 / by_delay)
 
     # The ramp leaves out the burn-in, and the taper softens the last unfinished swing of play.
     weights = pace**0.92 * stages**0.65
     if setting.rounds:
-        weights *= 1 - 0.6 * stages / stages[-1]
+        weights *= 1 - TAPER * stages / stages[-1]
     return Schedule.stairs(t, steps), Schedule.stairs(t, weights / weights.max())
 
 
