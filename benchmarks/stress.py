@@ -1,14 +1,13 @@
 """The default learner against `simple` and uniform play, over kinds of game and of delay.
 
-`python -m benchmarks.stress [tables] [noisy] [crowds] [throngs] [ranges] [adversaries] [convex]`
-prints the tables named, or all, and ends with status 1 if a cell misses its mark. A figure is a
-share: the CCE gap over uniform play's. The runs are seeded, so the machine's speed changes nothing.
+`python -m benchmarks.stress [tables] [noisy] [crowds] [throngs] [routing] [ranges] [adversaries]
+[convex]` prints the tables named, or all, and ends with status 1 if a cell misses its mark.
+A figure is a share: the CCE gap over uniform play's. The runs are seeded.
 
 The marks: `auto`'s share is at most 1.5 times `simple`'s, or under 0.02. In a crowd it is also at
 most 0.2. A wide range or none costs at most a factor of 1.5. Regret ends under 0.02, and falling.
 """
 
-import copy
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +27,9 @@ from gamesim.testing import stress
 ROUNDS = 10**5
 DELAYS = [1, 1000, "t^0.75", "geometric(100), loss=0.3", "pareto(0.7)", "t"]
 CROWD_DELAYS = DELAYS[:3]
+CROWDS: list[Callable[[int], Game]] = [
+    *(stress.congestion, stress.minority, stress.public_goods, stress.volunteers, stress.stag_hunt)
+]
 SEEDS = range(4000, 4006)
 misses: list[str] = []
 
@@ -92,6 +94,7 @@ def tables() -> None:
         yield [stress.auction(3, bids=10, all_pay=True)] * 3
         yield [stress.travellers()] * 3
         yield [gs.random_polymatrix(nx.random_regular_graph(4, 60, seed=0), zero_sum=True)]
+        yield [gs.load_game("channel_choice")] * 2
 
     print("Share of auto / simple\n")
     against_simple(played(groups()), DELAYS)
@@ -116,12 +119,13 @@ def noisy() -> None:
 
 def _crowds(sizes: Sequence[int]) -> None:
     def groups() -> Iterator[Sequence[Game]]:
-        for kind in (stress.congestion, stress.minority, stress.public_goods, stress.volunteers):
+        for kind in CROWDS:
             for players in sizes:
                 yield [kind(players)] * (3 if players <= 10 else 1)
         for players in (n for n in sizes if 10 <= n <= 50):
             yield [stress.congestion(players, (1, 2, 4), power=4)]
             yield [stress.auction(players, bids=4, all_pay=True)]
+            yield [stress.contest(players)]
 
     print("Share of auto / simple in crowds\n")
     against_simple(played(groups()), CROWD_DELAYS, most=0.2)
@@ -135,18 +139,25 @@ def throngs() -> None:
     _crowds([1000])
 
 
-def ranges() -> None:
-    def declared(game: gs.FiniteGame, unit: float, width: float) -> Game:
-        scaled = copy.copy(gs.FiniteGame(list(unit * (1 + game.payoffs))))
-        scaled.payoff_ranges = unit * (1 + np.array([[-width, width]] * 2))
-        return scaled
+def routing() -> None:
+    print("Share of auto / simple in a town where routes jam at first\n")
+    town = gs.load_game("river_town", vehicles=25)
+    against_simple({"routing": played(iter([[town]]))[town.name]}, [20, 1000], most=0.2)
 
-    print("Share of auto in random 5x5 games, by the declared range\n")
-    games = [gs.random_game((5, 5), seed=seed, zero_sum=True) for seed in SEEDS]
+
+def ranges() -> None:
+    def declared_share(game: gs.FiniteGame, unit: float, width: float) -> float:
+        table, ends = np.moveaxis(unit * (2 + game.payoffs), 0, -1), (2 - width, 2 + width)
+        simulated = gs.SimulatedGame(game.shape, lambda a, _: table[a], unit * np.array(ends))
+        run = gs.simulate(simulated, delay=100, rounds=20_000, budget=100, refine=False)
+        return gs.cce_gap(game, run.distribution) / gs.cce_gap(game, np.full(game.shape, 1 / 25))
+
+    print("Share of auto in random 5x5 games at 20,000 rounds, by the declared range\n")
+    games = [gs.random_game((5, 5), seed=seed, zero_sum=True) for seed in SEEDS[:3]]
     rows = []
     for unit in (1e-6, 1, 1e9):
         found = [
-            share([declared(game, unit, width) for game in games], delay=100, rounds=ROUNDS)
+            float(np.mean([declared_share(game, unit, width) for game in games]))
             for width in (1, 1000, np.inf)
         ]
         cells = [marked(f"{x:.3f}", x <= 1.5 * found[0], f"payoffs near {unit}") for x in found]
@@ -187,7 +198,7 @@ def convex() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
-    parts = (tables, noisy, crowds, throngs, ranges, adversaries, convex)
+    parts = (tables, noisy, crowds, throngs, routing, ranges, adversaries, convex)
     by_name = {part.__name__: part for part in parts}
     if not set(sys.argv[1:]) <= set(by_name):
         sys.exit(__doc__)

@@ -14,7 +14,10 @@ from gamesim.games.finite import FiniteGame
 from gamesim.games.symmetric import SymmetricGame
 from gamesim.support.arrays import Floats, Ints
 
-FITTED = ("random", "outlier", "rare rewards", "heavy tails", "congestion", "routing", "minority")
+FITTED = (
+    *("random", "outlier", "rare rewards", "heavy tails"),
+    *("congestion", "routing", "minority", "public goods", "volunteers"),
+)
 """A game's name starts with its kind."""
 
 Alike = FiniteGame | SymmetricGame
@@ -64,6 +67,21 @@ def auction(players: int, bids: int = 6, all_pay: bool = False) -> Alike:
         return share - prices if all_pay else share * (1 - prices)
 
     return _alike("auction, " + ("all pay" if all_pay else "first price"), players, bids, pay)
+
+
+def contest(players: int) -> Alike:
+    """Tullock's lottery: efforts of 0, 1 or 2 are chances of a prize, and each unit costs 1."""
+    efforts = np.arange(3.0)
+
+    def pay(counts: Ints) -> Floats:
+        return 0.7 * players * efforts / np.maximum(counts @ efforts, 1)[:, None] - efforts
+
+    return _alike("contest", players, 3, pay)
+
+
+def stag_hunt(players: int) -> Alike:
+    """A hare pays 0.4, and the stag pays each hunter the share of the players who hunt it."""
+    return _alike("stag hunt", players, 2, lambda counts: counts / players * [0, 1] + [0.4, 0])
 
 
 def travellers(claims: int = 20) -> FiniteGame:
