@@ -12,7 +12,7 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.support import expressions
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import jit
+from gamesim.support.compiled import jit, shift
 from gamesim.support.growth import BOUNDED, Growth, growth_of
 
 ENDLESS = 10**12
@@ -180,10 +180,15 @@ class _Stairs(NamedTuple):
 
 @jit
 def _fill_stairs(ends: Floats, values: Floats, first: int, out: Floats) -> None:
-    done, stair = 0, np.searchsorted(ends, first)
+    # Plain loops: code that used NumPy's would load SciPy at every start, even from the cache.
+    done, stair = 0, 0
+    while ends[stair] < first:
+        stair += 1
     while done < len(out):
         stop = int(min(ends[stair] - first + 1, len(out)))
-        out[done:stop] = values[stair]
+        part, value = shift(out, done), values[stair]
+        for i in range(stop - done):
+            part[i] = value
         done, stair = stop, stair + 1
 
 
