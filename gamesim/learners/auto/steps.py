@@ -14,7 +14,6 @@ from gamesim.support.arrays import Floats
 
 LARGEST_COST = 1e100  # beyond it costs are cut, so that sums of squares stay finite
 NOISE_STEP, STAGE_STEP = 1.3, 2.25
-TAPER = 0.6
 _LEAST_STAGE = 130  # rounds; a shorter stage has too few samples to count as one
 
 
@@ -38,7 +37,7 @@ def least_batch(count: int) -> int:
 
 
 def exp3_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
-    """The steps, and the weights, which depend only on the horizon and the slowest delay."""
+    """The steps, and the weights, which depend only on the slowest delay."""
     t = grid(setting.reach)
     length = _stage_lengths(t, setting.slowest.envelope(setting.reach)(t))
     pace = 1 / (_LEAST_STAGE + length)
@@ -50,10 +49,8 @@ def exp3_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
     by_delay = stage_steps(setting.size) * ((1 + stages) / 10) ** -0.15 / stage_samples
     steps = 1 / (1 / by_noise + 1 / by_delay)
 
-    # The ramp leaves out the burn-in, and the taper softens the last unfinished swing of play.
+    # The ramp leaves out the burn-in.
     weights = pace**0.92 * stages**0.65
-    if setting.rounds:
-        weights *= 1 - TAPER * stages / stages[-1]
     return Schedule.stairs(t, steps), Schedule.stairs(t, weights / weights.max())
 
 
