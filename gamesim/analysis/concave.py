@@ -56,8 +56,10 @@ def maximise(
 def scattered(space: ActionSet) -> Floats:
     """Points all over a set, one a row: half inside it, and half at its extremes."""
     rng = np.random.default_rng(0)
-    extremes = [space.furthest(way) for way in rng.normal(size=(_SCATTER, space.size))]
-    return np.vstack([np.unique(extremes, axis=0), space.sample(rng, _SCATTER)])
+    corners = [space.furthest(way) for way in rng.normal(size=(_SCATTER, space.size))]
+    # Just inside, since a payoff such as log(x) has no value on the boundary.
+    extremes = space.centre + (1 - STEP) * (np.unique(corners, axis=0) - space.centre)
+    return np.vstack([extremes, space.sample(rng, _SCATTER)])
 
 
 def climb(

@@ -69,3 +69,20 @@ def test_regret_against_a_cost_with_two_hollows():
         result = gs.simulate(game, learner="fixed", options={"action": 0.2}, rounds=10, replicas=1)
     assert result.regret == pytest.approx(5, rel=1e-4)
     assert "these are lower bounds" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("payoff_range", [None, (-8, 0)])
+def test_looking_all_over_the_set_spoils_no_result(payoff_range):
+    game = gs.ConvexGame([gs.Box(0, 1)], lambda x: np.log(x[0]) - 2 * x[0], payoff_range)
+    assert gs.ne_gap(game, [0.49]) == pytest.approx(np.log(0.5 / 0.49) - 0.02, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_concave_payoffs_with_kinks_are_never_accused(seed):
+    rng = np.random.default_rng(seed)
+    space = [gs.Box([-1, 5], [2, 9]), gs.Ball([3, 0, 1], 2), gs.Simplex(4)][seed % 3]
+    planes, scale = rng.normal(size=(1 + seed // 3, space.size)), 10.0 ** rng.integers(-6, 10)
+    game = gs.ConvexGame(
+        [space], lambda x: [scale * (100 + (planes @ (x[0] - space.centre)).min())]
+    )
+    assert "lower_bound" not in gs.assess(game, strategies=space.sample(rng, 1)).details

@@ -90,6 +90,14 @@ def test_the_corner_is_that_of_the_games_own_table(run, chicken):
     assert corner_table(gs.load_game("saddle"), 3, 3) is None
 
 
+def test_a_simulated_game_with_roles_speaks_of_them(run):
+    roles, seats = ["buyer", "seller", "buyer"], [{"action": a} for a in (0, 2, 1)]
+    game = gs.SimulatedGame([2, 3, 2], lambda profile, rng: profile, roles=roles)
+    text = words(run(game, learner="fixed", options=seats, rounds=20, replicas=1))
+    assert "3 players in 2 roles (buyer: 2 and seller: 1)" in text
+    assert "buyer (x2) 0.5 action 0 (50%), action 1 (50%)" in text
+
+
 def test_only_pairwise_constant_sum_play_is_called_nash(run, chicken):
     three = np.random.default_rng(0).random((3, 2, 3, 2))
     constant_among_three = run(gs.FiniteGame(three - three.mean(axis=0)))

@@ -19,7 +19,7 @@ from gamesim.analysis.assessment import Assessment, Deviation
 from gamesim.analysis.concave import Peak, best_apart, climb, maximise, scattered
 from gamesim.engine.sampling import POINT, ROUNDS, WEIGHT, MomentTally, Strata, thinned
 from gamesim.engine.tally import Play, Tally
-from gamesim.errors import GamesimWarning
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.convex import ConvexGame
 from gamesim.games.distributions import ActionSample, as_action_sample, as_profile
 from gamesim.support.arrays import Floats, as_count
@@ -126,27 +126,30 @@ class ConvexAnalyzer(Analyzer):
 
         space, start = game.action_sets[player], sample.weights @ sample.points[:, part]
         is_concave = player not in game._not_concave
-        starts = self._promising(sample, player) if scan or not is_concave else None
+        starts = self._promising(sample, player) if scan or not is_concave else []
         if is_concave:
             peak = maximise(gain, space, start, precision=1e-9 if len(played) == 1 else 1e-6)
             ceiling = (
                 peak.value + peak.headroom + 1e-6 * abs(peak.value) + 100 * game._slack[player]
             )
-            is_concave = starts is None or gain(starts[0]) <= ceiling
+            is_concave = not len(starts) or gain(starts[0]) <= ceiling
         if not is_concave:
-            peak = climb(gain, space, np.vstack([start, np.asarray(starts)]))
+            peak = climb(gain, space, np.vstack([start, *starts]))
         return peak, gains(peak.point)
 
-    def _promising(self, sample: ActionSample, player: int) -> Floats:
-        """Starts for a search, going by a few rows of the sample."""
+    def _promising(self, sample: ActionSample, player: int) -> list[Floats]:
+        """Starts for a search, going by a few rows of the sample; none if the payoff fails."""
         space, count = self.game.action_sets[player], min(len(sample.weights), _SCAN_ROWS)
         rows = np.searchsorted(np.cumsum(sample.weights), (np.arange(count) + 0.5) / count)
         actions = scattered(space)
         points = np.tile(sample.points[rows], (len(actions), 1, 1))
         points[:, :, self.game.slices[player]] = actions[:, None]
-        payoffs = self.game.payoffs_at(points.reshape(-1, points.shape[2]))[:, player]
+        try:
+            payoffs = self.game.payoffs_at(points.reshape(-1, points.shape[2]))[:, player]
+        except GamesimError:  # far from the play, which must not cost the result
+            return []
         means = payoffs.reshape(len(actions), count).mean(axis=1)
-        return best_apart(space, actions, means, 8 if count == 1 else 3)
+        return list(best_apart(space, actions, means, 8 if count == 1 else 3))
 
     def _responses(self, sample: ActionSample, is_drawn: Any) -> list[tuple[Peak, float]]:
         """Each player's best fixed deviation, and the margin for the points that were drawn."""
