@@ -1,5 +1,8 @@
 """UCB, epsilon-greedy and Thompson sampling, against river, NumPy and the examples in agents/."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -101,3 +104,21 @@ def test_rules_with_no_step_learn_without_a_range(name, scale):
 def test_the_others_ask_for_a_range(name):
     with pytest.raises(gs.GamesimError, match="payoff_range"):
         gs.simulate(gs.Adversary([[0, 1]], cost_range=(-np.inf, np.inf)), learner=name)
+
+
+def test_a_checkpoint_from_when_they_were_examples_resumes(tmp_path):
+    stored = Path(__file__).parent.parent / "stored" / "version-1" / "examples-checkpoint.zip"
+    (tmp_path / "checkpoints").mkdir()
+    shutil.copy(stored, tmp_path / "checkpoints" / "job0-replica0.zip")
+    result = gs.simulate(
+        gs.random_game((2, 3, 4), seed=1),
+        learner=["thompson", "ucb", "thompson"],
+        delay="geometric(7)",
+        rounds=600,
+        refine=False,
+        out=tmp_path,
+        resume=True,
+    )
+    assert not any(getattr(warning, "code", "") == "damaged" for warning in result.warnings)
+    # What release 0.1 gave with no break.
+    assert result.payoffs == pytest.approx([0.50749705663, 0.68950760023, 0.73703547262])
