@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gamesim.delays.delay import Delay
+from gamesim.delays.guides import guide_for, look_up
 from gamesim.delays.sources import Computed
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, Ints
+from gamesim.support.arrays import Floats, Ints, Words
 
 
 class DelayStream:
@@ -46,7 +47,10 @@ class DelayTable:
     """
 
     def __init__(
-        self, delays: Sequence[Delay], seed_of: Callable[[int], np.random.SeedSequence], width: int
+        self,
+        delays: Sequence[Delay],
+        seed_of: Callable[[int], np.random.SeedSequence | Words],
+        width: int,
     ) -> None:
         sharers: dict[Delay, list[int]] = {}
         for agent, delay in enumerate(delays):
@@ -61,6 +65,7 @@ class DelayTable:
             self._groups.append((delay, slice(height, height + count), np.array(states, np.uint64)))
             height += count
         self.values: Floats = np.empty((height, width))
+        self._guides = {d: guide_for(d, len(agents) * width) for d, agents in sharers.items()}
         for delay, rows, _ in self._groups:
             if delay.is_fixed:
                 self.values[rows] = delay.at(np.ones(1))
@@ -69,6 +74,9 @@ class DelayTable:
         """Put the delays of the next `count` rounds in the first columns of `values`."""
         for delay, rows, states in self._groups:
             if delay.is_fixed:
+                continue
+            if (guide := self._guides[delay]) is not None:
+                look_up(delay, guide, states, self.values[rows], count)
                 continue
             uniforms = np.empty((len(states), count, delay.draws))
             if delay.draws:
