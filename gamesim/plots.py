@@ -4,6 +4,7 @@ from gamesim.report.drawing.comparisons import comparison, comparison_curves, co
 from gamesim.report.drawing.crowds import congestion, mixtures
 from gamesim.report.drawing.curves import feedback, gap, strategies
 from gamesim.report.drawing.graphs import graph
+from gamesim.report.drawing.intervals import interval
 from gamesim.report.drawing.play import joint, payoffs
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "feedback",
     "gap",
     "graph",
+    "interval",
     "joint",
     "mixtures",
     "payoffs",
