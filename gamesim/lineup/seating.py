@@ -43,7 +43,7 @@ def seats_for(
         key = algorithm, space, delays[i], name, fingerprint(chosen) if chosen else None
         if key not in made:
             setting = Setting(space, rounds, delays[i], slowest, game.is_adaptive, name)
-            setting = replace(setting, has_range=game.has_range, players=game.n_players)
+            setting = replace(setting, has_range=game.has_range, players=game.crowd_size)
             try:
                 if algorithm.feedback == "full" and not game.has_full_feedback:
                     raise GamesimError(
