@@ -64,7 +64,8 @@ def suite_for(source: GamesLike, count: object = None, **options: object) -> Sui
             f"{counted(wanted, 'game')} were asked for, but {found.name!r} has {len(found.games)}. "
             "To draw more, give a function of a seed, or a .py game with the option seed."
         )
-    return replace(found, games=dict(itertools.islice(found.games.items(), wanted)))
+    first = dict(itertools.islice(found.games.items(), wanted))
+    return replace(found, name=f"{found.name}: the first {wanted}", games=first)
 
 
 def names_several(source: str | os.PathLike[str]) -> bool:

@@ -7,7 +7,6 @@ from gamesim.comparisons.scoring import LEAST_YARDSTICK
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.report import play
 from gamesim.report.comparisons import tables
-from gamesim.report.comparisons.tables import name
 from gamesim.report.document import Document, Table
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import label, listed, number, percent
@@ -36,7 +35,7 @@ def summarise_comparison(comparison: Comparison, most: int) -> Document:
         f"{counted(settings['replicas'], 'replica')} of {counted(settings['rounds'], 'round')}"
         f"{' a game' * bool(games)}, in {number(round(comparison.seconds, 2))} s."
     )
-    played = f"The games are {listed(map(name, games), 4)}." if games else ""
+    played = f"The games are {listed(map(tables.namer(comparison), games), 4)}." if games else ""
     return Document(
         title=label(about.name, 200),
         context=[played or play.game_line(about), course],
@@ -100,6 +99,7 @@ def _answer(comparison: Comparison) -> list[str]:
     if not comparison.means:
         return ["Too little was played to score, so there is nothing to compare."]
     delays_by_verdict: dict[str, list[str]] = {}
+    name = tables.namer(comparison)
     for delay in comparison.means:
         delays_by_verdict.setdefault(_verdict(comparison, delay), []).append(name(delay))
     return [
@@ -110,7 +110,7 @@ def _answer(comparison: Comparison) -> list[str]:
 
 def _verdict(comparison: Comparison, delay: str) -> str:
     means, winner = comparison.means[delay], comparison.winners[delay]
-    metric = METRICS[comparison.metric]
+    metric, name = METRICS[comparison.metric], tables.namer(comparison)
     if winner is not None:
         best = "highest" if comparison.metric == "payoff" else "lowest"
         return f"{name(winner)} has the {best} {metric}"

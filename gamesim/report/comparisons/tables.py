@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamesim.report.document import Table
-from gamesim.report.words import amount, label, listed, number, percent
+from gamesim.report.words import amount, distinct, label, listed, number, percent
 from gamesim.results.comparison import METRICS, Comparison, Estimate, spelt
 from gamesim.support.text import counted
 
@@ -41,8 +41,13 @@ class Grid:
         return Table(self.title, header, rows, "<" + ">" * len(block), self.note)
 
 
-def name(text: str) -> str:
-    return label(text, _LABEL_WIDTH)
+def namer(comparison: Comparison, width: int = _LABEL_WIDTH) -> Callable[[str], str]:
+    """Cuts the label of a learner, a delay or a game short, and keeps it distinct from its like."""
+    learners = [*dict.fromkeys(cell.label for cell in comparison.cells)]
+    names: dict[str, str] = {}
+    for labels in comparison.games, [*comparison.means], learners:
+        names |= zip(labels, distinct(labels, width), strict=True)
+    return lambda text: names.get(text) or label(text, width)
 
 
 def score_name(comparison: Comparison) -> str:
@@ -103,7 +108,7 @@ def grid(comparison: Comparison) -> Grid:
             )
         return f"{show(score.mean)} ± {number(margin, comparison.about.payoff_span)}"
 
-    rows, best = [], set()
+    rows, best, name = [], set(), namer(comparison)
     leaders = [level_with_best(comparison, delay) for delay in delays]
     for learner in ranked_labels(comparison):
         sweeps = [comparison.sweeps.get(delay, {}).get(learner) for delay in delays]
@@ -124,12 +129,13 @@ def grid(comparison: Comparison) -> Grid:
 def standings(comparison: Comparison) -> list[Table]:
     """Over all the delays."""
     show, sign, records = _figures(comparison), -1 if comparison.metric == "payoff" else 1, []
+    name, short = namer(comparison), namer(comparison, 30)
     for learner in ranked_labels(comparison) if comparison.standings else ():
         by_delay = {delay: found[learner] for delay, found in comparison.standings.items()}
         worst = {delay: record.scores[record.worst_game] for delay, record in by_delay.items()}
         delay = max(worst, key=lambda each: sign * worst[each])
         rank, won = np.mean([(s.rank, s.share_won) for s in by_delay.values()], axis=0)
-        where = [label(by_delay[delay].worst_game, 36), label(delay, 20), show(worst[delay])]
+        where = [short(by_delay[delay].worst_game), short(delay), show(worst[delay])]
         records.append((rank, [name(learner), f"{rank:.2f}", f"{won:.0%}", *where]))
     header = ["learner", "mean rank", "games won", "worst game", "at delay", "score there"]
     title = "Standings over all games and delays" + ", as tuned" * bool(comparison.tuned_on)
@@ -138,7 +144,7 @@ def standings(comparison: Comparison) -> list[Table]:
 
 
 def choices(comparison: Comparison) -> list[Table]:
-    delays = list(comparison.sweeps)
+    delays, name = list(comparison.sweeps), namer(comparison)
     rows: dict[str, list[str]] = {}
     swept = {key for by in comparison.sweeps.values() for s in by.values() for key in s.options[-1]}
     for place, delay in enumerate(delays if comparison.tuned_on else ()):
@@ -148,12 +154,12 @@ def choices(comparison: Comparison) -> list[Table]:
             row[1 + place] = name(chosen.split("=", 1)[-1] if len(swept) == 1 else chosen)
     units = counted(len(comparison.tuned_on), f"other {'game' if comparison.games else 'replica'}")
     title = f"The {swept.pop() if len(swept) == 1 else 'options'} chosen on {units}"
-    header = ["delay", *(label(delay, 20) for delay in delays)]
+    header = ["delay", *distinct(delays, 20)]
     return [Table(title, header, [*rows.values()], "<" + ">" * len(delays))] if rows else []
 
 
 def ranking(comparison: Comparison) -> Table:
-    rows, show = [], _figures(comparison)
+    rows, show, name = [], _figures(comparison), namer(comparison)
     for delay, means in comparison.means.items():
         first, *level = level_with_best(comparison, delay)
         for learner, estimate in means.items():
@@ -173,7 +179,7 @@ def pairs(comparison: Comparison, most: int) -> Table:
     def show(value: float) -> str:
         return number(value, comparison.about.payoff_span)
 
-    is_whole = len(comparison.differences) <= most
+    is_whole, name = len(comparison.differences) <= most, namer(comparison)
     rows = [
         [
             *map(name, (pair.delay, pair.first, pair.second)),
@@ -191,7 +197,7 @@ def pairs(comparison: Comparison, most: int) -> Table:
 
 
 def matches(comparison: Comparison) -> list[Table]:
-    show, sides = _figures(comparison), ("payoff", "opponent_payoff")
+    show, name, sides = _figures(comparison), namer(comparison), ("payoff", "opponent_payoff")
     rows = [
         [*map(name, (cell.delay, cell.label, cell.opponent))]
         + [show(float(np.mean(cell.scores[side]))) for side in sides]
@@ -204,7 +210,7 @@ def matches(comparison: Comparison) -> list[Table]:
 
 def by_game(comparison: Comparison) -> list[Table]:
     """Each game's scores, as the mean over the delays."""
-    learners, rows = ranked_labels(comparison), []
+    learners, rows, name = ranked_labels(comparison), [], namer(comparison)
     for game in comparison.games:
         records = [by for by in comparison.standings.values() if game in by[learners[0]].scores]
         if records:
@@ -212,7 +218,7 @@ def by_game(comparison: Comparison) -> list[Table]:
                 [[by[each].scores[game] for each in learners] for by in records], axis=0
             )
             rows.append([name(game), number(comparison.scales[game]), *map(number, means)])
-    header = ["game", "divided by", *(label(each, 20) for each in learners)]
+    header = ["game", "divided by", *distinct(learners, 20)]
     title = "Each game's score, as the mean over the delays"
     return [Table(title, header, rows, "<" + ">" * (len(header) - 1))] if rows else []
 

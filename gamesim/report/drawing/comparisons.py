@@ -17,7 +17,7 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.report.comparisons import tables
 from gamesim.report.drawing import style
 from gamesim.report.presenter import Plot
-from gamesim.report.words import label, percent
+from gamesim.report.words import distinct, percent
 from gamesim.results.comparison import METRICS, Cell, Comparison, Estimate, Sweep
 from gamesim.support.arrays import Floats
 
@@ -71,7 +71,7 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     slots = {delay: ends.max() + stride * (k + bool(numeric)) for k, delay in enumerate(others)}
     for k, (name, look) in enumerate(looks.items()):
         scores = {delay: means[name] for delay, means in compared.means.items() if name in means}
-        shown: str | None = style.text(name, 36)
+        shown: str | None = _legend(compared, name)
         if joined := [delay for delay in numeric if delay in scores]:
             x = [numeric[delay] for delay in joined]
             _banded(ax, x, [scores[delay] for delay in joined], look, shown)
@@ -94,7 +94,10 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     room = max(56 // max(min(len(numeric), 5) + len(others), 1), 6)
     ax.set_xticks(
         [*ticks, *unplace([*slots.values()])],
-        [*(f"{tick:g}" for tick in ticks), *(_wrapped(delay, room) for delay in others)],
+        [
+            *(f"{tick:g}" for tick in ticks),
+            *(_wrapped(name, room) for name in distinct(others, 3 * room)),
+        ],
     )
     first = ends.min() - stride * (0.15 if numeric else 0.5)
     last = max(slots.values()) + stride / 2 if slots else ends.max() + stride * 0.15
@@ -143,7 +146,7 @@ def comparison_sweep(
         pairs = zip(sweep.options, sweep.scores, strict=True)
         scores = dict(sorted({tried[option]: s for tried, s in pairs if tried}.items()))
         has_band = len(sweeps) <= _MOST_BANDS and not compared.games  # games differ far more
-        _banded(ax, [*scores], [*scores.values()], looks[name], style.text(name, 36), has_band)
+        _banded(ax, [*scores], [*scores.values()], looks[name], _legend(compared, name), has_band)
         if sweep.chosen:
             best = sweep.chosen[option]
             ax.plot(best, scores[best].mean, "o", color=looks[name]["color"], ms=11, mfc="none")
@@ -199,7 +202,7 @@ def comparison_curves(
             "markersize": 5,
             "markevery": (place % len(rounds), 8),
         }
-        ax.plot(rounds, mean, **look, label=style.text(name, 36))
+        ax.plot(rounds, mean, **look, label=_legend(compared, name))
     if is_log:
         means = style.positive(np.concatenate([line[0] for line in lines]))
         ax.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
@@ -277,6 +280,10 @@ def _finish(ax: Axes, compared: Comparison, title: str, xlabel: str) -> Axes:
     return ax
 
 
+def _legend(compared: Comparison, name: str) -> str:
+    return style.text(tables.namer(compared, 36)(name), 36)
+
+
 def _one_delay(compared: Comparison, delay: str | float | None) -> str:
     style.require(compared, Comparison)
     name = next(iter(compared.means), "") if delay is None else str(delay)
@@ -314,9 +321,8 @@ def _spaced(values: list[float], places: Floats, least: float) -> list[float]:
     return kept
 
 
-def _wrapped(delay: str, room: int) -> str:
+def _wrapped(shown: str, room: int) -> str:
     """Lines of at most `room` characters, broken at a space or before a bracket if possible."""
-    shown = label(delay, 3 * room)
     if len(shown.partition(" ")[0]) > room:
         shown = shown.replace("(", " (", 1)
     return "\n".join(style.text(line, room + 1) for line in textwrap.wrap(shown, room))

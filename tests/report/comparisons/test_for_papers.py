@@ -98,3 +98,11 @@ def test_plots_are_saved_as_vectors(tuned, tmp_path):
 def test_the_paper_s_own_rule_is_not_called_ours():
     assert "own rule" in str(small())
     assert "own rule" not in str(small(tunings=["paper"]))
+
+
+def test_long_labels_stay_distinct():
+    labels = [f"{'long ' * 12}{middle}{' tail' * 12}" for middle in "AB"]
+    compared = small(learners=[{"learner": "uniform", "label": label} for label in labels])
+    legend = plots.comparison(compared, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    rows = [line.split("|")[1] for line in compared.to_markdown().splitlines()[4:6]]
+    assert len(set(legend)) == len(set(rows)) == 2
