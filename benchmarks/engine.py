@@ -1,29 +1,35 @@
-"""The engine against river's Exp3 and a NumPy loop, and its memory and start-up."""
+"""The engine against river's Exp3, a NumPy loop and a JAX scan; its memory and its start.
 
+Arguments name the parts to run. With `--cpu`, time is that of the processor, which a busy machine
+disturbs far less; the cases for two cores are then left out.
+"""
+
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from collections import deque
 from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import gamesim as gs
-from benchmarks.measure import in_fresh_process, print_table
+from benchmarks.measure import clock, in_fresh_process, print_table
 
 GAME = gs.random_game((10, 10))
 DELAY = 100
-
+SHORT: dict[str, Any] = {"rounds": 10**4, "replicas": 256}
 
 Run = Callable[[], int]
 """Plays, and gives the number of agent-steps that it took."""
 
 
-def river(rounds: int = 50_000) -> int:
+def river(rounds: int = 15_000) -> int:
     """Two of river's Exp3 on the same game, with the same delay."""
     from river import bandit
 
@@ -40,7 +46,7 @@ def river(rounds: int = 50_000) -> int:
     return 2 * rounds
 
 
-def numpy_fkm(rounds: int = 50_000) -> int:
+def numpy_fkm(rounds: int = 15_000) -> int:
     """FKM on Cournot's game, with the four firms in one array."""
     costs, rng, radius = np.array([0.2, 0.25, 0.3, 0.35]), np.random.default_rng(0), 0.2
     point, total = np.zeros(4), np.zeros(4)
@@ -57,52 +63,31 @@ def numpy_fkm(rounds: int = 50_000) -> int:
     return 4 * rounds
 
 
-def ours(game: Any, rounds: int, replicas: int = 1, workers: int = 1, **settings: Any) -> Run:
-    """A whole `simulate`, analysis and reweighting included. `out=True` keeps checkpoints."""
+def ours(game: Any, workers: int = 1, read: str = "cce_gap", **settings: Any) -> Run:
+    """A whole `simulate`, analysis included, and then `read`. `out=True` keeps checkpoints."""
 
-    def run(count: int = rounds) -> int:
+    def run() -> int:
         with tempfile.TemporaryDirectory() as folder:
-            own = {**settings, "out": folder} if "out" in settings else settings
-            gs.simulate(game, delay=DELAY, rounds=count, replicas=replicas, workers=workers, **own)
-        return game.n_players * count * replicas
+            given = {"delay": DELAY, **settings} | ({"out": folder} if "out" in settings else {})
+            result = gs.simulate(game, workers=workers, **given)
+            getattr(result, read)
+        return game.n_players * sum(result.rounds_played)
 
-    run(200)
     return run
 
 
 def rate(run: Run) -> float:
-    start = time.perf_counter()
-    return run() / (time.perf_counter() - start)
+    start = clock()
+    return run() / (clock() - start)
 
 
-def speed() -> None:
+def compared(cases: list[tuple[str, Run, str, Run, int]]) -> None:
     """Each side runs straight after the other, since the machine's speed drifts."""
-    cournot, long = gs.load_game("cournot"), 10**8  # long enough for several checkpoints
-    cases = [
-        ("EXP3, one core", ours(GAME, 10**7), "river", river, 7),
-        ("EXP3, two cores", ours(GAME, 10**7, 4, 2), "one core", ours(GAME, 10**7, 4), 21),
-        ("With checkpoints", ours(GAME, long, out=True), "river", river, 3),
-        (
-            "With checkpoints, two cores",
-            ours(GAME, long, 2, 2, out=True),
-            "one core",
-            ours(GAME, long, out=True),
-            3,
-        ),
-        ("EXP3, `paper` tuning", ours(GAME, 10**7, tuning="paper"), "river", river, 5),
-        ("FKM on Cournot", ours(cournot, 3 * 10**6), "NumPy loop", numpy_fkm, 7),
-        (
-            "FKM, `paper` tuning",
-            ours(cournot, 3 * 10**6, tuning="paper"),
-            "NumPy loop",
-            numpy_fkm,
-            5,
-        ),
-    ]
     river(10)
     rows = []
-    for name, own, peer_name, peer, pairs in cases:
-        rates = np.array([(rate(own), rate(peer)) for _ in range(pairs)])
+    for name, run, peer_name, peer, pairs in cases:
+        run()
+        rates = np.array([(rate(run), rate(peer)) for _ in range(pairs)])
         ratios = rates[:, 0] / rates[:, 1]
         medians = np.median(rates, axis=0).tolist()
         spread = f"{ratios.min():.3g} to {ratios.max():.3g}"
@@ -110,49 +95,95 @@ def speed() -> None:
     print_table(["Case", "Agent-steps a second", "Peer", "Its rate", "Median ratio", "Range"], rows)
 
 
-def graphs(rounds: int = 20_000) -> None:
+def long_runs() -> None:
+    cases: dict[str, dict[str, Any]] = {
+        "10^7 rounds": {},
+        "Delay `geometric(50)`": {"delay": "geometric(50)"},
+        "No delay": {"delay": 1},
+        "`paper` tuning": {"tuning": "paper"},
+        "With `out`": {"out": True},
+    }
+    runs = {name: ours(GAME, rounds=10**7, **settings) for name, settings in cases.items()}
+    convex = ours(gs.load_game("cournot"), rounds=10**6)
+    compared(
+        [(name, run, "river", river, 5) for name, run in runs.items()]
+        + [("FKM on Cournot", convex, "NumPy loop", numpy_fkm, 5)]
+    )
+
+
+def replicas() -> None:
+    if hasattr(os, "sched_setaffinity"):  # JAX would take every core, so this part comes last
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    short = ours(GAME, **SHORT)
+    cases = [
+        ("256 replicas of 10^4 rounds", short, "river", river, 9),
+        ("With `refined` read", ours(GAME, read="refined", **SHORT), "river", river, 3),
+        ("Delay `geometric(50)`", ours(GAME, delay="geometric(50)", **SHORT), "river", river, 3),
+        ("8 replicas", ours(GAME, rounds=10**4, replicas=8), "river", river, 5),
+    ]
+    if find_spec("jax"):
+        from benchmarks.jax_scan import scan
+
+        peer = scan(GAME.payoffs, DELAY, **SHORT)
+        cases.append(("256 replicas of 10^4 rounds", short, "JAX scan", peer, 5))
+    compared(cases)
+
+
+def two_cores() -> None:
+    cases = {"256 replicas of 10^4 rounds": SHORT, "2 of 10^7": {"rounds": 10**7, "replicas": 2}}
+    compared(
+        [
+            (f"{name}, two cores", ours(GAME, 2, **given), "one core", ours(GAME, **given), 9)
+            for name, given in cases.items()
+        ]
+    )
+
+
+GRAPH = """
+def arrays(players):
+    rng = np.random.default_rng(0)
+    first = rng.integers(players, size=2 * players)
+    second = (first + rng.integers(1, players, size=2 * players)) % players
+    return np.column_stack([first, second]), rng.random((2 * players, 2, 3, 3))
+def play(edges, payoffs, rounds):
+    return gs.simulate(gs.PolymatrixGame.from_edges(edges, payoffs), delay=10, rounds=rounds)
+import warnings; warnings.simplefilter("ignore")
+play(*arrays(100), 25_000)
+"""
+
+
+def graphs() -> None:
     rows = []
-    for players in (1_000, 10_000):
-        setup = (
-            "import networkx as nx, warnings; warnings.simplefilter('ignore')\n"
-            "gs.simulate(gs.random_polymatrix(nx.cycle_graph(3)), rounds=10)\n"
-            f"game = gs.random_polymatrix(nx.gnm_random_graph({players}, {2 * players}, seed=0))"
-        )
-        seconds, megabytes = in_fresh_process(
-            setup, f"gs.simulate(game, delay=100, rounds={rounds})"
-        )
-        steps = players * rounds / seconds
-        rows.append(
-            (f"{players:,}", seconds, megabytes, steps, f"{steps / rate(river):.3g} x river")
-        )
-    print_table(["Polymatrix players", "Seconds", "Peak MB", "Agent-steps a second", "Ratio"], rows)
-
-
-def memory() -> None:
-    work = "gs.simulate(gs.random_game((10, 10)), delay=100, rounds=10**{})"
-    rows = [(f"10^{power}", *in_fresh_process("", work.format(power))) for power in (7, 8)]
-    print_table(["Rounds", "Seconds", "Peak MB"], rows)
+    for players in (10**4, 10**6):
+        before = rate(river)
+        setup = f"{GRAPH}\ngiven = arrays({players})"
+        seconds, megabytes = in_fresh_process(setup, "play(*given, 1000)")
+        steps = players * 1000 / seconds
+        rows.append((f"{players:,}", seconds, megabytes, steps, 2 * steps / (before + rate(river))))
+    print_table(["Players", "Seconds", "Peak MB", "Agent-steps a second", "Times river"], rows)
 
 
 def start_up() -> None:
+    compileall.compile_dir(Path(gs.__file__).parent, quiet=1)  # as installing does
     rows = []
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("First", "Second", "Third"):
-            start = time.perf_counter()
+        for name, rounds in ("First", 4), ("Second", 4), ("Third", 4), ("First long one", 7):
+            start = clock()
             done = subprocess.run(
-                [sys.executable, "-m", "gamesim", "run", "chicken", "--rounds", "1e4"],
+                [sys.executable, "-m", "gamesim", "run", "chicken", "--rounds", f"1e{rounds}"],
                 env={**os.environ, "NUMBA_CACHE_DIR": cache},
                 capture_output=True,
                 text=True,
                 check=True,
             )
-            rows.append((name, time.perf_counter() - start, "Compiling" in done.stderr))
-    print_table(["`gamesim run chicken --rounds 1e4`", "Seconds", "Says it is compiling"], rows)
+            rows.append((name, f"10^{rounds}", clock() - start, "Compiling" in done.stderr))
+    print_table(["`gamesim run chicken`", "Rounds", "Seconds", "Says it is compiling"], rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
-    speed()
-    graphs()
-    memory()
-    start_up()
+    chosen = [name for name in sys.argv[1:] if name != "--cpu"]
+    for part in long_runs, two_cores, start_up, graphs, replicas:
+        is_possible = part is not two_cores or "--cpu" not in sys.argv
+        if part.__name__ in (chosen or [part.__name__]) and is_possible:
+            part()

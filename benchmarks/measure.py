@@ -1,6 +1,7 @@
 """Timing, peak memory and tables, for every benchmark."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -17,6 +18,13 @@ print(json.dumps([seconds, peak / 2**20]))
 """
 
 
+def clock() -> float:
+    """Wall time; with `--cpu`, the processor's, that of finished child processes included."""
+    if "--cpu" not in sys.argv:
+        return time.perf_counter()
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
 def best_time(work: Callable[[], Any], repeats: int = 3) -> float:
     """The least wall time of several runs, which a noisy machine disturbs least."""
     times = []
@@ -29,9 +37,8 @@ def best_time(work: Callable[[], Any], repeats: int = 3) -> float:
 
 def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
     """The seconds that the code `work` takes after `setup`, and the process's peak in MB."""
-    timed = (
-        f"import time\n_start = time.perf_counter()\n{work}\nseconds = time.perf_counter() - _start"
-    )
+    now = "time.process_time()" if "--cpu" in sys.argv else "time.perf_counter()"
+    timed = f"import time\n_start = {now}\n{work}\nseconds = {now} - _start"
     program = f"import gamesim as gs, numpy as np\n{setup}\n{timed}\n{_PEAK}"
     done = subprocess.run([sys.executable, "-c", program], stdout=subprocess.PIPE, check=True)
     seconds, megabytes = json.loads(done.stdout.splitlines()[-1])

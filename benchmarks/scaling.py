@@ -11,8 +11,9 @@ from gamesim.support.workers import shipped
 WARM_UP = """
 import networkx as nx, warnings
 warnings.simplefilter("ignore")
-gs.simulate(gs.random_game((2, 2)), rounds=10)
-gs.simulate(gs.random_polymatrix(nx.cycle_graph(3)), rounds=10)
+for delay in 100, "t":  # long enough to load the loops that long runs use
+    gs.simulate(gs.random_game((2, 2)), rounds=1.1e6, delay=delay)
+gs.simulate(gs.random_polymatrix(nx.cycle_graph(3)), rounds=1e6)
 """
 
 # What grows, its usual value, the game, and the settings.
@@ -27,6 +28,7 @@ CASES = [
     ),
     ("Actions a player", 10, "gs.random_game(({n}, {n}))", "rounds=1e7"),
     ("Replicas", 8, "gs.random_game((10, 10))", "rounds=1e6, replicas={n}"),
+    ("Replicas of a 1000x1000 game", 16, "gs.random_game((1000, 1000))", "rounds=10, replicas={n}"),
 ]
 
 

@@ -22,7 +22,7 @@ __all__ = ["Lineup", "Match", "Seat"]
 
 _CHUNK_NUMBERS = 2**19
 _CHUNK_ROUNDS = 2**15
-_LEAST_STAGE = 10  # rounds that a crowd too large for the caches plays on one visit to its state
+LEAST_STAGE = 10  # rounds that a crowd too large for the caches plays on one visit to its state
 
 
 class Match:
@@ -47,7 +47,7 @@ class Match:
         widths = [game.action_starts[-1], game.n_players + self._source.extra]
         widths = [len(numbers) * int(w) for w in (*widths, game.strategy_starts[-1] * mixed)]
         stage = lineup.stage
-        roomy = max(_CHUNK_NUMBERS // sum(widths), min(stage, _LEAST_STAGE), 1)
+        roomy = max(_CHUNK_NUMBERS // sum(widths), min(stage, LEAST_STAGE), 1)
         self.chunk = min(roomy, _CHUNK_ROUNDS, lineup.rounds)
         self._buffers = [np.zeros((self.chunk, width)) for width in widths]
         draws = any(seat.delay.draws for seat in lineup.kinds)

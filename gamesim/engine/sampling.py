@@ -70,6 +70,39 @@ class SampleTally(Tally):
         self._strata.restore(state["strata"])
 
 
+class WithSample(Tally):
+    """Another tally, of any number of replicas, and a sample of each one's profiles.
+
+    A checkpoint from before samples were kept goes on without one.
+    """
+
+    def __init__(self, inner: Tally, strata: Strata) -> None:
+        self._inner, self._strata, self._is_whole = inner, strata, True
+        self.sums, self.weight, self.mixed = inner.sums, 0.0, inner.mixed
+        self.copies = inner.copies
+
+    def accumulate(self, rounds: Rounds) -> None:
+        self._inner.accumulate(rounds)
+        self._strata.add(rounds.actions, rounds.weights)
+
+    def plays(self) -> list[Play]:
+        heads, points = np.hsplit(self._strata.rows, [POINT])
+        plays = super().plays()
+        for play, part in zip(plays, np.hsplit(points, self.copies), strict=True):
+            if self._is_whole:
+                play.rows["strata"] = np.hstack([heads, part])
+        return plays
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | ({"strata": self._strata.save()} if self._is_whole else {})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._is_whole = "strata" in state
+        if self._is_whole:
+            self._strata.restore(state["strata"])
+
+
 class MarginalTally(SampleTally):
     """For finite actions: the weight on each player's each action."""
 

@@ -69,6 +69,11 @@ class Tally(ABC):
     def play(self) -> Play:
         return Play(self.weight, self.means())
 
+    def plays(self) -> list[Play]:
+        """`play` for each of the replicas."""
+        play = self.play()
+        return [Play(play.weight, s, dict(play.rows)) for s in play.sums.reshape(self.copies, -1)]
+
     def save(self) -> dict[str, Any]:
         return {"weight": self.weight, "sums": self.sums}
 

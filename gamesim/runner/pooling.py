@@ -13,6 +13,7 @@ import gamesim
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment
 from gamesim.engine.ledger import Ledger
+from gamesim.engine.sampling import thinned
 from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
@@ -20,10 +21,12 @@ from gamesim.runner.recording import BLOCK_NUMBERS, Summary
 from gamesim.runner.replica import traced_players
 from gamesim.support.arrays import Floats
 from gamesim.support.deferred import deferred
+from gamesim.support.streams import Purpose, seed_for
 
 _AVERAGED = ("digest", "averages", "bound", "outstanding")
 _SCORES = ("payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value")
 _MOST_GROUPS = 1024
+_SAMPLED_NUMBERS = 2**23
 
 
 class Pool:
@@ -39,7 +42,8 @@ class Pool:
         self._lead: Summary | None = None
         self._totals: dict[str, Any] = {}
         self._gaps: list[Floats] = []
-        self._rows: list[dict[str, Any]] = []
+        self._rows: dict[str, list[Any]] = {}
+        self._sampled = 0
         self._blocks: list[Floats] = []
         self._scores: list[Assessment | Play] = []
 
@@ -63,10 +67,24 @@ class Pool:
         if self.scored:
             self._scores.append(_score(analyzer, play) if analyzer.can_refine else play)
         self._add_blocks(summary.blocks)
-        self._rows.append(play.rows)
+        self._add_rows(play.rows)
         self._gaps.append(analyzer.gaps_from_statistics(summary.snapshots["digest"]))
         self.notes.append(summary.notes)
         self.rounds_played.append(summary.rounds)
+
+    def _add_rows(self, rows: dict[str, Any]) -> None:
+        """Only what every replica has is kept. Past a budget, a sample of play is thinned."""
+        kept = self._rows if len(self) else {key: [] for key in rows}
+        self._rows = {key: parts for key, parts in kept.items() if key in rows}
+        for key, parts in self._rows.items():
+            parts.append(rows[key])
+        if parts := self._rows.get("strata", []):
+            self._sampled += parts[-1].size
+            if self._sampled > max(_SAMPLED_NUMBERS, 16 * parts[-1].size):
+                seed = seed_for(self.analyzer.seed, len(self), 1, Purpose.ANALYSIS)
+                whole = np.concatenate(parts)
+                parts[:] = [thinned(whole, len(whole) // 2, seed).copy()]
+                self._sampled = parts[0].size
 
     def _add_blocks(self, blocks: Floats) -> None:
         """Past a budget, neighbouring replicas share their blocks."""
@@ -98,7 +116,7 @@ class Pool:
         assert lead is not None
         play = lead.play
         if totals:
-            rows = {key: np.concatenate([each[key] for each in self._rows]) for key in play.rows}
+            rows = {key: np.concatenate(parts) for key, parts in self._rows.items()}
             play = Play(totals["mass"], totals["sums"] / totals["mass"], rows)
         plain = analyzer.assess_stopped(play) if stopped else analyzer.assess_play(play)
         figures = {field.name: vars(plain)[field.name] for field in fields(Assessment)}

@@ -93,20 +93,20 @@ class Recording:
 
     def summaries(self, ledger: Floats, notes: dict[str, Any]) -> list[Summary]:
         """The same for each replica."""
-        columns, copies, play = self._flush(), self._tally.copies, self._tally.play()
+        columns, copies = self._flush(), self._tally.copies
         if self.played not in self._snapshot_rounds:
             last = self._analysed([self._snapshot()])
             columns = {
                 name: np.concatenate([columns.get(name, row[:0]), row])
                 for name, row in last.items()
             }
-        sums, blocks = play.sums.reshape(copies, -1), self._blocks()
+        plays, blocks = self._tally.plays(), self._blocks()
         ledgers = ledger.reshape(copies, -1, ledger.shape[-1]).copy()
         met = self._met.reshape(copies, -1, 2).copy()
         return [
             Summary(
                 self.played,
-                Play(play.weight, sums[k], play.rows),
+                plays[k],
                 {name: column[:, k] for name, column in columns.items()},
                 *(blocks[k], ledgers[k], notes, met[k]),
             )

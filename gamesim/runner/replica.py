@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from gamesim.engine.ledger import Ledger
+from gamesim.engine.match import LEAST_STAGE
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Columns, Recording, Summary
 from gamesim.support.arrays import Ints
 from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
-_COMPILED_CHUNK_SECONDS = 0.25
 _TRACED_NUMBERS = 2048
 
 
@@ -53,9 +53,8 @@ class Replica:
 
     def run(self, go_on: Callable[["Replica"], bool]) -> None:
         """Play until the end, a failure, or `go_on` says no. It is asked between chunks."""
-        is_compiled = self.job.is_compiled
-        count = self.match.chunk if is_compiled else 1
-        seconds = _COMPILED_CHUNK_SECONDS if is_compiled else _CHUNK_SECONDS
+        count = self.match.chunk if self.job.is_compiled else 1
+        least = max(min(self.job.lineup.stage, LEAST_STAGE), 1)
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()
@@ -64,7 +63,7 @@ class Replica:
                 with self._lock:
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
-                count = int(min(max(pace * seconds, 1), 4 * count, self.match.chunk))
+                count = int(min(max(pace * _CHUNK_SECONDS, least), 4 * count, self.match.chunk))
         finally:
             self.match.close()
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
+from gamesim.runner import pooling
 
 PATH = nx.Graph([(1, 0), (0, 2)])
 MATRICES = {(1, 0): np.arange(6).reshape(2, 3), (0, 2): np.eye(3)}
@@ -105,3 +106,14 @@ def test_a_result_makes_no_record_a_player_until_it_is_read():
     assert sys.getallocatedblocks() - before < 30_000  # the warnings read `payoffs`, a float each
     assert result.deviations[4999].player == result.about.players[4999] == "4999"
     assert result.feedback[4999].missing == 3
+
+
+@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+@pytest.mark.parametrize("replicas", [1, 40])
+def test_profiles_drawn_on_a_cycle_follow_the_edges(replicas, monkeypatch):
+    monkeypatch.setattr(pooling, "_SAMPLED_NUMBERS", 0)
+    result = gs.simulate(gs.random_polymatrix(nx.cycle_graph(4)), rounds=5000, replicas=replicas)
+    drawn = result.sample(20_000)
+    for i, j in result.about.edges:
+        seen = np.histogram2d(drawn[:, i], drawn[:, j], bins=[range(4)] * 2)[0] / len(drawn)
+        assert np.abs(seen - result.distribution.between(i, j)).max() < 0.07

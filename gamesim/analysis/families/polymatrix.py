@@ -4,25 +4,56 @@ from typing import Any
 
 import numpy as np
 
+from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
-from gamesim.engine.tally import EdgeTally, Tally
+from gamesim.engine.sampling import POINT, WEIGHT, Strata, WithSample, thinned
+from gamesim.engine.tally import EdgeTally, Play, Tally
 from gamesim.errors import GamesimError
-from gamesim.games.distributions import EdgeDistribution, as_sparse
+from gamesim.games.distributions import EdgeDistribution, SparseDistribution, as_sparse
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.support.arrays import Floats, Ints, as_floats
 from gamesim.support.compiled import jit, row_of, shift
-from gamesim.support.deferred import deferred
+from gamesim.support.deferred import amended, deferred
+from gamesim.support.streams import Purpose, seed_for
+
+_SAMPLED_NUMBERS = 2**17
 
 
 class PolymatrixAnalyzer(TabularAnalyzer):
     game: PolymatrixGame
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
-        return EdgeTally(self.game, mixed)
+        return self._tally(1, mixed)
 
     def stacked_tally(self, copies: int, mixed: bool) -> Tally | None:
         is_plain = type(self.game).payoff_source is PolymatrixGame.payoff_source
-        return EdgeTally(self.game, mixed, copies) if is_plain else None
+        return self._tally(copies, mixed) if is_plain else None
+
+    def _tally(self, copies: int, mixed: bool) -> Tally:
+        """Every replica samples the same rounds, so that it matters not which play together."""
+        strata = Strata(self._sample_size, copies * self.game.n_players, self._sample_seed)
+        return WithSample(EdgeTally(self.game, mixed, copies), strata)
+
+    @property
+    def _sample_size(self) -> int:
+        return int(np.clip(_SAMPLED_NUMBERS // self.game.n_players, 8, 1024))
+
+    @property
+    def _sample_seed(self) -> np.random.SeedSequence:
+        return seed_for(self.seed, 0, 0, Purpose.ANALYSIS)
+
+    def assess_play(self, play: Play) -> Assessment:
+        found, rows = self.assess_sums(play.sums), play.rows.get("strata")
+        if rows is None:
+            return found
+        sample = deferred(self._sample, rows)
+        return amended(found, distribution=amended(found.distribution, rounds=sample))
+
+    def _sample(self, rows: Floats) -> SparseDistribution:
+        if len(rows) > self._sample_size:
+            rows = thinned(rows, self._sample_size, np.random.SeedSequence(self.seed))
+        weights = rows[:, WEIGHT] / rows[:, WEIGHT].sum()
+        return SparseDistribution(rows[:, POINT:].astype(np.int64), weights, self.game.shape)
 
     def flatten(self, distribution: Any) -> Floats:
         if isinstance(distribution, EdgeDistribution):
@@ -115,20 +146,27 @@ def _add_earnings(
 ) -> None:
     """For each row: the players' payoffs under `cells`, unless that has no columns, and each
     action's payoff against `singles`."""
-    to_row, to_column = shift(for_rows, 0), shift(for_columns, 0)
+    ends, first = shift(edges, 0), shift(starts, 0)
     for row in range(len(singles)):
         joint, mixed, earned = row_of(cells, row), row_of(singles, row), row_of(payoffs, row)
         response, cell = row_of(responses, row), 0
+        to_row, to_column = shift(for_rows, 0), shift(for_columns, 0)
         for e in range(len(edges)):
-            i, j = edges[e, 0], edges[e, 1]
-            for a in range(starts[i], starts[i + 1]):
-                for b in range(starts[j], starts[j + 1]):
-                    response[a] += to_row[cell] * mixed[b]
-                    response[b] += to_column[cell] * mixed[a]
+            i, j = ends[2 * e], ends[2 * e + 1]
+            start, stop, by_i, by_j = first[j], first[j + 1], 0.0, 0.0
+            for a in range(first[i], first[i + 1]):
+                share, total = mixed[a], 0.0
+                for b in range(start, stop):
+                    total += to_row[cell] * mixed[b]
+                    response[b] += to_column[cell] * share
                     if cells.shape[1]:
-                        earned[i] += to_row[cell] * joint[cell]
-                        earned[j] += to_column[cell] * joint[cell]
+                        by_i += to_row[cell] * joint[cell]
+                        by_j += to_column[cell] * joint[cell]
                     cell += 1
+                response[a] += total
+            if cells.shape[1]:
+                earned[i] += by_i
+                earned[j] += by_j
 
 
 ANALYZER = PolymatrixAnalyzer

@@ -162,6 +162,12 @@ class PolymatrixGame(Game):
             both[j, i] = 0.0 - as_floats(matrix, f"payoffs[{i!r}, {j!r}]").T
         return cls(graph.to_undirected(as_view=True), both, actions=actions, name=name)
 
+    @cached_property
+    def crowd_size(self) -> int:
+        """One more than the root mean square of the degrees."""
+        degrees = np.bincount(self.edges.ravel(), minlength=self.n_players)
+        return 1 + round(float(np.sqrt(np.mean(degrees**2.0))))
+
     def edge_matrices(self, cells: Floats, edge: int) -> Floats:
         """One edge's part of a flat array of cells, as a matrix."""
         i, j = self.edges[edge]
