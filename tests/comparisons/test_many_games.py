@@ -1,4 +1,5 @@
 from functools import partial
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -89,6 +90,15 @@ def test_it_is_stored_whole(found, tmp_path):
     loaded = gs.load_result(found.save(tmp_path))
     assert (loaded.means, loaded.standings) == (found.means, found.standings)
     assert (loaded.rows(), str(loaded)) == (found.rows(), str(found))
+
+
+def test_a_stored_sample_opens():
+    stored = gs.load_result(Path(__file__).parents[1] / "stored" / "version-2" / "many-games.zip")
+    assert stored.tuned_on == ["chicken"]
+    assert stored.sweeps["1"]["ftrl"].chosen == {"step_factor": 1}
+    expected = {"matching_pennies": 5, "shapley": 15}
+    assert stored.standings["1"]["ftrl"].scores == pytest.approx(expected)
+    assert "ftrl, tuned" in stored.to_latex()
 
 
 def test_it_stops_on_whole_games_and_resumes(found, tmp_path, monkeypatch):
