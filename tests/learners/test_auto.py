@@ -103,7 +103,7 @@ class Transcription:
         self.mean = w @ self.b
         usual = max(w @ noise, w @ abs(self.b - self.b[leader]))
         distances = np.delete(np.maximum(noise, usual) + abs(self.b - self.mean), leader)
-        self.scale = math.hypot(w @ noise, 0.5 * hmean(distances) / self.most_crowd)
+        self.scale = math.hypot(w @ noise, 0.6 * hmean(distances) / self.most_crowd)
 
         self.recent += (self.b - self.recent) * span / (span + lag / 2)
         self.older += (self.recent - self.older) * span / (2 * span + lag)
@@ -119,7 +119,7 @@ class Transcription:
         self.x += np.where(u > 0, u / (1 + bend), np.maximum(u * (1 + bend), -2))
         self.x = np.minimum(self.x - self.x.min(), -math.log(floor))
         ahead = 2 * self.b - self.recent
-        forecast = 2 * (self.b - self.mean) + 0.8 * lag * pace * (ahead - w @ ahead)
+        forecast = 2 * (self.b - self.mean) + 0.6 * lag * pace * (ahead - w @ ahead)
         tilt = 0.3 * free * forecast / (self.most_crowd**2 * self.scale)
         return softmax(-self.x - np.clip(tilt, -2, 2))
 

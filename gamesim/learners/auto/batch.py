@@ -12,11 +12,11 @@ from gamesim.support.compiled import helper
 FADING = 3.0  # in every running mean, round t counts as t to this power less 1
 BASELINE_SAMPLES = 6.0  # the most that a baseline's past counts for, beside a batch
 GAIN = 0.3  # a score moves by this times the step times the cost over the scale
-SPREAD_SHARE = 0.5  # of the usual distance between arms, in the scale
+SPREAD_SHARE = 0.6  # of the usual distance between arms, in the scale
 BARRIER = 0.6  # an arm with a probability under this many steps moves more slowly
 BONUS, FLOOR = 0.3, 0.05  # over sqrt(arms x samples)
 LARGEST_MOVE = 2.0  # of a score in a batch, and by the forecast
-FORECAST, FORECAST_PER_LAG = 2.0, 0.8
+FORECAST, FORECAST_PER_LAG = 2.0, 0.6
 SWING = 20.0  # drift of a twentieth of the scale in a delay begins to slow a crowd
 
 
