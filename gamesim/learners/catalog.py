@@ -110,7 +110,7 @@ def migrated(plan: Plan, state: Floats, memos: Floats, rounds: int) -> tuple[Flo
 
 
 def _planned(algorithm: Algorithm, setting: Setting) -> Plan:
-    if setting.tuning not in ("horizon", "doubling"):
+    if setting.tuning in algorithm.own_tunings:
         return algorithm.plan(setting)
 
     assert algorithm.known_horizon is not None
