@@ -124,6 +124,8 @@ class Players:
         fields.mixture = before * game.strategy_starts[-1] + game.strategy_starts[:-1]
         fields.revealed, fields.memo = lineup.revealed, np.maximum(lineup.revealed, 1)
         _set_scales(fields, game)
+        fields.least_met, fields.greatest_met = np.inf, -np.inf
+        self.met: Floats = self.table[:, -2:].view(np.float64)
         self.arrays = self.table, self.ledger, self._constants, self._states, self._rngs
 
     def _start(self, failures: list[BaseException]) -> None:

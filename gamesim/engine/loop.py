@@ -58,6 +58,8 @@ class Player(Record):
     revealed_best: float
     cheapest: float
     dearest: float
+    least_met: float
+    greatest_met: float
 
 
 _PLAYER, _LEDGER = Player.size, Ledger.size
@@ -142,8 +144,8 @@ def play_rounds(
                 i = copy * seats + seat
                 player = Player(shift(table, i * _PLAYER))
                 letter, wait = Letter(shift(words, player.letter)), delay[player.delay]
-                after(letter)[0], is_bad = _cost(paid[seat], _scale_of(player))
-                if is_bad:
+                after(letter)[0] = _cost(paid[seat], _scale_of(player))
+                if _is_refused(player, paid[seat]):
                     return row, BAD_PAYOFF, i
                 if rarely(wait > horizon - t):
                     release(words, counters, player.letter)
@@ -232,10 +234,10 @@ def play_stages(
             feedback = shift(slots, (i * delay + place) * size + 1)
             scale, is_bandit = _scale_of(player), not (IS_GENERAL and player.revealed)
             for row in range(start, end):
-                cost, is_bad = _cost(row_of(outcomes, row)[i], scale)
+                payoff = row_of(outcomes, row)[i]
                 if is_bandit:
-                    feedback[0] = cost
-                if is_bad:
+                    feedback[0] = _cost(payoff, scale)
+                if _is_refused(player, payoff):
                     status, culprit, stop, end = BAD_PAYOFF, i, row, row
                     break
                 feedback = shift(feedback, size)
@@ -250,18 +252,26 @@ def _copy_ledger(source: Pointer, target: Pointer) -> None:
 
 
 @helper
-def _scale_of(player: Player) -> tuple[float, ...]:
+def _scale_of(player: Player) -> tuple[float, float, float, float]:
     """Read once, since for all the compiler knows a write to the feedback could change them."""
-    limits = player.least, player.greatest, player.cheapest, player.dearest
-    return (player.best, player.per_payoff) + limits  # noqa: RUF005
+    return player.best, player.per_payoff, player.cheapest, player.dearest
 
 
 @helper
-def _cost(payoff: float, scale: tuple[float, ...]) -> tuple[float, bool]:
-    """A bandit's cost, and whether the payoff is outside what is allowed."""
-    best, per_payoff, least, greatest, cheapest, dearest = scale
-    cost = min(max((best - payoff) * per_payoff, cheapest), dearest)
-    return cost, rarely(not least <= payoff <= greatest)
+def _cost(payoff: float, scale: tuple[float, float, float, float]) -> float:
+    best, per_payoff, cheapest, dearest = scale
+    return min(max((best - payoff) * per_payoff, cheapest), dearest)
+
+
+@helper
+def _is_refused(player: Player, payoff: float) -> bool:
+    """Only a payoff beyond those met so far needs checking, and it then joins them."""
+    if rarely(not player.least_met <= payoff <= player.greatest_met):
+        if not player.least <= payoff <= player.greatest:
+            return True
+        player.least_met = min(player.least_met, payoff)
+        player.greatest_met = max(player.greatest_met, payoff)
+    return False
 
 
 @helper

@@ -117,7 +117,9 @@ class Match:
             self.failure.__cause__ = error.__cause__
         self.played += row
         actions, outcomes, strategies = (buffer[:row] for buffer in self._buffers)
-        return Rounds(first, self._steps[0, :row], actions, outcomes, strategies)
+        return Rounds(
+            first, self._steps[0, :row], actions, outcomes, strategies, met=self._players.met
+        )
 
     def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
         game = self.lineup.game

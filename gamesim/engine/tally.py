@@ -30,6 +30,8 @@ class Rounds:
     """The mixed strategies end to end; no columns unless the tally is `mixed`."""
     landed: tuple[Floats, Floats] | None = None
     """With real delays, in place of `outcomes`: the weights and payoffs that came meanwhile."""
+    met: Floats | None = None
+    """Each player's least and greatest payoff so far, if whoever played has kept them."""
 
 
 @dataclass(frozen=True)
@@ -115,20 +117,6 @@ class EdgeTally(Tally):
     def add_profiles(self, actions: Floats, weights: Floats) -> None:
         sums, actions = self.sums.reshape(self.copies, -1), np.ascontiguousarray(actions)
         _add_edge_profiles(sums, *self._layout, actions, weights)
-
-
-@jit
-def widen(met: Floats, outcomes: Floats) -> None:
-    """Stretch each player's row of `met`, its least and greatest payoff, over these rounds."""
-    # A player at a time over a few cached rounds, so that its bounds stay in registers.
-    for first in range(0, len(outcomes), 64):
-        for i in range(len(met)):
-            least, greatest = met[i, 0], met[i, 1]
-            for r in range(first, min(first + 64, len(outcomes))):
-                payoff = row_of(outcomes, r)[i]
-                least = payoff if payoff < least else least
-                greatest = payoff if payoff > greatest else greatest
-            met[i, 0], met[i, 1] = least, greatest
 
 
 @jit

@@ -17,7 +17,7 @@ from gamesim.engine.sampling import thinned
 from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
-from gamesim.runner.recording import BLOCK_NUMBERS, Summary
+from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
 from gamesim.runner.replica import traced_players
 from gamesim.support.arrays import Floats
 from gamesim.support.deferred import deferred
@@ -60,10 +60,10 @@ class Pool:
     def _add(self, summary: Summary, lead: Summary) -> None:
         play, analyzer = summary.play, self.analyzer
         if len(self) == 1 and not self._totals:
-            self._totals = _weighted(lead, lead)
+            self._totals = _part(lead, lead)
         # One replica is its own mean, which spares a large game a copy of everything.
         if len(self) or summary is not lead:
-            self._totals = _merged(self._totals, _weighted(summary, lead))
+            self._totals = _merged(self._totals, _part(summary, lead))
         if self.scored:
             self._scores.append(_score(analyzer, play) if analyzer.can_refine else play)
         self._add_blocks(summary.blocks)
@@ -144,11 +144,10 @@ class Pool:
     def _curve(self, lead: Summary, stopped: bool) -> Curve:
         """Each point pools the replicas that got that far."""
         analyzer, taken, totals = self.analyzer, lead.snapshots, self._totals
-        rounds, weights = taken["round"].copy(), (totals or taken)["weight"]
-        has_weight, means = weights > 0, taken
+        rounds, has_weight, means = taken["round"].copy(), taken["weight"] > 0, taken
         if totals:
-            divisors = np.where(has_weight, weights, np.nan)
-            means = {name: (totals[name].T / divisors).T for name in _AVERAGED}
+            reached = len(self) - np.sort(self.rounds_played).searchsorted(rounds)
+            means = {name: (totals[name].T / reached).T for name in _AVERAGED}
         replica_gaps = np.full((len(self), len(rounds)), np.nan)
         shared = rounds.searchsorted(self.rounds_played, side="right")
         for row, gaps, count in zip(replica_gaps, self._gaps, shared, strict=True):
@@ -189,27 +188,33 @@ def versions() -> dict[str, str]:
     return {"gamesim": gamesim.__version__, "python": platform.python_version(), **libraries}
 
 
-def _weighted(summary: Summary, lead: Summary) -> dict[str, Any]:
-    """One replica's part of the totals, at the snapshots that it shares with `lead`."""
+def _part(summary: Summary, lead: Summary) -> dict[str, Any]:
+    """One replica's part of the totals, at the snapshots that it shares with `lead`.
+
+    Replicas have the same weight at the same round, so snapshots need only be added up.
+    """
     taken, play, rounds = summary.snapshots, summary.play, lead.snapshots["round"]
-    part: dict[str, Any] = {"mass": play.weight, "sums": play.sums * play.weight}
-    part["ledger"] = summary.ledger
-    count = rounds.searchsorted(summary.rounds, side="right")
-    part["met"], part["weight"] = _met(summary), taken["weight"][:count]
-    part |= {name: (taken[name][:count].T * part["weight"]).T for name in _AVERAGED}
-    for name in ("weight", *_AVERAGED) if count < len(rounds) else ():
-        padding = np.zeros((len(rounds) - count, *part[name].shape[1:]))
-        part[name] = np.concatenate([part[name], padding])
-    return part
+    part = {name: taken[name] for name in _AVERAGED}
+    if summary.rounds < lead.rounds:
+        count = rounds.searchsorted(summary.rounds, side="right")
+        for name, rows in part.items():
+            part[name] = np.zeros((len(rounds), *rows.shape[1:]))
+            part[name][:count] = rows[:count]
+    sums = play.sums * play.weight
+    return part | {
+        "mass": play.weight,
+        "sums": sums,
+        "ledger": summary.ledger,
+        "met": _met(summary),
+    }
 
 
 def _merged(totals: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
     """New totals, so that an interrupt cannot leave them half changed."""
     if not totals:
         return part
-    met = np.minimum(totals["met"], part["met"])
-    met[:, 1] = np.maximum(totals["met"], part["met"])[:, 1]
-    return {name: met if name == "met" else totals[name] + part[name] for name in part}
+    met = widest(totals["met"], part.pop("met"))
+    return {name: totals[name] + value for name, value in part.items()} | {"met": met}
 
 
 def _met(summary: Summary) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer
-from gamesim.engine.tally import Play, Rounds, Tally, widen
+from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.schedules import grid
 from gamesim.support.arrays import Floats
 
@@ -41,6 +41,13 @@ def affordable_blocks(size: int, replicas: int) -> int:
     return max(1, min(64, max(4096 // replicas, 4), BLOCK_NUMBERS // (size * replicas)))
 
 
+def widest(first: Floats, second: Floats) -> Floats:
+    """Rows of (least, greatest) that cover both. NaN, for unknown, stays."""
+    both = np.minimum(first, second)
+    np.maximum(first[:, 1], second[:, 1], out=both[:, 1])
+    return both
+
+
 class Recording:
     """Of one replica, or of as many side by side as the tally has `copies`.
 
@@ -67,6 +74,7 @@ class Recording:
         self._columns: Columns = {}
         self._taken = 0
         self._totals: list[Floats] = []
+        self._met_in_play: Floats | None = None
         self._met = np.tile([np.inf, -np.inf], (tally.copies * analyzer.game.n_players, 1))
 
     def until_mark(self) -> int:
@@ -76,8 +84,11 @@ class Recording:
     def add(self, rounds: Rounds) -> None:
         if not len(rounds.weights):
             return
-        payoffs = rounds.landed[1] if rounds.landed else rounds.outcomes
-        widen(self._met, np.ascontiguousarray(payoffs))
+        if rounds.met is None:
+            paid = (rounds.landed[1] if rounds.landed else rounds.outcomes)[:, : len(self._met)]
+            met = paid.min(axis=0, initial=np.inf), paid.max(axis=0, initial=-np.inf)
+            self._met = widest(self._met, np.column_stack(met))
+        self._met_in_play = rounds.met
         self._tally.add(rounds)
         self.played += len(rounds.weights)
         if self.played in self._snapshot_rounds:
@@ -102,7 +113,7 @@ class Recording:
             }
         plays, blocks = self._tally.plays(), self._blocks()
         ledgers = ledger.reshape(copies, -1, ledger.shape[-1]).copy()
-        met = self._met.reshape(copies, -1, 2).copy()
+        met = self._all_met().reshape(copies, -1, 2)
         return [
             Summary(
                 self.played,
@@ -149,6 +160,9 @@ class Recording:
             self._columns[name][self._taken : self._taken + count] = rows
         self._taken += count
 
+    def _all_met(self) -> Floats:
+        return widest(self._met, self._met if self._met_in_play is None else self._met_in_play)
+
     def _total(self) -> Floats:
         return np.concatenate([[self._tally.weight], self._tally.sums])
 
@@ -175,7 +189,7 @@ class Recording:
             "tally": self._tally.save(),
             "snapshots": {name: column[:, 0] for name, column in self._flush().items()},
             "totals": self._totals,
-            "met": self._met,
+            "met": self._all_met(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
