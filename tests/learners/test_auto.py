@@ -66,8 +66,8 @@ class Transcription:
         self.costs.append(cost)
         self.delays.append(now - origin)
         self.batch.append((arm, step, p, lag, cost, np.nan_to_num(cost - mean)))
-        is_long = sum(sample[1] for sample in self.batch) >= 0.25
-        if is_long and len(self.batch) >= min(16 + 2 * self.count, 4 + heard / 8):
+        is_long = sum(sample[1] for sample in self.batch) >= 0.3
+        if is_long and len(self.batch) >= min(32 + 2 * self.count, 4 + heard / 8):
             arms, steps, p, lags, costs, excess = np.array(self.batch).T
             played = arms[:, None] == np.arange(self.count)
             floor = 0.05 / math.sqrt(self.count * (len(self.costs) + self.count))
@@ -113,7 +113,8 @@ class Transcription:
         self.swing += (swing - self.swing) * 3 * len(steps) / (now + 3 * len(steps))
 
         free = freedom()
-        bonus = span * 6 * floor * np.maximum(noise, self.scale) / self.p
+        hope = np.minimum(noise, self.mean - min(self.costs))
+        bonus = span * 6 * floor * np.maximum(hope, self.scale) / self.p
         u = 0.3 * pace * free * (charge - w @ charge - bonus) / self.scale
         bend = (1 - free) * abs(u) / 2
         self.x += np.where(u > 0, u / (1 + bend), np.maximum(u * (1 + bend), -2))
@@ -217,7 +218,7 @@ def test_the_papers_bound_is_shown_as_no_guarantee():
 
 @pytest.mark.parametrize(
     ("delay", "target"),
-    [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.13)],
+    [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.12)],
 )
 def test_mean_gap_on_random_games(delay, target):
     count = {"t": 8, "t*log(t)": 24}.get(delay, 4)  # few stages make the games differ more

@@ -1,5 +1,6 @@
 """What made the default fail: crowds, adversaries, loose ranges, outliers and rare rewards."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -37,8 +38,9 @@ def test_fifty_drivers_on_three_roads_settle():
 
 
 def test_a_sparse_network_is_no_crowd():
-    game = gs.load_game("channel_choice", rows=10, columns=10)
-    assert game.crowd_size == 5
+    game = gs.random_polymatrix(nx.random_regular_graph(4, 40, seed=0), zero_sum=True)
+    settings = {"delay": "t^0.75", "rounds": 30_000}
+    assert share(game, **settings) < 1.5 * share(game, tuning="simple", **settings)
 
 
 @pytest.mark.parametrize("label", ATTACKS)
@@ -87,7 +89,8 @@ def test_the_other_actions_are_learned_beside_a_far_larger_outlier():
 
 def test_rewards_paid_under_once_in_a_hundred_rounds_are_learned():
     costs = -1.0 * (np.random.default_rng(0).random((200_000, 5)) < [0.002] * 4 + [0.008])
-    assert share(gs.Adversary(costs), rounds=len(costs)) < 0.3
+    result = gs.simulate(gs.Adversary(costs), rounds=len(costs))
+    assert result.regret / len(costs) < 0.3 * (costs.mean() - costs.mean(axis=0).min())
 
 
 def test_bidders_with_heavy_tailed_profits_need_no_range():

@@ -138,7 +138,8 @@ def _descend(
         arm = arm_of(totals, count, a)
         held = barrier * max(arm.reach, totals.scale)
         per_cost = 1 / (arm.chance * totals.scale + held)
-        hope = totals.steps * bonus * max(arm.noise, totals.scale)
+        # Noise that comes of rare disasters is no ground for hope.
+        hope = totals.steps * bonus * max(min(arm.noise, totals.mean - totals.least), totals.scale)
         move = gain * per_cost * (arm.chance * (arm.charge - mean_charge) - hope)
         # The barrier's curvature. Without it, noise alone would push a rare arm down.
         bend = held * per_cost * move / 2

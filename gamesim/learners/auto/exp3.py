@@ -16,7 +16,7 @@ from gamesim.support.arrays import Floats
 from gamesim.support.compiled import Pointer, count_at_most, helper, kernel, rarely, shift
 from gamesim.support.streams import uniform
 
-BATCH_STEPS = 0.25
+BATCH_STEPS, BATCH_SAMPLES = 0.3, 32
 
 
 @kernel(ACT)
@@ -100,7 +100,7 @@ def plan(setting: Setting) -> Plan:
     eta, weights = steps.exp3_schedules(setting)
     constants = Constants.packed(
         count=count,
-        least_batch=steps.least_batch(count),
+        least_batch=BATCH_SAMPLES + 2 * count,
         arriving=steps.arriving_share(setting),
         stage_steps=steps.stage_steps(count) * setting.step_factor,
         crowd=crowd,

@@ -13,7 +13,7 @@ from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
 
 LARGEST_COST = 1e100  # beyond it costs are cut, so that sums of squares stay finite
-NOISE_STEP, STAGE_STEP = 1.3, 2.25
+NOISE_STEP, STAGE_STEP = 1.6, 2.25
 _LEAST_STAGE = 130  # rounds; a shorter stage has too few samples to count as one
 
 
@@ -31,11 +31,6 @@ def stage_steps(count: int) -> float:
     return STAGE_STEP * math.cbrt(count)
 
 
-def least_batch(count: int) -> int:
-    """So many samples share the cost of a batch's end."""
-    return 16 + 2 * count
-
-
 def exp3_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
     """The steps, and the weights, which depend only on the slowest delay."""
     t = grid(setting.reach)
@@ -44,9 +39,8 @@ def exp3_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
     stages = np.cumsum(np.diff(t, prepend=0) * pace)
 
     arriving = arriving_share(setting)
-    by_noise = NOISE_STEP / np.sqrt(arriving * t + 500)
-    stage_samples = arriving * length + least_batch(setting.size) / 2
-    by_delay = stage_steps(setting.size) * ((1 + stages) / 10) ** -0.15 / stage_samples
+    by_noise = NOISE_STEP / np.sqrt(arriving * t + 200)
+    by_delay = stage_steps(setting.size) * ((1 + stages) / 10) ** -0.15 / (arriving * length)
     steps = 1 / (1 / by_noise + 1 / by_delay)
 
     # The ramp leaves out the burn-in.
