@@ -70,7 +70,7 @@ class Transcription:
         if is_long and len(self.batch) >= min(32 + 2 * self.count, 4 + heard / 8):
             arms, steps, p, lags, costs, excess = np.array(self.batch).T
             played = arms[:, None] == np.arange(self.count)
-            floor = 0.05 / math.sqrt(self.count * (len(self.costs) + self.count))
+            floor = 0.1 / math.sqrt(self.count * (len(self.costs) + self.count))
             proposal = self.propose(played, steps, p, lags, costs, heard, floor, now)
             self.p = floor + (1 - self.count * floor) * self.guard(played, p, excess, proposal)
             self.batch = []
@@ -114,7 +114,7 @@ class Transcription:
 
         free = freedom()
         hope = np.minimum(noise, self.mean - min(self.costs))
-        bonus = span * 6 * floor * np.maximum(hope, self.scale) / self.p
+        bonus = span * 3 * floor * np.maximum(hope, self.scale) / self.p
         u = 0.3 * pace * free * (charge - w @ charge - bonus) / self.scale
         bend = (1 - free) * abs(u) / 2
         self.x += np.where(u > 0, u / (1 + bend), np.maximum(u * (1 + bend), -2))
