@@ -62,26 +62,13 @@ def random_games(shape: Sequence[int], count: int = 12) -> list[Any]:
     return [gs.random_game(shape, seed=FIRST_SEED + i, zero_sum=i % 2 == 0) for i in range(count)]
 
 
-def mean_gap(games: Sequence[Any], *, noisy: bool = False, **settings: Any) -> float:
+def mean_gap(games: Sequence[Any], **settings: Any) -> float:
     """As a share of the payoff range, with one replica a game and no reweighting."""
     gaps = []
     for seed, game in enumerate(games, FIRST_SEED):
-        played, extra = (with_noise(game), {"budget": 1000}) if noisy else (game, {})
-        result = gs.simulate(played, seed=seed, refine=False, **settings, **extra)
-        gap = gs.cce_gap(game, result.distribution) if noisy else result.cce_gap
-        gaps.append(gap / game.payoff_span)
+        result = gs.simulate(game, seed=seed, refine=False, **settings)
+        gaps.append(result.cce_gap / game.payoff_span)
     return float(np.mean(gaps))
-
-
-def with_noise(game: Any) -> Any:
-    """Each payoff is one end of its range or the other, with the table's entry as its mean."""
-    low, high = game.payoff_ranges.T
-    means = np.moveaxis(game.payoffs, 0, -1)
-
-    def simulator(profile: Any, rng: np.random.Generator) -> Any:
-        return np.where(rng.uniform(low, high) < means[profile], high, low)
-
-    return gs.SimulatedGame(game.shape, simulator, game.payoff_ranges)
 
 
 def figure(value: float) -> str:
@@ -114,7 +101,6 @@ def _families() -> Iterator[tuple[str, list[Any], dict[str, Any]]]:
             yield name, found * max(1, 4 // len(found)), {}
     for power, count in [(3, 24), (4, 24), (7, 2)]:
         yield f"10x10, 10^{power} rounds", random_games((10, 10), count), {"rounds": 10**power}
-    yield "4x4, 0/1 noise, 10^4 rounds", random_games((4, 4), 8), {"rounds": 10**4, "noisy": True}
 
 
 def games() -> None:

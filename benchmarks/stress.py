@@ -182,7 +182,7 @@ def adversaries() -> None:
 def convex() -> None:
     print("Share of FKM's auto / paper\n")
     games = {name: gs.load_game(name) for name in ("cournot", "braess_routing", "saddle")}
-    games["cournot, 40 firms"] = gs.load_game("cournot", costs=np.linspace(0.3, 0.32, 40).tolist())
+    games["cournot, 16 firms"] = gs.load_game("cournot", costs=np.linspace(0.3, 0.32, 16).tolist())
     rows = []
     for label, game in games.items():
         cells = []

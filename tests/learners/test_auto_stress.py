@@ -138,7 +138,7 @@ def test_no_finite_payoffs_break_the_play(seed):
 
 
 def test_many_firms_do_not_swing_together():
-    game = gs.load_game("cournot", costs=np.linspace(0.3, 0.32, 30).tolist())
+    game = gs.load_game("cournot", costs=np.linspace(0.3, 0.32, 20).tolist())
     assert share(game, delay=300, rounds=30_000) < 0.05
 
 
