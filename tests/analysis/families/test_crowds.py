@@ -1,5 +1,7 @@
 """Symmetric and congestion games against their tables, and on every path that a game takes."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -136,3 +138,12 @@ def test_standing_is_the_table_s(pair):
     uniform = np.full(pair[0].shape, 1 / pair[1].payoffs[0].size)
     ours, theirs = (gs.standing(each, uniform) for each in pair)
     assert (ours.distance, ours.position) == pytest.approx((theirs.distance, theirs.position))
+
+
+@pytest.mark.parametrize("kind", ["symmetric", "congestion"])
+def test_a_result_stored_earlier_has_the_figures_of_its_own_game(kind):
+    """Its 20 rounds are all in its sample."""
+    opened = gs.load_result(Path(__file__).parents[2] / "stored" / "version-2" / f"{kind}.zip")
+    assert opened.game.kind == kind
+    assert_agree(opened, gs.assess(opened.game, opened.distribution), ["cce_gap"])
+    assert ("Roles" if kind == "symmetric" else "Links") in str(opened)
