@@ -24,9 +24,10 @@ def evidence(grid: Grid) -> dict[str, float]:
     if len(grid) < 2:
         return {}
     top, is_ragged = grid.row(0), len({len(row.cells) for row in grid[:3]}) > 1
-    if top.kinds == PLAIN * 2 and _counts(grid, "lrsnash"):
+    if top.kinds == PLAIN * 2 and min(_counts(grid, "lrsnash"), default=0) > 1:
         # A matrix of whole numbers in two columns can begin with such counts by chance.
-        is_apart = grid.lines[1] > top.line + 1 or "." in "".join(grid[:99].down(0))
+        gaps = np.flatnonzero(np.diff(grid.lines) > 1).tolist()
+        is_apart = gaps == [0, len(grid) // 2] or "." in "".join(grid[:99].down(0))
         found["lrsnash"] = 2 * SURE if is_ragged or is_apart else 0
     if (is_ragged or top.kinds == PLAIN) and len(_counts(grid, "gam")) > 1:
         found["gam"] = 2 * SURE if is_ragged else 0

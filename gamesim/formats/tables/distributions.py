@@ -42,15 +42,10 @@ _Play = Floats | SparseDistribution | list[Floats] | None
 def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any]]:
     """A `distribution` or `strategies`, under that key. A layout holds if it sums to 1."""
     grid, layout = source(trial), trial.options["layout"]
-    readers: list[tuple[str, Callable[[Trial, Block, Game], _Play]]] = [
-        ("long", _profiles),
-        ("matrix", _matrix),
-        ("matrix", partial(_matrix, drop=None)),
-        *(
-            ("strategies", r)
-            for r in (_end_to_end, _line_a_player, _column_a_player, _line_an_action)
-        ),
-    ]
+    strategies = _end_to_end, _line_a_player, _column_a_player, _line_an_action
+    readers: list[tuple[str, Callable[[Trial, Block, Game], _Play]]] = [("long", _profiles)]
+    readers += [("matrix", partial(_matrix, drop=drop)) for drop in ("none", None)]
+    readers += [("strategies", reader) for reader in strategies]
     found: dict[str, tuple[Trial, Reading[dict[str, Any]]]] = {}
     errors: dict[bool, GamesimError] = {}
     for name, reader in readers[3:4] if trial.options["row"] else readers:
@@ -77,9 +72,7 @@ def _checked(trial: Trial, play: _Play, game: Game) -> Reading[dict[str, Any]]:
         for part in parts:
             part /= 100
     if isinstance(play, list):
-        return Reading(
-            {"strategies": as_strategies(game, play)}, "strategies", np.concatenate(play)
-        )
+        return Reading({"strategies": as_strategies(game, play)}, "strategies", np.hstack(play))
     joint = as_sparse(game, play) if isinstance(play, SparseDistribution) else as_joint(game, play)
     return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
 
@@ -163,9 +156,8 @@ def _chances(trial: Trial, cells: Grid, values: Floats | None = None) -> Floats:
     values = (read_values(trial, cells) if values is None else values)[..., 0]
     for r, c in np.argwhere(np.isnan(values)).tolist():
         if label_key(cell := cells.cells[r, c]).strip("-"):
-            raise GamesimError(
-                f"{cells.place(cells.lines[r], cells.columns[c])} holds {quoted(cell)}."
-            )
+            place = cells.place(cells.lines[r], cells.columns[c])
+            raise GamesimError(f"{place} holds {quoted(cell)}.")
     return np.nan_to_num(values)
 
 
@@ -189,10 +181,8 @@ def _profiles(trial: Trial, block: Block, game: Game) -> _Play:
         labels.reverse()
         trial.notices.append("By their labels, the columns reverse the players' order.")
     # Numbers stand for actions only if they are whole, or the game's own labels.
-    known = _known_labels(game)
-    could_be_actions = all(
-        x.isdecimal() or label_key(x) in known for side in labels for x in set(side)
-    )
+    known, seen = _known_labels(game), set().union(*labels)
+    could_be_actions = all(label.isdecimal() or label_key(label) in known for label in seen)
     if not (could_be_actions or all(is_wordy[1:] or is_wordy)) or _names_players(labels[0], game):
         return None
     profiles = [action_order(side, game, i, trial.notices) for i, side in enumerate(labels)]
@@ -202,20 +192,16 @@ def _profiles(trial: Trial, block: Block, game: Game) -> _Play:
 
 
 def _fits(labels: list[list[str]], game: Game) -> bool:
-    return all(
-        set(seen) <= set(actions) for seen, actions in zip(labels, _actions(game), strict=True)
-    )
+    return all(set(seen) <= set(side) for seen, side in zip(labels, _actions(game), strict=True))
 
 
-def _matrix(trial: Trial, block: Block, game: Game, drop: str | None = "none") -> _Play:
+def _matrix(trial: Trial, block: Block, game: Game, drop: str | None) -> _Play:
     """The joint distribution of two players."""
     used, body, actions = block.used(), block.body, _actions(game)
     if game.n_players != 2 or max(len(body) - 2, len(used) - 3) > max(game.shape):
         return None
-    corner, frame = (
-        body.row(0).kind(used[0]),
-        (body.down(used[0])[1:], body.cells[0, used[1:]].tolist()),
-    )
+    corner = body.row(0).kind(used[0])
+    frame = body.down(used[0])[1:], body.cells[0, used[1:]].tolist()
     if corner in (EMPTY, TEXT) and all(
         match_labels(labels, side) or match_labels(labels, [*map(str, range(len(side)))])
         for labels, side in zip(frame, actions, strict=True)
@@ -227,47 +213,32 @@ def _matrix(trial: Trial, block: Block, game: Game, drop: str | None = "none") -
     matrix = read_matrix(trial, block, False)
     joint = _chances(trial, matrix.grid, matrix.values)
     down, across = (labels if any(labels) else None for labels in (matrix.down, matrix.across))
-    if (
-        _names_players(down, game)
-        or _names_players(across, game)
-        or not (down or across or joint.shape == game.shape)
-    ):
+    has_outline = down or across or joint.shape == game.shape
+    if not has_outline or _names_players(down, game) or _names_players(across, game):
         return None
-    # A corner such as "Ann \\ Bob" names the player of the rows first.
+    # A corner such as "Ann / Bob" names the player of the rows first.
     named = label_key(re.split(r"[\\/|]| vs", matrix.corner)[0])
     fits = [bool(down and match_labels(down, side)) for side in actions]
-    if fits[1] > fits[0] or (
-        fits[0] == fits[1] and named == label_key(game.players[1]) != label_key(game.players[0])
-    ):
+    first, second = ((fits[i], named == label_key(game.players[i])) for i in (0, 1))
+    if second > first:
         joint, down, across = joint.T, across, down
-        trial.notices.append(
-            f"The rows are the actions of {quoted(game.players[1])}, so the table was turned."
-        )
-    elif all(fits) and (joint.shape != joint.T.shape or (joint != joint.T).any()):
-        trial.notices.append(f"The rows were read as the actions of {quoted(game.players[0])}.")
-    return _arranged(
-        _arranged(joint, down, game, 0, trial.notices).T, across, game, 1, trial.notices
-    ).T
+    if second > first or all(fits):
+        player = quoted(game.players[second > first])
+        trial.notices.append(f"The rows were read as the actions of {player}.")
+    joint = _arranged(joint, down, game, 0, trial.notices)
+    return _arranged(joint.T, across, game, 1, trial.notices).T
 
 
 def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
     if labels is None or match_labels(list(dict.fromkeys(labels)), game.players) is None:
         return False
-    # Players A and B may have the actions a and b.
-    given = set(labels)
-    return given == set(game.players) or not any(
-        given <= set(actions) for actions in _actions(game)
-    )
+    given = set(labels)  # Players A and B may have the actions a and b.
+    return given == set(game.players) or not any(given <= set(side) for side in _actions(game))
 
 
 def _end_to_end(trial: Trial, block: Block, game: Game) -> _Play:
     """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
-    count, body, choice, width = (
-        sum(game.shape),
-        block.body,
-        trial.options["row"],
-        len(block.usual.cells),
-    )
+    count, body, choice = sum(game.shape), block.body, trial.options["row"]
     block.note_surroundings(trial)
     if len(block.used()) == 1 and len(body) == count:
         return split(_chances(trial, body.only(block.used())).ravel(), game.strategy_starts)
@@ -280,23 +251,19 @@ def _end_to_end(trial: Trial, block: Block, game: Game) -> _Play:
     block.start += (choice or 1) - 1
     block.end = block.start + 1
     block.require_width()
-    return split(
-        _chances(trial, block.body.only(range(width - count, width)))[0], game.strategy_starts
-    )
+    cells = block.body.only(range(len(block.usual.cells))[-count:])
+    return split(_chances(trial, cells)[0], game.strategy_starts)
 
 
 def _line_a_player(trial: Trial, block: Block, game: Game) -> _Play:
     """Lines differ in length if action counts do, so they are not looked at as one block."""
     grid, count = block.grid, game.n_players
     lines = grid[grid.any_in_row(VALUES) & (grid.holds(TEXT).sum(axis=1) <= 1)]
-    rows, names = (
-        list(lines[-count:]),
-        [row.cells[row.indent].rstrip(":") for row in lines[-count:]],
-    )
+    rows = list(lines[-count:])
+    names = [row.cells[row.indent].rstrip(":") for row in rows]
     has_header = len(lines) == count + 1 and _names_players(names, game)  # Its labels are numbers.
-    if len(rows) < count or not (
-        has_header or all(r.cells[r.indent].endswith(":") for r in lines[:-count])
-    ):
+    has_remarks = all(row.cells[row.indent].endswith(":") for row in lines[:-count])
+    if len(rows) < count or not (has_header or has_remarks):
         return None
     has_names = all(row.kinds[row.indent] == TEXT for row in rows)
     start, width = min(row.indent for row in rows) + has_names, max(len(row.cells) for row in rows)
@@ -305,9 +272,8 @@ def _line_a_player(trial: Trial, block: Block, game: Game) -> _Play:
     if width <= start or (has_header and labels is None):
         return None
     grid.note_skipped(trial, above[:-1] if labels else above, "text above the table")
-    chances = _chances(
-        trial, lines[-count:].only(range(start, start + len(labels) if labels else width))
-    )
+    end = start + len(labels) if labels else width
+    chances = _chances(trial, lines[-count:].only(range(start, end)))
     return _by_player(trial, game, chances, names if has_names else None, labels)
 
 
@@ -343,14 +309,9 @@ def _column_a_player(trial: Trial, block: Block, game: Game) -> _Play:
         return None
     block.note_surroundings(trial)
     trial.notices.append("Each column was read as one player's strategy.")
-    chances, names = _chances(trial, block.body.only(columns)).T, [*map(block.title, columns)]
-    return _by_player(
-        trial,
-        game,
-        chances,
-        names if block.top else None,
-        block.body.down(used[0]) if has_labels else None,
-    )
+    names = [*map(block.title, columns)] if block.top else None
+    labels = block.body.down(used[0]) if has_labels else None
+    return _by_player(trial, game, _chances(trial, block.body.only(columns)).T, names, labels)
 
 
 def _by_player(
@@ -396,14 +357,9 @@ def _line_an_action(trial: Trial, block: Block, game: Game) -> _Play:
     if len(used) != 3 or not _names_players(body.down(used[0]), game):
         return None
     names = list(dict.fromkeys(body.down(used[0])))
-    parts = [body[body.cells[:, used[0]] == names[n]] for n in player_order(names, game, [])]
-    return [
-        _arranged(
-            _chances(trial, part.only(used[2:])).ravel(),
-            part.down(used[1]),
-            game,
-            player,
-            trial.notices,
-        )
-        for player, part in enumerate(parts)
-    ]
+    strategies = []
+    for player, place in enumerate(player_order(names, game, [])):
+        lines = body[body.cells[:, used[0]] == names[place]]
+        chances = _chances(trial, lines.only(used[2:])).ravel()
+        strategies.append(_arranged(chances, lines.down(used[1]), game, player, trial.notices))
+    return strategies

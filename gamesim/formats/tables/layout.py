@@ -165,37 +165,28 @@ def find_block(grid: Grid) -> Block:
 def main_table(trial: Trial, grid: Grid) -> Grid:
     """Without the tables of another shape, such as standings, that stand above or below."""
     is_numeric, has_gap = grid.any_in_row(VALUES), np.diff(grid.lines) > 1
-    breaks = (
-        np.flatnonzero(is_numeric[:-2] & is_numeric[1:-1] & (~is_numeric[2:] | has_gap[1:])) + 2
-    )
+    is_break = is_numeric[:-2] & is_numeric[1:-1] & (~is_numeric[2:] | has_gap[1:])
+    breaks = np.flatnonzero(is_break) + 2
     starts = [0]
     for r in breaks[breaks <= np.flatnonzero(is_numeric).max(initial=0)][:20].tolist():
         row, last, awaited = grid.row(r), grid.row(r - 1), _awaited(grid[starts[-1] : r])
         is_unlike = row.kind(last.indent) != TEXT or abs(len(row.kinds) - len(last.kinds)) > 1
-        is_new = (
-            (awaited is not None and is_unlike)
-            if is_numeric[r]
-            else awaited is not None or has_gap[r - 1]
-        )
+        is_whole = awaited is not None
+        is_new = is_whole and is_unlike if is_numeric[r] else is_whole or has_gap[r - 1]
         if is_new and label_key(row.cells[row.indent]) not in (awaited or ()):
             starts.append(r)
     if len(starts) == 1:
         return grid
     parts = [grid[a:b] for a, b in zip(starts, [*starts[1:], len(grid)], strict=True)]
-    shapes = [
-        (part.holds(VALUES).sum(), len(find_block(part).usual.cells))
-        for part in parts
-        if part.holds(VALUES).any()
-    ]
+    shapes = [(part.holds(VALUES).sum(), len(find_block(part).usual.cells)) for part in parts]
     crossed = [n for n, part in enumerate(parts) if _awaited(part) is not None]
     n = crossed[0] if crossed else 0
     size, width = shapes[n]
     is_largest = all(size > other and 2 < width != across for other, across in shapes[1:])
     if len(crossed) > 1 or shapes.count(shapes[n]) > 1 or not (crossed or is_largest):
         return grid
-    grid.note_skipped(
-        trial, [part.row(0) for part in parts if part is not parts[n]], "the other tables, from"
-    )
+    others = [part.row(0) for part in parts if part is not parts[n]]
+    grid.note_skipped(trial, others, "the other tables, from")
     return parts[n]
 
 
@@ -204,11 +195,8 @@ def _awaited(grid: Grid) -> set[str] | None:
     rows = list(grid[:_SAMPLE_ROWS])
     above = takewhile(lambda row: not count_values(row.kinds), rows)
     across = {label_key(cell) for row in above if row.filled > 1 for cell in row.cells}
-    down = [
-        label_key(r.cells[r.kinds.index(TEXT)])
-        for r in rows
-        if TEXT in r.kinds and count_values(r.kinds)
-    ]
+    labelled = (row for row in rows if TEXT in row.kinds and count_values(row.kinds))
+    down = [label_key(row.cells[row.kinds.index(TEXT)]) for row in labelled]
     return across - set(down) if len(across & set(down)) >= max(2, len(down) - 2) else None
 
 

@@ -26,6 +26,8 @@ _MOST = 0.75
 """The share of profiles that must have a line, for numbers to be taken for actions."""
 _TOLD_BITS = 12
 _WIDEST = 100
+_SEED = 10_000
+"""Whole numbers that are all above this are more likely seeds or moments than payoffs."""
 # The evidence lost by taking a column for payoffs, and by leaving it out.
 _NAMED, _PLAIN, _DOUBTFUL, _EXTRA, _RUN, _ID = (0, 4), (0, 2), (1, 1), (2, 0), (4, 1), (4, 0)
 
@@ -142,8 +144,10 @@ class Roles:
         spare = 0 if told or actions == self.usual else max(1, len(self.used) - 2 * len(actions))
         is_titled = len({re.sub(r"\d+", "", column.title) for column in self.used}) > 1
         bits = self._luck(actions) + _TOLD_BITS * (bool(told) - has_row_labels) - 2 * spare
+        if spare and (self.coverage(actions) < 1 or not first.is_full):
+            return -SURE
         if self.coverage(actions) < 1 and not told:
-            bits -= 2.5 if is_titled and not spare else _TOLD_BITS
+            bits -= 2.5 if is_titled else _TOLD_BITS
         if bits >= (8 if told or (is_titled and not spare) else 30 + 4 * spare):
             return SURE if told > 1 else LIKELY
         return 0.5 if bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
@@ -167,7 +171,10 @@ class Roles:
         found = {}
         for actions in self.action_sets:
             rest, n = self.rest(actions), len(actions)
-            costs = {column: self._costs(actions, column, rest) for column in rest}
+            costs: dict[Column, tuple[int, int]] = {}
+            for column in rest:
+                earlier = [c for c, cost in costs.items() if cost not in (_EXTRA, _RUN, _ID)]
+                costs[column] = self._costs(actions, column, rest, earlier)
             base = self._actions_evidence(actions, _RUN in costs.values())
             base -= sum(left_out for _, left_out in costs.values())
             named, singles = _families(actions, rest), [c for c in rest if c.kind != PAIR]
@@ -176,6 +183,7 @@ class Roles:
             for payoffs in dict.fromkeys(_in_players_order(actions, c) for c in choices):
                 weight = base + sum(costs[c][1] - costs[c][0] for c in payoffs)
                 weight += (2 * n + (payoffs == named[0])) if payoffs in named else 0
+                weight += actions == self.usual and len(payoffs) == len(rest)
                 places = [column.place for column in payoffs]
                 if min(places) < actions[0].place < actions[-1].place < rest[-1].place:
                     is_split = max(places) > actions[-1].place
@@ -203,11 +211,13 @@ class Roles:
                 (2, len(wordy) > 1 and len({frozenset(c.labels) for c in actions}) == 1),
                 (2, _shared_words(actions)),
                 (1, actions[-1].place - actions[0].place < len(actions)),
-                (1, actions == self.usual),
+                (2, all(column.says(titles.ACTION) for column in actions)),
             )
         )
 
-    def _costs(self, actions: Chosen, column: Column, rest: list[Column]) -> tuple[int, int]:
+    def _costs(
+        self, actions: Chosen, column: Column, rest: list[Column], earlier: list[Column]
+    ) -> tuple[int, int]:
         if len(rest) == 1:
             return _PLAIN
         numbers, is_first = column.numbers, column.place < actions[0].place < rest[-1].place
@@ -225,13 +235,14 @@ class Roles:
         is_counted = (
             column.is_whole and column.says(titles.COUNT) and not column.says(titles.PAYOFF)
         )
-        if not (numbers < 0).any() and (is_counted or column.says(titles.SPREAD)):
+        if not (numbers < 0).any() and (
+            is_counted or column.says(titles.SPREAD) or column.says(titles.TIME)
+        ):
             return _EXTRA
         if column.says(titles.PAYOFF):
             return _NAMED
-        # An error follows a larger number, which is no count; and a total follows its parts.
-        earlier = [c for c in rest[: rest.index(column)] if not c.is_index]
-        sizes = [abs(c.numbers).max() for c in earlier if not c.is_whole or c.numbers.min() < 2]
+        # An error follows a larger number, and a total follows its parts.
+        sizes = [abs(c.numbers).max() for c in earlier if c.numbers.min() < _SEED or not c.is_whole]
         is_error = numbers.min() >= 0 and 2 * numbers.max() < max(sizes, default=0)
         total = sum(c.numbers for c in earlier)
         is_total = len(earlier) > 1 and any(
@@ -239,7 +250,11 @@ class Roles:
         )
         is_count = column.is_whole and numbers.min() > 0
         is_count &= not all(c.is_whole for c in rest) or _mirrors(actions, column, column)
-        return _DOUBTFUL if is_count or is_error or is_total or not np.ptp(numbers) else _PLAIN
+        return (
+            _DOUBTFUL
+            if is_count or is_error or is_total or 0 < numbers.min() == numbers.max()
+            else _PLAIN
+        )
 
 
 def _shared_words(columns: Chosen) -> set[str]:
@@ -269,17 +284,14 @@ def _payoffs_evidence(actions: Chosen, payoffs: Chosen, is_doubtful: bool) -> fl
     first = payoffs[0].numbers
     if len(payoffs) == 1:
         numbers, opposites = _opposites(actions, payoffs[0], payoffs[0])
-        return 2 * bool(
-            len(numbers) > 3 and np.ptp(first) and constant_sum(numbers, opposites) is not None
-        )
+        return 3 * (len(set(numbers)) > 2 and constant_sum(numbers, opposites) is not None)
     shared = _shared_words(payoffs)
     is_terse = all(len("".join(set(c.words) - shared)) < 2 + bool(shared) for c in payoffs)
     is_alike = len({len(c.words) for c in payoffs}) == 1 and (
         is_terse or (shared and not is_doubtful)
     )
     is_constant = np.ptp(sum(column.numbers for column in payoffs)) < 1e-9 * np.ptp(first)
-    named = {c.says(titles.PAYOFF) or c in owners(actions, payoffs) for c in payoffs}
-    is_mixed = len(named) > 1 and not is_alike and any(c.says(titles.PAYOFF) for c in payoffs)
+    is_mixed = is_doubtful and len({column.says(titles.PAYOFF) for column in payoffs}) > 1
     return 2 * (bool(is_alike) - is_mixed) + 3 * bool(
         is_constant or _mirrors(actions, *payoffs[:2])
     )

@@ -187,7 +187,7 @@ def _is_footer(block: Block) -> bool:
 
 
 def _unpack_profiles(block: Block) -> bool:
-    """Spread a column of whole profiles, as in `('a', 'b')` or `a vs b`, over one column a player."""
+    """Spread a column of whole profiles, `('a', 'b')` or `a vs b`, over one column a player."""
     usual, grid = block.usual, block.grid
     # Numbers in brackets are more likely the payoffs, if there are labels in words too.
     places = [c for c, kind in enumerate(usual.kinds) if kind == TEXT] or [

@@ -144,7 +144,8 @@ def _evidence(sides: tuple[_Side, _Side], margins: Margins) -> float:
         [side.labels[n] for n in part[-2000:]] for side, part in zip(sides, kept, strict=True)
     ]
     order, values = match_labels(labels[1], labels[0]), sides[0].values
-    is_cross_table = bool(order) and opposite_sum(values[kept[0]][:, kept[1][order], 0]) is not None
+    square = values[kept[0]][:, kept[1][order], 0] if order else np.empty(0)
+    is_cross_table = constant_sum(square, square.T) is not None
     bits: dict[str, list[float]] = {}
     for i, side in enumerate(sides):
         table, found = side.values[:, kept[1 - i]], _NEVER
@@ -194,14 +195,17 @@ def _arithmetic(core: Floats, line: Floats, label: str) -> float:
     best, noise = _NEVER, 1e-9 * np.abs(line) + 1e-12 * span
     for words, expected, slack in statistics:
         if (np.abs(expected - line) <= slack + noise).all():
-            bits = math.log2(1 + span / max(unit, 2 * slack))
-            # A copy of another line is often the least or the greatest.
-            is_copy = (core == line).all(axis=1).any() or (
-                len(line) > 1 and not np.ptp(line) and (not line[0] or words is not titles.SUM)
-            )
-            bits = min(bits, _DROP - 1) if is_copy else min(bits * len(line), 2 * _DROP)
+            # Payoffs have patterns too: copies, constant lines, and lines that grow in even steps.
+            is_flat = not np.ptp(line) and (not line[0] or words is not titles.SUM)
+            chances = 1 if is_flat or (core == line).all(axis=1).any() else len(line)
+            chances *= not _is_next_step(core, line)
+            bits = min(chances * math.log2(1 + span / max(unit, 2 * slack)), (_DROP - 1) * chances)
             best = max(best, bits + _LABEL * titles.says(label, words))
     return best
+
+
+def _is_next_step(core: Floats, line: Floats) -> bool:
+    return len(line) > 1 and np.allclose(line, 2 * core[-1] - core[-2])
 
 
 def _is_far(core: Floats, line: Floats) -> bool:
@@ -215,6 +219,8 @@ def _foreignness(core: Floats, line: Floats, label: str, series: bool, completen
     `completeness` is 1 if the rest has the same labels on both sides, and 2 if its opposite cells
     also have a constant sum.
     """
+    if _is_next_step(core, line):
+        return _NEVER
     is_counted = titles.says(label, titles.COUNT) and resolution(line) == 1
     told = _LABEL * (series or is_counted)
     is_rank = line.size > 2 and sorted(line.flat) == list(range(1, line.size + 1))

@@ -36,6 +36,7 @@ from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
 _NOTE_COLUMNS = 20
+_LETTER = re.compile(r"[^\W\d_]")
 
 
 @dataclass
@@ -63,16 +64,14 @@ class Matrix:
             hint = " Of merged cells, only the first has a value."
         elif not any(grid.cells[r, c:]):
             hint = f" The row ends after {counted(grid.columns[c], 'cell')}."
-        return (
-            f"{grid.place(grid.lines[r], grid.columns[c])} ({self.name(r, c)}) has no payoff.{hint}"
-        )
+        place = grid.place(grid.lines[r], grid.columns[c])
+        return f"{place} ({self.name(r, c)}) has no payoff.{hint}"
 
     def keep(self, rows: Sequence[int], columns: Sequence[int]) -> None:
         self.values = self.values[rows][:, columns]
         self.down, self.across = [self.down[r] for r in rows], [self.across[c] for c in columns]
-        self.grid = replace(
-            self.grid[rows].only(columns), columns=[self.grid.columns[c] for c in columns]
-        )
+        places = [self.grid.columns[c] for c in columns]
+        self.grid = replace(self.grid[rows].only(columns), columns=places)
 
 
 def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix:
@@ -83,9 +82,7 @@ def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix
     if trial.options.get("header") is not False:
         block.take_header(set(map(label_key, block.body[:200].down(first))))
     if block.top is None:
-        doubt = (
-            f"the first row ({_shown(block.body.row(0).cells[first:])}) could be labels or payoffs"
-        )
+        doubt = _doubt("row", block.body.row(0).cells[first:])
         if trial.choose_flag("header", doubt, _header_evidence(block.body, columns)):
             block.take_first_row()
             has_corner = trial.options.get("header") is None
@@ -97,32 +94,22 @@ def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix
         raise GamesimError(
             f"{body.place(body.lines[r])} ({shown}) has no numbers, but stands inside the table."
         )
-    down = body.down(first)
-    doubt = f"the first column ({_shown(down)}) could be labels or payoffs"
-    is_labelled = trial.choose_flag(
-        "row_labels", doubt, _labels_evidence(block, columns, has_corner)
-    )
-    down = [*map(as_label, down)] if is_labelled else [""] * len(down)
-    columns, across, is_doubled = _under_header(
-        trial, block, columns, down if is_labelled else None
-    )
+    down, evidence = body.down(first), _labels_evidence(block, columns, has_corner)
+    is_labelled = trial.choose_flag("row_labels", _doubt("column", down), evidence)
+    labels = [*map(as_label, down)] if is_labelled else None
+    columns, across, is_doubled = _under_header(trial, block, columns, labels)
     if not columns:
         raise GamesimError("the table has labels but no columns of numbers.")
-    matrix = Matrix(np.empty(0), down, across, body.only(columns), block.title(first) * is_labelled)
-    matrix.values = values = read_values(
-        trial, matrix.grid, matrix.name, False if is_doubled else pairs
-    )
+    down, corner = labels or [""] * len(down), block.title(first) * is_labelled
+    matrix = Matrix(np.empty(0), down, across, body.only(columns), corner)
+    values = read_values(trial, matrix.grid, matrix.name, False if is_doubled else pairs)
+    matrix.values = values
     if is_doubled:
         matrix.keep(range(len(down)), range(0, len(columns), 2))
         matrix.values = values.reshape(len(down), -1, 2)
-    margins = find_margins(trial, matrix.values, down, matrix.across)
-    if any(margins):
-        matrix.keep(
-            *(
-                [n for n in range(size) if n not in lines]
-                for size, lines in zip(matrix.values.shape, margins, strict=False)
-            )
-        )
+    if any(margins := find_margins(trial, matrix.values, down, matrix.across)):
+        sides = zip(matrix.values.shape, margins, strict=False)
+        matrix.keep(*([n for n in range(size) if n not in lines] for size, lines in sides))
     block.note_surroundings(trial)
     return matrix
 
@@ -131,11 +118,8 @@ def _with_numbered_header(block: Block) -> Block:
     """A tournament's table numbers its columns, between titles such as Name and Points."""
     top, count = block.grid.row(block.start), block.end - block.start - 1
     found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{{count}}}){TEXT}+", top.kinds)
-    if (
-        not found
-        or count < 3
-        or top.cells[slice(*found.span(1))] != [*map(str, range(1, count + 1))]
-    ):
+    numbers = top.cells[slice(*found.span(1))] if found and count > 2 else None
+    if numbers != [*map(str, range(1, count + 1))]:
         return block
     is_number = block.grid.holds(PLAIN) & (block.grid.lines == top.line)[:, None]
     return find_block(block.grid.recast(is_number, TEXT))
@@ -157,13 +141,9 @@ def _without_words(trial: Trial, block: Block) -> Block:
     numeric = [column.place for column in columns if column.values] or [first]
     above = block.grid.row(block.start - 1) if block.start else Row(0, [], "")
     actions = {label_key(cell) for column in columns[:2] for cell in column.cells} - {""}
-    notes = [
-        c for c in columns if c.texts and not c.values and c.place > max(numeric[0], first + 1)
-    ]
+    notes = [c for c in columns[2:] if c.texts and not c.values and c.place > numeric[0]]
     if len(actions & set(map(label_key, above.cells))) < 2:  # Else the labels show what is what.
-        notes = [
-            c for c in notes if c.place > numeric[-1] and any(map(str.isalpha, "".join(c.cells)))
-        ]
+        notes = [c for c in notes if c.place > numeric[-1] and any(map(_LETTER.search, c.cells))]
     places = [c.place for c in notes if label_key(above.cell(c.place)) not in actions]
     if not 0 < len(places) <= _NOTE_COLUMNS:
         return block
@@ -195,13 +175,10 @@ def _include_unfilled_rows(block: Block, first: int) -> None:
         row, top, label = grid.row(r), grid.row(header), grid.cells[r, first]
         if len(top.cells) != len(usual.cells) or not top.filled >= usual.filled - 1 > 1:
             return False
-        if label and label_key(label) in map(label_key, top.cells[first + 1 :]):
+        across = top.cells[first + 1 :]
+        if label and label_key(label) in map(label_key, across):
             return True
-        if (
-            r < neighbour
-            and top.cell(first)
-            and match_labels(top.cells[first + 1 :], block.body.down(first))
-        ):
+        if r < neighbour and top.cell(first) and match_labels(across, block.body.down(first)):
             return False  # pandas puts the name of the rows there.
         is_short = 0 < len(label.split()) < 3 and not label.endswith((":", "."))
         return is_short and (row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2))
@@ -220,8 +197,9 @@ def _foreign(body: Grid) -> str:
     return TEXT + PAIR if len(kinds) > 1 and PLAIN in kinds else TEXT
 
 
-def _shown(cells: list[str]) -> str:
-    return ", ".join(quoted(cell[:12])[1:-1] for cell in cells[:3]) + ", ..." * (len(cells) > 3)
+def _doubt(side: str, cells: list[str]) -> str:
+    shown = ", ".join(quoted(cell[:12])[1:-1] for cell in cells[:3]) + ", ..." * (len(cells) > 3)
+    return f"the first {side} ({shown}) could be labels or payoffs"
 
 
 def _is_ordered(cells: list[str], least: int = 0) -> bool:
@@ -247,20 +225,16 @@ def _lacks_corner(top: Row, body: Grid) -> bool:
 
 def _series_evidence(cells: list[str], rest: Grid, squares: bool) -> float:
     """For numbers that run as labels do. With a second sign of that, the user is asked."""
-    whole, others = (
-        rough_numbers(part) % 1 == 0 for part in (cells, rest.cells[:20, :20].ravel().tolist())
-    )
-    return 0 if len(cells) > 2 and (squares or (whole.all() and others.mean() < 0.5)) else -LIKELY
+    others = rough_numbers(rest.cells[:20, :20].ravel().tolist())
+    stands_out = (rough_numbers(cells) % 1 == 0).all() and (others % 1 == 0).mean() < 0.5
+    return 0 if len(cells) > 2 and (squares or stands_out) else -LIKELY
 
 
 def _header_evidence(body: Grid, columns: list[int]) -> float:
     """That a first row which holds numbers is a header all the same."""
     top, rest, first = body.row(0), body[1:], columns[0]
-    if (
-        not rest
-        or len(columns) < 2
-        or (body.separator == SPACE and len(top.cells) > len(rest.row(0).cells))
-    ):
+    has_spaced_label = body.separator == SPACE and rest and len(top.cells) > len(rest.row(0).cells)
+    if not rest or len(columns) < 2 or has_spaced_label:
         return -SURE
     corner, across, down = top.kind(first), [*map(top.cell, columns[1:])], rest.down(first)
     foreign = _foreign(body)
@@ -283,9 +257,8 @@ def _header_evidence(body: Grid, columns: list[int]) -> float:
         return SURE
     cells = across if is_labelled else [top.cell(first), *across]
     if _counts_up(cells) or (_counts_up(across) and _counts_up(down)):
-        return _series_evidence(
-            cells, rest.only(columns[1:]), bool(is_labelled) and len(rest) == len(across)
-        )
+        squares = bool(is_labelled) and len(rest) == len(across)
+        return _series_evidence(cells, rest.only(columns[1:]), squares)
     return -LIKELY if strange else -SURE
 
 
@@ -295,24 +268,21 @@ def _labels_evidence(block: Block, columns: list[int], has_corner: bool) -> floa
     if len(columns) < 2:
         return -SURE
     down, foreign, column = body.down(first), _foreign(body), body.only([first])
-    labels, numbers = (
-        column.holds(foreign).sum(),
-        (column.holds(VALUES) & ~column.holds(foreign + INVALID)).sum(),
-    )
-    if labels and not numbers:
+    labels = column.holds(foreign).sum()
+    if labels and column.holds(foreign + INVALID + HOLES).all():
         return SURE
     if top is not None:
         corner, across = block.title(first), top.cells[first + 1 :]
-        if (
+        is_corner = (
             corner in ("", "#")
             or "\\" in corner
-            or match_labels(across, down)
             or (has_corner and top.kind(first) in TEXT + HOLES)
-        ):
+        )
+        if is_corner or match_labels(across, down):
             return SURE
         if _lacks_corner(top, body) and (has_corner or labels or _is_ordered(down)):
             return SURE
-        is_named = any(titles.says(corner, words) for words in (titles.NAME, titles.ACTION))
+        is_named = _names_labels(corner) and not any(map(_names_labels, across))
         series = titles.series_evidence(corner, across)
         if series >= 0 and len(set(down)) == len(down) and is_named:
             return LIKELY
@@ -325,6 +295,10 @@ def _labels_evidence(block: Block, columns: list[int], has_corner: bool) -> floa
     if _counts_up(down) or (is_square_without and rises):
         return _series_evidence(down, body.only(columns[1:]), is_square_without)
     return -SURE
+
+
+def _names_labels(title: str) -> bool:
+    return titles.says(title, titles.NAME) or titles.says(title, titles.ACTION)
 
 
 def _under_header(
@@ -341,21 +315,14 @@ def _under_header(
     if len(spans) > 2 and all(spans[::2]) and not any(spans[1::2]) and used[-1] == len(labels):
         trial.notices.append("Each label spans two columns, which were read as the two payoffs.")
         return list(range(start, len(labels) + 1)), [t for t in spans[::2] for _ in "ab"], True
-    if down is not None and match_labels(labels, down):
+    is_short = down and labels[0] and _lacks_corner(top, body) and not match_labels(spans, down)
+    if down and match_labels(labels, down):
         labels = ["", *labels]
-    elif (
-        down is not None
-        and labels[0]
-        and _lacks_corner(top, body)
-        and not match_labels(spans, down)
-    ):
+    elif is_short:
         labels = ["", *labels]
         if body.separator != SPACE:
-            trial.notices.append(
-                "The header is one cell short, so it was read as having no corner."
-            )
+            trial.notices.append("The header is one cell short, so it was taken to have no corner.")
     block.require_width(len(labels))
-    columns = sorted(
-        {c for c in range(start, len(labels)) if labels[c]} | {c for c in used if c >= start}
-    )
+    filled = set(used)
+    columns = [c for c in range(start, len(labels)) if labels[c] or c in filled]
     return columns, [labels[c] for c in columns], False

@@ -28,10 +28,11 @@ SPREAD = words(
     "std varian error fehler abweich streuung écart desv откл 偏差 誤差 误差",
     "sd se sem ci err var",
 )
+TIME = words("duration elapsed runtime seconds dauer laufzeit durée duraci", "time zeit temps ms")
 COUNT = words(
     "count games matches samples rank rating seed rep(lica|eat|et) trial episode iterat anzahl "
-    "spiele( |$) partie partid lauf essai прогон 試行 semill игр( |$) 回数 次数 試合",
-    "n id no nr run runs rep gp elo pts points",
+    "partie partid lauf essai прогон 試行 semill 回数 次数 試合",
+    "n id no nr run runs rep gp elo pts points spiele игр",
 )
 PAYOFF = words(
     "payoff utili reward score profit return win.?rate auszahl gewinn nutzen gain ganan benefic "
@@ -39,10 +40,10 @@ PAYOFF = words(
     "pay pago u",
 )
 ACTION = words(
-    "ac[tc]i aktion azion [e]?strat[eé]g player agent spieler joueur jugador игрок страт 戦略 策略",
-    "row col column",
+    "player agent spieler joueur jugador игрок стратеги 戦略 策略",
+    "row col column actions? acción aktion azione e?strat[eé]g(y|ie|ies|ia)",
 )
-NAME = words("name nom index unnamed", "id no")
+NAME = words("unnamed", "id no name nom nombre index")
 
 
 @lru_cache(maxsize=2**10)

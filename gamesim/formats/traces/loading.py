@@ -20,6 +20,7 @@ from gamesim.formats.tables.cells import (
     VALUES,
     kind_of,
     label_key,
+    rough_numbers,
 )
 from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
 from gamesim.formats.tables.grid import Grid, Source, open_table, text_table
@@ -142,13 +143,9 @@ def _from_array(path: PathLike, column: str | int | None) -> Floats:
 
 
 def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
-    grid = source(trial)
-    if (
-        not trial.options["separator"]
-        and not trial.options["decimal"]
-        and _is_one_column(trial, grid[:_SAMPLE_ROWS])
-    ):
-        grid = source(Trial(trial.options | {"separator": NO_SEPARATOR}))
+    grid, options = source(trial), trial.options
+    if not options["separator"] and not options["decimal"] and _is_one_column(trial, grid):
+        grid = source(Trial(options | {"separator": NO_SEPARATOR}))
     block = find_block(_respelt(grid))
     _include_lost_ends(block)
     _take_header(trial, block)
@@ -156,18 +153,14 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     chosen = choose_columns(trial, block)
     delays = read_delays(trial, block.body.only([column.place for column in chosen]))
     others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
-    is_worded = block.body[-_SUMMARY_ROWS:].holds(TEXT + HOLES).any(axis=0)
+    is_worded = block.body[-_SUMMARY_ROWS:].holds(TEXT + HOLES).sum(axis=0)
     for labels in [c for c in others if is_worded[c.place] and (c is others[0] or c.is_full)][:1]:
-        delays = np.delete(
-            delays, find_margins(trial, delays[:, None, None], labels.cells, [""])[0]
-        )
+        summaries, _ = find_margins(trial, delays[:, None, None], labels.cells, [""])
+        delays = np.delete(delays, summaries)
     block.note_surroundings(trial)
-    if len(block.usual.cells) == 1 == len((block.top or block.usual).cells):
-        delays = (
-            delays
-            if trial.options["blank_lines"] == "skip"
-            else _with_blank_lines(trial, block, delays)
-        )
+    is_alone = len(block.usual.cells) == 1 == len((block.top or block.usual).cells)
+    if is_alone and options["blank_lines"] != "skip":
+        delays = _with_blank_lines(trial, block, delays)
     title = " to ".join(column.title for column in chosen if column.title)
     shape = f"{counted(len(delays), 'delay')} ({{}}, ...)"
     return Reading((delays, title), shape, np.nan_to_num(delays, nan=-1))
@@ -175,6 +168,7 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
 
 def _is_one_column(trial: Trial, grid: Grid) -> bool:
     """Whether `12 ms` or `12,5` was cut in two."""
+    grid = grid[:_SAMPLE_ROWS]
     if grid.separator == SPACE:
         measured = (" ".join(row.cells) for row in grid if is_data(row) and row.filled > 1)
         return all(times.split_unit(text) or times.seconds(text) >= 0 for text in measured)
@@ -185,23 +179,13 @@ def _is_one_column(trial: Trial, grid: Grid) -> bool:
     # With decimal commas, the header has one name, or some of the lines are whole numbers.
     if titles := [row for row in grid[:10] if TEXT in row.kinds]:
         return all(len(row.cells) == 1 for row in titles)
-    is_numbered = (
-        len(numeric) > 2
-        and (np.diff([int(cells[0]) for cells in numeric if cells[0].isdecimal()]) == 1).all()
-    )
-    evidence = (
-        SURE
-        if any(len(cells) == 1 for cells in numeric)
-        else -SURE
-        if is_numbered or trial.options["column"]
-        else 0
-    )
-    return (
-        trial.choose(
-            "decimal", "the commas could be decimal marks", {"point": 0, "comma": evidence}
-        )
-        == "comma"
-    )
+    if any(len(cells) == 1 for cells in numeric):
+        return True
+    steps = np.diff(rough_numbers(grid.down(0)))
+    if trial.options["column"] or (len(steps) > 1 and (steps == 1).all()):
+        return False
+    doubt = "the commas could be decimal marks"
+    return trial.choose("decimal", doubt, {"point": 0, "comma": 0}) == "comma"
 
 
 def _respelt(grid: Grid) -> Grid:
@@ -254,9 +238,8 @@ def _take_header(trial: Trial, block: Block) -> None:
         return
     first, has_more = block.body.row(0), block.end - block.start > 1
     is_named = isinstance(column, str) and kind_of(column) == TEXT and column in first.cells
-    evidence = (
-        SURE if is_named else -LIKELY if first.cells == ["0"] else -SURE
-    )  # As pandas names it.
+    is_unnamed = first.cells == ["0"]  # The title that pandas gives.
+    evidence = SURE if is_named else -LIKELY if is_unnamed else -SURE
     if has_more and trial.choose_flag("header", "the first line could be a title", evidence):
         block.take_first_row()
     for comment in () if block.top else block.grid.comments():  # As numpy.savetxt writes a header.

@@ -192,7 +192,7 @@ def test_numbers_and_small_shapes(write, text, rows):
         ("7,3\n,5\n2,9", "fill", "-1", [[7, 3], [-1, 5], [2, 9]]),
         ("2 3\n1.5 -2 30\n4 .25 -6", "skip", "1", MATRIX),
         (",C,D\nC,3,0\nD,5,1\nBob\n,C,D\nC,3,5\nD,0,1", "layout", "stacked", DILEMMA[0]),
-        ("a,b,n,u,sd\nC,C,9,3,1\nC,D,9,0,1\nD,C,9,5,1\nD,D,9,1,1", "columns", "a,b,u", DILEMMA[0]),
+        ("a,b,k,u,w\nC,C,7,3,1\nC,D,-2,0,4\nD,C,9,5,1\nD,D,0,1,8", "columns", "a,b,u", DILEMMA[0]),
     ],
 )
 def test_two_readings_stop_with_the_option_that_settles_them(write, text, option, value, rows):

@@ -43,6 +43,8 @@ def lines(header, form, actions=("XY", "LMR"), payoffs=UNEVEN):
         ("when,p1,p2,u1,u2,seed", "2026-03-0{n},{a},{b},{u},{v},9{n}41{n}7"),
         ("p1,p2,n,u1,u2", "{a},{b},100,{u},{v}"),
         ("profil\tgains", "('{a}', '{b}')\t({u}, {v})"),
+        ("Anna,Boris,gewinnboris,gewinnanna", "{a},{b},{v},{u}"),
+        ("u1,u2,partie", "{u},{v},{a} vs {b}"),
         ("profile,u1,u2", '"[{a}, {b}]",{u},{v}'),
     ],
 )
@@ -91,6 +93,15 @@ def test_runs_of_a_simulation_are_averaged(write, header, form, actions):
     assert game.payoffs.tolist() == UNEVEN and "3 lines each" in game.notices[1]
 
 
+@pytest.mark.parametrize(("third", "labels"), [("p3", "xy"), ("Spieler", "12"), ("kaart", "ns")])
+def test_what_may_be_another_player_is_not_averaged_away(write, third, labels):
+    text = "".join(lines("", f"{{a}},{{b}},{x},{{u}},{{v}}") for x in labels)
+    path = write(f"p1,p2,{third},u1,u2{text}")
+    with pytest.raises(gs.GamesimError, match=f"every label in column '{third}'"):
+        gs.load_game(path)
+    assert gs.load_game(path, columns="p1,p2,u1,u2").payoffs.tolist() == UNEVEN
+
+
 def test_failed_runs_and_a_line_of_totals_are_left_out(write):
     game = gs.load_game(write("a,b,u\nC,C,2\nC,C,4\nC,C,NaN\nC,D,0\nD,C,5\nD,D,1\nRazem,,12"))
     assert game.payoffs[0].tolist() == DILEMMA[0]
@@ -130,6 +141,7 @@ def test_half_of_a_symmetric_table_is_enough(write):
         ",gauche,droite,Min ligne\nhaut,3,-1,-1\nbas,-2,1,-2\nMax colonne,3,1,",
         ",лево,право,Среднее,Макс\nA,3,-1,1,3\nB,-2,1,-0.5,1",
         ",左,右\n上,3,-1\n下,-2,1\n合計,1,0\n平均,0.5,0",
+        "them,A,B,All\nus,,,\nA,3,-1,2\nB,-2,1,-1\nAll,1,0,1",
         ",Total,L,R\nU,2,3,-1\nD,-1,-2,1",
         ",L,R,Mean,SD\nU,3,-1,1.00,2.83\nD,-2,1,-0.50,2.12",
         "& L & R & $\\min$ \\\\\nU & 3 & -1 & -1 \\\\\nD & -2 & 1 & -2",
@@ -149,6 +161,9 @@ def test_margins_are_known_by_their_arithmetic(write, text):
         (",Peace,Raid\nPeace,0,-2\nRaid,2,0\nTotal,9,4", (3, 2)),
         (",Low,High,Average\nx,1,5,9\ny,2,8,0", (2, 3)),
         (",b1,b2,b3\na1,1,2,3\na2,2,4,6\na3,3,6,9", (3, 3)),
+        (",Hawk,Dove,Owl\n" + "\n".join(f"r{n},{n},{2 * n},{3 * n}" for n in range(1, 9)), (8, 3)),
+        ("3,-1,2\n-2,1,-1\n1,0,1", (3, 3)),
+        ("Active,Passive\n5,1\n3,4", (2, 2)),
         (",R,P,S,Well\nR,0,-1,1,-1\nP,1,0,-1,1\nS,-1,1,0,-1", (3, 4)),
     ],
 )
@@ -174,6 +189,7 @@ def test_a_line_that_may_be_a_margin_is_asked_about(write):
         ",Ash,Elm,Oak,Overall\nAsh,—,.6,.45,.54\nElm,.4,—,.52,.45\nOak,.55,.48,—,.51",
         "#,Team,Oak,Ash,Elm,W-L,Rank\n1,Ash,.45,xxx,.6,1-1,1\n2,Elm,.52,.4,xxx,1-1,3\n"
         "3,Oak,xxx,.55,.48,1-1,2",
+        "Nr,Name,1,2,3,Pkt\n1,A,*,.6,.45,1.05\n2,B,.4,*,.52,.92\n3,C,.55,.48,*,1.03",
         "X .6 .45\n.4 X .52\n.55 .48 X",
         "Ligue\n\n,A,B,C\nA,\\,.6,.45\nB,.4,\\,.52\nC,.55,.48,\\\nClassement\n1,A,1.05\n"
         "2,C,1.03\n3,B,.92",
