@@ -135,3 +135,27 @@ def test_a_version_1_scenario_runs():
         ["geometric(20)", "200"],
     )
     assert result.rounds_played == [500, 500]
+
+
+LATER = STORED.parent / "version-2"
+EXPECTED_LATER = json.loads((LATER / "runs.json").read_text())
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED_LATER if name != "learner"])
+def test_version_2_results_open(name):
+    result = gs.load_result(LATER / f"{name}.zip")
+    found = [result.about.kind, result.cce_gap, type(result.distribution).__name__]
+    assert found == EXPECTED_LATER[name]
+    assert result.about.name in str(result)
+    if result.game is not None:
+        assert gs.cce_gap(result.game, result.distribution) == pytest.approx(result.cce_gap)
+
+
+def test_a_version_2_learner_goes_on():
+    learner = gs.load_learner(LATER / "learner.zip")
+    tickets, expired, strategy = EXPECTED_LATER["learner"]
+    assert (learner.outstanding, learner.expired) == (tickets, expired)
+    assert learner.strategy == pytest.approx(strategy)
+    assert learner.update(tickets[0], 250.0)
+    assert {learner.act()[1] for _ in range(200)} <= {"red", ("green", 2), 7.5}
+    assert learner.expired > expired + len(tickets)
