@@ -33,7 +33,8 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     # Even uniform play has a gap in a short run, by chance.
     chance = 2 / math.sqrt(sum(result.rounds_played))
     if low > uniform_high / _HARDLY and (had_to_learn or low > (_MATTERS + chance) * whole):
-        text = f"The gap, {gap:.3g}, is worse than uniform play's {uniform:.3g}. {_cure(lineup)}"
+        cure = _cure(lineup, is_worse=True)
+        text = f"The gap, {gap:.3g}, is worse than uniform play's {uniform:.3g}. {cure}"
         return [Notice(text, "worse-than-uniform")]
     if is_explained:
         return []
@@ -47,7 +48,7 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     if not is_little:
         return []
     text = f"The gap, {gap:.3g}, is about as large as {beside}: the players have learned little. "
-    return [Notice(text + _cure(lineup), "learned-little")]
+    return [Notice(text + _cure(lineup, is_worse=False), "learned-little")]
 
 
 def barely_measured(result: Result) -> list[str]:
@@ -89,18 +90,22 @@ def _uniform_among_the_rest(result: Result) -> float | None:
     return rest if rest > _MATTERS * spread else None
 
 
-def _is_default(lineup: Lineup) -> bool:
-    return all(
-        (seat.algorithm.name, seat.tuning) == (default_learner(space), "auto") and not seat.options
+def _cure(lineup: Lineup, is_worse: bool) -> str:
+    """Other learners may stay bad however long they run, and smaller steps help only some."""
+    factor = max(seat.options.get("step_factor", 1) for seat in lineup.seats)
+    is_default = factor <= 1 and all(
+        (seat.algorithm.name, seat.tuning) == (default_learner(space), "auto")
+        and seat.options.keys() <= {"step_factor"}
         for seat, space in zip(lineup.seats, lineup.game.spaces, strict=True)
     )
-
-
-def _cure(lineup: Lineup) -> str:
-    """Other learners may stay bad however long they run, and smaller steps help only some."""
-    if _is_default(lineup):
+    if not is_default:
+        return (
+            "Use the default learner, tuning and options, which find the payoffs' scale and keep "
+            "players from overshooting together on late feedback."
+        )
+    if not is_worse:
         return "Run ten times the rounds."
     return (
-        "Use the default learner, tuning and options, which find the payoffs' scale and keep "
-        "players from overshooting together on late feedback."
+        f"The players overshoot: take smaller steps, with the option step_factor={0.3 * factor:.2g}"
+        ". More rounds help too, unless the delay grows with them."
     )

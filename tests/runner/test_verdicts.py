@@ -34,7 +34,17 @@ def test_play_worse_than_uniform_is_called_that_and_its_cure_works(rash):
 
 
 def test_chance_in_a_short_run_is_no_cause_for_a_warning():
-    assert not any(run("matching_pennies", rounds=300, seed=seed)[1] for seed in range(10))
+    runs = [run("matching_pennies", rounds=300, eta=0.01, seed=seed) for seed in range(10)]
+    assert max(result.cce_gap for result, _ in runs) > 0.04  # 2% of the range
+    assert not any(said for _, said in runs)
+
+
+def test_the_default_is_told_to_take_smaller_steps_and_they_help():
+    settings = {"rounds": 10_000, "delay": "t^0.9"}
+    result, said = run("matching_pennies_3p", **settings)
+    assert "step_factor=0.3" in said["worse-than-uniform"]
+    calmer, _ = run("matching_pennies_3p", options={"step_factor": 0.3}, **settings)
+    assert calmer.cce_gap < result.cce_gap / 2
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e9])
