@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BENCHMARKS := engine scaling agent simulators crowds environments comparisons programs files
+BENCHMARKS := engine scaling agent simulators crowds environments comparisons stress interrupts programs files
 
 .PHONY: demo test lint docs bench claims clients
 
