@@ -13,7 +13,7 @@ from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, split
 from gamesim.support.compiled import jit, row_of, shift
 
-_SWAP_NUMBERS = 2**20
+_SWAP_NUMBERS = 2**18
 
 
 class FiniteAnalyzer(TabularAnalyzer):

@@ -132,8 +132,8 @@ class TabularAnalyzer(Analyzer):
 
 def best_of(told: Floats, actions: Ints) -> tuple[Ints, Floats]:
     """`told[k, b]` is what b earns in the rounds that call for `actions[k]`."""
-    gains = told - told[np.arange(len(told)), actions, None]
-    return gains.argmax(axis=1), gains.max(axis=1)
+    rows, targets = np.arange(len(told)), told.argmax(axis=1)
+    return targets, told[rows, targets] - told[rows, actions]
 
 
 def _deviations(game: Any, *by_action: Floats | Ints) -> list[Deviation]:
