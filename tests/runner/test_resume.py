@@ -215,7 +215,8 @@ def test_a_run_killed_at_twenty_random_moments_resumes_identically(tmp_path):
 
 
 STOPPED = """
-import sys, time, gamesim as gs
+import signal, sys, time, gamesim as gs
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 def simulator(profile, rng):
     time.sleep(1000 if rng.random() < {hang} else 0)
