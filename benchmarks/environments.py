@@ -1,9 +1,10 @@
-"""Steps a second of our environments, beside PettingZoo's own rock-paper-scissors."""
+"""Steps a second of our environments: beside PettingZoo's, and many copies beside one."""
 
 import time
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium
 import numpy as np
 from pettingzoo.classic.rps import rps
 
@@ -11,7 +12,9 @@ import gamesim as gs
 from benchmarks.measure import in_fresh_process, print_table
 
 STEPS = 10_000
-REPEATS = 9
+REPEATS = 5
+COPIES, CYCLES = 1024, 1000
+SEAT = "gamesim.envs:gamesim/Seat-v0"
 
 
 def stepper(env: Any) -> Callable[[], None]:
@@ -33,18 +36,61 @@ def stepper(env: Any) -> Callable[[], None]:
     return in_turn if hasattr(env, "agent_iter") else in_parallel
 
 
-def speeds(envs: dict[str, Any]) -> None:
-    """The first is the peer. They take turns, so that a busy spell falls on all alike."""
-    episodes = {name: stepper(env) for name, env in envs.items()}
-    best = dict.fromkeys(envs, 0.0)
-    for _ in range(REPEATS):
-        for name, episode in episodes.items():
+def least_times(episodes: list[Callable[[], None]]) -> list[float]:
+    """They take turns, so that a busy spell falls on all alike."""
+    times = np.zeros((REPEATS, len(episodes)))
+    for row in times:
+        for place, episode in enumerate(episodes):
             start = time.process_time()
             episode()
-            best[name] = max(best[name], STEPS / (time.process_time() - start))
-    peer = next(iter(best.values()))
-    rows = [(name, speed, speed / peer) for name, speed in best.items()]
+            row[place] = time.process_time() - start
+    return times.min(axis=0).tolist()
+
+
+def speeds(envs: dict[str, Any]) -> None:
+    """The first is the peer."""
+    times = least_times([stepper(env) for env in envs.values()])
+    rows = [(name, STEPS / t, times[0] / t) for name, t in zip(envs, times, strict=True)]
     print_table(["Environment", "Rounds a second", "Times PettingZoo's"], rows)
+
+
+def episode_of(env: Any) -> Callable[[], None]:
+    """One episode of `CYCLES` rounds, its reset included, with ten actions a player."""
+    is_table = hasattr(env, "agents")
+    draws: Any = np.random.default_rng(0).integers(
+        10, size=(CYCLES, 2) if is_table else (CYCLES, *env.action_space.shape)
+    )
+    if is_table:
+        draws = [dict(zip(env.possible_agents, row, strict=True)) for row in draws]
+
+    def play() -> None:
+        env.reset(seed=0)
+        for actions in draws:
+            env.step(actions)
+
+    return play
+
+
+def batched() -> None:
+    game, rows = gs.random_game((10, 10), seed=0), []
+    cases: list[tuple[str, dict[str, Any]]] = [
+        ("vector_env", {"delay": 100}),
+        ("vector_env", {"delay": "geometric(50)"}),
+        ("Seat-v0", {"delay": 100}),
+        ("Seat-v0", {"delay": "geometric(50)"}),
+        ("Seat-v0", {"delay": 100, "slots": 1}),
+    ]
+    for name, arguments in cases:
+        envs: list[Any]
+        if name == "vector_env":
+            envs = [gs.parallel_env(game, **arguments), gs.vector_env(game, COPIES, **arguments)]
+        else:
+            envs = [gs.seat_env(game, **arguments)]
+            envs.append(gymnasium.make_vec(SEAT, COPIES, game=game, **arguments))
+        one, many = least_times([episode_of(env) for env in envs])
+        label = ", ".join([name, *(f"{key} {value}" for key, value in arguments.items())])
+        rows.append((label, CYCLES / one, COPIES * CYCLES / many, COPIES * one / many))
+    print_table(["Environment", "Steps a second, alone", f"{COPIES:,} copies", "Times"], rows)
 
 
 def recorded_peak(rounds: int) -> float:
@@ -79,6 +125,7 @@ def main() -> None:
             "aec_env, delay 100": gs.aec_env(game, delay=100, max_cycles=STEPS),
         }
     )
+    batched()
     print_table(
         ["Rounds recorded", "Peak MB"], [(f"{n:,}", recorded_peak(n)) for n in (10**5, 10**6)]
     )

@@ -139,6 +139,24 @@ def test_a_copy_goes_on_alike(games, kind, clone):
             assert_same(*(each.step(np.array([1, 0, 1])) for each in (twin, env)))
 
 
+@pytest.mark.parametrize("read", [dict, copy.copy, lambda x: {**x}, lambda x: {} | x, dict.copy])
+def test_lists_that_are_made_late_are_those_of_their_step(counting, read):
+    env = gymnasium.make_vec(SEAT, 2, game=counting)
+    env.reset()
+    infos = [env.step(np.array([t, 8]))[4] for t in range(2)]
+    assert read(infos[0])["feedback"].tolist() == [[(1, 0)], [(1, 8)]]
+
+
+@pytest.mark.parametrize("delay", ["pareto(0.5, 3)", 70])
+def test_many_copies_share_pages_of_the_mailbox(counting, delay):
+    env, single = gs.vector_env(counting, 200, delay=delay), gs.parallel_env(counting, delay=delay)
+    env.reset(seed=0)
+    single.reset(seed=199)
+    for actions in np.random.default_rng(0).integers(3, size=(150, 200, 3)):
+        paid = single.step(dict(zip("abc", actions[199], strict=True)))[1]
+        assert env.step(actions)[1][199].tolist() == list(paid.values())
+
+
 def test_gymnasiums_wrappers_fit(counting):
     env = gymnasium.make_vec(SEAT, 2, game=counting, delay=2, max_cycles=3)
     env = DictInfoToList(RecordEpisodeStatistics(env))

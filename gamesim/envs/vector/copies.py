@@ -16,7 +16,7 @@ from gamesim.envs.feedback import Info
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.player import ACTION, Observation, Player
 from gamesim.envs.vector.learners import LearnerGrid
-from gamesim.envs.vector.loop import Copy, Place, play_round
+from gamesim.envs.vector.loop import Copy, Place, Sample, play_round
 from gamesim.envs.vector.slots import Flags, Shown, Slots
 from gamesim.envs.vector.sources import DelayGrid, Payoffs
 from gamesim.errors import GamesimError, unknown_name
@@ -25,6 +25,7 @@ from gamesim.games.evaluation import allowed_payoffs, bad_payoff, caused_failure
 from gamesim.support.arrays import Floats, Ints, as_count
 
 Step = tuple[Observation, Floats, Flags, Flags, Info]
+_MOST_A_PAGE = 16
 
 
 class Copies(VectorEnv[Observation, Any, Any]):
@@ -83,7 +84,10 @@ class Copies(VectorEnv[Observation, Any, Any]):
 
         bodies = 1 + places.width + places.revealed
         bodies[others] = places.memo[others] + [plan.memo_size for plan in learners.plans]
-        self._mailbox = Mailbox(self.num_envs * len(players), int(bodies.max()), 0)
+        self._spare = np.zeros(Sample.size + int(bodies.max()), np.int64)
+        senders = self.num_envs * len(players)
+        self._page = min(max(senders // 64, 1), _MOST_A_PAGE)
+        self._mailbox = Mailbox(1, 1 + self._page * len(self._spare), 2 * senders)
         boxes = [np.column_stack([p.box.low, p.per_unit]) for p in players if not game.is_finite]
         self._boxes = np.ascontiguousarray(np.vstack(boxes or [np.zeros(2)]))
 
@@ -228,7 +232,7 @@ class Copies(VectorEnv[Observation, Any, Any]):
         self._latest = np.zeros_like(self._latest)
         rewards = np.zeros(self._latest.shape[:2])
         while True:
-            landed = slots.room_for(Counters(self._mailbox.arrays[2]).capacity)
+            landed = slots.room_for(Counters(self._mailbox.arrays[2]).capacity * self._page)
             status, copy, player = play_round(
                 *(self._step, self._rows, self._places, self._boxes),
                 (
@@ -238,7 +242,8 @@ class Copies(VectorEnv[Observation, Any, Any]):
                     learners.rngs,
                     learners.steps,
                 ),
-                *(self._mailbox.arrays, self._waits.waits, self._actions, self._outcomes),
+                *(self._mailbox.arrays, self._spare, self._waits.waits),
+                *(self._actions, self._outcomes),
                 (self._latest, rewards, *landed),
             )
             if status != engine.NEEDS_ROOM:

@@ -1,8 +1,8 @@
 """One round of many copies, compiled. It knows learners and games only as addresses.
 
-The copies share one mailbox, whose clock counts steps, while each has a round of its own. The
-letter of a user's player holds its payoff, its action, then any full feedback; a learner's holds
-its costs, then its memo.
+The copies share one mailbox, whose clock counts steps, while each has a round of its own. A letter
+is a page of samples that are due in the same step, so that memory is read in order. A user's
+sample holds its payoff, its action, then any full feedback; a learner's, its costs, then its memo.
 """
 
 from typing import Any
@@ -43,7 +43,8 @@ class Place(Record):
     constants: int
     state: int
     memo: int
-    letter: int
+    sample: int
+    """Where this round's is in the mailbox, or `NONE` if it will never land."""
     heard: int
     spares_last: int
     """1 if what lands in the last round is of no use to it."""
@@ -57,7 +58,14 @@ class Place(Record):
     dearest: float
 
 
-_PLACE = Place.size
+class Sample(Record):
+    """The head of a sample on a page. `sender` is the copy, shifted by 32 bits, and the player."""
+
+    sender: int
+    step: int
+
+
+_PLACE, _PAGE_HEAD = Place.size, Letter.size + 1  # a page counts the words that it has filled
 
 
 @jit
@@ -68,6 +76,7 @@ def play_round(
     boxes: Floats,
     learners: tuple[Ints, Floats, Floats, Words, Floats],
     mailbox: tuple[Ints, Ints, Ints],
+    spare: Ints,
     waits: Floats,
     actions: Floats,
     outcomes: Floats,
@@ -75,9 +84,10 @@ def play_round(
 ) -> tuple[int, int, int]:
     """Gives the reason for returning, then the copy and player at fault, or the samples landed.
 
-    `learners` are their kernels, constants, states, random streams, and steps with explorations.
-    `seen` is filled for the users: observations, rewards, the landed samples' (row, origin) and
-    feedback, and each row's count of them, where a row is a user of a copy.
+    `spare` is as long as a sample, and takes those that will never land. `learners` are their
+    kernels, constants, states, random streams, and steps with explorations. `seen` is filled for
+    the users: observations, rewards, the landed samples' (row, origin) and feedback, and each
+    row's count of them, where a row is a user of a copy.
     """
     n_players, n_learners, table = len(places), learners[0].shape[1], shift(places, 0)
     kernels, rngs, steps = shift(learners[0], 0), shift(learners[3], 0), shift(learners[4], 0)
@@ -97,12 +107,15 @@ def play_round(
         played, outcome, wait = row_of(actions, c), row_of(outcomes, c), row_of(waits, c)
         for i in range(n_players):
             place = Place(shift(table, i * _PLACE))
-            place.letter = allocate(words, counters)
+            place.sample = NONE
+            if wait[i] - 1 <= copy.rounds - place.spares_last - t:
+                place.sample = _post(words, wheel, counters, step + int(wait[i]) - 1, len(spare))
             if place.is_user:
                 observations[(c * n_users + place.column) * size + PROGRESS] = t / copy.rounds
                 continue
             at, row = c * n_learners + place.column, row_of(states, c)
-            memo = shift(after(Letter(shift(words, place.letter))), place.memo)
+            head = shift(spare, 0) if place.sample == NONE else shift(words, place.sample)
+            memo = shift(after(Sample(head)), place.memo)
             fixed, state, rng = shift(constants, place.constants), shift(row, place.state), 4 * at
             now, eta, spread = copy.learned + t, steps[2 * at], steps[2 * at + 1]
             action, act = shift(played, place.action), kernels[2 * at]
@@ -116,52 +129,71 @@ def play_round(
             place = Place(shift(table, i * _PLACE))
             if not place.least <= outcome[i] <= place.greatest:
                 return BAD_PAYOFF, c, i
-            if wait[i] - 1 > copy.rounds - place.spares_last - t:
-                release(words, counters, place.letter)
+            if place.sample == NONE:
                 continue
-            letter = Letter(shift(words, place.letter))
-            body = after(letter)
+            sample = Sample(shift(words, place.sample))
+            sample.sender, sample.step, body = c << 32 | i, step, after(sample)
             full = shift(body, place.is_user * (1 + place.width))
             if place.revealed and (
                 call(copy.reveal, copy.layout, copy.values, t, played, outcome, i, full) < 0
             ):
                 return GAME_FAILED, c, i
             _write(place, body, outcome[i], played)
-            letter.due, letter.origin = step + int(wait[i]) - 1, step
-            letter.player = c << 32 | i
-            hang(words, wheel, counters, place.letter)
 
-    n_landed, at = 0, unhang_bucket(wheel, counters, step)
-    while at != NONE:
-        letter = Letter(shift(words, at))
-        following, c, i = letter.following, letter.player >> 32, letter.player & 0xFFFFFFFF
+    n_landed, page = 0, unhang_bucket(wheel, counters, step)
+    while page != NONE:
+        letter = Letter(shift(words, page))
+        following, first = letter.following, page + _PAGE_HEAD
         if letter.due != step:
-            hang(words, wheel, counters, at)
-            at = following
+            hang(words, wheel, counters, page)
+            page = following
             continue
-        copy, place, body = Copy(row_of(copies, c)), Place(shift(table, i * _PLACE)), after(letter)
-        origin = letter.origin - copy.started
-        if origin > 0 and place.is_user:
-            user = c * n_users + place.column
-            rewards[user] += body[0]
-            age = (copy.round - origin) / copy.rounds
-            _observe(shift(observations, user * size), size, place, body, age, shift(boxes, 0))
-            landed[n_landed, 0], landed[n_landed, 1] = user, origin
-            for a in range(samples.shape[1]):
-                is_full = a < place.revealed
-                samples[n_landed, a] = body[1 + place.width + a] if is_full else body[0] * (a == 0)
-            n_landed += 1
-            counts[user] += 1
-        elif origin > 0:
-            row, update = row_of(states, c), kernels[2 * (c * n_learners + place.column) + 1]
-            fixed, state = shift(constants, place.constants), shift(row, place.state)
-            memo, now = shift(body, place.memo), copy.learned + copy.round + 1
-            if call(update, fixed, state, memo, body, copy.learned + origin, now) < 0:
-                return LEARNER_FAILED, c, i
-            place.heard += copy.round < copy.rounds
-        release(words, counters, at)
-        at = following
+        for at in range(first, first + words[first - 1], len(spare)):
+            sample = Sample(shift(words, at))
+            c, i, body = sample.sender >> 32, sample.sender & 0xFFFFFFFF, after(sample)
+            copy, place = Copy(row_of(copies, c)), Place(shift(table, i * _PLACE))
+            origin = sample.step - copy.started
+            if origin > 0 and place.is_user:
+                user, age = c * n_users + place.column, (copy.round - origin) / copy.rounds
+                rewards[user] += body[0]
+                _observe(shift(observations, user * size), size, place, body, age, shift(boxes, 0))
+                landed[n_landed, 0], landed[n_landed, 1] = user, origin
+                samples[n_landed, 0] = body[0]
+                for a in range(samples.shape[1] if place.revealed else 0):
+                    samples[n_landed, a] = body[1 + place.width + a] if a < place.revealed else 0.0
+                n_landed += 1
+                counts[user] += 1
+            elif origin > 0:
+                update, memo = (
+                    kernels[2 * (c * n_learners + place.column) + 1],
+                    shift(body, place.memo),
+                )
+                fixed, state = (
+                    shift(constants, place.constants),
+                    shift(row_of(states, c), place.state),
+                )
+                now = copy.learned + copy.round + 1
+                if call(update, fixed, state, memo, body, copy.learned + origin, now) < 0:
+                    return LEARNER_FAILED, c, i
+                place.heard += copy.round < copy.rounds
+        release(words, counters, page)
+        page = following
     return DONE, n_landed, 0
+
+
+@helper
+def _post(words: Pointer, wheel: Pointer, counters: Counters, due: int, length: int) -> int:
+    """Room for a sample: on the last page of its bucket, or else on a new one."""
+    bucket = shift(wheel, 2 * (due & counters.mask))
+    page, count = bucket[1], bucket[1] + _PAGE_HEAD - 1
+    is_open = bucket[0] != NONE and Letter(shift(words, page)).due == due
+    if not (is_open and _PAGE_HEAD + words[count] < counters.width):
+        page = allocate(words, counters)
+        Letter(shift(words, page)).due, count = due, page + _PAGE_HEAD - 1
+        words[count] = 0
+        hang(words, wheel, counters, page)
+    words[count] += length
+    return count + 1 + words[count] - length
 
 
 @helper

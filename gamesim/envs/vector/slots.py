@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -57,22 +58,54 @@ class Shown(NamedTuple):
         is_playing, is_last = self.is_present & self.is_playing, self.is_present & self.is_last
         if not is_playing.any():
             return {}
+        infos: Info = {"feedback": None, "_feedback": is_playing}
+        if not is_last.any():
+            return _Unlisted(infos, partial(self._lists, is_playing.copy()))
+        infos["feedback"] = feedback = self._lists(is_playing)
+        infos["closing_feedback"] = np.where(is_last, feedback, np.array(None))
+        for copy in np.flatnonzero(is_last):
+            feedback[copy] = []
+        masks = {"_closing_feedback": is_last, "_missing": is_last.copy()}
+        return infos | {"missing": self.missing[:, 0] * is_last} | masks
+
+    def _lists(self, is_playing: Flags) -> NDArray[np.object_]:
         mask = self.origins[:, 0] > 0
         origins, payoffs = self.origins[:, 0][mask].tolist(), self.payoffs[:, 0][mask]
         pairs = zip(origins, payoffs.tolist() if payoffs.ndim == 1 else payoffs, strict=True)
         samples = [*map(tuple.__new__, repeat(DelayedPayoff), pairs)]
         ends = np.cumsum(mask.sum(axis=1)).tolist()
-        lists = [samples[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-        feedback = np.fromiter(lists, object, len(lists))
-        infos = {"feedback": feedback, "_feedback": is_playing}
-        if is_last.any():
-            infos |= {"closing_feedback": np.where(is_last, feedback, np.array(None))}
-            infos |= {"missing": self.missing[:, 0] * is_last}
-            infos |= {"_closing_feedback": is_last, "_missing": is_last.copy()}
-            for copy in np.flatnonzero(is_last):
-                feedback[copy] = []
-        feedback[~is_playing] = None
-        return infos
+        lists = np.fromiter(map(samples.__getitem__, map(slice, [0, *ends], ends)), object)
+        lists[~is_playing] = None
+        return lists
+
+
+class _Unlisted(dict[str, Any]):
+    """Infos whose lists are made on first use: they cost more than the step, and few read them."""
+
+    def __init__(self, infos: Info, make: Callable[[], object] | None = None) -> None:
+        super().__init__(infos)
+        self._make = make
+
+    def _filled(self) -> "_Unlisted":
+        if self._make:
+            dict.__setitem__(self, "feedback", self._make())
+            self._make = None
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, ([*self.items()],)
+
+
+def _filling(method: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda infos, *given, **more: method(infos._filled(), *given, **more)
+
+
+for _name in (
+    *("__getitem__", "__setitem__", "__delitem__", "__iter__", "__repr__", "__eq__", "__ne__"),
+    *("__or__", "__ror__", "__ior__", "get", "items", "values", "copy", "update", "clear"),
+    *("pop", "popitem", "setdefault"),
+):
+    setattr(_Unlisted, _name, _filling(getattr(dict, _name)))
 
 
 class Slots:
