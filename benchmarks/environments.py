@@ -1,5 +1,6 @@
 """Steps a second of our environments: beside PettingZoo's, and many copies beside one."""
 
+import signal
 import time
 from collections.abc import Callable
 from typing import Any
@@ -93,6 +94,51 @@ def batched() -> None:
     print_table(["Environment", "Steps a second, alone", f"{COPIES:,} copies", "Times"], rows)
 
 
+def interrupted(make: Callable[..., Any], wanted: int) -> tuple[int, int, int]:
+    """The interrupts sent at random moments of `step`, those lost, and the rewards that are wrong.
+
+    A simulator in Python pays the action, three rounds late.
+    """
+    game = gs.SimulatedGame([50, 2], lambda actions, rng: [actions[0], rng.random()])
+    env = gs.Recorder(make(game, delay=3, max_cycles=10**7), budget=0)
+    env.reset(seed=0)
+    rng, played = np.random.default_rng(0), [0, 0]
+    sent = caught = wrong = 0
+
+    def interrupt(*_: object) -> None:
+        nonlocal sent
+        if is_stepping:
+            sent += 1
+            raise KeyboardInterrupt
+
+    previous, is_stepping = signal.signal(signal.SIGALRM, interrupt), False
+    while sent < wanted:
+        action = int(rng.integers(50))
+        actions = action if make is gs.seat_env else {"player_0": action, "player_1": 0}
+        signal.setitimer(signal.ITIMER_REAL, rng.uniform(1e-6, 1e-4))
+        try:
+            is_stepping = True
+            reward = env.step(actions)[1]
+        except KeyboardInterrupt:
+            caught += 1
+            continue
+        finally:
+            is_stepping = False
+        played.append(action)
+        wrong += (reward if make is gs.seat_env else reward["player_0"]) != played[-3]
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, previous)
+    recorded = env.result().marginals[0] * (len(played) - 2)
+    wrong += not np.allclose(recorded, np.bincount(played[2:], minlength=50))
+    return sent, sent - caught, wrong
+
+
+def interrupts() -> None:
+    if hasattr(signal, "setitimer"):  # not on Windows
+        rows = [(f.__name__, *interrupted(f, 10_000)) for f in (gs.parallel_env, gs.seat_env)]
+        print_table(["Environment, recorded", "Interrupts", "Lost", "Wrong rewards"], rows)
+
+
 def recorded_peak(rounds: int) -> float:
     setup = (
         f"env = gs.Recorder(gs.parallel_env('biased_rps', delay=100, max_cycles={rounds}))\n"
@@ -126,6 +172,7 @@ def main() -> None:
         }
     )
     batched()
+    interrupts()
     print_table(
         ["Rounds recorded", "Peak MB"], [(f"{n:,}", recorded_peak(n)) for n in (10**5, 10**6)]
     )

@@ -39,7 +39,7 @@ def main(seed: int = 0) -> gs.Result:
     advantage = GAE(gamma=0.9, lmbda=0.95, value_network=critic)
     ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
     optimizer = torch.optim.Adam(ppo.parameters(), 1e-2)
-    for _ in range(10):
+    for _ in range(16):
         with torch.no_grad():
             batch = advantage(training.rollout(SEAT["max_cycles"], actor)).reshape(-1)
         for rows in torch.randperm(len(batch)).chunk(10):

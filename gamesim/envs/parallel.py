@@ -299,14 +299,6 @@ def agent_names(labels: Sequence[str]) -> list[str]:
     return names
 
 
-def __getattr__(name: str) -> Any:
-    if name != "aec_env":
-        raise AttributeError(name)
-    from gamesim.envs.turns import aec_env
-
-    return aec_env
-
-
 def _as_dtype(dtype: DTypeLike) -> DTypeLike:
     for kind in (np.float64, np.float32):
         if dtype in (kind, kind.__name__) or dtype is np.dtype(kind):

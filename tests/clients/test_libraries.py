@@ -187,6 +187,13 @@ def test_torchrl_on_native_copies(kind):
     assert rolled_out(env).shape == (4, ROUNDS)
 
 
+@pytest.mark.parametrize("kind", ["unequal", "convex"])
+def test_torchrl_on_copies_of_whole_tables(kind):
+    inner = ours(gs.vector_env, kind, num_envs=4, autoreset_mode="Disabled")()
+    steps = rolled_out(pytest.importorskip("torchrl.envs").GymWrapper(inner))
+    assert steps["reward"].shape == (4, ROUNDS, inner.game.n_players)
+
+
 @pytest.mark.parametrize("name", SINGLE)
 def test_stable_baselines_checker(name):
     pytest.importorskip("stable_baselines3.common.env_checker").check_env(SINGLE[name]())

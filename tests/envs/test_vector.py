@@ -116,6 +116,32 @@ def test_a_seat_beside_every_kind_of_learner(games, kind, arguments):
     assert_alike(pair(game=games[kind](), delay="uniform(1, 3)", **arguments))
 
 
+CROWDS = {
+    "symmetric": lambda: gs.SymmetricGame(
+        {"bird": 3}, {"bird": ["hawk", "dove"]}, [[3, 0], [2, 1], [1, 2], [0, 3]], [[-2, 0], [-1, 0], [3, 1], [0, 2]]
+    ),
+    "congestion": lambda: gs.CongestionGame(
+        {"bridge": {"slope": 1}, "tunnel": {"base": 2, "slope": 1}, "ferry": {"base": 4}},
+        {"car": [["bridge"], ["tunnel"]], "van": [["bridge"], ["ferry"], ["tunnel", "ferry"]]},
+        sizes={"car": 3, "van": 2},
+    ),
+    "no range": lambda: gs.SimulatedGame([2, 3, 4], lambda a, rng: rng.normal(a, 1e3)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
+@pytest.mark.parametrize("kind", CROWDS)
+def test_crowds_and_games_with_no_range(kind, drive):
+    game = CROWDS[kind]()
+    assert_plays_as_single_tables(game, delay="uniform(1, 3)")
+    assert_alike(pair(game=game, seat=1, delay="uniform(1, 3)"))
+    env = gs.Recorder(gs.parallel_env(game, delay=2, max_cycles=150))
+    drive(env, 3)
+    same = gs.simulate(game, delay=2, rounds=150, seed=3, weights="uniform")
+    assert env.result().cce_gap == pytest.approx(same.cce_gap)
+    np.testing.assert_allclose(env.result().payoffs, same.payoffs)
+
+
 def test_a_compiled_game_with_noise_gets_a_source_for_each_copy():
     class Drawn(gs.FiniteGame):
         def payoff_source(self, noise):

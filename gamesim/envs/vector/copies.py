@@ -206,10 +206,11 @@ class Copies(VectorEnv[Observation, Any, Any]):
         is_number = given.dtype.kind in ("iu" if self.game.is_finite else "iuf")
         if is_number:
             low, high, slack = self._bounds
-            np.clip(given, low, high, out=taken)
-            is_right = np.abs(taken - given) <= slack
+            taken[:] = clipped = np.minimum(np.maximum(given := given.astype(float), low), high)
+            is_right = np.abs(clipped - given) <= slack
             if is_right.all():
                 return
+        given = np.reshape(actions, shape)
         for user in self._users:  # the rest get the care, and the errors, of a single environment
             part = slice(starts[user.index] - first, starts[user.index + 1] - first)
             is_settled = resting | (is_number and is_right[:, part].all(axis=1))
@@ -226,10 +227,9 @@ class Copies(VectorEnv[Observation, Any, Any]):
         self._step += 1
         t = np.minimum(fields.round + 1.0, self.max_cycles)
         if not resting.all():
-            self._waits.draw(_folded(t))
-            if learners.plans:
-                learners.set_steps(_folded(t + fields.learned))
-        self._latest = np.zeros_like(self._latest)
+            self._waits.draw(t)
+            learners.set_steps(t + fields.learned)
+        self._latest = np.zeros(self._latest.shape, np.float32)
         rewards = np.zeros(self._latest.shape[:2])
         while True:
             landed = slots.room_for(Counters(self._mailbox.arrays[2]).capacity * self._page)
@@ -293,11 +293,6 @@ def _bounds_of(users: list[Player]) -> Floats:
             slack = 1e-6 * np.abs(ends).max(axis=0)
             parts.append([*ends, slack if isinstance(user.space, Box) else -np.ones_like(slack)])
     return np.hstack(parts).astype(np.float64)
-
-
-def _folded(t: Floats) -> Floats:
-    """One round for all, while the copies keep in step."""
-    return t[:1] if (t == t[0]).all() else t
 
 
 def _as_mode(mode: AutoresetMode | str) -> AutoresetMode:

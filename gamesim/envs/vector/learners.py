@@ -11,8 +11,10 @@ from gamesim.envs.parallel import GameEnv
 from gamesim.envs.player import Player
 from gamesim.learners.base import LearnerInstance, Plan
 from gamesim.support import streams
-from gamesim.support.arrays import Ints, offsets
+from gamesim.support.arrays import Floats, Ints, offsets
 from gamesim.support.streams import Purpose
+
+_BLOCK = 256
 
 
 class LearnerGrid:
@@ -34,6 +36,7 @@ class LearnerGrid:
         self.kernels = np.zeros((count, len(players), 2), np.int64)
         self.rngs = np.zeros((count, len(players), 4), np.uint64)
         self.steps = np.zeros((count, len(players), 2))
+        self._last, self._ahead = rounds or np.inf, (0.0, self.steps[:0])
         self._instances: dict[tuple[int, int], tuple[Episode, LearnerInstance]] = {}
 
     def _probed(self) -> dict[Plan, LearnerInstance]:
@@ -66,11 +69,22 @@ class LearnerGrid:
         self.kernels[copies, column] = instance.act.entry, instance.update.entry
         self.states[copies, slice(*self.state_starts[column : column + 2])] = instance.state
 
-    def set_steps(self, t: Any) -> None:
-        """For the coming round of each copy, or one round for all."""
+    def set_steps(self, t: Floats) -> None:
+        """For the coming round of each copy. While they keep in step, a block is worked ahead."""
+        if not self.plans:
+            return
+        if (t != t[0]).any():
+            self.steps[:] = self._steps_at(t)
+            return
+        first, block = self._ahead
+        if not 0 <= t[0] - first < len(block):
+            rounds = np.arange(t[0], min(t[0] + _BLOCK, self._last + 1))
+            first, block = self._ahead = t[0], self._steps_at(rounds)
+        self.steps[:] = block[int(t[0] - first)]
+
+    def _steps_at(self, t: Floats) -> Floats:
         found = {plan: np.column_stack([plan.eta(t), plan.spread(t)]) for plan in {*self.plans}}
-        for column, plan in enumerate(self.plans):
-            self.steps[:, column] = found[plan]
+        return np.stack([found[plan] for plan in self.plans], axis=1)
 
     def __getstate__(self) -> dict[str, Any]:
         """Kernels are known by address, so a copy finds them again."""

@@ -152,7 +152,8 @@ class Slots:
         origins, payoffs = np.zeros((rows, slots), np.int64), np.zeros((rows, slots, self._width))
         placed, waiting = np.zeros((2, *self._shape), np.int64)
         left = fill_slots(landed, samples, origins, payoffs, placed.ravel(), waiting.ravel())
-        self._waiting = landed[:left].copy(), samples[:left].copy()
+        if self._fixed:
+            self._waiting = landed[:left].copy(), samples[:left].copy()
         is_last, missing = is_at_end & ~resting, np.zeros(self._shape, np.int64)
         if is_last.any():
             placed[is_last] = waiting[is_last] = 0
@@ -161,4 +162,4 @@ class Slots:
         self._heard += placed
         shape = *self._shape, slots
         filled = origins.reshape(shape), payoffs.reshape(*shape, *self._sample_shape)
-        return Shown(*filled, waiting, missing, np.ones_like(resting), ~resting, is_last)
+        return Shown(*filled, waiting, missing, resting | True, ~resting, is_last)

@@ -100,8 +100,9 @@ class DelayGrid:
                 words[copies] = streams.states(seeds, numbers, player, Purpose.DELAY)
 
     def draw(self, t: Floats) -> None:
-        """For the coming round of each copy, or one round for all."""
+        """For the coming round of each copy. They mostly keep in step, and then share one."""
         for delay, players, rngs in self._varying:
+            t = t[:1] if (t == t[0]).all() else t
             uniforms = np.empty((len(players), len(self.waits), delay.draws))
             if delay.draws:
                 streams.fill_uniform(rngs.reshape(-1, 4), uniforms.reshape(-1, delay.draws))
