@@ -118,7 +118,10 @@ def test_a_seat_beside_every_kind_of_learner(games, kind, arguments):
 
 CROWDS = {
     "symmetric": lambda: gs.SymmetricGame(
-        {"bird": 3}, {"bird": ["hawk", "dove"]}, [[3, 0], [2, 1], [1, 2], [0, 3]], [[-2, 0], [-1, 0], [3, 1], [0, 2]]
+        {"bird": 3},
+        {"bird": ["hawk", "dove"]},
+        [[3, 0], [2, 1], [1, 2], [0, 3]],
+        [[-2, 0], [-1, 0], [3, 1], [0, 2]],
     ),
     "congestion": lambda: gs.CongestionGame(
         {"bridge": {"slope": 1}, "tunnel": {"base": 2, "slope": 1}, "ferry": {"base": 4}},

@@ -69,7 +69,7 @@ class VectorGameEnv(Copies):
         possible_agents: The players' names, in the order of the arrays.
         single_action_space: `MultiDiscrete`, or a `Box` of all the players' coordinates.
         single_observation_space: A row for each player, padded with zeros to the longest.
-        reward_space: That of one copy's rewards, for libraries that would expect one number.
+        reward_space: That of the rewards, for libraries that would expect one number a copy.
 
     Examples:
         >>> gs.vector_env("shapley", num_envs=8).observation_space.shape
@@ -79,7 +79,8 @@ class VectorGameEnv(Copies):
     def __init__(self, table: GameEnv, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
         super().__init__(table, num_envs, autoreset_mode, table.players)
         self.possible_agents = table.possible_agents
-        self.reward_space = spaces.Box(-np.inf, np.inf, (self.game.n_players,), np.float64)
+        shape = self.num_envs, self.game.n_players
+        self.reward_space = spaces.Box(-np.inf, np.inf, shape, np.float64)
         actions: spaces.Space[Any] = spaces.MultiDiscrete(np.array(self.game.shape))
         if not self.game.is_finite:
             boxes: list[Any] = [player.action_space for player in table.players]
