@@ -69,7 +69,7 @@ def agents_in(
                 adaptive=game.is_adaptive,
                 seed=episode.seed,
                 player=player.index,
-                players=game.n_players,
+                players=game.crowd_size,
                 replica=episode.number,
                 **seat.options,
             )
