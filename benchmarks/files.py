@@ -28,7 +28,7 @@ def files(folder: Path, scale: int) -> Iterator[tuple[str, Path, str, Peer | Non
         return folder / name
 
     side = round(370 * scale**0.5)
-    game = gs.FiniteGame(rng.random((2, side, side)).round(4))
+    game = gs.FiniteGame(list(rng.random((2, side, side)).round(4)))
     gs.write_nfg(game, folder / "flat.nfg")
     yield ".nfg, flat", folder / "flat.nfg", "load_game", OPENSPIEL
 

@@ -88,12 +88,10 @@ class Grid:
         return cast(list[str], self.cells[:, column].tolist())
 
     def only(self, columns: Sequence[int]) -> "Grid":
-        """Of a grid with all its columns. The last is empty, and stands for any beyond it."""
-        cells, kinds = (
-            self.cells.take(columns, 1, mode="clip"),
-            self.kinds.take(columns, 1, mode="clip"),
-        )
-        return replace(self, cells=cells, kinds=kinds, columns=columns)
+        """A whole grid's last column is empty, and stands for any beyond it."""
+        taken = np.minimum(columns, len(self.columns) - 1).astype(int).tolist()
+        cells, kinds = self.cells.take(taken, 1), self.kinds.take(taken, 1)
+        return replace(self, cells=cells, kinds=kinds, columns=[self.columns[c] for c in taken])
 
     def holds(self, kinds: str) -> Bools:
         table = bytearray(256)

@@ -157,7 +157,9 @@ def find_block(grid: Grid) -> Block:
         start -= 1
     while end + 1 < len(grid) and _belongs(grid, row(end + 1), row(end), usual, is_above=False):
         end += 1
-    if 0 < start < end and row(start).indent > usual.indent and not count_values(row(start).kinds):
+    first = row(start)
+    is_units = first.indent > usual.indent or all(map(_UNIT.fullmatch, first.cells))
+    if 0 < start < end and is_units and not count_values(first.kinds):
         start += 1  # Units under the header, with a dash for none.
     return Block(grid, start, end + 1, usual)
 

@@ -160,7 +160,8 @@ def _evidence(sides: tuple[_Side, _Side], margins: Margins) -> float:
             completeness = bool(order) + (is_cross_table and not could_be_team)
             is_apart = (series > 0 and n > 0) or (completeness > 1 and np.isnan(core).any())
             found = max(
-                _DROP if found >= _DROP else _NEVER,  # What follows a margin is one too.
+                # What follows a margin is one too, and so is what only sums up a margin.
+                _DROP if found >= _DROP or (margins[1 - i] and np.isnan(line).all()) else _NEVER,
                 _arithmetic(core, line, label) + _LABEL * is_apart - 2 * (n == 0),
                 _foreignness(core, line, label, series > 0, completeness),
             )
@@ -174,9 +175,10 @@ def _evidence(sides: tuple[_Side, _Side], margins: Margins) -> float:
 
 def _arithmetic(core: Floats, line: Floats, label: str) -> float:
     """The evidence that a line is a statistic of the lines of `core`."""
-    core, line = core[:, ~np.isnan(line)], line[~np.isnan(line)]
+    known = ~np.isnan(line)
+    core, line = core[:, known], line[known]
     counts, sums = (core == core).sum(axis=0), np.add.reduce(core, where=core == core)
-    if not len(line) or not counts.all():
+    if known.mean() < 0.5 or not counts.all():
         return _NEVER
     least, most = np.fmin.reduce(core), np.fmax.reduce(core)
     span, unit, rounding = most.max() - least.min(), resolution(line), resolution(core) % 1

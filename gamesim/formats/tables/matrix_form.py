@@ -70,12 +70,11 @@ class Matrix:
     def keep(self, rows: Sequence[int], columns: Sequence[int]) -> None:
         self.values = self.values[rows][:, columns]
         self.down, self.across = [self.down[r] for r in rows], [self.across[c] for c in columns]
-        places = [self.grid.columns[c] for c in columns]
-        self.grid = replace(self.grid[rows].only(columns), columns=places)
+        self.grid = self.grid[rows].only(columns)
 
 
 def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix:
-    block = _without_words(trial, _with_numbered_header(replace(block)))
+    block = _without_words(trial, _with_labels_first(_with_numbered_header(replace(block))))
     columns = _used_columns(trial, block)
     first, has_corner = columns[0], False
     _include_unfilled_rows(block, first)
@@ -125,6 +124,19 @@ def _with_numbered_header(block: Block) -> Block:
     return find_block(block.grid.recast(is_number, TEXT))
 
 
+def _with_labels_first(block: Block) -> Block:
+    """The rows' labels may come last, as in scripts that run from right to left."""
+    usual, grid, last = block.usual, block.grid, len(block.usual.cells) - 1
+    if not block.start or usual.kind(last) != TEXT or usual.kind(usual.indent) == TEXT:
+        return block
+    across = set(map(label_key, grid.row(block.start - 1).cells))
+    if len(across & set(map(label_key, block.body.down(last)))) < 2:
+        return block
+    return find_block(
+        grid.only([last, *range(usual.indent, last), *range(last + 1, len(grid.columns))])
+    )
+
+
 def _without_words(trial: Trial, block: Block) -> Block:
     """With the marks on a diagonal made holes, and without columns of notes."""
     body, first = block.body, block.used()[0]
@@ -148,7 +160,7 @@ def _without_words(trial: Trial, block: Block) -> Block:
     if not 0 < len(places) <= _NOTE_COLUMNS:
         return block
     trial.notices += [f"Skipped column {c + 1}, which holds text and no numbers." for c in places]
-    grid = block.grid.recast(np.isin(block.grid.columns, places), EMPTY)
+    grid = block.grid.recast(np.isin(range(len(block.grid.columns)), places), EMPTY)
     grid.cells = np.where(grid.holds(EMPTY), "", grid.cells)
     return find_block(grid[grid.any_in_row(VALUES + TEXT + MISSING)])
 

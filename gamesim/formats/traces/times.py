@@ -26,6 +26,8 @@ _WITH_UNIT = re.compile(rf"(.*\d)\s*({'|'.join(_UNITS)})")
 _DATED = re.compile(
     r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})[ ,T]*(\d\d?:[\d:.,]+)? ?([ap]m)?", re.IGNORECASE
 )
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAMED_MONTH = re.compile(r"(\d\d?)[-/ ]([A-Za-z]{3})[a-z]*[-/ ](\d{4})[ :]?")
 _MIDNIGHT = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -54,6 +56,9 @@ def moment(cell: str, day_first: bool = True) -> datetime | None:
     with suppress(ValueError, OverflowError):
         if _CLOCK.fullmatch(cell):
             return _MIDNIGHT + _time_of_day(cell)
+        if named := _NAMED_MONTH.match(cell):
+            month = _MONTHS.index(named[2].lower()) + 1
+            cell = f"{named[3]}-{month}-{named[1]} {cell[named.end() :]}"
         if (found := _DATED.fullmatch(cell)) is None:
             known = datetime.fromisoformat(cell.removesuffix(" UTC")) if ":" in cell else None
             return known and known.replace(tzinfo=known.tzinfo or UTC)

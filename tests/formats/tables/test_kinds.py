@@ -41,6 +41,7 @@ def lines(header, form, actions=("XY", "LMR"), payoffs=UNEVEN):
         ("strategy,rival strategy,rival payoff,payoff", "{a},{b},{v},{u}"),
         ("id,u_col,u_row,row,column,remark", "{n},{v},{u},{a},{b},fine"),
         ("when,p1,p2,u1,u2,seed", "2026-03-0{n},{a},{b},{u},{v},9{n}41{n}7"),
+        ("p1,p2,u1,u2\n-,-,(EUR),(EUR)", "{a},{b},{u},{v}"),
         ("p1,p2,n,u1,u2", "{a},{b},100,{u},{v}"),
         ("profil\tgains", "('{a}', '{b}')\t({u}, {v})"),
         ("Anna,Boris,gewinnboris,gewinnanna", "{a},{b},{v},{u}"),
@@ -190,6 +191,8 @@ def test_a_line_that_may_be_a_margin_is_asked_about(write):
         "#,Team,Oak,Ash,Elm,W-L,Rank\n1,Ash,.45,xxx,.6,1-1,1\n2,Elm,.52,.4,xxx,1-1,3\n"
         "3,Oak,xxx,.55,.48,1-1,2",
         "Nr,Name,1,2,3,Pkt\n1,A,*,.6,.45,1.05\n2,B,.4,*,.52,.92\n3,C,.55,.48,*,1.03",
+        "Games,C,B,A,\n1200,.45,.6,.5,A\n900,.52,.5,.4,B\n450,.5,.48,.55,C",
+        ",A,B,C,Games\nA,.5,.6,.45,12\nB,.4,.5,.52,9\nC,.55,.48,.5,45\nTotal,,,,66",
         "X .6 .45\n.4 X .52\n.55 .48 X",
         "Ligue\n\n,A,B,C\nA,\\,.6,.45\nB,.4,\\,.52\nC,.55,.48,\\\nClassement\n1,A,1.05\n"
         "2,C,1.03\n3,B,.92",
