@@ -13,7 +13,7 @@ from gamesim.support.deferred import Lazy
 
 DistributionLike: TypeAlias = ArrayLike | SparseDistribution | EdgeDistribution | ActionSample
 """A joint distribution: an array with an axis for each player, or a form for larger games."""
-Strategies: TypeAlias = Sequence[ArrayLike] | Floats | Mapping[str, ArrayLike]
+Strategies: TypeAlias = Sequence[ArrayLike] | Floats | Mapping[str, ArrayLike | Mapping[str, float]]
 """For each player, a mixed strategy or a point of its action set; or one for each role."""
 ByGame: TypeAlias = Any
 """Stands for what a field holds in other kinds of game, mostly None. The caller knows its game

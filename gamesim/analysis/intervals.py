@@ -7,6 +7,7 @@ sum b x / sum b, at all times together, where psi(b) = -log(1 - b) - b. No law i
 small variance pays. With no range no such bound exists, and they are large-sample ones.
 """
 
+import copy
 import math
 from typing import Any
 
@@ -73,6 +74,8 @@ class Gains:
         self.least_variances = np.zeros(len(owners))
         """What earlier calls say of a sample's variance, in case these have been lucky."""
         self.is_exact = False
+        self.has_joint_top = False
+        """Whether, with a range, the interval's top is that of the bounds that hold together."""
 
     @property
     def is_large_sample(self) -> bool:
@@ -126,8 +129,9 @@ class Gains:
     def interval(self) -> tuple[float, float]:
         low = self.each(self.error / (2 * len(self.owners)))[0]
         # The top fails only if the bound of the one best deviation does, so it needs no share for
-        # the others. The bounds on a range keep one, and hold for every deviation together.
-        high = self.each(self.error / 2 if self.is_large_sample else None)[2]
+        # the others.
+        is_joint = self.has_joint_top and not self.is_large_sample
+        high = self.each(None if is_joint else self.error / 2)[2]
         return max(0.0, float(low.max())), max(0.0, float(high.max()))
 
     def undecided(self) -> Ints:
@@ -151,10 +155,15 @@ class Gains:
             shown = action if game.actions is None else game.actions[player][int(action[0])]
             deviations.append(Deviation(label, shown, float(gains[best])))
             intervals.append((float(low[moves].max()), float(high[moves].max())))
+        details: dict[str, Any] = {"gain_intervals": intervals}
+        if self._bounded is not None and not self.is_exact:
+            unbounded = copy.copy(self)
+            unbounded.forget_range()
+            details["large_sample_interval"] = unbounded.interval()
         kind = {"large_sample": self.is_large_sample, "exact": self.is_exact}
         return {
             "cce_gap": max(0.0, float(gains.max())),
             "cce_gap_interval": self.interval(),
             "deviations": deviations,
-            "details": {"gain_intervals": intervals, **{key: True for key in kind if kind[key]}},
+            "details": {**details, **{key: True for key in kind if kind[key]}},
         }

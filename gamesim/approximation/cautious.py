@@ -151,7 +151,7 @@ def _find_slope(
 
 @helper
 def _step_on_simplex(x: Floats, slope: Floats, step: float, new: Floats) -> float:
-    """Step down the slope to the nearest probabilities. Gives the change that a short step keeps."""
+    """Step down the slope to the nearest probabilities. Gives a short step's least change."""
     threshold, kept = -math.inf, len(x) + 1
     while True:
         total, count = 0.0, 0

@@ -25,7 +25,10 @@ from gamesim.support.arrays import Floats, offsets, split
 _BATCHES = 200
 """A batch has this share of the calls before it, once that is more than can be in flight."""
 _WARM_UP = 0.3
-_STEP, _LONGEST_JUMP = 0.35, 0.1
+_EVIDENCE, _STEPS = (2, 5), (0.2, 0.8)
+"""The step grows with the evidence, in standard errors, that actions differ at all."""
+_LONGEST_JUMP, _MOST_OWED = 0.1, 3
+"""As a share of an action's distance from the level, and in such jumps."""
 _POINTS = 32
 _SPREAD = 16
 
@@ -70,7 +73,8 @@ class FiniteLearners(_Learners):
     """Follow the regularised leader, with Tsallis entropy and importance-weighted payoffs.
 
     Its chances fall only as the square of an action's deficit, so one that was unlucky is still
-    tried. A rare action's lucky payoff is fed in over several batches, or it would take over.
+    tried. A rare action's lucky payoff is fed in over a few batches, and only so far, or it
+    would take over.
     """
 
     def __init__(self, game: SimulatedGame, rng: np.random.Generator) -> None:
@@ -82,9 +86,10 @@ class FiniteLearners(_Learners):
         self._members = np.bincount(game.role_of)
         self._scores, self._owed, self._variation = np.zeros((3, len(self._role)))
         self._mixture = 1.0 / self._counts[self._role]
+        self._evidence = 0.0
         self._mixtures: list[Floats] = []
-        self._sums = [np.zeros((2, len(self._role)))]
-        """After each batch, the running sums of the estimated gains and of their squares."""
+        self._sums = np.zeros((3, len(self._role)))
+        """Of the batches' gains, of their squares, and of the variances expected of them."""
 
     def _total(self, values: Floats) -> Floats:
         """For each action, the sum over its role."""
@@ -108,16 +113,21 @@ class FiniteLearners(_Learners):
         self._heard += len(rows)
         self._sizes.append(len(rows))
         self._mixtures.append(self._mixture)
-        self._sums.append(self._sums[-1] + [gains, gains**2])
+        # An action with rare rewards looks steady until the first, so the role's spread counts too.
+        spread = (np.bincount(roles, (above**2).sum(axis=0)) / self._members**2)[self._role]
+        self._sums += [gains, gains**2, spread / self._mixture]
         mixture = self._mixture
         self._variation += self._total(mixture**1.5 * gains**2) / self._total(np.sqrt(mixture))
         self._step(gains)
 
     def _step(self, gains: Floats) -> None:
-        scale = np.sqrt(self._variation) / _STEP
-        self._owed += gains
-        paid = np.minimum(self._owed, _LONGEST_JUMP * scale / np.sqrt(self._mixture))
-        self._owed -= paid
+        variances = self._sums[1:].max(axis=0)
+        ratios = self._sums[0] ** 2 / np.where(variances > 0, variances, np.inf)
+        self._evidence = max(self._evidence, (ratios.mean() - 1) * math.sqrt(len(ratios) / 2))
+        scale = np.sqrt(self._variation) / np.interp(self._evidence, _EVIDENCE, _STEPS)
+        jump = _LONGEST_JUMP * scale / np.sqrt(self._mixture)
+        paid = np.minimum(self._owed + gains, jump)
+        self._owed = np.minimum(self._owed + gains - paid, _MOST_OWED * jump)
         self._scores += paid
         best = np.maximum.reduceat(self._scores, self._starts)[self._role]
         deficits, level = (best - self._scores) / np.where(scale > 0, scale, np.inf), 1.0
@@ -127,29 +137,29 @@ class FiniteLearners(_Learners):
             level = level + total * (np.sqrt(total) - 1) / self._total(roots**3)
         self._mixture = roots**2 / total
 
-    def _window(self) -> tuple[Floats, Floats, Floats]:
-        """The weights of the batches in the answer, and each gain with its standard error."""
-        weights = self._weights()
-        first = int(np.argmax(weights > 0))
-        gains, squares = self._sums[-1] - self._sums[first]
-        count = sum(self._sizes[first:])
-        return weights[first:], gains / count, np.sqrt(np.maximum(squares, 0)) / count
+    def _gains(self) -> tuple[Floats, Floats]:
+        """What each action gained a call over the whole search, and the standard error of that."""
+        return self._sums[0] / self._heard, np.sqrt(self._sums[1:].max(axis=0)) / self._heard
 
     def _play(self) -> Products:
-        """Actions that plainly lose were played only to be tried, and are left out."""
-        weights, mixtures = np.ones(1), self._mixture[None]
+        """Actions that plainly lose were played only to be tried, and the worst are left out.
+
+        That helps their own player but unsettles all the others, so a crowd leaves out less."""
+        game, weights, mixtures = self._game, np.ones(1), self._mixture[None]
         if self._sizes:
-            weights, gains, errors = self._window()
-            mixtures = np.array(self._mixtures[-len(weights) :])
-            mixtures *= (gains + 2 * errors >= 0) | (weights @ mixtures > 0.2)
+            weights, (gains, errors) = self._weights(), self._gains()
+            mixtures, weights = np.array(self._mixtures)[weights > 0], weights[weights > 0]
+            losers = np.flatnonzero((gains + 2 * errors < 0) & (weights @ mixtures < 0.2))
+            losers = losers[np.argsort(gains[losers], kind="stable")]
+            moved = ((weights @ mixtures) * self._members[self._role])[losers].cumsum()
+            mixtures[:, losers[moved <= 2 / game.n_players]] = 0
             mixtures += self._total(mixtures) == 0
-        game = self._game
         return Products(weights, mixtures / self._total(mixtures), game.role_of, game.shape)
 
     def forecast(self) -> tuple[float, float, float] | None:
         if len(self._sizes) < 20:
             return None
-        _, gains, errors = self._window()
+        gains, errors = self._gains()
         low, likely, high = (max(0.0, (gains + k * errors).max()) for k in (-2, 0, 2))
         return low, likely, high
 

@@ -72,10 +72,10 @@ def _warnings(found: Approximation, aim: Aim) -> Iterator[Notice]:
             "interval mean nothing yet.",
             "constant-payoffs",
         )
-    elif met is not None and not details.keys() & {"large_sample", "exact"}:
-        if found.about.payoff_span > 10 * np.ptp(met, axis=1).max():
-            yield Notice(
-                "payoff_range is over ten times as wide as the payoffs that were met, and the "
-                "interval must allow for all of it. Leave it out to get a large-sample interval.",
-                "loose-range",
-            )
+    elif (sharp := details.get("large_sample_interval")) and interval[1] > 3 * sharp[1] > 0:
+        yield Notice(
+            "The interval allows for any payoff in payoff_range, which makes it wide. If payoffs "
+            f"like those met are all there is, the gap is at most {sharp[1]:.3g}. Leave the range "
+            "out to work with that large-sample interval.",
+            "loose-range",
+        )

@@ -61,10 +61,11 @@ class Seats:
             )
             labels = [] if game.actions is None else game.actions[seats[0]]
             when = f" when they play {labels[column]!r}" if column < len(labels) else ""
+            role = (game.roles or [])[seats[0]]
             text = (
-                f"The players of the role {(game.roles or [])[seats[0]]!r} are not interchangeable: "
-                f"{ahead!r} fares better than {behind!r}{when}. The gap then holds only for the "
-                "role's average player, and one of them may gain more. Give them roles of their own."
+                f"The players of the role {role!r} are not interchangeable: {ahead!r} fares better "
+                f"than {behind!r}{when}. The gap then holds only for the role's average player, "
+                "and one of them may gain more. Give them roles of their own."
             )
             found.append(Notice(text, "not-interchangeable"))
         return found

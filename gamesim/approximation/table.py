@@ -164,7 +164,10 @@ class TableMethod:
 
     def reserve(self, budget: float, left: float) -> float:
         needed = len(self._unseen()) + min(left, 1)
-        return 0 if self._landed and self.is_noiseless and needed <= left else CHECK_SHARE * budget
+        if self._landed and self.is_noiseless and needed <= left:
+            return 0
+        # While calls can barely cover the table, each does much more for the answer than later.
+        return CHECK_SHARE * budget * float(np.clip(budget / (3 * self.size), 0.5, 1))
 
     def attempt(self, target: float, error: float, last: Gains | None) -> int:
         if self._stages < 2 or self._confirming is not None:

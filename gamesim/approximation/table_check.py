@@ -43,7 +43,7 @@ class Deviations:
         return found
 
     def pooled(self, parts: list[Floats], power: int = 1) -> Floats:
-        """From a block of rows for each player, their mean for each role. Variances take power 2."""
+        """Each role's mean of its players' blocks of rows. Variances take power 2."""
         roles = [np.flatnonzero(self.speakers == i) for i in np.unique(self.speakers)]
         return np.concatenate([sum(parts[i] for i in role) / len(role) ** power for role in roles])
 
@@ -171,7 +171,7 @@ class TableCheck:
 
     def _quantile(self) -> float:
         if self._has_range:
-            return math.sqrt(2 * math.log(2 * len(self.expected) / self._error))
+            return math.sqrt(2 * math.log(2 / self._error))
         return -NormalDist().inv_cdf(self._error / 2)
 
     def _new_gains(self, spans: Floats) -> Gains:

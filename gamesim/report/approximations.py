@@ -49,22 +49,20 @@ def _what_to_play(found: Approximation) -> str:
     if all(marginal.max() >= _PURE for marginal in found.marginals):
         roles = about.details.get("roles")
         seats = _first_seats(found) if roles else range(len(about.players))
-        chosen = (
-            f"{label((roles or about.players)[i])} plays {action_names(about.actions[i], 28)[found.marginals[i].argmax()]}"
-            for i in seats
-        )
+        names = {i: action_names(about.actions[i], 28)[found.marginals[i].argmax()] for i in seats}
+        chosen = (f"{label((roles or about.players)[i])} plays {names[i]}" for i in seats)
         is_sure = all(marginal.max() > 1 - 1e-9 for marginal in found.marginals)
         return f"What to play: {listed(chosen, 6)}{'' if is_sure else ', nearly always'}."
     if about.is_constant_sum and len(about.players) == 2:
         value = amount(found.value, span_of(about, found))
         return (
-            "What to play: each player draws alone from its mixture below. The payoffs were found to "
-            "be constant-sum, so those are near a Nash equilibrium, within twice the gap. The value "
-            f"to {label(about.players[0])} is about {value}."
+            "What to play: each player draws alone from its mixture below. The payoffs were found "
+            "to be constant-sum, so those are within twice the gap of a Nash equilibrium. The "
+            f"value to {label(about.players[0])} is about {value}."
         )
     return (
-        "What to play: draw a profile from the distribution below, and tell each player its part. "
-        "Players who draw alone from their average mixtures may do worse."
+        "What to play: draw a profile from the answer, as its sample method does, and tell each "
+        "player its part. The gap is for that play; the mixtures below are its averages."
     )
 
 

@@ -208,6 +208,7 @@ class SimulatedAnalyzer(Analyzer):
             estimate = GapEstimate(
                 game, calls, play, candidates, speakers, rng, 1 - self._confidence
             )
+            estimate.gains.has_joint_top = True
             if is_yardstick:
                 estimate.gains.forget_range()
             while estimate.advance(budget - search.spent - estimate.spent):

@@ -1,0 +1,44 @@
+import json
+import sys
+from pathlib import Path
+
+import gamesim as gs
+
+MARKET = """
+import json, random, sys
+for line in sys.stdin:
+    asked = json.loads(line)
+    players = [
+        {"role": role, "strategy": name, "payoff": asked["configuration"][name] + random.random()}
+        for role, counts in asked["assignment"].items()
+        for name, count in counts.items()
+        for _ in range(count)
+    ]
+    print(json.dumps({"players": players}), flush=True)
+"""
+
+
+def test_a_run_is_kept_reported_and_resumed(cli):
+    first = cli("approximate", "queue_pricing", "--calls", "3e2", "--out", "run")
+    assert first.status == 0 and "What to play" in first.words and "300 simulator calls" in first.words
+    assert "--calls 3e2" in Path("run/report.html").read_text()
+    assert cli("approximate", "queue_pricing", "--calls", 600, "--out", "run").status == 2
+    data = cli(
+        *("approximate", "queue_pricing", "--calls", 600, "--target", 0.001),
+        *("--out", "run", "--resume", "--json"),
+    ).data
+    assert (data["calls"], data["details"]["replayed_calls"]) == (600, 300)
+    assert len(gs.CallLog("run/calls.db")) == 600
+
+
+def test_a_market_file_drives_its_own_simulator(cli, write):
+    header = {
+        "players": {"buyers": 3, "sellers": 2},
+        "strategies": {"buyers": ["bold", "shy"], "sellers": ["firm", "keen", "soft"]},
+        "configuration": {"bold": 1, "shy": 0, "firm": 0, "keen": 1, "soft": 0},
+    }
+    market, simulator = write("game.json", json.dumps(header)), write("sim.py", MARKET)
+    command = f'"{sys.executable}" "{simulator}"'
+    data = cli("approximate", market, "--simulator", command, "--calls", 400, "--json").data
+    assert data["mixtures"]["buyers"][0] > 0.99 and data["mixtures"]["sellers"][1] > 0.99
+    assert "--simulator" in cli("approximate", market, "--calls", 400).err
