@@ -68,14 +68,28 @@ def cournot_gap(play: gs.ActionSample) -> float:
     made, total = play.points, play.points.sum(axis=1, keepdims=True)
     margins = play.weights @ (1 - (total - made) / 4 - COSTS)
     best = np.clip(2 * margins, 0, 1)
-    return float((best * (margins - best / 4) - play.weights @ (made * (1 - total / 4 - COSTS))).max())
+    return float(
+        (best * (margins - best / 4) - play.weights @ (made * (1 - total / 4 - COSTS))).max()
+    )
 
 
 def compared() -> None:
     cases: list[tuple[str, gs.SimulatedGame, Callable[[Any], float], int, int]] = [
-        ("6 bidders, one role", gs.SimulatedGame([8] * 6, auction, roles=[0] * 6), auction_gap, 20_000, 8),
+        (
+            "6 bidders, one role",
+            gs.SimulatedGame([8] * 6, auction, roles=[0] * 6),
+            auction_gap,
+            20_000,
+            8,
+        ),
         ("6 bidders", gs.SimulatedGame([8] * 6, auction), auction_gap, 20_000, 3),
-        ("40 drivers, one role", gs.SimulatedGame([3] * 40, roads, roles=[0] * 40), roads_gap, 5000, 3),
+        (
+            "40 drivers, one role",
+            gs.SimulatedGame([3] * 40, roads, roles=[0] * 40),
+            roads_gap,
+            5000,
+            3,
+        ),
         ("40 drivers", gs.SimulatedGame([3] * 40, roads), roads_gap, 5000, 3),
         ("4 Cournot firms", gs.SimulatedGame([gs.Box(0, 1)] * 4, cournot), cournot_gap, 5000, 3),
     ]

@@ -74,6 +74,8 @@ class Gains:
         self.least_variances = np.zeros(len(owners))
         """What earlier calls say of a sample's variance, in case these have been lucky."""
         self.is_exact = False
+        self.most = math.inf
+        """What no gain can exceed, where a sample can."""
         self.has_joint_top = False
         """Whether, with a range, the interval's top is that of the bounds that hold together."""
 
@@ -110,12 +112,13 @@ class Gains:
     def each(self, tail: float | None = None) -> tuple[Floats, Floats, Floats]:
         """Each gain's lower bound, estimate and upper bound. By default they all hold together."""
         if self.is_exact:
-            return self._means, self._means, self._means
+            rounding = 1e-10 * np.abs(self._means)
+            return self._means - rounding, self._means, self._means + rounding
         if self._bounded is not None:
             low, high = self._bounded.bounds(tail or self.error / (2 * len(self.owners)))
             parts = low, np.clip(self._bounded.means, low, high), high
             low, means, high = ((2 * part - 1) * self._spans for part in parts)
-            return low, means, high
+            return low, np.minimum(means, self.most), np.minimum(high, self.most)
         from scipy.special import stdtrit
 
         # One more sample, as extreme as any so far, stands for the rare ones not yet met.

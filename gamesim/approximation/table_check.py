@@ -141,6 +141,7 @@ class TableCheck:
         self._chances = self._allotted(room)
         if self._has_range:
             self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
+            self.gains.most = self._deviations.game.payoff_span
         self.gains.least_variances = self._variances @ (1 / self._chances)
 
     def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:

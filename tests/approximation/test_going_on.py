@@ -102,7 +102,9 @@ def test_the_stored_samples_open_and_the_log_goes_on(tmp_path):
     assert stored.calls == 60 and stored.curve.is_checked[-1] and "seller" in stored.to_html()
     made = []
     game = gs.SimulatedGame(
-        [2, 2, 3], lambda p, rng: made.append(p) or rng.normal(p), roles=["buyer", "buyer", "seller"]
+        [2, 2, 3],
+        lambda p, rng: made.append(p) or rng.normal(p),
+        roles=["buyer", "buyer", "seller"],
     )
     shutil.copy(STORED / "calls.db", tmp_path)
     gs.CallLog(tmp_path / "calls.db", game, adopt=True).close()

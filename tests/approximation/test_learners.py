@@ -55,7 +55,7 @@ def test_heavy_tails_raise_no_false_alarm_about_roles():
         return np.array(profile) * rng.pareto(1.5, 4) * (rng.random(4) < 0.1)
 
     for seed in range(5):
-        game = gs.SimulatedGame([3] * 4, simulator, roles="a b a b".split())
+        game = gs.SimulatedGame([3] * 4, simulator, roles=["a", "b", "a", "b"])
         found = gs.approximate(game, 500, seed=seed)
         assert not found.warnings and found.mixtures.keys() == {"a", "b"}
         np.testing.assert_allclose(found.distribution, found.distribution.transpose(2, 1, 0, 3))

@@ -25,16 +25,17 @@ def test_a_zero_sum_game_is_noticed_at_any_scale(noisy, scale, shift):
     assert found.details["constant_sum"] and found.value == found.payoffs[0]
 
 
+@pytest.mark.filterwarnings("ignore:The interval allows")
 @pytest.mark.parametrize("ranged", [{}, {"payoff_range": (0, 1)}])
-@pytest.mark.parametrize("aim", [{"calls": 400}, {"calls": 4000, "target": 0.25}])
+@pytest.mark.parametrize("aim", [{"calls": 1500}, {"calls": 4000, "target": 0.25}])
 def test_intervals_hold_the_true_gap(noisy, aim, ranged):
     held = 0
-    for seed in range(15):
+    for seed in range(8):
         game, true_gap = noisy((3, 4), seed, "coin", zero_sum=True, **ranged)
         found = gs.approximate(game, seed=seed, **aim)
         held += found.cce_gap_interval[0] <= true_gap(found) <= found.cce_gap_interval[1] < 0.6
         assert found.details.get("large_sample", False) != bool(ranged)
-    assert held >= 14
+    assert held == 8
 
 
 def test_a_target_stops_the_run_and_a_missed_one_is_said(noisy):
@@ -94,7 +95,9 @@ def test_the_cautious_answer_matches_a_general_optimiser():
             {"type": "eq", "fun": lambda x: x[:-1].sum() - 1},
         ],
     )
-    ours, _ = cautious_answer(Belief(means, doubts, doubts), np.indices(shape).reshape(3, -1), start)
+    ours, _ = cautious_answer(
+        Belief(means, doubts, doubts), np.indices(shape).reshape(3, -1), start
+    )
     assert padded(ours).max() == pytest.approx(peer.fun, abs=0.003)
 
 

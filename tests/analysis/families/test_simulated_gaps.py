@@ -18,7 +18,9 @@ def heavy(profile, rng):
 def test_with_no_range_the_interval_is_a_large_sample_one():
     game, truth = gs.SimulatedGame([2, 4, 3], heavy), gs.cce_gap(TRUTH, PLAY)
     found = [gs.assess(game, PLAY, budget=1500, seed=seed) for seed in range(20)]
-    assert sum(low <= truth <= high < 0.6 for low, high in (f.cce_gap_interval for f in found)) >= 19
+    assert (
+        sum(low <= truth <= high < 0.6 for low, high in (f.cce_gap_interval for f in found)) >= 19
+    )
     assert found[0].details["large_sample"]
 
 
@@ -67,7 +69,7 @@ def test_a_continuous_deviation_is_searched_for(dimension):
     best = 0.5 + 0.3 * np.eye(dimension)[1]
     box = gs.Box(np.zeros(dimension), np.ones(dimension))
     game = gs.SimulatedGame([box], lambda p, rng: [-((p[0] - best) ** 2).sum()], (-10, 0))
-    found = gs.assess(game, strategies=[box.centre])
+    found = gs.assess(game, strategies=[box.centre], budget=4000)
     assert found.cce_gap == pytest.approx(0.09, abs=1e-9) and found.details["lower_bound"]
     assert found.cce_gap_interval[0] <= 0.09 <= found.cce_gap_interval[1]
 
@@ -77,7 +79,9 @@ def test_the_search_copes_with_noise_that_it_cannot_cancel():
     game = gs.SimulatedGame(
         [gs.Ball([0, 0, 0], 1)], lambda p, _: [private.normal(-((p[0] - best) ** 2).sum(), 0.1)]
     )
-    assert gs.assess(game, strategies=[[0, 0, 0]], budget=4000).cce_gap == pytest.approx(0.29, abs=0.04)
+    assert gs.assess(game, strategies=[[0, 0, 0]], budget=4000).cce_gap == pytest.approx(
+        0.29, abs=0.04
+    )
 
 
 class Stopping:
