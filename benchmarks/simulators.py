@@ -30,9 +30,9 @@ def time_to_gap(target: float = 0.08, games: int = 4) -> None:
         rounds = 200.0
         while True:
             # One call at a time has no delay, so its gaps are known without the waiting.
-            wait, live = (0.02, {"in_flight": in_flight}) if in_flight > 1 else (0.0, {})
+            wait, live = (0.02, in_flight) if in_flight > 1 else (0.0, None)
             runs = [
-                gs.simulate(coin_flips(t, wait), rounds=int(rounds), budget=0, **live)
+                gs.simulate(coin_flips(t, wait), rounds=int(rounds), budget=0, in_flight=live)
                 for t in tables
             ]
             gaps = [

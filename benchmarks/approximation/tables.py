@@ -71,7 +71,7 @@ def least_gap(table: Floats) -> Floats:
 
 def even_means(game: gs.SimulatedGame, each: int, rng: np.random.Generator) -> Floats:
     means = [
-        np.mean([game.simulator(game.profile(row), rng) for _ in range(each)], axis=0)
+        np.array([game.simulator(game.profile(row), rng) for _ in range(each)]).mean(axis=0)
         for row in np.ndindex(game.shape)
     ]
     return np.array(means).T.reshape(-1, *game.shape)

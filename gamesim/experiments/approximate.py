@@ -109,7 +109,8 @@ def approximate(
         as_confidence(confidence),
         max(_LEAST_BATCH, policy.in_flight if policy else 0),
     )
-    given_seed, stopped_by = as_seed(seed), None
+    given_seed = as_seed(seed)
+    stopped_by: Interrupted | RunFailed | None = None
     with claimed(out), _opened(_log_path(log, out, resume, overwrite), simulated) as book:
         plan, aim = _plan(book, simulated, given_seed, aim)
         noise, choosing = seed_for(plan["seed"], 0, 3, Purpose.ANALYSIS).spawn(2)

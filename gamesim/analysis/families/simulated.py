@@ -95,7 +95,7 @@ class SimulatedAnalyzer(Analyzer):
         return self._assessed_run(play, self._budget_after(rounds), stream=1 + replica)
 
     def uniform_gap(self) -> float | None:
-        return self._uniform and self._uniform["cce_gap"]
+        return self._uniform["cce_gap"] if self._uniform else None
 
     @cached_property
     def _uniform(self) -> dict[str, Any] | None:
@@ -139,7 +139,7 @@ class SimulatedAnalyzer(Analyzer):
             if game.roles is None or strategies.keys() != set(game.roles):
                 roles = ", ".join(dict.fromkeys(game.roles or ["this game has none"]))
                 raise GamesimError(f"Give one strategy for each role ({roles}), or one a player.")
-            strategies = [strategies[role] for role in game.roles]
+            strategies = [cast(Floats, strategies[role]) for role in game.roles]
         if not game.is_finite:
             profile = distributions.as_profile(game, strategies)
             return self.assess(ActionSample(profile[None], np.ones(1), game.shape))
@@ -228,7 +228,7 @@ class SimulatedAnalyzer(Analyzer):
         path, is_run = self.log, self.rounds is not None
         if path and is_run:  # A run may have several games, and its resume has compared them.
             path = path.with_name(f"{path.name}.{self.game.fingerprint[:12]}")
-        log = path and CallLog(path, self.game, adopt=is_run)
+        log = CallLog(path, self.game, adopt=is_run) if path else None
         with (
             contextlib.nullcontext() if log is None else log,
             contextlib.closing(CallPool(self.game, self.policy, noise, log)) as calls,
