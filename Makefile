@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BENCHMARKS := engine scaling agent simulators crowds environments comparisons stress interrupts programs files
+BENCHMARKS := engine scaling agent simulators crowds environments comparisons stress interrupts programs files \
+	approximation.tables approximation.learners approximation.kills
 
 .PHONY: demo test lint docs bench claims clients
 

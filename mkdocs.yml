@@ -59,6 +59,7 @@ nav:
   - Theory:
       - theory/conventions.md
       - theory/auto.md
+      - theory/approximate.md
       - theory/programs.md
       - paper-claims.md
       - glossary.md
@@ -74,6 +75,8 @@ nav:
       - reference/stored-formats.md
   - Benchmarks:
       - benchmarks/index.md
+      - benchmarks/approximate.md
+      - benchmarks/auto.md
       - benchmarks/engine.md
       - benchmarks/simulators.md
       - benchmarks/crowds.md
