@@ -78,11 +78,17 @@ def _read(targets: list[str], options: Texts, count: Text) -> "tuple[Scenario, S
     from gamesim.cli.targets import read_target
     from gamesim.comparisons.suites import names_several, suite_for
     from gamesim.formats.text import as_path
-    from gamesim.scenario.scenarios import Scenario, is_scenario
+    from gamesim.scenario.scenarios import Scenario, is_scenario, open_target
     from gamesim.support.text import counted
 
     source = targets if len(targets) > 1 else targets[0]
-    if isinstance(source, str) and (is_scenario(source) or not (count or names_several(source))):
+    if isinstance(source, str) and is_scenario(source):
+        scenario = open_target(source, flags.pairs(options))
+        tell(f"Read {source}.")
+        for notice in scenario.game.notices:
+            tell(f"Note: {notice}")
+        return scenario, None
+    if isinstance(source, str) and not (count or names_several(source)):
         return read_target(source, options), None
     for path in (path for path in targets if as_path(path).suffix.lower() == ".toml"):
         raise GamesimError(f"{path} is a scenario, so it must be the only target.")

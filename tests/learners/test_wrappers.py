@@ -95,9 +95,13 @@ def test_skipping_drops_late_samples_and_stops_waiting_for_them():
     drive(gs.Agent(skip("dada-exp3"), 4, seed=1, threshold=6, step_factor=2), act, update)
 
 
-@pytest.mark.parametrize("name", ["exp3", "ftrl", "hedge"])
-def test_where_there_is_nothing_to_do_a_wrapper_changes_nothing(name):
-    run = partial(gs.simulate, GAME, rounds=80, weights=1, options={"step_factor": 2})
+@pytest.mark.parametrize(
+    ("name", "tuning"),
+    [("exp3", "auto"), ("ftrl", "auto"), ("exp3", "horizon"), ("hedge", "doubling")],
+)
+def test_where_there_is_nothing_to_do_a_wrapper_changes_nothing(name, tuning):
+    options = {"step_factor": 2}
+    run = partial(gs.simulate, GAME, rounds=80, weights=1, tuning=tuning, options=options)
     for wrapper, delay in (skip, "uniform(1, 9)"), (bold, 1):
         wrapped, plain = run(learner=wrapper(name), delay=delay), run(learner=name, delay=delay)
         np.testing.assert_array_equal(wrapped.distribution, plain.distribution)
