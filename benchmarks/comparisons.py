@@ -35,13 +35,13 @@ def table() -> None:
     found = gs.compare(
         "standard",
         learners=[
-            {"learner": "exp3", "label": "exp3 (auto)"},
-            {"learner": "exp3", "tuning": "simple"},
-            {"learner": "exp3", "tuning": "paper"},
+            {"learner": "exp3", "label": "exp3 (auto)", "sweep": {"step_factor": [0.25, 1, 4]}},
+            {"learner": "exp3", "tuning": "simple", "sweep": {"step_factor": [0.25, 1, 4]}},
+            {"learner": "exp3", "tuning": "paper", "sweep": {"step_factor": [1, 16, 64]}},
             *RIVALS,
         ],
         delays=[1, 100, "t^0.75"],
-        sweep={"step_factor": [1 / 16, 1 / 4, 1, 4, 16, 64]},
+        sweep={"step_factor": [1 / 16, 1 / 4, 1, 4, 16]},
         tune_on=8,
         replicas=1,
     )
