@@ -79,6 +79,7 @@ nav:
       - benchmarks/auto.md
       - benchmarks/engine.md
       - benchmarks/simulators.md
+      - benchmarks/comparisons.md
       - benchmarks/crowds.md
       - benchmarks/programs.md
       - benchmarks/environments.md
