@@ -2,12 +2,12 @@
 
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from gamesim.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -33,16 +33,15 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 @pages_with("sh")
-def test_commands_run(page, tmp_path):
+def test_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "payoffs.csv").write_text("0;2;-1\n-1;0;1\n")
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     for words in (shlex.split(line, comments=True) for line in lines):
         if words[:1] == ["gamesim"]:
             # The same command, cut short.
             brief = ["--rounds", "200"] if words[1] in ("run", "compare") else []
-            command = [sys.executable, "-m", *words, *brief]
-            done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-            assert done.returncode == 0, f"{words}: {done.stderr}"
+            assert main([*words[1:], *brief]) == 0, words
 
 
 @pages_with("toml")
