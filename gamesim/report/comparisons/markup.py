@@ -9,7 +9,7 @@ from gamesim.report.document import Table
 from gamesim.report.words import label
 from gamesim.results.comparison import Comparison
 
-_BOLD = f"Bold marks the best mean, and those with {tables.UNCLEAR} from it."
+_BOLD = f"Bold marks the best mean, and † {tables.UNCLEAR} from it."
 _DELAYS_ACROSS = 3  # what fits the text of a plain article
 _ROWS_A_TABLE = 44
 
@@ -27,6 +27,7 @@ _LATEX = {
     "^": r"\textasciicircum{}",
     '"': "''",
     "`": "{`}",
+    "†": r"$\dagger$",
     "±": r"$\pm$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
 }
@@ -39,7 +40,7 @@ def as_latex(comparison: Comparison, standalone: bool) -> str:
     floats: list[list[str]] = []
     lines: list[str] = []
     for block in grid.blocks(_DELAYS_ACROSS):
-        table = grid.table(block, lambda x: rf"{{\bfseries\boldmath {_score(x)}}}", _score)
+        table = grid.table(block, r"{{\boldmath {}}}", r"$^\dagger${}", _score)
         if lines and len(lines) + len(table.rows) > _ROWS_A_TABLE:
             floats.append(lines)
             lines = []
@@ -60,7 +61,7 @@ def as_latex(comparison: Comparison, standalone: bool) -> str:
 
 def as_markdown(comparison: Comparison) -> str:
     grid, caption = _grid(comparison)
-    scores = grid.table(range(len(grid.delays)), lambda score: f"**{score}**", str)
+    scores = grid.table(range(len(grid.delays)), "**{}**", "†{}")
     body = [[_markdown(first), *rest] for first, *rest in scores.rows]
     parts = [_piped(caption, scores, body)]
     for table in (*tables.standings(comparison), *tables.choices(comparison)):

@@ -51,10 +51,9 @@ def _tables(comparison: Comparison, is_page: bool) -> list[Table]:
     found = [tables.ranking(comparison)]
     if comparison.games or comparison.tuned_on:
         grid = tables.grid(comparison)
-        note = f"{grid.note} A * marks the best mean, and those with {tables.UNCLEAR} from it."
+        note = f"{grid.note} A * marks the best mean, and a ~ {tables.UNCLEAR} from it."
         first, *rest = [
-            grid.table(block, lambda score: f"* {score}", str)
-            for block in grid.blocks(6 if is_page else 3)
+            grid.table(block, "* {}", "~ {}") for block in grid.blocks(6 if is_page else 3)
         ]
         found = [replace(first, note=note), *(replace(t, title="Continued", note="") for t in rest)]
     found += [*tables.standings(comparison), *tables.choices(comparison)]

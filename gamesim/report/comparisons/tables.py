@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,13 +18,13 @@ _LABEL_WIDTH = 44
 
 @dataclass(frozen=True)
 class Grid:
-    """Scores by learner and delay. `best` holds the (row, delay) of those to set in bold."""
+    """Scores by learner and delay. `marks` has, by (row, delay), the best and those level with it."""
 
     title: str
     note: str
     delays: list[str]
     rows: list[tuple[str, list[str]]]
-    best: set[tuple[int, int]]
+    marks: dict[tuple[int, int], Literal["best", "level"]]
 
     def blocks(self, most: int) -> list[range]:
         """The delays in equal stretches of at most `most`, for a page that is too narrow."""
@@ -31,10 +32,11 @@ class Grid:
         width = math.ceil(count / math.ceil(count / most)) if count else 1
         return [range(start, min(start + width, count)) for start in range(0, count, width)]
 
-    def table(self, block: range, mark: Callable[[str], str], plain: Callable[[str], str]) -> Table:
-        """`mark` writes the best scores, and `plain` the others."""
+    def table(self, block: range, best: str, level: str, show: Callable[[str], str] = str) -> Table:
+        """`best` and `level` are format strings for the scores that have those marks."""
+        forms = {place: best if mark == "best" else level for place, mark in self.marks.items()}
         rows = [
-            [learner, *((mark if (i, j) in self.best else plain)(scores[j]) for j in block)]
+            [learner, *(forms.get((i, j), "{}").format(show(scores[j])) for j in block)]
             for i, (learner, scores) in enumerate(self.rows)
         ]
         header = ["delay", *(self.delays[j] for j in block)]
@@ -108,13 +110,16 @@ def grid(comparison: Comparison) -> Grid:
             )
         return f"{show(score.mean)} ± {number(margin, comparison.about.payoff_span)}"
 
-    rows, best, name = [], set(), namer(comparison)
+    rows, name = [], namer(comparison)
+    marks: dict[tuple[int, int], Literal["best", "level"]] = {}
     leaders = [level_with_best(comparison, delay) for delay in delays]
     for learner in ranked_labels(comparison):
         sweeps = [comparison.sweeps.get(delay, {}).get(learner) for delay in delays]
         untuned = [sweep.untuned if sweep else None for sweep in sweeps]
         rows += [(name(learner), [*map(written, untuned)])] if any(untuned) else []
-        best |= {(len(rows), j) for j, level in enumerate(leaders) if learner in level}
+        for j, level in enumerate(leaders):
+            if learner in level:
+                marks[len(rows), j] = "best" if learner == level[0] else "level"
         scores = [written(comparison.means[delay].get(learner)) for delay in delays]
         rows.append((name(learner) + ", tuned" * any(untuned), scores))
     better = "higher" if comparison.metric == "payoff" else "lower"
@@ -123,7 +128,7 @@ def grid(comparison: Comparison) -> Grid:
         f"{better.capitalize()} is better. Means and {percent(comparison.confidence)} intervals "
         f"are over {scored_units(comparison)}."
     )
-    return Grid(title, note, [*map(name, delays)], rows, best)
+    return Grid(title, note, [*map(name, delays)], rows, marks)
 
 
 def standings(comparison: Comparison) -> list[Table]:

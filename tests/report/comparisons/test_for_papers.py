@@ -44,11 +44,16 @@ def test_labels_stay_text_in_latex(tuned):
     assert r"{[}a{]}\&b\_c\%d\$e\$\#\{\textasciitilde{}\textasciicircum{}\textbackslash{}" in latex
 
 
+def text_of(cell):
+    return "".join(cell.itertext()).lstrip("†")
+
+
 def test_markdown_renders_to_the_labels_and_the_scores(tuned):
     html = MarkdownIt().enable("table").render(tuned.to_markdown())
     table = ElementTree.fromstring(f"<r>{html}</r>").find("table")
-    rows = {row[0].text: ["".join(x.itertext()) for x in row[1:]] for row in table.iter("tr")}
+    rows = {row[0].text: [*map(text_of, row[1:])] for row in table.iter("tr")}
     assert rows["delay"] == list(tuned.means)
+    assert len(table.findall(".//strong")) == len(tuned.means)
     for label in LABELS[:3]:
         mean, margin = map(float, rows[f"{label}, tuned"][1].split("±"))
         score = tuned.means["10"][label]
