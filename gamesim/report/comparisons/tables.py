@@ -18,7 +18,7 @@ _LABEL_WIDTH = 44
 
 @dataclass(frozen=True)
 class Grid:
-    """Scores by learner and delay. `marks` has, by (row, delay), the best and those level with it."""
+    """Scores by learner and delay. `marks` are by row and delay."""
 
     title: str
     note: str
