@@ -98,6 +98,10 @@ class Analyzer(ABC):
     def ne_gap_from_averages(self, averages: Floats) -> float:
         return math.nan
 
+    def ne_gaps_from_averages(self, averages: Floats) -> Floats:
+        """`ne_gap_from_averages` of each row."""
+        return np.array([*map(self.ne_gap_from_averages, averages)])
+
     def uniform_gap(self) -> float | None:
         """The CCE gap of uniform play, to set a run's gap against."""
         return None

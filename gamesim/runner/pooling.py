@@ -154,17 +154,19 @@ class Pool:
             row[:count] = gaps[:count]
         replica_gaps[:, ~has_weight] = np.nan
 
-        def along(figure: Callable[[Floats], float], name: str, wanted: bool = True) -> Floats:
-            rows = zip(means[name], has_weight & wanted, strict=True)
-            return np.array([figure(row) if is_known else np.nan for row, is_known in rows])
+        def along(figures: Callable[[Floats], Any], name: str, wanted: bool = True) -> Floats:
+            found, first = np.full(len(rounds), np.nan), has_weight.argmax()
+            if wanted:
+                found[first:] = figures(means[name][first:])
+            return found
 
         starts, may_call = analyzer.game.strategy_starts, not (stopped and analyzer.calls_game)
         traced = [slice(starts[i], starts[i + 1]) for i in range(traced_players(starts))]
         return Curve(
             rounds=rounds,
-            cce_gap=along(analyzer.gap_from_statistics, "digest"),
-            ne_gap=along(analyzer.ne_gap_from_averages, "averages", may_call),
-            regret=along(analyzer.regret_from_statistics, "digest"),
+            cce_gap=along(analyzer.gaps_from_statistics, "digest"),
+            ne_gap=along(analyzer.ne_gaps_from_averages, "averages", may_call),
+            regret=along(lambda rows: [*map(analyzer.regret_from_statistics, rows)], "digest"),
             replica_gaps=replica_gaps,
             bound=np.where(has_weight, means["bound"], np.nan),
             outstanding=np.where(has_weight, means["outstanding"], np.nan),

@@ -85,8 +85,10 @@ def test_a_failure_in_a_batch_is_explained_as_if_alone():
 
 def test_the_curve_ends_at_the_results_gap():
     for game in TABLE, GRAPH:
-        result = gs.simulate(game, rounds=300, replicas=3)
+        result = gs.simulate(game, rounds=300, replicas=3, weights="max(t - 4, 0)")
+        assert np.isnan(result.curve.ne_gap[:4]).all()
         assert result.curve.cce_gap[-1] == pytest.approx(result.cce_gap, rel=1e-10)
+        assert result.curve.ne_gap[-1] == pytest.approx(result.ne_gap, rel=1e-10)
         assert result.curve.averages[1][-1].sum() == pytest.approx(1)
 
 

@@ -13,7 +13,7 @@ from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, split
 from gamesim.support.compiled import jit, row_of, shift
 
-_SWAP_NUMBERS = 2**18
+_NUMBERS_AT_ONCE = 2**18
 
 
 class FiniteAnalyzer(TabularAnalyzer):
@@ -55,7 +55,7 @@ class FiniteAnalyzer(TabularAnalyzer):
         for i, table in enumerate(self._shifted):
             joint, paid = (self._by_action(flat, i) for flat in (play, table))
             # Some actions at a time, since all pairs of them can be far more than the profiles.
-            count, step = len(paid), max(_SWAP_NUMBERS // len(paid), 1)
+            count, step = len(paid), max(_NUMBERS_AT_ONCE // len(paid), 1)
             for first in range(0, count, step):
                 actions = np.arange(first, min(first + step, count))
                 parts.append(best_of(joint[first : first + step] @ paid.T, actions))
@@ -68,9 +68,15 @@ class FiniteAnalyzer(TabularAnalyzer):
         _snapshots(self._shifted, starts, sums, np.empty(sums.shape[1]), gains, singles)
         return gains, singles
 
-    def ne_gap_from_averages(self, averages: Floats) -> float:
-        independent = self.product(split(averages, self.game.strategy_starts))
-        return self.gap_from_statistics(self.snapshots(np.ones(1), independent[None])[0])
+    def ne_gaps_from_averages(self, averages: Floats) -> Floats:
+        """An NE gap is the CCE gap of independent play. Small tables go many rows at a time."""
+        gaps, step = [], max(_NUMBERS_AT_ONCE // self._shifted.shape[1], 1)
+        for rows in np.split(averages, range(step, len(averages), step)):
+            plays = np.ones((len(rows), 1))
+            for strategies in np.hsplit(rows, self.game.strategy_starts[1:-1]):
+                plays = (plays[:, :, None] * strategies[:, None, :]).reshape(len(rows), -1)
+            gaps.append(self.gaps_from_statistics(self.snapshots(np.ones(len(rows)), plays)[0]))
+        return np.concatenate(gaps)
 
     def responses(self, singles: Floats) -> Floats:
         strategies = split(singles, self.game.strategy_starts)
