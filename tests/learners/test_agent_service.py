@@ -96,7 +96,7 @@ def test_a_loaded_learner_credits_each_ticket_to_its_own_round_and_arm():
         served += [agent.act() for _ in range(4)]
         agent = gs.load_learner(agent.to_bytes(), Listener)
     for ticket, _ in served:
-        agent.update(np.int64(ticket), 1)
+        agent.update((np.int64, float, np.float64)[ticket % 3](ticket), 1)
     assert heard(agent) == [[t, arm, 0] for t, (_, arm) in enumerate(served, 1)]
 
 
@@ -184,6 +184,7 @@ def test_a_learner_that_needs_a_range_takes_0_to_1():
     [
         (lambda: gs.EXP3([]), "at least 1"),
         (lambda: gs.EXP3({"a", "b"}), "no order"),
+        (lambda: gs.EXP3(["a", "b", "a"]), "'a' is given 2 times"),
         (lambda: gs.EXP3("abc"), "list of labels"),
         (lambda: gs.EXP3(2, players=0), "players must be"),
         (lambda: gs.EXP3(2, expire_after=0.5), "timedelta"),

@@ -4,6 +4,7 @@ import copy
 import math
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import timedelta
@@ -371,4 +372,9 @@ def _space_and_labels(actions: Any) -> tuple[Space, list[Any] | None]:
     if isinstance(actions, set | frozenset):
         raise GamesimError("A set has no order; give the labels as a list.")
     labels = actions.tolist() if hasattr(actions, "tolist") else list(actions)
+    for text, count in Counter(map(repr, labels)).most_common(1):
+        if count > 1:
+            raise GamesimError(
+                f"The label {text:.80} is given {count} times; give each action once."
+            )
     return as_count(len(labels), "The count of labels"), labels

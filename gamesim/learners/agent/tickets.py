@@ -79,6 +79,8 @@ class Tickets:
 
     def awaited(self, ticket: Any, played: int) -> int | None:
         """The ticket if it is outstanding, and None if its time is up."""
+        if isinstance(ticket, float) and ticket.is_integer():  # as JSON or pandas may give it back
+            ticket = int(ticket)
         is_whole = isinstance(ticket, int | np.integer) and not isinstance(ticket, bool)
         if not is_whole:
             raise TicketError(f"Unknown ticket {ticket!r:.80}; a ticket is the integer from act().")
