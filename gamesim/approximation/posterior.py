@@ -94,7 +94,7 @@ class Posterior:
             for row, e in zip(means, errors, strict=True)
         )
         unexplained = np.average(excess**2 - error, weights=weights**2)
-        doubt = math.sqrt(2 * ((weights**2 * error) ** 2).sum()) / (weights**2).sum()
+        doubt = math.sqrt(2) * np.hypot.reduce(weights**2 * error) / (weights**2).sum()
         is_exact = np.ptp(totals[seen]) <= 1e-9 * np.ptp(means[:, seen])
         is_near = unexplained < 2 * doubt + 0.002 * signal and 4 * doubt < signal
         self.is_constant_sum = bool(len(means) > 1 and signal > 0 and (is_exact or is_near))
