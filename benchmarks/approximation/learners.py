@@ -4,6 +4,8 @@ Every true gap is computed from the game's own formula. Given a folder that hold
 example `game.json` and `sim.py`, it runs that market instead.
 """
 
+import random
+import runpy
 import sys
 import warnings
 from collections.abc import Callable
@@ -107,12 +109,33 @@ def compared() -> None:
     print_table([*header, "`simulate`", "Ratio"], rows)
 
 
+def seeded_market(folder: Path) -> gs.SimulatedGame:
+    """The same simulator in this process, seeded, so that deviations can share their noise."""
+    execute, header = (
+        runpy.run_path(str(folder / "sim.py"))["execute"],
+        gs.load_game(folder / "game.json"),
+    )
+    assert isinstance(header, gs.SymmetricGame)
+    roles, configuration = header.player_roles, header.configuration
+
+    def simulator(profile: tuple[str, ...], rng: np.random.Generator) -> list[float]:
+        random.seed(int(rng.integers(2**62)))
+        # It ignores a fourth part of a name, which keeps each player in its own seat.
+        names = [f"{name}_{configuration['markup']}_{i}" for i, name in enumerate(profile)]
+        assignment: dict[str, dict[str, int]] = {role: {} for role in roles}
+        for role, name in zip(roles, names, strict=True):
+            assignment[role][name] = 1
+        paid = execute({"configuration": configuration, "assignment": assignment})["players"]
+        return [paid[seat][0] for seat in zip(roles, names, strict=True)]
+
+    return gs.SimulatedGame(header.actions or [], simulator, roles=roles)
+
+
 def market(folder: Path) -> None:
     """The roles' mixtures, played independently, are measured again with further fresh calls."""
     command = f'"{sys.executable}" "{folder / "sim.py"}" 1 --single'
-    game = with_program(gs.load_game(folder / "game.json"), command)
-    found = gs.approximate(game, 100_000)
-    again = gs.assess(game, strategies=found.mixtures, budget=200_000, seed=1)
+    found = gs.approximate(with_program(gs.load_game(folder / "game.json"), command), 100_000)
+    again = gs.assess(seeded_market(folder), strategies=found.mixtures, budget=200_000)
     row = [found.cce_gap, found.cce_gap_interval[1], again.cce_gap, again.cce_gap_interval[1]]
     print_table(["Estimate", "Top", "From 200,000 more calls", "Top"], [row])
 

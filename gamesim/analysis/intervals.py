@@ -74,6 +74,8 @@ class Gains:
         self.least_variances = np.zeros(len(owners))
         """What earlier calls say of a sample's variance, in case these have been lucky."""
         self.is_exact = False
+        self.earlier: tuple[Floats, Floats] | None = None
+        """Each gain and its standard error by earlier calls, for the estimates but no bound."""
         self.most = math.inf
         """What no gain can exceed, where a sample can."""
         self.has_joint_top = False
@@ -121,13 +123,25 @@ class Gains:
             return low, np.minimum(means, self.most), np.minimum(high, self.most)
         from scipy.special import stdtrit
 
-        # One more sample, as extreme as any so far, stands for the rare ones not yet met.
-        count = np.maximum(self.seen, 2)
-        variances = np.maximum(self._squares / (count - 1), self.least_variances)
-        errors = np.hypot(np.sqrt(variances / count), self._reach / count)
+        count, errors = np.maximum(self.seen, 2), self._errors()
         quantiles = -stdtrit(count - 1, tail or self.error / (2 * len(self.owners) * _LOOKS))
         margins = np.where(self.seen > 1, quantiles * errors, np.inf)
         return self._means - margins, self._means, self._means + margins
+
+    def _errors(self) -> Floats:
+        """One more sample, as extreme as any so far, stands for the rare ones not yet met."""
+        count = np.maximum(self.seen, 2)
+        variances = np.maximum(self._squares / (count - 1), self.least_variances)
+        return np.hypot(np.sqrt(variances / count), self._reach / count)
+
+    def estimates(self) -> Floats:
+        """The largest of many noisy means leans high, and less so with earlier calls weighed in."""
+        low, means, high = self.each(self.error / (2 * len(self.owners)))
+        if self.earlier is None or self.is_exact:
+            return means
+        (before, doubts), errors = self.earlier, self._errors()
+        shares = (errors / np.maximum(np.hypot(errors, doubts), 1e-300)) ** 2
+        return np.clip(means + shares * (before - means), low, np.minimum(high, self.interval()[1]))
 
     def interval(self) -> tuple[float, float]:
         low = self.each(self.error / (2 * len(self.owners)))[0]
@@ -149,7 +163,7 @@ class Gains:
 
     def figures(self, game: Game) -> dict[str, Any]:
         """The fields of an assessment."""
-        low, gains, high = self.each()
+        (low, _, high), gains = self.each(), self.estimates()
         deviations, intervals = [], []
         for player, label in enumerate(game.players):
             moves = np.flatnonzero(self.owners == self._speakers[player])

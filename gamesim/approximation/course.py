@@ -181,7 +181,7 @@ class Course:
 
     def _measured(self, check: Check) -> tuple[float, float, float]:
         low, high = check.gains.interval()
-        return low, max(0.0, float(check.gains.each()[1].max())), high
+        return low, max(0.0, float(check.gains.estimates().max())), high
 
     def _is_due(self) -> bool:
         return not self.points or self._ledger.spent > 1.1 * self.points[-1].calls

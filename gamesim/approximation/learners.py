@@ -165,9 +165,12 @@ class FiniteLearners(_Learners):
 
     def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
         self._checked_at, game = self._heard, self._game
-        return GapEstimate(
-            game, calls, self._play(), every_action(game), self._speakers, rng, error
-        )
+        play, tried = self._play(), every_action(game)
+        estimate = GapEstimate(game, calls, play, tried, self._speakers, rng, error)
+        if self._sizes:  # The search's play was only near to the answer, so it counts for less.
+            gains, errors = self._gains()
+            estimate.gains.earlier = gains, 2 * errors
+        return estimate
 
     def go_on_from(self, check: Check) -> None:
         """A check measured each action against the answer, as a batch does against its play."""

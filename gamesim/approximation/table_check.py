@@ -142,6 +142,8 @@ class TableCheck:
         if self._has_range:
             self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
             self.gains.most = self._deviations.game.payoff_span
+        # The largest of several uncertain gains is about one deviation above the largest mean.
+        self.gains.earlier = self.expected + self._doubts, self._doubts
         self.gains.least_variances = self._variances @ (1 / self._chances)
 
     def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:

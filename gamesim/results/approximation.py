@@ -38,9 +38,9 @@ class IntervalCurve:
 class Approximation(Assessment, Shown):
     """An approximate CCE of a simulated game, with all the attributes of an `Assessment`.
 
-    `cce_gap` and `cce_gap_interval` come from calls that had no part in choosing the answer. The
-    estimate is the largest of several noisy means, so it leans high. Both are None in the result
-    of a run that was stopped during its search.
+    `cce_gap_interval` comes from calls that had no part in choosing the answer. `cce_gap` weighs in
+    the search's calls too, and is only a best guess. Both are None in the result of
+    a run that was stopped during its search.
 
     Attributes:
         calls: Every call behind the answer: the search's, the interval's, those that failed, and
