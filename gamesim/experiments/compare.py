@@ -37,7 +37,7 @@ def compare(
     game: GamesLike,
     *,
     learners: Sequence[LearnerLike | Mapping[str, object] | None],
-    delays: Sequence[Delays] = (1,),
+    delays: Sequence[Delays] | NDArray[np.number] = (1,),
     tunings: Sequence[str] = ("auto",),
     games: Count | None = None,
     sweep: Mapping[str, Sequence[object] | NDArray[np.number]] | None = None,
