@@ -57,9 +57,10 @@ def test_arrays_give_the_game_that_their_definition_gives():
     rng = np.random.default_rng(0)
     edges = np.array([[3, 0], [0, 1], [2, 1], [1, 0], [2, 3]])
     payoffs = rng.normal(size=(5, 2, 3, 3))
-    game = gs.PolymatrixGame.from_edges(
-        edges, payoffs, players=list("abcde"), actions=["x", "y", 3]
-    )
+    with pytest.warns(gs.GamesimWarning, match="repeated in 1 of"):
+        game = gs.PolymatrixGame.from_edges(
+            edges, payoffs, players=list("abcde"), actions=["x", "y", 3]
+        )
     table = np.zeros((5, *[3] * 5))
     for profile in np.ndindex(*table.shape[1:]):
         for (i, j), (to_i, to_j) in zip(edges, payoffs, strict=True):
@@ -67,7 +68,6 @@ def test_arrays_give_the_game_that_their_definition_gives():
             table[j][profile] += to_j[profile[j], profile[i]]
     assert np.allclose(game.to_finite().payoffs, table)
     assert (game.players, game.actions[4]) == (list("abcde"), ["x", "y", "3"])
-    assert "1 edges repeat" in game.notices[0]
     ours, theirs = (gs.simulate(each, rounds=3000, delay=4) for each in (game, game.to_finite()))
     assert (ours.cce_gap, ours.ce_gap) == pytest.approx((theirs.cce_gap, theirs.ce_gap))
     assert [d.swaps for d in ours.deviations] == [d.swaps for d in theirs.deviations]

@@ -6,6 +6,7 @@ over (action of i, action of j) from `cell_starts[e]`.
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim import limits
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, GamesimWarning, Notice
 from gamesim.games.base import Game, PayoffSource, declared_ranges, rounding_slack
 from gamesim.games.distributions import EdgeDistribution
 from gamesim.games.finite import FiniteGame
@@ -86,7 +87,8 @@ class PolymatrixGame(Game):
 
         Args:
             edges: Shape (E, 2): the two players of each edge, numbered from 0. A pair that
-                stands more than once, in either order, plays the sum of those games.
+                stands more than once, in either order, plays the sum of those games, with a
+                warning.
             payoffs: Shape (E, 2, K, K): `payoffs[e, s, a, b]` goes to player `edges[e, s]` when
                 it plays a and the other plays b. Shape (2, K, K) gives every edge the same game.
             players: Their count or their labels; by default as many as `edges` needs.
@@ -108,7 +110,12 @@ class PolymatrixGame(Game):
         game = cls.__new__(cls)
         game._take(flat, range(len(flat.actions)) if nodes is None else nodes, name)
         if repeats := np.shape(edges)[0] - len(flat.edges):
-            game.notices = [f"{repeats:,} edges repeat a pair of players; their games were added."]
+            text = (
+                f"A pair of players is repeated in {repeats:,} of the edges, and plays the sum of "
+                "its games. If edges lists both directions, keep edges[:, 0] < edges[:, 1]."
+            )
+            game.notices = [Notice(text, "repeated-edges")]
+            warnings.warn(text, GamesimWarning, stacklevel=2)
         return game
 
     @cached_property
