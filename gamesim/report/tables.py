@@ -84,7 +84,7 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
         shown = list(range(count))
     columns = {"player": distinct([about.players[i] for i in shown], 20)}
     if found.payoffs is not None:
-        columns["payoff"] = [amount(found.payoffs[i], span) for i in shown]
+        columns["payoff"] = [amount(found.payoffs[i], span_of(about, found, i)) for i in shown]
     names = {i: action_names(about.actions[i], 20) for i in shown} if about.actions else {}
     mixes: list[list[str]] = []
     if found.marginals is not None and names:
@@ -96,7 +96,7 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
         columns["mean action"] = [action(found.mean_actions[i]) for i in shown]
     if deviations:
         columns["best deviation"] = [_best(about, i, deviations[i].action, names) for i in shown]
-        columns["gain"] = [number(deviations[i].gain, span) for i in shown]
+        columns["gain"] = [number(deviations[i].gain, span_of(about, found, i)) for i in shown]
     if len(columns) == 1:
         return None
     align = "".join(">" if name in ("payoff", "gain") else "<" for name in columns)

@@ -104,12 +104,14 @@ def listed(items: Iterable[str], most: int = 4, joint: str = "and") -> str:
     return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def span_of(about: "About", found: object) -> float:
-    """The scale of the payoffs, for telling a small figure from rounding.
+def span_of(about: "About", found: object, player: int | None = None) -> float:
+    """The scale of the payoffs, or of one player's, for telling a small figure from rounding.
 
     A declared range may be any number of times too wide, so the payoffs that were met come first.
     """
     met = getattr(found, "payoffs_met", None)
+    if met is not None and player is not None and len(met) == len(about.players):
+        return float(np.ptp(met[player])) or span_of(about, found)
     return (0.0 if met is None else float(np.ptp(met, axis=1).max())) or about.payoff_span
 
 

@@ -98,6 +98,11 @@ def test_a_simulated_game_with_roles_speaks_of_them(run):
     assert "buyer (x2) 0.5 action 0 (50%), action 1 (50%)" in text
 
 
+def test_each_players_payoff_has_the_digits_of_its_own_scale(run):
+    game = gs.FiniteGame([np.array([[0, 0], [8e6, 8e6]]), 1e6 + np.array([[0, 0.5], [0, 0.5]])])
+    assert re.search(r"player_1 1,000,000\.2\d", words(run(game, learner="uniform")))
+
+
 def test_only_pairwise_constant_sum_play_is_called_nash(run, chicken):
     three = np.random.default_rng(0).random((3, 2, 3, 2))
     constant_among_three = run(gs.FiniteGame(three - three.mean(axis=0)))
