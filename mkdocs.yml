@@ -38,7 +38,8 @@ plugins:
             merge_init_into_class: true
             members_order: source
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            docstring_options:
+              {warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false}
             filters: ["!^_", "!^(note|set_note|stream)$"]
 
 nav:

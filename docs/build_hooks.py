@@ -32,7 +32,7 @@ MODULES = {
 def api_pages() -> dict[str, str]:
     topic_of = {part: topic for topic, parts in TOPICS.items() for part in parts}
     pages = {topic: f"# {topic}\n" for topic in TOPICS}
-    for name in sorted(gamesim.__all__, key=str.swapcase):  # functions first
+    for name in sorted(dir(gamesim), key=str.swapcase):  # functions first
         if name not in MODULES.values():
             home = getattr(gamesim, name).__module__
             pages[topic_of[home.split(".")[1]]] += f"\n::: {home}.{name}\n"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import gamesim as gs
 
@@ -9,5 +10,5 @@ import gamesim as gs
 def game(
     shape: Sequence[int] | str = (10, 10), seed: int = 0, zero_sum: bool = False
 ) -> gs.FiniteGame:
-    counts = re.split("[x,]", shape) if isinstance(shape, str) else shape
+    counts: Any = re.split("[x,]", shape) if isinstance(shape, str) else shape
     return gs.random_game(counts, seed=seed, zero_sum=zero_sum)

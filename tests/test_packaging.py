@@ -11,8 +11,6 @@ import pytest
 
 from tests.test_docs import PAGES, ROOT, blocks
 
-
-
 MISTAKES = """import gamesim as gs
 result = gs.simulate("chicken")
 gs.simulat
@@ -38,7 +36,9 @@ def test_type_checkers_pass_the_manual_and_catch_mistakes(site, checker, tmp_pat
         name = re.sub(r"\W", "_", page.relative_to(ROOT).with_suffix("").as_posix())
         (tmp_path / f"{name}.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     (tmp_path / "mistakes.py").write_text(MISTAKES)
-    flags = ["--pythonpath", sys.executable] if checker == "pyright" else ["--ignore-missing-imports"]
+    flags = (
+        ["--pythonpath", sys.executable] if checker == "pyright" else ["--ignore-missing-imports"]
+    )
     done = subprocess.run(
         [sys.executable, "-m", checker, *flags, "."],
         cwd=tmp_path,

@@ -63,7 +63,7 @@ class CallPool:
         """The calls that were answered from the log."""
         self._game, self._noise = game, Noise(noise)
         self._policy = policy or CallPolicy.of(None, 1, None, 0)
-        self._caller = policy and Caller(game.simulator, policy, noise)
+        self._caller = Caller(game.simulator, policy, noise) if policy else None
         self._stream = None if log is None else log.stream(noise)
         self._open: dict[Any, _Call] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -156,7 +156,7 @@ class CallPool:
         for future, call in self._open.items():
             if self._stream and future.done():
                 with contextlib.suppress(Exception, SystemExit):
-                    self._accept(*future.result(), call.actions, call.number, call.t)
+                    self._accept(future.result(), call.actions, call.number, call.t)
             future.cancel()
         self._open.clear()
         if self._caller is not None:
@@ -169,12 +169,13 @@ class CallPool:
             returned = game.simulator(game.profile(actions), rng)
         except (Exception, SystemExit) as error:
             raise payoff_failure(game, None, actions, error) from error
-        return self._accept(returned, self.drew or has_drawn(rng), actions, number, None)
+        return self._accept((returned, self.drew or has_drawn(rng)), actions, number, None)
 
     def _accept(
-        self, returned: Any, drew: bool, actions: list[float], number: int, t: int | None
+        self, answer: tuple[Any, bool], actions: list[float], number: int, t: int | None
     ) -> list[float]:
         """Bad payoffs are a mistake, not a mishap: they raise."""
+        returned, drew = answer
         payoffs, clipped = self._game.checked(returned, actions, t)
         if drew and not self.drew and self._stream:
             self._stream.note_draw()
@@ -218,7 +219,7 @@ class CallPool:
         except (Exception, SystemExit) as error:
             return self._failed(call, error)
         self._recent.append(False)
-        return Landed(call.tag, self._accept(*answer, call.actions, call.number, call.t))
+        return Landed(call.tag, self._accept(answer, call.actions, call.number, call.t))
 
     def _failed(self, call: _Call, error: BaseException) -> Landed | None:
         if call.attempt < self._policy.retries:

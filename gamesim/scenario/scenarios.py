@@ -190,7 +190,7 @@ def _game(
     elif keys.payoffs is not None:
         game = FiniteGame(keys.payoffs, name=path.stem, **keys.given("player_axis"))
     else:
-        game = FiniteGame.zero_sum(keys.zero_sum, name=path.stem)
+        game = FiniteGame.zero_sum(keys.zero_sum or [], name=path.stem)
     game.name = keys.name or game.name
     if keys.players is not None:
         game.players = player_labels(keys.players, game.n_players)

@@ -47,7 +47,7 @@ def imported_fingerprint(value: Any) -> str:
             homes.add(part.__code__.co_filename)
             pending += _imported_by(part.__code__, Path(part.__code__.co_filename).parent)
         elif not (part is None or isinstance(part, (*_PRINTED, list, tuple, np.ndarray))):
-            pending.append(_file_of(part))
+            pending.append(_file_of(part) or "")
     sources: dict[str, bytes] = {}
     while pending:
         file = pending.pop()
@@ -101,7 +101,7 @@ def _imported_by(code: CodeType, folder: Path) -> list[str]:
 
 def _is_installed(path: str) -> bool:
     full = Path(os.path.abspath(path))
-    ours = sysconfig.get_path("stdlib"), Path(__file__).parent.parent
+    ours = Path(sysconfig.get_path("stdlib")), Path(__file__).parent.parent
     return bool({"site-packages", "dist-packages"} & set(full.parts)) or any(
         map(full.is_relative_to, ours)
     )

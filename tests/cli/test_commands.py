@@ -189,7 +189,7 @@ def test_solve_gives_known_answers(cli, tmp_path):
     assert cli("solve", "chicken", "--concept", "ce", "--json").data["welfare"] == pytest.approx(
         10.5
     )
-    assert "Paper: 62.5%" in cli("solve", "biased_rps", "--concept", "nash").out
+    assert "Paper (62.5%)" in cli("solve", "biased_rps", "--concept", "nash").out
     # With a gap of 1 allowed, both may always swerve.
     assert cli("solve", "chicken", "--epsilon", 1, "--json").data["welfare"] == pytest.approx(12)
     np.save(tmp_path / "aim.npy", [[0, 0], [1, 0]])

@@ -45,7 +45,10 @@ def test_simulator_calls_run_on_dask_and_time_out(client, form):
         return profile
 
     game = gs.SimulatedGame([2, 3], simulator, (0, 2))
-    executor, noise = client if form == "client" else client.get_executor(), np.random.SeedSequence()
+    executor, noise = (
+        client if form == "client" else client.get_executor(),
+        np.random.SeedSequence(),
+    )
     patient = CallPool(game, CallPolicy.of(executor, None, None, 0), noise)
     assert patient.map([[0, 2], [0, 1], [0, 1]], [0, 1, 1]).tolist() == [[0, 2], [0, 1], [0, 1]]
     hasty = CallPool(game, CallPolicy.of(executor, None, 0.5, 0), noise)

@@ -2,7 +2,8 @@ import contextlib
 import math
 
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gamesim as gs
 from gamesim.schedules import Schedule
