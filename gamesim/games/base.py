@@ -116,9 +116,16 @@ class Game(ABC):
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """The payoffs for one replica. Randomness may depend on `noise` and the round only."""
-        if not hasattr(self, "payer"):  # this method's name in release 0.1
-            raise GamesimError(f"{type(self).__name__} must define payoff_source(noise).")
-        return self.payer(noise)
+        raise GamesimError(f"{type(self).__name__} must define payoff_source(noise).")
+
+    payer = payoff_source
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """`payer` is `payoff_source` by its name in release 0.1; defining either defines both."""
+        super().__init_subclass__(**options)
+        for name, twin in ("payoff_source", "payer"), ("payer", "payoff_source"):
+            if name in vars(cls) and twin not in vars(cls):
+                setattr(cls, twin, vars(cls)[name])
 
     @abstractmethod
     def identity(self) -> list[Any]:

@@ -89,8 +89,9 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
     mixes: list[list[str]] = []
     if found.marginals is not None and names:
         has_room = count == 1 or _are_tiny(found)
-        lines = max(1, min(4, 2 * most // len(shown))) if has_room else 1
-        mixes = [_mix(names[i], found.marginals[i], 42 if most < 10 else 90, lines) for i in shown]
+        lines = max(1, min(4, 2 * most // len(shown))) if has_room else 1 + (count <= 3)
+        room = 46 if most < 10 else 90
+        mixes = [_mix(names[i], found.marginals[i], room, lines) for i in shown]
         columns["plays"] = [mix[0] for mix in mixes]
     elif found.mean_actions is not None:
         columns["mean action"] = [action(found.mean_actions[i]) for i in shown]

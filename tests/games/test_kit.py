@@ -79,3 +79,14 @@ def test_it_can_be_compared(manual, tmp_path):
     again = gs.load_result(compared.save(tmp_path), family=manual.Bars)
     assert "3 guests in Hull" in str(again)
     assert "crowd" in str(again.cells[0].result)
+
+
+def test_a_subclass_may_still_wrap_the_payoffs_under_their_old_name():
+    class Halved(gs.FiniteGame):
+        def payer(self, noise):
+            source = super().payer(noise)
+            source.values = source.values / 2
+            return source
+
+    result = gs.simulate(Halved([np.array([0, 4.0])]), learner="uniform", rounds=50)
+    assert result.payoffs_met.tolist() == [[0, 2]]
