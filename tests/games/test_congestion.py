@@ -109,6 +109,8 @@ def edited(**changes):
         (edited(), {("a", "z"): 1}, {}, "node in demands: 'z'"),
         (edited(), {("a", "c"): -1}, {}, "from a to c are negative"),
         (edited(), {}, {}, "no trips"),
+        (edited(), [[0, 1], [0, 0]], {}, "each of the 3 nodes"),
+        (nx.relabel_nodes(edited(), {"a": 1}), {("1", "c"): 1}, {}, "node is the int 1"),
         (edited(), {("a", "c"): 1}, {"vehicles": 0}, "vehicles must be"),
         (edited(), {("a", "c"): 1e9}, {"vehicles": 1}, "more `vehicles`"),
     ],
@@ -156,3 +158,13 @@ def test_the_gap_among_many_unequal_weights_is_that_of_each_deviation_priced_alo
     alone = gs.assess(game, result.distribution).deviations
     expected = [deviation.gain for deviation in alone]
     assert [d.gain for d in result.deviations] == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+
+def test_demands_in_any_form():
+    import pandas as pd
+
+    frame = pd.DataFrame([[0, 2.5], [1, 0]], index=["b", "a"], columns=["b", "c"])
+    forms = [{"a": {"b": 1}, "b": {"c": 2.5}}, [[0, 1, 0], [0, 0, 2.5], [0, 0, 0]], frame]
+    for demands in forms:
+        game = gs.CongestionGame.from_graph(edited(), demands, vehicles=5)
+        assert dict(zip(game.groups, game.weights, strict=True)) == {"a to b": 1, "b to c": 2.5}

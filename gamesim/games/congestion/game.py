@@ -17,7 +17,7 @@ from gamesim.games.base import Game, PayoffSource, declared_ranges
 from gamesim.games.congestion import choices as compiled
 from gamesim.games.congestion.choices import Choices
 from gamesim.games.congestion.costs import CostLike, beckmann, costs_at, extremes, read_costs
-from gamesim.games.congestion.network import Network, read_graph
+from gamesim.games.congestion.network import Demands, Network, read_graph
 from gamesim.games.congestion.routes import generate_routes
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.finite import FiniteGame
@@ -80,7 +80,7 @@ class CongestionGame(Game):
     def from_graph(
         cls,
         graph: "nx.Graph",
-        demands: Mapping[tuple[Any, Any], float],
+        demands: Demands,
         *,
         vehicles: float | None = None,
         routes: int = ROUTES,
@@ -94,7 +94,8 @@ class CongestionGame(Game):
             graph: The roads. An edge needs a free-flow time and a `capacity`, and may have `b`
                 (0.15) and `power` (4). An undirected edge is two links, first as listed and then
                 reversed. Nodes with `pos`, or `x` and `y`, are drawn there.
-            demands: The trips for each (origin, destination).
+            demands: The trips: `{(origin, destination): trips}`, `{origin: {destination: trips}}`,
+                a DataFrame with a row for each origin, or a matrix in the order of the nodes.
             vehicles: The most trips that one player makes. By default, the least power of ten
                 that keeps to about 10,000 players beyond one a pair.
             routes: The most routes that a pair chooses among, unless the network's equilibrium

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.congestion.costs import road_costs
@@ -12,6 +13,9 @@ from gamesim.support.arrays import Floats, Ints, as_floats, offsets
 
 if TYPE_CHECKING:
     import networkx as nx
+
+Demands = Mapping[Any, float] | Mapping[Any, Mapping[Any, float]] | ArrayLike
+"""Trips by (origin, destination); by origin and then destination; or as a matrix or DataFrame."""
 
 _TREE_NUMBERS = 2**22
 
@@ -100,7 +104,7 @@ class _Graph:
 
 def read_graph(
     graph: "nx.Graph",
-    demands: Mapping[tuple[Any, Any], float],
+    demands: Demands,
     time: str,
     zones: Iterable[Hashable],
 ) -> tuple[Network, Floats]:
@@ -117,6 +121,11 @@ def read_graph(
 
     def place(node: Hashable, what: str) -> int:
         if node not in index:
+            for alike in (other for other in index if str(other) == str(node)):
+                raise GamesimError(
+                    f"{what} names the {type(node).__name__} {node!r}, but the graph's node is the "
+                    f"{type(alike).__name__} {alike!r}."
+                )
             raise unknown_name(f"node in {what}:", node, map(str, index))
         return index[node]
 
@@ -124,28 +133,45 @@ def read_graph(
         values = np.empty(len(edges))
         for link, (_, _, data) in enumerate(edges):
             if (given := data.get(name, default)) is None:
-                raise GamesimError(f"{where(link)} has no {name!r}, only {list(data)}.")
+                cure = " `time=` names another attribute." * (name == time)
+                raise GamesimError(f"{where(link)} has no {name!r}, only {list(data)}.{cure}")
             values[link] = _number(given, f"{where(link)}: its {name!r}")
         return values
 
     parts = attribute(time), attribute("b", 0.15), attribute("capacity"), attribute("power", 4)
-    is_mapping = isinstance(demands, Mapping)
-    if not is_mapping or not all(isinstance(pair, tuple) and len(pair) == 2 for pair in demands):
-        raise GamesimError("demands must map each (origin, destination) to its number of trips.")
-    trips = np.array([_number(count, f"The demand {pair!r}") for pair, count in demands.items()])
+    by_pair = _by_pair(demands, list(index))
+    trips = np.array([_number(count, f"The demand {pair!r}") for pair, count in by_pair.items()])
     is_through = np.ones(len(index), bool)
     is_through[[place(node, "zones") for node in zones]] = False
     network = Network(
         nodes=[str(node) for node in index],
         links=np.array([(index[u], index[v]) for u, v, _ in edges]),
         is_through=is_through,
-        pairs=np.array([[place(node, "demands") for node in pair] for pair in demands]).reshape(
+        pairs=np.array([[place(node, "demands") for node in pair] for pair in by_pair]).reshape(
             -1, 2
         ),
         trips=trips,
         positions=_positions(graph),
     )
     return network, road_costs(*parts, where)
+
+
+def _by_pair(demands: Any, nodes: list[Any]) -> dict[Any, Any]:
+    if hasattr(demands, "columns"):
+        demands = demands.T.to_dict()
+    if not isinstance(demands, Mapping):
+        matrix = as_floats(demands, "demands")
+        if matrix.shape != (len(nodes),) * 2:
+            raise GamesimError(
+                f"A matrix of demands needs a row and a column for each of the {len(nodes):,} "
+                f"nodes, but has shape {matrix.shape}. Or give {{(origin, destination): trips}}."
+            )
+        return {(nodes[o], nodes[d]): matrix[o, d] for o, d in np.argwhere(matrix)}
+    if all(isinstance(row, Mapping) for row in demands.values()):
+        return {(o, d): trips for o, row in demands.items() for d, trips in row.items()}
+    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in demands):
+        raise GamesimError("demands must map each (origin, destination) to its number of trips.")
+    return dict(demands)
 
 
 def _number(value: Any, what: str) -> float:

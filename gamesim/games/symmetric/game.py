@@ -132,7 +132,14 @@ class SymmetricGame(Game):
         empty = cls(roles, strategies)
         profiles = counts.all_profiles(empty.sizes, [np.ones(k, bool) for k in empty.widths])
         with np.errstate(divide="ignore", invalid="ignore"):  # Unused strategies divide by 0.
-            return cls(roles, strategies, profiles, payoffs(profiles.copy()), name=name)
+            paid = payoffs(profiles.copy())
+        if np.shape(paid) != profiles.shape:
+            raise GamesimError(
+                "payoffs is called once, with every profile as a row, and must return that shape: "
+                f"{profiles.shape}, not {np.shape(paid)}. For a function f of one profile, give "
+                "lambda rows: [f(counts) for counts in rows]."
+            )
+        return cls(roles, strategies, profiles, paid, name=name)
 
     @property
     def n_profiles(self) -> int:

@@ -182,3 +182,8 @@ def test_bad_games(changes, message):
     given |= {"profiles": [[2, 0], [1, 1]], "payoffs": [[1, 0], [2, 3]]}
     with pytest.raises(gs.GamesimError, match=message):
         gs.SymmetricGame(**given | changes)
+
+
+def test_a_function_of_one_profile_is_told_how_to_take_all():
+    with pytest.raises(gs.GamesimError, match="called once, with every profile"):
+        gs.SymmetricGame.from_function({"p": 3}, {"p": ["a", "b"]}, lambda c: [c[0], c[1]])
