@@ -20,7 +20,7 @@ from benchmarks.measure import print_table
 from gamesim.learners.catalog import find_algorithm
 
 COURNOT_EQUILIBRIUM = [0.88, 0.68, 0.48, 0.28]
-DELAYS = [1, 100, "t^0.75", "t", "t*log(t)"]
+DELAYS: list[int | str] = [1, 100, "t^0.75", "t", "t*log(t)"]
 FIRST_SEED = 9000
 LEARNERS: dict[str, dict[str, Any]] = {
     "exp3, auto": {},

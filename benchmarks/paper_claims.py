@@ -66,7 +66,7 @@ def regret_growth() -> str:
         for tuning, axes in zip(("horizon", "doubling"), pair, strict=True):
             axes.set(title=f"{name}, {tuning}", ylabel="Regret / T")
             for style, (delay, claimed) in enumerate(list(CLAIMED_EXPONENTS[name].items())[:4]):
-                settings = {"tuning": tuning, "delay": delay, "replicas": REPLICAS}
+                settings: dict[str, Any] = {"tuning": tuning, "delay": delay, "replicas": REPLICAS}
                 regrets = np.array(
                     [gs.simulate(game, rounds=T, **settings).regret for T in HORIZONS]
                 )
@@ -107,7 +107,12 @@ def delay_regimes() -> str:
     for (name, game), axes in zip(games.items(), grid[0], strict=True):
         axes.set(title=f"{name}, paper", ylabel="CCE gap")
         for style, (delay, claimed) in enumerate(zip(REGIMES, CLAIMED_GAPS[name], strict=True)):
-            settings = {"delay": delay, "replicas": REPLICAS, "refine": False, "workers": 1}
+            settings: dict[str, Any] = {
+                "delay": delay,
+                "replicas": REPLICAS,
+                "refine": False,
+                "workers": 1,
+            }
             runs = [gs.simulate(game, rounds=T, tuning="paper", **settings) for T in HORIZONS]
             gaps = [run.cce_gap for run in runs]
             draw(axes, style, gaps, f"delay {delay}")

@@ -103,9 +103,11 @@ def tables() -> None:
 def noisy() -> None:
     places = (np.arange(1000) + 0.5) / 1000
     kinds: dict[str, Callable[[Floats], Floats]] = {
-        "rare rewards, paid under 1% of the time": lambda m: 1.0 * (places < m[..., None] / 100),
+        "rare rewards, paid under 1% of the time": lambda m: np.where(
+            places < m[..., None] / 100, 1.0, 0.0
+        ),
         "heavy tails: Pareto(1.5) factors": lambda m: m[..., None] * places ** (-1 / 1.5),
-        "wins and losses": lambda m: 1.0 * (places < m[..., None]),
+        "wins and losses": lambda m: np.where(places < m[..., None], 1.0, 0.0),
         "normal noise, 3 times the range": lambda m: m[..., None] + 3 * stats.norm.ppf(places),
         "rare disasters": lambda m: m[..., None] - 100 * (places < m[::-1, ..., None] / 200),
     }

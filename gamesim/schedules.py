@@ -5,7 +5,6 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -89,7 +88,7 @@ class Schedule:
             A schedule that is level beyond the first and the last point.
         """
         constant = float(values[0]) if np.ptp(values) == 0 else None
-        return cls(text, partial(np.interp, xp=rounds, fp=values), None, constant)
+        return cls(text, partial(_lines, rounds, values), None, constant)
 
     @classmethod
     def stairs(cls, ends: Floats, values: Floats) -> "Schedule":
@@ -112,7 +111,7 @@ class Schedule:
             out: Where they go.
         """
         if isinstance(self.function, _Stairs):
-            _fill_stairs(*self.function, first, out)
+            _fill_stairs(self.function.ends, self.function.values, first, out)
         else:
             out[:] = self(np.arange(first, first + len(out), dtype=np.float64))
 
@@ -170,7 +169,12 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
     return np.unique(np.minimum(np.round(10 ** (steps / per_decade)), rounds))
 
 
-class _Stairs(NamedTuple):
+def _lines(rounds: Floats, values: Floats, t: Floats) -> Floats:
+    return np.interp(t, rounds, values)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stairs:
     ends: Floats
     values: Floats
 

@@ -14,7 +14,7 @@ from tests.oracles import PaperDoubling, PaperExp3, PaperFkm, engine_actions, st
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
 ROUNDS = 2500
-TABLE = gs.FiniteGame(np.random.default_rng(0).normal(50, 20, (3, 2, 5, 3)))
+TABLE = gs.FiniteGame(list(np.random.default_rng(0).normal(50, 20, (3, 2, 5, 3))))
 SETS = [gs.Box([1, -3], [2, 5]), gs.Ball([10, 0, -1], 0.5), gs.Simplex(4, total=3), gs.Box(0, 7)]
 CAP = math.exp(-2) / 2
 
@@ -71,10 +71,9 @@ def test_the_mixed_estimate_averages_each_rounds_product():
 def test_agents_in_a_users_loop_match_the_engine(tuning):
     delays = oracles.scrambled_delays(3, ROUNDS)
     declared = [gs.Delay(own, expected=30) for own in delays]
+    known = {"rounds": ROUNDS, "tuning": tuning, "seed": 3, "players": 3}
     agents = [
-        gs.EXP3(
-            k, payoff_range=own, rounds=ROUNDS, delay=declared[i], tuning=tuning, seed=3, player=i
-        )
+        gs.EXP3(k, payoff_range=own, delay=declared[i], player=i, **known)
         for i, (k, own) in enumerate(zip(TABLE.shape, TABLE.payoff_ranges, strict=True))
     ]
     due, played = defaultdict(list), []
@@ -103,12 +102,11 @@ class AutoFkm(PaperFkm):
     def __init__(self, space, plan, rng):
         super().__init__(space, lambda t: plan.eta(np.array([t]))[0], 0.0, rng)
         self.nominal = lambda t: plan.spread(np.array([t]))[0]
-        self.baseline, self.newest, self.scatter = None, 0, 0.03
-        self.steps, self.moves, self.then, self.last_size = [], [], {}, 0
+        self.baseline, self.newest, self.widening, self.gain = None, 0, 1, math.inf
+        self.weights, self.moves, self.then, self.last_size = [], [], {}, 0
+        self.distances, self.scatters = [], []
 
     def act(self, t):
-        if t % 16 == 1:
-            self.widening = np.clip(6 * self.scatter**0.5, 0.25, 2)
         self.delta = min(self.nominal(t) * self.widening, 0.5)
         self.x = self.frame.project(self.x, 1 - self.delta)
         self.then[t] = self.delta, self.baseline
@@ -120,14 +118,19 @@ class AutoFkm(PaperFkm):
         self.baseline = cost if self.baseline is None else 0.9 * self.baseline + 0.1 * cost
         self.newest = max(self.newest, s)
         if baseline is not None:
-            self.scatter = 0.99 * self.scatter + 0.01 * abs(cost - baseline)
-            self.steps.append(self.eta(s))
-            self.moves.append(self.eta(s) * self.frame.dimension / delta * (cost - baseline))
+            self.weights.append(self.eta(s) * s**2)
+            self.moves.append(self.weights[-1] * self.frame.dimension / delta * (cost - baseline))
             size = np.linalg.norm(self.moves)
-            if size**2 >= 1.02 * self.last_size**2 or s % 64 == 0:
-                self.rescale, self.last_size = np.linalg.norm(self.steps) / size, size
-            length = self.moves[-1] * self.rescale
+            if size**2 > 1.02 * self.last_size**2:
+                gain = np.linalg.norm(self.weights) / size / self.newest**2
+                self.gain, self.last_size = min(self.gain, gain), size
+            length = self.moves[-1] * self.gain
             self.x = self.frame.project(self.x - length * self.directions[s], 1 - self.delta)
+            self.distances.append(abs(cost - baseline))
+            if len(self.distances) % 64 == 0:
+                reviews = np.arange(len(self.distances)) // 64 + 1
+                self.scatters.append(np.average(self.distances, weights=reviews))
+                self.widening = max(2 * math.sqrt(self.scatters[-1] / max(self.scatters)), 0.25)
         return True
 
 
@@ -135,7 +138,7 @@ def test_fkm_with_the_auto_tuning():
     game, delays = quadratic_game(), oracles.scrambled_delays(4, 400, longest=8)
     declared = [gs.Delay(own, expected=4) for own in delays]
     learners = [
-        AutoFkm(own, gs.FKM(own, rounds=400, delay=4).plan, stream(0, i))
+        AutoFkm(own, gs.FKM(own, rounds=400, delay=4, players=4).plan, stream(0, i))
         for i, own in enumerate(SETS)
     ]
     actions, _ = oracles.play(learners, game.payoff, game.payoff_ranges, delays, 400)
