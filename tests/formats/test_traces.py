@@ -52,7 +52,7 @@ def test_losses_at_either_end_are_not_taken_for_titles_or_notes(write, text):
 
 def test_choosing_the_column_and_the_unit(write):
     path = write("up,Down Link\n2.1,10\n0.45,0\n")
-    with pytest.raises(gs.GamesimError, match=r"'up', 'Down Link'.*column="):
+    with pytest.raises(gs.GamesimError, match=r"column=up for 2 delays.*column=2 for"):
         gs.load_trace(path)
     assert rounds(path, column="up", unit=0.3) == [7, 1.5]
     assert rounds(path, column="down_link") == rounds(path, column=2) == [10, 0]
@@ -128,7 +128,9 @@ def test_a_request_with_no_answer_is_lost(write):
     assert rounds(path, column="sent,back") == [3, inf, 2]
 
 
-@pytest.mark.parametrize("text", ["n,host\n1,a\n2,b\n3,c", "url,kood\na,200\nb,404\nc,200"])
+@pytest.mark.parametrize(
+    "text", ["ms,count\n10,7\n20,3\n40,9", "n,host\n1,a\n2,b\n3,c", "url,kood\na,200\nb,404\nc,200"]
+)
 def test_ids_and_status_codes_are_never_delays(write, text):
     with pytest.raises(gs.GamesimError, match="no column holds delays"):
         gs.load_trace(write(text))

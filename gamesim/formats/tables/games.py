@@ -22,6 +22,9 @@ from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
 _LAYOUTS = ["matrix", "long", "stacked", "edges", *listings.LAYOUTS]
+_CORNER = 200
+_Table = tuple[list[Floats], list[str] | None, list[list[str]] | None]
+"""Each player's payoffs, the players and their actions."""
 
 
 def read_table(
@@ -51,13 +54,15 @@ def read_table(
     }
     options |= {"columns": columns, "drop": drop, "separator": separator, "skip": skip}
     with np.errstate(all="ignore"):
-        game, notices = decide(partial(_read, open_table(path, encoding, sheet)), options)
-    assert game is not None, "load_game reads an edge list as a graph"
-    game.name, game.notices = as_path(path).stem, notices
+        table, notices = decide(partial(_read, open_table(path, encoding, sheet)), options)
+    assert table is not None, "load_game reads an edge list as a graph"
+    payoffs, players, actions = table  # The cells' text is gone by now, which lowers the peak.
+    game = FiniteGame(payoffs, players=players, actions=actions, name=as_path(path).stem)
+    game.notices = notices
     return game
 
 
-def _read(source: Source, trial: Trial) -> Reading[FiniteGame | None]:
+def _read(source: Source, trial: Trial) -> Reading[_Table | None]:
     options, grid = trial.options, source(trial)
     if options["layout"] == "edges":
         count = len(graphs.from_edges(trial, grid))
@@ -90,20 +95,21 @@ def _read(source: Source, trial: Trial) -> Reading[FiniteGame | None]:
 
 def _game(
     trial: Trial, values: Floats, players: list[str] | None, actions: list[list[str]] | None
-) -> Reading[FiniteGame | None]:
+) -> Reading[_Table | None]:
     payoffs, kind = list(np.moveaxis(values, -1, 0)), ""
     if len(payoffs) == 1 and values.ndim == 3:
         matrix, kind = payoffs[0], " zero-sum"
         payoffs.append(0.0 - matrix)
         said = "Each number was read as the row player's payoff in a zero-sum game."
         is_square = actions and match_labels(*actions) and trial.options["symmetric"] is None
-        if is_square and constant_sum(matrix, matrix.T) is None:
+        corner = matrix[:_CORNER, :_CORNER]
+        if is_square and constant_sum(corner, corner.T) is None:
             said += " If it is what either player gets against the other, give symmetric=true."
-            if not matrix.diagonal().any() and len(matrix) > 2 and (total := opposite_sum(matrix)):
+            if not corner.diagonal().any() and len(corner) > 2 and (total := opposite_sum(corner)):
                 said += f" If its zeros only mark the diagonal, empty them to get {total / 2:g}."
         trial.notices.append(said)
-    game = FiniteGame(payoffs, players=players, actions=actions)
-    return Reading(game, f"a {'x'.join(map(str, game.shape))}{kind} game ({{}}, ...)", game.payoffs)
+    shape = f"a {'x'.join(map(str, values.shape[:-1]))}{kind} game ({{}}, ...)"
+    return Reading((payoffs, players, actions), shape, np.moveaxis(values, -1, 0))
 
 
 def _single(trial: Trial, block: Block) -> Matrix:

@@ -90,7 +90,9 @@ class Grid:
     def only(self, columns: Sequence[int]) -> "Grid":
         """A whole grid's last column is empty, and stands for any beyond it."""
         taken = np.minimum(columns, len(self.columns) - 1).astype(int).tolist()
-        cells, kinds = self.cells.take(taken, 1), self.kinds.take(taken, 1)
+        is_run = taken and taken == list(range(taken[0], taken[-1] + 1))
+        chosen = slice(taken[0], taken[-1] + 1) if is_run else taken  # A run needs no copy.
+        cells, kinds = self.cells[:, chosen], self.kinds[:, chosen]
         return replace(self, cells=cells, kinds=kinds, columns=[self.columns[c] for c in taken])
 
     def holds(self, kinds: str) -> Bools:

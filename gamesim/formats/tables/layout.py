@@ -115,7 +115,11 @@ class Block:
         self.top = max(complete or fitting, key=merit, default=None)
 
     def note_surroundings(self, trial: Trial) -> None:
-        above = (row for row in map(self.grid.row, range(self.start)) if row != self.top)
+        above = (
+            row
+            for row in map(self.grid.row, range(self.start))
+            if not self.top or row.line != self.top.line
+        )
         self.grid.note_skipped(trial, above, "text above the table")
         below = map(self.grid.row, range(self.end, len(self.grid)))
         self.grid.note_skipped(trial, below, "text below the table")

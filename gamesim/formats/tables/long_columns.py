@@ -182,8 +182,9 @@ class Roles:
             choices = [*named, *islice(combinations(singles, n), 100), *zip(singles * (n == 2))]
             for payoffs in dict.fromkeys(_in_players_order(actions, c) for c in choices):
                 weight = base + sum(costs[c][1] - costs[c][0] for c in payoffs)
-                weight += (2 * n + (payoffs == named[0])) if payoffs in named else 0
-                weight += actions == self.usual and len(payoffs) == len(rest)
+                is_usual = actions == self.usual and len(payoffs) == len(rest)
+                weight += 2 * n + (payoffs == named[0]) if payoffs in named else is_usual
+                weight -= 6 * self._cross_better(payoffs, actions)
                 places = [column.place for column in payoffs]
                 if min(places) < actions[0].place < actions[-1].place < rest[-1].place:
                     is_split = max(places) > actions[-1].place
@@ -192,6 +193,12 @@ class Roles:
                     weight += _payoffs_evidence(actions, payoffs, any(costs[c][0] for c in payoffs))
                 found[actions, payoffs] = weight
         return found
+
+    def _cross_better(self, payoffs: Chosen, actions: Chosen) -> bool:
+        """Whether the payoffs look more like actions than the actions do."""
+        ordered = tuple(sorted(payoffs, key=self.used.index))
+        is_product = ordered in self.action_sets and self.coverage(ordered) == 1
+        return is_product and self._luck(ordered) > self._luck(actions) + 1
 
     def _actions_evidence(self, actions: Chosen, has_runs: bool) -> float:
         coverage, listed = self.coverage(actions), self.listed(actions)
@@ -209,7 +216,8 @@ class Roles:
                 (-3, any(len(column.labels) == self.count > 2 for column in actions)),
                 (-3, any(c.says(titles.COUNT) and not c.says(titles.ACTION) for c in actions)),
                 (2, len(wordy) > 1 and len({frozenset(c.labels) for c in actions}) == 1),
-                (2, _shared_words(actions)),
+                (-1, listed < self.count != listed * np.bincount(profiles(actions)).max()),
+                (2, _shared_words(actions) and len({len(c.words) for c in actions}) == 1),
                 (1, actions[-1].place - actions[0].place < len(actions)),
                 (2, all(column.says(titles.ACTION) for column in actions)),
             )

@@ -11,8 +11,18 @@ from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_list
 from gamesim.formats.tables import titles
-from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, as_label, kinds_of, label_key
-from gamesim.formats.tables.grid import Column, Grid
+from gamesim.formats.tables.cells import (
+    EMPTY,
+    PAIR,
+    TEXT,
+    VALUES,
+    as_label,
+    kinds_of,
+    label_key,
+    match_labels,
+)
+from gamesim.formats.tables.delimited import SPACE
+from gamesim.formats.tables.grid import Column, Grid, Row
 from gamesim.formats.tables.layout import Block
 from gamesim.formats.tables.long_columns import (
     Chosen,
@@ -60,6 +70,12 @@ class LongForm:
         is_unnamed = header is None and grid.row(block.start).indent > block.usual.indent + 1
         if (header or is_unnamed) and block.top is None and block.end - block.start > 1:
             block.take_first_row()  # pandas leaves the titles of an index empty.
+        top, usual = block.top, block.usual
+        if top and grid.separator == SPACE and len(top.cells) + 1 == len(usual.cells):
+            block.top = Row(top.line, ["", *top.cells], EMPTY + top.kinds)  # As pandas prints.
+        for r in np.flatnonzero(~block.body.any_in_row(VALUES))[::-1] + block.start if top else ():
+            if top and grid.row(r).cells == top.cells:  # Files joined end to end repeat it.
+                block.grid, block.end = block.grid[block.grid.lines != grid.lines[r]], block.end - 1
         while block.end - block.start > 4 and _is_footer(block):
             block.end -= 1
         self.is_packed = _unpack_profiles(block)
@@ -113,19 +129,26 @@ class LongForm:
         """A column that tells a profile's lines apart must count runs, for these to be averaged."""
         roles, lines = self.roles, self.roles.count
         for column in others if roles.listed(chosen) < lines else ():
+            if not column.is_full or column.says(titles.COUNT) or column.says(titles.PAYOFF):
+                continue
+            if len(column.labels) < 2 or roles.coverage((*chosen, column)) < 1:
+                continue
             is_player = column.says(titles.ACTION) or set(column.words) & set(chosen[0].words)
-            is_word = column.is_wordy and not re.search(r"\d", column.cells[0])
-            is_factor = column.is_full and len(column.labels) > 1 and not column.says(titles.COUNT)
-            if (
-                is_factor
-                and (is_word or (is_player and not column.says(titles.PAYOFF)))
-                and roles.coverage((*chosen, column)) == 1
-            ):
+            if is_player or match_labels([*column.labels], [c.title for c in chosen]):
+                self.trial.forks.clear()  # No other choice of columns would mend that.
+                raise GamesimError(
+                    f"column {column.name} seems to be a player, or to name one. Each line needs "
+                    "a column for each player's action and one for each player's payoff."
+                )
+            is_setting = not re.search(r"\d", column.cells[0])
+            if not column.is_wordy and roles.listed((*chosen, column)) == lines:
+                is_setting = not column.is_whole or np.ptp(column.numbers) >= len(column.labels)
+                is_setting &= len(column.labels) * roles.listed(chosen) == lines
+            if is_setting:
                 raise Mistake(
-                    f"each profile has a line for every label in column {column.name}, and the "
-                    "lines have too few payoffs for that to be a player. They are averaged only "
-                    "if the columns are named.",
-                    *[{"columns": self.block.option_for(chosen + paid)}] * (not is_player),
+                    f"each profile has a line for every label in column {column.name}, which may "
+                    "be a setting. The lines are averaged only if the columns are named.",
+                    {"columns": self.block.option_for(chosen + paid)},
                 )
 
     def _chosen(self) -> tuple[Chosen, Chosen]:

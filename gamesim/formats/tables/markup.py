@@ -1,4 +1,4 @@
-"""Tables pasted from LaTeX or Markdown, as plain lines of cells."""
+"""Tables pasted from LaTeX, Markdown or Python, as plain lines of cells."""
 
 import re
 
@@ -31,6 +31,9 @@ def without_markup(text: str) -> str:
         text = _SPAN.sub(lambda span: span[3] + "&" * (int(span[1]) - 1), text.replace("\t", " "))
         for pattern, replacement in _LATEX_STEPS:
             text = re.sub(pattern, replacement, text)
+    elif nested := re.fullmatch(r"\s*(?:array\()?(\[\s*\[[^\[]*\[[^()]*\]\s*\])\)?\s*", text):
+        is_flat = not re.search(r"\[\s*\[", nested[1][1:])  # Else its cells are lists too.
+        text = re.sub(r"\], *\[", "],\n[", nested[1]) if is_flat else text
     elif re.search(r"\| ?:?--|-:? ?\||(?m:^ *\|)", start):
         text = re.sub(r"(?m)^ *(?:\| *:?-+:? *)++\|? *$", "---", _EMPHASIS.sub(r"\2", text))
     return text

@@ -56,6 +56,8 @@ def read_values(
         numbers = _numbers(trial, grid, flat, cell_types.kinds_of(flat), lambda i: where(i // size))
     else:
         numbers, size = _numbers(trial, grid, texts, kinds, where), 1
+    if filled.all():
+        return numbers.reshape(*filled.shape, size)
     values = np.full((*filled.shape, size), np.nan)
     values.reshape(-1)[np.repeat(filled, size)] = numbers
     return values

@@ -27,7 +27,7 @@ _DELAY = titles.words(
     "latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延 延迟 지연",
     "delay delays rtt lag elapsed",
 )
-_LABELLING = titles.words("status seq", "id no nr code port pid ttl index bytes size")
+_LABELLING = titles.words("status seq", "id no nr code port pid ttl index bytes size count")
 _EPOCH = 1e9
 
 
@@ -56,7 +56,7 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     evidence = _proposals([column for column in titled if column.says(_DELAY)] or numeric)
     if not evidence:
         raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
-    doubt = f"the columns {listed} could each hold the delays, which run down one"
+    doubt = "several columns could hold the delays"
     found = trial.choose("column", doubt, evidence, lambda x: {"column": block.option_for(x)})
     said = f"Read the column {' to '.join(c.name for c in found)}; column=NAME takes another."
     trial.notices.append(Notice(said, IS_TRACE * (evidence[found] > 0)))

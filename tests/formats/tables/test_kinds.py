@@ -94,11 +94,13 @@ def test_runs_of_a_simulation_are_averaged(write, header, form, actions):
     assert game.payoffs.tolist() == UNEVEN and "3 lines each" in game.notices[1]
 
 
-@pytest.mark.parametrize(("third", "labels"), [("p3", "xy"), ("Spieler", "12"), ("kaart", "ns")])
+@pytest.mark.parametrize(
+    ("third", "labels"), [("p3", "xy"), ("Spieler", "12"), ("kaart", "ns"), ("delta", (0.9, 0.99))]
+)
 def test_what_may_be_another_player_is_not_averaged_away(write, third, labels):
     text = "".join(lines("", f"{{a}},{{b}},{x},{{u}},{{v}}") for x in labels)
     path = write(f"p1,p2,{third},u1,u2{text}")
-    with pytest.raises(gs.GamesimError, match=f"every label in column '{third}'"):
+    with pytest.raises(gs.GamesimError, match=f"column '{third}'"):
         gs.load_game(path)
     assert gs.load_game(path, columns="p1,p2,u1,u2").payoffs.tolist() == UNEVEN
 
@@ -231,6 +233,9 @@ def test_opposite_cells_may_be_rounded_apart(write, cells, half):
         "& $C$ & $(3,3)$ & $(0,5)$ \\\\\\cline{3-4} % best\n & $D$ & $(\\underline{5},0)$ & "
         "$\\mathbf{(1,1)}$ \\\\\n\\end{tabular}\n\\caption{Game 2}\n\\end{table}",
         "\\[\\begin{pmatrix} 3,3 & 0,5 \\\\ 5, 0 & \\frac{2}{2}, 1 \\end{pmatrix}\\]",
+        "  row col  u1  u2\n0   C   C   3   3\n1   C   D   0   5\n2   D   C   5   0\n3   D   "
+        "D   1   1",
+        "a,b,u1,u2\nC,C,3,3\nC,D,0,5\na,b,u1,u2\nD,C,5,0\nD,D,1,1",
         "2 2\n\n3 0\n5 1\n\n3 5\n0 1",
         "2\n2 2\n3 5 0 1\n3 0 5 1",
     ],
