@@ -50,6 +50,8 @@ def entrants_for(game: Game, learners: list[Any], tunings: list[str]) -> list[En
     for given in learners:
         options = dict(given) if isinstance(given, Mapping) else {"learner": given}
         learner = options.pop("learner", None)
+        if isinstance(options.get("options"), Mapping):  # as `simulate` and scenarios spell it
+            options = {**options.pop("options"), **options}
         if isinstance(learner, list | tuple):
             raise GamesimError("Each entry is one learner; to mix them, use mode='head-to-head'.")
         agent = agents_for(game, learner)[0]

@@ -200,14 +200,14 @@ def _warnings(design: Design, cells: list[Cell], stopped: bool) -> list[str]:
 
 
 def _at_the_edge(sweeps: dict[str, dict[str, Sweep]]) -> list[str]:
-    edges: dict[str, dict[str, None]] = defaultdict(dict)
-    for by_label in sweeps.values():
+    edges: dict[str, list[str]] = defaultdict(list)
+    for delay, by_label in sweeps.items():
         for label, sweep in by_label.items():
             for name, value in (sweep.chosen or {}).items():
                 tried = [options[name] for options in sweep.options if name in options]
                 is_numeric = all(isinstance(each, int | float) for each in tried)
                 if is_numeric and len(set(tried)) > 2 and value in (min(tried), max(tried)):
-                    edges[label][f"{name}={value:g}"] = None
-    named = "; ".join(f"{label} at {' and '.join(values)}" for label, values in edges.items())
+                    edges[f"{label} at {name}={value:g}"].append(delay)
+    named = "; ".join(f"{edge} (delay {' and '.join(delays)})" for edge, delays in edges.items())
     text = f"A wider sweep may do better, since the best value lay at its end: {named}."
     return [Notice(text, "sweep-edge")] if edges else []

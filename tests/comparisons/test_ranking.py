@@ -38,7 +38,8 @@ def swept():
 
 
 def test_a_sweep_is_its_variants_written_out(swept):
-    variants = [{"learner": "ftrl", "step_factor": x} for x in FACTORS["step_factor"]]
+    variants = [{"learner": "ftrl", "step_factor": x} for x in FACTORS["step_factor"][:2]]
+    variants.append({"learner": "ftrl", "options": {"step_factor": 10}})
     assert swept.means == gs.compare(GAMES, **SETTINGS | {"learners": [*variants, "uniform"]}).means
     assert swept.sweeps["30"]["ftrl"].scores[2] == swept.means["30"]["ftrl (step_factor=10)"]
 

@@ -149,7 +149,8 @@ def test_agrees_with_its_transcription_action_for_action(name, rule, options):
     costs = np.array([(own.max() - own) / np.ptp(own) for own in game.payoffs])
     players = range(3)
     plain = [rule(count) for count in game.shape]
-    agents = [gs.Agent(name, game.shape[i], seed=SEED, player=i, **options) for i in players]
+    given = {"payoff_range": (0, 1), "seed": SEED, **options}
+    agents = [gs.Agent(name, game.shape[i], player=i, **given) for i in players]
     draws = [generator(seed_for(SEED, 0, i, Purpose.PLAY)) for i in players]
     delays = [
         DelayStream(gs.Delay(DELAYS[i]), seed_for(SEED, 0, i, Purpose.DELAY)) for i in players

@@ -9,7 +9,6 @@ from gamesim.report.document import Table
 from gamesim.report.words import label
 from gamesim.results.comparison import Comparison
 
-_BOLD = f"Bold marks the best mean, and † {tables.UNCLEAR} from it."
 _DELAYS_ACROSS = 3  # what fits the text of a plain article
 _ROWS_A_TABLE = 44
 
@@ -74,7 +73,8 @@ def _grid(comparison: Comparison) -> tuple[tables.Grid, str]:
     if not comparison.means:
         raise GamesimError("Too little was played to score, so there is no table.")
     grid, note = tables.grid(comparison), tables.own_rule_note(comparison)
-    caption = f"{label(comparison.about.name, 200)}. {grid.title}. {grid.note} {_BOLD}"
+    caption = f"{label(comparison.about.name, 200)}. {grid.title}. {grid.note} "
+    caption += f"Bold marks the best {grid.ranked}, and † {tables.UNCLEAR} from it."
     return grid, caption + f" {note}." * bool(note)
 
 

@@ -51,7 +51,7 @@ def _tables(comparison: Comparison, is_page: bool) -> list[Table]:
     found = [tables.ranking(comparison)]
     if comparison.games or comparison.tuned_on:
         grid = tables.grid(comparison)
-        note = f"{grid.note} A * marks the best mean, and a ~ {tables.UNCLEAR} from it."
+        note = f"{grid.note} A * marks the best {grid.ranked}, and a ~ {tables.UNCLEAR} from it."
         first, *rest = [
             grid.table(block, "* {}", "~ {}") for block in grid.blocks(6 if is_page else 3)
         ]
@@ -79,7 +79,9 @@ def _facts(comparison: Comparison) -> dict[str, str]:
             "of the payoff range"
         )
     if note := tables.own_rule_note(comparison):
-        facts["Auto"] = f"{note} (that is the tuning 'paper'). It is told the rounds and the delays"
+        facts["Auto"] = (
+            f"{note} (that is the tuning 'paper'). It is told the delays and the count of players"
+        )
         if len(comparison.settings["learners"]) > 1 and not comparison.sweeps:
             facts["Auto"] += (
                 "; most rivals are not, and tune_on (--tune-on) gives them their chance"

@@ -22,6 +22,8 @@ class Grid:
 
     title: str
     note: str
+    ranked: str
+    """What the marks are among."""
     delays: list[str]
     rows: list[tuple[str, list[str]]]
     marks: dict[tuple[int, int], Literal["best", "level"]]
@@ -128,7 +130,8 @@ def grid(comparison: Comparison) -> Grid:
         f"{better.capitalize()} is better. Means and {percent(comparison.confidence)} intervals "
         f"are over {scored_units(comparison)}."
     )
-    return Grid(title, note, [*map(name, delays)], rows, marks)
+    ranked = "tuned mean" if comparison.tuned_on else "mean"
+    return Grid(title, note, ranked, [*map(name, delays)], rows, marks)
 
 
 def standings(comparison: Comparison) -> list[Table]:

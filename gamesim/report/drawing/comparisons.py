@@ -69,12 +69,15 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
     ends = place([*numeric.values()]) if numeric else np.array([0.0])
     stride = float(np.ptp(ends)) / max(min(len(numeric), 5) - 1, 1) or 1.0
     slots = {delay: ends.max() + stride * (k + bool(numeric)) for k, delay in enumerate(others)}
+    all_means = [score.mean for means in compared.means.values() for score in means.values()]
+    least = 0.0 if _needs_log(compared, all_means) else -np.inf
     for k, (name, look) in enumerate(looks.items()):
+        look["markersize"] = 6.5 - 2.5 * k / len(looks)  # so that one does not hide another
         scores = {delay: means[name] for delay, means in compared.means.items() if name in means}
         shown: str | None = _legend(compared, name)
         if joined := [delay for delay in numeric if delay in scores]:
             x = [numeric[delay] for delay in joined]
-            _banded(ax, x, [scores[delay] for delay in joined], look, shown)
+            _banded(ax, x, [scores[delay] for delay in joined], look, shown, least)
             shown = None
         if apart := [delay for delay in others if delay in scores]:
             offset = stride * min(0.7 / len(looks), 0.16) * (k - (len(looks) - 1) / 2)
@@ -82,7 +85,7 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
             mean, low, high = _columns([scores[delay] for delay in apart])
             ax.vlines(at, low, high, color=look["color"], linewidth=1.2)
             ax.plot(at, mean, look["marker"], color=look["color"], markersize=5, label=shown)
-    _fit_scores(ax, compared, [s.mean for means in compared.means.values() for s in means.values()])
+    _fit_scores(ax, compared, all_means)
 
     if is_log:
         ax.set_xscale("log")
@@ -146,7 +149,8 @@ def comparison_sweep(
         pairs = zip(sweep.options, sweep.scores, strict=True)
         scores = dict(sorted({tried[option]: s for tried, s in pairs if tried}.items()))
         has_band = len(sweeps) <= _MOST_BANDS and not compared.games  # games differ far more
-        _banded(ax, [*scores], [*scores.values()], looks[name], _legend(compared, name), has_band)
+        least = -np.inf if has_band else None
+        _banded(ax, [*scores], [*scores.values()], looks[name], _legend(compared, name), least)
         if sweep.chosen:
             best = sweep.chosen[option]
             ax.plot(best, scores[best].mean, "o", color=looks[name]["color"], ms=11, mfc="none")
@@ -253,16 +257,24 @@ def _banded(
     scores: Sequence[Estimate],
     look: dict[str, Any],
     name: str | None,
-    has_band: bool = True,
+    least: float | None,
 ) -> None:
+    """An interval that reaches `least` would flood the axes, so it is a line. None draws none."""
     mean, low, high = _columns(scores)
-    if has_band:
-        ax.fill_between(x, low, high, color=look["color"], alpha=0.1, linewidth=0)
-    ax.plot(x, mean, **look, markersize=5, label=name)
+    if least is not None:
+        at, color, has_band = np.array(x), look["color"], low > least
+        ax.fill_between(at, low, high, where=has_band.tolist(), color=color, alpha=0.1, lw=0)
+        is_alone = ~(has_band & (np.append(has_band[1:], False) | np.append(False, has_band[:-1])))
+        ax.vlines(at[is_alone], low[is_alone], high[is_alone], color, ":", linewidth=1)
+    ax.plot(x, mean, **look, label=name)
+
+
+def _needs_log(compared: Comparison, means: list[float]) -> bool:
+    return compared.metric != "payoff" and bool(means) and 0 < 10 * min(means) < max(means)
 
 
 def _fit_scores(ax: Axes, compared: Comparison, means: list[float]) -> None:
-    if compared.metric != "payoff" and means and 0 < 10 * min(means) < max(means):
+    if _needs_log(compared, means):
         ax.set_ylim(min(means) / 3, max(means) * 2)
         style.log_axis(ax, "y")
     elif compared.metric.endswith("_gap"):
