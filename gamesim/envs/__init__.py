@@ -23,7 +23,7 @@ class _Arguments(dict[str, Any]):
     def update(self, *given: Any, **more: Any) -> None:
         super().update(*given, **more)
         for_make = self.keys() & {"max_episode_steps", "disable_env_checker"}
-        if (for_make or self.get("render_mode")) and self.spec:
+        if self.spec and (for_make or self.get("render_mode")):
             self.spec.vector_entry_point = None
 
 

@@ -2,7 +2,7 @@
 
 import secrets
 from typing import Any, overload
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import gymnasium
 from gymnasium.utils import RecordConstructorArgs
@@ -18,7 +18,8 @@ from gamesim.envs.vector.copies import Copies
 from gamesim.errors import GamesimError
 from gamesim.results.result import Result
 
-_ORIGINALS: "WeakValueDictionary[str, _Wrapper]" = WeakValueDictionary()
+# Not a WeakValueDictionary, whose callbacks run amid any step and would swallow an interrupt.
+_ORIGINALS: "dict[str, ref[_Wrapper]]" = {}
 
 
 class Recorder:
@@ -87,7 +88,9 @@ class _Wrapper(Recorder, ForwardsCycles):
         super().__init__(env)  # type: ignore[call-arg]
         self._log = Log(self._tables(env), weights, bool(refine), analysis)
         self._key = secrets.token_hex()
-        _ORIGINALS[self._key] = self
+        for key in [key for key, original in _ORIGINALS.copy().items() if original() is None]:
+            _ORIGINALS.pop(key, None)
+        _ORIGINALS[self._key] = ref(self)
 
     def _tables(self, env: Any) -> list[Table]:
         tables: list[Table] = [each for each in layers(env) if isinstance(each, GameEnv | Copies)]
@@ -101,7 +104,7 @@ class _Wrapper(Recorder, ForwardsCycles):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy that is made before any play also reports to its original."""
         vars(self).update(state)
-        original = _ORIGINALS.get(self._key)
+        original = _ORIGINALS.get(self._key, lambda: None)()
         if original is not None and not self._log.has_rounds:
             original._of_copies = original._of_copies or original._log.blank()
             self._log.pass_on_to(original._of_copies)

@@ -1,5 +1,6 @@
 """An interrupt at any moment of a step is raised, and no reward is wrong afterwards."""
 
+import gc
 import signal
 import sys
 
@@ -25,6 +26,7 @@ def interrupted(step, moment):
                 signal.raise_signal(signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()  # Python itself drops an interrupt in a finalizer, of other tests' garbage too
     try:
         sys.setprofile(count)
         result = step()
@@ -32,6 +34,7 @@ def interrupted(step, moment):
         return None
     finally:
         sys.setprofile(None)
+        gc.enable()
         signal.signal(signal.SIGINT, previous)
     assert moment > 0, "the interrupt was lost"
     return (result,)
