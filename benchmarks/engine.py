@@ -11,7 +11,7 @@ import sys
 import tempfile
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ SHORT: dict[str, Any] = {"rounds": 10**4, "replicas": 256}
 
 Run = Callable[[], int]
 """Plays, and gives the number of agent-steps that it took."""
+Case = tuple[str, Run, str, Run, int]
+"""A name, our run, the peer's name and run, and how many pairs to time."""
 
 
 def river(rounds: int = 15_000) -> int:
@@ -68,7 +70,8 @@ def ours(game: Any, workers: int = 1, read: str = "cce_gap", **settings: Any) ->
 
     def run() -> int:
         with tempfile.TemporaryDirectory() as folder:
-            given = {"delay": DELAY, **settings} | ({"out": folder} if "out" in settings else {})
+            given: dict[str, Any] = {"delay": DELAY, **settings}
+            given |= {"out": folder} if "out" in settings else {}
             result = gs.simulate(game, workers=workers, **given)
             getattr(result, read)
         return game.n_players * sum(result.rounds_played)
@@ -81,7 +84,7 @@ def rate(run: Run) -> float:
     return run() / (clock() - start)
 
 
-def compared(cases: list[tuple[str, Run, str, Run, int]]) -> None:
+def compared(cases: Sequence[Case]) -> None:
     """Each side runs straight after the other, since the machine's speed drifts."""
     river(10)
     rows = []
@@ -115,7 +118,7 @@ def replicas() -> None:
     if hasattr(os, "sched_setaffinity"):  # JAX would take every core, so this part comes last
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     short = ours(GAME, **SHORT)
-    cases = [
+    cases: list[Case] = [
         ("256 replicas of 10^4 rounds", short, "river", river, 9),
         ("With `refined` read", ours(GAME, read="refined", **SHORT), "river", river, 3),
         ("Delay `geometric(50)`", ours(GAME, delay="geometric(50)", **SHORT), "river", river, 3),

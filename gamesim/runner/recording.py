@@ -85,7 +85,8 @@ class Recording:
         if not len(rounds.weights):
             return
         if rounds.met is None:
-            paid = (rounds.landed[1] if rounds.landed else rounds.outcomes)[:, : len(self._met)]
+            paid = rounds.landed[1] if rounds.landed else rounds.outcomes
+            paid = np.asarray(paid[:, : len(self._met)], np.float64)
             met = paid.min(axis=0, initial=np.inf), paid.max(axis=0, initial=-np.inf)
             self._met = widest(self._met, np.column_stack(met))
         self._met_in_play = rounds.met

@@ -68,7 +68,9 @@ def test_arrays_give_the_game_that_their_definition_gives():
             table[j][profile] += to_j[profile[j], profile[i]]
     assert np.allclose(game.to_finite().payoffs, table)
     assert (game.players, game.actions[4]) == (list("abcde"), ["x", "y", "3"])
-    ours, theirs = (gs.simulate(each, rounds=3000, delay=4) for each in (game, game.to_finite()))
+    ours, theirs = (
+        gs.simulate(each, rounds=3000, tuning="simple") for each in (game, game.to_finite())
+    )
     assert (ours.cce_gap, ours.ce_gap) == pytest.approx((theirs.cce_gap, theirs.ce_gap))
     assert [d.swaps for d in ours.deviations] == [d.swaps for d in theirs.deviations]
 
