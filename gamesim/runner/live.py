@@ -79,6 +79,7 @@ class LiveMatch:
                 seat.algorithm,
                 game.spaces[i],
                 payoff_range=tuple(game.payoff_ranges[i]),
+                players=game.crowd_size,
                 rounds=lineup.rounds,
                 delay=seat.delay,
                 tuning=seat.tuning,
