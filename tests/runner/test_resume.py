@@ -1,10 +1,12 @@
 import errno
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -275,3 +277,13 @@ def test_a_resume_notices_a_bundled_games_options(tmp_path):
     )
     with pytest.raises(gs.GamesimError, match="payoffs changed"):
         gs.simulate(second, rounds=20, out=tmp_path, resume=True)
+
+
+def test_a_version_2_checkpoint_resumes(tmp_path):
+    stored = Path(__file__).parents[1] / "stored"
+    shutil.copytree(stored / "version-2" / "checkpoints", tmp_path / "checkpoints")
+    game = gs.load_result(stored / "version-1" / "finite.zip").game
+    settings = {"delay": ["geometric(20), loss=0.1", "t^0.75", 3], "rounds": 5000, "replicas": 2}
+    resumed = gs.simulate(game, out=tmp_path, resume=True, **settings)
+    assert not any("starts again" in text for text in resumed.warnings)
+    assert resumed.cce_gap == pytest.approx(gs.simulate(game, **settings).cce_gap, rel=1e-6)
