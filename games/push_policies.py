@@ -4,6 +4,7 @@ Only the runner knows which of two landmarks is the goal. It pays its distance f
 each step, and the rival gains by being nearer to it than the runner is. It needs the package mpe2.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -23,11 +24,12 @@ def game(steps: int = 12) -> Game:
     except ImportError as error:
         raise gs.GamesimError("This game needs the package mpe2: pip install mpe2") from error
     steps = as_count(steps, "steps")
+    runner: dict[str, Callable[..., Any]] = {"direct": direct, "feint": Feint, "dodge": dodge}
     return gs.policy_game(
         partial(simple_push_v3.parallel_env, max_cycles=steps),
         {
             "adversary_0": {"chase": chase, "camp": camp, "guess": guess},
-            "agent_0": {"direct": direct, "feint": Feint, "dodge": dodge},
+            "agent_0": runner,
         },
         # Everything starts in a square of side 2, so no distance is much above 2.83.
         payoff_range=[(-3.0 * steps, 3.0 * steps), (-3.0 * steps, 0.0)],

@@ -25,7 +25,8 @@ def covered(count: int | None, is_searched: bool) -> str:
     """What was tried, in words. With no `count`, it was the user's own candidates."""
     tried = f"each player's mean action and {count} points spread over its action set"
     tried += ", and the best that a search found" * is_searched
-    return f"only {tried if count else 'the actions given as candidates'}; a deviation elsewhere may gain more"
+    tried = tried if count else "the actions given as candidates"
+    return f"only {tried}; a deviation elsewhere may gain more"
 
 
 def spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:
@@ -41,11 +42,11 @@ def spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:
     return np.vstack([mean, points])
 
 
-def projected(space: ActionSet, points: Floats) -> Floats:
+def projected(space: ActionSet, points: Floats | list[Floats]) -> Floats:
     """The nearest member of the set for each row, all in standard coordinates."""
-    points = np.array(points, np.float64, order="C")
-    _project_rows(space.geometry, points)
-    return points
+    rows = np.array(points, np.float64, order="C")
+    _project_rows(space.geometry, rows)
+    return rows
 
 
 @jit

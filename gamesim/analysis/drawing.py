@@ -66,7 +66,7 @@ class Products:
     def listed(self) -> tuple[Floats, Floats] | None:
         """All its profiles and their weights, if they are few."""
         found = self.sparse(2**12)
-        return found and (found.profiles.astype(np.float64), found.weights)
+        return None if found is None else (found.profiles.astype(np.float64), found.weights)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         luck, rows = rng.random((count, 1 + len(self.shape))), np.zeros((count, len(self.shape)))

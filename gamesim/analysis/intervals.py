@@ -76,6 +76,8 @@ class Gains:
         self.is_exact = False
         self.earlier: tuple[Floats, Floats] | None = None
         """Each gain and its standard error by earlier calls, for the estimates but no bound."""
+        self.unknown = np.zeros(len(owners))
+        """How much of each gain no sample can measure."""
         self.most = math.inf
         """What no gain can exceed, where a sample can."""
         self.has_joint_top = False
@@ -120,12 +122,13 @@ class Gains:
             low, high = self._bounded.bounds(tail or self.error / (2 * len(self.owners)))
             parts = low, np.clip(self._bounded.means, low, high), high
             low, means, high = ((2 * part - 1) * self._spans for part in parts)
-            return low, np.minimum(means, self.most), np.minimum(high, self.most)
+            high = np.minimum(high + self.unknown, self.most)
+            return low - self.unknown, np.minimum(means, self.most), high
         from scipy.special import stdtrit
 
         count, errors = np.maximum(self.seen, 2), self._errors()
         quantiles = -stdtrit(count - 1, tail or self.error / (2 * len(self.owners) * _LOOKS))
-        margins = np.where(self.seen > 1, quantiles * errors, np.inf)
+        margins = np.where(self.seen > 1, quantiles * errors, np.inf) + self.unknown
         return self._means - margins, self._means, self._means + margins
 
     def _errors(self) -> Floats:

@@ -108,8 +108,8 @@ class FiniteLearners(_Learners):
         rows, payoffs = rows[landed], payoffs[landed] - payoffs[landed][0, self._speakers]
         above = payoffs - (np.bincount(roles, payoffs.mean(axis=0)) / self._members)[roles]
         places = (self._starts[roles] + rows.astype(np.int64)).ravel()
-        gains = np.bincount(places, above.ravel(), len(self._role))
-        gains /= self._members[self._role] * self._mixture
+        totals = np.bincount(places, above.ravel(), len(self._role))
+        gains = totals / (self._members[self._role] * self._mixture)
         self._heard += len(rows)
         self._sizes.append(len(rows))
         self._mixtures.append(self._mixture)
@@ -218,7 +218,7 @@ class ConvexLearners(_Learners):
         for speaker in np.unique(self._speakers):
             space, role = self._sets[speaker], np.flatnonzero(self._speakers == speaker)
             runs = {i: self._probes[i][0:end:2] - self._probes[i][1:end:2] for i in role}
-            slope = sum(rises[:, i] @ runs[i] for i in role) / self._radius**2
+            slope = np.sum([rises[:, i] @ runs[i] for i in role], axis=0) / self._radius**2
             self._variation[speaker] += slope @ slope
             if self._variation[speaker] > 0:
                 step = 0.25 * space.diameter / math.sqrt(self._variation[speaker])

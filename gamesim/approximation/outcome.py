@@ -41,11 +41,11 @@ def result_of(
         **rest,
     )
     return replace(
-        found, warnings=[*found.warnings, *course.seats.warnings(), *_warnings(found, aim)]
+        found, warnings=[*found.warnings, *course.seats.warnings(), *_warnings(game, found, aim)]
     )
 
 
-def _warnings(found: Approximation, aim: Aim) -> Iterator[Notice]:
+def _warnings(game: SimulatedGame, found: Approximation, aim: Aim) -> Iterator[Notice]:
     details, interval, met = found.details, found.cce_gap_interval, found.payoffs_met
     more = "Go on from the log with a larger budget, or run again with one."
     if found.complete and interval is None:
@@ -63,6 +63,18 @@ def _warnings(found: Approximation, aim: Aim) -> Iterator[Notice]:
             "do with its actions or its payoffs.",
             "failed-calls",
         )
+    if failing := details.get("failing_profiles"):
+        share = sum(found.distribution[tuple(profile)] for profile in failing)
+        others = f" and {counted(len(failing) - 1, 'other')}" * (len(failing) > 1)
+        yield Notice(
+            f"Every call failed at {game.describe_profile(np.array(failing[0]))}{others}. The "
+            f"answer plays there {share:.1%} of the time, and the interval assumes only that "
+            "payoffs there are of the same size as elsewhere.",
+            "failing-profiles",
+        )
+    if met is not None and interval and interval[1] > np.ptp(met, axis=1).max() / 2 > 0:
+        text = "The interval is over half as wide as the payoffs, so it says little about the gap."
+        yield Notice(f"{text} {more}", "barely-measured")
     if details["clipped"]:
         text = f"{counted(details['clipped'], 'payoff')} lay outside payoff_range and got clipped."
         yield Notice(f"{text} The answer is for the clipped game.", "clipped")

@@ -23,6 +23,7 @@ from gamesim.support.arrays import Floats, Ints
 _GROWTH = 0.3
 _EVEN_SHARE = 0.08
 _FIRST_PAIRS = 12
+_FAILURES_THAT_KILL = 3
 _CONFIRMING_CALLS = 24, 100
 """The least and the most repeats before an answer is called exact."""
 
@@ -74,7 +75,7 @@ class TableMethod:
         if not self._landed:
             return np.resize(rng.permutation(unseen), min(_FIRST_PAIRS, 1 + most // 8)).repeat(2)
         if self._confirming is not None:
-            needed = np.flatnonzero(self._deviations.touched(self._confirming))
+            needed = self._deviations.touched(self._confirming)
             return np.resize(rng.permutation(needed), np.clip(len(needed), *_CONFIRMING_CALLS))
         count = min(max(round(_GROWTH * self._landed), 16), most)
         if self._stages == 2 and not self.is_noiseless:
@@ -82,7 +83,7 @@ class TableMethod:
             order = np.r_[rng.permutation(unseen), rng.permutation(firsts)]
             return order[: max(min(len(order), most // 7), count)]
         weights, belief = self._importance(), self._believed()
-        damping = (1 + self._failures[self._model.twins]) ** -2.0
+        damping = (1 + self._failures[self._model.twins]) ** -2.0 * (1 + 1e-12 - self._is_dead())
         if self.is_noiseless and len(unseen):
             worth = ((weights * belief.doubts).sum(axis=0) * damping)[unseen]
             return unseen[np.argsort(-worth * rng.uniform(0.5, 1, len(unseen)))[:count]]
@@ -92,17 +93,28 @@ class TableMethod:
         held = noise / np.maximum((weights * belief.doubts).sum(axis=0), 1e-300)
         # A call tells of all its twins, so each needs that many fewer of its own.
         held /= np.bincount(self._model.twins)[self._model.twins]
-        return _topped_up(np.minimum(held, self._landed), shares, count, rng)
+        profiles = _topped_up(np.minimum(held, self._landed), shares, count, rng)
+        # A profile that has only ever failed gets a few more tries, not a stage's worth.
+        is_suspect = (self._failures[self._model.twins] > 0) & (self._model.seen[0][0] == 0)
+        kept = ~is_suspect[profiles]
+        kept[np.unique(profiles, return_index=True)[1]] = True
+        return profiles[kept]
 
     def _unseen(self) -> Ints:
         """One of each set of twins that no call has reached."""
         firsts: Ints = np.unique(self._model.twins, return_index=True)[1]
         return firsts[self._model.seen[0][0, firsts] == 0]
 
+    def _is_dead(self) -> Ints:
+        """Which profiles have failed several times and never paid."""
+        is_tried: Ints = self._failures[self._model.twins] >= _FAILURES_THAT_KILL
+        return is_tried & (self._model.seen[0][0] == 0)
+
     def _believed(self) -> Belief:
         """The model, with the answer brought up to date."""
         if self._belief is None:
             self._belief = self._model.belief(self.is_noiseless)
+            self._belief.doubts[:, self._is_dead()] = self._model.span**2
             play, self._shares = cautious_answer(self._belief, self._model.actions, self._play)
             self._play = self._fair(play)
         return self._belief
@@ -184,7 +196,7 @@ class TableMethod:
         return self._check_of(self._play, belief, calls, error)
 
     def _check_of(self, play: Floats, belief: Belief, calls: Calls, error: float) -> TableCheck:
-        return TableCheck(self._deviations, play, belief, calls, self._rng, error)
+        return TableCheck(self._deviations, play, belief, calls, self._rng, error, self._is_dead())
 
     def go_on_from(self, check: Check) -> None:
         self._confirmed = None
@@ -199,7 +211,9 @@ class TableMethod:
             return found
         payoffs = model.belief(self.is_noiseless).means @ self._play
         noticed = {"noiseless": self.is_noiseless, "constant_sum": model.is_constant_sum}
-        details = {name: True for name in noticed if noticed[name]}
+        details: dict[str, Any] = {name: True for name in noticed if noticed[name]}
+        if (is_dead := self._is_dead()).any():
+            details["failing_profiles"] = model.actions.T[is_dead].tolist()
         return {**found, "payoffs": payoffs.tolist(), "details": details}
 
 

@@ -55,8 +55,8 @@ class Deviations:
         return self.pooled(means), np.sqrt(self.pooled(variances))
 
     def touched(self, play: Floats) -> Ints:
-        """Which cells any gain depends on."""
-        return sum(np.abs(weights).sum(axis=0) for weights in self.weights(play)) + play > 0
+        """The cells that any gain depends on."""
+        return np.flatnonzero(np.vstack([play, *self.weights(play)]).any(axis=0))
 
     def complete(self, is_known: Ints) -> Ints:
         """The profiles from which every deviation leads to a known one."""
@@ -85,10 +85,17 @@ class TableCheck:
         calls: Calls,
         rng: np.random.Generator,
         error: float,
+        is_dead: Ints,
     ) -> None:
         self._deviations, self._calls, self._rng, self._error = deviations, calls, rng, error
         self._means, self._weights = belief.means, deviations.weights(play)
         self.expected, self._doubts = deviations.moments(play, belief)
+        # A profile that always fails is not called, and may pay anything within its doubt.
+        unknown = np.sqrt(belief.doubts) * is_dead
+        self._unknown = deviations.pooled(
+            [np.abs(w) @ u for w, u in zip(self._weights, unknown, strict=True)]
+        )
+        self._weights = [weights * (1 - is_dead) for weights in self._weights]
         errors = belief.noises + belief.doubts
         squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
         self._variances = deviations.pooled(squares, 2)
@@ -99,7 +106,7 @@ class TableCheck:
 
     def calls_to_reach(self, target: float) -> float:
         """How many calls would probably bring the top under `target`."""
-        room = target - self.expected - 0.5 * self._doubts
+        room = target - self.expected - 0.5 * self._doubts - self._unknown
         is_open = self._variances.any(axis=1)
         if (room[is_open] <= 0).any():
             return math.inf
@@ -144,6 +151,7 @@ class TableCheck:
             self.gains.most = self._deviations.game.payoff_span
         # The largest of several uncertain gains is about one deviation above the largest mean.
         self.gains.earlier = self.expected + self._doubts, self._doubts
+        self.gains.unknown = self._unknown
         self.gains.least_variances = self._variances @ (1 / self._chances)
 
     def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:

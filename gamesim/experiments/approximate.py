@@ -248,8 +248,8 @@ def _add_aim(plan: dict[str, Any], aim: Aim, logged: int, least: int, log: CallL
     """Each aim is kept with the count of calls from which it held."""
     if aim.budget < least:
         raise GamesimError(
-            f"{aim.calls:,} calls cannot find and check an answer for this game; give at least "
-            f"{least:,}. If some players are interchangeable, roles= lowers that."
+            f"A budget of {aim.calls:,} cannot find and check an answer for this game; give at "
+            f"least {least:,} calls. If some players are interchangeable, roles= lowers that."
         )
     if not plan["aims"] or plan["aims"][-1][1:] != list(aim):
         plan["aims"] = [*(kept for kept in plan["aims"] if kept[0] < logged), [logged, *aim]]

@@ -86,7 +86,7 @@ class SimulatedGame(Game):
                 f"['bidder'] * {self.n_players}; got {roles!r:.80}."
             )
         names, firsts = [str(role) for role in roles], dict[str, int]()
-        offered = self.actions or list(map(repr, self.spaces))
+        offered: Sequence[object] = self.actions or [repr(space) for space in self.spaces]
         for i, name in enumerate(names):
             j = firsts.setdefault(name, i)
             if offered[i] != offered[j] or (self.payoff_ranges[i] != self.payoff_ranges[j]).any():

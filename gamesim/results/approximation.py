@@ -49,9 +49,9 @@ class Approximation(Assessment, Shown):
         mixtures: With roles and finite actions, what each role plays on average, by its name.
         met_target: Whether the interval's top is within the target; None if there was none.
         curve: The interval against the calls.
-        details: `search_calls`, `replayed_calls`, the counts of failures and `failure_causes`;
-            and as True where they hold, `large_sample`, `exact`, `noiseless`, `constant_sum` and
-            `lower_bound`.
+        details: `search_calls`, `replayed_calls`, the counts of failures, `failure_causes` and
+            `failing_profiles`; and as True where they hold, `large_sample`, `exact`, `noiseless`,
+            `constant_sum` and `lower_bound`.
         products: Where `distribution` is only a sample, the mixed strategies behind it. The
             interval is theirs, and `sample` draws from them.
         payoffs_met: Each player's least and greatest payoff in any call, one row a player.

@@ -25,17 +25,18 @@ def test_a_zero_sum_game_is_noticed_at_any_scale(noisy, scale, shift):
     assert found.details["constant_sum"] and found.value == found.payoffs[0]
 
 
-@pytest.mark.filterwarnings("ignore:The interval allows")
+@pytest.mark.filterwarnings("ignore:The interval")
 @pytest.mark.parametrize("ranged", [{}, {"payoff_range": (0, 1)}])
 @pytest.mark.parametrize("aim", [{"calls": 1500}, {"calls": 4000, "target": 0.25}])
 def test_intervals_hold_the_true_gap(noisy, aim, ranged):
-    held = 0
+    tops = []
     for seed in range(8):
         game, true_gap = noisy((3, 4), seed, "coin", zero_sum=True, **ranged)
         found = gs.approximate(game, seed=seed, **aim)
-        held += found.cce_gap_interval[0] <= true_gap(found) <= found.cce_gap_interval[1] < 0.6
+        assert found.cce_gap_interval[0] <= true_gap(found) <= found.cce_gap_interval[1]
         assert found.details.get("large_sample", False) != bool(ranged)
-    assert held == 8
+        tops.append(found.cce_gap_interval[1])
+    assert np.median(tops) < (0.5 if ranged else 0.25)
 
 
 def test_a_target_stops_the_run_and_a_missed_one_is_said(noisy):
@@ -106,3 +107,20 @@ def test_one_call_informs_every_cell_that_roles_make_equal():
     model.add(np.array([np.ravel_multi_index((0, 2, 1), (2, 3, 2))]), np.array([[4.0, 5.0, 6.0]]))
     counts, means = (part.reshape(3, 2, 3, 2) for part in model.seen)
     assert means[:, 1, 2, 0].tolist() == [6, 5, 4] and counts.sum() == 6
+
+
+@pytest.mark.parametrize("seed", [2, 3, 10, 11])
+def test_a_profile_that_always_fails_is_named_and_allowed_for(seed):
+    table = np.random.default_rng(seed).random((2, 3, 3))
+
+    def simulator(profile, rng):
+        if profile == (0, 0):
+            raise OSError("diverged")
+        return rng.normal(table[(slice(None), *profile)], 0.1)
+
+    with pytest.warns(gs.GamesimWarning) as caught:
+        found = gs.approximate(gs.SimulatedGame([3, 3], simulator), 600, retries=0)
+    assert any("failed at the profile {'player_0': '0'" in str(w.message) for w in caught)
+    assert found.details["failed_calls"] < 15 and found.distribution[0, 0] < 0.15
+    low, high = found.cce_gap_interval
+    assert low <= gs.cce_gap(gs.FiniteGame(list(table)), found.distribution) <= high
