@@ -16,7 +16,7 @@ from gamesim.analysis.intervals import Gains
 from gamesim.approximation.cautious import cautious_answer, roomiest
 from gamesim.approximation.method import CHECK_SHARE, Check
 from gamesim.approximation.posterior import Belief, Posterior
-from gamesim.approximation.table_check import Deviations, TableCheck
+from gamesim.approximation.table_check import Deviations, Mask, TableCheck
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
@@ -105,9 +105,9 @@ class TableMethod:
         firsts: Ints = np.unique(self._model.twins, return_index=True)[1]
         return firsts[self._model.seen[0][0, firsts] == 0]
 
-    def _is_dead(self) -> Ints:
+    def _is_dead(self) -> Mask:
         """Which profiles have failed several times and never paid."""
-        is_tried: Ints = self._failures[self._model.twins] >= _FAILURES_THAT_KILL
+        is_tried = self._failures[self._model.twins] >= _FAILURES_THAT_KILL
         return is_tried & (self._model.seen[0][0] == 0)
 
     def _believed(self) -> Belief:

@@ -12,12 +12,15 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gamesim.analysis.gap_estimate import Calls, every_action, speakers_for
 from gamesim.analysis.intervals import Gains
 from gamesim.approximation.posterior import Belief
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
+
+Mask = NDArray[np.bool_]
 
 _SAFE_SHARE = 0.1
 """Of the calls, spread over the cells by their weights alone, whatever the model says."""
@@ -58,7 +61,7 @@ class Deviations:
         """The cells that any gain depends on."""
         return np.flatnonzero(np.vstack([play, *self.weights(play)]).any(axis=0))
 
-    def complete(self, is_known: Ints) -> Ints:
+    def complete(self, is_known: Mask) -> Ints:
         """The profiles from which every deviation leads to a known one."""
         known = is_known.reshape(self.game.shape)
         found = known
@@ -85,7 +88,7 @@ class TableCheck:
         calls: Calls,
         rng: np.random.Generator,
         error: float,
-        is_dead: Ints,
+        is_dead: Mask,
     ) -> None:
         self._deviations, self._calls, self._rng, self._error = deviations, calls, rng, error
         self._means, self._weights = belief.means, deviations.weights(play)
