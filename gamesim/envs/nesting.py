@@ -13,7 +13,7 @@ _KINDS = ParallelEnv, AECEnv, gymnasium.Env, VectorEnv
 class Parallel(Protocol):
     """A parallel environment, for type checkers, to which PettingZoo's classes are untyped."""
 
-    possible_agents: list[Any]
+    agents: list[Any]
 
     def step(self, actions: Any, /) -> tuple[Any, ...]: ...
 

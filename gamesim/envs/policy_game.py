@@ -28,7 +28,7 @@ Menus = dict[Any, dict[Any, Policy]]
 
 def policy_game(
     make_env: EnvMaker,
-    policies: Mapping[Any, Callable[..., Any] | Mapping[Any, Callable[..., Any]]],
+    policies: Mapping[Any, object],  # mypy sees no `Callable` in a dict of unlike functions
     *,
     payoff_range: ArrayLike | None = None,
     clip: bool = False,

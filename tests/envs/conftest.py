@@ -50,7 +50,7 @@ def games():
 @pytest.fixture
 def counting():
     """Three players who are paid their own action, which makes a payoff easy to trace."""
-    return gs.FiniteGame(np.indices((9, 5, 3)), players=["a", "b", "c"])
+    return gs.FiniteGame(list(np.indices((9, 5, 3))), players=["a", "b", "c"])
 
 
 @pytest.fixture
