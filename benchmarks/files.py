@@ -1,5 +1,9 @@
-"""Time and memory of reading files, at a large usual size and at ten times it."""
+"""Time and memory of reading files, at a large usual size and at ten times it.
 
+Arguments, such as `trace` or "long form", choose among the kinds of file.
+"""
+
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -74,10 +78,12 @@ def measured(path: Path, repeats: int, setup: str, work: str) -> tuple[float, fl
 
 
 def main() -> None:
-    table = []
+    table, kinds = [], [word for word in sys.argv[1:] if not word.startswith("-")]
     for scale, repeats in ((1, 2), (10, 1)):
         with tempfile.TemporaryDirectory() as folder:
             for name, path, reader, peer in files(Path(folder), scale):
+                if kinds and name not in kinds:
+                    continue
                 ours = measured(path, repeats, f"import networkx; read = gs.{reader}", "read(path)")
                 row = [name, path.stat().st_size / 1e6, *ours]
                 if peer is None:

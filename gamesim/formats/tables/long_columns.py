@@ -184,7 +184,6 @@ class Roles:
                 weight = base + sum(costs[c][1] - costs[c][0] for c in payoffs)
                 is_usual = actions == self.usual and len(payoffs) == len(rest)
                 weight += 2 * n + (payoffs == named[0]) if payoffs in named else is_usual
-                weight -= 6 * self._cross_better(payoffs, actions)
                 places = [column.place for column in payoffs]
                 if min(places) < actions[0].place < actions[-1].place < rest[-1].place:
                     is_split = max(places) > actions[-1].place
@@ -194,15 +193,17 @@ class Roles:
                 found[actions, payoffs] = weight
         return found
 
-    def _cross_better(self, payoffs: Chosen, actions: Chosen) -> bool:
-        """Whether the payoffs look more like actions than the actions do."""
-        ordered = tuple(sorted(payoffs, key=self.used.index))
-        is_product = ordered in self.action_sets and self.coverage(ordered) == 1
-        return is_product and self._luck(ordered) > self._luck(actions) + 1
+    def _is_even(self, chosen: Chosen) -> bool:
+        """Whether every profile has the same number of lines, as in an experiment by design."""
+        most = np.bincount(profiles(chosen)).max() if self.listed(chosen) < self.count else 1
+        return bool(self.coverage(chosen) == 1 and self.listed(chosen) * most == self.count)
 
     def _actions_evidence(self, actions: Chosen, has_runs: bool) -> float:
         coverage, listed = self.coverage(actions), self.listed(actions)
         wordy = [column for column in actions if column.is_wordy]
+        # Payoffs of few values cross by chance, but seldom evenly.
+        rivals = (chosen for chosen in self.action_sets if not set(chosen) <= set(actions))
+        is_outdone = not wordy and any(map(self._is_even, rivals))
         ignored = {c for chosen in self.action_sets for c in chosen if c.is_wordy} - set(actions)
         return sum(
             weight * bool(holds)
@@ -216,7 +217,7 @@ class Roles:
                 (-3, any(len(column.labels) == self.count > 2 for column in actions)),
                 (-3, any(c.says(titles.COUNT) and not c.says(titles.ACTION) for c in actions)),
                 (2, len(wordy) > 1 and len({frozenset(c.labels) for c in actions}) == 1),
-                (-1, listed < self.count != listed * np.bincount(profiles(actions)).max()),
+                (-6, is_outdone and not self._is_even(actions)),
                 (2, _shared_words(actions) and len({len(c.words) for c in actions}) == 1),
                 (1, actions[-1].place - actions[0].place < len(actions)),
                 (2, all(column.says(titles.ACTION) for column in actions)),
