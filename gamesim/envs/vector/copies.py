@@ -215,7 +215,8 @@ class Copies(VectorEnv[Observation, Any, Any]):
             part = slice(starts[user.index] - first, starts[user.index + 1] - first)
             is_settled = resting | (is_number and is_right[:, part].all(axis=1))
             for copy in np.flatnonzero(~is_settled):
-                action = given[copy, part.start] if self.game.is_finite else given[copy, part]
+                action = given[copy, part].tolist()
+                action = action[0] if self.game.is_finite else action
                 try:
                     taken[copy, part] = user.played(action, Copy(self._rows[copy]).round + 1)
                 except GamesimError as error:
