@@ -131,5 +131,6 @@ def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) ->
     if differences:
         raise GamesimError(
             f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. "
-            "Give the same settings, or choose another folder."
+            "Give the same settings and code, start again (overwrite=True, or --overwrite), or "
+            "choose another folder."
         )

@@ -124,7 +124,7 @@ def test_a_run_with_real_delays_resumes_and_still_replays(tmp_path, monkeypatch)
         (GAME, {"rounds": 10}, "rounds was 200000 and is now 10"),
         (GAME, {"eta": 0.1}, "options was {} and is now {'eta': 0.1}"),
         (GAME, {"delay": 7}, "delay was .* and is now '7'"),
-        (gs.FiniteGame(GAME.payoffs[::-1]), {}, "the game's payoffs changed"),
+        (gs.FiniteGame(list(GAME.payoffs[::-1])), {}, "the game's payoffs changed"),
     ],
 )
 def test_a_resume_with_other_settings_names_the_difference(
