@@ -28,7 +28,7 @@ from gamesim.games.base import Game
 from gamesim.games.congestion import CongestionGame
 from gamesim.games.symmetric import CountDistribution, SymmetricGame
 from gamesim.report.equilibria import summarise_check, summarise_flows, summarise_solution
-from gamesim.results.result import About, Result, plain
+from gamesim.results.result import About, plain
 from gamesim.results.store import load_result
 
 
@@ -75,7 +75,7 @@ def _read_play(source: str, game: Game, options: dict[str, Any]) -> GivenPlay:
         return load_distribution(source, game, **options)
     require_known(options, [])
     result = load_result(path)
-    if not isinstance(result, Result) or result.distribution is None:
+    if not isinstance(result, Assessment) or result.distribution is None:
         raise GamesimError(f"{source} holds no single distribution; give the folder of a run.")
     return GivenPlay(result.distribution)
 
