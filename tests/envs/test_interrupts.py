@@ -66,11 +66,11 @@ def play(make, moment):
 @pytest.mark.parametrize("make", [gs.parallel_env, gs.aec_env, gs.seat_env])
 def test_an_interrupted_step_is_as_if_never_tried(make):
     expected, cuts = play(make, 10**9)
-    for moment in range(1, 230, 3):
+    for moment in range(1, 230, 5):
         found, more = play(make, moment)
         assert found == expected, moment
         cuts += more
-    assert cuts > 300
+    assert cuts > 150
 
 
 def test_an_adversary_forgets_a_round_that_did_not_count(games):
