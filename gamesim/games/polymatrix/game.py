@@ -171,9 +171,10 @@ class PolymatrixGame(Game):
 
     @cached_property
     def crowd_size(self) -> int:
-        """One more than the root mean square of the degrees."""
-        degrees = np.bincount(self.edges.ravel(), minlength=self.n_players)
-        return 1 + round(float(np.sqrt(np.mean(degrees**2.0))))
+        """One more than the root mean square degree, of which a sparse graph counts half."""
+        degree = np.sqrt(np.mean(np.bincount(self.edges.ravel(), minlength=self.n_players) ** 2.0))
+        density = degree / max(self.n_players - 1, 1)
+        return 1 + round(float(degree * (1 + density) / 2))
 
     def edge_matrices(self, cells: Floats, edge: int) -> Floats:
         """One edge's part of a flat array of cells, as a matrix."""
