@@ -50,7 +50,7 @@ def text_lines(text: str, skip: int) -> tuple[list[str], dict[int, str], str | N
     aside, stated = dict.fromkeys(range(1, min(skip, len(lines)) + 1), ""), None
     if skip < len(lines) and (hint := _EXCEL_HINT.fullmatch(lines[skip])):
         aside[skip + 1], stated = "", hint[1]
-    if _MARKED("\n" + text):
+    if _STARTS_MARKED(text) or _MARKED(text):
         aside = {
             n: x for n, x in enumerate(lines, 1) if _STARTS_MARKED(x) and _is_decoration(x)
         } | aside

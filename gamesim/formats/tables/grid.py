@@ -282,12 +282,14 @@ def _grid(
     lines, width = np.flatnonzero(sizes) + 1, int(sizes.max()) + 1
     if len(lines) * width > 3 * limits.TEXT_CELLS:
         raise GamesimError(f"line {sizes.argmax() + 1} has far more cells than most lines have.")
-    is_given = np.greater.outer(sizes[sizes > 0], np.arange(width))
-    cells, kinds = (
-        np.full(is_given.shape, "", object),
-        np.full(is_given.shape, ord(EMPTY), np.uint8),
-    )
-    cells[is_given], kinds[is_given] = (np.concatenate([part[n] for part in parts]) for n in (0, 1))
+    shape, end = (len(lines), width), len(lines)
+    cells, kinds = np.empty(shape, object), np.full(shape, ord(EMPTY), np.uint8)
+    cells.fill("")
+    while parts:  # One at a time, so that each is freed while it is still in the cache.
+        texts, found, sizes_here = parts.pop()
+        is_given = np.greater.outer(sizes_here[sizes_here > 0], np.arange(width))
+        rows, end = slice(end - len(is_given), end), end - len(is_given)
+        cells[rows][is_given], kinds[rows][is_given] = texts, found
     grid = Grid(cells, kinds, lines, range(width), separator, aside, len(sizes))
     is_filled = grid.any_in_row(VALUES + TEXT + MISSING)
     return grid if is_filled.all() else grid[is_filled]

@@ -63,7 +63,8 @@ def words_of(label: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[\u3040-\u9fff]|[^\u3040-\u9fff ]+", _spaced(label)))
 
 
-def _form(label: str) -> str:
+def form(label: str) -> str:
+    """What the labels of a series have in common."""
     if len(label) == 1 and label.isascii() and label.isalpha():
         return "A" if label.isupper() else "a"
     return re.sub(r"-?\d[\d.,]*", "0", label)
@@ -71,7 +72,7 @@ def _form(label: str) -> str:
 
 def series_evidence(label: str, others: Sequence[str]) -> int:
     """1 if the label breaks a series such as B1, B2 or A, B; -1 if it goes on with one."""
-    forms = [_form(text) for text in (label, *others[-20:])]
+    forms = [form(text) for text in (label, *others[-20:])]
     if forms[0] in forms[1:]:
         return -1
     return int(not label or (len(forms) > 2 and len(set(forms[1:])) == 1))

@@ -33,7 +33,8 @@ def read_values(
     If `pairs` is None, the cells tell whether each holds several numbers.
     """
     filled = ~grid.holds(HOLES)
-    texts, kinds = grid.cells[filled].tolist(), grid.kinds[filled].tobytes().decode()
+    texts = list(grid.cells.flat) if filled.all() else grid.cells[filled].tolist()
+    kinds = grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
         r, c = np.argwhere(filled)[index].tolist()

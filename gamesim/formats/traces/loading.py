@@ -10,7 +10,7 @@ from gamesim.delays import Delay
 from gamesim.errors import GamesimError, Notice
 from gamesim.formats import arrays
 from gamesim.formats.options import Names, as_choice, as_decimal, as_flag, as_number
-from gamesim.formats.tables import spreadsheets
+from gamesim.formats.tables import spreadsheets, titles
 from gamesim.formats.tables.cells import (
     FORMATTED,
     HOLES,
@@ -153,8 +153,11 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     chosen = choose_columns(trial, block)
     delays = read_delays(trial, block.body.only([column.place for column in chosen]))
     others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
-    is_worded = block.body[-_SUMMARY_ROWS:].holds(TEXT + HOLES).sum(axis=0)
+    last = block.body[-_SUMMARY_ROWS - 1 :]
+    is_worded = last.holds(TEXT + HOLES).sum(axis=0)
     for labels in [c for c in others if is_worded[c.place] and (c is others[0] or c.is_full)][:1]:
+        if not options["drop"] and len(set(map(titles.form, last.down(labels.place)))) == 1:
+            break  # The last labels are of one series, as timestamps are.
         summaries, _ = find_margins(trial, delays[:, None, None], labels.cells, [""])
         delays = np.delete(delays, summaries)
     block.note_surroundings(trial)
@@ -177,8 +180,8 @@ def _is_one_column(trial: Trial, grid: Grid) -> bool:
     if not numeric or not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
         return False
     # With decimal commas, the header has one name, or some of the lines are whole numbers.
-    if titles := [row for row in grid[:10] if TEXT in row.kinds]:
-        return all(len(row.cells) == 1 for row in titles)
+    if headings := [row for row in grid[:10] if TEXT in row.kinds]:
+        return all(len(row.cells) == 1 for row in headings)
     if any(len(cells) == 1 for cells in numeric):
         return True
     steps = np.diff(rough_numbers(grid.down(0)))
