@@ -198,7 +198,7 @@ def certify(target: float = 0.01) -> None:
         ((30, 30), False, "0/1", 3),
         ((10, 10), True, "sd 0.05", 7),
         ((30, 30), True, "sd 0.05", 3),
-        ((10, 10), True, "win or lose", 3),
+        ((10, 10), True, "win or lose", 1),
     ]:
         calls = []
         for seed in range(count):

@@ -189,7 +189,11 @@ class TableMethod:
             return 0
         needed = self.check(self._calls, self._rng, error).calls_to_reach(target)
         most = len(self._unseen()) / 2 if self.is_noiseless else 1.5 * self._landed
-        return max(math.ceil(needed), 100) if max(needed, 100) <= most else 0
+        if max(needed, 100) > most:
+            return 0
+        # The model's forecast is hopeful, and a check that falls short costs a new one.
+        before = 0 if last is None else last.seen.max()
+        return math.ceil(max(1.3 * needed, 100, self._landed / 2, min(2 * before, most)))
 
     def check(self, calls: Calls, rng: np.random.Generator, error: float) -> TableCheck:
         belief = self._believed()

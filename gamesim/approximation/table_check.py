@@ -116,6 +116,8 @@ class TableCheck:
         room[~is_open] = np.inf
         chances = self._allotted(lambda _: room)
         needed = (self._quantile() + _LUCK - 0.5) ** 2 * (self._variances @ (1 / chances)) / room**2
+        # A rarely drawn cell has a large weight, and one call there must not decide the check.
+        needed += _LUCK * self._quantile() * (np.sqrt(self._variances) / chances).max(axis=1) / room
         if self._has_range:
             needed += self._quantile() ** 2 * self._spans(chances) / room
         return float(needed.max())

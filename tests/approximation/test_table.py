@@ -124,3 +124,9 @@ def test_a_profile_that_always_fails_is_named_and_allowed_for(seed):
     assert found.details["failed_calls"] < 15 and found.distribution[0, 0] < 0.15
     low, high = found.cce_gap_interval
     assert low <= gs.cce_gap(gs.FiniteGame(list(table)), found.distribution) <= high
+
+
+def test_checks_that_fall_short_grow_until_one_succeeds(noisy):
+    for seed in range(6):
+        found = gs.approximate(noisy((10, 10), seed, "coin")[0], 40_000, target=0.01, seed=seed)
+        assert found.met_target and found.calls < 20_000
