@@ -15,7 +15,7 @@ from gamesim.games.symmetric import SymmetricGame
 from gamesim.support.arrays import Floats, Ints
 
 FITTED = (
-    *("random", "outlier", "rare rewards", "heavy tails"),
+    *("random", "outlier", "rare rewards", "heavy tails", "Channel choice"),
     *("congestion", "routing", "minority", "public goods", "volunteers"),
 )
 """A game's name starts with its kind."""
