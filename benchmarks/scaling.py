@@ -28,7 +28,7 @@ CASES = [
     ),
     ("Actions a player", 10, "gs.random_game(({n}, {n}))", "rounds=1e7"),
     ("Replicas", 8, "gs.random_game((10, 10))", "rounds=1e6, replicas={n}"),
-    ("Replicas of a 1000x1000 game", 16, "gs.random_game((1000, 1000))", "rounds=10, replicas={n}"),
+    ("Replicas of a 1000x1000 game", 20, "gs.random_game((1000, 1000))", "rounds=10, replicas={n}"),
 ]
 
 
@@ -40,7 +40,7 @@ def growth() -> None:
             arguments = f"{{'delay': 100, 'workers': 1, **dict({settings.format(n=size)})}}"
             setup = f"{WARM_UP}\ngame = {game.format(n=size)}"
             work = f"gs.simulate(game, **{arguments})"
-            measured.append(min(in_fresh_process(setup, work) for _ in range(2)))
+            measured.append(in_fresh_process(setup, work))
         (seconds, megabytes), (more_seconds, more_megabytes) = measured
         ratio = more_seconds / seconds
         rows.append((name, f"{usual:,}", seconds, more_seconds, ratio, megabytes, more_megabytes))

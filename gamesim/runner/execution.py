@@ -73,7 +73,10 @@ class Execution:
             self.report()
         except BaseException as error:
             self.stop(error)
-        executor.close()
+        try:
+            executor.close()
+        except BaseException as error:
+            self.stop(error)
         self._pool_the_rest()
 
     def take(self) -> Key | None:
@@ -82,6 +85,9 @@ class Execution:
             return self.waiting.popleft() if self.waiting and self.stopped_by is None else None
 
     def stop(self, cause: BaseException) -> None:
+        # An interrupt inside `threading`'s own waits can surface as an error about their lock.
+        if isinstance(cause, RuntimeError) and isinstance(cause.__context__, KeyboardInterrupt):
+            cause = cause.__context__
         if isinstance(cause, KeyboardInterrupt):
             cause = Interrupted("Interrupted; the exception's `result` holds the play so far.")
         self.stopped_by = self.stopped_by or cause

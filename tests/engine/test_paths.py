@@ -1,6 +1,7 @@
 """Batches, stages and inlined kernels are only quicker ways to the same result."""
 
 import pickle
+import threading
 import tracemalloc
 
 import networkx as nx
@@ -12,6 +13,7 @@ from gamesim.engine.layout import Lineup
 from gamesim.engine.match import Match
 from gamesim.runner import job as jobs
 from gamesim.runner import pooling
+from gamesim.runner.executors.threads import Threads
 from gamesim.runner.job import make_job
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
@@ -134,3 +136,17 @@ def test_swaps_take_no_array_of_all_pairs_of_actions():
     rows = game.payoffs[0]
     swaps = sum((rows @ joint[a]).max() - rows[a] @ joint[a] for a in range(4000))
     assert found[0].deviations[0].swap_gain == pytest.approx(swaps)
+
+
+@pytest.mark.parametrize("step", ["wait", "close"])
+def test_an_interrupt_that_breaks_a_threads_lock_is_still_an_interrupt(step, monkeypatch):
+    def broken(*arguments):
+        monkeypatch.undo()
+        try:
+            raise KeyboardInterrupt
+        finally:
+            threading.Lock().release()
+
+    monkeypatch.setattr(Threads, step, broken)
+    with pytest.raises(gs.Interrupted):
+        gs.simulate(TABLE, rounds=100)
