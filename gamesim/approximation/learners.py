@@ -159,7 +159,9 @@ class FiniteLearners(_Learners):
     def forecast(self) -> tuple[float, float, float] | None:
         if len(self._sizes) < 20:
             return None
-        gains, errors = self._gains()
+        # One payoff of a rare action, over its chance, would swamp the picture.
+        is_usual = self._mixture * self._counts[self._role] > 0.2
+        gains, errors = (part[is_usual] for part in self._gains())
         low, likely, high = (max(0.0, (gains + k * errors).max()) for k in (-2, 0, 2))
         return low, likely, high
 
