@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BENCHMARKS := engine scaling agent simulators crowds environments comparisons stress interrupts programs files \
+BENCHMARKS := engine scaling agent simulators crowds environments comparisons learning.stress interrupts programs files \
 	approximation.tables approximation.learners approximation.kills
 
 .PHONY: demo test lint docs bench claims clients
@@ -26,7 +26,7 @@ bench: $(VENV)/.with-bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 claims: $(VENV)/.base
-	$(BIN)/python -m benchmarks.paper_claims
+	$(BIN)/python -m benchmarks.learning.paper_claims
 
 # PyTorch and the RL libraries take gigabytes and pin Gymnasium, so they get a venv of their own.
 clients:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from benchmarks.stress_adversaries import ATTACKS, regret
+from benchmarks.learning.stress_adversaries import ATTACKS, regret
 from gamesim.testing import stress
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")

@@ -1,6 +1,6 @@
 """The default learner against `simple` and uniform play, over kinds of game and of delay.
 
-`python -m benchmarks.stress [tables] [noisy] [crowds] [throngs] [routing] [ranges] [adversaries]
+`python -m benchmarks.learning.stress [tables] [noisy] [crowds] [throngs] [routing] [ranges] [adversaries]
 [convex]` prints the tables named, or all, and then lists the cells that miss their mark.
 A figure is a share: the CCE gap over uniform play's. The runs are seeded.
 
@@ -18,8 +18,8 @@ import numpy as np
 from scipy import stats
 
 import gamesim as gs
+from benchmarks.learning.stress_adversaries import ATTACKS, regret
 from benchmarks.measure import print_table
-from benchmarks.stress_adversaries import ATTACKS, regret
 from gamesim.games.base import Game
 from gamesim.support.arrays import Floats
 from gamesim.testing import stress

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import gamesim as gs
 from benchmarks.measure import markdown_table
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 HORIZONS = 4 ** np.arange(5, 13)  # powers of 2, so that the doubling trick is always in step
 FITTED = HORIZONS >= 2**20
 REPLICAS = 2
@@ -221,7 +221,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
     introduction = f"""# The paper's claims, reproduced
 
-`make claims` (`python -m benchmarks.paper_claims`) runs everything on this page and rewrites it, in
+`make claims` (`python -m benchmarks.learning.paper_claims`) runs everything on this page and rewrites it, in
 a few minutes. The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
 in Adversarial Bandits with Delays", JMLR 23 (2022). Its claims are limits, and each table says
 which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the

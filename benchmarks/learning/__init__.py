@@ -1,0 +1,1 @@
+"""How well the learners learn: seeded figures that do not depend on the machine."""
