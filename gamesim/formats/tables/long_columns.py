@@ -150,7 +150,8 @@ class Roles:
             bits -= 2.5 if is_titled else _TOLD_BITS
         if bits >= (8 if told or (is_titled and not spare) else 30 + 4 * spare):
             return SURE if told > 1 else LIKELY
-        return 0.5 if bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
+        is_listing = is_titled and not spare and self._is_even(actions)
+        return 0.5 if is_listing or bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
 
     def _luck(self, actions: Chosen) -> float:
         """How many bits of luck it would take for payoffs to fall in these columns' pattern."""

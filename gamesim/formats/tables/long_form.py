@@ -142,7 +142,9 @@ class LongForm:
                 )
             is_setting = not re.search(r"\d", column.cells[0])
             if not column.is_wordy and roles.listed((*chosen, column)) == lines:
-                is_setting = not column.is_whole or np.ptp(column.numbers) >= len(column.labels)
+                is_setting = not column.is_whole or int(np.ptp(column.numbers)) >= len(
+                    column.labels
+                )
                 is_setting &= len(column.labels) * roles.listed(chosen) == lines
             if is_setting:
                 raise Mistake(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def read_values(
     If `pairs` is None, the cells tell whether each holds several numbers.
     """
     filled = ~grid.holds(HOLES)
-    texts = list(grid.cells.flat) if filled.all() else grid.cells[filled].tolist()
+    texts: list[Any] = list(grid.cells.flat) if filled.all() else grid.cells[filled].tolist()
     kinds = grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
