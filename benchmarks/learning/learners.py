@@ -1,7 +1,7 @@
 """How near each learner comes to a CCE, on games that `auto` was not fitted on.
 
-`python -m benchmarks.learning.learners [rivals] [games] [conditions] [alone] [convex]` prints the tables
-named, or all. They are accuracy figures, so the machine's speed does not change them.
+`python -m benchmarks.learning.learners [rivals] [games] [conditions] [alone] [convex]` prints
+the tables named, or all. They are accuracy figures, so the machine's speed does not change them.
 With GAMESIM_TEST_DATA set, the public games in that folder join the second table.
 """
 

@@ -221,8 +221,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
     introduction = f"""# The paper's claims, reproduced
 
-`make claims` (`python -m benchmarks.learning.paper_claims`) runs everything on this page and rewrites it, in
-a few minutes. The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
+`make claims` (`python -m benchmarks.learning.paper_claims`) runs everything on this page and
+rewrites it, in a few minutes.
+The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
 in Adversarial Bandits with Delays", JMLR 23 (2022). Its claims are limits, and each table says
 which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the
 first two sections average {REPLICAS} replicas.
