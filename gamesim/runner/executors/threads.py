@@ -15,10 +15,13 @@ class Threads(Executor):
         self.execution, execution.threads = execution, max(count, 1)
         # Events, because Ctrl-C during Thread.join can mark a running thread as ended.
         self._ends = [threading.Event() for _ in range(count)]
+        self._starting = threading.Lock()
 
     def start(self) -> None:
-        for end in self._ends:
-            threading.Thread(target=self._work, args=(end,), daemon=True).start()
+        # No thread may end before we let go of it: freeing one here could swallow a Ctrl-C.
+        with self._starting:
+            for end in self._ends:
+                threading.Thread(target=self._work, args=(end,), daemon=True).start()
 
     def wait(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
@@ -34,7 +37,8 @@ class Threads(Executor):
         return self.execution.play
 
     def _work(self, end: threading.Event) -> None:
-        execution = self.execution
+        with self._starting:
+            execution = self.execution
         try:
             play = self.player()
             while key := execution.take():
