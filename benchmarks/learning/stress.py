@@ -1,7 +1,7 @@
 """The default learner against `simple` and uniform play, over kinds of game and of delay.
 
 `python -m benchmarks.learning.stress [tables] [noisy] [crowds] [throngs] [routing] [ranges]
-[adversaries] [convex]` prints the tables named, or all, and then lists the cells that miss their mark.
+[adversaries] [convex]` prints the tables named, or all, and then the cells that miss their mark.
 A figure is a share: the CCE gap over uniform play's. The runs are seeded.
 
 The marks: `auto`'s share is at most 1.5 times `simple`'s, or under 0.02. In a crowd it is also at
