@@ -137,6 +137,8 @@ class Roles:
             1 < len(c.labels) < self.count for c in actions
         ):
             return -SURE
+        if has_row_labels and top and not first.title:
+            return -SURE  # Labels under an empty corner.
         told = is_told(actions, self.rest(actions))
         told = told or bool(
             wordy and wordy[0].place < self.numeric[-1].place and not has_row_labels
@@ -210,6 +212,7 @@ class Roles:
             weight * bool(holds)
             for weight, holds in (
                 (-2, coverage < 1),
+                (-6, listed == 1 < self.count),
                 (-2, coverage < _MOST),
                 (-1, listed < self.count and not has_runs),
                 *((-2, self.listed((*actions, column)) > listed) for column in ignored),

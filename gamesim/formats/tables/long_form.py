@@ -84,7 +84,8 @@ class LongForm:
     def evidence(self) -> float:
         roles = self.roles
         found = max(map(roles.layout_evidence, roles.action_sets), default=-SURE)
-        if not self.is_packed or found < 0:
+        is_alone = len(roles.used) == 3 and roles.used[-1].kind != PAIR  # Else one column's matrix.
+        if not self.is_packed or not roles.action_sets or (found < 0 and not is_alone):
             return found
         # Such tuples also label the rows of a matrix, where a strategy is a plan of several moves.
         actions = max(roles.action_sets, key=roles.layout_evidence)
