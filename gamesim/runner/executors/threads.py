@@ -1,8 +1,10 @@
 """Replicas in threads, which suits compiled ones, since the loop releases the GIL."""
 
+import queue
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution, Executor
@@ -13,19 +15,24 @@ _GRACE_SECONDS = 0.5
 class Threads(Executor):
     def __init__(self, execution: Execution, count: int) -> None:
         self.execution, execution.threads = execution, max(count, 1)
-        # Events, because Ctrl-C during Thread.join can mark a running thread as ended.
-        self._ends = [threading.Event() for _ in range(count)]
+        # Ctrl-C can mark a running thread as ended in `join`, and leave an `Event` locked for
+        # good. Each call of a simple queue or a plain lock is one step, which it cannot split.
+        self._count, self._ended = count, list[None]()
+        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._starting = threading.Lock()
 
     def start(self) -> None:
         # No thread may end before we let go of it: freeing one here could swallow a Ctrl-C.
         with self._starting:
-            for end in self._ends:
-                threading.Thread(target=self._work, args=(end,), daemon=True).start()
+            for _ in range(self._count):
+                threading.Thread(target=self._work, daemon=True).start()
 
     def wait(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
-        return all(end.wait(max(deadline - time.monotonic(), 0)) for end in self._ends)
+        while len(self._ended) < self._count and (left := deadline - time.monotonic()) > 0:
+            with suppress(queue.Empty):
+                self._news.get(timeout=left)
+        return len(self._ended) == self._count
 
     def close(self) -> None:
         """Gives the threads a moment; one that is stuck in a user's function is not waited for."""
@@ -36,7 +43,7 @@ class Threads(Executor):
         """What one thread plays its replicas with."""
         return self.execution.play
 
-    def _work(self, end: threading.Event) -> None:
+    def _work(self) -> None:
         with self._starting:
             execution = self.execution
         try:
@@ -46,4 +53,5 @@ class Threads(Executor):
         except BaseException as error:
             execution.stop(error)
         finally:
-            end.set()
+            self._ended.append(None)
+            self._news.put(None)
