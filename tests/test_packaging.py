@@ -53,8 +53,11 @@ def test_type_checkers_pass_the_manual_and_catch_mistakes(site, checker, tmp_pat
 def test_the_wheel_runs_a_bundled_scenario_by_name(site, tmp_path):
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"gamesim"}
     for folder in ("games", "agents", "scenarios"):
-        shipped = {path.name for path in (site / "gamesim" / "bundled" / folder).iterdir()}
-        assert shipped == {path.name for path in (ROOT / folder).iterdir() if path.is_file()}
+        shipped, kept = (
+            {path.relative_to(top) for path in top.rglob("*.*") if path.suffix != ".pyc"}
+            for top in (site / "gamesim" / "bundled" / folder, ROOT / folder)
+        )
+        assert shipped == kept
 
     def run(*arguments):
         own = {**os.environ, "PYTHONPATH": str(site)}

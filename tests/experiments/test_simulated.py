@@ -76,7 +76,8 @@ def test_twenty_players_with_ten_actions():
         return 1 / np.bincount(profile)[list(profile)]
 
     game = gs.SimulatedGame([10] * 20, crowding, (0, 1))
-    result = gs.simulate(game, rounds=1500, replicas=2)
+    # Under `simple` play is still so spread that no profile comes twice.
+    result = gs.simulate(game, tuning="simple", rounds=1500, replicas=2)
     assert result.distribution.profiles.shape == (3000, 20)
     np.testing.assert_allclose(result.distribution.marginals, result.marginals)
     assert result.cce_gap_interval[0] == 0
