@@ -128,18 +128,19 @@ def test_exports_keep_labels_as_text(tmp_path):
 
 
 KILLED = """
-import os, resource, signal, sys, time
+import itertools, os, resource, signal, sys, time
 import numpy as np
 import gamesim as gs
 from gamesim.calls.executors import CallPolicy
 from gamesim.calls.pool import CallPool
 
+count = itertools.count(1)
+
 def simulator(profile, rng):
     with open("made", "ab") as file:
         file.write(b".")
-        if file.tell() == int(os.environ["KILL_AT"]):
-            file.flush()
-            os.kill(os.getpid(), signal.SIGKILL)
+    if next(count) == int(os.environ["KILL_AT"]):
+        os.kill(os.getpid(), signal.SIGKILL)
     time.sleep(0.002 * rng.random())
     return rng.random(2)
 
