@@ -7,8 +7,6 @@ little-endian float64, and the cause if it failed. `notes` holds JSON by key.
 from __future__ import annotations
 
 import contextlib
-import csv
-import io
 import json
 import os
 import sqlite3
@@ -21,9 +19,8 @@ import numpy as np
 
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.simulated import SimulatedGame
-from gamesim.support import archive
+from gamesim.support.exports import as_csv, as_dataframe
 from gamesim.support.fingerprint import fingerprint, imported_fingerprint
-from gamesim.support.text import spreadsheet_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,17 +144,9 @@ class CallLog:
         Returns:
             The text.
         """
-        text = io.StringIO()
-        writer = csv.writer(text)
-        for place, row in enumerate(self._rows()):
-            for cells in [row, row.values()][bool(place) :]:
-                writer.writerow(spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
-        if path is not None:
-            if Path(path).resolve() == self.path.resolve():
-                raise GamesimError(f"{path} is the log itself; give the CSV another name.")
-            with archive.atomic_file(Path(path)) as file:
-                file.write(text.getvalue().encode())
-        return text.getvalue()
+        if path is not None and Path(path).resolve() == self.path.resolve():
+            raise GamesimError(f"{path} is the log itself; give the CSV another name.")
+        return as_csv(self.rows(), path)
 
     def to_dataframe(self) -> pd.DataFrame:
         """The `rows` as a table. It needs pandas.
@@ -165,11 +154,7 @@ class CallLog:
         Returns:
             A row for each call.
         """
-        try:
-            import pandas as pd
-        except ImportError:
-            raise GamesimError("A DataFrame needs pandas; without it, use to_csv().") from None
-        return pd.DataFrame(self.rows())
+        return as_dataframe(self.rows())
 
     def _rows(self) -> Iterator[dict[str, Any]]:
         players, layout = self.note("players"), self.note("layout")

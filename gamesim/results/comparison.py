@@ -1,20 +1,16 @@
 """What `compare` gives back: each learner's scores, and the differences that the data supports."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, AnyStr
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 from gamesim.results.result import About, Result, Shown
-from gamesim.support import archive
-from gamesim.support.text import spreadsheet_text
+from gamesim.support.exports import as_csv, as_dataframe, written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -252,14 +248,7 @@ class Comparison(Shown):
         Returns:
             The text.
         """
-        rows, text = self.rows(), io.StringIO()
-        writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
-        writer.writeheader()
-        writer.writerows(
-            {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
-            for row in rows
-        )
-        return _written(text.getvalue(), path)
+        return as_csv(self.rows(), path)
 
     def to_latex(self, path: str | Path | None = None, *, standalone: bool = False) -> str:
         """Give the tables for a paper. They need no package, and every label is escaped.
@@ -273,7 +262,7 @@ class Comparison(Shown):
         """
         from gamesim.report.comparisons.markup import as_latex
 
-        return _written(as_latex(self, standalone), path)
+        return written(as_latex(self, standalone), path)
 
     def to_markdown(self, path: str | Path | None = None) -> str:
         """Give the tables of `to_latex` as Markdown.
@@ -286,7 +275,7 @@ class Comparison(Shown):
         """
         from gamesim.report.comparisons.markup import as_markdown
 
-        return _written(as_markdown(self), path)
+        return written(as_markdown(self), path)
 
     def save_plot(self, path: str | Path) -> None:
         """Write the main plot, that of `plots.comparison`. A PDF embeds its fonts as TrueType.
@@ -296,7 +285,7 @@ class Comparison(Shown):
         """
         from gamesim.report.comparisons.files import main_plot
 
-        _written(main_plot(self, Path(path).suffix), path)
+        written(main_plot(self, Path(path).suffix), path)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """Give the rows to pandas, which must be installed.
@@ -304,13 +293,7 @@ class Comparison(Shown):
         Returns:
             A frame with a row for each replica of each cell.
         """
-        try:
-            import pandas as pd
-        except ImportError:
-            raise GamesimError(
-                "A DataFrame needs pandas; without it, use rows() or to_csv()."
-            ) from None
-        return pd.DataFrame(self.rows())
+        return as_dataframe(self.rows())
 
     def __repr__(self) -> str:
         return f"<Comparison {self.about.name!r}: {len(self.cells)} cells, by {self.metric}>"
@@ -320,10 +303,3 @@ def spelt(options: Mapping[str, object]) -> str:
     """Options as labels give them."""
     shown = {k: f"{v:g}" if isinstance(v, float) else v for k, v in options.items()}
     return ", ".join(f"{name}={value}" for name, value in shown.items())
-
-
-def _written(content: AnyStr, path: str | Path | None) -> AnyStr:
-    if path is not None:
-        with archive.atomic_file(Path(path)) as file:
-            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-    return content

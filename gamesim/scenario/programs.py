@@ -13,15 +13,15 @@ from gamesim.games.symmetric import SymmetricGame
 
 def game_of_program(keys: dict[str, Any], folder: Path, name: str) -> SimulatedGame:
     """From the keys of a `[game]` table."""
-    keys, program = dict(keys), Program(keys["simulator"], folder=folder)
-    del keys["simulator"]
+    keys = {"name": name, **keys}
+    program = Program(keys.pop("simulator"), folder=folder)
     if "actions" not in keys:
         raise GamesimError(
             "a simulator needs actions, with one entry a player: a count, a list of labels such as "
             '["low", "high"], or an interval { low = 0, high = 1 }.'
         )
     actions = [_box(each) if isinstance(each, dict) else each for each in keys.pop("actions")]
-    return SimulatedGame(actions, program, **{"payoff_range": None, "name": name, **keys})
+    return SimulatedGame(actions, program, **keys)
 
 
 def with_program(game: Game, command: str) -> SimulatedGame:
@@ -32,8 +32,7 @@ def with_program(game: Game, command: str) -> SimulatedGame:
         return SimulatedGame(
             game.actions or [], program, roles=seats, players=game.players, name=game.name
         )
-    roles = getattr(game, "roles", None) if isinstance(game, SimulatedGame) else None
-    extra: dict[str, Any] = {} if roles is None else {"roles": roles}
+    roles = game.roles if isinstance(game, SimulatedGame) else None
     actions: Any = game.actions or game.spaces
     if isinstance(game, SimulatedGame) and game.is_finite:
         actions = [
@@ -41,7 +40,7 @@ def with_program(game: Game, command: str) -> SimulatedGame:
             for i, count in enumerate(game.shape)
         ]
     return SimulatedGame(
-        actions, Program(command), None, players=game.players, name=game.name, **extra
+        actions, Program(command), roles=roles, players=game.players, name=game.name
     )
 
 
