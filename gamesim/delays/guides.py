@@ -10,11 +10,11 @@ from gamesim.delays.delay import Delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import jit, rarely, row_of
-from gamesim.support.streams import uniform
+from gamesim.support.compiled import jit, row_of, shift, stream_on_stack
+from gamesim.support.streams import copy_stream, uniform
 
 _CELLS = 2**13
-_UNKNOWN = 0.0
+_UNKNOWN = 0.0  # below any delay
 
 
 def guide_for(delay: Delay, draws: int) -> Floats | None:
@@ -48,15 +48,18 @@ def _look_up(
     guide: Floats, loss: float, states: Words, out: Floats, count: int, places: Ints, draws: Floats
 ) -> int:
     """Gives how many draws the guide could not settle, having listed their places."""
-    left = 0
+    left, cells, place, drawn = 0, shift(guide, 0), shift(places, 0), shift(draws, 0)
+    rng = stream_on_stack()
     for row in range(len(out)):
-        rng, delays = row_of(states, row), row_of(out, row)
+        delays, first = row_of(out, row), row * out.shape[1]
+        copy_stream(row_of(states, row), rng)
         for column in range(count):
             draw = uniform(rng)
-            delays[column] = guide[np.uint64(draw * _CELLS)]
+            delay = cells[int(draw * _CELLS)]
             if loss > 0 and uniform(rng) < loss:
-                delays[column] = np.inf
-            elif rarely(delays[column] == _UNKNOWN):
-                places[left], draws[left] = row * out.shape[1] + column, draw
-                left += 1
+                delay = np.inf
+            # Always listed, and kept only if unsettled: no processor could guess such a branch.
+            delays[column], place[left], drawn[left] = delay, first + column, draw
+            left += delay < 1
+        copy_stream(rng, row_of(states, row))
     return left

@@ -16,7 +16,10 @@ from gamesim.learners.base import Algorithm, Plan
 from gamesim.schedules import Schedule, grid
 from gamesim.support import streams
 from gamesim.support.arrays import Floats, Ints, isolated, offsets
+from gamesim.support.compiled import addresses
 from gamesim.support.streams import Purpose, seed_for
+
+_TRACED_NUMBERS = 2048
 
 
 @dataclass(frozen=True)
@@ -113,20 +116,22 @@ class Players:
         shared = {id(instance.constants): instance.constants for instance in instances}
         starts = dict(zip(shared, offsets([len(c) for c in shared.values()]), strict=False))
         self._constants = np.concatenate([*shared.values(), [0.0]])
-        fields.constants = np.array([starts[id(each.constants)] for each in instances])[which]
+        places = np.array([starts[id(each.constants)] for each in instances])[which]
+        fields.constants = addresses(self._constants, places)
         states = [instances[place].state for place in self._instance_of]
         self._states = isolated(np.concatenate([*states, [0.0]]))
         self.state_sizes = [*map(len, states)]
-        fields.state = offsets(self.state_sizes)[:-1].reshape(copies, -1)
+        fields.state = addresses(self._states, offsets(self.state_sizes)[:-1].reshape(copies, -1))
+        rows = np.arange(len(self.table)).reshape(copies, -1)
+        fields.rng = addresses(self._rngs, rows * self._rngs.shape[1])
+        fields.ledger = addresses(self.ledger, rows * Ledger.size)
         fields.strategy = self.entries("strategy")
-        before = np.arange(copies)[:, None]
-        fields.action = before * game.action_starts[-1] + game.action_starts[:-1]
+        fields.action, before = game.action_starts[:-1], np.arange(copies)[:, None]
         fields.mixture = before * game.strategy_starts[-1] + game.strategy_starts[:-1]
         fields.revealed, fields.memo = lineup.revealed, np.maximum(lineup.revealed, 1)
         _set_scales(fields, game)
         fields.least_met, fields.greatest_met = np.inf, -np.inf
         self.met: Floats = self.table[:, -2:].view(np.float64)
-        self.arrays = self.table, self.ledger, self._constants, self._states, self._rngs
 
     def _start(self, failures: list[BaseException]) -> None:
         """A plan that starts in the plain way is started once, since its state is copied."""
@@ -150,7 +155,7 @@ class Players:
         """The first players' current strategies end to end, one row a replica."""
         game = self._lineup.game
         out = np.zeros((len(self.table) // game.n_players, game.strategy_starts[count]))
-        write_strategies(self.table, self._constants, self._states, count, out)
+        write_strategies(self.table, len(out), count, out)
         return out
 
     def save(self) -> dict[str, Any]:
@@ -166,6 +171,12 @@ class Players:
         self._rngs[:] = saved["rngs"]
         for place, state in zip(self._instance_of, saved["python_states"], strict=True):
             self.instances[place].restore(state)
+
+
+def traced_players(strategy_starts: Ints) -> int:
+    """How many players, from the first, have their strategies kept over time."""
+    fitting = int(strategy_starts.searchsorted(_TRACED_NUMBERS, side="right")) - 1
+    return min(max(fitting, 1), 16)
 
 
 def _set_scales(players: Any, game: Game) -> None:

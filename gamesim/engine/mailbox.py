@@ -48,22 +48,26 @@ def require_room(letters: float, body: int) -> None:
 
 
 class Mailbox:
-    """`arrays` are the letters' words, each bucket's first and last letter, and the counters."""
+    """`arrays` are the words and the counters. The buckets come first in the words, then letters.
+
+    A bucket is two words: its first letter and its last. An empty one is its own last, so that
+    its first word can be written as a letter's `following` is, with no branch.
+    """
 
     def __init__(self, n_players: int, body: int, expected: int) -> None:
         self._players, self._body, self._capacity = n_players, body, expected + 2 * n_players
         self.restore(np.zeros((0, Letter.size + body), np.int64))
 
     def grow(self) -> None:
-        needed = int(Counters(self.arrays[2]).held) + self._players
+        needed = int(Counters(self.arrays[1]).held) + self._players
         require_room(needed, self._body)
         self._capacity = max(self._capacity, 2 * needed)
         self.restore(self.save())
 
     def save(self) -> Ints:
         """The letters, one a row, with those due in the same round in order of origin."""
-        letters = np.empty((Counters(self.arrays[2]).held, Letter.size + self._body), np.int64)
-        _gather(*self.arrays[:2], letters)
+        letters = np.empty((Counters(self.arrays[1]).held, Letter.size + self._body), np.int64)
+        _gather(*self.arrays, letters)
         return letters
 
     def restore(self, letters: Ints) -> None:
@@ -71,12 +75,13 @@ class Mailbox:
         self._capacity = capacity = max(self._capacity, held + 2 * self._players)
         buckets = 1 << (capacity // self._players).bit_length()
         buckets = max(buckets, min(8 * buckets, _CHEAP_BUCKETS))
-        words = np.empty(capacity * width, np.int64)
-        words[: letters.size] = letters.ravel()
+        words, first = np.empty(2 * buckets + capacity * width, np.int64), 2 * buckets
+        words[:first:2], words[1:first:2] = NONE, np.arange(0, first, 2)
+        words[first : first + letters.size] = letters.ravel()
         counters = Counters.packed(
-            free=NONE, held=held, width=width, mask=buckets - 1, capacity=capacity
+            free=NONE, untouched=first, held=held, width=width, mask=buckets - 1, capacity=capacity
         )
-        self.arrays = words, isolated(np.full(2 * buckets, NONE)), isolated(counters.view(np.int64))
+        self.arrays = words, isolated(counters.view(np.int64))
         if held:
             _hang_all(*self.arrays)
 
@@ -124,29 +129,27 @@ def release(words: Pointer, counters: Counters, place: int) -> None:
 
 
 @helper
-def hang(words: Pointer, wheel: Pointer, counters: Counters, place: int) -> None:
+def hang(words: Pointer, counters: Counters, place: int) -> None:
     """Put a letter at the end of the bucket for the round in which it is due."""
     letter = Letter(shift(words, place))
-    bucket = shift(wheel, 2 * (letter.due & counters.mask))
-    # No branch, since under random delays no processor could guess whether the bucket is empty.
-    is_empty = bucket[0] == NONE
-    Letter(shift(words, bucket[1] * (not is_empty) + place * is_empty)).following = place
-    bucket[0] += (place - NONE) * is_empty
+    bucket = shift(words, 2 * (letter.due & counters.mask))
+    Letter(shift(words, bucket[1])).following = place
     bucket[1], letter.following = place, NONE
 
 
 @helper
-def unhang_bucket(wheel: Pointer, counters: Counters, t: int) -> int:
+def unhang_bucket(words: Pointer, counters: Counters, t: int) -> int:
     """Empty round t's bucket and give its first letter. Some may be due on a later turn."""
-    bucket = shift(wheel, 2 * (t & counters.mask))
-    first, bucket[0] = bucket[0], NONE
+    bucket = 2 * (t & counters.mask)
+    first, words[bucket], words[bucket + 1] = words[bucket], NONE, bucket
     return first
 
 
 @jit
-def _gather(words: Ints, wheel: Ints, letters: Ints) -> None:
+def _gather(words: Ints, numbers: Ints, letters: Ints) -> None:
     row = 0
-    for place in wheel[::2]:
+    for bucket in range(Counters(shift(numbers, 0)).mask + 1):
+        place = words[2 * bucket]
         while place != NONE:
             for i in range(letters.shape[1]):
                 letters[row, i] = words[place + i]
@@ -154,8 +157,8 @@ def _gather(words: Ints, wheel: Ints, letters: Ints) -> None:
 
 
 @jit
-def _hang_all(words: Ints, wheel: Ints, numbers: Ints) -> None:
+def _hang_all(words: Ints, numbers: Ints) -> None:
     counters = Counters(shift(numbers, 0))
     for _ in range(counters.held):
-        hang(shift(words, 0), shift(wheel, 0), counters, counters.untouched)
+        hang(shift(words, 0), counters, counters.untouched)
         counters.untouched += counters.width

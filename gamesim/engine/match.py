@@ -7,7 +7,7 @@ import numpy as np
 
 from gamesim.delays.stream import DelayTable
 from gamesim.engine import loop
-from gamesim.engine.layout import Lineup, Players, Seat
+from gamesim.engine.layout import Lineup, Players, Seat, traced_players
 from gamesim.engine.mailbox import Mailbox, Ring
 from gamesim.engine.migration import brought_forward
 from gamesim.engine.tally import Rounds
@@ -15,7 +15,7 @@ from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.evaluation import bad_payoff, caused_failure, source_failure
 from gamesim.support import streams
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Compiled
+from gamesim.support.compiled import Compiled, addresses
 from gamesim.support.streams import Purpose, seed_for
 
 __all__ = ["Lineup", "Match", "Seat"]
@@ -54,7 +54,8 @@ class Match:
         rngs: Any = streams.states(lineup.seed, *players.keys, Purpose.DELAY) if draws else []
         delays = [seat.delay for seat in lineup.seats] * len(numbers)
         self._delays = DelayTable(delays, rngs.__getitem__, self.chunk)
-        players.fields.delay = self._delays.rows.reshape(len(numbers), -1) * self.chunk
+        rows = self._delays.rows.reshape(len(numbers), -1)
+        players.fields.delay = addresses(self._delays.values, rows * self.chunk)
         self._mailbox: Mailbox | Ring
         if stage:
             self._mailbox = Ring(len(players.table), lineup.record_body, stage)
@@ -69,8 +70,9 @@ class Match:
         rows, plans = {lineup.weights: 0}, [seat.plan for seat in lineup.kinds]
         etas = [rows.setdefault(plan.eta, len(rows)) for plan in plans]
         spreads = [rows.setdefault(plan.spread, len(rows)) for plan in plans]
-        fields.eta, fields.spread = (lineup.by_player(r) * self.chunk for r in (etas, spreads))
         self._steps = np.empty((len(rows), self.chunk))
+        fields.eta = addresses(self._steps, lineup.by_player(etas) * self.chunk)
+        fields.spread = addresses(self._steps, lineup.by_player(spreads) * self.chunk)
         self._steps[:] = [[schedule.constant or 0.0] for schedule in rows]
         self._varying = [(row, s) for s, row in rows.items() if s.constant is None]
 
@@ -81,7 +83,8 @@ class Match:
         inlined = is_long and len(kernels) == 1 and all(map(_is_ours, *kernels))
         if inlined:
             is_plain = not (self._buffers[2].size or self.lineup.revealed.any())
-            self._loop = loop.inlined(self._loop, *kernels.pop(), is_plain)
+            is_pair = self.lineup.game.n_players == 2
+            self._loop = loop.inlined(self._loop, *kernels.pop(), is_plain, is_pair)
         else:
             players.fields.act, players.fields.update = map(players.entries, ("act", "update"))
         # Always read-only, since numba would compile the loop again for the other kind of array.
@@ -90,13 +93,19 @@ class Match:
         reveal = source.reveal.entry if self.lineup.revealed.any() else 0
         self._game = 0 if inlined else source.play.entry, reveal, layout, values, copies
 
-    def play(self, count: int) -> Rounds:
+    def play(self, count: int, marks: Sequence[int] = ()) -> Rounds:
         """The next `count` rounds, at most `chunk`; fewer only if `failure` is then set.
 
-        The arrays are reused by the next call.
+        The strategies and the ledger are `seen` after each of `marks` of them. The other arrays
+        are reused by the next call.
         """
-        first = self.played + 1
-        row = 0
+        first, row, starts = self.played + 1, 0, self.lineup.game.strategy_starts
+        traced, copies = traced_players(starts), len(self.ledger) // self.lineup.game.n_players
+        seen = {
+            "strategies": np.zeros((len(marks), copies * starts[traced])),
+            "ledger": np.zeros((len(marks), self.ledger.size)),
+        }
+        watch = np.array([*marks, count + 1]), traced, *seen.values()
         try:
             for place, schedule in self._varying:
                 schedule.fill(first, self._steps[place, :count])
@@ -104,8 +113,8 @@ class Match:
             while True:
                 row, status, player = self._loop(
                     *(first, row, count, self.lineup.rounds),
-                    *(self._players.arrays, self._mailbox.arrays, self._game),
-                    *(self._steps, self._delays.values, *self._buffers),
+                    *(self._players.table, self._mailbox.arrays, self._game),
+                    *(*self._buffers, watch),
                 )
                 if status != loop.NEEDS_ROOM or isinstance(self._mailbox, Ring):
                     break
@@ -117,9 +126,8 @@ class Match:
             self.failure.__cause__ = error.__cause__
         self.played += row
         actions, outcomes, strategies = (buffer[:row] for buffer in self._buffers)
-        return Rounds(
-            first, self._steps[0, :row], actions, outcomes, strategies, met=self._players.met
-        )
+        weights, met = self._steps[0, :row], self._players.met
+        return Rounds(first, weights, actions, outcomes, strategies, met=met, seen=seen)
 
     def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
         game = self.lineup.game

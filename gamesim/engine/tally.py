@@ -8,7 +8,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,26 @@ class Rounds:
     """With real delays, in place of `outcomes`: the weights and payoffs that came meanwhile."""
     met: Floats | None = None
     """Each player's least and greatest payoff so far, if whoever played has kept them."""
+    seen: dict[str, Floats] | None = None
+    """What only the player of the rounds knows, with a row for each mark that it was given."""
+
+    def part(self, start: int, stop: int) -> "Rounds":
+        """Some of the rounds. What has `landed` cannot be cut."""
+        if stop - start == len(self.weights):
+            return self
+        whole = self.weights, self.actions, self.outcomes, self.strategies
+        weights, actions, outcomes, strategies = (rows[start:stop] for rows in whole)
+        return Rounds(self.first + start, weights, actions, outcomes, strategies, met=self.met)
+
+
+class Noted(NamedTuple):
+    """A tally as it stood at some marks, one row each."""
+
+    weights: Floats
+    means: Floats
+    """Both for each snapshot."""
+    totals: list[Floats]
+    """For each end of a block: the weight, then the sums."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +82,28 @@ class Tally(ABC):
         self.accumulate(rounds)
         self.weight = _running_sum(self.weight, rounds.weights)
 
+    def add_noting(self, rounds: Rounds, snapshots: list[int], ends: list[int]) -> Noted:
+        """`add`, with notes taken on the way. A mark is a count of these rounds."""
+        weights, means, totals = [], [], []
+        for start, mark in pairwise(sorted({0, *snapshots, *ends, len(rounds.weights)})):
+            self.add(rounds.part(start, mark))
+            if mark in snapshots:
+                weights.append(self.weight)
+                means.append(self.means())
+            if mark in ends:
+                totals.append(self.total())
+        return Noted(np.array(weights), np.array(means), totals)
+
     @abstractmethod
     def accumulate(self, rounds: Rounds) -> None:
         """Add the rounds to `sums`, in order."""
 
     def means(self) -> Floats:
         return self.sums / (self.weight or 1.0)
+
+    def total(self) -> Floats:
+        """The weight, then the sums."""
+        return np.concatenate([[self.weight], self.sums])
 
     def play(self) -> Play:
         return Play(self.weight, self.means())
@@ -97,7 +134,26 @@ class JointTally(Tally):
         if self.mixed:
             _add_products(sums, self._starts, rounds.strategies, rounds.weights)
         else:
-            _add_profiles(sums, self._shape, np.ascontiguousarray(rounds.actions), rounds.weights)
+            self._add_profiles(rounds, [], [])
+
+    def add_noting(self, rounds: Rounds, snapshots: list[int], ends: list[int]) -> Noted:
+        if self.mixed:
+            return super().add_noting(rounds, snapshots, ends)
+        self.weight, noted = self._add_profiles(rounds, snapshots, ends)
+        return noted
+
+    def _add_profiles(
+        self, rounds: Rounds, snapshots: list[int], ends: list[int]
+    ) -> tuple[float, Noted]:
+        size, sums = len(self.sums), self.sums.reshape(self.copies, -1)
+        weights, means = np.empty(len(snapshots)), np.empty((len(snapshots), size))
+        totals = np.empty((len(ends), 1 + size))
+        marks = [np.array([*each, len(rounds.weights) + 1]) for each in (snapshots, ends)]
+        played = np.ascontiguousarray(rounds.actions), np.ascontiguousarray(rounds.weights)
+        weight = _add_profiles(
+            sums, self.weight, self._shape, *played, *marks, weights, means, totals
+        )
+        return weight, Noted(weights, means, list(totals))
 
 
 class EdgeTally(Tally):
@@ -127,19 +183,48 @@ def _running_sum(total: float, weights: Floats) -> float:
 
 
 @jit
-def _add_profiles(sums: Floats, shape: Ints, actions: Floats, weights: Floats) -> None:
-    sizes, count = shift(shape, 0), len(shape)
-    for r in range(len(weights)):
-        played, weight = row_of(actions, r), shift(weights, r)[0]
-        for copy in range(len(sums)):
-            cell = int(played[0])
-            if count == 2:  # the usual case, for which setting up a loop would be most of the work
-                cell = cell * sizes[1] + int(played[1])
-            else:
-                for i in range(1, count):
-                    cell = cell * sizes[i] + int(played[i])
-            row_of(sums, copy)[cell] += weight
-            played = shift(played, count)
+def _add_profiles(
+    sums: Floats,
+    total: float,
+    shape: Ints,
+    actions: Floats,
+    weights: Floats,
+    snapshots: Ints,
+    ends: Ints,
+    noted_weights: Floats,
+    means: Floats,
+    totals: Floats,
+) -> float:
+    """Gives the new total weight. Each list of marks closes with one that is never reached."""
+    sizes, count, flat, size = shift(shape, 0), len(shape), shift(sums, 0), means.shape[1]
+    played, weight, start, snapshot, end = shift(actions, 0), shift(weights, 0), 0, 0, 0
+    while start < len(weights):
+        stop = min(snapshots[snapshot], ends[end], len(weights))
+        for r in range(start, stop):
+            added = weight[r]
+            total += added
+            for copy in range(len(sums)):
+                cell = int(played[0])
+                if count == 2:  # the usual case, where setting up a loop would be most of the work
+                    cell = cell * sizes[1] + int(played[1])
+                else:
+                    for i in range(1, count):
+                        cell = cell * sizes[i] + int(played[i])
+                row_of(sums, copy)[cell] += added
+                played = shift(played, count)
+        if stop == snapshots[snapshot]:
+            noted_weights[snapshot], row = total, row_of(means, snapshot)
+            for cell in range(size):
+                row[cell] = flat[cell] / (total or 1.0)
+            snapshot += 1
+        if stop == ends[end]:
+            row = row_of(totals, end)
+            row[0] = total
+            for cell in range(size):
+                row[1 + cell] = flat[cell]
+            end += 1
+        start = stop
+    return total
 
 
 @jit

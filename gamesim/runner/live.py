@@ -96,7 +96,8 @@ class LiveMatch:
         self._landed: list[Any] = []
         self._heard: list[list[float]] = []
 
-    def play(self, count: int) -> Rounds:
+    def play(self, count: int, marks: Sequence[int] = ()) -> Rounds:
+        """It is never asked to go past a mark, so it need note nothing on the way."""
         first, game = len(self._delays) + 1, self.lineup.game
         actions: list[list[float]] = []
         strategies: list[Any] = []

@@ -12,13 +12,13 @@ import numpy as np
 import gamesim
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment
+from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.sampling import thinned
 from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
-from gamesim.runner.replica import traced_players
 from gamesim.support.arrays import Floats
 from gamesim.support.deferred import deferred
 from gamesim.support.streams import Purpose, seed_for

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.engine.tally import Play, Rounds, Tally
@@ -53,6 +54,7 @@ class Recording:
 
     `observe` gives what only the player of the rounds knows, for each snapshot. Snapshots wait
     to be analysed many at a time, and `derive` may then work further on what was observed.
+    Rounds may go past a mark only if they bring what was `seen` at each snapshot among them.
     """
 
     def __init__(
@@ -77,9 +79,18 @@ class Recording:
         self._met_in_play: Floats | None = None
         self._met = np.tile([np.inf, -np.inf], (tally.copies * analyzer.game.n_players, 1))
 
-    def until_mark(self) -> int:
-        """How many rounds may be added before something is due to be kept."""
-        return self._marks[bisect.bisect_right(self._marks, self.played)] - self.played
+    def until_mark(self, marks: int = 1) -> int:
+        """How many rounds may be added before something is due to be kept, or that many things."""
+        last = min(bisect.bisect_right(self._marks, self.played) + marks, len(self._marks)) - 1
+        return self._marks[last] - self.played
+
+    def snapshots_within(self, count: int) -> list[int]:
+        """After how many of the next `count` rounds each snapshot among them is due."""
+        return self._within(self._snapshot_rounds, count)
+
+    def _within(self, marks: set[int], count: int) -> list[int]:
+        first, last = (bisect.bisect_right(self._marks, self.played + n) for n in (0, count))
+        return [mark - self.played for mark in self._marks[first:last] if mark in marks]
 
     def add(self, rounds: Rounds) -> None:
         if not len(rounds.weights):
@@ -90,14 +101,15 @@ class Recording:
             met = paid.min(axis=0, initial=np.inf), paid.max(axis=0, initial=-np.inf)
             self._met = widest(self._met, np.column_stack(met))
         self._met_in_play = rounds.met
-        self._tally.add(rounds)
-        self.played += len(rounds.weights)
-        if self.played in self._snapshot_rounds:
-            self._pending.append(self._snapshot())
-            if len(self._pending) * len(self._tally.sums) > _PENDING_NUMBERS:
+        count = len(rounds.weights)
+        marks = self.snapshots_within(count)
+        noted = self._tally.add_noting(rounds, marks, self._within(self._block_ends, count))
+        taken, self.played = np.add(self.played, marks), self.played + count
+        self._totals += noted.totals
+        if marks:
+            self._pending.append(self._snapshots(taken, noted.weights, noted.means, rounds.seen))
+            if sum(each["means"].size for each in self._pending) > _PENDING_NUMBERS:
                 self._flush()
-        if self.played in self._block_ends:
-            self._totals.append(self._total())
 
     def summary(self, ledger: Floats, notes: dict[str, Any]) -> Summary:
         """The play so far of the only replica. Recording can go on afterwards."""
@@ -107,7 +119,9 @@ class Recording:
         """The same for each replica."""
         columns, copies = self._flush(), self._tally.copies
         if self.played not in self._snapshot_rounds:
-            last = self._analysed([self._snapshot()])
+            tally = self._tally
+            now = self._snapshots([self.played], [tally.weight], tally.means()[None], None)
+            last = self._analysed([now])
             columns = {
                 name: np.concatenate([columns.get(name, row[:0]), row])
                 for name, row in last.items()
@@ -125,17 +139,18 @@ class Recording:
             for k in range(copies)
         ]
 
-    def _snapshot(self) -> Columns:
-        tally = self._tally
-        return {
-            "round": self.played,
-            "weight": tally.weight,
-            "means": tally.means(),
-        } | self._observe()
+    def _snapshots(
+        self, rounds: ArrayLike, weights: ArrayLike, means: Floats, seen: Columns | None
+    ) -> Columns:
+        seen = seen or {name: np.asarray(now)[None] for name, now in self._observe().items()}
+        rows = {name: column[: len(means)] for name, column in seen.items()}
+        return {"round": np.array(rounds), "weight": np.array(weights), "means": means} | rows
 
     def _analysed(self, snapshots: list[Columns]) -> Columns:
-        count, copies = len(snapshots), self._tally.copies
-        found = {name: np.array([each[name] for each in snapshots]) for name in snapshots[0]}
+        found = dict(snapshots[0])
+        if len(snapshots) > 1:
+            found = {name: np.concatenate([each[name] for each in snapshots]) for name in found}
+        count, copies = len(found["round"]), self._tally.copies
         rounds, weights = (found.pop(name).repeat(copies) for name in ("round", "weight"))
         means = found.pop("means").reshape(count * copies, -1)
         statistics, averages = self._analyzer.snapshots(weights, means)
@@ -164,15 +179,12 @@ class Recording:
     def _all_met(self) -> Floats:
         return widest(self._met, self._met if self._met_in_play is None else self._met_in_play)
 
-    def _total(self) -> Floats:
-        return np.concatenate([[self._tally.weight], self._tally.sums])
-
     def _blocks(self) -> Floats:
         """Axes: the replica, the block, then its weight and sums."""
         copies = self._tally.copies
         if not self._block_ends:
             return np.zeros((copies, 0, 1))
-        totals = self._totals if self.played in self._block_ends else [*self._totals, self._total()]
+        totals = self._totals + ([] if self.played in self._block_ends else [self._tally.total()])
         weights = np.diff([total[0] for total in totals], prepend=0.0)
         # A block that is lost in the rounding of the totals would be noise.
         kept = np.flatnonzero(weights > 1e-9 * self._tally.weight)

@@ -6,17 +6,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
+from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
-from gamesim.engine.match import LEAST_STAGE
+from gamesim.engine.match import LEAST_STAGE, Match
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Columns, Recording, Summary
-from gamesim.support.arrays import Ints
 from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
-_TRACED_NUMBERS = 2048
+_NOTED_NUMBERS = 2**19
 
 
 class Replica:
@@ -40,6 +38,10 @@ class Replica:
         if saved is not None:
             self.match.restore(saved["match"])
             self._recording.restore(saved["recording"])
+        # Each return from compiled code may have to wait for the GIL, so it goes past many marks.
+        is_quick = isinstance(self.match, Match) and job.is_compiled
+        noted = len(tally.sums) + self.match.ledger.size
+        self._marks = max(_NOTED_NUMBERS // noted, 1) if is_quick else 1
         self._ledger = self.match.ledger.copy()
         self._lock = threading.Lock()
 
@@ -58,7 +60,8 @@ class Replica:
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()
-                rounds = self.match.play(min(count, self._recording.until_mark()))
+                allowed = min(count, self._recording.until_mark(self._marks))
+                rounds = self.match.play(allowed, self._recording.snapshots_within(allowed))
                 pace = len(rounds.weights) / (time.perf_counter() - start + 1e-9)
                 with self._lock:
                     self._recording.add(rounds)
@@ -92,9 +95,3 @@ def _derive(job: Job, columns: Columns) -> Columns:
     heard = Ledger.columns(ledgers).used.sum(axis=1) + Ledger.columns(ledgers).discarded.sum(axis=1)
     outstanding = columns["round"] - heard / count
     return {**columns, "outstanding": outstanding, "bound": job.guarantees.largest(ledgers)}
-
-
-def traced_players(strategy_starts: Ints) -> int:
-    """How many players, from the first, have their strategies kept over time."""
-    fitting = np.searchsorted(strategy_starts, _TRACED_NUMBERS, side="right") - 1
-    return int(np.clip(fitting, 1, 16))

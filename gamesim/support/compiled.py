@@ -95,9 +95,29 @@ def row_of(table: Pointer, row: int) -> Pointer:
     return table[row]
 
 
+def floats_at(address: int) -> Pointer:
+    """A pointer from one of `addresses`."""
+    raise NotImplementedError("only compiled code reads by address")
+
+
+def stream_at(address: int) -> Pointer:
+    """The same for a random stream."""
+    raise NotImplementedError("only compiled code reads by address")
+
+
+def addresses(array: Any, places: Any) -> Any:
+    """Those of some items of a contiguous array, which the caller must keep alive."""
+    return array.ctypes.data + array.itemsize * places
+
+
 def on_stack(count: int) -> Pointer:
     """A pointer to `count` floats, a constant, that last as long as the calling function."""
     return np.zeros(count)
+
+
+def stream_on_stack() -> Pointer:
+    """The same for a random stream."""
+    return np.zeros(4, np.uint64)
 
 
 def rarely(condition: bool) -> bool:

@@ -236,6 +236,19 @@ def _row_of(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return builder.gep(table.data, [builder.mul(given[1], builder.extract_value(table.shape, 1))])
 
 
+def _register_cast(function: Any, pointer: Any) -> None:
+    extending.type_callable(function)(lambda context: lambda address: pointer)
+    extending.lower_builtin(function, types.int64)(
+        lambda context, builder, _, given: builder.inttoptr(
+            given[0], context.get_value_type(pointer)
+        )
+    )
+
+
+_register_cast(compiled.floats_at, _TYPES["D"])
+_register_cast(compiled.stream_at, _TYPES["R"])
+
+
 @extending.type_callable(compiled.on_stack)
 def _type_on_stack(context: Any) -> Any:
     return lambda count: _TYPES["D"] if isinstance(count, types.IntegerLiteral) else None
@@ -244,6 +257,16 @@ def _type_on_stack(context: Any) -> Any:
 @extending.lower_builtin(compiled.on_stack, types.IntegerLiteral)
 def _on_stack(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return cgutils.alloca_once(builder, ir.DoubleType(), signature.args[0].literal_value)
+
+
+@extending.type_callable(compiled.stream_on_stack)
+def _type_stream_on_stack(context: Any) -> Any:
+    return lambda: _TYPES["R"]
+
+
+@extending.lower_builtin(compiled.stream_on_stack)
+def _stream_on_stack(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    return cgutils.alloca_once(builder, ir.IntType(64), 4)
 
 
 @extending.type_callable(compiled.rarely)

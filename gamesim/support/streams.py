@@ -113,6 +113,12 @@ def uniform(rng: Pointer) -> float:
 
 
 @helper
+def copy_stream(source: Pointer, target: Pointer) -> None:
+    for word in range(4):
+        target[word] = source[word]
+
+
+@helper
 def normal(rng: Pointer) -> float:
     """Draw a standard normal from two uniforms, by Box and Muller's rule.
 

@@ -12,6 +12,7 @@ import numpy as np
 from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
 from gamesim.delays import Delay
+from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.tally import Rounds
 from gamesim.envs.episodes import Episode
@@ -23,7 +24,6 @@ from gamesim.lineup.seating import one_or_each
 from gamesim.results.result import Result
 from gamesim.runner.pooling import pool
 from gamesim.runner.recording import Recording, affordable_blocks
-from gamesim.runner.replica import traced_players
 from gamesim.runner.settings import Settings
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats, Ints
@@ -167,13 +167,10 @@ class Log:
         if not self._refine:
             return
         if self._rounds % self._block_length == 0:
-            self._totals.append(self._total())
+            self._totals.append(self._tally.total())
         # The run's length is unknown, so when the blocks are too many, neighbours merge.
         if len(self._totals) >= max(affordable_blocks(len(self._tally.sums), 1) // 2, 1) * 2:
             self._totals, self._block_length = self._totals[1::2], 2 * self._block_length
-
-    def _total(self) -> Floats:
-        return np.concatenate([[self._tally.weight], self._tally.sums])
 
     def _counts(self) -> tuple[Ints, Counter[str]]:
         heard, notes = summed([table._counts() for table, _ in self._tables])
@@ -202,7 +199,7 @@ class Log:
         Ledger.columns(ledger).used = self._heard
         summary = self._recording.summary(ledger, dict(notes))
         if self._refine:
-            blocks = np.diff([*self._totals, self._total()], axis=0, prepend=0.0)
+            blocks = np.diff([*self._totals, self._tally.total()], axis=0, prepend=0.0)
             summary = replace(summary, blocks=blocks[blocks[:, 0] > 1e-9 * self._tally.weight])
         warnings = game.spot_check()
         if clipped := notes.get("clipped"):

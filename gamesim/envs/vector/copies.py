@@ -233,7 +233,7 @@ class Copies(VectorEnv[Observation, Any, Any]):
         self._latest = np.zeros(self._latest.shape, np.float32)
         rewards = np.zeros(self._latest.shape[:2])
         while True:
-            landed = slots.room_for(Counters(self._mailbox.arrays[2]).capacity * self._page)
+            landed = slots.room_for(Counters(self._mailbox.arrays[1]).capacity * self._page)
             status, copy, player = play_round(
                 *(self._step, self._rows, self._places, self._boxes),
                 (

@@ -75,7 +75,7 @@ def play_round(
     places: Ints,
     boxes: Floats,
     learners: tuple[Ints, Floats, Floats, Words, Floats],
-    mailbox: tuple[Ints, Ints, Ints],
+    mailbox: tuple[Ints, Ints],
     spare: Ints,
     waits: Floats,
     actions: Floats,
@@ -92,8 +92,8 @@ def play_round(
     n_players, n_learners, table = len(places), learners[0].shape[1], shift(places, 0)
     kernels, rngs, steps = shift(learners[0], 0), shift(learners[3], 0), shift(learners[4], 0)
     constants, states = shift(learners[1], 0), learners[2]
-    words, wheel = shift(mailbox[0], 0), shift(mailbox[1], 0)
-    counters, n_users = Counters(shift(mailbox[2], 0)), n_players - n_learners
+    words, counters = shift(mailbox[0], 0), Counters(shift(mailbox[1], 0))
+    n_users = n_players - n_learners
     if counters.held + len(copies) * n_players > counters.capacity:
         return NEEDS_ROOM, 0, 0
     size, observations, rewards = seen[0].shape[2], shift(seen[0], 0), shift(seen[1], 0)
@@ -109,7 +109,7 @@ def play_round(
             place = Place(shift(table, i * _PLACE))
             place.sample = NONE
             if wait[i] - 1 <= copy.rounds - place.spares_last - t:
-                place.sample = _post(words, wheel, counters, step + int(wait[i]) - 1, len(spare))
+                place.sample = _post(words, counters, step + int(wait[i]) - 1, len(spare))
             if place.is_user:
                 observations[(c * n_users + place.column) * size + PROGRESS] = t / copy.rounds
                 continue
@@ -140,12 +140,12 @@ def play_round(
                 return GAME_FAILED, c, i
             _write(place, body, outcome[i], played)
 
-    n_landed, page = 0, unhang_bucket(wheel, counters, step)
+    n_landed, page = 0, unhang_bucket(words, counters, step)
     while page != NONE:
         letter = Letter(shift(words, page))
         following, first = letter.following, page + _PAGE_HEAD
         if letter.due != step:
-            hang(words, wheel, counters, page)
+            hang(words, counters, page)
             page = following
             continue
         for at in range(first, first + words[first - 1], len(spare)):
@@ -182,16 +182,16 @@ def play_round(
 
 
 @helper
-def _post(words: Pointer, wheel: Pointer, counters: Counters, due: int, length: int) -> int:
+def _post(words: Pointer, counters: Counters, due: int, length: int) -> int:
     """Room for a sample: on the last page of its bucket, or else on a new one."""
-    bucket = shift(wheel, 2 * (due & counters.mask))
+    bucket = shift(words, 2 * (due & counters.mask))
     page, count = bucket[1], bucket[1] + _PAGE_HEAD - 1
     is_open = bucket[0] != NONE and Letter(shift(words, page)).due == due
     if not (is_open and _PAGE_HEAD + words[count] < counters.width):
         page = allocate(words, counters)
         Letter(shift(words, page)).due, count = due, page + _PAGE_HEAD - 1
         words[count] = 0
-        hang(words, wheel, counters, page)
+        hang(words, counters, page)
     words[count] += length
     return count + 1 + words[count] - length
 

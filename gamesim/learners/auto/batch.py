@@ -22,7 +22,7 @@ SWING = 20.0  # drift of a twentieth of the scale in a delay begins to slow a cr
 
 @helper
 def end_batch(fixed: Constants, totals: Totals, now: int) -> None:
-    count, steps = int(fixed.count), totals.steps
+    count, steps = fixed.count, totals.steps
     kept = (totals.heard + 1) / (totals.heard + 1 + FADING * totals.samples)
     totals.heard += totals.samples
     totals.lag += (1 - kept) * (totals.lags / steps - totals.lag)

@@ -31,12 +31,14 @@ def act(
     memo: Pointer,
 ) -> int:
     fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
-    count = int(fixed.count)
+    count = fixed.count
     arm = count_at_most(shift(edges_of(totals), 1), count - 1, uniform(rng))
     action[0] = kept.arm = arm
     kept.eta, kept.per_chance = eta, arm_of(totals, count, arm).per_chance
-    kept.clock, kept.mean = totals.clock, totals.mean
+    kept.clock = totals.clock
     totals.clock += eta * fixed.arriving
+    # Read apart from the clock: one load of both would wait for the last write to reach the cache.
+    kept.mean = totals.mean
     return 0
 
 
@@ -45,8 +47,8 @@ def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
     fixed, totals, kept, cost = Constants(constants), Totals(state), Memo(memo), feedback[0]
-    count = int(fixed.count)
-    if rarely(not totals.least <= cost <= totals.greatest):
+    count = fixed.count
+    if rarely(cost < totals.least) or rarely(cost > totals.greatest):
         cost = _widen(totals, count, cost)
     step, lag = kept.eta, totals.clock - kept.clock
     if rarely(lag > fixed.stage_steps):  # later than planned for, so it counts for less
@@ -69,10 +71,14 @@ def update(
         totals.excess += excess
         arm.excess += excess * kept.per_chance
         arm.regret_variance += (excess * kept.per_chance) ** 2
-    is_full = totals.steps >= BATCH_STEPS and count > 1
-    if rarely(is_full and totals.samples >= min(fixed.least_batch, 4 + totals.heard / 8)):
+    if rarely(totals.steps >= BATCH_STEPS) and _has_enough(fixed, totals):
         end_batch(fixed, totals, now)
     return 1
+
+
+@helper
+def _has_enough(fixed: Constants, totals: Totals) -> bool:
+    return totals.samples >= min(fixed.least_batch, 4 + totals.heard / 8) and fixed.count > 1
 
 
 @helper
@@ -89,7 +95,7 @@ def _widen(totals: Totals, count: int, cost: float) -> float:
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    count = int(Constants(constants).count)
+    count = Constants(constants).count
     for a in range(count):
         out[a] = arm_of(Totals(state), count, a).chance
     return 0

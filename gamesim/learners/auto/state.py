@@ -8,7 +8,7 @@ from gamesim.support.compiled import Pointer, Record, after, helper, shift
 
 
 class Constants(Record):
-    count: float
+    count: int
     least_batch: float
     arriving: float  # the share of the feedback that is not lost
     stage_steps: float  # the most that the steps of one delay should add up to
