@@ -4,33 +4,43 @@ A law's delay is a rising step function of its uniform draw. So [0, 1) is cut in
 only a draw in a cell that holds a step needs the law itself.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gamesim.delays.delay import Delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import jit, row_of, shift, stream_on_stack
-from gamesim.support.streams import copy_stream, uniform
+from gamesim.support.compiled import jit, rarely, row_of, shift, stream_on_stack
+from gamesim.support.streams import copy_stream, fraction, next_word, uniform
 
-_CELLS = 2**13
-_UNKNOWN = 0.0  # below any delay
+_BITS = 16
+_CELLS = 2**_BITS
+_UNKNOWN = 0
+
+Guide = NDArray[np.uint16]
+"""Each cell's delay, in two bytes so that the table stays in the processor's cache."""
 
 
-def guide_for(delay: Delay, draws: int) -> Floats | None:
-    """Each cell's delay, if this is a plain law and `draws` at a time repay the table."""
+def guide_for(delay: Delay, draws: int) -> Guide | None:
+    """None unless this is a plain law and `draws` at a time repay the table."""
     source = delay.source
     is_plain = (
         isinstance(source, Formula) and source.tree.name in LAWS and not source.tree.uses("t")
     )
-    if not is_plain or draws < _CELLS:
-        return None
-    ends = np.minimum(np.arange(_CELLS + 1) / _CELLS, 1 - 2.0**-53)
-    delays = _law(delay, ends)
-    return np.where(delays[:-1] == delays[1:], delays[1:], _UNKNOWN)
+    return _guide(delay) if is_plain and draws >= _CELLS // 2 else None
 
 
-def look_up(delay: Delay, guide: Floats, states: Words, out: Floats, count: int) -> None:
+@lru_cache(maxsize=16)
+def _guide(delay: Delay) -> Guide:
+    delays = _law(delay, np.minimum(np.arange(_CELLS + 1) / _CELLS, 1 - 2.0**-53))
+    is_settled = (delays[:-1] == delays[1:]) & (delays[1:] < 2**16)
+    return np.where(is_settled, delays[1:], _UNKNOWN).astype(np.uint16)
+
+
+def look_up(delay: Delay, guide: Guide, states: Words, out: Floats, count: int) -> None:
     """Fill the first `count` columns of `out`, each row from its own stream."""
     places, draws = np.empty(len(out) * count, np.int64), np.empty(len(out) * count)
     left = _look_up(guide, delay.loss, states, out, count, places, draws)
@@ -45,21 +55,20 @@ def _law(delay: Delay, draws: Floats) -> Floats:
 
 @jit
 def _look_up(
-    guide: Floats, loss: float, states: Words, out: Floats, count: int, places: Ints, draws: Floats
+    guide: Guide, loss: float, states: Words, out: Floats, count: int, places: Ints, draws: Floats
 ) -> int:
     """Gives how many draws the guide could not settle, having listed their places."""
-    left, cells, place, drawn = 0, shift(guide, 0), shift(places, 0), shift(draws, 0)
-    rng = stream_on_stack()
+    left, cells, rng = 0, shift(guide, 0), stream_on_stack()
     for row in range(len(out)):
-        delays, first = row_of(out, row), row * out.shape[1]
+        delays = row_of(out, row)
         copy_stream(row_of(states, row), rng)
         for column in range(count):
-            draw = uniform(rng)
-            delay = cells[int(draw * _CELLS)]
+            word = next_word(rng)
+            delays[column] = delay = cells[np.int64(word >> np.uint64(64 - _BITS))]
             if loss > 0 and uniform(rng) < loss:
-                delay = np.inf
-            # Always listed, and kept only if unsettled: no processor could guess such a branch.
-            delays[column], place[left], drawn[left] = delay, first + column, draw
-            left += delay < 1
+                delays[column] = np.inf
+            elif rarely(delay == _UNKNOWN):
+                places[left], draws[left] = row * out.shape[1] + column, fraction(word)
+                left += 1
         copy_stream(rng, row_of(states, row))
     return left

@@ -30,7 +30,9 @@ from gamesim.support.compiled import (
     row_of,
     shift,
     stream_at,
+    stream_on_stack,
 )
+from gamesim.support.streams import copy_stream
 
 # Why the loop returned.
 DONE, NEEDS_ROOM, LEARNER_FAILED, GAME_FAILED, BAD_PAYOFF = range(5)
@@ -193,11 +195,11 @@ def play_stages(
     """The same as `play_rounds`, with a `Ring`'s slots for a mailbox."""
     (n_players, delay, size), table, slots = ring.shape, shift(players, 0), shift(ring, 0)
     layout, values, copies = shift(game[2], 0), shift(game[3], 0), game[4]
-    width, seats = actions.shape[1] // copies, 2 if IS_PAIR else n_players // copies
+    width, seats = actions.shape[1] // copies, n_players // copies
     status, culprit, place = DONE, 0, (first + start - 1) % delay
     marks, mark = shift(watch[0], 0), _mark_after(watch, start)
     # Nothing else can point to this copy of a player's ledger, so it is kept in registers.
-    sums = on_stack(_LEDGER)
+    sums, rng = on_stack(_LEDGER), stream_on_stack()
 
     # A failure ends the stage early for all, so that the first one in time is reported.
     while start < stop:
@@ -208,10 +210,11 @@ def play_stages(
                 player = Player(shift(table, i * _PLAYER))
                 fixed, state = floats_at(player.constants), floats_at(player.state)
                 etas, spreads = floats_at(player.eta), floats_at(player.spread)
-                rng, slot = stream_at(player.rng), shift(slots, (i * delay + place) * size)
+                slot = shift(slots, (i * delay + place) * size)
                 act, update, played = player.act, player.update, shift(profiles, player.action)
                 memo_place = 1 + (player.memo if IS_GENERAL else 1)
                 _copy_ledger(floats_at(player.ledger), sums)
+                copy_stream(stream_at(player.rng), rng)
                 for t in range(first + start, first + end):
                     row, memo, used = t - first, shift(slot, memo_place), 0
                     if not rarely(t <= delay):
@@ -230,6 +233,7 @@ def play_stages(
                         call(player.strategy, fixed, state, mixture)
                     slot, played = shift(slot, size), shift(played, actions.shape[1])
                 _copy_ledger(sums, floats_at(player.ledger))
+                copy_stream(rng, stream_at(player.rng))
 
             profile, paid = profiles, shift(row_of(outcomes, start), leader)
             for row in range(start, end):

@@ -83,7 +83,7 @@ class Match:
         inlined = is_long and len(kernels) == 1 and all(map(_is_ours, *kernels))
         if inlined:
             is_plain = not (self._buffers[2].size or self.lineup.revealed.any())
-            is_pair = self.lineup.game.n_players == 2
+            is_pair = self.lineup.game.n_players == 2 and not self.lineup.stage
             self._loop = loop.inlined(self._loop, *kernels.pop(), is_plain, is_pair)
         else:
             players.fields.act, players.fields.update = map(players.entries, ("act", "update"))

@@ -18,6 +18,7 @@ from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Progress
 
 _SLOW_PACE = 10**6  # agent-steps a second that any compiled learner manages
+_LEAST_BATCH = 16
 
 
 class Executor(ABC):
@@ -128,7 +129,9 @@ class Execution:
 
     def _batch_from(self, first: Key) -> tuple[Key, ...]:
         job, batch, waiting = self.jobs[first[0]], [first], self.waiting
-        size = min(job.batch_size, -(-self._replicas // self.threads))
+        # The last batches are smaller, so that the threads end together.
+        share = -(-(len(waiting) + 1) // self.threads)
+        size = min(job.batch_size, max(share, min(_LEAST_BATCH, self._replicas // self.threads)))
         if self.checkpoints:  # a batch has none, so it must be over before one is due
             size = min(size, int(self.checkpoints.seconds_between * _SLOW_PACE // job.steps))
         with self._taking:

@@ -237,6 +237,23 @@ def after(record: Record) -> Pointer:
     return record._numbers.view(np.float64)[..., record.size :]
 
 
+def add_to(record: Record, first: str, values: tuple[float, ...]) -> None:
+    """Add to a run of float fields, from the one named. Compiled, it is one load and one store."""
+    for name, value in zip(_run_from(record, first), values, strict=False):
+        setattr(record, name, getattr(record, name) + value)
+
+
+def write_to(record: Record, first: str, values: tuple[float, ...]) -> None:
+    """Set such a run, in one store."""
+    for name, value in zip(_run_from(record, first), values, strict=False):
+        setattr(record, name, value)
+
+
+def _run_from(record: Record, first: str) -> tuple[str, ...]:
+    names = record.dtype.names or ()
+    return names[names.index(first) :]
+
+
 def call(address: int, *arguments: Any) -> int:
     """Call a kernel by its `address` or `entry`. Argument types must match its signature."""
     raise NotImplementedError("only compiled code calls by address")

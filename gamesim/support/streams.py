@@ -58,7 +58,7 @@ def states(
     halves = _hashed(pool[[0, 1, 2, 3, 0, 1]], 0x8B51F9DD, 0x58F38DED, 0, 6).astype(np.uint64)
     words = [*(halves[::2] | halves[1::2] << 32), np.ones(keys.shape[1], np.uint64)]
     for _ in range(12):
-        uniform(words)
+        next_word(words)
     return np.column_stack(words)
 
 
@@ -104,11 +104,22 @@ def uniform(rng: Pointer) -> float:
         ...     action[0] = kit.uniform(rng) < 0.25
         ...     return 0
     """
-    word = rng[0] + rng[1] + rng[3]
+    return fraction(next_word(rng))
+
+
+@helper
+def next_word(rng: Pointer) -> np.uint64:
+    word: np.uint64 = rng[0] + rng[1] + rng[3]
     rng[3] += np.uint64(1)
     rng[0] = rng[1] ^ (rng[1] >> np.uint64(11))
     rng[1] = rng[2] + (rng[2] << np.uint64(3))
     rng[2] = ((rng[2] << np.uint64(24)) | (rng[2] >> np.uint64(40))) + word
+    return word
+
+
+@helper
+def fraction(word: np.uint64) -> float:
+    """The number in [0, 1) that a word's top 53 bits spell."""
     return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 

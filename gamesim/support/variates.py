@@ -12,7 +12,7 @@ import numpy as np
 
 from gamesim.support.arrays import Floats
 from gamesim.support.compiled import Pointer, Record, helper, shift
-from gamesim.support.streams import uniform
+from gamesim.support.streams import next_word, uniform
 
 _LAYERS = 256
 _NORMAL_TAIL, _EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
@@ -58,17 +58,9 @@ def _layers(
 
 
 @helper
-def _word(rng: Pointer) -> np.uint64:
-    """All 64 bits of the next draw."""
-    word: np.uint64 = rng[0] + rng[1] + rng[3]
-    uniform(rng)
-    return word
-
-
-@helper
 def _normal(rng: Pointer, layers: Pointer) -> float:
     while True:
-        word = np.int64(_word(rng))
+        word = np.int64(next_word(rng))
         index, bits = word & 255, (word >> 9) & (2**52 - 1)
         layer = Layer(shift(layers, _SIZE * int(index)))
         x, sign = float(bits) * 2.0**-52 * layer.width, float(1 - ((word >> 7) & 2))
@@ -85,7 +77,7 @@ def _normal(rng: Pointer, layers: Pointer) -> float:
 @helper
 def _exponential(rng: Pointer, layers: Pointer) -> float:
     while True:
-        word = np.int64(_word(rng) >> np.uint64(3))
+        word = np.int64(next_word(rng) >> np.uint64(3))
         layer = Layer(shift(layers, _SIZE * (_LAYERS + int(word & 255))))
         x = float(word >> 8) * 2.0**-53 * layer.width
         if x < layer.inner:

@@ -13,7 +13,16 @@ from gamesim.learners.auto.batch import end_batch
 from gamesim.learners.auto.state import Arm, Constants, Memo, Totals, arm_of, edges_of
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Migration, Plan, Setting
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, count_at_most, helper, kernel, rarely, shift
+from gamesim.support.compiled import (
+    Pointer,
+    add_to,
+    count_at_most,
+    helper,
+    kernel,
+    rarely,
+    shift,
+    write_to,
+)
 from gamesim.support.streams import uniform
 
 BATCH_STEPS, BATCH_SAMPLES = 0.3, 32
@@ -33,12 +42,9 @@ def act(
     fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
     count = fixed.count
     arm = count_at_most(shift(edges_of(totals), 1), count - 1, uniform(rng))
-    action[0] = kept.arm = arm
-    kept.eta, kept.per_chance = eta, arm_of(totals, count, arm).per_chance
-    kept.clock = totals.clock
-    totals.clock += eta * fixed.arriving
-    # Read apart from the clock: one load of both would wait for the last write to reach the cache.
-    kept.mean = totals.mean
+    action[0], clock = arm, totals.clock
+    write_to(kept, "arm", (arm, eta, arm_of(totals, count, arm).per_chance, clock))
+    totals.clock, kept.mean = clock + eta * fixed.arriving, totals.mean
     return 0
 
 
@@ -55,22 +61,14 @@ def update(
         step, lag = step * fixed.stage_steps / lag, fixed.stage_steps
 
     arm = arm_of(totals, count, int(kept.arm))
-    surprise = cost - arm.baseline
-    arm.samples += 1
-    arm.surprises += surprise
-    arm.squares += surprise * surprise
-    arm.charge += step * kept.per_chance * surprise
-    totals.samples += 1
-    totals.steps += step
-    totals.lags += step * lag
-    totals.waited += now - origin
+    surprise, per_chance, excess = cost - arm.baseline, kept.per_chance, cost - kept.mean
+    add_to(arm, "samples", (1, surprise, surprise * surprise, step * per_chance * surprise))
+    add_to(totals, "waited", (now - origin, 1, step, step * lag))
 
     # The guard's estimates are unbiased, because the mean was fixed before the arm was drawn.
-    excess = cost - kept.mean
     if not math.isnan(excess):
         totals.excess += excess
-        arm.excess += excess * kept.per_chance
-        arm.regret_variance += (excess * kept.per_chance) ** 2
+        add_to(arm, "excess", (excess * per_chance, (excess * per_chance) ** 2))
     if rarely(totals.steps >= BATCH_STEPS) and _has_enough(fixed, totals):
         end_batch(fixed, totals, now)
     return 1
