@@ -3,6 +3,7 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -18,6 +19,8 @@ from gamesim.support.arrays import Floats
 
 if TYPE_CHECKING:
     from gamesim.calls.executors import CallPolicy
+
+_SCORES = ("payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value")
 
 
 class Run(NamedTuple):
@@ -66,6 +69,11 @@ class Analyzer(ABC):
     def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
         """The same for one replica, with errors of estimation that are its own."""
         return self.assess_play(play)
+
+    def scores(self, plays: Sequence[Play]) -> list[Assessment]:
+        """Only the payoffs and gaps of each play. No play may affect another's."""
+        wholes = map(self.assess_play, plays)
+        return [Assessment(**{name: getattr(each, name) for name in _SCORES}) for each in wholes]
 
     def assess_stopped(self, play: Play) -> Assessment:
         """The figures that come quickly and without calling the user's code again."""

@@ -95,6 +95,8 @@ def compare(
         >>> found.tuned_on
         ['random 10x10, seed 0', 'random 10x10, seed 2']
     """
+    for name in analysis.keys() & {"learner", "delay", "tuning"}:
+        raise GamesimError(f"compare takes a list of {name}s: write {name}s=[...], not {name}=.")
     shared = Settings.of({**locals(), "confidence": None, "refine": False})
     suite = suite_for(game, games)
     if mode not in MODES:

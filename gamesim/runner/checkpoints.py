@@ -1,6 +1,8 @@
 """Checkpoints: one file a replica, replaced whole, with the one before kept beside it.
 
 A file holds the run's settings, and either the replica's state or, once it is done, its summary.
+Short replicas that finished side by side share the first one's file, since writing a file takes
+ten times as long as playing one of them.
 """
 
 import json
@@ -11,6 +13,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gamesim.engine.tally import Play
 from gamesim.errors import GamesimError, Notice
@@ -44,15 +48,19 @@ class Checkpoints:
     def load(self) -> Iterator[tuple[Key, Any]]:
         """Each replica's latest sound state or summary, in turn. Other settings are refused."""
         for key in self.keys():
-            if (saved := self._load(key)) is not None:
-                yield key, saved
+            stored = self._load(key)
+            if "replicas" in stored:
+                for place, replica in enumerate(stored["replicas"]):
+                    yield (key[0], replica), _unstacked(stored["summaries"], place)
+            elif stored:
+                yield key, stored["replica"]
         for leftover in (
             *self.folder.glob(".*.partial"),
             *self.folder.parent.glob(".result*.partial"),
         ):
             leftover.unlink()
 
-    def _load(self, key: Key) -> Any:
+    def _load(self, key: Key) -> dict[str, Any]:
         latest, previous = self._paths(key)
         for path in filter(Path.exists, (latest, previous)):
             try:
@@ -65,8 +73,8 @@ class Checkpoints:
                 path.replace(path.with_suffix(".damaged"))
                 continue
             require_same(stored["identity"], self.identity, self.folder.parent)
-            return stored["replica"]
-        return None
+            return dict(stored)
+        return {}
 
     def save_if_due(self, key: Key, replica: Replica) -> None:
         start = time.monotonic()
@@ -78,16 +86,19 @@ class Checkpoints:
                 self.seconds_between, min(1, self.seconds_between) * 20 * took
             )
 
-    def save(self, key: Key, replica: Replica | Summary) -> None:
+    def save(self, key: Key, replica: Replica | Summary | dict[int, Summary]) -> None:
         """A failure is a notice, not an error: the run is worth more than its checkpoint."""
         latest, previous = self._paths(key)
         try:
-            saved = replica if isinstance(replica, Summary) else replica.save()
-            content = {"identity": self.identity, "replica": saved}
+            content = {"identity": self.identity, **_content(replica)}
             archive.write(latest, "checkpoint", FORMAT_VERSION, content, keep_as=previous)
         except GamesimError as error:
             if not any(notice.code == "save-failed" for notice in self.notices):
                 self.notice(f"A checkpoint failed, and the run goes on. {error}", "save-failed")
+
+    def save_finished(self, summaries: dict[Key, Summary]) -> None:
+        first, by_number = min(summaries), {key[1]: each for key, each in summaries.items()}
+        self.save(first, by_number if len(summaries) > 1 else summaries[first])
 
     def clear(self) -> None:
         for pattern in ("job*-replica*", ".job*.partial", "calls.db*"):
@@ -103,6 +114,30 @@ class Checkpoints:
     def _paths(self, key: Key) -> tuple[Path, Path]:
         stem = f"job{key[0]}-replica{key[1]}"
         return self.folder / f"{stem}.zip", self.folder / f"{stem}.previous.zip"
+
+
+def _content(saved: Replica | Summary | dict[int, Summary]) -> dict[str, Any]:
+    if isinstance(saved, dict):
+        return {"replicas": list(saved), "summaries": _stacked(list(saved.values()))}
+    return {"replica": saved if isinstance(saved, Summary) else saved.save()}
+
+
+def _stacked(alike: list[Any]) -> Any:
+    """Summaries of one batch as one, whose arrays have a first axis more. The rest is shared."""
+    first = alike[0]
+    if isinstance(first, Summary | Play):
+        return type(first)(**_stacked([vars(each) for each in alike]))
+    if isinstance(first, dict):
+        return {name: _stacked([each[name] for each in alike]) for name in first}
+    return np.array(alike) if isinstance(first, np.ndarray) else first
+
+
+def _unstacked(stacked: Any, place: int) -> Any:
+    if isinstance(stacked, Summary | Play):
+        return type(stacked)(**_unstacked(vars(stacked), place))
+    if isinstance(stacked, dict):
+        return {name: _unstacked(part, place) for name, part in stacked.items()}
+    return stacked[place] if isinstance(stacked, np.ndarray) else stacked
 
 
 def _with_examples_built_in(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

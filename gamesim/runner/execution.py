@@ -7,6 +7,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from gamesim.errors import Interrupted
@@ -60,7 +61,7 @@ class Execution:
         self._is_closed = False
         for key, saved in checkpoints.load() if checkpoints else ():
             if isinstance(saved, Summary):
-                self.keep(key, saved)
+                self.keep({key: saved})
             else:
                 self.saved[key] = saved
         keys = ((j, replica) for j, job in enumerate(jobs) for replica in range(job.replicas))
@@ -98,24 +99,31 @@ class Execution:
             total = sum(job.replicas * job.lineup.rounds for job in self.jobs)
             self.progress(sum(self.played.copy().values()), total)
 
-    def keep(self, key: Key, summary: Summary) -> None:
-        """Take a replica's play, and pool every finished one whose turn has come."""
-        j = key[0]
+    def keep(self, summaries: dict[Key, Summary]) -> None:
+        """Take the play of some replicas of a job, and pool the finished whose turn has come."""
         with self._pooling:
-            self.summaries[key], self.played[key] = summary, summary.rounds
-            while self.pools and not self._is_closed:
-                turn = j, len(self.pools[j])
-                if turn not in self.summaries or self.played[turn] < self.jobs[j].lineup.rounds:
-                    break
-                self.pools[j].add([self.summaries.pop(turn)])
+            self.summaries.update(summaries)
+            self.played.update({key: summary.rounds for key, summary in summaries.items()})
+            for j in {j for j, _ in summaries if self.pools and not self._is_closed}:
+                while due := self._due(j):
+                    self.pools[j].add([*map(self.summaries.pop, due)])
+
+    def _due(self, j: int) -> list[Key]:
+        """At most a batch, since pooling may copy them."""
+        job, first = self.jobs[j], len(self.pools[j])
+
+        def is_finished(key: Key) -> bool:
+            return key in self.summaries and self.played[key] == job.lineup.rounds
+
+        return [*takewhile(is_finished, ((j, n) for n in range(first, first + job.batch_size)))]
 
     def has_kept(self, key: Key) -> bool:
         return key in self.summaries or (bool(self.pools) and key[1] < len(self.pools[key[0]]))
 
-    def finish(self, key: Key, summary: Summary) -> None:
+    def finish(self, summaries: dict[Key, Summary]) -> None:
         if self.checkpoints:
-            self.checkpoints.save(key, summary)
-        self.keep(key, summary)
+            self.checkpoints.save_finished(summaries)
+        self.keep(summaries)
 
     def play(self, key: Key) -> None:
         """Play a replica in the calling thread, and beside it the next ones if they are short."""
@@ -156,8 +164,8 @@ class Execution:
         replica.run(go_on)
         failure, is_finished = replica.match.failure, replica.is_finished
         summaries = replica.summaries() if is_alone or failure is None else []
-        for each, summary in zip(keys, summaries, strict=False):
-            (self.finish if is_finished else self.keep)(each, summary)
+        if summaries:
+            (self.finish if is_finished else self.keep)(dict(zip(keys, summaries, strict=True)))
         if checkpoints and summaries and not is_finished and failure is None:
             checkpoints.save(key, replica)
         del self._running[keys]

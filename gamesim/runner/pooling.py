@@ -1,10 +1,12 @@
 """From the replicas' summaries to a result, by running totals that do not grow with them."""
 
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import fields
 from functools import cache
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 import gamesim
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.families.tabular import TabularAnalyzer
 from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.sampling import thinned
@@ -19,12 +22,11 @@ from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, offsets, split
 from gamesim.support.deferred import deferred
 from gamesim.support.streams import Purpose, seed_for
 
 _AVERAGED = ("digest", "averages", "bound", "outstanding")
-_SCORES = ("payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value")
 _MOST_GROUPS = 1024
 _SAMPLED_NUMBERS = 2**23
 
@@ -52,25 +54,25 @@ class Pool:
 
     def add(self, summaries: Sequence[Summary]) -> None:
         """The curve has the rounds of the longest replica among those first added."""
-        for summary in summaries:
-            if summary.play.weight > 0:
-                self._lead = self._lead or max(summaries, key=lambda each: each.rounds)
-                self._add(summary, self._lead)
-
-    def _add(self, summary: Summary, lead: Summary) -> None:
-        play, analyzer = summary.play, self.analyzer
-        if len(self) == 1 and not self._totals:
-            self._totals = _part(lead, lead)
+        summaries = [summary for summary in summaries if summary.play.weight > 0]
+        if not summaries:
+            return
+        self._lead = lead = self._lead or max(summaries, key=lambda each: each.rounds)
         # One replica is its own mean, which spares a large game a copy of everything.
-        if len(self) or summary is not lead:
-            self._totals = _merged(self._totals, _part(summary, lead))
+        if len(self) + len(summaries) > 1:
+            earlier = [self._totals or _part(lead, lead)] if len(self) else []
+            self._totals = _summed(chain(earlier, (_part(each, lead) for each in summaries)))
         if self.scored:
-            self._scores.append(_score(analyzer, play) if analyzer.can_refine else play)
-        self._add_blocks(summary.blocks)
-        self._add_rows(play.rows)
-        self._gaps.append(analyzer.gaps_from_statistics(summary.snapshots["digest"]))
-        self.notes.append(summary.notes)
-        self.rounds_played.append(summary.rounds)
+            plays = [summary.play for summary in summaries]
+            self._scores += self.analyzer.scores(plays) if self.analyzer.can_refine else plays
+        digests = [summary.snapshots["digest"] for summary in summaries]
+        gaps = self.analyzer.gaps_from_statistics(np.concatenate(digests))
+        self._gaps += split(gaps, offsets([*map(len, digests)]))
+        for summary in summaries:
+            self._add_blocks(summary.blocks)
+            self._add_rows(summary.play.rows)
+            self.notes.append(summary.notes)
+            self.rounds_played.append(summary.rounds)
 
     def _add_rows(self, rows: dict[str, Any]) -> None:
         """Only what every replica has is kept. Past a budget, a sample of play is thinned."""
@@ -211,21 +213,19 @@ def _part(summary: Summary, lead: Summary) -> dict[str, Any]:
     }
 
 
-def _merged(totals: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
-    """New totals, so that an interrupt cannot leave them half changed."""
-    if not totals:
-        return part
-    met = widest(totals["met"], part.pop("met"))
-    return {name: totals[name] + value for name, value in part.items()} | {"met": met}
+def _summed(parts: Iterator[dict[str, Any]]) -> dict[str, Any]:
+    """In order, and into new arrays, so that an interrupt cannot leave old totals half changed."""
+    totals = {name: copy(value) for name, value in next(parts).items()}
+    met = [totals.pop("met")]
+    for part in parts:
+        met.append(part.pop("met"))
+        for name, value in part.items():
+            totals[name] += value
+    return totals | {"met": widest(*met)}
 
 
 def _met(summary: Summary) -> Floats:
     return np.full((len(summary.ledger), 2), np.nan) if summary.met is None else summary.met
-
-
-def _score(analyzer: Analyzer, play: Play) -> Assessment:
-    whole = analyzer.assess_play(play)
-    return Assessment(**{name: getattr(whole, name) for name in _SCORES})
 
 
 def _details(assessment: Assessment, notes: list[dict[str, Any]]) -> dict[str, Any]:
@@ -250,7 +250,11 @@ def _refined(analyzer: Any, groups: list[Floats], plain: Assessment) -> Assessme
     from gamesim.analysis.programs.reweighting import best_weights
 
     masses = np.array([block[0] for block in blocks])
-    gains = np.array([analyzer.gains(block[1:] / block[0]) for block in blocks])
+    plays = (group[:, 1:] / group[:, :1] for group in groups if len(group))
+    if isinstance(analyzer, TabularAnalyzer):
+        gains = np.vstack([*map(analyzer.gains_of_rows, plays)])
+    else:
+        gains = np.array([analyzer.gains(row) for rows in plays for row in rows])
     play = np.zeros(len(blocks[0]) - 1)
     for share, block in zip(best_weights(gains, masses / masses.sum()), blocks, strict=True):
         if share > 0:

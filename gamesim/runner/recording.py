@@ -15,7 +15,7 @@ from gamesim.support.arrays import Floats
 
 BLOCK_NUMBERS = 2**24
 _SNAPSHOTS_PER_DECADE = 10
-_PENDING_NUMBERS = 2**18
+_PENDING_NUMBERS = 2**16
 _VECTORS = ("digest", "averages", "strategies")
 
 Columns = dict[str, Any]
@@ -42,11 +42,10 @@ def affordable_blocks(size: int, replicas: int) -> int:
     return max(1, min(64, max(4096 // replicas, 4), BLOCK_NUMBERS // (size * replicas)))
 
 
-def widest(first: Floats, second: Floats) -> Floats:
-    """Rows of (least, greatest) that cover both. NaN, for unknown, stays."""
-    both = np.minimum(first, second)
-    np.maximum(first[:, 1], second[:, 1], out=both[:, 1])
-    return both
+def widest(*ranges: Floats) -> Floats:
+    """Rows of (least, greatest) that cover all. NaN, for unknown, stays."""
+    least, greatest = np.array(ranges).transpose(2, 0, 1)
+    return np.column_stack([least.min(axis=0), greatest.max(axis=0)])
 
 
 class Recording:

@@ -55,8 +55,8 @@ class Replica:
 
     def run(self, go_on: Callable[["Replica"], bool]) -> None:
         """Play until the end, a failure, or `go_on` says no. It is asked between chunks."""
-        count = self.match.chunk if self.job.is_compiled else 1
-        least = max(min(self.job.lineup.stage, LEAST_STAGE), 1)
+        count = least = max(min(self.job.lineup.stage, LEAST_STAGE), 1)
+        growth = 16 if self.job.is_compiled else 4
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()
@@ -66,7 +66,9 @@ class Replica:
                 with self._lock:
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
-                count = int(min(max(pace * _CHUNK_SECONDS, least), 4 * count, self.match.chunk))
+                count = min(
+                    int(max(pace * _CHUNK_SECONDS, least)), growth * count, self.match.chunk
+                )
         finally:
             self.match.close()
 

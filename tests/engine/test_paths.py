@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import gamesim as gs
+from gamesim.analysis.analyzer import analyzer_for
 from gamesim.engine.layout import Lineup
 from gamesim.engine.match import Match
+from gamesim.engine.tally import Play
 from gamesim.runner import job as jobs
 from gamesim.runner import pooling
 from gamesim.runner.executors.threads import Threads
@@ -45,6 +47,33 @@ def test_batches_and_workers_change_no_digit(game, settings, monkeypatch):
     together, shared_out = run(1), run(3)
     monkeypatch.setattr(jobs, "_BATCH_REPLICAS", 1)
     assert together == shared_out == run(2)
+
+
+@pytest.mark.parametrize("game", [TABLE, GRAPH, "cournot", "market_entry"])
+@pytest.mark.parametrize("delay", [1, 40, "geometric(20), loss=0.1"])
+def test_playing_past_marks_changes_no_digit(game, delay, monkeypatch):
+    def run():
+        return figures(gs.simulate(game, rounds=900, replicas=3, delay=delay, workers=1))
+
+    at_once = run()
+    monkeypatch.setattr("gamesim.runner.replica._NOTED_NUMBERS", 0)
+    assert at_once == run()
+
+
+@pytest.mark.parametrize("shape", [(4, 7), (2, 4, 3), (1, 3), (5,)])
+def test_scores_of_many_plays_are_each_ones_own(shape):
+    rng = np.random.default_rng(0)
+    tables = rng.normal(1e6, 3, (len(shape), *shape))
+    if shape == (4, 7):
+        tables[1] = 5 - tables[0]
+    analyzer = analyzer_for(gs.FiniteGame(list(tables)))
+    plays = [Play(1.0, row) for row in rng.dirichlet(np.full(tables[0].size, 0.3), 20)]
+    for play, score in zip(plays, analyzer.scores(plays), strict=True):
+        whole, (alone,) = analyzer.assess_play(play), analyzer.scores([play])
+        for name in "payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value":
+            assert getattr(score, name) == getattr(alone, name)
+            wanted = getattr(whole, name)
+            assert getattr(score, name) == (wanted and pytest.approx(wanted, 1e-13, 1e-13))
 
 
 @pytest.mark.parametrize("delay", [1, 5, 150, 500])

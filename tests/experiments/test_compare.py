@@ -109,3 +109,9 @@ def test_bad_settings_are_named(settings, cause):
 def test_an_array_of_delays_is_so_many_cases(delays):
     found = gs.compare(GAME, learners=["exp3"], delays=delays, rounds=20, replicas=1)
     assert list(found.means) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("name", ["delay", "tuning"])
+def test_an_argument_of_simulate_is_pointed_to_its_plural(name):
+    with pytest.raises(gs.GamesimError, match=f"write {name}s="):
+        gs.compare("chicken", learners=["exp3"], **{name: "x"})

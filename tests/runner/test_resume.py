@@ -58,7 +58,7 @@ def test_every_kind_of_replica_goes_on_from_its_stored_state(tmp_path, make, set
     job = make_job(make(), delay="pareto(0.7), loss=0.1", rounds=900, **settings)
     whole, part = Replica(job, 0), Replica(job, 0)
     whole.run(lambda replica: True)
-    part.run(lambda replica: replica.played < 400)
+    part.run(lambda replica: replica.played < 200)
     archive.write(tmp_path / "state.zip", "state", 1, part.save())
     resumed = Replica(job, 0, archive.read(tmp_path / "state.zip", "state", 1))
     assert 0 < resumed.played < 900
@@ -68,7 +68,7 @@ def test_every_kind_of_replica_goes_on_from_its_stored_state(tmp_path, make, set
 
 
 def interrupted(monkeypatch, run, *arguments, after=60, **settings):
-    """Runs with a checkpoint after every chunk, and presses Ctrl-C at one of them."""
+    """Runs with a checkpoint at every mark, and presses Ctrl-C at one of them."""
     saves, original = [], checkpoints.Checkpoints.save
 
     def save(self, key, replica):
@@ -79,6 +79,7 @@ def interrupted(monkeypatch, run, *arguments, after=60, **settings):
 
     with monkeypatch.context() as patch, pytest.raises(gs.Interrupted) as caught:
         patch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
+        patch.setattr("gamesim.runner.replica._NOTED_NUMBERS", 0)
         patch.setattr(checkpoints.Checkpoints, "save", save)
         run(*arguments, workers=1, **settings)
     return caught.value.result
@@ -95,6 +96,35 @@ def test_a_resume_gives_the_unbroken_result_and_then_the_stored_one(tmp_path, mo
     assert figures(resumed) == figures(gs.simulate(GAME, **SETTINGS))
     assert [path.name for path in tmp_path.iterdir()] == ["result.zip"]
     assert gs.simulate(GAME, out=tmp_path, resume=True, **SETTINGS).seconds == resumed.seconds
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+@pytest.mark.parametrize(
+    "game", [gs.random_game((2, 4, 3)), gs.random_polymatrix(nx.path_graph(3))]
+)
+def test_short_replicas_share_checkpoints_and_resume(game, is_damaged, tmp_path, monkeypatch):
+    settings = {"rounds": 300, "replicas": 150, "delay": "geometric(5)", "workers": 1}
+    original = checkpoints.Checkpoints.save
+
+    def save(self, key, replica):
+        original(self, key, replica)
+        if key[1] > 0:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(gs.Interrupted):
+        patch.setattr(checkpoints.Checkpoints, "save", save)
+        gs.simulate(game, out=tmp_path, **settings)
+    files = sorted((tmp_path / "checkpoints").iterdir())
+    assert [file.name for file in files] == ["job0-replica0.zip", "job0-replica64.zip"]
+    if is_damaged:
+        files[0].write_bytes(files[0].read_bytes()[:-100])
+    left = []
+    start = Replica.__init__
+    monkeypatch.setattr(Replica, "__init__", lambda *a: left.extend(a[2]) or start(*a))
+    resumed = gs.simulate(game, out=tmp_path, resume=True, **settings)
+    assert left == [*range(64 * is_damaged), *range(128, 150)]
+    whole = gs.simulate(game, **settings)
+    assert figures(resumed) | {"warnings": 0} == figures(whole) | {"warnings": 0}
 
 
 def test_a_comparison_resumes(tmp_path, monkeypatch):

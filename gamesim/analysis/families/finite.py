@@ -1,13 +1,15 @@
 """Gaps of a game given as a table. Play is the joint distribution, flattened."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
-from gamesim.engine.tally import JointTally, Tally
+from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.games.distributions import as_joint
 from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats, Ints, split
@@ -70,13 +72,45 @@ class FiniteAnalyzer(TabularAnalyzer):
 
     def ne_gaps_from_averages(self, averages: Floats) -> Floats:
         """An NE gap is the CCE gap of independent play. Small tables go many rows at a time."""
-        gaps, step = [], max(_NUMBERS_AT_ONCE // self._shifted.shape[1], 1)
-        for rows in np.split(averages, range(step, len(averages), step)):
-            plays = np.ones((len(rows), 1))
-            for strategies in np.hsplit(rows, self.game.strategy_starts[1:-1]):
-                plays = (plays[:, :, None] * strategies[:, None, :]).reshape(len(rows), -1)
-            gaps.append(self.gaps_from_statistics(self.snapshots(np.ones(len(rows)), plays)[0]))
-        return np.concatenate(gaps)
+        step = max(_NUMBERS_AT_ONCE // self._shifted.shape[1], 1)
+        parts = np.split(averages, range(step, len(averages), step))
+        gains = [self.gains_of_rows(self._products(rows)) for rows in parts]
+        return self.gaps_from_statistics(np.concatenate(gains))
+
+    def scores(self, plays: Sequence[Play]) -> list[Assessment]:
+        """Those of a small table are found for all the plays at once."""
+        game, cells = self.game, self._shifted.shape[1]
+        if cells * max(game.shape) > _NUMBERS_AT_ONCE:
+            return super().scores(plays)
+        sums = np.array([play.sums for play in plays])
+        gains, singles = self.snapshots(np.ones(len(sums)), sums)
+        products, starts = self._products(singles), game.strategy_starts[:-1]
+        nash = np.maximum(np.maximum.reduceat(self.gains_of_rows(products), starts, axis=1), 0.0)
+        has_value = game.n_players == 2 and game.is_constant_sum
+        figures = {
+            "payoffs": self._payoffs_of_rows(sums),
+            "cce_gap": self.gaps_from_statistics(gains),
+            "ce_gap": np.max([self._swap_regrets(sums, i) for i in range(game.n_players)], axis=0),
+            "ne_gap": nash.max(axis=1),
+            "nash_conv": nash.sum(axis=1),
+        } | ({"value": self._payoffs_of_rows(products)[:, 0]} if has_value else {})
+        rows = zip(*(column.tolist() for column in figures.values()), strict=True)
+        return [Assessment(**dict(zip(figures, row, strict=True))) for row in rows]
+
+    def _payoffs_of_rows(self, plays: Floats) -> Floats:
+        paid = [(plays * table).sum(axis=1) for table in self._shifted]
+        return np.column_stack(paid) + self.game.payoff_ranges[:, 0]
+
+    def _swap_regrets(self, plays: Floats, player: int) -> Floats:
+        told = self._by_action(plays, player) @ self._by_action(self._shifted[player], player).T
+        return (told.max(axis=2) - told.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+    def _products(self, singles: Floats) -> Floats:
+        """`product` of each row."""
+        plays = np.ones((len(singles), 1))
+        for strategies in np.hsplit(singles, self.game.strategy_starts[1:-1]):
+            plays = (plays[:, :, None] * strategies[:, None, :]).reshape(len(singles), -1)
+        return plays
 
     def responses(self, singles: Floats) -> Floats:
         strategies = split(singles, self.game.strategy_starts)
@@ -95,13 +129,14 @@ class FiniteAnalyzer(TabularAnalyzer):
         return flat - self.game.payoff_ranges[:, :1]
 
     def _around(self, flat: Floats, player: int) -> Floats:
-        """Axes: the players before, this player, the players after."""
+        """The last axis becomes three: the players before, this player, the players after."""
         shape = self.game.shape
-        return flat.reshape(math.prod(shape[:player]), shape[player], -1)
+        return flat.reshape(*flat.shape[:-1], math.prod(shape[:player]), shape[player], -1)
 
     def _by_action(self, flat: Floats, player: int) -> Floats:
         """A row for each of this player's actions, and a column for each profile of the rest."""
-        return self._around(flat, player).transpose(1, 0, 2).reshape(self.game.shape[player], -1)
+        turned = self._around(flat, player).swapaxes(-3, -2)
+        return turned.reshape(*turned.shape[:-2], -1)
 
 
 @jit

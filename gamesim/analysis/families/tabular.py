@@ -110,6 +110,9 @@ class TabularAnalyzer(Analyzer):
     def statistics(self, play: Play) -> Floats:
         return self.gains(play.sums)
 
+    def gains_of_rows(self, plays: Floats) -> Floats:
+        return self.snapshots(np.ones(len(plays)), plays)[0]
+
     def averages(self, play: Play) -> Floats:
         return self.singles(play.sums)
 

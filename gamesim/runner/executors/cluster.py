@@ -63,10 +63,10 @@ def _collect(execution: Execution, key: Key, future: Any) -> None:
         cure = " Resume the run to keep the finished replicas." * bool(execution.checkpoints)
         raise RunFailed(f"Replica {key[1]} failed on the cluster: {cause}.{cure}") from error
     if failure is None:
-        execution.finish(key, summary)
+        execution.finish({key: summary})
         return
     if summary is not None:
-        execution.keep(key, summary)
+        execution.keep({key: summary})
     raise RunFailed(failure)
 
 

@@ -50,7 +50,7 @@ class Processes(Threads):
             ) from error
         summary, failure, notices = reply
         if summary is not None:
-            execution.keep(key, summary)
+            execution.keep({key: summary})
         if execution.checkpoints:
             execution.checkpoints.notices += set(notices) - set(execution.checkpoints.notices)
         if failure is not None:
