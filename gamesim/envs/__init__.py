@@ -31,7 +31,7 @@ if "gamesim/Seat-v0" not in gymnasium.registry:
     gymnasium.register(
         "gamesim/Seat-v0",
         entry_point="gamesim.envs.seat:seat_env",
-        vector_entry_point="gamesim.envs.vector.environments:VectorSeatEnv",
+        vector_entry_point="gamesim.envs.vector.seats:VectorSeatEnv",
     )
     _arguments, _spec = _Arguments(), gymnasium.spec("gamesim/Seat-v0")
     _arguments.spec, _spec.kwargs = _spec, _arguments

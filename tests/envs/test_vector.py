@@ -204,6 +204,38 @@ def test_make_vec_still_takes_what_needs_single_environments(arguments):
     assert gymnasium.spec("gamesim/Seat-v0").vector_entry_point
 
 
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("keeps", [False, True])
+def test_make_vec_gives_its_single_environments_in_the_midst_of_play(mode, keeps):
+    arguments = {"game": gs.random_game((2, 4, 3)), "delay": DELAYS[:3], "keep_learning": keeps}
+    native, plain = envs = pair(mode, **arguments)
+    native.reset(seed=9)
+    assert_alike(envs, 37)
+    assert native.get_attr("seat") == (0, 0, 0)
+    assert_same(native.call("state"), plain.call("state"))
+    for ours, theirs in zip(native.envs, plain.envs, strict=True):
+        for name, agent in ours.unwrapped.opponents.items():
+            assert_same(agent.strategy, theirs.opponents[name].strategy)
+    assert_same(*(env.step(np.ones(3, int)) for env in envs))
+    for env in envs:
+        env.set_attr("max_cycles", 4)
+    assert_alike(envs, 9)
+
+
+def test_unseeded_copies_are_handed_over_too_but_not_after_very_long(monkeypatch):
+    first, second = (gymnasium.make_vec(SEAT, 2, game=gs.random_game((3, 9))) for _ in "12")
+    first.reset()
+    for _ in range(5):
+        seen = first.step([0, 2])[0]
+    assert_same(seen, np.array(first.call("state"))[:, : seen.shape[1]])
+    monkeypatch.setattr("gamesim.envs.vector.seats._KEPT_ACTIONS", 100)
+    second.reset()
+    for _ in range(5):
+        second.step([0, 2])
+    with pytest.raises(gs.GamesimError, match="vectorization_mode='sync'"):
+        second.call("state")
+
+
 @pytest.mark.parametrize(
     ("bad", "said"),
     [

@@ -1,4 +1,4 @@
-"""Gymnasium vector environments: of whole tables, and of one seat at each."""
+"""A Gymnasium vector environment of whole tables."""
 
 from typing import Any
 
@@ -6,13 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from gamesim.envs.feedback import Info
 from gamesim.envs.parallel import AtHorizon, GameEnv
-from gamesim.envs.seat import seat_env
 from gamesim.envs.vector.copies import Copies
-from gamesim.envs.vector.slots import Shown
 from gamesim.games.lookup import GameLike
 from gamesim.lineup.naming import Delays
 
@@ -88,32 +85,10 @@ class VectorGameEnv(Copies):
                 np.concatenate([getattr(b, end) for b in boxes]) for end in ("low", "high")
             )
             actions = spaces.Box(low, high, dtype=low.dtype.type)
-        _set_spaces(self, actions, spaces.Box(0.0, 1.0, self._latest.shape[1:], np.float32))
+        set_spaces(self, actions, spaces.Box(0.0, 1.0, self._latest.shape[1:], np.float32))
 
 
-class VectorSeatEnv(Copies):
-    """The vector entry point of `gamesim/Seat-v0`. It takes the arguments of `seat_env`."""
-
-    def __init__(
-        self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = "NextStep", **arguments: Any
-    ) -> None:
-        single = seat_env(**arguments)
-        if single.render_mode:
-            raise TypeError("Only single environments render; use vectorization_mode='sync'.")
-        user = single.table.players[single.seat]
-        super().__init__(
-            single.table, num_envs, autoreset_mode, [user], single._seats, single._keeps
-        )
-        _set_spaces(self, user.action_space, user.observation_space)
-
-    def _shaped(self, by_user: NDArray[Any]) -> NDArray[Any]:
-        return by_user[:, 0]
-
-    def _infos(self, shown: Shown) -> Info:
-        return super()._infos(shown) if self._users[0].slots else shown.listed()
-
-
-def _set_spaces(env: Copies, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> None:
+def set_spaces(env: Copies, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> None:
     env.single_action_space, env.single_observation_space = actions, observations
     env.action_space = batch_space(actions, env.num_envs)
     env.observation_space = batch_space(observations, env.num_envs)
