@@ -11,6 +11,8 @@ from gymnasium.vector import SyncVectorEnv
 from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 
 import gamesim as gs
+from gamesim.delays.guides import guide_for
+from gamesim.envs.vector import sources
 
 SEAT = "gamesim.envs:gamesim/Seat-v0"
 DELAYS = ["uniform(1, 6)", "geometric(3), loss=0.2", "t^0.5", 1]
@@ -92,6 +94,18 @@ def assert_alike(envs, steps=40, seed=(4, 2**70, 0)):
         assert_same(ours, theirs)
         if ours[3].any() and envs[0].metadata["autoreset_mode"].value == "Disabled":
             assert_same(*(env.reset(options={"reset_mask": ours[3].copy()}) for env in envs))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("cycles", [65, 128, 150])
+def test_delays_drawn_ahead_are_those_of_single_environments(mode, cycles, monkeypatch):
+    monkeypatch.setattr(sources, "guide_for", lambda delay, draws: guide_for(delay, 10**6))
+    law = gs.Delay("geometric(3), loss=0.2")
+    arguments = {"game": gs.random_game((2, 4, 3)), "delay": [law, "t^0.5", law]}
+    native = gymnasium.make_vec(SEAT, 3, autoreset_mode=mode, max_cycles=cycles, **arguments)
+    make = partial(gs.seat_env, max_cycles=cycles, **arguments)
+    assert native._waits._ahead
+    assert_alike([native, SyncVectorEnv([make] * 3, autoreset_mode=mode)], 200)
 
 
 def test_a_seat_at_every_kind_of_game(game):

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from gamesim.delays import Delay
+from gamesim.delays.guides import Guide, guide_for, look_up
 from gamesim.envs.episodes import Episode
 from gamesim.envs.vector.loop import Copy
 from gamesim.games.base import Game, PayoffSource
 from gamesim.support import streams
-from gamesim.support.arrays import Floats, Ints
+from gamesim.support.arrays import Floats, Ints, Words
 from gamesim.support.streams import Purpose
 
 
@@ -22,6 +23,9 @@ class _WatchedNoise(np.random.SeedSequence):
     def __getattribute__(self, name: str) -> Any:
         object.__setattr__(self, "is_read", True)
         return super().__getattribute__(name)
+
+
+_AHEAD = 64
 
 
 class Payoffs:
@@ -86,12 +90,15 @@ class DelayGrid:
         for player, delay in enumerate(delays):
             sharers.setdefault(delay, []).append(player)
         self._varying = []
+        self._ahead: dict[Delay, tuple[Guide, Floats]] = {}
         for delay, players in sharers.items():
             if delay.is_fixed:
                 self.waits[:, players] = delay.at(np.ones(1))
             else:
                 rngs = np.zeros((len(players), count, 4), np.uint64)
                 self._varying.append((delay, players, rngs))
+                if (guide := guide_for(delay, len(players) * count * _AHEAD)) is not None:
+                    self._ahead[delay] = guide, np.zeros((_AHEAD, count, len(players)))
 
     def start(self, copies: Ints, episodes: list[Episode]) -> None:
         for delay, players, rngs in self._varying:
@@ -102,8 +109,22 @@ class DelayGrid:
     def draw(self, t: Floats) -> None:
         """For the coming round of each copy. They mostly keep in step, and then share one."""
         for delay, players, rngs in self._varying:
+            if delay in self._ahead:
+                self.waits[:, players] = self._from_guide(delay, rngs, t)
+                continue
             t = t[:1] if (t == t[0]).all() else t
             uniforms = np.empty((len(players), len(self.waits), delay.draws))
             if delay.draws:
                 streams.fill_uniform(rngs.reshape(-1, 4), uniforms.reshape(-1, delay.draws))
             self.waits[:, players] = np.atleast_2d(delay.at(t, uniforms)).T
+
+    def _from_guide(self, delay: Delay, rngs: Words, t: Floats) -> Floats:
+        """Many copies draw from a plain law for some rounds at a time."""
+        guide, ahead = self._ahead[delay]
+        places = np.broadcast_to((t.astype(np.int64) - 1) % _AHEAD, len(self.waits))
+        if len(due := np.flatnonzero(places == 0)):
+            states, drawn = rngs.take(due, axis=1), np.empty((len(rngs), len(due), _AHEAD))
+            look_up(delay, guide, states.reshape(-1, 4), drawn.reshape(-1, _AHEAD), _AHEAD)
+            rngs[:, due], ahead[:, due] = states, drawn.T
+        is_in_step = (places == places[0]).all()
+        return ahead[places[0]] if is_in_step else ahead[places, np.arange(len(places))]
