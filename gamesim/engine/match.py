@@ -21,7 +21,7 @@ from gamesim.support.streams import Purpose, seed_for
 __all__ = ["Lineup", "Match", "Seat"]
 
 _CHUNK_NUMBERS = 2**19
-_CHUNK_ROUNDS = 2**15
+_CHUNK_ROUNDS = 2**16
 LEAST_STAGE = 10  # rounds that a crowd too large for the caches plays on one visit to its state
 
 
