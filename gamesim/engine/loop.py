@@ -135,15 +135,8 @@ def play_rounds(
         while leader < n_players:
             for seat in range(seats):
                 player = Player(shift(table, (leader + seat) * _PLAYER))
-                player.letter = place = allocate(words, counters)
-                letter, wait = Letter(shift(words, place)), floats_at(player.delay)[row]
-                # Posted before it is written, so that the wheel never waits for the payoff.
-                letter.origin, letter.player = t, leader + seat
-                if rarely(wait > horizon - t):
-                    letter.due = NONE
-                else:
-                    letter.due = t + int(wait)
-                    hang(words, counters, place)
+                player.letter = allocate(words, counters)
+                letter = Letter(shift(words, player.letter))
                 letter.eta = eta = floats_at(player.eta)[row]
                 book_sent(Ledger(floats_at(player.ledger)), eta)
                 fixed, state = floats_at(player.constants), floats_at(player.state)
@@ -161,14 +154,18 @@ def play_rounds(
 
             for seat in range(seats):
                 player, payoff = Player(shift(table, (leader + seat) * _PLAYER)), paid[seat]
-                letter = Letter(shift(words, player.letter))
+                place, wait = player.letter, floats_at(player.delay)[row]
+                letter, is_kept = Letter(shift(words, place)), not rarely(wait > horizon - t)
+                if is_kept:
+                    letter.due, letter.origin, letter.player = t + int(wait), t, leader + seat
+                    hang(words, counters, place)
+                else:
+                    release(words, counters, place)
                 if _is_refused(player, payoff):
                     return row, BAD_PAYOFF, leader + seat
                 after(letter)[0] = _cost(payoff, _scale_of(player))
                 source = game[1], layout, values, t, profile, paid, seat
-                if rarely(letter.due == NONE):
-                    release(words, counters, player.letter)
-                elif IS_GENERAL and not _reveal(player, source, after(letter)):
+                if IS_GENERAL and is_kept and not _reveal(player, source, after(letter)):
                     return row, GAME_FAILED, leader + seat
             leader, profile, paid = leader + seats, shift(profile, width), shift(paid, paid_width)
 

@@ -239,19 +239,9 @@ def after(record: Record) -> Pointer:
 
 def add_to(record: Record, first: str, values: tuple[float, ...]) -> None:
     """Add to a run of float fields, from the one named. Compiled, it is one load and one store."""
-    for name, value in zip(_run_from(record, first), values, strict=False):
-        setattr(record, name, getattr(record, name) + value)
-
-
-def write_to(record: Record, first: str, values: tuple[float, ...]) -> None:
-    """Set such a run, in one store."""
-    for name, value in zip(_run_from(record, first), values, strict=False):
-        setattr(record, name, value)
-
-
-def _run_from(record: Record, first: str) -> tuple[str, ...]:
     names = record.dtype.names or ()
-    return names[names.index(first) :]
+    for name, value in zip(names[names.index(first) :], values, strict=False):
+        setattr(record, name, getattr(record, name) + value)
 
 
 def call(address: int, *arguments: Any) -> int:

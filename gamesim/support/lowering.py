@@ -55,32 +55,23 @@ def _after(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return builder.bitcast(builder.gep(given[0], [ir.IntType(64)(1)]), ir.DoubleType().as_pointer())
 
 
-def _register_run(function: Any, adds: bool) -> None:
-    def typer(record: Any, first: Any, values: Any) -> Any:
-        return types.none if isinstance(first, types.StringLiteral) else None
-
-    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        record, first, values = signature.args
-        vector, word = ir.VectorType(ir.DoubleType(), len(values)), ir.IntType(64)
-        start = builder.bitcast(given[0], ir.IntType(8).as_pointer())
-        start = builder.gep(start, [word(record.offset(first.literal_value))])
-        place, lanes = builder.bitcast(start, vector.as_pointer()), vector(ir.Undefined)
-        for lane, kind in enumerate(values):
-            value = context.cast(
-                builder, builder.extract_value(given[2], lane), kind, types.float64
-            )
-            lanes = builder.insert_element(lanes, value, word(lane))
-        if adds:
-            lanes = builder.fadd(builder.load(place, align=8), lanes)
-        builder.store(lanes, place, align=8)
-        return context.get_dummy_value()
-
-    extending.type_callable(function)(lambda context: typer)
-    extending.lower_builtin(function, types.Record, types.StringLiteral, types.BaseTuple)(lower)
+@extending.type_callable(compiled.add_to)
+def _type_add_to(context: Any) -> Any:
+    return lambda record, first, values: types.none if isinstance(first, types.Literal) else None
 
 
-_register_run(compiled.add_to, adds=True)
-_register_run(compiled.write_to, adds=False)
+@extending.lower_builtin(compiled.add_to, types.Record, types.StringLiteral, types.BaseTuple)
+def _add_to(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    (record, first, values), word = signature.args, ir.IntType(64)
+    vector = ir.VectorType(ir.DoubleType(), len(values))
+    start = builder.bitcast(given[0], ir.IntType(8).as_pointer())
+    start = builder.gep(start, [word(record.offset(first.literal_value))])
+    place, lanes = builder.bitcast(start, vector.as_pointer()), vector(ir.Undefined)
+    for lane, kind in enumerate(values):
+        value = context.cast(builder, builder.extract_value(given[2], lane), kind, types.float64)
+        lanes = builder.insert_element(lanes, value, word(lane))
+    builder.store(builder.fadd(builder.load(place, align=8), lanes), place, align=8)
+    return context.get_dummy_value()
 
 
 def build(function: Callable[..., Any], signature: str | None) -> Any:

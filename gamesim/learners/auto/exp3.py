@@ -21,7 +21,6 @@ from gamesim.support.compiled import (
     kernel,
     rarely,
     shift,
-    write_to,
 )
 from gamesim.support.streams import uniform
 
@@ -42,9 +41,12 @@ def act(
     fixed, totals, kept = Constants(constants), Totals(state), Memo(memo)
     count = fixed.count
     arm = count_at_most(shift(edges_of(totals), 1), count - 1, uniform(rng))
-    action[0], clock = arm, totals.clock
-    write_to(kept, "arm", (arm, eta, arm_of(totals, count, arm).per_chance, clock))
-    totals.clock, kept.mean = clock + eta * fixed.arriving, totals.mean
+    action[0] = kept.arm = arm
+    kept.eta, kept.per_chance = eta, arm_of(totals, count, arm).per_chance
+    kept.clock = totals.clock
+    totals.clock += eta * fixed.arriving
+    # Read apart from the clock: one load of both would wait for the last write to reach the cache.
+    kept.mean = totals.mean
     return 0
 
 
