@@ -3,6 +3,7 @@
 The caller's thread only waits and reports progress, so Ctrl-C reaches it at once.
 """
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -137,9 +138,10 @@ class Execution:
 
     def _batch_from(self, first: Key) -> tuple[Key, ...]:
         job, batch, waiting = self.jobs[first[0]], [first], self.waiting
-        # The last batches are smaller, so that the threads end together.
-        share = -(-(len(waiting) + 1) // self.threads)
-        size = min(job.batch_size, max(share, min(_LEAST_BATCH, self._replicas // self.threads)))
+        size = job.batch_size
+        if self.threads > 1:  # unequal, so that threads take turns at Python, and end together
+            share = max(math.ceil((len(waiting) + 1) / (self.threads + 0.5)), _LEAST_BATCH)
+            size = min(size, share, math.ceil(self._replicas / self.threads))
         if self.checkpoints:  # a batch has none, so it must be over before one is due
             size = min(size, int(self.checkpoints.seconds_between * _SLOW_PACE // job.steps))
         with self._taking:

@@ -44,6 +44,11 @@ class Job:
         return self.lineup.is_compiled
 
     @cached_property
+    def is_steady(self) -> bool:
+        """Whether the first rounds tell the pace of the rest. A user's update may be slow."""
+        return self.is_compiled and all(is_built_in(seat.algorithm) for seat in self.lineup.kinds)
+
+    @cached_property
     def guarantees(self) -> Guarantees:
         return Guarantees(self.lineup)
 

@@ -39,9 +39,9 @@ class Replica:
             self.match.restore(saved["match"])
             self._recording.restore(saved["recording"])
         # Each return from compiled code may have to wait for the GIL, so it goes past many marks.
-        is_quick = isinstance(self.match, Match) and job.is_compiled
+        self._is_steady = isinstance(self.match, Match) and job.is_steady
         noted = len(tally.sums) + self.match.ledger.size
-        self._marks = max(_NOTED_NUMBERS // noted, 1) if is_quick else 1
+        self._marks = max(_NOTED_NUMBERS // noted, 1) if self._is_steady else 1
         self._ledger = self.match.ledger.copy()
         self._lock = threading.Lock()
 
@@ -56,7 +56,7 @@ class Replica:
     def run(self, go_on: Callable[["Replica"], bool]) -> None:
         """Play until the end, a failure, or `go_on` says no. It is asked between chunks."""
         count = least = max(min(self.job.lineup.stage, LEAST_STAGE), 1)
-        growth = 16 if self.job.is_compiled else 4
+        growth = 256 if self._is_steady else 4
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()

@@ -162,6 +162,11 @@ def _snapshots(
                         total += play[a * after + s]
                         paid += play[a * after + s] * table[a * after + s]
                     others[s], earned = total, earned + paid
+                if after == 1:  # the last player, for whom setting up loops is most of the work
+                    for a in range(count):
+                        single[a] += play[a]
+                        gain[a] += others[0] * table[a]
+                    continue
                 for a in range(count):
                     total = paid = 0.0
                     for s in range(after):
