@@ -92,7 +92,8 @@ class Tally(ABC):
                 means.append(self.means())
             if mark in ends:
                 totals.append(self.total())
-        return Noted(np.array(weights), np.array(means), totals)
+        stacked = means[0][None] if len(means) == 1 else np.array(means)  # spares a large copy
+        return Noted(np.array(weights), stacked, totals)
 
     @abstractmethod
     def accumulate(self, rounds: Rounds) -> None:

@@ -15,6 +15,7 @@ from gamesim.delays import Delay
 from gamesim.games.base import Game
 from gamesim.results.about import About
 from gamesim.support.arrays import Floats, Ints
+from gamesim.support.deferred import Lazy
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Feedback:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(Lazy):
     """A run's figures over time, at ten snapshots a decade. NaN stands where there is no figure.
 
     Attributes:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gamesim.analysis.bounds import same_shape
 from gamesim.analysis.conditions import Conditions, check_conditions
 from gamesim.engine.ledger import Ledger
@@ -16,13 +18,12 @@ _SAMPLES_PER_ACTION = 10
 
 def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     """`ledger` is that of the mean replica."""
-    game, seats, sums = lineup.game, lineup.seats, Ledger.columns(ledger)
+    game, sums = lineup.game, Ledger.columns(ledger)
     spans = game.payoff_ranges[:, 1] - game.payoff_ranges[:, 0]
-    learning = [
-        i
-        for i, seat in enumerate(seats)
-        if seat.algorithm.learns and spans[i] > 0 and game.spaces[i] != 1
-    ]
+    learns = lineup.by_player([seat.algorithm.learns for seat in lineup.kinds])
+    sizes = np.diff(game.strategy_starts)
+    is_learning = learns & (spans > 0) & ((sizes != 1) | (not game.is_finite))
+    plans = [lineup.kinds[kind].plan for kind in np.unique(lineup.kind_of[is_learning])]
     found = [] if result.complete else [_stopped(result)]
     faults = game.spot_check() if result.complete else []
     details = result.details or {}
@@ -30,8 +31,9 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
         faults = ["A payoff proved not to be concave, so the gaps are only lower bounds."]
     found += faults
 
-    deaf = [i for i in learning if sums.used[i] < _SAMPLES_PER_ACTION * game.shape[i]]
-    slow = [i for i in learning if seats[i].plan.bound == "exp3" and sums.used_steps[i] < 1]
+    is_exp3 = lineup.by_player([seat.plan.bound == "exp3" for seat in lineup.kinds])
+    deaf = np.flatnonzero(is_learning & (sums.used < _SAMPLES_PER_ACTION * sizes)).tolist()
+    slow = np.flatnonzero(is_learning & is_exp3 & (sums.used_steps < 1)).tolist()
     if deaf:
         samples = result.feedback[deaf[0]]
         is_late = samples.discarded > samples.used
@@ -50,11 +52,11 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
     if deaf or slow:
         who = _who(game.players, deaf or slow)
         found.append(Notice(f"{who} heard too little to learn: {text}", "too-little-feedback"))
-    if all(seat.algorithm.learns for seat in seats) and learning:
+    if learns.all() and plans:
         found += against_uniform(result, lineup, is_explained=bool(deaf or slow))
-    weights = {seats[i].plan.weights for i in learning}
+    weights = {plan.weights for plan in plans}
     first = next(iter(weights), lineup.weights)
-    hopes_for_guarantee = any(seats[i].plan.bound and seats[i].plan.eta.growth for i in learning)
+    hopes_for_guarantee = any(plan.bound and plan.eta.growth for plan in plans)
     if hopes_for_guarantee and not all(same_shape(each, first, lineup.rounds) for each in weights):
         found.append(
             "The players' schedules differ in shape, so play is averaged with one set of weights "
@@ -72,7 +74,7 @@ def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
 
 def conditions_for(lineup: Lineup) -> list[Conditions | None]:
     """Only for steps with a known growth; those made for one horizon have no limit to take."""
-    by_plan = {seat.plan: seat for seat in lineup.seats}
+    by_plan = {seat.plan: seat for seat in lineup.kinds}
     found = {plan: _conditions(seat) for plan, seat in by_plan.items()}
     return [found[seat.plan] for seat in lineup.seats]
 

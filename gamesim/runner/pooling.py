@@ -22,13 +22,47 @@ from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
-from gamesim.support.arrays import Floats, offsets, split
+from gamesim.support.arrays import Floats, Ints, offsets, split
 from gamesim.support.deferred import deferred
 from gamesim.support.streams import Purpose, seed_for
 
 _AVERAGED = ("digest", "averages", "bound", "outstanding")
 _MOST_GROUPS = 1024
 _SAMPLED_NUMBERS = 2**23
+_WAITING_NUMBERS = 2**18
+
+
+class _Gaps:
+    """Each replica's gap at each snapshot. One may take a search, so all but the last wait."""
+
+    def __init__(self, analyzer: Analyzer) -> None:
+        self.last: list[float] = []
+        self._find = analyzer.gaps_from_statistics
+        self._found: list[Floats] = []
+        self._waiting: list[Floats] = []
+        self._numbers = 0
+
+    def add(self, digests: list[Floats]) -> None:
+        self.last += self._find(np.array([digest[-1] for digest in digests])).tolist()
+        self._waiting += digests
+        self._numbers += sum(digest.size for digest in digests)
+        if self._numbers > _WAITING_NUMBERS:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if waiting := self._waiting:
+            gaps = split(self._find(np.concatenate(waiting)), offsets([*map(len, waiting)]))
+            self._found += gaps
+            self._waiting, self._numbers = [], 0
+
+    def table(self, counts: Ints, has_weight: Any) -> Floats:
+        """A row a replica, with the first `counts` of its gaps."""
+        self._catch_up()
+        table = np.full((len(counts), len(has_weight)), np.nan)
+        for row, gaps, count in zip(table, self._found, counts, strict=True):
+            row[:count] = gaps[:count]
+        table[:, ~has_weight] = np.nan
+        return table
 
 
 class Pool:
@@ -43,7 +77,7 @@ class Pool:
         self.notes: list[dict[str, Any]] = []
         self._lead: Summary | None = None
         self._totals: dict[str, Any] = {}
-        self._gaps: list[Floats] = []
+        self._gaps = _Gaps(analyzer)
         self._rows: dict[str, list[Any]] = {}
         self._sampled = 0
         self._blocks: list[Floats] = []
@@ -65,9 +99,7 @@ class Pool:
         if self.scored:
             plays = [summary.play for summary in summaries]
             self._scores += self.analyzer.scores(plays) if self.analyzer.can_refine else plays
-        digests = [summary.snapshots["digest"] for summary in summaries]
-        gaps = self.analyzer.gaps_from_statistics(np.concatenate(digests))
-        self._gaps += split(gaps, offsets([*map(len, digests)]))
+        self._gaps.add([summary.snapshots["digest"] for summary in summaries])
         for summary in summaries:
             self._add_blocks(summary.blocks)
             self._add_rows(summary.play.rows)
@@ -124,7 +156,6 @@ class Pool:
         figures = {field.name: vars(plain)[field.name] for field in fields(Assessment)}
         figures["details"] = _details(plain, self.notes) or None
         met = totals["met"] if totals else _met(lead)
-        last_gaps = [float(gaps[-1]) for gaps in self._gaps]
         can_refine = not stopped and any(map(len, self._blocks))
         sent, ledger = sum(self.rounds_played), totals.get("ledger", lead.ledger)
         return Result(
@@ -136,7 +167,7 @@ class Pool:
             rounds_played=list(self.rounds_played),
             payoffs_met=met if np.isfinite(met).all() else None,
             complete=not stopped,
-            replica_gaps=None if np.isnan(last_gaps).any() else last_gaps,
+            replica_gaps=None if np.isnan(self._gaps.last).any() else list(self._gaps.last),
             uniform_gap=None if stopped and analyzer.calls_game else analyzer.uniform_gap(),
             refined=deferred(_refined, analyzer, self._blocks, plain) if can_refine else None,
             versions=dict(versions()),
@@ -150,11 +181,7 @@ class Pool:
         if totals:
             reached = len(self) - np.sort(self.rounds_played).searchsorted(rounds)
             means = {name: (totals[name].T / reached).T for name in _AVERAGED}
-        replica_gaps = np.full((len(self), len(rounds)), np.nan)
         shared = rounds.searchsorted(self.rounds_played, side="right")
-        for row, gaps, count in zip(replica_gaps, self._gaps, shared, strict=True):
-            row[:count] = gaps[:count]
-        replica_gaps[:, ~has_weight] = np.nan
 
         def along(figures: Callable[[Floats], Any], name: str, wanted: bool = True) -> Floats:
             found, first = np.full(len(rounds), np.nan), has_weight.argmax()
@@ -169,7 +196,7 @@ class Pool:
             cce_gap=along(analyzer.gaps_from_statistics, "digest"),
             ne_gap=along(analyzer.ne_gaps_from_averages, "averages", may_call),
             regret=along(lambda rows: [*map(analyzer.regret_from_statistics, rows)], "digest"),
-            replica_gaps=replica_gaps,
+            replica_gaps=deferred(self._gaps.table, shared, has_weight),
             bound=np.where(has_weight, means["bound"], np.nan),
             outstanding=np.where(has_weight, means["outstanding"], np.nan),
             strategies=[taken["strategies"][:, part].copy() for part in traced],

@@ -92,7 +92,7 @@ def _uniform_among_the_rest(result: Result) -> float | None:
 
 def _cure(lineup: Lineup, is_worse: bool) -> str:
     """Other learners may stay bad however long they run, and smaller steps help only some."""
-    factor = max(seat.options.get("step_factor", 1) for seat in lineup.seats)
+    factor = max(seat.options.get("step_factor", 1) for seat in lineup.kinds)
     is_default = factor <= 1 and all(
         (seat.algorithm.name, seat.tuning) == (default_learner(space), "auto")
         and seat.options.keys() <= {"step_factor"}

@@ -134,6 +134,18 @@ def test_refining_waits_until_it_is_read_and_travels(monkeypatch):
     assert len(solved) == 1
 
 
+@pytest.mark.parametrize("game", [TABLE, "saddle"])
+def test_each_replicas_curve_waits_until_it_is_read(game, monkeypatch):
+    result = gs.simulate(game, rounds=40, replicas=3, weights="max(t - 2, 0)")
+    assert not isinstance(vars(result.curve)["replica_gaps"], np.ndarray)
+    monkeypatch.setattr(pooling, "_WAITING_NUMBERS", 0)
+    at_once = gs.simulate(game, rounds=40, replicas=3, weights="max(t - 2, 0)")
+    np.testing.assert_array_equal(result.curve.replica_gaps, at_once.curve.replica_gaps)
+    assert result.curve.replica_gaps[:, -1].tolist() == result.replica_gaps
+    alone = gs.simulate(game, rounds=40, weights="max(t - 2, 0)")
+    np.testing.assert_array_equal(result.curve.replica_gaps[0], alone.curve.cce_gap)
+
+
 def peak_bytes(work):
     tracemalloc.start()
     try:
@@ -146,6 +158,7 @@ def peak_bytes(work):
 def test_memory_does_not_grow_with_replicas(monkeypatch):
     game, gaps = gs.random_game((150, 150)), []
     monkeypatch.setattr(pooling, "BLOCK_NUMBERS", 2**16)
+    monkeypatch.setattr(pooling, "_WAITING_NUMBERS", 2**12)
     monkeypatch.setattr(jobs, "affordable_blocks", lambda size, replicas: 1)
     monkeypatch.setattr(jobs, "_BATCH_REPLICAS", 1)
 

@@ -31,9 +31,14 @@ class QuadraticAnalyzer(ConvexAnalyzer):
         return self.assess_play(play)
 
     def statistics(self, play: Play) -> Floats:
+        return self.snapshots(np.ones(1), play.sums[None])[0][0]
+
+    def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
         width = len(self.centre)
-        upper = play.sums[width + self.game.n_players :].reshape(width, width)
-        return self._statistics(play.sums[:width], upper + np.triu(upper, 1).T)
+        means, upper = sums[:, :width], sums[:, width + self.game.n_players :]
+        upper = upper.reshape(-1, width, width)
+        products = upper + np.triu(upper, 1).swapaxes(1, 2)
+        return self._statistics(means, products), self.centre + means
 
     def gap_from_statistics(self, statistics: Floats) -> float:
         return max(0.0, *(peak.value for peak in self._peaks(statistics)))
@@ -56,13 +61,16 @@ class QuadraticAnalyzer(ConvexAnalyzer):
         return self._statistics(weights @ centred, (centred.T * weights) @ centred)
 
     def _statistics(self, mean: Floats, products: Floats) -> Floats:
-        """The mean action less the centre, then what each player earned through its own action."""
+        """The mean action less the centre, then what each player earned through its own action.
+
+        Several plays may be stacked along a first axis.
+        """
         game, earned = self.game, []
         for i, part in enumerate(game.slices):
-            terms = game.curvatures[i, part] * products[part]
-            linear = game.slopes[i, part] @ mean[part]
-            earned.append(linear + terms.sum() - terms[:, part].sum() / 2)
-        return np.concatenate([mean, earned])
+            terms = game.curvatures[i, part] * products[..., part, :]
+            linear = (game.slopes[i, part] * mean[..., part]).sum(axis=-1)
+            earned.append(linear + terms.sum((-2, -1)) - terms[..., part].sum((-2, -1)) / 2)
+        return np.concatenate([mean, np.stack(earned, axis=-1)], axis=-1)
 
     def _peaks(self, statistics: Floats) -> list[Peak]:
         mean, earned = np.split(statistics, [len(self.centre)])
