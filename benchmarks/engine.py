@@ -79,6 +79,12 @@ def ours(game: Any, workers: int = 1, read: str = "cce_gap", **settings: Any) ->
     return run
 
 
+def comparison() -> int:
+    """Each replica is also scored by itself."""
+    gs.compare(GAME, learners=["exp3"], delays=[DELAY], workers=1, **SHORT)
+    return int(2 * SHORT["rounds"] * SHORT["replicas"])
+
+
 def rate(run: Run) -> float:
     start = clock()
     return run() / (clock() - start)
@@ -109,9 +115,15 @@ def long_runs() -> None:
     runs = {name: ours(GAME, rounds=10**7, **settings) for name, settings in cases.items()}
     convex = ours(gs.load_game("cournot"), rounds=10**6)
     compared(
-        [(name, run, "river", river, 5) for name, run in runs.items()]
+        [(name, run, "river", river, 9) for name, run in runs.items()]
         + [("FKM on Cournot", convex, "NumPy loop", numpy_fkm, 5)]
     )
+
+
+def rivals() -> None:
+    names = "exp3-ix", "tsallis-inf", "ftrl", "swap-exp3"
+    runs = {name: ours(GAME, rounds=1_100_000, learner=name) for name in names}
+    compared([(f"`{name}`", run, "river", river, 3) for name, run in runs.items()])
 
 
 def replicas() -> None:
@@ -122,8 +134,13 @@ def replicas() -> None:
         ("256 replicas of 10^4 rounds", short, "river", river, 9),
         ("With `refined` read", ours(GAME, read="refined", **SHORT), "river", river, 3),
         ("Delay `geometric(50)`", ours(GAME, delay="geometric(50)", **SHORT), "river", river, 3),
+        ("With `out`", ours(GAME, out=True, **SHORT), "river", river, 5),
+        ("In `compare`", comparison, "river", river, 5),
         ("8 replicas", ours(GAME, rounds=10**4, replicas=8), "river", river, 5),
     ]
+    convex = gs.load_game("cournot")
+    many, one = ours(convex, **SHORT), ours(convex, rounds=SHORT["rounds"] * SHORT["replicas"])
+    cases.append(("256 replicas of Cournot", many, "one long run", one, 3))
     if find_spec("jax"):
         from benchmarks.jax_scan import scan
 
@@ -136,7 +153,7 @@ def two_cores() -> None:
     cases = {"256 replicas of 10^4 rounds": SHORT, "2 of 10^7": {"rounds": 10**7, "replicas": 2}}
     compared(
         [
-            (f"{name}, two cores", ours(GAME, 2, **given), "one core", ours(GAME, **given), 9)
+            (f"{name}, two cores", ours(GAME, 2, **given), "one core", ours(GAME, **given), 21)
             for name, given in cases.items()
         ]
     )
@@ -186,7 +203,7 @@ def start_up() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
     chosen = [name for name in sys.argv[1:] if name != "--cpu"]
-    for part in long_runs, two_cores, start_up, graphs, replicas:
+    for part in long_runs, rivals, two_cores, start_up, graphs, replicas:
         is_possible = part is not two_cores or "--cpu" not in sys.argv
         if part.__name__ in (chosen or [part.__name__]) and is_possible:
             part()

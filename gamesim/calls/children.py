@@ -18,6 +18,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
+from gamesim.calls.timeouts import timed_out
 from gamesim.errors import GamesimError
 
 _LONGEST_LINE = 2**24
@@ -111,7 +112,7 @@ class Child:
             if line is None:
                 return
             yield line
-        raise self.failure(f"gave no answer within the time-out of {timeout:g} s")
+        raise self.failure(f"gave {timed_out(timeout)}")
 
     def _status(self) -> int | None:
         with contextlib.suppress(subprocess.TimeoutExpired):

@@ -1,7 +1,5 @@
 """Where calls run: on threads, on worker processes, or on an executor of the user's."""
 
-import math
-import numbers
 import pickle
 import queue
 import threading
@@ -14,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.calls.programs import Program
+from gamesim.calls.timeouts import as_timeout
 from gamesim.errors import GamesimError
 from gamesim.games.simulated import Noise
 from gamesim.support.arrays import as_count
@@ -37,15 +36,13 @@ class CallPolicy:
                 "executor must be 'threads', 'processes', a Dask client or a concurrent.futures "
                 f"executor, got {executor!r}."
             )
-        if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
-            raise GamesimError(f"timeout must be a number of seconds above 0, got {timeout!r}.")
         return cls(
             executor or "threads",
             as_count(
                 _capacity(executor) if in_flight is None else in_flight,
                 "in_flight, the number of calls to keep going at once,",
             ),
-            math.inf if timeout is None else float(timeout),
+            as_timeout(timeout),
             as_count(retries or 0, "retries", 0),
         )
 
@@ -161,7 +158,3 @@ def _simulate(
 def has_drawn(rng: np.random.Generator) -> bool:
     """Each call's generator starts with 0 in its counter's first word."""
     return bool(rng.bit_generator.state["state"]["counter"][0])
-
-
-def timed_out(seconds: float) -> str:
-    return f"no answer within the time-out of {seconds:g} s"

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamesim.calls.executors import Caller, CallPolicy, has_drawn, timed_out
+from gamesim.calls.executors import Caller, CallPolicy, has_drawn
 from gamesim.calls.log import CallLog
 from gamesim.calls.programs import Program
+from gamesim.calls.timeouts import timed_out
 from gamesim.games.evaluation import caused_failure, payoff_failure
 from gamesim.games.simulated import Noise, SimulatedGame
 from gamesim.support.arrays import Floats, Ints

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.calls.executors import has_drawn, timed_out
+from gamesim.calls.executors import has_drawn
+from gamesim.calls.timeouts import timed_out
 from gamesim.games.simulated import Noise
 from gamesim.support.workers import Parent, Worker, portable, shipped
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gamesim.calls.children import Child, Children, ProgramError
+from gamesim.calls.timeouts import as_timeout
 from gamesim.errors import GamesimError
 
 _FIELD = re.compile(r"\{(\d+|seed|actions)\}")
@@ -57,9 +58,7 @@ class Program:
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         self.command = _words(command)
-        if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
-            raise GamesimError(f"timeout must be a number of seconds above 0, got {timeout!r}.")
-        self._children = Children(Path(folder or "").resolve(), timeout or math.inf)
+        self._children = Children(Path(folder or "").resolve(), as_timeout(timeout))
         self._children.require_found(self.command[0])
         self._is_kept = not any(map(_FIELD.search, self.command))
         self._takes_seed = self._is_kept or any("{seed}" in word for word in self.command)

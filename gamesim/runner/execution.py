@@ -128,7 +128,7 @@ class Execution:
 
     def play(self, key: Key) -> None:
         """Play a replica in the calling thread, and beside it the next ones if they are short."""
-        batch = self._batch_from(key)
+        batch = self.batch_from(key)
         if len(batch) > 1 and self._play(batch) is None:
             return
         # Alone, the replica that failed in a batch says why, and the others are not cut short.
@@ -136,7 +136,8 @@ class Execution:
             if failure := self._play((each,)):
                 raise failure
 
-    def _batch_from(self, first: Key) -> tuple[Key, ...]:
+    def batch_from(self, first: Key) -> tuple[Key, ...]:
+        """A replica that was taken, and the next ones if they may play beside it."""
         job, batch, waiting = self.jobs[first[0]], [first], self.waiting
         size = job.batch_size
         if self.threads > 1:  # unequal, so that threads take turns at Python, and end together

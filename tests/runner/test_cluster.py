@@ -76,6 +76,15 @@ def test_a_failure_on_a_worker_comes_back_with_the_play_so_far(client):
     assert caught.value.result.rounds_played[0] > 0
 
 
+def test_short_replicas_travel_in_batches_and_a_failure_among_them_is_explained(client):
+    game, settings = gs.random_game((2, 4, 3)), {"rounds": 200, "replicas": 70, "delay": 4}
+    remote = gs.simulate(game, client=client, **settings)
+    assert figures(remote) == figures(gs.simulate(game, **settings))
+    game.payoff_ranges = game.payoff_ranges * [1, 0.9]
+    with pytest.raises(gs.RunFailed, match=r"in round .* outside"):
+        gs.simulate(game, client=client, **settings)
+
+
 def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
     marker, here = tmp_path / "killed", os.getpid()
 

@@ -310,6 +310,18 @@ def test_a_resume_notices_a_bundled_games_options(tmp_path):
         gs.simulate(second, rounds=20, out=tmp_path, resume=True)
 
 
+def test_a_stored_checkpoint_of_many_replicas_resumes(tmp_path):
+    stored = Path(__file__).parents[1] / "stored"
+    shutil.copytree(stored / "version-2" / "shared-checkpoints", tmp_path / "checkpoints")
+    game = gs.load_result(stored / "version-1" / "finite.zip").game
+    settings = {"delay": 3, "rounds": 20, "replicas": 5, "refine": False}
+    identity = make_job(game, **settings).identity()
+    kept = checkpoints.Checkpoints(tmp_path / "checkpoints", identity).load()
+    assert [key for key, _ in kept] == [(0, 0), (0, 1), (0, 2)]
+    resumed = gs.simulate(game, out=tmp_path, resume=True, **settings)
+    assert resumed.replica_gaps == pytest.approx(gs.simulate(game, **settings).replica_gaps)
+
+
 def test_a_version_2_checkpoint_resumes(tmp_path):
     stored = Path(__file__).parents[1] / "stored"
     shutil.copytree(stored / "version-2" / "checkpoints", tmp_path / "checkpoints")

@@ -14,6 +14,7 @@ from typing import Any
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution, Executor
+from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.support.workers import shipped
 
@@ -27,17 +28,20 @@ class Cluster(Executor):
         self._execution, self._client = execution, connected(client)
         self._is_borrowed = self._client is client
         self._stop_name = f"gamesim-{uuid.uuid4().hex}"
-        self._pending: dict[Any, Key] = {}
+        self._pending: dict[Any, tuple[Key, ...]] = {}
 
     def start(self) -> None:
         execution, submit = self._execution, partial(self._client.submit, pure=False)
-        if not self._client.nthreads():
+        threads = sum(self._client.nthreads().values())
+        execution.threads = max(threads, 1)
+        if not threads:
             logging.getLogger("gamesim").warning("The scheduler has no workers; waiting for one.")
         # Tasks, not scattered data, so that the scheduler can make them again for a new worker.
         jobs = [submit(bytes, shipped(job)) for job in execution.jobs]
         while key := execution.take():
-            saved = shipped(execution.saved.pop(key, None))
-            self._pending[submit(_play, jobs[key[0]], key[1], saved, self._stop_name)] = key
+            keys, saved = execution.batch_from(key), shipped(execution.saved.pop(key, None))
+            numbers = tuple(number for _, number in keys)
+            self._pending[submit(_play, jobs[key[0]], numbers, saved, self._stop_name)] = keys
 
     def wait(self, seconds: float) -> bool:
         time.sleep(seconds / 2)
@@ -55,18 +59,18 @@ class Cluster(Executor):
             self._client.close()
 
 
-def _collect(execution: Execution, key: Key, future: Any) -> None:
+def _collect(execution: Execution, keys: tuple[Key, ...], future: Any) -> None:
     try:
-        summary, failure = future.result()
+        summaries, failure = future.result()
     except Exception as error:
         cause = "the scheduler was lost, or cancelled it" if future.cancelled() else repr(error)
         cure = " Resume the run to keep the finished replicas." * bool(execution.checkpoints)
-        raise RunFailed(f"Replica {key[1]} failed on the cluster: {cause}.{cure}") from error
+        raise RunFailed(f"Replica {keys[0][1]} failed on the cluster: {cause}.{cure}") from error
+    played = dict(zip(keys, summaries, strict=False))
     if failure is None:
-        execution.finish({key: summary})
+        execution.finish(played)
         return
-    if summary is not None:
-        execution.keep({key: summary})
+    execution.keep(played)
     raise RunFailed(failure)
 
 
@@ -89,7 +93,9 @@ def connected(client: Any) -> Any:
         ) from error
 
 
-def _play(job: bytes, index: int, saved: bytes, stop_name: str) -> tuple[Any, str | None]:
+def _play(
+    job: bytes, numbers: tuple[int, ...], saved: bytes, stop_name: str
+) -> tuple[list[Summary], str | None]:
     from distributed import Event
 
     next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
@@ -101,7 +107,17 @@ def _play(job: bytes, index: int, saved: bytes, stop_name: str) -> tuple[Any, st
         next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
         return not Event(stop_name).is_set()
 
-    replica = Replica(pickle.loads(job), index, pickle.loads(saved))
-    replica.run(go_on)
-    failure = replica.match.failure
-    return replica.summary(), failure and str(failure)
+    loaded, summaries = pickle.loads(job), []
+    if len(numbers) > 1:
+        batch = Replica(loaded, numbers)
+        batch.run(go_on)
+        if batch.match.failure is None:
+            return batch.summaries(), None
+    # Alone, the replica that failed in a batch says why.
+    for number in numbers:
+        replica = Replica(loaded, number, pickle.loads(saved))
+        replica.run(go_on)
+        summaries += replica.summaries()
+        if replica.match.failure is not None:
+            return summaries, str(replica.match.failure)
+    return summaries, None
