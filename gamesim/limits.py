@@ -33,7 +33,7 @@ Under the delay `t`, a quarter of a player's samples are in flight at the peak.
 """
 
 REPLICAS = 1_000_000
-"""In one run."""
+"""In one run, or copies in one vector environment."""
 
 ROUNDS = 10**15
 """Rounds are counted exactly in 64-bit floats."""

@@ -63,6 +63,13 @@ class Lineup:
         return self.game.is_compiled and all(seat.plan.is_compiled for seat in self.kinds)
 
     @cached_property
+    def fixed_delays(self) -> list[int]:
+        """Those that end within the run, each once."""
+        delays = {seat.delay for seat in self.kinds if seat.delay.is_fixed}
+        lengths = {float(delay.at(np.ones(1))[0]) for delay in delays}
+        return sorted(int(length) for length in lengths if length < self.rounds)
+
+    @cached_property
     def stage(self) -> int:
         """The delay, if players may go through that many rounds one after another; else 0.
 

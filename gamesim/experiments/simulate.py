@@ -102,7 +102,7 @@ def simulate(
         The distribution of play with its gaps, and how the run went.
 
     Raises:
-        Interrupted: On Ctrl-C. Its `result` holds the play so far.
+        Interrupted: On Ctrl-C. Its `result` holds the play so far, or None if there is none.
         RunFailed: If the game or a learner fails. Its `result` likewise.
 
     Examples:

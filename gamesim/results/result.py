@@ -135,7 +135,7 @@ class Result(Assessment, Shown):
         uniform_gap: The CCE gap of uniform play, to set `cce_gap` against.
         payoffs_met: The least and the greatest payoff that each player got, one row a player.
             None if none came, or if part of the run was played by release 0.1.
-        refined: For finite and polymatrix games, the figures after a linear program has
+        refined: For finished runs of tables and graphs, the figures after a linear program has
             reweighted the stretches of the run. Its gap is never the larger. The program is
             solved when this is first read, shown or stored.
         bounds: For each player, the paper's bound on its gain, if there is one.

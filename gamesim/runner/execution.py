@@ -92,7 +92,9 @@ class Execution:
         if isinstance(cause, RuntimeError) and isinstance(cause.__context__, KeyboardInterrupt):
             cause = cause.__context__
         if isinstance(cause, KeyboardInterrupt):
-            cause = Interrupted("Interrupted; the exception's `result` holds the play so far.")
+            cause = Interrupted(
+                "Interrupted; the exception's `result` holds the play so far, if any."
+            )
         self.stopped_by = self.stopped_by or cause
 
     def report(self) -> None:

@@ -19,13 +19,16 @@ from gamesim.engine.tally import Tally
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
 from gamesim.learners.base import Plan
+from gamesim.learners.catalog import default_learner
 from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
 from gamesim.runner.recording import affordable_blocks
 from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
 from gamesim.support.fingerprint import IMPORTED, fingerprint, imported_fingerprint
 
-_LONG_STEPS = 2**21  # agent-steps from which a job gets a loop compiled for its own lineup
+# Agent-steps from which a job gets a loop compiled for its own lineup. That takes some seconds,
+# once, for each learner, and gains most for the default ones, whose steps are the cheapest.
+_LONG_STEPS, _LONG_STEPS_OF_RIVALS = 2**21, 2**26
 _BATCH_STEPS, _BATCH_NUMBERS, _BATCH_REPLICAS = 2**23, 2**22, 64
 
 
@@ -88,7 +91,10 @@ class Job:
         return tally
 
     def match(self, replicas: Any) -> Any:
-        return Match(self.lineup, replicas, self.mixed, self.steps * self.replicas >= _LONG_STEPS)
+        default = default_learner(self.lineup.game.spaces[0])
+        is_default = all(seat.algorithm.name == default for seat in self.lineup.kinds)
+        least = _LONG_STEPS if is_default else _LONG_STEPS_OF_RIVALS
+        return Match(self.lineup, replicas, self.mixed, self.steps * self.replicas >= least)
 
     def recorded_delays(self, notes: Sequence[Any]) -> list[Delay] | None:
         """The delays that occurred, where they were not known beforehand."""

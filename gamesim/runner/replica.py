@@ -55,20 +55,22 @@ class Replica:
 
     def run(self, go_on: Callable[["Replica"], bool]) -> None:
         """Play until the end, a failure, or `go_on` says no. It is asked between chunks."""
-        count = least = max(min(self.job.lineup.stage, LEAST_STAGE), 1)
-        growth = 256 if self._is_steady else 4
+        lineup = self.job.lineup
+        count = least = max(min(lineup.stage, LEAST_STAGE), 1)
+        # The pace is timed afresh where a user's `update` first runs, since it may be slow.
+        growth, onsets = (256, []) if self._is_steady else (4, lineup.fixed_delays)
         try:
             while not self.is_finished and self.match.failure is None and go_on(self):
                 start = time.perf_counter()
-                allowed = min(count, self._recording.until_mark(self._marks))
+                until_onsets = [onset - self.played for onset in onsets if onset > self.played]
+                allowed = min(count, self._recording.until_mark(self._marks), *until_onsets)
                 rounds = self.match.play(allowed, self._recording.snapshots_within(allowed))
-                pace = len(rounds.weights) / (time.perf_counter() - start + 1e-9)
+                timely = len(rounds.weights) * _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
                 with self._lock:
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
-                count = min(
-                    int(max(pace * _CHUNK_SECONDS, least)), growth * count, self.match.chunk
-                )
+                count = min(max(int(timely), least), growth * count, self.match.chunk)
+                count = 1 if self.played in onsets else count
         finally:
             self.match.close()
 

@@ -56,6 +56,8 @@ def helper(function: Function) -> Function:
 def view(pointer: Pointer, start: int, length: int) -> Any:
     """Make an array of a stretch of a pointer.
 
+    In a kernel, import it by name: numba takes `kit.view(...)` for an array's own method.
+
     Args:
         pointer: A pointer, or in Python a flat array.
         start: The first item.

@@ -1,5 +1,6 @@
 """The numba side of `compiled`, kept apart so that numba loads only when something runs."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -95,9 +96,8 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
             built.compile()
         return built
     except NumbaError as error:
-        said = [
-            line for line in str(error).splitlines() if line.strip() and "Failed in" not in line
-        ]
+        lines = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()  # numba's colours
+        said = [line for line in lines if line.strip() and "Failed in" not in line]
         place = next((line for line in said if line.startswith("File ")), "")
         raise GamesimError(
             f"numba cannot compile {function.__name__}: {said[0]} {place}".strip(" :")
@@ -126,7 +126,8 @@ class _Announcer(event.Listener):
     """Speaks only when a compiler pass really runs, never on a load from the cache."""
 
     def on_start(self, started: Any) -> None:
-        is_cached = "<locals>" not in started.data["qualname"]
+        # Only a function that is built by itself has a digest; a helper may be a user's kernel's.
+        is_cached = re.fullmatch(r"\w+_[0-9a-f]{12}", started.data["qualname"])
         if is_cached and started.data["module"].startswith("gamesim."):
             compiled.announce_compiling()
 

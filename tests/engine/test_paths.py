@@ -17,6 +17,7 @@ from gamesim.runner import job as jobs
 from gamesim.runner import pooling
 from gamesim.runner.executors.threads import Threads
 from gamesim.runner.job import make_job
+from gamesim.runner.replica import Replica
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
@@ -101,6 +102,12 @@ def test_inlined_kernels_play_the_same(delay):
     plain, inlined = (Match(lineup, [4, 2], False, is_long) for is_long in (False, True))
     assert np.array_equal(plain.play(5000).actions, inlined.play(5000).actions)
     assert np.array_equal(plain.save()["states"], inlined.save()["states"])
+
+
+def test_chunks_start_small_again_where_a_users_update_first_runs():
+    job, played = make_job(TABLE, rounds=3000, delay=[700, 1500, "t"], learner="python_example"), []
+    Replica(job, 0).run(lambda replica: not played.append(replica.played))
+    assert {700, 701, 1500, 1501} <= set(played)
 
 
 def test_a_failure_in_a_batch_is_explained_as_if_alone():

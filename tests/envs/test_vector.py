@@ -225,7 +225,9 @@ def test_make_vec_gives_its_single_environments_in_the_midst_of_play(mode, keeps
     native, plain = envs = pair(mode, **arguments)
     native.reset(seed=9)
     assert_alike(envs, 37)
+    assert (native.np_random_seed, native.render()) == (plain.np_random_seed, plain.render())
     assert native.get_attr("seat") == (0, 0, 0)
+    assert (len(native.np_random), len(native.env_fns), native.copy) == (3, 3, True)
     assert_same(native.call("state"), plain.call("state"))
     for ours, theirs in zip(native.envs, plain.envs, strict=True):
         for name, agent in ours.unwrapped.opponents.items():
@@ -234,6 +236,11 @@ def test_make_vec_gives_its_single_environments_in_the_midst_of_play(mode, keeps
     for env in envs:
         env.set_attr("max_cycles", 4)
     assert_alike(envs, 9)
+
+
+def test_too_many_copies_are_refused_before_memory_is_taken():
+    with pytest.raises(gs.GamesimError, match="num_envs is 10,000,000,000, past the limit"):
+        gs.vector_env("chicken", num_envs=10**10)
 
 
 def test_unseeded_copies_are_handed_over_too_but_not_after_very_long(monkeypatch):

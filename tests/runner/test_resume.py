@@ -58,7 +58,8 @@ def test_every_kind_of_replica_goes_on_from_its_stored_state(tmp_path, make, set
     job = make_job(make(), delay="pareto(0.7), loss=0.1", rounds=900, **settings)
     whole, part = Replica(job, 0), Replica(job, 0)
     whole.run(lambda replica: True)
-    part.run(lambda replica: replica.played < 200)
+    part.match.chunk = 170
+    part.run(lambda replica: replica.played < 400)
     archive.write(tmp_path / "state.zip", "state", 1, part.save())
     resumed = Replica(job, 0, archive.read(tmp_path / "state.zip", "state", 1))
     assert 0 < resumed.played < 900

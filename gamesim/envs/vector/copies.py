@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
+from gamesim import limits
 from gamesim.engine import loop as engine
 from gamesim.engine.mailbox import Counters, Mailbox
 from gamesim.engine.match import Seat
@@ -41,6 +42,7 @@ class Copies(VectorEnv[Observation, Any, Any]):
         keeps: bool = False,
     ) -> None:
         self.num_envs = count = as_count(num_envs, "num_envs")
+        limits.require("num_envs", count, "REPLICAS")
         self.autoreset_mode = _as_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.game, self.delays, self._table, self._users = table.game, table.delays, table, users

@@ -23,7 +23,7 @@ _ACTIONS_A_CALL = 32  # as much memory as the Python objects that keep one call
 class VectorSeatEnv(Copies):
     """It takes the arguments of `seat_env`.
 
-    `envs`, `call`, `get_attr` and `set_attr` need single environments. The first use of one makes
+    `envs`, `call`, `get_attr` and the like need single environments. The first use of one makes
     those, replays the calls since the last seeded reset in them, and leaves all play to them.
     """
 
@@ -96,6 +96,24 @@ class VectorSeatEnv(Copies):
 
     def set_attr(self, name: str, values: Any) -> None:
         self._handed_over().set_attr(name, values)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("env_fns", "copy", "observation_mode"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._handed_over(), name)
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        return self.call("np_random")
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        if self._singles is not None or None in self._episodes:
+            return self.call("np_random_seed")
+        return tuple(episode.seed for episode in self._episodes if episode)
+
+    def render(self) -> tuple[Any, ...]:
+        return (None,) * self.num_envs
 
     def _shaped(self, by_user: NDArray[Any]) -> NDArray[Any]:
         return by_user[:, 0]
