@@ -17,10 +17,10 @@ from gamesim.errors import GamesimError
 from gamesim.formats import arrays
 from gamesim.formats.options import as_choice, as_decimal
 from gamesim.formats.tables import spreadsheets
-from gamesim.formats.tables.cells import match_labels
 from gamesim.formats.tables.distributions import action_order, player_order, read_play
 from gamesim.formats.tables.grid import open_table, text_table
 from gamesim.formats.tables.readings import decide
+from gamesim.formats.tables.titles import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.games.base import Game
 from gamesim.games.distributions import (

@@ -13,17 +13,10 @@ from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_flag
 from gamesim.formats.tables import delimited, spreadsheets, titles
-from gamesim.formats.tables.cells import (
-    FORMATTED,
-    HOLES,
-    PLAIN,
-    TEXT,
-    as_label,
-    label_key,
-    to_number,
-)
+from gamesim.formats.tables.cells import FORMATTED, HOLES, PLAIN, TEXT, to_number
 from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
 from gamesim.formats.tables.readings import LIKELY, Mistake, Reading, Trial, decide
+from gamesim.formats.tables.titles import as_label, label_key
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.support.text import counted, quoted
 
@@ -245,7 +238,7 @@ def _weight(row: Row, column: int) -> dict[str, float]:
     cell = row.cell(column)
     if row.kind(column) not in (PLAIN, FORMATTED):
         return {}
-    number = to_number(cell, "," if "," in cell and "." not in cell else ".")
+    number = to_number(cell)
     return {"weight": number} if math.isfinite(number) else {}
 
 

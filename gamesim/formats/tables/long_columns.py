@@ -6,30 +6,44 @@ counts and ids by their titles, which name the players, and by their numbers.
 
 import math
 import re
-from collections.abc import Sequence
-from functools import cache, cached_property
+from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import combinations, islice
 
 import numpy as np
 
 from gamesim.formats.tables import titles
-from gamesim.formats.tables.cells import PAIR, label_key
-from gamesim.formats.tables.grid import Column
-from gamesim.formats.tables.layout import Block
+from gamesim.formats.tables.cells import PAIR
+from gamesim.formats.tables.layout import Block, Column
 from gamesim.formats.tables.margins import constant_sum
 from gamesim.formats.tables.readings import LIKELY, SURE
-from gamesim.support.arrays import Floats, Ints
+from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, SPREAD, TIME
+from gamesim.support.arrays import Floats
 
 Chosen = tuple[Column, ...]
+_Weights = dict[Column, int]
 
-_MOST = 0.75
+_MOST, _WIDEST = 0.75, 100
 """The share of profiles that must have a line, for numbers to be taken for actions."""
-_TOLD_BITS = 12
-_WIDEST = 100
-_SEED = 10_000
-"""Whole numbers that are all above this are more likely seeds or moments than payoffs."""
-# The evidence lost by taking a column for payoffs, and by leaving it out.
-_NAMED, _PLAIN, _DOUBTFUL, _EXTRA, _RUN, _ID = (0, 4), (0, 2), (1, 1), (2, 0), (4, 1), (4, 0)
+_NAMED, _PLAIN, _DERIVED, _SUSPECT, _EXTRA, _ID = 4, 2, 0, -1, -3, -4
+"""The evidence that a column holds payoffs."""
+
+
+class Crossing:
+    """How the labels of some columns meet."""
+
+    def __init__(self, *columns: Column) -> None:
+        found, self.size = columns[0].codes, math.prod(len(column.labels) for column in columns)
+        for column in columns[1:]:
+            found = found * len(column.labels) + column.codes
+            found = found if found.max() < 4 * len(found) else np.unique_inverse(found)[1]
+        repeats = (counts := np.bincount(found))[counts > 0]
+        self.listed, self.runs = len(repeats), int(repeats.max())
+        self.is_one_field = len({frozenset(column.labels) for column in columns}) == 1
+        apart = self.size - len(columns[0].labels)  # Two players need not meet themselves.
+        is_whole = self.is_one_field and len(columns) == 2 and self.listed == apart > 2
+        self.coverage = 1 if is_whole else self.listed / self.size
+        self.is_even = self.coverage == 1 and repeats.min() == self.runs
 
 
 def action_count(columns: Sequence[Column]) -> int:
@@ -39,288 +53,198 @@ def action_count(columns: Sequence[Column]) -> int:
     return 2 if len(columns) == 3 else 0 if len(columns) % 2 else len(columns) // 2
 
 
-def profiles(chosen: Sequence[Column]) -> Ints:
-    """A number for each line's labels, in their order of first appearance."""
-    found = chosen[0].codes
-    for column in chosen[1:]:
-        found = found * len(column.labels) + column.codes
-        if found.max() > 4 * len(found):
-            found = np.unique(found, return_inverse=True)[1]
-    return found
+def families(actions: Chosen, names: Sequence[str]) -> list[list[int]]:
+    """The places of names, one for each player, that differ only in whom they name."""
+    groups = dict[str, dict[int, int]]()
+    for place, name in enumerate(names):
+        if (named := titles.owner(tuple(c.title for c in actions), name)) and named[1]:
+            groups.setdefault(named[1], {}).setdefault(named[0], place)
+    return [[x[i] for i in sorted(x)] for x in groups.values() if len(x) == len(actions)]
 
 
-def owners(actions: Chosen, rest: Sequence[Column]) -> dict[Column, tuple[int, str]]:
-    """For each title that names a player: the player, and what else it says."""
-    players = tuple(column.words for column in actions)
-    return {column: owner for column in rest if (owner := titles.owner(players, column.words))}
-
-
-def is_told(actions: Chosen, rest: Sequence[Column]) -> int:
-    """How plainly the header sets the actions apart from the rest: 0, 1 or 2."""
-    payoffs, moves = (
-        [c.says(words) for c in (*actions, *rest)] for words in (titles.PAYOFF, titles.ACTION)
-    )
-    if _families(actions, rest) or (any(payoffs) and not any(payoffs[: len(actions)])):
-        return 2
-    is_named = all(moves[: len(actions)]) and not any(moves[len(actions) :])
-    shared = _shared_words(actions).difference(*(column.words for column in rest))
-    return int(is_named or (bool(shared) and actions[0].title != actions[1].title))
+def is_told(actions: Chosen, rest: Sequence[Column]) -> bool:
+    """Whether the header sets the actions apart from the rest."""
+    has_payoff = any(c.says(PAYOFF) for c in rest) and not any(c.says(PAYOFF) for c in actions)
+    has_moves = all(c.says(ACTION) for c in actions) and not any(c.says(ACTION) for c in rest)
+    return has_payoff or has_moves or bool(families(actions, [c.title for c in rest]))
 
 
 class Roles:
     """The evidence on the part that each column of a block plays."""
 
     def __init__(self, block: Block) -> None:
-        self.block, self.used, self.count = block, block.columns(), block.end - block.start
-        self.numeric = [column for column in self.used if not column.is_wordy]
-        self.listed = cache(lambda chosen: int(np.count_nonzero(np.bincount(profiles(chosen)))))
-
-    def coverage(self, chosen: Chosen) -> float:
-        """The share of all profiles that have a line. Two players need not meet themselves."""
-        size, first = math.prod(len(column.labels) for column in chosen), chosen[0].labels
-        listed = self.listed(chosen) if size <= 4 * self.count else 0
-        is_crossed = len(chosen) == 2 and first.keys() == chosen[1].labels.keys()
-        return 1 if is_crossed and listed == size - len(first) > 2 else listed / size
-
-    @cached_property
-    def usual(self) -> Chosen:
-        """The actions, if the table has them and then the payoffs, and no more but notes."""
-        used = self.used[: self.used.index(self.numeric[-1]) + 1] if self.numeric else []
-        used = used[bool(used and self.block.top and not used[0].title and used[0].is_index) :]
+        self.block, self.top, self.count = block, block.top.cells, len(block.body)
+        self.used, self.cross = (used := block.columns()), cache(Crossing)
+        self.numeric = [column for column in used if not column.is_wordy]
+        used = used[: used.index(self.numeric[-1]) + 1] if self.numeric else []
+        has_index = self.top and len(used) > 3 and used[0].is_index
+        used = used[bool(has_index and (self.count > 3 or not used[0].title)) :]
         count = action_count(used) if len(used) < _WIDEST or used[1].is_wordy else 0
-        return () if any(column.is_wordy for column in used[count:]) else tuple(used[:count])
+        self.usual = () if any(c.is_wordy for c in used[count:]) else tuple(used[:count])
+        """The actions, if the table has them and then the payoffs, and no more but notes."""
+        rests = {x: [c for c in self.numeric if c not in x] for x in (self.usual, *self._crossed())}
+        self.rests = {actions: rest for actions, rest in rests.items() if actions and rest}
+        """For each choice of actions, the other columns of numbers."""
 
-    @cached_property
-    def action_sets(self) -> list[Chosen]:
-        usable = self.used if len(self.used) < _WIDEST else []
-        usable = [column for column in usable if column.is_full and not column.is_measured]
+    def _crossed(self) -> Iterator[Chosen]:
+        """Runs and payoffs of few values cross with actions too, so several orders are tried."""
+        usable = [c for c in self.used if c.filled == self.count and len(self.used) < _WIDEST]
+        usable = [c for c in usable if c.is_wordy or c.is_whole or len(set(c.head)) < 1000]
         factors = [c for c in usable if 1 < len(c.labels) <= (self.count + 1) // 2]
-
-        def crossing(order: Chosen) -> list[Chosen]:
-            found = [order[:1]]
-            for column in order[1:]:
-                more = (*found[-1], column)
-                adds_profiles = column.is_wordy and self.listed(more) > self.listed(found[-1])
-                found += [more] * bool(adds_profiles or self.coverage(more) >= _MOST)
-            return [tuple(sorted(chosen, key=self.used.index)) for chosen in found[1:]]
-
-        # Runs and payoffs of few values cross with actions too, so other orders are tried.
         first = sorted(factors, key=lambda column: not column.is_wordy)
-        orders = [first, sorted(factors, key=lambda column: len(column.labels))]
-        named = [c for c in factors if any(set(c.words) < set(x.words) for x in self.numeric)]
-        orders += [named, [c for c in first if not c.says(titles.PAYOFF)]]
-        orders += [first[:n] + first[n + 1 :] for n in range(min(len(first), 4))]
-        orders += [factors[n:] for n in range(2, min(len(first), 12))]
-        found = [
-            self.usual,
-            *(chosen for order in dict.fromkeys(map(tuple, orders)) for chosen in crossing(order)),
-        ]
-        return [chosen for chosen in dict.fromkeys(found) if chosen and self.rest(chosen)]
-
-    def rest(self, actions: Chosen) -> list[Column]:
-        return [column for column in self.numeric if column not in actions]
+        orders = [first[:n] + first[n + 1 :] for n in (len(first), 0, 1, 2, 3)]
+        orders += [[c for c in factors if any(c.words < x.words for x in self.numeric)]]
+        orders += [[c for c in first if not c.says(PAYOFF)], *(factors[n:] for n in range(12))]
+        for order in dict.fromkeys(map(tuple, orders)):
+            chosen = order[:1]
+            for column in order[1:]:
+                more = tuple(sorted((*chosen, column), key=self.used.index))
+                adds = column.is_wordy and self.cross(*more).listed > self.cross(*chosen).listed
+                if adds or self.cross(*more).coverage >= _MOST:
+                    yield (chosen := more)
 
     def layout_evidence(self, actions: Chosen) -> float:
         """That the table lists these actions' profiles, and is no matrix."""
-        first, top, wordy = self.used[0], self.block.top, [c for c in actions if c.is_wordy]
-        is_distinct = len(first.labels) == self.count
-        has_row_labels = first.is_wordy and is_distinct
-        if actions == self.usual and actions[1].is_wordy and (self.count > 1 or len(wordy) > 1):
-            if self.count > 1 and (first.filled == 1 or (is_distinct and len(wordy) == 1)):
-                return -SURE  # A player's name or an id stands before a matrix's labels.
-            across = set(map(label_key, top.cells[1:] if top and has_row_labels else ()))
-            is_crossed = across and len(across & set(map(label_key, first.labels))) > 1
-            return -SURE if is_crossed else LIKELY if has_row_labels else SURE
-        if len(wordy) > 1 and not (has_row_labels and first.cells[0].isalpha()):
+        first, count, wordy = self.used[0], self.count, sum(c.is_wordy for c in actions)
+        is_usual, is_distinct = actions == self.usual, len(set(first.head)) == len(first.head)
+        has_labels, crossing = first.is_wordy and is_distinct, self.cross(*actions)
+        if is_usual and actions[1].is_wordy and (count > 1 or wordy > 1):
+            # A player's name or an id may stand before a matrix's labels.
+            is_prefix = count > 1 and (first.filled == 1 or (is_distinct and wordy == 1))
+            is_crossed = has_labels and titles.in_common(self.top[1:], first.head) > 1
+            return -SURE if is_prefix or is_crossed else LIKELY if has_labels else SURE
+        is_full = crossing.is_even or (crossing.coverage >= _MOST and not has_labels)
+        is_fair = first.filled == count and all(1 < len(c.labels) < count for c in actions)
+        is_named = is_fair and (is_full or is_usual) and bool(first.title or not has_labels)
+        is_worded = wordy > 1 and not (has_labels and first.head[0].isalpha())
+        if is_worded or (is_named and is_told(actions, self.rests[actions])):
             return SURE
-        if self.coverage(actions) < _MOST or not all(
-            1 < len(c.labels) < self.count for c in actions
-        ):
+        is_long = is_usual and count >= 3 * len(self.used)
+        if not (is_fair and is_full and (crossing.is_even or crossing.runs == 1 or is_long)):
             return -SURE
-        if has_row_labels and top and not first.title:
-            return -SURE  # Labels under an empty corner.
-        told = is_told(actions, self.rest(actions))
-        told = told or bool(
-            wordy and wordy[0].place < self.numeric[-1].place and not has_row_labels
-        )
-        spare = 0 if told or actions == self.usual else max(1, len(self.used) - 2 * len(actions))
         is_titled = len({re.sub(r"\d+", "", column.title) for column in self.used}) > 1
-        bits = self._luck(actions) + _TOLD_BITS * (bool(told) - has_row_labels) - 2 * spare
-        if spare and (self.coverage(actions) < 1 or not first.is_full):
-            return -SURE
-        if self.coverage(actions) < 1 and not told:
-            bits -= 2.5 if is_titled else _TOLD_BITS
-        if bits >= (8 if told or (is_titled and not spare) else 30 + 4 * spare):
-            return SURE if told > 1 else LIKELY
-        is_listing = is_titled and not spare and self._is_even(actions)
-        return 0.5 if is_listing or bits >= (3 if top or not spare else _TOLD_BITS) else -SURE
+        is_titled |= any(c.is_wordy and c.place < self.numeric[-1].place for c in actions)
+        if is_usual and crossing.is_even and (is_titled or crossing.runs == 1):
+            return LIKELY if is_titled and (crossing.runs == 1 or self._luck(actions) > 8) else 0.5
+        bits = self._luck(actions) - 12 * has_labels - 8 * (not is_titled) - 4 * (not is_usual)
+        return LIKELY if is_titled and bits > 20 else 0.5 if bits > 8 else -SURE
 
     def _luck(self, actions: Chosen) -> float:
         """How many bits of luck it would take for payoffs to fall in these columns' pattern."""
-        choices = len(
-            {cell for column in self.numeric for cell in column.body[:200].down(column.place)}
-        )
-        bits = sum(self.count - len(c.labels) for c in actions) * math.log2(max(choices, 2))
-        size = math.prod(len(column.labels) for column in actions)
-        for order in (profiles(actions), profiles(actions[::-1])):
-            if (np.diff(order) >= 0).all() or (order == np.arange(self.count) % size).all():
-                return bits
-        if self.listed(actions) == self.count:
-            return bits - math.lgamma(self.count + 1) / math.log(2)
-        return bits - self.count * math.log2(size)
+        choices = len({cell for column in self.numeric for cell in column.head[:200]})
+        repeats = len(actions) * self.count - len({x for c in actions for x in c.labels})
+        orders = min(math.lgamma(self.count + 1), self.count * math.log(self.cross(*actions).size))
+        stand_out = all(c.is_whole for c in actions) > all(c.is_whole for c in self.numeric)
+        return repeats * math.log2(max(choices, 2)) - orders / math.log(2) + 6 * stand_out
+
+    def payee(self, actions: Chosen) -> tuple[Column, list[int]] | None:
+        """In a melted table, the column that says whose payoff a line gives, and who is who."""
+        later = (c for c in self.used if c.place > actions[0].place and c not in actions)
+        for c in (c for c in later if len(set(c.head)) == len(actions)):
+            is_asked, labels = c.says(titles.PLAYER) and len(c.words) == 1, c.labels
+            orders = [titles.match_labels(labels, [column.title for column in actions])]
+            orders += families(actions, labels) * (is_asked or titles.says(labels[0], PAYOFF))
+            orders += [np.argsort(labels).tolist()] * (is_asked and c.is_whole)
+            for order in filter(None, orders):
+                return c, order
+        return None
 
     def proposals(self) -> dict[tuple[Chosen, Chosen], float]:
         """The evidence for each choice of actions, and of payoffs in the players' order."""
         found = {}
-        for actions in self.action_sets:
-            rest, n = self.rest(actions), len(actions)
-            costs: dict[Column, tuple[int, int]] = {}
-            for column in rest:
-                earlier = [c for c, cost in costs.items() if cost not in (_EXTRA, _RUN, _ID)]
-                costs[column] = self._costs(actions, column, rest, earlier)
-            base = self._actions_evidence(actions, _RUN in costs.values())
-            base -= sum(left_out for _, left_out in costs.values())
-            named, singles = _families(actions, rest), [c for c in rest if c.kind != PAIR]
-            named += [(column,) for column in rest if column.kind == PAIR]
+        for actions, rest in self.rests.items():
+            n, weights, (payee, _) = len(actions), {}, self.payee(actions) or (None, [])
+            for column in (rest := [c for c in rest if c is not payee]):
+                weights[column] = self._weight(actions, column, rest, weights)
+            base = self._actions_evidence(actions, _ID in weights.values())
+            named = [tuple(rest[i] for i in x) for x in families(actions, [c.title for c in rest])]
+            named += [(c,) for c in rest if c.kind == PAIR or (payee and len(rest) == 1)]
+            singles = [column for column in rest if column.kind != PAIR]
             choices = [*named, *islice(combinations(singles, n), 100), *zip(singles * (n == 2))]
-            for payoffs in dict.fromkeys(_in_players_order(actions, c) for c in choices):
-                weight = base + sum(costs[c][1] - costs[c][0] for c in payoffs)
-                is_usual = actions == self.usual and len(payoffs) == len(rest)
-                weight += 2 * n + (payoffs == named[0]) if payoffs in named else is_usual
-                places = [column.place for column in payoffs]
-                if min(places) < actions[0].place < actions[-1].place < rest[-1].place:
-                    is_split = max(places) > actions[-1].place
-                    weight -= 0 if payoffs in named else 4 if is_split else 1
-                if len(rest) > 1:
-                    weight += _payoffs_evidence(actions, payoffs, any(costs[c][0] for c in payoffs))
-                found[actions, payoffs] = weight
+            for paid in dict.fromkeys(_in_players_order(actions, choice) for choice in choices):
+                least, places = min(map(weights.__getitem__, paid)), [c.place for c in paid]
+                weight = base - sum(max(0, -w if c in paid else w) for c, w in weights.items())
+                if paid in named:
+                    weight += 2 * n + 2 + (paid == named[0])
+                elif actions == self.usual and len(paid) == len(rest):
+                    weight += 3 if least >= _DERIVED and self.cross(*actions).runs == 1 else 1
+                elif min(places) < actions[0].place < actions[-1].place < rest[-1].place:
+                    weight -= 4 if max(places) > actions[-1].place else 1
+                found[actions, paid] = weight + 3 * (least > _EXTRA and _are_alike(actions, paid))
         return found
 
-    def _is_even(self, chosen: Chosen) -> bool:
-        """Whether every profile has the same number of lines, as in an experiment by design."""
-        most = np.bincount(profiles(chosen)).max() if self.listed(chosen) < self.count else 1
-        return bool(self.coverage(chosen) == 1 and self.listed(chosen) * most == self.count)
-
     def _actions_evidence(self, actions: Chosen, has_runs: bool) -> float:
-        coverage, listed = self.coverage(actions), self.listed(actions)
-        wordy = [column for column in actions if column.is_wordy]
+        crossing, numeric = self.cross(*actions), [c for c in actions if not c.is_wordy]
         # Payoffs of few values cross by chance, but seldom evenly.
-        rivals = (chosen for chosen in self.action_sets if not set(chosen) <= set(actions))
-        is_outdone = not wordy and any(map(self._is_even, rivals))
-        ignored = {c for chosen in self.action_sets for c in chosen if c.is_wordy} - set(actions)
-        return sum(
-            weight * bool(holds)
-            for weight, holds in (
-                (-2, coverage < 1),
-                (-6, listed == 1 < self.count),
-                (-2, coverage < _MOST),
-                (-1, listed < self.count and not has_runs),
-                *((-2, self.listed((*actions, column)) > listed) for column in ignored),
-                (-4, any(c.says(titles.PAYOFF) and not c.is_wordy for c in actions)),
-                (-1, 0 < len(wordy) < len(actions)),
-                (-3, any(len(column.labels) == self.count > 2 for column in actions)),
-                (-3, any(c.says(titles.COUNT) and not c.says(titles.ACTION) for c in actions)),
-                (2, len(wordy) > 1 and len({frozenset(c.labels) for c in actions}) == 1),
-                (-6, is_outdone and not self._is_even(actions)),
-                (2, _shared_words(actions) and len({len(c.words) for c in actions}) == 1),
-                (1, actions[-1].place - actions[0].place < len(actions)),
-                (2, all(column.says(titles.ACTION) for column in actions)),
-            )
-        )
-
-    def _costs(
-        self, actions: Chosen, column: Column, rest: list[Column], earlier: list[Column]
-    ) -> tuple[int, int]:
-        if len(rest) == 1:
-            return _PLAIN
-        numbers, is_first = column.numbers, column.place < actions[0].place < rest[-1].place
-        if column.is_index and (is_first or self.count > 9):
-            return _ID
-        repeats = np.bincount(profiles(actions)).max() if self.listed(actions) < self.count else 0
-        if (
-            repeats
-            and len(column.labels) == repeats
-            and self.listed((*actions, column)) == self.count
-        ):
-            return _RUN
-        if self.block.top is None:
-            return _PLAIN
-        is_counted = (
-            column.is_whole and column.says(titles.COUNT) and not column.says(titles.PAYOFF)
-        )
-        if not (numbers < 0).any() and (
-            is_counted or column.says(titles.SPREAD) or column.says(titles.TIME)
-        ):
-            return _EXTRA
-        if column.says(titles.PAYOFF):
-            return _NAMED
-        # An error follows a larger number, and a total follows its parts.
-        sizes = [abs(c.numbers).max() for c in earlier if c.numbers.min() < _SEED or not c.is_whole]
-        is_error = numbers.min() >= 0 and 2 * numbers.max() < max(sizes, default=0)
-        total = sum(c.numbers for c in earlier)
-        is_total = len(earlier) > 1 and any(
-            np.allclose(total / n, numbers, 0.01) for n in (1, len(earlier))
-        )
-        is_count = column.is_whole and numbers.min() > 0
-        is_count &= not all(c.is_whole for c in rest) or _mirrors(actions, column, column)
+        is_rivalled = any(self.cross(*x).is_even for x in self.rests if not set(x) <= set(actions))
+        ignored = {c for chosen in self.rests for c in chosen if c.is_wordy} - set(actions)
         return (
-            _DOUBTFUL
-            if is_count or is_error or is_total or 0 < numbers.min() == numbers.max()
-            else _PLAIN
+            2 * (crossing.is_one_field and not numeric)
+            + 2 * (_have_one_form(actions) + all(column.says(ACTION) for column in actions))
+            + (actions[-1].place - actions[0].place < len(actions))
+            - 2 * sum([crossing.coverage < 1, crossing.coverage < _MOST])
+            - 2 * sum(self.cross(*actions, column).listed > crossing.listed for column in ignored)
+            - sum([crossing.runs > 1 and not has_runs, 0 < len(numeric) < len(actions)])
+            - 6 * (is_rivalled and len(numeric) == len(actions) and not crossing.is_even)
+            - 4 * any(c.says(PAYOFF, COUNT) and not c.says(ACTION) for c in numeric)
+            - 3 * any(len(column.labels) == self.count > 2 for column in actions)
         )
 
+    def _weight(self, actions: Chosen, c: Column, rest: list[Column], before: _Weights) -> int:
+        """The evidence that a column holds payoffs, given that of the columns before it."""
+        numbers, runs, is_first = c.numbers, self.cross(*actions).runs, c.place < actions[0].place
+        is_run = 1 < len(set(c.head)) <= runs and self.cross(*actions, c).runs == 1
+        if len(rest) > 1 and (is_run or (c.is_index and (is_first or self.count > 9))):
+            return _ID
+        if len(rest) == 1 or not self.top or c.says(PAYOFF) > c.says(SPREAD):
+            return _NAMED if c.says(PAYOFF) else _PLAIN
+        is_count = c.is_whole and numbers.min() >= 5 and not _is_rate(actions, c)
+        is_known = (c.says(SPREAD, TIME) or (c.is_whole and c.says(COUNT))) and not min(numbers) < 0
+        if is_known or (is_count and any(_is_rate(actions, column) for column in rest)):
+            return _EXTRA
+        # An error follows a larger number, a count a fraction, and a total its parts.
+        earlier = [column for column, weight in before.items() if weight > _EXTRA]
+        size = max((max(0.5, *abs(column.numbers)) for column in earlier), default=-1)
+        is_error = not c.is_whole and 0 <= 4 * numbers.min() <= 4 * numbers.max() <= size
+        if is_error or (is_count and earlier and not earlier[0].is_whole):
+            return _SUSPECT
+        sums = [sum(x.numbers for x in earlier) / n for n in (1, len(earlier)) if len(earlier) > 1]
+        is_share = numbers.min() >= 0 and abs(numbers.sum() - 1) < 0.01 and not c.is_whole
+        is_derived = is_share or any(np.allclose(total, numbers, 0.01) for total in sums)
+        return _DERIVED if is_derived or 0 < numbers.min() == numbers.max() else _PLAIN
 
-def _shared_words(columns: Chosen) -> set[str]:
-    return set(columns[0].words).intersection(*(column.words for column in columns))
+
+def _have_one_form(columns: Chosen) -> bool:
+    is_shared = set.intersection(*(column.words for column in columns))
+    return bool(is_shared) and len({len(column.words) for column in columns}) == 1
 
 
-def _families(actions: Chosen, rest: Sequence[Column]) -> list[Chosen]:
-    """Sets of a column for each player, whose titles differ only in the player's name."""
-    groups: dict[str, dict[int, Column]] = {}
-    for column, (player, said) in owners(actions, rest).items():
-        groups.setdefault(said, {}).setdefault(player, column)
-    complete = (group for group in groups.values() if len(group) == len(actions))
-    return [tuple(group[player] for player in sorted(group)) for group in complete]
+def _in_players_order(actions: Chosen, paid: Chosen) -> Chosen:
+    named = {c: x[0] for c in paid if (x := titles.owner(tuple(a.title for a in actions), c.title))}
+    places, others = {i: c for c, i in named.items()}, (c for c in paid if c not in named)
+    is_clear = len(paid) > 1 and len(places) == len(named)
+    return tuple(places.get(i) or next(others) for i in range(len(paid))) if is_clear else paid
 
 
-def _in_players_order(actions: Chosen, payoffs: Chosen) -> Chosen:
-    named = owners(actions, payoffs)
-    places = {player: column for column, (player, _) in named.items()}
-    if len(payoffs) == 1 or len(places) < len(named):
-        return payoffs
-    others = (column for column in payoffs if column not in named)
-    return tuple(places.get(player) or next(others) for player in range(len(actions)))
-
-
-def _payoffs_evidence(actions: Chosen, payoffs: Chosen, is_doubtful: bool) -> float:
-    """Titles of one form; and sums that are constant, in a line or across opposite lines."""
-    first = payoffs[0].numbers
-    if len(payoffs) == 1:
-        numbers, opposites = _opposites(actions, payoffs[0], payoffs[0])
-        return 3 * (len(set(numbers)) > 2 and constant_sum(numbers, opposites) is not None)
-    shared = _shared_words(payoffs)
-    is_terse = all(len("".join(set(c.words) - shared)) < 2 + bool(shared) for c in payoffs)
-    is_alike = len({len(c.words) for c in payoffs}) == 1 and (
-        is_terse or (shared and not is_doubtful)
-    )
-    is_constant = np.ptp(sum(column.numbers for column in payoffs)) < 1e-9 * np.ptp(first)
-    is_mixed = is_doubtful and len({column.says(titles.PAYOFF) for column in payoffs}) > 1
-    return 2 * (bool(is_alike) - is_mixed) + 3 * bool(
-        is_constant or _mirrors(actions, *payoffs[:2])
-    )
+def _are_alike(actions: Chosen, paid: Chosen) -> bool:
+    """Titles of one form, a constant sum, or each player's payoffs the mirror of the other's."""
+    is_titled = _have_one_form(paid) or all(len(column.title) == 1 for column in paid)
+    is_constant = np.ptp(sum(column.numbers for column in paid)) < 1e-9 * np.ptp(paid[0].numbers)
+    return len(paid) > 1 and bool(is_titled or is_constant or is_mirrored(actions, *paid[:2]))
 
 
 def _opposites(actions: Chosen, first: Column, second: Column) -> tuple[Floats, Floats]:
-    """One column's numbers, and the other's in the lines where two players' actions are swapped."""
-    is_crossed = len(actions) == 2 and not actions[0].labels.keys().isdisjoint(actions[1].labels)
-    keys = islice(
-        zip(actions[0].cells, actions[1].cells, strict=True), len(first.numbers) * is_crossed
-    )
-    lines = {key: r for r, key in enumerate(keys)}
+    """One column's numbers, and the other's in the lines where the actions are in reverse."""
+    lines = {key: r for r, key in enumerate(zip(*(c.head for c in actions), strict=True))}
     found = {r: lines[key[::-1]] for key, r in lines.items() if key[::-1] in lines}
     return first.numbers[list(found)], second.numbers[list(found.values())]
 
 
-def _mirrors(actions: Chosen, first: Column, second: Column) -> bool:
+def _is_rate(actions: Chosen, column: Column) -> bool:
+    numbers, opposites = _opposites(actions, column, column)
+    return len(set(numbers)) > 2 and constant_sum(numbers, opposites) is not None
+
+
+def is_mirrored(actions: Chosen, first: Column, second: Column) -> bool:
     numbers, opposites = _opposites(actions, first, second)
     return len(numbers) > 3 and bool((numbers == opposites).all())

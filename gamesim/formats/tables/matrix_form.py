@@ -5,229 +5,174 @@ Labels are optional and may be numbers, so a first row or column can be labels o
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats.tables import titles
-from gamesim.formats.tables.cells import (
-    EMPTY,
-    HOLES,
-    INVALID,
-    MISSING,
-    PAIR,
-    PLAIN,
-    TEXT,
-    VALUES,
-    as_label,
-    label_key,
-    match_labels,
-    rough_numbers,
-)
+from gamesim.formats.tables import cells, titles
+from gamesim.formats.tables.cells import EMPTY, HOLES, MISSING, PAIR, PLAIN, TEXT, rough_numbers
 from gamesim.formats.tables.delimited import SPACE
 from gamesim.formats.tables.grid import Grid, Row
 from gamesim.formats.tables.layout import Block, find_block
-from gamesim.formats.tables.margins import find_margins
+from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Trial
+from gamesim.formats.tables.titles import as_label, in_common, label_key, match_labels, says
 from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
 _NOTE_COLUMNS = 20
-_LETTER = re.compile(r"[^\W\d_]")
 
 
-@dataclass
-class Matrix:
+class Table(NamedTuple):
     values: Floats
-    """(rows, columns, numbers in a cell), with NaN for a hole."""
-    down: list[str]
-    across: list[str]
-    """The labels, which are empty where there are none."""
-    grid: Grid
-    """The cells that the values came from."""
-    corner: str
+    """(actions of the first, ..., actions of the last, payoffs), with NaN where none is given."""
+    actions: list[list[str]]
+    """Empty where there is no label."""
+    is_one_sided: bool
+    """Whether it has two players, whose actions may be the same."""
+    explain_hole: Callable[..., str]
+    players: list[str] | None = None
 
-    def name(self, r: int, c: int) -> str:
-        row, column = (
-            quoted(side[n]) if side[n] else n + 1 for side, n in ((self.down, r), (self.across, c))
-        )
+
+def read_matrix(trial: Trial, block: Block, known: Sequence[str] = ()) -> Table:
+    """`known` has the actions' labels, for a table of probabilities in a given game."""
+    block = _tidied(trial, _with_numbered_header(replace(block)))
+    used = block.used()
+    block.widen(partial(_is_unfilled, block, first := used[0]))
+    if trial.options["header"] is not False:
+        block.take_header(known or block.body[:200].down(first))
+    has_corner = False
+    if not block.top.cells:
+        doubt = _doubt("row", block.body.row(0).cells[first:])
+        if trial.choose_flag("header", doubt, _header_evidence(block.body, used)):
+            block.take_first_row()
+            has_corner = trial.options["header"] is None
+    body = block.body
+    for row in () if known else body[:-1][~body.any_in_row(cells.VALUES + MISSING)[:-1]][:1]:
+        raise GamesimError(f"{body.show(row)} has no numbers, but stands inside the table.")
+    down, evidence = body.down(first), _labels_evidence(block, used, has_corner) if body else 0
+    is_labelled = trial.choose_flag("row_labels", _doubt("column", down), evidence)
+    down = [as_label(label) * is_labelled for label in down]
+    columns, across = _under_header(trial, block, used, down if is_labelled else [], known)
+    if not columns or not body:
+        raise GamesimError("the table has labels but no numbers.")
+    grid, span = body.only(columns), len(columns) // len(across)
+
+    def name(r: int, c: int) -> str:
+        row, column = (quoted(x[n]) if x[n] else n + 1 for x, n in ((down, r), (across, c // span)))
         return f"row {row}, column {column}"
 
-    def explain_hole(self, r: int, c: int) -> str:
-        grid, hint = self.grid, ""
+    def explain_hole(r: int, c: int) -> str:
+        r, c, hint = rows[r], kept[c] * span, ""
         if text := grid.cells[r, c]:
             hint = f" It holds {'NaN' if label_key(text) == 'nan' else quoted(text)}."
         elif grid.separator is None:
             hint = " Of merged cells, only the first has a value."
         elif not any(grid.cells[r, c:]):
             hint = f" The row ends after {counted(grid.columns[c], 'cell')}."
-        place = grid.place(grid.lines[r], grid.columns[c])
-        return f"{place} ({self.name(r, c)}) has no payoff.{hint}"
+        return f"{grid.place(grid.lines[r], c)} ({name(r, c)}) has no payoff.{hint}"
 
-    def keep(self, rows: Sequence[int], columns: Sequence[int]) -> None:
-        self.values = self.values[rows][:, columns]
-        self.down, self.across = [self.down[r] for r in rows], [self.across[c] for c in columns]
-        self.grid = self.grid[rows].only(columns)
-
-
-def read_matrix(trial: Trial, block: Block, pairs: bool | None = None) -> Matrix:
-    block = _without_words(trial, _with_labels_first(_with_numbered_header(replace(block))))
-    columns = _used_columns(trial, block)
-    first, has_corner = columns[0], False
-    _include_unfilled_rows(block, first)
-    if trial.options.get("header") is not False:
-        block.take_header(set(map(label_key, block.body[:200].down(first))))
-    if block.top is None:
-        doubt = _doubt("row", block.body.row(0).cells[first:])
-        if trial.choose_flag("header", doubt, _header_evidence(block.body, columns)):
-            block.take_first_row()
-            has_corner = trial.options.get("header") is None
-    body = block.body
-    if not body:
-        raise GamesimError("the table has a header but no rows of numbers.")
-    for r in np.flatnonzero(~body.any_in_row(VALUES + MISSING)[:-1])[:1]:
-        shown = quoted(" ".join(body.row(r).cells).strip())
-        raise GamesimError(
-            f"{body.place(body.lines[r])} ({shown}) has no numbers, but stands inside the table."
-        )
-    down, evidence = body.down(first), _labels_evidence(block, columns, has_corner)
-    is_labelled = trial.choose_flag("row_labels", _doubt("column", down), evidence)
-    labels = [*map(as_label, down)] if is_labelled else None
-    columns, across, is_doubled = _under_header(trial, block, columns, labels)
-    if not columns:
-        raise GamesimError("the table has labels but no columns of numbers.")
-    down, corner = labels or [""] * len(down), block.title(first) * is_labelled
-    matrix = Matrix(np.empty(0), down, across, body.only(columns), corner)
-    values = read_values(trial, matrix.grid, matrix.name, False if is_doubled else pairs)
-    matrix.values = values
-    if is_doubled:
-        matrix.keep(range(len(down)), range(0, len(columns), 2))
-        matrix.values = values.reshape(len(down), -1, 2)
-    if any(margins := find_margins(trial, matrix.values, down, matrix.across)):
-        sides = zip(matrix.values.shape, margins, strict=False)
-        matrix.keep(*([n for n in range(size) if n not in lines] for size, lines in sides))
+    values = read_values(trial, grid, name, False if span > 1 or known else None)
+    values = values.reshape(len(down), len(across), -1)
+    rows, kept = without_margins(trial, values, down, across)
     block.note_surroundings(trial)
-    return matrix
+    kept = [kept[c] for c in _order(trial, [down[r] for r in rows], [across[c] for c in kept])]
+    actions = [[down[r] for r in rows], [across[c] for c in kept]]
+    return Table(values[np.ix_(rows, kept)], actions, len(rows) == len(kept), explain_hole)
+
+
+def _order(trial: Trial, down: list[str], across: list[str]) -> list[int]:
+    """Columns that carry the rows' labels go in the rows' order."""
+    order, places = match_labels(across, down), {label_key(x): r for r, x in enumerate(down) if x}
+    is_moved = any(places.get(label_key(label), c) != c for c, label in enumerate(across))
+    if is_moved and len(down) == len(across):
+        strays = [quoted(label) for label in across if label_key(label) not in places]
+        said = [f"The column {name} is no row's label, so none was moved." for name in strays[:1]]
+        trial.notices += ["The columns were matched to the rows by label."] if order else said
+    return order or list(range(len(across)))
 
 
 def _with_numbered_header(block: Block) -> Block:
     """A tournament's table numbers its columns, between titles such as Name and Points."""
-    top, count = block.grid.row(block.start), block.end - block.start - 1
-    found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{{count}}}){TEXT}+", top.kinds)
-    numbers = top.cells[slice(*found.span(1))] if found and count > 2 else None
-    if numbers != [*map(str, range(1, count + 1))]:
+    grid, top, count = block.grid, block.body.row(0), block.end - block.start - 1
+    found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{{max(3, count)}}}){TEXT}+", top.kinds)
+    if not found or top.cells[slice(*found.span(1))] != [*map(str, range(1, count + 1))]:
         return block
-    is_number = block.grid.holds(PLAIN) & (block.grid.lines == top.line)[:, None]
-    return find_block(block.grid.recast(is_number, TEXT))
+    return find_block(grid.recast(grid.holds(PLAIN) & (grid.lines == top.line)[:, None], TEXT))
 
 
-def _with_labels_first(block: Block) -> Block:
-    """The rows' labels may come last, as in scripts that run from right to left."""
-    usual, grid, last = block.usual, block.grid, len(block.usual.cells) - 1
-    if not block.start or usual.kind(last) != TEXT or usual.kind(usual.indent) == TEXT:
+def _tidied(trial: Trial, block: Block) -> Block:
+    """With marks on a diagonal made holes, the rows' labels first, and no ranks or notes."""
+    start, count, width = block.used()[0] + 1, block.end - block.start, len(block.grid.columns)
+    rest = block.body.only(range(start, width))
+    if count < 2 or not (is_word := rest.holds(TEXT + cells.INVALID)).any():
         return block
-    across = set(map(label_key, grid.row(block.start - 1).cells))
-    if len(across & set(map(label_key, block.body.down(last)))) < 2:
-        return block
-    return find_block(
-        grid.only([last, *range(usual.indent, last), *range(last + 1, len(grid.columns))])
-    )
-
-
-def _without_words(trial: Trial, block: Block) -> Block:
-    """With the marks on a diagonal made holes, and without columns of notes."""
-    body, first = block.body, block.used()[0]
-    is_word = body.holds(TEXT + INVALID)
-    if not is_word[:, first + 1 :].any() or len(body) < 2:
-        return block
-    mark = Counter(body.cells[:, first + 1 :][is_word[:, first + 1 :]]).most_common(1)[0][0]
-    is_mark = block.grid.cells == mark
-    is_mark[: block.start] = is_mark[block.start + 1 :, first] = False
-    counts = {is_mark.sum(), is_mark.any(axis=0).sum(), is_mark.any(axis=1).sum()}
-    if len(counts) == 1 and min(counts) >= max(2, len(body) - 2):
+    is_mark = block.grid.cells == Counter(rest.cells[is_word]).most_common(1)[0][0]
+    is_mark[: block.start] = is_mark[block.start + 1 :, start - 1] = False
+    if is_mark.sum() == is_mark.any(0).sum() == is_mark.any(1).sum() >= max(2, count - 2):
         block = find_block(block.grid.recast(is_mark, MISSING))
-    columns = block.columns()
-    numeric = [column.place for column in columns if column.values] or [first]
-    above = block.grid.row(block.start - 1) if block.start else Row(0, [], "")
-    actions = {label_key(cell) for column in columns[:2] for cell in column.cells} - {""}
-    notes = [c for c in columns[2:] if c.texts and not c.values and c.place > numeric[0]]
-    if len(actions & set(map(label_key, above.cells))) < 2:  # Else the labels show what is what.
-        notes = [c for c in notes if c.place > numeric[-1] and any(map(_LETTER.search, c.cells))]
-    places = [c.place for c in notes if label_key(above.cell(c.place)) not in actions]
-    if not 0 < len(places) <= _NOTE_COLUMNS:
-        return block
-    trial.notices += [f"Skipped column {c + 1}, which holds text and no numbers." for c in places]
-    grid = block.grid.recast(np.isin(range(len(block.grid.columns)), places), EMPTY)
-    grid.cells = np.where(grid.holds(EMPTY), "", grid.cells)
-    return find_block(grid[grid.any_in_row(VALUES + TEXT + MISSING)])
+    columns, above = block.columns(), block.above
+    side, second, last = columns[0], columns[:2][-1], columns[-1]
+    is_prefix = side.texts == side.filled == 1 or (side.is_whole and second.texts > 1)
+    if side.kind != TEXT and last.kind == TEXT and in_common(last.head, above.cells) > 1:
+        side = last  # As in scripts that run from right to left.
+    elif is_prefix and len(columns) > 2 and second.texts >= count - 1:
+        side = second  # A player's name or a rank stands before the labels.
+    # Notes stand after the numbers, or anywhere if the labels show which columns are actions.
+    numeric = [c.place for c in columns if c.values] or [side.place]
+    edge = numeric[0 if in_common(side.head, above.cells) > 1 else -1]
+    notes = [c for c in columns[2:] if c.texts and not c.values and edge < c.place != side.place]
+    notes = [c for c in notes if not in_common([above.cell(c.place)], side.head)]
+    skipped = columns[: side is second] + notes * (len(notes) <= _NOTE_COLUMNS)
+    trial.notices += [f"Skipped column {c.name}, which holds no payoffs." for c in skipped]
+    kept = np.setdiff1d(range(start - 1, width), [c.place for c in (side, *skipped)]).tolist()
+    is_same = side is columns[0] and not skipped
+    return block if is_same else find_block(block.grid.only([side.place, *kept]).without_blanks())
 
 
-def _used_columns(trial: Trial, block: Block) -> list[int]:
-    """Those that hold anything, less a player's name, a rank or an id before the labels."""
-    used, count = block.used(), block.end - block.start
-    first, second = block.columns(used[:2]) if len(used) > 2 and count > 1 else (None, None)
-    if first and second and second.texts >= count - 1:
-        if first.texts == first.filled == 1:
-            return used[1:]
-        if second.texts > 1 and all(map(str.isdecimal, filter(None, first.cells[1:]))):
-            trial.notices.append(f"Skipped column {used.pop(0) + 1}, which numbers the rows.")
-    return used
-
-
-def _include_unfilled_rows(block: Block, first: int) -> None:
+def _is_unfilled(block: Block, first: int, row: Row, inner: Row) -> bool:
     """Under a header, a label with no numbers is a row whose payoffs are missing, not a note."""
-    grid, usual = block.grid, block.usual
-
-    def is_unfilled(r: int, neighbour: int, header: int) -> bool:
-        if header < 0 or r == len(grid) or abs(grid.lines[r] - grid.lines[neighbour]) > 1:
-            return False
-        row, top, label = grid.row(r), grid.row(header), grid.cells[r, first]
-        if len(top.cells) != len(usual.cells) or not top.filled >= usual.filled - 1 > 1:
-            return False
-        across = top.cells[first + 1 :]
-        if label and label_key(label) in map(label_key, across):
-            return True
-        if r < neighbour and top.cell(first) and match_labels(across, block.body.down(first)):
-            return False  # pandas puts the name of the rows there.
-        is_short = 0 < len(label.split()) < 3 and not label.endswith((":", "."))
-        return is_short and (row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2))
-
-    if usual.kind(first) == TEXT:
-        if block.start > 1 and grid.lines[block.start - 2] + 2 == grid.lines[block.start]:
-            block.start -= is_unfilled(block.start - 1, block.start, block.start - 2)
-        block.end += is_unfilled(block.end, block.end - 1, block.start - 1)
+    is_above, usual, label = row.line < inner.line, block.usual, row.cell(first)
+    top = replace(block, start=block.start - is_above).above
+    is_header = len(top.cells) == len(usual.cells) and top.filled >= usual.filled - 1 > 1
+    is_next = inner.line - top.line == 2 if is_above else row.line - inner.line == 1
+    # pandas puts the name of the rows under the header.
+    is_name = is_above and top.cell(first) and in_common(top.cells, block.body.down(first))
+    is_short = 0 < len(label.split()) < 3 and not label.endswith((":", ".")) and not is_name
+    is_bare = row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2)
+    is_action = in_common([label], top.cells[first + 1 :]) or (is_short and is_bare)
+    return bool(is_action and is_header and is_next and usual.kind(first) == TEXT)
 
 
 def _foreign(body: Grid) -> str:
     """The kinds of cell that cannot be this table's payoffs."""
-    kinds = "".join(row.kinds.lstrip(EMPTY)[1:] for row in body[-20:][1:] or body)
-    if len(kinds) > 1 and kinds.count(PAIR) > kinds.count(PLAIN):
-        return TEXT + PLAIN
-    return TEXT + PAIR if len(kinds) > 1 and PLAIN in kinds else TEXT
+    kinds = "".join(row.kinds[row.indent + 1 :] for row in body[-20:][1:] or body)
+    odd = PLAIN if kinds.count(PAIR) > kinds.count(PLAIN) else PAIR * (PLAIN in kinds)
+    return TEXT + odd * (len(kinds) > 1)
 
 
-def _doubt(side: str, cells: list[str]) -> str:
-    shown = ", ".join(quoted(cell[:12])[1:-1] for cell in cells[:3]) + ", ..." * (len(cells) > 3)
+def _doubt(side: str, texts: list[str]) -> str:
+    shown = ", ".join(quoted(text[:12])[1:-1] for text in texts[:3]) + ", ..." * (len(texts) > 3)
     return f"the first {side} ({shown}) could be labels or payoffs"
 
 
-def _is_ordered(cells: list[str], least: int = 0) -> bool:
+def _is_ordered(texts: list[str], least: int = 0) -> bool:
     """A few payoffs are often in order by chance, so rising ones must be more than `least`."""
-    steps = np.diff(rough_numbers(cells))
-    is_falling = (steps < 0).all() and (not least or len(cells) > 3)
-    return bool(is_falling or (len(cells) > least and (steps > 0).all()) or _counts_up(cells))
+    steps = np.diff(rough_numbers(texts))
+    is_falling = (steps < 0).all() and (not least or len(texts) > 3)
+    return bool(is_falling or (len(texts) > least and (steps > 0).all()) or _counts_up(texts))
 
 
-def _counts_up(cells: list[str]) -> bool:
+def _counts_up(texts: list[str]) -> bool:
     """Like 0, 1 or 10, 20, 30."""
-    numbers = rough_numbers(cells[:100])
-    if len(cells) < 3:
-        return numbers.tolist() in ([0, 1], [1, 2])
-    step = numbers[1] - numbers[0]
-    return bool(step > 0 and (np.abs(np.diff(numbers) - step) <= 1e-9 * step).all())
+    steps = np.diff(numbers := rough_numbers(texts[:100]))
+    is_even = len(steps) > 1 and np.ptp(steps) < 1e-9 * steps[0]
+    return bool(is_even or numbers.tolist() in ([0, 1], [1, 2]))
 
 
 def _lacks_corner(top: Row, body: Grid) -> bool:
@@ -235,106 +180,89 @@ def _lacks_corner(top: Row, body: Grid) -> bool:
     return all(len(row.cells) == len(top.cells) + 1 for row in body[:200])
 
 
-def _series_evidence(cells: list[str], rest: Grid, squares: bool) -> float:
+def _series_evidence(texts: list[str], rest: Grid, is_framed: bool) -> float:
     """For numbers that run as labels do. With a second sign of that, the user is asked."""
     others = rough_numbers(rest.cells[:20, :20].ravel().tolist())
-    stands_out = (rough_numbers(cells) % 1 == 0).all() and (others % 1 == 0).mean() < 0.5
-    return 0 if len(cells) > 2 and (squares or stands_out) else -LIKELY
+    stands_out = (rough_numbers(texts) % 1 == 0).all() and (others % 1 == 0).mean() < 0.5
+    squares = is_framed and len(rest) == len(rest.columns)
+    return 0 if len(texts) > 2 and (squares or stands_out) else -LIKELY
 
 
-def _header_evidence(body: Grid, columns: list[int]) -> float:
+def _header_evidence(body: Grid, used: list[int]) -> float:
     """That a first row which holds numbers is a header all the same."""
-    top, rest, first = body.row(0), body[1:], columns[0]
+    top, rest, first = body.row(0), body[1:], used[0]
     has_spaced_label = body.separator == SPACE and rest and len(top.cells) > len(rest.row(0).cells)
-    if not rest or len(columns) < 2 or has_spaced_label:
+    if not rest or len(used) < 2 or has_spaced_label:
         return -SURE
-    corner, across, down = top.kind(first), [*map(top.cell, columns[1:])], rest.down(first)
-    foreign = _foreign(body)
-    strange = sum(top.kind(c) in foreign for c in columns[1:])
-    is_labelled = rest.only([first]).holds(foreign).any()
-    same_labels = len(down) > 1 and match_labels(across, down) is not None
-    if (strange == len(across) and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
+    corner, across, down = top.kind(first), [*map(top.cell, used[1:])], rest.down(first)
+    foreign, is_crossed = _foreign(body), len(down) > 1 and match_labels(across, down)
+    strange = sum(top.kind(c) in foreign for c in used[1:]) / len(across)
+    is_labelled = bool(rest.only([first]).holds(foreign).any())
+    if (strange == 1 and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
         return SURE
     if corner != TEXT and _lacks_corner(top, rest):
-        is_index = _counts_up(top.cells) and (is_labelled or _counts_up(down))
+        is_index = _counts_up(top.cells) and _counts_up(down)
         return SURE if is_index or (is_labelled and _is_ordered(top.cells)) else -SURE
     if corner in TEXT + HOLES and not is_labelled:
-        if same_labels:
-            return LIKELY
-        if len(body) == len(columns) and body.only(columns).holds(HOLES).diagonal().all():
-            return -SURE
+        is_diagonal = len(body) == len(used) and body.only(used).holds(HOLES).diagonal().all()
         least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(first))) else 1
-        return LIKELY if _is_ordered(across, least) and _is_ordered(down, least) else -LIKELY
-    if corner == TEXT and (same_labels or 2 * strange > len(across)):
+        is_ordered = not is_diagonal and _is_ordered(across, least) and _is_ordered(down, least)
+        return LIKELY if is_crossed or is_ordered else -SURE if is_diagonal else -LIKELY
+    if corner == TEXT and (is_crossed or strange > 0.5):
         return SURE
-    cells = across if is_labelled else [top.cell(first), *across]
-    if _counts_up(cells) or (_counts_up(across) and _counts_up(down)):
-        squares = bool(is_labelled) and len(rest) == len(across)
-        return _series_evidence(cells, rest.only(columns[1:]), squares)
+    texts = across if is_labelled else [top.cell(first), *across]
+    if _counts_up(texts) or (_counts_up(across) and _counts_up(down)):
+        return _series_evidence(texts, rest.only(used[1:]), is_labelled)
     return -LIKELY if strange else -SURE
 
 
-def _labels_evidence(block: Block, columns: list[int], has_corner: bool) -> float:
+def _labels_evidence(block: Block, used: list[int], has_corner: bool) -> float:
     """That the first column holds labels. `has_corner` says that numbers head the others."""
-    body, top, first = block.body, block.top, columns[0]
-    if len(columns) < 2:
-        return -SURE
+    body, top, first = block.body, block.top, used[0]
     down, foreign, column = body.down(first), _foreign(body), body.only([first])
-    labels = column.holds(foreign).sum()
-    if labels and column.holds(foreign + INVALID + HOLES).all():
-        return SURE
-    if top is not None:
-        corner, across = block.title(first), top.cells[first + 1 :]
-        is_corner = (
-            corner in ("", "#")
-            or "\\" in corner
-            or (has_corner and top.kind(first) in TEXT + HOLES)
-        )
-        if is_corner or match_labels(across, down):
-            return SURE
-        if _lacks_corner(top, body) and (has_corner or labels or _is_ordered(down)):
-            return SURE
-        is_named = _names_labels(corner) and not any(map(_names_labels, across))
+    labels, corner, across = column.holds(foreign).mean(), top.cell(first), top.cells[first + 1 :]
+    if len(used) < 2 or (labels and column.holds(foreign + cells.INVALID + HOLES).all()):
+        return SURE if len(used) > 1 else -SURE
+    if top.cells:
+        is_corner = corner in ("", "#") or "\\" in corner
+        is_corner |= has_corner and top.kind(first) in TEXT + HOLES
+        is_short = _lacks_corner(top, body) and (has_corner or labels or _is_ordered(down))
+        named = [says(x, titles.NAME) or says(x, titles.ACTION) for x in (corner, *across[:20])]
+        is_named = named[0] and sum(named) == 1 and len(set(down)) == len(down)
         series = titles.series_evidence(corner, across)
-        if series >= 0 and len(set(down)) == len(down) and is_named:
-            return LIKELY
+        if is_corner or is_short or match_labels(across, down) or (is_named and series >= 0):
+            return SURE
         if series > 0 and len(down) > 2 and _is_ordered(down, 2):
             return 0
-    if labels:
-        return LIKELY if 2 * labels > len(down) else -LIKELY
-    is_square_without = top is not None and len(down) == len(columns) - 1
-    rises = len(down) > 3 and all(map(str.isdecimal, down)) and _is_ordered(down, 1)
-    if _counts_up(down) or (is_square_without and rises):
-        return _series_evidence(down, body.only(columns[1:]), is_square_without)
-    return -SURE
-
-
-def _names_labels(title: str) -> bool:
-    return titles.says(title, titles.NAME) or titles.says(title, titles.ACTION)
+    rises = len(down) == len(across) > 3 and "".join(down).isdecimal() and _is_ordered(down, 1)
+    if not labels and (rises or _counts_up(down)):
+        return _series_evidence(down, body.only(used[1:]), bool(top.cells))
+    return LIKELY if labels > 0.5 else -LIKELY if labels else -SURE
 
 
 def _under_header(
-    trial: Trial, block: Block, used: list[int], down: list[str] | None
-) -> tuple[list[int], list[str], bool]:
-    """The columns of payoffs, their labels, and whether each label spans two of them."""
-    start, top, body = used[0] + (down is not None), block.top, block.body
-    if top is None:  # An empty diagonal leaves the last row short.
-        rows = [block.usual, *[body.row(0)] * (body.row(0).kind(start) in HOLES)]
-        block.require_width(max(len(row.cells) for row in rows))
-        return [c for c in used if c >= start], ["" for c in used if c >= start], False
-    labels = [as_label(cell) for cell in top.cells]
-    spans = labels[start:]
+    trial: Trial, block: Block, used: list[int], down: list[str], known: Sequence[str]
+) -> tuple[list[int], list[str]]:
+    """The columns of payoffs and their labels, each of which may span two of them."""
+    start, body, labels = used[0] + bool(down), block.body, [*map(as_label, block.top.cells)]
+    spans, is_counted = labels[start:], known and all(map(str.isdecimal, labels))
+    is_known = is_counted or in_common(labels, known) == len(labels)
     if len(spans) > 2 and all(spans[::2]) and not any(spans[1::2]) and used[-1] == len(labels):
         trial.notices.append("Each label spans two columns, which were read as the two payoffs.")
-        return list(range(start, len(labels) + 1)), [t for t in spans[::2] for _ in "ab"], True
-    is_short = down and labels[0] and _lacks_corner(top, body) and not match_labels(spans, down)
-    if down and match_labels(labels, down):
+        return list(range(start, len(labels) + 1)), spans[::2]
+    if not labels:  # An empty diagonal leaves the last row short.
+        first = body.row(0)
+        labels = [""] * max(len(block.usual.cells), len(first.cells) * (first.kind(start) in HOLES))
+    elif down and (match_labels(labels, down) or is_known):
         labels = ["", *labels]
-    elif is_short:
+    elif down and labels[0] and _lacks_corner(block.top, body) and not match_labels(spans, down):
         labels = ["", *labels]
-        if body.separator != SPACE:
-            trial.notices.append("The header is one cell short, so it was taken to have no corner.")
+        said = "The header is one cell short, so it was taken to have no corner."
+        trial.notices += [said] * (body.separator != SPACE)
     block.require_width(len(labels))
-    filled = set(used)
-    columns = [c for c in range(start, len(labels)) if labels[c] or c in filled]
-    return columns, [labels[c] for c in columns], False
+    columns = sorted(
+        c
+        for c in {*used, *(c for c, x in enumerate(labels) if x)}
+        if start <= c < len(body.columns)
+    )
+    return columns, [labels[c] for c in columns]

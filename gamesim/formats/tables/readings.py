@@ -6,8 +6,8 @@ table again with each near rival as a user would, so that only readings that hol
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from contextlib import suppress
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from gamesim.errors import GamesimError, Notice
 
 CLEAR, LIKELY, SURE = 2.0, 3.0, 8.0
 """Leads in evidence. Below CLEAR the user is asked, and at LIKELY a notice names the rival."""
-_NEAR = 4.0
-_RIVALS_TRIED = 6
+_NEAR, _RIVALS_TRIED = 4.0, 6
 
 Options = dict[str, Any]
 Value = TypeVar("Value")
+_Spelling = Callable[[Any], Options] | None
 
 
 class Mistake(GamesimError):
@@ -45,37 +45,28 @@ class _Fork(NamedTuple):
     rival: Options
 
 
-@dataclass
 class Trial:
     """One pass over a table. `options` has a key for each that the user could give."""
 
-    options: Options
-    notices: list[str] = field(default_factory=list)
-    forks: list[_Fork] = field(default_factory=list)
+    def __init__(self, options: Options) -> None:
+        self.options, self.notices, self.forks = dict(options), list[str](), list[_Fork]()
 
     def choose(
-        self,
-        option: str,
-        doubt: str,
-        evidence: Mapping[Value, float],
-        spelt: Callable[[Value], Options] | None = None,
+        self, option: str, doubt: str, evidence: Mapping[Value, float], spelt: _Spelling = None
     ) -> Value:
         """The value given, or else the best. `spelt` gives the options that stand for a value."""
-        given: Value | None = self.options.get(option)
-        if given is not None:
-            return given
+        if self.options.get(option) is not None:
+            return cast(Value, self.options[option])
         best = max(evidence, key=evidence.__getitem__)
         for value, weight in evidence.items():
             if value != best and evidence[best] - weight < _NEAR and option in self.options:
                 taken, rival = (spelt(v) if spelt else {option: v} for v in (best, value))
                 self.forks.append(_Fork(evidence[best] - weight, doubt, taken, rival))
+        self.forks.sort(key=lambda fork: fork.lead)
         return best
 
     def choose_flag(self, option: str, doubt: str, evidence: float) -> bool:
         return self.choose(option, doubt, {False: 0.0, True: evidence})
-
-    def nearest_forks(self) -> list[_Fork]:
-        return sorted(self.forks, key=lambda fork: fork.lead)[:_RIVALS_TRIED]
 
 
 def decide(read: Callable[[Trial], Reading[Value]], options: Options) -> tuple[Value, list[str]]:
@@ -83,31 +74,27 @@ def decide(read: Callable[[Trial], Reading[Value]], options: Options) -> tuple[V
 
     def advice(changes: Iterable[Options], *known: Reading[Value]) -> list[str]:
         found, said = list(known), []
-        for change in changes:
-            trial = Trial(options | change)
-            try:
-                reading = read(trial)
-            except GamesimError:
-                continue
-            is_new = not any(np.array_equal(reading.numbers, old.numbers) for old in found)
-            if is_new and change.keys() <= options.keys():
-                start = ", ".join(f"{number:g}" for number in reading.numbers.flat[:3])
-                said.append(f"{_spelt(_settled(trial) | change)} for {reading.shape.format(start)}")
-                found.append(reading)
+        for change in (change for change in changes if change.keys() <= options.keys()):
+            with suppress(GamesimError):
+                reading = read(trial := Trial(options | change))
+                if not any(np.array_equal(reading.numbers, old.numbers) for old in found):
+                    start = ", ".join(f"{number:g}" for number in reading.numbers.flat[:3])
+                    shape = reading.shape.format(start)
+                    said.append(f"{_spelt(_settled(trial) | change)} for {shape}")
+                    found.append(reading)
         return said
 
-    trial = Trial(dict(options))
     try:
-        best = read(trial)
+        best = read(trial := Trial(options))
     except GamesimError as error:
-        cures = advice([*getattr(error, "cures", ()), *(f.rival for f in trial.nearest_forks())])
-        hint = f" Mend the file, or give {', or '.join(cures)}." if cures else ""
-        raise GamesimError(f"{error}{hint}") from None
-    close = [fork for fork in trial.nearest_forks() if fork.lead < CLEAR]
-    if rivals := advice((fork.rival for fork in close), best):
+        others = [fork.rival for fork in trial.forks[:_RIVALS_TRIED]]
+        cures = ", or ".join(advice([*getattr(error, "cures", ()), *others]))
+        raise GamesimError(f"{error}" + f" Mend the file, or give {cures}." * bool(cures)) from None
+    close = [fork for fork in trial.forks if fork.lead < CLEAR]
+    if rivals := advice((fork.rival for fork in close[:_RIVALS_TRIED]), best):
         listed = ", or ".join(advice([_settled(trial)]) + rivals)
         raise GamesimError(f"{'; '.join(dict.fromkeys(f.doubt for f in close))}. Give {listed}.")
-    for fork in trial.nearest_forks()[len(close) :][:2]:
+    for fork in trial.forks[len(close) :][:2]:
         for rival in advice([fork.rival], best):
             said = f"Read with {_spelt(fork.taken)}, though {fork.doubt}: give {rival}."
             trial.notices.append(Notice(said, "other-reading"))
@@ -120,8 +107,5 @@ def _settled(trial: Trial) -> Options:
 
 
 def _spelt(options: Options) -> str:
-    texts = (
-        str(v).lower().removesuffix(".0") if isinstance(v, bool | float) else v
-        for v in options.values()
-    )
-    return " and ".join(f"{name}={text}" for name, text in zip(options, texts, strict=True))
+    texts = {k: v if isinstance(v, str) else str(v).lower() for k, v in options.items()}
+    return " and ".join(f"{name}={text.removesuffix('.0')}" for name, text in texts.items())

@@ -10,10 +10,11 @@ import numpy as np
 
 from gamesim.errors import GamesimError, Notice
 from gamesim.formats.tables import titles
-from gamesim.formats.tables.cells import HOLES, PLAIN, label_key
-from gamesim.formats.tables.grid import Column, Grid
-from gamesim.formats.tables.layout import Block
+from gamesim.formats.tables.cells import HOLES, PLAIN
+from gamesim.formats.tables.grid import Grid
+from gamesim.formats.tables.layout import Block, Column
 from gamesim.formats.tables.readings import CLEAR, LIKELY, SURE, Trial
+from gamesim.formats.tables.titles import label_key
 from gamesim.formats.tables.values import read_values
 from gamesim.formats.traces import times
 from gamesim.support.arrays import Floats
@@ -23,11 +24,9 @@ IS_TRACE = "is-trace"
 """The code of a notice about a file that is plainly a trace, and no game."""
 _SAMPLE_ROWS = 200
 _UNLIKELY = -2 * CLEAR
-_DELAY = titles.words(
-    "latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延 延迟 지연",
-    "delay delays rtt lag elapsed",
-)
-_LABELLING = titles.words("status seq", "id no nr code port pid ttl index bytes size count")
+_DELAY = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延 延迟
+    지연 delays?. rtt. lag. elapsed.""")
+_LABELLING = titles.words("status seq id. no. nr. code. port. pid. ttl. index. bytes. size. count.")
 _EPOCH = 1e9
 
 
@@ -37,22 +36,21 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     numeric = [column for column in used if column.values or _is_timed(column)]
     listed = ", ".join(column.name for column in numeric[:20])
     if wanted is not None:
-        is_title = label_key(str(wanted)) in map(label_key, block.top.cells if block.top else [])
-        chosen = block.named(
-            [wanted] if is_title or not isinstance(wanted, str) else wanted.split(",", 1)
-        )
+        is_title = label_key(str(wanted)) in map(label_key, block.top.cells)
+        names = [wanted] if is_title or not isinstance(wanted, str) else wanted.split(",", 1)
+        chosen = [*map(block.named, names)]
         for column in chosen:
             if not column.values and not _is_timed(column):
                 raise GamesimError(
                     f"column {column.name} holds no numbers. Those that do are {listed}."
                 )
-        if block.top and not is_title and len(chosen) == 1:
+        if block.top.cells and not is_title and len(chosen) == 1:
             trial.notices.append(f"Column {wanted!r} is {chosen[0].name}.")
         return chosen
-    if len(used) == 1 == len((block.top or block.usual).cells):
+    if len(used) == 1 == len(block.top.cells or block.usual.cells):
         trial.notices.append(Notice("Read the only column.", IS_TRACE))
         return used
-    titled = block.columns(range(len(block.top.cells) if block.top else 0))
+    titled = block.columns(range(len(block.top.cells)))
     evidence = _proposals([column for column in titled if column.says(_DELAY)] or numeric)
     if not evidence:
         raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
@@ -63,12 +61,8 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     return found
 
 
-def _first_cells(column: Column, count: int) -> list[str]:
-    return column.body[:count].down(column.place)
-
-
 def _is_timed(column: Column) -> bool:
-    return any(times.seconds(cell) >= 0 or times.moment(cell) for cell in _first_cells(column, 20))
+    return any(times.seconds(cell) >= 0 or times.moment(cell) for cell in column.head[:20])
 
 
 def _proposals(columns: list[Column]) -> dict[tuple[Column, ...], float]:
@@ -87,7 +81,7 @@ def _proposals(columns: list[Column]) -> dict[tuple[Column, ...], float]:
 def _evidence(column: Column) -> float:
     if column.says(_DELAY):
         return CLEAR if column.says(_LABELLING) else SURE
-    cells = [*filter(None, _first_cells(column, _SAMPLE_ROWS))]
+    cells = [*filter(None, column.head[:_SAMPLE_ROWS])]
     if _is_timed(column):
         spans = np.array([*map(times.seconds, cells)])
         is_late = (len(spans) > 1 and (np.diff(spans) >= 0).all()) or not np.median(spans) < 3600
@@ -111,7 +105,7 @@ def _pair_evidence(start: Column, end: Column, others: list[Column]) -> float:
     starts, is_numeric = start.numbers[:_SAMPLE_ROWS], not _is_timed(start)
     spans = end.numbers[:_SAMPLE_ROWS] - starts
     if not is_numeric:
-        spans = times.between(*(_first_cells(column, _SAMPLE_ROWS) for column in (start, end)))
+        spans = times.between(*(column.head[:_SAMPLE_ROWS] for column in (start, end)))
     known = spans[~np.isnan(spans)]
     if not known.any() or (known >= 0).mean() < 0.9:
         return -SURE
@@ -120,7 +114,11 @@ def _pair_evidence(start: Column, end: Column, others: list[Column]) -> float:
         if len(spans) > 2 and np.ptp(pair, axis=1).all() and np.corrcoef(pair)[0, 1] > 0.999:
             return -SURE
     if not is_numeric or starts.min() > max(_EPOCH, 100 * np.median(known)):
-        return LIKELY if all(c.is_whole and c.place < start.place for c in others) else 1
+        return (
+            LIKELY
+            if all(not (c.numbers % 1).any() and c.place < start.place for c in others)
+            else 1
+        )
     is_clock = len(starts) > 2 and (np.diff(starts) >= 0).all() and not start.is_index
     return 0 if is_clock and np.median(known) < max(np.ptp(starts), starts.min()) else -SURE
 

@@ -19,13 +19,12 @@ from gamesim.formats.tables.cells import (
     TEXT,
     VALUES,
     kind_of,
-    label_key,
     rough_numbers,
 )
 from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
-from gamesim.formats.tables.grid import Grid, Source, open_table, text_table
+from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
 from gamesim.formats.tables.layout import Block, find_block, is_data
-from gamesim.formats.tables.margins import find_margins
+from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Options, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path, naming, read_text
 from gamesim.formats.traces import ping, times
@@ -155,13 +154,15 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
     last = block.body[-_SUMMARY_ROWS - 1 :]
     is_worded = last.holds(TEXT + HOLES).sum(axis=0)
-    for labels in [c for c in others if is_worded[c.place] and (c is others[0] or c.is_full)][:1]:
+    for labels in [
+        c for c in others if is_worded[c.place] and (c is others[0] or c.filled == len(delays))
+    ][:1]:
         if not options["drop"] and len(set(map(titles.form, last.down(labels.place)))) == 1:
             break  # The last labels are of one series, as timestamps are.
-        summaries, _ = find_margins(trial, delays[:, None, None], labels.cells, [""])
-        delays = np.delete(delays, summaries)
+        names = block.body.down(labels.place)
+        delays = delays[without_margins(trial, delays[:, None, None], names, [""])[0]]
     block.note_surroundings(trial)
-    is_alone = len(block.usual.cells) == 1 == len((block.top or block.usual).cells)
+    is_alone = len(block.usual.cells) == 1 == len(block.top.cells or block.usual.cells)
     if is_alone and options["blank_lines"] != "skip":
         delays = _with_blank_lines(trial, block, delays)
     title = " to ".join(column.title for column in chosen if column.title)
@@ -216,8 +217,8 @@ def _include_lost_ends(block: Block) -> None:
     is_named = usual.kind(usual.indent) == TEXT
     stamp = re.sub(r"\d+", "0", usual.cell(usual.indent))
 
-    def is_measurement(r: int, inner: int) -> bool:
-        row, is_next = grid.row(r), r > 0 and abs(grid.lines[r] - grid.lines[inner]) == 1
+    def is_measurement(row: Row, inner: Row) -> bool:
+        is_next = row.line > grid.lines[0] and abs(row.line - inner.line) == 1
         first = row.cell(usual.indent)
         if all(kind in HOLES for kind in row.kinds):
             return row.indent <= usual.indent
@@ -227,17 +228,14 @@ def _include_lost_ends(block: Block) -> None:
             return bool(is_next and usual.filled == 1 and re.search(r"\d\.\d+$", first))
         return row.filled < usual.filled if is_named and first else first[:1].isdigit()
 
-    while block.start and is_measurement(block.start - 1, block.start):
-        block.start -= 1
-    while block.end < len(grid) and is_measurement(block.end, block.end - 1):
-        block.end += 1
+    block.widen(is_measurement)
 
 
 def _take_header(trial: Trial, block: Block) -> None:
     column, header = trial.options["column"], trial.options["header"]
     if header is not False:
-        block.take_header({label_key(str(column))})
-    if header is False or block.top:
+        block.take_header([str(column)])
+    if header is False or block.top.cells:
         return
     first, has_more = block.body.row(0), block.end - block.start > 1
     is_named = isinstance(column, str) and kind_of(column) == TEXT and column in first.cells
@@ -245,7 +243,9 @@ def _take_header(trial: Trial, block: Block) -> None:
     evidence = SURE if is_named else -LIKELY if is_unnamed else -SURE
     if has_more and trial.choose_flag("header", "the first line could be a title", evidence):
         block.take_first_row()
-    for comment in () if block.top else block.grid.comments():  # As numpy.savetxt writes a header.
+    for comment in (
+        () if block.top.cells else block.grid.comments()
+    ):  # As numpy.savetxt writes a header.
         if comment.line + 1 == first.line and comment.kinds == TEXT * len(block.usual.cells):
             block.top = comment
 
@@ -253,7 +253,7 @@ def _take_header(trial: Trial, block: Block) -> None:
 def _with_blank_lines(trial: Trial, block: Block, delays: Floats) -> Floats:
     """In a single column, an empty cell is saved as a blank line."""
     lines, grid = block.body.lines, block.grid
-    first = block.top.line if block.top else lines[0]
+    first = block.top.line if block.top.cells else lines[0]
     last = lines[-1] if block.end < len(grid) else grid.last_line
     taken = np.concatenate([grid.lines, np.fromiter(grid.aside, np.int64)])
     blanks = np.setdiff1d(np.arange(first + 1, last + 1), taken, assume_unique=True)
