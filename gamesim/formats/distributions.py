@@ -102,13 +102,11 @@ def load_distribution(
         layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
         row = None if row is None else as_count(row, "row")
         options = {"layout": layout, "row": row, "separator": separator, "skip": skip}
-        options["decimal"] = as_decimal(decimal)
+        options |= {"decimal": as_decimal(decimal), "encoding": encoding, "sheet": sheet}
         if suffix in arrays.SUFFIXES:
             found = _from_arrays(arrays.read_arrays(path))
         elif suffix in spreadsheets.SUFFIXES or sheet is not None:
-            found, notices = decide(
-                partial(read_play, open_table(path, sheet=sheet), game), options
-            )
+            found, notices = decide(partial(read_play, open_table(path, options), game), options)
         else:
             text, notices = read_text(path, encoding=encoding)
             if suffix == ".json" or _JSON_START.match(text):

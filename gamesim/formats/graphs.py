@@ -3,8 +3,9 @@
 import math
 import re
 import warnings
-from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import partial
+from statistics import mode
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +14,13 @@ from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_flag
 from gamesim.formats.tables import delimited, spreadsheets, titles
-from gamesim.formats.tables.cells import FORMATTED, HOLES, PLAIN, TEXT, to_number
+from gamesim.formats.tables.cells import EMPTY, HOLES, PLAIN, TEXT, rough_numbers
 from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
 from gamesim.formats.tables.readings import LIKELY, Mistake, Reading, Trial, decide
 from gamesim.formats.tables.titles import as_label, label_key
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
-from gamesim.support.text import counted, quoted
+from gamesim.support.arrays import Ints
+from gamesim.support.text import counted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 SUFFIXES = (".graphml", ".gml", ".edgelist", ".edges", ".el", ".mtx")
 MATRIX_MARKET = "%%MatrixMarket"
 
+_Edge = tuple[object, object, dict[str, float]]
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0)?")
 _ENDS = [
     ("source", "target"),
@@ -72,17 +75,18 @@ def load_graph(
     suffix = as_path(path).suffix.lower()
     with naming(path):
         options = {"header": as_flag(header, "header"), "separator": separator, "skip": skip}
+        options |= {"encoding": encoding, "sheet": sheet}
         if suffix in spreadsheets.SUFFIXES or sheet is not None:
-            return _simple(*decide(partial(_read_edges, open_table(path, sheet=sheet)), options))
+            return _with_notices(*decide(partial(_read_edges, open_table(path, options)), options))
         text, notices = read_text(path, encoding=encoding)
         if suffix == ".graphml" or text.lstrip().startswith("<"):
-            return _simple(_labelled(_from_graphml(text, notices)), notices)
+            return _simplified(_labelled(_from_graphml(text, notices)), notices)
         if suffix == ".gml" or re.search(r"^ *graph\s*\[", text[:2000], re.MULTILINE):
-            return _simple(_labelled(_from_gml(text)), notices)
+            return _simplified(_labelled(_from_gml(text)), notices)
         source = text_table(_without_extras(text), notices)
         if text.lstrip().startswith(MATRIX_MARKET):
-            return _simple(_from_matrix_market(text, source(Trial(options))), notices)
-        return _simple(*decide(partial(_read_edges, source), options))
+            return _simplified(_from_matrix_market(text, source(Trial(options))), notices)
+        return _with_notices(*decide(partial(_read_edges, source), options))
 
 
 def is_edge_header(cells: list[str]) -> bool:
@@ -155,20 +159,19 @@ def _from_matrix_market(text: str, grid: Grid) -> "nx.Graph":
     graph = nx.empty_graph(
         range(1, count + 1), nx.MultiDiGraph if "general" in banner else nx.MultiGraph
     )
-    for row in entries:
+    for row, weight in zip(entries, _weights(entries, 2), strict=True):
         ends = [int(cell[:30]) for cell in row.cells[:2] if cell.isdecimal()]
         if len(ends) < 2 or not all(end in graph for end in ends):
             raise GamesimError(f"{grid.place(row.line)} does not name two nodes from 1 to {count}.")
-        graph.add_edge(*ends, **_weight(row, 2))
+        graph.add_edge(*ends, **weight)
     return graph
 
 
 def _read_edges(source: Source, trial: Trial) -> "Reading[nx.Graph]":
     graph = from_edges(trial, source(trial))
     counts = len(graph), graph.number_of_edges()
-    return Reading(
-        graph, f"{counted(counts[0], 'node')} and {counted(counts[1], 'edge')}", np.array(counts)
-    )
+    shape = f"{counted(counts[0], 'node')} and {counted(counts[1], 'edge')}"
+    return Reading(graph, shape, np.array(counts))
 
 
 def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
@@ -183,7 +186,7 @@ def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
         or len(rest) < 2
     ):
         return 0, range(0)
-    ends = rest.only([0, 1]).cells.tolist()
+    ends = rest.cells[:, :2].tolist()
     named = {int(cell[:30]) if cell.isdecimal() else cell for pair in ends for cell in pair}
     count, first = int(counts[0]), int(0 not in named)
     nodes = range(first, first + count)
@@ -204,97 +207,78 @@ def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
 
 
 def from_edges(trial: Trial, grid: Grid) -> "nx.Graph":
-    import networkx as nx
-
     lines, stated = _stated_nodes(trial, grid) if grid else (0, range(0))
-    rows, (first, second) = _edge_rows(
-        trial, grid[lines:], False if lines else trial.options["header"]
-    )
-    ends = [[as_label(row.cell(column)) for column in (first, second)] for row in rows]
-    distinct = {name for names in ends for name in names if name}
-    are_numbers = all(map(_WHOLE_NUMBER.fullmatch, distinct))
-    node = {name: int(name.removesuffix(".0")) if are_numbers else name for name in distinct}
-    weight = max(first, second) + 1
-    graph = nx.MultiGraph()
-    for row, names in zip(rows, ends, strict=True):
-        nodes = [node[name] for name in names if name]
-        if len(nodes) == 2:
-            graph.add_edge(*nodes, **_weight(row, weight))
-        elif nodes and row.filled == 1:
-            graph.add_node(nodes[0])
-        else:
-            raise GamesimError(f"{grid.place(row.line)} does not name two nodes.")
-    graph.add_nodes_from(stated)
-    if alone := [row for row in rows if row.filled == 1]:
-        trial.notices.append(
-            f"{counted(len(alone), 'line')} named a node and no edge, first "
-            f"{grid.place(alone[0].line)} "
-            f"({quoted(alone[0].cells[-1])})."
-        )
-    return graph
+    grid, ends = _edge_rows(trial, grid[lines:], False if lines else trial.options["header"])
+    names = {cell: as_label(cell) for cell in grid.cells[:, ends].flat}
+    are_numbers = all(map(_WHOLE_NUMBER.fullmatch, filter(None, names.values())))
+    node = {x: int(n.removesuffix(".0")) if are_numbers else n for x, n in names.items() if n}
+    is_given = ~grid.holds(EMPTY)
+    is_edge, is_alone = is_given[:, ends].all(axis=1), is_given.sum(axis=1) == 1
+    for line in grid.lines[~is_edge & ~(is_alone & is_given[:, ends].any(axis=1))][:1]:
+        raise GamesimError(f"{grid.place(line)} does not name two nodes.")
+    for row in grid[is_alone][:1]:
+        count = counted(int(is_alone.sum()), "line")
+        trial.notices.append(f"{count} named a node and no edge, first {grid.show(row)}.")
+    pairs = (map(node.get, grid[is_edge].down(column)) for column in ends)
+    edges = zip(*pairs, _weights(grid[is_edge], max(ends) + 1), strict=True)
+    return _simple([*node.values(), *stated], edges, trial.notices)
 
 
-def _weight(row: Row, column: int) -> dict[str, float]:
-    cell = row.cell(column)
-    if row.kind(column) not in (PLAIN, FORMATTED):
-        return {}
-    number = to_number(cell)
-    return {"weight": number} if math.isfinite(number) else {}
+def _weights(grid: Grid, column: int) -> Iterator[dict[str, float]]:
+    has_weights = column < len(grid.columns)
+    numbers = rough_numbers(grid.down(column)).tolist() if has_weights else [math.nan] * len(grid)
+    return ({"weight": number} if math.isfinite(number) else {} for number in numbers)
 
 
-def _edge_rows(trial: Trial, grid: Grid, header: bool | None) -> tuple[list[Row], tuple[int, int]]:
+def _edge_rows(trial: Trial, grid: Grid, header: bool | None) -> tuple[Grid, list[int]]:
     """The lines that are edges, and the two columns that hold their ends."""
-    if not (rows := list(grid)):
+    if not grid:
         raise GamesimError("there are no edges to read.")
-    headers = (i for i, row in enumerate(rows[:10]) if _end_columns(row.cells))
+    row, is_given = grid.row, ~grid.holds(EMPTY)
+    headers = (r for r, top in enumerate(grid[:10]) if _end_columns(top.cells))
     named = None if header is False else next(headers, None)
-    if named is not None and header is None and _is_edge_too(rows, named):
+    if named is not None and header is None and _is_edge_too(grid, named):
         named = None
-    shape, _ = Counter((row.indent, len(row.cells)) for row in reversed(rows)).most_common(1)[0]
-    indent, width = shape
-    ends = _end_columns(rows[named].cells) if named is not None else None
-    ends = ends or (indent, indent + 1)
-    numeric = [i for i, row in enumerate(rows) if row.kind(ends[0]) == row.kind(ends[1]) == PLAIN]
-    is_numeric = 2 * len(numeric) >= len(rows[named or 0 :]) - 1 and bool(numeric)
-    start, end = 0 if named is None else named + 1, len(rows)
-    while start < end - 1 and _is_aside(rows[start], rows[start + 1], width, ends, is_numeric):
+    indents, widths = is_given.argmax(axis=1), len(grid.columns) - is_given[:, ::-1].argmax(axis=1)
+    indent, width = mode(zip(indents[::-1].tolist(), widths[::-1].tolist(), strict=True))
+    ends = list(_end_columns(row(named).cells if named is not None else []) or (indent, indent + 1))
+    if ends[1] >= len(grid.columns):
+        raise GamesimError("an edge list needs two nodes on each line.")
+    numeric = grid.only(ends).holds(PLAIN).all(axis=1).sum()
+    is_numeric = 2 * numeric >= len(grid) - (named or 0) - 1 and bool(numeric)
+    start, end = 0 if named is None else named + 1, len(grid)
+    while start < end - 1 and _is_aside(row(start), row(start + 1), width, ends, is_numeric):
         start += 1
-    while start < end - 1 and _is_aside(rows[end - 1], rows[end - 2], width, ends, is_numeric):
+    while start < end - 1 and _is_aside(row(end - 1), row(end - 2), width, ends, is_numeric):
         end -= 1
     if named is None and (header is not False) and start < end - 1:
-        has_weights = rows[start + 1].kind(indent + 2) == PLAIN
-        is_title = has_weights and rows[start].kind(indent + 2) == TEXT
+        has_weights = row(start + 1).kind(indent + 2) == PLAIN
+        is_title = has_weights and row(start).kind(indent + 2) == TEXT
         if is_title or (header and not (is_numeric and start)):
             start += 1
         elif not is_numeric and not has_weights:
+            place = grid.place(row(start).line).capitalize()
             trial.notices.append(
-                f"{grid.place(rows[start].line).capitalize()} was read as an edge; if it is a "
-                "header, "
-                "give header=true."
+                f"{place} was read as an edge; if it is a header, give header=true."
             )
-    grid.note_skipped(
-        trial, [r for i, r in enumerate(rows[:start]) if i != named], "text above the edges"
-    )
-    grid.note_skipped(trial, rows[end:], "text below the edges")
-    rows = rows[start:end]
+    grid.note_skipped(trial, (row(r) for r in range(start) if r != named), "text above the edges")
+    grid.note_skipped(trial, grid[end:], "text below the edges")
     if named is None:
-        _require_edge_list(grid, rows, width - indent)
-    if is_numeric and (odd := [row for row in rows if TEXT in map(row.kind, ends)]):
+        _require_edge_list(grid[start:end], (widths - indents)[start:end], width - indent)
+    grid = grid[start:end]
+    for odd in grid[grid.only(ends).any_in_row(TEXT) & is_numeric][:1]:
         trial.notices.append(
-            f"Most nodes are numbers, but {grid.place(odd[0].line)} "
-            f"({quoted(' '.join(odd[0].cells))}) "
-            "was read as an edge too."
+            f"Most nodes are numbers, but {grid.show(odd)} was read as an edge too."
         )
-    return rows, ends
+    return grid, ends
 
 
-def _is_edge_too(rows: list[Row], index: int) -> bool:
+def _is_edge_too(grid: Grid, r: int) -> bool:
     """A line such as `u v` is no header if other lines use its words as nodes."""
-    words = set(rows[index].cells[:2])
-    return any(words & set(row.cells[:2]) for i, row in enumerate(rows) if i != index)
+    return not set(grid.row(r).cells[:2]).isdisjoint(np.delete(grid.cells[:, :2], r, axis=0).flat)
 
 
-def _is_aside(row: Row, inner: Row, width: int, ends: tuple[int, int], is_numeric: bool) -> bool:
+def _is_aside(row: Row, inner: Row, width: int, ends: list[int], is_numeric: bool) -> bool:
     """Whether a line at either end of the list is a title or a note."""
     first = row.cells[row.indent]
     if first.endswith(":") or (
@@ -306,49 +290,52 @@ def _is_aside(row: Row, inner: Row, width: int, ends: tuple[int, int], is_numeri
     return len(row.cells) != width and row.filled != 2 and abs(row.line - inner.line) > 1
 
 
-def _require_edge_list(grid: Grid, rows: list[Row], width: int) -> None:
-    if width < 2 or not rows:
+def _require_edge_list(grid: Grid, counts: Ints, width: int) -> None:
+    if width < 2 or not grid:
         raise GamesimError("an edge list needs two nodes on each line.")
-    is_binary = all(cell in ("0", "1") for row in rows[1:] for cell in row.cells[1:])
-    if width > 2 and width - len(rows) in (0, 1) and (width > 4 or (is_binary and len(rows) > 2)):
-        raise GamesimError(
-            "this looks like an adjacency matrix. List the edges, one pair of nodes a line."
-        )
-    for row in rows:
-        count = len(row.cells) - row.indent
-        has_weight = count == 3 and row.kinds[-1] != TEXT
-        if count > width and not (has_weight and grid.separator != delimited.SPACE):
+    if width > 2 and width - len(grid) in (0, 1):
+        is_binary = set(grid.cells[1:, 1:].flat) <= {"0", "1", ""}
+        if width > 4 or (is_binary and len(grid) > 2):
+            raise GamesimError(
+                "this looks like an adjacency matrix. List the edges, one pair of nodes a line."
+            )
+    for r in np.flatnonzero(counts > width):
+        has_weight = counts[r] == 3 and grid.row(r).kinds[-1] != TEXT
+        if not has_weight or grid.separator == delimited.SPACE:
             raise Mistake(
-                f"{grid.place(row.line)} has {count} cells, but most lines have {width}. Each line "
-                "is one edge, and a name with spaces needs quotes.",
-                *[{"skip": row.line}] * (row is rows[0]),
+                f"{grid.place(grid.lines[r])} has {counts[r]} cells, but most lines have {width}. "
+                "Each line is one edge, and a name with spaces needs quotes.",
+                *[{"skip": int(grid.lines[r])}] * int(r == 0),
             )
 
 
-def _simple(given: "nx.Graph", notices: list[str]) -> "nx.Graph":
-    import networkx as nx
-
-    if not len(given):
-        raise GamesimError("the graph has no nodes.")
-    graph = nx.Graph()
-    graph.graph.update(given.graph)
-    graph.add_nodes_from(given.nodes(data=True))
-    loops = repeats = 0
-    for u, v, attributes in given.edges(data=True):
-        if u == v:
-            loops += 1
-        elif graph.has_edge(u, v):
-            repeats += 1
-        else:
-            graph.add_edges_from([(u, v, attributes)])
+def _simplified(given: "nx.Graph", notices: list[str]) -> "nx.Graph":
     if given.is_directed():
         notices.append("The graph is directed; directions were dropped.")
-    if repeats:
-        notices.append(
-            f"Merged {counted(repeats, 'parallel edge')}, leaving {graph.number_of_edges():,} of "
-            f"{given.number_of_edges():,} edges."
-        )
+    graph = _simple(given.nodes(data=True), given.edges(data=True), notices)
+    graph.graph.update(given.graph)
+    return _with_notices(graph, notices)
+
+
+def _with_notices(graph: "nx.Graph", notices: list[str]) -> "nx.Graph":
+    graph.graph["notices"] = notices
+    return graph
+
+
+def _simple(nodes: Iterable[object], edges: Iterable[_Edge], notices: list[str]) -> "nx.Graph":
+    import networkx as nx
+
+    graph, loops, count = nx.Graph(), 0, 0
+    graph.add_nodes_from(nodes)
+    if not len(graph):
+        raise GamesimError("the graph has no nodes.")
+    for u, v, attributes in edges:
+        loops, count = loops + (u == v), count + 1
+        if u != v and not graph.has_edge(u, v):
+            graph.add_edges_from([(u, v, attributes)])
+    if repeats := count - loops - (kept := graph.number_of_edges()):
+        merged = counted(repeats, "parallel edge")
+        notices.append(f"Merged {merged}, leaving {kept:,} of {count:,} edges.")
     if loops:
         notices.append(f"Dropped {counted(loops, 'self-loop')}.")
-    graph.graph["notices"] = notices
     return graph

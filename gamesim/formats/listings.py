@@ -21,7 +21,7 @@ LAYOUTS = {
 def evidence(grid: Grid) -> dict[str, float]:
     """The counts must call for exactly the numbers that follow."""
     grid, found = grid[~grid.any_in_row(TEXT)], {}
-    if len(grid) < 2:
+    if len(grid) < 2 or grid.separator in (",", ";"):
         return {}
     top, is_ragged = grid.row(0), len({len(row.cells) for row in grid[:3]}) > 1
     if top.kinds == PLAIN * 2 and min(_counts(grid, "lrsnash"), default=0) > 1:

@@ -67,7 +67,7 @@ def load_game(source: PathLike, **options: object) -> FiniteGame | Any:
             )
         if suffix == ".gam":
             options = {"layout": "gam"} | options
-        return _read_with(read_table, path, options)
+        return read_table(path, options)
 
 
 def _read_with(

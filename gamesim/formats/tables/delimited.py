@@ -5,7 +5,6 @@ from collections import Counter
 from itertools import chain, islice, repeat
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, count_values, kinds_of
@@ -13,8 +12,11 @@ from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, count_values, kinds_
 SPACE, NO_SEPARATOR = " ", "\x1f"
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE}
 """In order of trust: a line that has both semicolons and commas is cut at the semicolons."""
+Cut = tuple[list[str], list[int] | np.ndarray]
+"""The cells of some lines end to end, and each line's count."""
 
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
+_SAMPLE_LINES, _HEAD = 60, re.compile(r'^(?=.{400})(.{0,399}[\d")]).*')
+"""The start of a long line, cut after a digit so that its last cell still reads."""
 _QUOTED, _BRACKETED = r'"((?:[^"]|"")*+)"', r"[(\[][^()\[\]]{0,999}+[)\]]"
 _CELL = rf"""@ *+(?:{_QUOTED}|'([^'@]*+)'(?= *(?:@|$)))?((?:{_BRACKETED}|[^@])*+)"""
 """With @ for the separator. An unquoted `(3, 2)` is one cell."""
@@ -114,8 +116,8 @@ def join_quoted(lines: list[str], separator: str) -> list[int]:
     return emptied
 
 
-def split_lines(lines: list[str], separator: str) -> tuple[list[str], ArrayLike]:
-    """All the cells end to end, and each line's count. Usual lines are cut in bulk."""
+def split_lines(lines: list[str], separator: str) -> Cut:
+    """Usual lines are cut in bulk."""
     text = "\n".join(["", *lines, ""])
     ends = text.encode().translate(None, bytes(set(range(256)) - {10, 34, ord(separator)}))
     flat = text.replace("\n", separator)
@@ -148,7 +150,7 @@ def separator_evidence(text: str, skip: int, bare_commas_separate: bool) -> dict
     if stated := re.fullmatch(_STATED, aside.get(skip + 1, "")):
         return {stated[1]: 0}
     candidates = [mark for mark in SEPARATORS.values() if mark != "," or bare_commas_separate]
-    sample = list(islice(map(_head, filter(str.strip, lines)), _SAMPLE_LINES))
+    sample = [_HEAD.sub(r"\1", line) for line in islice(filter(str.strip, lines), _SAMPLE_LINES)]
     votes: Counter[str] = Counter()
     for line in sample:
         cuts = +Counter({mark: _numbers_cut(line, mark) for mark in candidates if mark in line})
@@ -162,12 +164,6 @@ def separator_evidence(text: str, skip: int, bare_commas_separate: bool) -> dict
     if best == SPACE and votes[","] and all(map(_SPACED_PAIRS.fullmatch, sample[1:])):
         return {"comma": 0, "space": 0}  # "3 3,0 5" is two pairs, or three numbers.
     return {best: 0}
-
-
-def _head(line: str) -> str:
-    """The start of a long line, cut after a digit so that its last cell still reads."""
-    head = line[:_SAMPLE_CHARACTERS]
-    return line if head == line else re.sub(r'[^\d")]+$', "", head)
 
 
 def _numbers_cut(line: str, mark: str) -> int:

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats.tables.cells import INVALID, MISSING, PLAIN, TEXT, kinds_of
+from gamesim.formats.tables import cells, matrix_form, values
 from gamesim.formats.tables.grid import Grid, Row, Source
 from gamesim.formats.tables.layout import Block, find_block
-from gamesim.formats.tables.matrix_form import read_matrix
 from gamesim.formats.tables.readings import Options, Reading, Trial
 from gamesim.formats.tables.titles import as_label, in_common, label_key, match_labels
-from gamesim.formats.tables.values import read_values
 from gamesim.games.base import Game
 from gamesim.games.distributions import SparseDistribution, as_joint, as_sparse, as_strategies
 from gamesim.support.arrays import Floats, Ints, split
@@ -23,88 +21,77 @@ from gamesim.support.text import counted, quoted
 
 _Play = Floats | SparseDistribution | list[Floats] | None
 """A joint distribution or strategies; None if the table has not even a layout's outline."""
-_Chances = tuple[Floats, list[str], list[str]]
-"""A matrix of probabilities, with the labels down and across."""
 
 
 def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any]]:
     """A `distribution` or `strategies`, under that key."""
     block, layout = _block(source(trial), game), trial.options["layout"]
-    readers = [("long", _profiles), ("matrix", _joint)]
-    readers += [("strategies", x) for x in (_end_to_end, _by_rows, _by_columns, _line_an_action)]
+    readers = [("long", _Try.profiles), ("matrix", _Try.joint)]
+    readers += [("strategies", x) for x in (_Try.end_to_end, _Try.rows, _Try.columns, _Try.listed)]
     found, errors = dict[str, tuple[Trial, Reading[dict[str, Any]]]](), dict[bool, GamesimError]()
-    tries = product(readers[2:3] if trial.options["row"] else readers, _frames(block, game))
-    for (name, read), frame in tries:
-        inner, play = Trial(trial.options | frame), None
+    tries = product(_frames(block, game), readers[2:3] if trial.options["row"] else readers)
+    for frame, (name, read) in tries:
+        attempt, play = _Try(trial.options | frame, block, game), None
         try:
-            is_open = name not in found and layout in (None, name)
-            if is_open and (play := read(inner, replace(block), game)) is not None:
-                found[name] = inner, _checked(inner, play, game)
+            if name not in found and layout in (None, name) and (play := read(attempt)) is not None:
+                found[name] = attempt, attempt.checked(play)
         except GamesimError as error:  # The layout that got furthest knows best what is wrong.
             errors.setdefault(play is not None, error)
     if not found:
-        rows = [row.values for row in block.grid if row.values]
         shape = "x".join(map(str, game.shape[:8])) + "x..." * (game.n_players > 8)
-        said = f"{counted(len(rows), 'line')} of up to {counted(max(rows), 'number')} cannot be"
+        size = f"{counted(len(block.body), 'line')} of up to {block.usual.values} numbers"
         cure = "Give a joint table, or a line for each profile or for each player's strategy"
-        raise (
-            errors[max(errors)]
-            if errors
-            else GamesimError(f"{said} play in a {shape} game. {cure}.")
-        )
+        errors.setdefault(False, GamesimError(f"{size} cannot be play in a {shape} game. {cure}."))
+        raise errors[max(errors)]
     evidence = dict.fromkeys(list(found)[: game.n_players + (game.n_players > 1)], 0.0)
     inner, reading = found[trial.choose("layout", "this could be read two ways", evidence)]
     trial.notices, trial.forks = trial.notices + inner.notices, trial.forks + inner.forks
     return reading
 
 
+def _labels(game: Game) -> list[str]:
+    return list({label for actions in game.actions or [] for label in actions})
+
+
 def _block(grid: Grid, game: Game) -> Block:
     """Action counts differ and zeros are left out, so rows of the table can pass for remarks."""
-    is_nan = grid.holds(MISSING) & ~np.isin(grid.cells, ["-", "\u2013", "\u2014", "--", "None"])
-    block, known = find_block(grid.recast(is_nan, INVALID)), [*game.players, *_labels(game)]
+    is_nan = grid.holds(cells.MISSING) & ~np.isin(grid.cells, ["-", "\u2013", "\u2014", "None"])
+    block, known = find_block(grid.recast(is_nan, cells.INVALID)), [*game.players, *_labels(game)]
 
     def belongs(row: Row, inner: Row) -> bool:
         first = row.cells[row.indent]
         is_named = in_common([first.rstrip(":")], known) and row.indent <= block.usual.indent
         is_listed = (row.values > 1 and not first.endswith(":")) or row.cells == ["1"]
-        return bool(is_named or is_listed) and TEXT not in row.kinds[row.indent + 1 :]
+        return bool(is_named or is_listed) and cells.TEXT not in row.kinds[row.indent + 1 :]
 
     block.widen(belongs)
-    block.usual = max(block.usual, *block.body[-game.n_players :], key=lambda row: len(row.cells))
+    if len(used := block.used()) - block.usual.texts < max(game.shape):  # A column of zeros.
+        kinds = block.body.kinds[-game.n_players :, used[0] :]
+        kinds[kinds == ord(cells.EMPTY)] = ord(cells.MISSING)
+    block.usual = max(*block.body[-game.n_players :], block.usual, key=lambda row: len(row.cells))
     block.grid.separator = "\t" if grid.separator == " " else grid.separator  # Rows may be short.
     return block
 
 
 def _frames(block: Block, game: Game) -> list[Options]:
-    """The options with which to try a matrix. Its header may hold numbers."""
-    (headed := replace(block)).take_header(known := _labels(game))
-    first, side = block.body.row(0), block.columns(block.used()[:1])[0]
-    across = first.cells[side.place + (first.kind(side.place) != PLAIN) :]
+    """The options with which to try a matrix. Its labels may be numbers."""
+    (block := replace(block)).take_header(known := _labels(game))
+    first, top, side = block.body.row(0), block.top.cells, block.columns(block.used()[:1])[0]
+    has_corner = first.kind(side.place) in cells.TEXT + cells.HOLES
+    across = first.cells[side.place + has_corner :]
     is_counted = sorted(across) in (sorted(map(str, range(n, n + len(across)))) for n in (0, 1))
-    is_framed = first.kind(side.place) != PLAIN or side.texts
-    is_numbered = is_framed and (is_counted or in_common(across, known) == len(across))
-    is_numbered = is_numbered and len(block.body) > 1 and not in_common(side.head[:1], game.players)
-    fits = 0 < len(headed.top.cells) <= len(block.usual.cells) or in_common(headed.top.cells, known)
-    sides = [True] if side.texts else [True, False] if fits or is_numbered else [False]
-    header = bool(fits or is_numbered)
+    is_headed = is_counted or in_common(across, known) == len(across)
+    is_data = has_corner and first.texts < 2 and in_common(side.head[:1], [*game.players, *known])
+    is_headed = is_headed and len(side.head) > 2 and bool(has_corner or side.texts) and not is_data
+    header = is_headed or 0 < len(top) <= len(block.usual.cells) or in_common(top, known) > 0
+    is_bare = len(top) >= len(block.usual.cells) and side.title in (*game.players, *known)
+    sides = [True] if side.texts else [True, False] if header and not is_bare else [False]
     return [{"header": header, "row_labels": x, "drop": y} for y in ("none", None) for x in sides]
-
-
-def _checked(trial: Trial, play: _Play, game: Game) -> Reading[dict[str, Any]]:
-    parts: list[Any] = play if isinstance(play, list) else [getattr(play, "weights", play)]
-    if all(abs(np.sum(part) - 100) <= 1 for part in parts):
-        trial.notices.append("The numbers sum to 100, so they were read as percentages.")
-        for part in parts:
-            part /= 100
-    if isinstance(play, list):
-        return Reading({"strategies": as_strategies(game, play)}, "strategies", np.hstack(play))
-    joint = as_sparse(game, play) if isinstance(play, SparseDistribution) else as_joint(game, play)
-    return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
 
 
 def action_order(labels: Sequence[str], game: Game, player: int, notices: list[str]) -> Ints:
     """The player's action for each label. Numbers that are not labels are places in the list."""
-    actions, who = _actions(game)[player], quoted(game.players[player])
+    actions, who = (game.actions or [])[player], quoted(game.players[player])
     for key in (as_label, label_key):
         places = {key(label): a for a, label in enumerate(actions)}
         if len(places) == len(actions) and all(key(label) in places for label in labels):
@@ -126,145 +113,135 @@ def player_order(names: list[str], game: Game, notices: list[str]) -> list[int]:
     return order or list(range(len(names)))
 
 
-def _actions(game: Game) -> list[list[str]]:
-    return game.actions or []
+class _Try(Trial):
+    """One attempt to read a block as play in a game. An empty cell is 0, as the sum will show."""
 
+    def __init__(self, options: Options, block: Block, game: Game) -> None:
+        super().__init__(options)
+        self.block, self.game, self.actions = replace(block), game, game.actions or []
 
-def _labels(game: Game) -> list[str]:
-    return list({label for actions in _actions(game) for label in actions})
+    def checked(self, play: _Play) -> Reading[dict[str, Any]]:
+        parts: list[Any] = play if isinstance(play, list) else [getattr(play, "weights", play)]
+        if all(abs(np.sum(part) - 100) <= 1 for part in parts):
+            self.notices.append("The numbers sum to 100, so they were read as percentages.")
+            for part in parts:
+                part /= 100
+        if isinstance(play, list):
+            return Reading({"strategies": as_strategies(self.game, play)}, "strategies", parts[0])
+        joint = (as_sparse if isinstance(play, SparseDistribution) else as_joint)(self.game, play)
+        return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
 
+    def profiles(self) -> _Play:
+        """One line a profile: each player's action, then the probability."""
+        self.block.take_header()
+        columns, game, count = self.block.columns(), self.game, self.game.n_players
+        has_index = self.block.top.cells and not columns[0].title and len(columns) > count + 1
+        chance = max(columns, key=lambda column: (column.values > 0, column.place))
+        chosen = columns[bool(has_index) : columns.index(chance)] or columns[1:]
+        # Numbers stand for actions only if they are whole, or the game's own labels.
+        odd = {x for c in chosen if not c.is_wordy and not c.is_whole for x in c.labels}
+        is_odd = in_common(list(odd), _labels(game)) < len(odd)
+        if len(chosen) != count or is_odd or self._names_players(chosen[0].labels):
+            return None
+        order = match_labels([column.title for column in chosen], game.players)
+        sides = [{*column.labels} for column in chosen]
+        fits = [all(map(set.issubset, x, self.actions)) for x in (sides, sides[::-1])]
+        if not order and chosen[0].is_wordy and fits[1] > fits[0]:
+            order = list(range(count))[::-1]
+            self.notices.append("By their labels, the columns reverse the players' order.")
+        seats = enumerate(chosen[place] for place in order or range(count))
+        lines = [action_order(c.labels, game, i, self.notices)[c.codes] for i, c in seats]
+        weights = self._chances(self.block.body.only([chance.place]))
+        return SparseDistribution(np.column_stack(lines), weights, game.shape)
 
-def _names_players(labels: Sequence[str], game: Game) -> bool:
-    given = set(labels)  # Players A and B may have the actions a and b.
-    is_apart = given == set(game.players) or not any(given <= set(side) for side in _actions(game))
-    return is_apart and match_labels(list(given), game.players) is not None
+    def joint(self) -> _Play:
+        """The joint distribution of two players."""
+        (chances, down, across), block, players = self._matrix(), self.block, self.game.players
+        has_outline = len(players) == 2 and (any(down + across) or chances.shape == self.game.shape)
+        if not has_outline or self._names_players(down) or self._names_players(across):
+            return None
+        # A corner such as "Ann / Bob" names the player of the rows first.
+        corner = (block.above if block.start else block.body.row(0)).cell(block.used()[0])
+        named = label_key(re.split(r"[\\/|]| vs", corner)[0]) * any(across)
+        fits = [bool(match_labels(down, side)) for side in self.actions]
+        first, second = ((fits[i], named == label_key(players[i])) for i in (0, 1))
+        if second > first:
+            chances, down, across = chances.T, across, down
+        if second > first or all(fits):
+            self.notices.append(f"The rows are the actions of {quoted(players[second > first])}.")
+        return self._arranged(self._arranged(chances, down, 0).T, across, 1).T
 
+    def end_to_end(self) -> _Play:
+        """All the strategies on one line, perhaps after a tag, as Gambit's solvers print them."""
+        block, count, choice = self.block, sum(self.game.shape), self.options["row"] or 1
+        found = block.body.only(range(len(block.usual.cells))[-count:])
+        if len(block.used()) == 1 and len(found) == count:
+            return split(self._chances(block.body.only(block.used())), self.game.strategy_starts)
+        if block.usual.values != count:
+            return None
+        if choice > len(found):
+            raise GamesimError(f"row={choice} was given, but {len(found)} lines hold strategies.")
+        if not self.options["row"] and len(found) > 1:
+            self.notices.append(f"Read the first of {len(found)} lines; row=2 takes the next.")
+        return split(self._chances(found[choice - 1 : choice]), self.game.strategy_starts)
 
-def _arranged(trial: Trial, chances: Floats, labels: list[str], game: Game, player: int) -> Floats:
-    """The first axis of `chances`, in the order of the player's actions."""
-    actions, who = _actions(game)[player], quoted(game.players[player])
-    is_unnamed = actions == [*map(str, range(len(actions)))] and PLAIN not in kinds_of(labels)
-    if any(labels) and labels[: len(actions)] != actions and not is_unnamed:
-        played = np.flatnonzero(chances.reshape(len(labels), -1).any(axis=1) | (chances.ndim > 1))
-        places = action_order([labels[a] for a in played], game, player, trial.notices)
-        np.add.at(arranged := np.zeros((len(actions), *chances.shape[1:])), places, chances[played])
-        return arranged
-    if len(chances) < len(actions) or chances[len(actions) :].any():
-        raise GamesimError(f"{who} has {counted(len(actions), 'action')}, not {len(chances)}.")
-    trial.notices += [f"The actions of {who} were taken in order."] * (any(labels) and is_unnamed)
-    return chances[: len(actions)]
+    def listed(self) -> _Play:
+        """Lines of player, action and probability."""
+        if len(columns := self.block.columns()) != 3 or not self._names_players(columns[0].labels):
+            return None
+        who, action, chance = columns
+        lines = (who.body[who.codes == code] for code in player_order(who.labels, self.game, []))
+        sides = ((self._chances(x.only([chance.place])), x.down(action.place)) for x in lines)
+        return [self._arranged(*side, player) for player, side in enumerate(sides)]
 
+    def columns(self) -> _Play:
+        self.notices.append("Each column was read as one player's strategy.")
+        return self.rows(is_transposed=True)
 
-def _chances(trial: Trial, cells: Grid) -> Floats:
-    """An empty cell is 0, since the sum shows if one was lost."""
-    return np.nan_to_num(read_values(trial, cells)).ravel()
+    def rows(self, is_transposed: bool = False) -> _Play:
+        """A row for each player, padded with zeros to one length."""
+        (chances, names, labels), game = self._matrix(), self.game
+        if is_transposed:
+            chances, names, labels = chances.T, labels, names
+        named = [r for r, name in enumerate(names) if name in game.players]
+        if len(named) == game.n_players and any(labels):
+            chances, names = chances[named], [names[r] for r in named]
+        is_list = len(set(labels) - {""}) < len(labels) - labels.count("")  # Of profiles.
+        if len(chances) != game.n_players or is_list or self._names_players(labels):
+            return None
+        for first in () if in_common(labels, _labels(game)) == len(labels) else (0, 1):
+            if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
+                self.notices.append(f"The actions were read as numbered from {first}.")
+                chances, labels = chances[:, np.argsort([*map(int, labels)])], []
+        rows = chances[player_order(names, game, self.notices)] if any(names) else chances
+        return [self._arranged(row, labels, i, shared=True) for i, row in enumerate(rows)]
 
+    def _names_players(self, labels: Sequence[str]) -> bool:
+        given, players = set(labels), self.game.players  # Players A and B may play a and b.
+        is_apart = given == set(players) or not any(given <= set(side) for side in self.actions)
+        return is_apart and match_labels(list(given), players) is not None
 
-def _profiles(trial: Trial, block: Block, game: Game) -> _Play:
-    """One line a profile: each player's action, then the probability."""
-    block.take_header()
-    columns, count = block.columns(), game.n_players
-    columns = columns[bool(block.top.cells) and not columns[0].title and len(columns) > count + 1 :]
-    chance = max(columns, key=lambda column: (column.values > 0, column.place))
-    chosen = columns[: columns.index(chance)] or columns[1:]
-    if len(chosen) != count or _names_players(chosen[0].labels, game):
-        return None
-    order, sides = (
-        match_labels([c.title for c in chosen], game.players),
-        [*map(set, _actions(game))],
-    )
-    fits = [all(map(set.issuperset, sides, (c.labels for c in x))) for x in (chosen, chosen[::-1])]
-    if not order and chosen[0].is_wordy and fits[1] > fits[0]:
-        order = list(range(count))[::-1]
-        trial.notices.append("By their labels, the columns reverse the players' order.")
-    # Numbers stand for actions only if they are whole, or the game's own labels.
-    known = [*_labels(game)]
-    if not all(
-        c.is_wordy or c.is_whole or in_common(c.labels, known) == len(c.labels) for c in chosen
-    ):
-        return None
-    chosen = [chosen[place] for place in order or range(count)]
-    played = [action_order(c.labels, game, i, trial.notices)[c.codes] for i, c in enumerate(chosen)]
-    block.note_surroundings(trial)
-    weights = _chances(trial, block.body.only([chance.place]))
-    return SparseDistribution(np.column_stack(played), weights, game.shape)
+    def _chances(self, grid: Grid) -> Floats:
+        self.block.note_surroundings(self)
+        return np.nan_to_num(values.read_values(self, grid)).ravel()
 
+    def _matrix(self) -> tuple[Floats, list[str], list[str]]:
+        """The probabilities, with the labels down and across."""
+        if len(self.block.body) > max(self.game.n_players, *self.game.shape) + 3:
+            return np.empty((0, 0)), [], []
+        found, (down, across), *_ = matrix_form.read_matrix(self, self.block, _labels(self.game))
+        return np.nan_to_num(found[..., 0]), [label.rstrip(":") for label in down], across
 
-def _matrix(trial: Trial, block: Block, game: Game) -> _Chances:
-    if len(block.body) > max(game.n_players, *game.shape) + 3:
-        return np.empty((0, 0)), [], []
-    values, (down, across), *_ = read_matrix(trial, block, _labels(game))
-    return np.nan_to_num(values[..., 0]), [label.rstrip(":") for label in down], across
-
-
-def _joint(trial: Trial, block: Block, game: Game) -> _Play:
-    """The joint distribution of two players."""
-    chances, down, across = _matrix(trial, block, game)
-    has_outline = game.n_players == 2 and (any(down + across) or chances.shape == game.shape)
-    if not has_outline or _names_players(down, game) or _names_players(across, game):
-        return None
-    # A corner such as "Ann / Bob" names the player of the rows first.
-    corner = (block.above if block.start else block.body.row(0)).cell(block.used()[0])
-    named = label_key(re.split(r"[\\/|]| vs", corner)[0]) * any(across)
-    fits = [bool(match_labels(down, side)) for side in _actions(game)]
-    first, second = ((fits[i], named == label_key(game.players[i])) for i in (0, 1))
-    if second > first:
-        chances, down, across = chances.T, across, down
-    said = f"The rows were read as the actions of {quoted(game.players[second > first])}."
-    trial.notices += [said] * (second > first or all(fits))
-    return _arranged(trial, _arranged(trial, chances, down, game, 0).T, across, game, 1).T
-
-
-def _end_to_end(trial: Trial, block: Block, game: Game) -> _Play:
-    """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
-    count, body, choice = sum(game.shape), block.body, trial.options["row"] or 1
-    block.note_surroundings(trial)
-    if len(block.used()) == 1 and len(body) == count:
-        return split(_chances(trial, body.only(block.used())), game.strategy_starts)
-    if block.usual.values != count:
-        return None
-    if choice > len(body):
-        raise GamesimError(f"row={choice} was given, but {len(body)} lines hold strategies.")
-    if not trial.options["row"] and len(body) > 1:
-        trial.notices.append(f"Read the first of {len(body)} lines; row=2 takes the next.")
-    cells = body[choice - 1 : choice].only(range(len(block.usual.cells))[-count:])
-    return split(_chances(trial, cells), game.strategy_starts)
-
-
-def _by_rows(trial: Trial, block: Block, game: Game) -> _Play:
-    return _by_player(trial, game, *_matrix(trial, block, game))
-
-
-def _by_columns(trial: Trial, block: Block, game: Game) -> _Play:
-    chances, down, across = _matrix(trial, block, game)
-    trial.notices.append("Each column was read as one player's strategy.")
-    return _by_player(trial, game, chances.T, across, down)
-
-
-def _by_player(
-    trial: Trial, game: Game, chances: Floats, names: list[str], labels: list[str]
-) -> _Play:
-    """From a row for each player, padded with zeros to one length."""
-    if len(
-        named := [r for r, name in enumerate(names) if name in game.players]
-    ) == game.n_players and any(labels):
-        chances, names = chances[named], [names[r] for r in named]
-    is_list = len(set(labels) - {""}) < len(labels) - labels.count("")  # Of profiles.
-    if len(chances) != game.n_players or is_list or _names_players(labels, game):
-        return None
-    for first in () if in_common(labels, _labels(game)) == len(labels) else (0, 1):
-        if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
-            trial.notices.append(f"The actions were read as numbered from {first}.")
-            chances, labels = chances[:, np.argsort([*map(int, labels)])], []
-    rows = chances[player_order(names, game, trial.notices)] if any(names) else chances
-    return [_arranged(trial, row, labels, game, player) for player, row in enumerate(rows)]
-
-
-def _line_an_action(trial: Trial, block: Block, game: Game) -> _Play:
-    """Lines of player, action and probability."""
-    if len(columns := block.columns()) != 3 or not _names_players(columns[0].labels, game):
-        return None
-    who, action, chance = columns
-    lines = (block.body[who.codes == code] for code in player_order(who.labels, game, []))
-    sides = ((_chances(trial, x.only([chance.place])), x.down(action.place)) for x in lines)
-    return [_arranged(trial, *side, game, player) for player, side in enumerate(sides)]
+    def _arranged(self, chances: Floats, labels: list[str], i: int, shared: bool = False) -> Floats:
+        """The first axis in the order of player i's actions. Shared labels name others' too."""
+        actions, who = self.actions[i], quoted(self.game.players[i])
+        is_unnamed = actions == [*map(str, range(len(actions)))]
+        if is_unnamed and any(labels) and cells.PLAIN not in cells.kinds_of(labels):
+            self.notices.append(f"The actions of {who} were taken in order.")
+        elif any(labels) and labels != actions:
+            played = np.flatnonzero(chances) if shared else np.arange(len(labels))
+            places = action_order([labels[a] for a in played], self.game, i, self.notices)
+            return np.eye(len(actions))[:, places] @ chances[played]
+        if len(chances) < len(actions) or chances[len(actions) :].any():
+            raise GamesimError(f"{who} has {counted(len(actions), 'action')}, not {len(chances)}.")
+        return chances[: len(actions)]

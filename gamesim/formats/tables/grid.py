@@ -7,18 +7,19 @@ from itertools import chain, islice
 from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.tables import delimited, spreadsheets
 from gamesim.formats.tables.cells import EMPTY, TEXT, count_values, kinds_in_bulk, kinds_of
-from gamesim.formats.tables.readings import Trial
+from gamesim.formats.tables.readings import Options, Trial
 from gamesim.formats.text import PathLike, as_path, read_bytes, read_text
 from gamesim.support.arrays import Ints, as_count
 from gamesim.support.text import quoted
 
 _COMMENTS_KEPT, _CHUNK_LETTERS = 1000, 2**16
+_AS_ARRAY = "Save the numbers as .npy."
 Bools = NDArray[np.bool_]
 
 
@@ -112,12 +113,12 @@ Source = Callable[[Trial], Grid]
 """Gives the grid under a trial's `skip`, `separator` and `decimal`. The file is read only once."""
 
 
-def open_table(path: PathLike, encoding: str | None = None, sheet: str | None = None) -> Source:
+def open_table(path: PathLike, options: Options) -> Source:
     if as_path(path).suffix.lower() not in spreadsheets.SUFFIXES:
-        if sheet is not None:
+        if options["sheet"] is not None:
             raise GamesimError("the option sheet is for .xlsx workbooks only.")
-        return text_table(*read_text(path, encoding=encoding))
-    rows = spreadsheets.read_sheet(read_bytes(path), sheet, notices := list[str]())
+        return text_table(*read_text(path, encoding=options["encoding"]))
+    rows = spreadsheets.read_sheet(read_bytes(path), options["sheet"], notices := list[str]())
     grid = _grid([(list(chain.from_iterable(rows)), [*map(len, rows)])], None, {})
 
     def source(trial: Trial) -> Grid:
@@ -128,7 +129,7 @@ def open_table(path: PathLike, encoding: str | None = None, sheet: str | None = 
 
 
 def text_table(text: str, notices: list[str]) -> Source:
-    _require_room(text.count("\n"))
+    limits.require("the number of lines", text.count("\n"), "TEXT_CELLS", _AS_ARRAY)
     text = delimited.without_markup(text)
 
     @cache
@@ -158,18 +159,11 @@ def text_table(text: str, notices: list[str]) -> Source:
     return source
 
 
-def _require_room(cells: int) -> None:
-    limits.require("the rough number of cells", cells, "TEXT_CELLS", "Save the numbers as .npy.")
-
-
-def _grid(
-    chunks: Iterable[tuple[list[str], ArrayLike]], separator: str | None, aside: dict[int, str]
-) -> Grid:
-    """From runs of lines, each with its cells end to end and a count of them for each line."""
+def _grid(chunks: Iterable[delimited.Cut], separator: str | None, aside: dict[int, str]) -> Grid:
     flat, found, counts = list[str](), [], []
-    for texts, sizes in (chunk for chunk in chunks if len(chunk[1])):
-        _require_room(len(flat) + len(texts))
+    for texts, sizes in chunks:
         flat += texts
+        limits.require("the rough number of cells", len(flat), "TEXT_CELLS", _AS_ARRAY)
         found.append(kinds_in_bulk(texts)[: len(texts)])
         counts.append(sizes)
     if not any(flat):

@@ -24,10 +24,8 @@ from gamesim.support.text import counted, quoted
 SAMPLE_LINES, _SAMPLE_ROWS = 2000, 100
 NO_HEADER = Row(0, [], "")
 _UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points")
-_WIDTH_RULES = {
-    ",": " A number or a label with a comma in it needs quotes.",
-    SPACE: " A label with spaces needs quotes, and a hole a dash.",
-}
+_RULES = {",": " A number or a label with a comma in it needs quotes.", None: ""}
+_RULES[SPACE] = " A label with spaces needs quotes, and a hole a dash."
 
 
 class Column:
@@ -173,7 +171,7 @@ class Block:
             label = f" (the row {quoted(row.cells[row.indent])})" * (row.kind(row.indent) == TEXT)
             said = f"{body.place(row.line)}{label} has {counted(len(row.cells), 'cell')}, but"
             cures = [{"skip": row.line}] * int(r == 0 and not self.top.cells)
-            raise Mistake(f"{said} {source} {width}.{_WIDTH_RULES.get(body.separator, '')}", *cures)
+            raise Mistake(f"{said} {source} {width}.{_RULES.get(body.separator, '')}", *cures)
 
 
 def find_block(grid: Grid) -> Block:

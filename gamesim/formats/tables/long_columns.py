@@ -17,7 +17,7 @@ from gamesim.formats.tables.cells import PAIR
 from gamesim.formats.tables.layout import Block, Column
 from gamesim.formats.tables.margins import constant_sum
 from gamesim.formats.tables.readings import LIKELY, SURE
-from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, SPREAD, TIME
+from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, PAYOFF, SPREAD
 from gamesim.support.arrays import Floats
 
 Chosen = tuple[Column, ...]
@@ -25,7 +25,7 @@ _Weights = dict[Column, int]
 
 _MOST, _WIDEST = 0.75, 100
 """The share of profiles that must have a line, for numbers to be taken for actions."""
-_NAMED, _PLAIN, _DERIVED, _SUSPECT, _EXTRA, _ID = 4, 2, 0, -1, -3, -4
+_NAMED, _PLAIN, _SUSPECT, _EXTRA, _ID = 4, 2, -1, -3, -4
 """The evidence that a column holds payoffs."""
 
 
@@ -65,8 +65,9 @@ def families(actions: Chosen, names: Sequence[str]) -> list[list[int]]:
 def is_told(actions: Chosen, rest: Sequence[Column]) -> bool:
     """Whether the header sets the actions apart from the rest."""
     has_payoff = any(c.says(PAYOFF) for c in rest) and not any(c.says(PAYOFF) for c in actions)
-    has_moves = all(c.says(ACTION) for c in actions) and not any(c.says(ACTION) for c in rest)
-    return has_payoff or has_moves or bool(families(actions, [c.title for c in rest]))
+    moves = {column.title: column for column in (*actions, *rest) if column.says(ACTION)}
+    is_named = families(actions, [column.title for column in rest])
+    return bool(has_payoff or is_named or tuple(moves.values()) == actions)
 
 
 class Roles:
@@ -124,7 +125,7 @@ class Roles:
             return -SURE
         is_titled = len({re.sub(r"\d+", "", column.title) for column in self.used}) > 1
         is_titled |= any(c.is_wordy and c.place < self.numeric[-1].place for c in actions)
-        if is_usual and crossing.is_even and (is_titled or crossing.runs == 1):
+        if is_usual and crossing.size * (crossing.runs if is_titled else 1) == count:
             return LIKELY if is_titled and (crossing.runs == 1 or self._luck(actions) > 8) else 0.5
         bits = self._luck(actions) - 12 * has_labels - 8 * (not is_titled) - 4 * (not is_usual)
         return LIKELY if is_titled and bits > 20 else 0.5 if bits > 8 else -SURE
@@ -139,8 +140,8 @@ class Roles:
 
     def payee(self, actions: Chosen) -> tuple[Column, list[int]] | None:
         """In a melted table, the column that says whose payoff a line gives, and who is who."""
-        later = (c for c in self.used if c.place > actions[0].place and c not in actions)
-        for c in (c for c in later if len(set(c.head)) == len(actions)):
+        others = (c for c in self.used if all(c.place != column.place for column in actions))
+        for c in (c for c in others if len(set(c.head)) == len(actions)):
             is_asked, labels = c.says(titles.PLAYER) and len(c.words) == 1, c.labels
             orders = [titles.match_labels(labels, [column.title for column in actions])]
             orders += families(actions, labels) * (is_asked or titles.says(labels[0], PAYOFF))
@@ -167,7 +168,7 @@ class Roles:
                 if paid in named:
                     weight += 2 * n + 2 + (paid == named[0])
                 elif actions == self.usual and len(paid) == len(rest):
-                    weight += 3 if least >= _DERIVED and self.cross(*actions).runs == 1 else 1
+                    weight += 3 if least > _SUSPECT and self.cross(*actions).runs == 1 else 1
                 elif min(places) < actions[0].place < actions[-1].place < rest[-1].place:
                     weight -= 4 if max(places) > actions[-1].place else 1
                 found[actions, paid] = weight + 3 * (least > _EXTRA and _are_alike(actions, paid))
@@ -193,25 +194,24 @@ class Roles:
     def _weight(self, actions: Chosen, c: Column, rest: list[Column], before: _Weights) -> int:
         """The evidence that a column holds payoffs, given that of the columns before it."""
         numbers, runs, is_first = c.numbers, self.cross(*actions).runs, c.place < actions[0].place
-        is_run = 1 < len(set(c.head)) <= runs and self.cross(*actions, c).runs == 1
-        if len(rest) > 1 and (is_run or (c.is_index and (is_first or self.count > 9))):
-            return _ID
-        if len(rest) == 1 or not self.top or c.says(PAYOFF) > c.says(SPREAD):
+        if len(rest) == 1 or c.says(PAYOFF) > c.says(SPREAD):
             return _NAMED if c.says(PAYOFF) else _PLAIN
+        is_run = 1 < len(set(c.head)) <= runs and self.cross(*actions, c).runs == 1
+        if is_run or (c.is_index and (is_first or self.count > 9)):
+            return _ID if is_first or numbers.max() > 1 or c.says(COUNT) else _SUSPECT
         is_count = c.is_whole and numbers.min() >= 5 and not _is_rate(actions, c)
-        is_known = (c.says(SPREAD, TIME) or (c.is_whole and c.says(COUNT))) and not min(numbers) < 0
+        is_known = (c.says(SPREAD, ASIDE) or (c.is_whole and c.says(COUNT))) and not min(
+            numbers
+        ) < 0
         if is_known or (is_count and any(_is_rate(actions, column) for column in rest)):
             return _EXTRA
-        # An error follows a larger number, a count a fraction, and a total its parts.
-        earlier = [column for column, weight in before.items() if weight > _EXTRA]
+        # An error or a share follows a larger number, and a count follows a fraction.
+        earlier = [column for column, weight in before.items() if weight > _EXTRA and self.top]
         size = max((max(0.5, *abs(column.numbers)) for column in earlier), default=-1)
-        is_error = not c.is_whole and 0 <= 4 * numbers.min() <= 4 * numbers.max() <= size
-        if is_error or (is_count and earlier and not earlier[0].is_whole):
-            return _SUSPECT
-        sums = [sum(x.numbers for x in earlier) / n for n in (1, len(earlier)) if len(earlier) > 1]
-        is_share = numbers.min() >= 0 and abs(numbers.sum() - 1) < 0.01 and not c.is_whole
-        is_derived = is_share or any(np.allclose(total, numbers, 0.01) for total in sums)
-        return _DERIVED if is_derived or 0 < numbers.min() == numbers.max() else _PLAIN
+        is_small = 4 * numbers.max() <= size or (size >= 1 and abs(numbers.sum() - 1) < 1e-3)
+        is_error = is_small and not c.is_whole and numbers.min() >= 0
+        is_suspect = is_error or (is_count and earlier and not earlier[0].is_whole)
+        return _SUSPECT if is_suspect else _PLAIN * (not any(x.says(PAYOFF) for x in rest))
 
 
 def _have_one_form(columns: Chosen) -> bool:

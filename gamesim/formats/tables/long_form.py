@@ -10,19 +10,17 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_list
-from gamesim.formats.tables import long_columns, titles
+from gamesim.formats.tables import long_columns, values
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, VALUES
-from gamesim.formats.tables.grid import Row
 from gamesim.formats.tables.layout import Block, Column, find_block
 from gamesim.formats.tables.long_columns import Chosen, Roles, families
 from gamesim.formats.tables.matrix_form import Table
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Trial
-from gamesim.formats.tables.titles import as_label, label_key
-from gamesim.formats.tables.values import read_values
+from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, as_label, label_key, owner
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
-_JOINED = re.compile(r"[,;/|]| vs?\.? | - |_vs_|^(?=[^\W\d]{2,6}$)")
+_JOINED = re.compile(r"[,;/|]| vs?\.? | - |_vs_|(?<=\w)[-_ ](?=\w+$)|^(?=[^\W\d_]{2,6}$)")
 """What stands between the actions of a whole profile: nothing, in `CD`."""
 
 
@@ -39,7 +37,7 @@ class LongForm(Roles):
         if (header or is_unnamed) and not block.top.cells and block.end - block.start > 1:
             block.take_first_row()  # pandas leaves the titles of an index empty.
         if grid.separator == " " and len((top := block.top).cells) + 1 == len(usual.cells):
-            block.top = Row(top.line, ["", *top.cells], EMPTY + top.kinds)  # As pandas prints.
+            top.cells.insert(0, "")  # As pandas prints.
         for r in np.flatnonzero(~block.body.any_in_row(VALUES)) + block.start:
             if grid.row(r).cells == block.top.cells:  # Files joined end to end repeat it.
                 block.grid, block.end = block.grid[block.grid.lines != grid.lines[r]], block.end - 1
@@ -57,32 +55,32 @@ class LongForm(Roles):
         is_mirrored = len(rest) == 2 and long_columns.is_mirrored(actions, *rest)
         if len(rest) == 1 or is_mirrored or long_columns.is_told(actions, rest):
             return SURE
-        is_plan = is_untitled or actions[0].says(titles.ACTION) or len(rest) != len(actions)
-        return -LIKELY if is_plan else 0
+        is_plan = is_untitled or actions[0].says(ACTION) or len(rest) != len(actions)
+        return -LIKELY if is_plan or not self.cross(*actions).is_even else 0
 
     def _refuse_counts(self) -> None:
         """A symmetric game may be listed by how many players take each action."""
-        for n in range(2, len(self.numeric) // 2 + 1 if len(self.used) < 20 else 0):
-            counts, rest = tuple(self.numeric[:n]), [c.title for c in self.numeric[n:]]
-            totals = sum(column.numbers for column in counts)
+        sizes = range(2, len(self.numeric) // 2 + 1 if len(self.used) < 20 else 0)
+        for counts in (tuple(x[:n]) for n in sizes for x in (self.numeric, self.numeric[::-1])):
+            totals, n = sum(column.numbers for column in counts), len(counts)
             if all(c.is_whole for c in counts) and 2 <= min(totals) == max(totals) < 1e6:
                 is_whole = self.cross(*counts).listed == math.comb(int(totals[0]) + n - 1, n - 1)
-                if families(counts, rest) or (is_whole and len(self.used) == 2 * n):
-                    raise GamesimError(
-                        f"the columns {_names(counts)} count the players who take each action. Such "
-                        "a symmetric game is read from EGTA's JSON, or from one line a profile."
-                    )
+                is_named = families(counts, [c.title for c in self.numeric if c not in counts])
+                if is_named or (is_whole and len(self.used) == 2 * n):
+                    said = f"the columns {_names(counts)} count the players who take each action"
+                    raise GamesimError(f"{said}. Give EGTA's JSON, or one line a profile.")
 
     def read(self) -> Table:
         trial, body = self.trial, self.block.body
         self.block.require_width()
         chosen, paid = self._chosen()
         limits.require("the number of players", len(chosen), "PLAYERS_IN_TABLE")
-        payoffs = read_values(trial, body.only([c.place for c in paid]), pairs=paid[0].kind == PAIR)
-        payoffs = payoffs.reshape(len(body), -1)
-        payee, order = (payoffs.shape[1] == 1 and self.payee(chosen)) or (None, slice(None))
-        actions, played = _actions(trial, keys := (*chosen, payee) if payee else chosen)
-        count, size = payoffs.shape[1], math.prod(shape := [*map(len, actions)])
+        cells, has_pairs = body.only([column.place for column in paid]), paid[0].kind == PAIR
+        payoffs = values.read_values(trial, cells, pairs=has_pairs).reshape(len(body), -1)
+        payee, seats = (payoffs.shape[1] == 1 and self.payee(chosen)) or (None, [])
+        (actions, played), keys = _actions(trial, chosen), (*chosen, payee) if payee else chosen
+        played += [np.argsort(seats)[payee.codes]] if payee else []
+        count, size = payoffs.shape[1], math.prod(shape := [int(x.max()) + 1 for x in played])
         if count != len(shape) and (len(shape), count) != (2, 1) and not payee:
             raise GamesimError(f"each line has {len(shape)} actions but {count} payoffs.")
         if size > 1000 * len(body):
@@ -95,12 +93,12 @@ class LongForm(Roles):
         players = [column.title for column in chosen]
         if not trial.options["columns"]:
             self._refuse_settings(keys, paid, others)
-            player, said = titles.owner(tuple(players), paid[0].title) or (0, "")
+            player, said = owner(tuple(players), paid[0].title) or (0, "")
             if count == 1 and player and " " not in said and not payee:
                 payoffs = 0.0 - payoffs
                 trial.notices.append(f"By its title, {paid[0].name} is the second player's payoff.")
-        values = _means(trial, np.asarray(np.ravel_multi_index(played, shape)), payoffs, size)
-        values, actions = values.reshape(*shape[: len(chosen)], -1), actions[: len(chosen)]
+        means = _means(trial, np.asarray(np.ravel_multi_index(played, shape)), payoffs, size)
+        means = means.reshape(*shape[: len(chosen)], -1)
         self.block.note_surroundings(trial)
 
         def explain_hole(*profile: int) -> str:
@@ -111,28 +109,22 @@ class LongForm(Roles):
             return f"the profile ({labels}) has no payoff. {hint}"
 
         named = players if len(set(players) - {""}) == len(players) else None
-        return Table(values[..., order], actions, actions == actions[:1] * 2, explain_hole, named)
+        return Table(means, actions, actions == actions[:1] * 2, explain_hole, named)
 
     def _refuse_settings(self, chosen: Chosen, paid: Chosen, others: Chosen) -> None:
         """A column that tells a profile's lines apart must count runs, for these to be averaged."""
-        for c in others if self.cross(*chosen).runs > 1 else ():
-            is_free = c.filled == self.count and not c.says(titles.COUNT, titles.PAYOFF)
-            is_player = c.says(titles.ACTION) or c.words & chosen[0].words
+        free = [c for c in others if c.filled == self.count and not c.says(COUNT, PAYOFF)]
+        for c in (c for c in free if self.cross(*chosen).runs > 1 and len(c.labels) > 1):
+            is_payee = len(c.labels) == len(chosen) and len(paid) == paid[0].place - c.place == 1
+            is_player = is_payee or c.says(ACTION) or c.words & chosen[0].words
             is_setting, crossing = not re.search(r"\d", c.head[0]), self.cross(*chosen, c)
             if not c.is_wordy and crossing.runs == 1:
                 is_setting = not c.is_whole or np.ptp(c.numbers) >= len(c.labels)
-            if (
-                is_free
-                and len(c.labels) > 1
-                and crossing.coverage == 1
-                and (is_player or is_setting)
-            ):
-                self.trial.forks.clear()  # No other choice of columns would mend that.
+            if crossing.coverage == 1 and (is_player or is_setting):
+                self.trial.forks *= not is_player  # No other choice of columns would mend that.
                 cures = [] if is_player else [{"columns": self.block.option_for(chosen + paid)}]
-                said = "which may be a setting, or a player with no column of payoffs"
-                raise Mistake(
-                    f"each profile has lines that differ in column {c.name}, {said}.", *cures
-                )
+                said = f"column {c.name} tells each profile's lines apart, and may be a setting"
+                raise Mistake(f"{said}, or a player who has no column of payoffs.", *cures)
 
     def _chosen(self) -> tuple[Chosen, Chosen]:
         def spelt(found: tuple[Chosen, Chosen]) -> dict[str, str]:
@@ -211,13 +203,13 @@ def _means(trial: Trial, listed: Ints, payoffs: Floats, size: int) -> Floats:
     """Each profile's mean over the lines that give all its payoffs."""
     is_given = ~np.isnan(payoffs).any(axis=1)
     places, payoffs = listed[is_given], payoffs[is_given]
-    runs, values = np.bincount(places, minlength=size), np.full((size, payoffs.shape[1]), np.nan)
-    values[places] = payoffs
+    runs, means = np.bincount(places, minlength=size), np.full((size, payoffs.shape[1]), np.nan)
+    means[places] = payoffs
     if runs.max() > 1:  # Offsets from one run keep equal runs exact.
-        offsets = (payoffs - values[places]).T
-        values += np.stack([np.bincount(places, side, size) for side in offsets], 1) / runs[:, None]
+        offsets = (payoffs - means[places]).T
+        means += np.stack([np.bincount(places, side, size) for side in offsets], 1) / runs[:, None]
         counts = " to ".join(f"{n:,}" for n in sorted({runs[runs > 0].min(), runs.max()}))
         trial.notices.append(f"Profiles have {counts} lines each, whose payoffs were averaged.")
     if lost := int(np.count_nonzero(runs[listed[~is_given]])):
         trial.notices.append(f"Skipped {counted(lost, 'line')} with a payoff missing.")
-    return values
+    return means

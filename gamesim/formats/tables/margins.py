@@ -7,7 +7,6 @@ judged as the rows of the transposed table.
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +24,8 @@ _LABEL = 21
 """Bits that a telling label adds to a line whose numbers fit."""
 _MOST_LINES, _PLACES = 5, 10.0 ** np.arange(10)
 _Lines = tuple[int, ...]
+_Side = tuple[Floats, Sequence[str]]
+"""The rows, or the columns, and their labels, which are empty where there are none."""
 
 
 def resolution(values: Floats) -> float:
@@ -47,30 +48,23 @@ def constant_sum(values: Floats, opposites: Floats) -> float | None:
     return next(fitting, None) if 30 * slack <= max(span, abs(most)) else None
 
 
-def opposite_sum(square: Floats) -> float | None:
-    """The constant that the opposite cells of a square table sum to, if there is one."""
-    apart = ~np.eye(len(square), dtype=bool)
+def opposite_sum(values: Floats) -> float | None:
+    """The constant that the opposite cells of a square table's first payoffs sum to, if any."""
+    square, apart = values[..., 0], ~np.eye(len(values), dtype=bool)
     return constant_sum(square[apart], square.T[apart])
-
-
-class _Side(NamedTuple):
-    """The rows, or the columns. Labels are empty where there are none."""
-
-    values: Floats
-    labels: Sequence[str]
 
 
 def without_margins(
     trial: Trial, values: Floats, down: Sequence[str], across: Sequence[str]
 ) -> list[list[int]]:
     """The rows, and the columns, that are kept."""
-    sides, labels = (_Side(values, down), _Side(values.swapaxes(0, 1), across)), [*down, *across]
+    sides, labels = ((values, down), (values.swapaxes(0, 1), across)), [*down, *across]
 
     def place(n: int) -> str:
         return f"row{n + 1}" if n < len(down) else f"column{n + 1 - len(down)}"
 
     evidence = {}
-    for rows, columns in product(_suspects(sides[0], across), _suspects(sides[1], down)):
+    for rows, columns in product(_suspects(*sides[0], across), _suspects(*sides[1], down)):
         lines = [(labels[n], place(n)) for n in (*rows, *(c + len(down) for c in columns))]
         names = [x if x.isalpha() and labels.count(x) == 1 else name for x, name in lines]
         evidence[",".join(names) or "none"] = _evidence(sides, (rows, columns)) if names else 0
@@ -85,9 +79,8 @@ def without_margins(
     return [np.flatnonzero(side).tolist() for side in np.split(is_kept, [len(down)])]
 
 
-def _suspects(side: _Side, opposite: Sequence[str]) -> list[_Lines]:
+def _suspects(values: Floats, labels: Sequence[str], opposite: Sequence[str]) -> list[_Lines]:
     """Lines that could be margins: the last few, the first, or those with no opposite line."""
-    values, labels = side
     count, found = len(labels), list[_Lines]([()])
     probe = values[:, min(1, values.shape[1] - 1), None]  # No margin of the other side is second.
     for n in [*range(max(2, count - _MOST_LINES), count), 0] if count > 2 else ():
@@ -104,20 +97,20 @@ def _suspects(side: _Side, opposite: Sequence[str]) -> list[_Lines]:
 
 
 def _evidence(sides: tuple[_Side, _Side], margins: Sequence[_Lines]) -> float:
-    kept = [np.delete(np.arange(len(s.labels)), x) for s, x in zip(sides, margins, strict=True)]
-    labels = [[s.labels[n] for n in part[-2000:]] for s, part in zip(sides, kept, strict=True)]
+    kept = [np.delete(np.arange(len(s[1])), x) for s, x in zip(sides, margins, strict=True)]
+    labels = [[s[1][n] for n in part[-2000:]] for s, part in zip(sides, kept, strict=True)]
     order, bits = match_labels(labels[1], labels[0]), dict[object, list[float]]()
-    square = sides[0].values[kept[0]][:, kept[1][order], 0] if order else np.empty(0)
+    square = sides[0][0][kept[0]][:, kept[1][order], 0] if order else np.empty(0)
     has_constant_sum = constant_sum(square, square.T) is not None
-    for i, side in enumerate(sides):
-        table, found = side.values[:, kept[1 - i]], _NEVER
+    for i, (values, names) in enumerate(sides):
+        table, found = values[:, kept[1 - i]], _NEVER
         for n in margins[i]:
-            label, core, line = side.labels[n], table[kept[i]], table[n]
+            label, core, line = names[n], table[kept[i]], table[n]
             series = series_evidence(label, labels[i]) if any(labels[i]) else 0
             if titles.in_common([label], labels[1 - i]) or (series < 0 and not _is_far(core, line)):
                 return _NEVER
             # The last team of a cross-table has a line on both sides, and is often near the mean.
-            could_be_team = label in sides[1 - i].labels and not says(label, titles.MEAN)
+            could_be_team = label in sides[1 - i][1] and not says(label, titles.MEAN)
             wholeness = bool(order) + (has_constant_sum and not could_be_team)
             is_apart = (series > 0 and n > 0) or (wholeness > 1 and np.isnan(core).any())
             # What follows a margin is one too, unless it is like the rest and that margin is weak.
@@ -128,7 +121,7 @@ def _evidence(sides: tuple[_Side, _Side], margins: Sequence[_Lines]) -> float:
                 _arithmetic(core, line, label, wholeness) + _LABEL * is_apart - 2 * (n == 0),
                 _foreignness(core, line, label, series > 0, wholeness),
             )
-            if not any(side.labels):  # Bare numbers are seldom saved with their totals.
+            if not any(names):  # Bare numbers are seldom saved with their totals.
                 found = min(found - 3 * _ASK, 2 * _ASK)
             bits.setdefault(label or (i, n), []).append(found)
     # A row and a column of one label stand or fall together, and their sums are not independent.
@@ -146,11 +139,12 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
     if known.mean() < 0.5 or not counts.all():
         return _NEVER
     least, most = np.fmin.reduce(core), np.fmax.reduce(core)
-    span, unit, rounding = most.max() - least.min(), resolution(line), resolution(core) % 1
+    unit, rounding = resolution(line), resolution(core) % 1
+    span = max(most.max() - least.min(), unit < 1)
     near = 0.02 * max(most.max(), -least.min()) * says(label, titles.MEAN)
     statistics = [
         (titles.SUM, sums, (unit * (0 < rounding < unit) + rounding * min(len(core), 4)) / 2),
-        (titles.MEAN, sums / counts, max((unit + rounding) / 2, near)),
+        (titles.MEAN, sums / counts, max((unit + rounding) / 2 * bool(unit < 1 or near), near)),
         (titles.LEAST, least, 0),
         (titles.GREATEST, most, 0),
         *[(titles.COUNT, counts, 0)] * says(label, titles.COUNT),
@@ -162,12 +156,15 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
     best, noise = _NEVER, 1e-9 * np.abs(line) + 1e-12 * span
     for words, expected, slack in statistics:
         if (np.abs(expected - line) <= slack + noise).all():
-            # Payoffs have patterns too: copies, constant lines, and lines that grow in even steps.
-            is_flat = not np.ptp(line) and (not line[0] or words is not titles.SUM)
-            chances = 1 if is_flat or (core == line).all(axis=1).any() else len(line)
-            bits = chances * min(math.log2(1 + span / max(unit, 2 * slack)), _DROP - 1)
-            bits = (bits + _ASK * (wholeness > 1 and not is_flat)) * (not _is_next_step(core, line))
-            best = max(best, bits + _LABEL * says(label, words))
+            # Payoffs have patterns too: copies, zeros, and lines that grow in even steps.
+            is_even = len(line) > 2 and not np.diff(line, 2).any() and words is not titles.SUM
+            choices = span / max(unit, 2 * slack) + (words is titles.SUM)
+            is_pattern = is_even or (core == line).all(axis=1).any()
+            chances = min(len(line), 1 + (choices > 12)) if is_pattern else len(line)
+            bits = chances * math.log2(np.clip(choices, 1, 2**_LABEL))
+            bits += _ASK * (wholeness > 1 and np.ptp(line) > 0) + 2 * (" " in label)
+            bits *= line.any() and not _is_next_step(core, line)
+            best = max(best, max(bits, 1) + _LABEL * says(label, words))
     return best
 
 
@@ -185,15 +182,12 @@ def _foreignness(core: Floats, line: Floats, label: str, is_apart: bool, wholene
     is_whole, is_far = resolution(line) == 1, _is_far(core, line)
     is_counted = is_whole and says(label, titles.COUNT)
     is_rank = line.size > 2 and sorted(line.flat) == list(range(1, line.size + 1))
-    if wholeness < 2:
-        is_id = is_counted and (is_rank or list(line.flat) == list(range(line.size)))
-        is_foreign = is_id or (is_whole and is_far and (wholeness or resolution(core) < 1))
-    else:
-        is_large = line.min() > 0 and (is_counted or _is_far(core, line.max(keepdims=True)))
-        is_foreign = is_rank or is_large or (line > np.nanmax(core)).sum() > max(2, line.size / 2)
+    is_id = is_counted and (is_rank or list(line.flat) == list(range(line.size)))
+    is_foreign = is_id or (is_whole and is_far and (wholeness or resolution(core) < 1))
     if _is_next_step(core, line) or (wholeness < 2 and not is_foreign):
         return _NEVER
-    if is_foreign:
+    is_large = line.min() > 0 and (is_counted or _is_far(core, line.max(keepdims=True)))
+    if is_foreign or is_rank or is_large or (line > np.nanmax(core)).sum() > max(2, line.size / 2):
         return _LABEL * (is_apart or is_counted) + (_DROP if is_far and wholeness > 1 else 2 * _ASK)
     # A mean that is weighted, as by the games played, lies near the plain one.
     is_near = np.ptp(line) and abs(np.nanmean(core, 0) - line).max() < np.nanstd(core)

@@ -4,28 +4,22 @@ Labels are optional and may be numbers, so a first row or column can be labels o
 """
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats.tables import cells, titles
+from gamesim.formats.tables import cells, margins, titles, values
 from gamesim.formats.tables.cells import EMPTY, HOLES, MISSING, PAIR, PLAIN, TEXT, rough_numbers
-from gamesim.formats.tables.delimited import SPACE
 from gamesim.formats.tables.grid import Grid, Row
 from gamesim.formats.tables.layout import Block, find_block
-from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Trial
 from gamesim.formats.tables.titles import as_label, in_common, label_key, match_labels, says
-from gamesim.formats.tables.values import read_values
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
-
-_NOTE_COLUMNS = 20
 
 
 class Table(NamedTuple):
@@ -42,30 +36,17 @@ class Table(NamedTuple):
 def read_matrix(trial: Trial, block: Block, known: Sequence[str] = ()) -> Table:
     """`known` has the actions' labels, for a table of probabilities in a given game."""
     block = _tidied(trial, _with_numbered_header(replace(block)))
-    used = block.used()
-    block.widen(partial(_is_unfilled, block, first := used[0]))
-    if trial.options["header"] is not False:
-        block.take_header(known or block.body[:200].down(first))
-    has_corner = False
-    if not block.top.cells:
-        doubt = _doubt("row", block.body.row(0).cells[first:])
-        if trial.choose_flag("header", doubt, _header_evidence(block.body, used)):
-            block.take_first_row()
-            has_corner = trial.options["header"] is None
-    body = block.body
+    used, down = block.used(), _row_labels(trial, block, known)
+    body, (columns, across) = block.body, _under_header(trial, block, used, down, known)
     for row in () if known else body[:-1][~body.any_in_row(cells.VALUES + MISSING)[:-1]][:1]:
         raise GamesimError(f"{body.show(row)} has no numbers, but stands inside the table.")
-    down, evidence = body.down(first), _labels_evidence(block, used, has_corner) if body else 0
-    is_labelled = trial.choose_flag("row_labels", _doubt("column", down), evidence)
-    down = [as_label(label) * is_labelled for label in down]
-    columns, across = _under_header(trial, block, used, down if is_labelled else [], known)
     if not columns or not body:
         raise GamesimError("the table has labels but no numbers.")
-    grid, span = body.only(columns), len(columns) // len(across)
+    grid, span, down = body.only(columns), len(columns) // len(across), down or [""] * len(body)
 
     def name(r: int, c: int) -> str:
         row, column = (quoted(x[n]) if x[n] else n + 1 for x, n in ((down, r), (across, c // span)))
-        return f"row {row}, column {column}"
+        return f"{grid.place(grid.lines[r], c)} (row {row}, column {column})"
 
     def explain_hole(r: int, c: int) -> str:
         r, c, hint = rows[r], kept[c] * span, ""
@@ -75,15 +56,15 @@ def read_matrix(trial: Trial, block: Block, known: Sequence[str] = ()) -> Table:
             hint = " Of merged cells, only the first has a value."
         elif not any(grid.cells[r, c:]):
             hint = f" The row ends after {counted(grid.columns[c], 'cell')}."
-        return f"{grid.place(grid.lines[r], c)} ({name(r, c)}) has no payoff.{hint}"
+        return f"{name(r, c)} has no payoff.{hint}"
 
-    values = read_values(trial, grid, name, False if span > 1 or known else None)
-    values = values.reshape(len(down), len(across), -1)
-    rows, kept = without_margins(trial, values, down, across)
+    found = values.read_values(trial, grid, name, False if span > 1 or known else None)
+    found = found.reshape(len(down), len(across), -1)
+    rows, kept = margins.without_margins(trial, found, down, across)
     block.note_surroundings(trial)
     kept = [kept[c] for c in _order(trial, [down[r] for r in rows], [across[c] for c in kept])]
     actions = [[down[r] for r in rows], [across[c] for c in kept]]
-    return Table(values[np.ix_(rows, kept)], actions, len(rows) == len(kept), explain_hole)
+    return Table(found[np.ix_(rows, kept)], actions, len(rows) == len(kept), explain_hole)
 
 
 def _order(trial: Trial, down: list[str], across: list[str]) -> list[int]:
@@ -98,22 +79,24 @@ def _order(trial: Trial, down: list[str], across: list[str]) -> list[int]:
 
 
 def _with_numbered_header(block: Block) -> Block:
-    """A tournament's table numbers its columns, between titles such as Name and Points."""
-    grid, top, count = block.grid, block.body.row(0), block.end - block.start - 1
-    found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{{max(3, count)}}}){TEXT}+", top.kinds)
-    if not found or top.cells[slice(*found.span(1))] != [*map(str, range(1, count + 1))]:
+    """Columns may be numbered up to a title such as Total, beside rows that are numbered too."""
+    grid, top, usual = block.grid, block.body.row(0), block.body[:2].row(-1)
+    found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{2,}}){TEXT}+", top.kinds)
+    numbers, ranks = top.cells[slice(*found.span(1))] if found else [], range(1, len(block.body))
+    is_framed = usual.kinds[usual.indent] != TEXT or numbers == [*map(str, ranks)]
+    if not (numbers and is_framed and usual.kinds[-1] != TEXT and _is_ordered(numbers, 1)):
         return block
     return find_block(grid.recast(grid.holds(PLAIN) & (grid.lines == top.line)[:, None], TEXT))
 
 
 def _tidied(trial: Trial, block: Block) -> Block:
     """With marks on a diagonal made holes, the rows' labels first, and no ranks or notes."""
-    start, count, width = block.used()[0] + 1, block.end - block.start, len(block.grid.columns)
-    rest = block.body.only(range(start, width))
+    places, count = range(block.used()[0], len(block.grid.columns)), len(block.body)
+    rest = block.body.only(places[1:])
     if count < 2 or not (is_word := rest.holds(TEXT + cells.INVALID)).any():
         return block
-    is_mark = block.grid.cells == Counter(rest.cells[is_word]).most_common(1)[0][0]
-    is_mark[: block.start] = is_mark[block.start + 1 :, start - 1] = False
+    is_mark = block.grid.cells == mode(rest.cells[is_word])
+    is_mark[: block.start] = is_mark[block.start + 1 :, places[0]] = False
     if is_mark.sum() == is_mark.any(0).sum() == is_mark.any(1).sum() >= max(2, count - 2):
         block = find_block(block.grid.recast(is_mark, MISSING))
     columns, above = block.columns(), block.above
@@ -128,11 +111,33 @@ def _tidied(trial: Trial, block: Block) -> Block:
     edge = numeric[0 if in_common(side.head, above.cells) > 1 else -1]
     notes = [c for c in columns[2:] if c.texts and not c.values and edge < c.place != side.place]
     notes = [c for c in notes if not in_common([above.cell(c.place)], side.head)]
-    skipped = columns[: side is second] + notes * (len(notes) <= _NOTE_COLUMNS)
+    skipped = columns[: side is second] + notes
     trial.notices += [f"Skipped column {c.name}, which holds no payoffs." for c in skipped]
-    kept = np.setdiff1d(range(start - 1, width), [c.place for c in (side, *skipped)]).tolist()
+    kept = np.setdiff1d(places, [c.place for c in (side, *skipped)]).tolist()
     is_same = side is columns[0] and not skipped
     return block if is_same else find_block(block.grid.only([side.place, *kept]).without_blanks())
+
+
+def _row_labels(trial: Trial, block: Block, known: Sequence[str]) -> list[str]:
+    """Take the header if there is one, and give the rows' labels if there are any."""
+    used, header = block.used(), trial.options["header"]
+
+    def choose(option: str, side: str, texts: list[str], evidence: float) -> bool:
+        shown = ", ".join(quoted(x[:12])[1:-1] for x in texts[:3]) + ", ..." * (len(texts) > 3)
+        doubt = f"the first {side} ({shown}) could be labels or payoffs"
+        return trial.choose_flag(option, doubt, evidence if len(used) > 1 else -SURE)
+
+    block.widen(lambda row, inner: _is_unfilled(block, used[0], row, inner))
+    if header is not False:
+        block.take_header(known or block.body[:200].down(used[0]))
+    top, rest, has_corner = block.body.row(0), block.body[1:], False
+    evidence = -SURE if block.top.cells else _header_evidence(top, rest, used)
+    if not block.top.cells and choose("header", "row", top.cells[used[0] :], evidence):
+        block.take_first_row()
+        has_corner = not header and (top.kind(used[0]) in TEXT + HOLES or _lacks_corner(top, rest))
+    down = block.body.down(used[0])
+    evidence = SURE if has_corner or not down else _labels_evidence(block, used)
+    return [*map(as_label, down)] * choose("row_labels", "column", down, evidence)
 
 
 def _is_unfilled(block: Block, first: int, row: Row, inner: Row) -> bool:
@@ -151,14 +156,9 @@ def _is_unfilled(block: Block, first: int, row: Row, inner: Row) -> bool:
 
 def _foreign(body: Grid) -> str:
     """The kinds of cell that cannot be this table's payoffs."""
-    kinds = "".join(row.kinds[row.indent + 1 :] for row in body[-20:][1:] or body)
+    kinds = "".join(row.kinds[row.indent + 1 :] for row in body[-20:])
     odd = PLAIN if kinds.count(PAIR) > kinds.count(PLAIN) else PAIR * (PLAIN in kinds)
     return TEXT + odd * (len(kinds) > 1)
-
-
-def _doubt(side: str, texts: list[str]) -> str:
-    shown = ", ".join(quoted(text[:12])[1:-1] for text in texts[:3]) + ", ..." * (len(texts) > 3)
-    return f"the first {side} ({shown}) could be labels or payoffs"
 
 
 def _is_ordered(texts: list[str], least: int = 0) -> bool:
@@ -180,64 +180,59 @@ def _lacks_corner(top: Row, body: Grid) -> bool:
     return all(len(row.cells) == len(top.cells) + 1 for row in body[:200])
 
 
-def _series_evidence(texts: list[str], rest: Grid, is_framed: bool) -> float:
-    """For numbers that run as labels do. With a second sign of that, the user is asked."""
+def _line_evidence(texts: list[str], share: float, rest: Grid, is_framed: bool) -> float:
+    """That a row or column holds labels, by the share that cannot be payoffs or by its steps."""
+    squares = is_framed and len(rest) == len(rest.columns)
+    rises = squares and len(texts) > 3 and "".join(texts).isdecimal() and _is_ordered(texts, 1)
+    if share or not (rises or _counts_up(texts)):
+        return LIKELY if share > 0.5 else -LIKELY if share else -SURE
     others = rough_numbers(rest.cells[:20, :20].ravel().tolist())
     stands_out = (rough_numbers(texts) % 1 == 0).all() and (others % 1 == 0).mean() < 0.5
-    squares = is_framed and len(rest) == len(rest.columns)
     return 0 if len(texts) > 2 and (squares or stands_out) else -LIKELY
 
 
-def _header_evidence(body: Grid, used: list[int]) -> float:
-    """That a first row which holds numbers is a header all the same."""
-    top, rest, first = body.row(0), body[1:], used[0]
-    has_spaced_label = body.separator == SPACE and rest and len(top.cells) > len(rest.row(0).cells)
-    if not rest or len(used) < 2 or has_spaced_label:
-        return -SURE
-    corner, across, down = top.kind(first), [*map(top.cell, used[1:])], rest.down(first)
-    foreign, is_crossed = _foreign(body), len(down) > 1 and match_labels(across, down)
-    strange = sum(top.kind(c) in foreign for c in used[1:]) / len(across)
-    is_labelled = bool(rest.only([first]).holds(foreign).any())
-    if (strange == 1 and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
+def _header_evidence(top: Row, rest: Grid, used: list[int]) -> float:
+    """The evidence that a first row which holds numbers is a header all the same."""
+    if not rest or (rest.separator == " " and len(top.cells) > len(rest.row(0).cells)):
+        return -SURE  # It may have a label with a space in it.
+    corner, across, down = top.kind(used[0]), [*map(top.cell, used[1:])], rest.down(used[0])
+    foreign, is_crossed = _foreign(rest), len(down) > 1 and match_labels(across, down)
+    share = sum(top.kind(c) in foreign for c in used[1:]) / max(1, len(across))
+    is_labelled = bool(rest.only(used[:1]).holds(foreign).any())
+    if (share == 1 and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
         return SURE
     if corner != TEXT and _lacks_corner(top, rest):
         is_index = _counts_up(top.cells) and _counts_up(down)
         return SURE if is_index or (is_labelled and _is_ordered(top.cells)) else -SURE
     if corner in TEXT + HOLES and not is_labelled:
-        is_diagonal = len(body) == len(used) and body.only(used).holds(HOLES).diagonal().all()
-        least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(first))) else 1
+        is_diagonal = len(rest) == len(across) and rest.only(used[1:]).holds(HOLES).diagonal().all()
+        least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(used[0]))) else 1
         is_ordered = not is_diagonal and _is_ordered(across, least) and _is_ordered(down, least)
         return LIKELY if is_crossed or is_ordered else -SURE if is_diagonal else -LIKELY
-    if corner == TEXT and (is_crossed or strange > 0.5):
+    if corner == TEXT and (is_crossed or share > 0.5):
         return SURE
-    texts = across if is_labelled else [top.cell(first), *across]
-    if _counts_up(texts) or (_counts_up(across) and _counts_up(down)):
-        return _series_evidence(texts, rest.only(used[1:]), is_labelled)
-    return -LIKELY if strange else -SURE
+    texts = across if is_labelled or _counts_up(down) else top.cells[used[0] :]
+    return _line_evidence(texts, min(share, 0.5), rest.only(used[1:]), is_labelled)
 
 
-def _labels_evidence(block: Block, used: list[int], has_corner: bool) -> float:
-    """That the first column holds labels. `has_corner` says that numbers head the others."""
+def _labels_evidence(block: Block, used: list[int]) -> float:
+    """The evidence that the first column holds labels."""
     body, top, first = block.body, block.top, used[0]
-    down, foreign, column = body.down(first), _foreign(body), body.only([first])
-    labels, corner, across = column.holds(foreign).mean(), top.cell(first), top.cells[first + 1 :]
-    if len(used) < 2 or (labels and column.holds(foreign + cells.INVALID + HOLES).all()):
-        return SURE if len(used) > 1 else -SURE
+    down, foreign, column = body.down(first), _foreign(body[1:] or body), body.only([first])
+    share, corner, across = column.holds(foreign).mean(), top.cell(first), top.cells[first + 1 :]
+    if share and column.holds(foreign + cells.INVALID + HOLES).all():
+        return SURE
     if top.cells:
-        is_corner = corner in ("", "#") or "\\" in corner
-        is_corner |= has_corner and top.kind(first) in TEXT + HOLES
-        is_short = _lacks_corner(top, body) and (has_corner or labels or _is_ordered(down))
+        is_corner = corner in ("", "#") or "\\" in corner or match_labels(across, down)
+        is_short = _lacks_corner(top, body) and (share or _is_ordered(down))
         named = [says(x, titles.NAME) or says(x, titles.ACTION) for x in (corner, *across[:20])]
-        is_named = named[0] and sum(named) == 1 and len(set(down)) == len(down)
         series = titles.series_evidence(corner, across)
-        if is_corner or is_short or match_labels(across, down) or (is_named and series >= 0):
+        is_named = named[0] and sum(named) == 1 and len(set(down)) == len(down) and series >= 0
+        if is_corner or is_short or is_named:
             return SURE
         if series > 0 and len(down) > 2 and _is_ordered(down, 2):
             return 0
-    rises = len(down) == len(across) > 3 and "".join(down).isdecimal() and _is_ordered(down, 1)
-    if not labels and (rises or _counts_up(down)):
-        return _series_evidence(down, body.only(used[1:]), bool(top.cells))
-    return LIKELY if labels > 0.5 else -LIKELY if labels else -SURE
+    return _line_evidence(down, share, body.only(used[1:]), bool(top.cells))
 
 
 def _under_header(
@@ -246,23 +241,20 @@ def _under_header(
     """The columns of payoffs and their labels, each of which may span two of them."""
     start, body, labels = used[0] + bool(down), block.body, [*map(as_label, block.top.cells)]
     spans, is_counted = labels[start:], known and all(map(str.isdecimal, labels))
-    is_known = is_counted or in_common(labels, known) == len(labels)
-    if len(spans) > 2 and all(spans[::2]) and not any(spans[1::2]) and used[-1] == len(labels):
+    is_whole = is_counted or in_common(labels, known) == len(labels) or match_labels(labels, down)
+    is_doubled = spans[1::2] == spans[::2] or (not any(spans[1::2]) and used[-1] == len(labels))
+    if len(spans) > 2 and all(spans[::2]) and is_doubled:
         trial.notices.append("Each label spans two columns, which were read as the two payoffs.")
-        return list(range(start, len(labels) + 1)), spans[::2]
+        return list(range(start, start + 2 * len(spans[::2]))), spans[::2]
     if not labels:  # An empty diagonal leaves the last row short.
-        first = body.row(0)
-        labels = [""] * max(len(block.usual.cells), len(first.cells) * (first.kind(start) in HOLES))
-    elif down and (match_labels(labels, down) or is_known):
-        labels = ["", *labels]
-    elif down and labels[0] and _lacks_corner(block.top, body) and not match_labels(spans, down):
-        labels = ["", *labels]
+        rows = [block.usual, *(row for row in body[:1] if row.kind(start) in HOLES)]
+        labels = [""] * max(len(row.cells) for row in rows)
+    elif down and labels[0] and not match_labels(spans, down):
+        is_short = not is_whole and _lacks_corner(block.top, body)
+        labels = [""] * bool(is_whole or is_short) + labels
         said = "The header is one cell short, so it was taken to have no corner."
-        trial.notices += [said] * (body.separator != SPACE)
+        trial.notices += [said] * (is_short and body.separator != " ")
     block.require_width(len(labels))
-    columns = sorted(
-        c
-        for c in {*used, *(c for c, x in enumerate(labels) if x)}
-        if start <= c < len(body.columns)
-    )
+    columns = sorted({*used, *(c for c, label in enumerate(labels) if label)})
+    columns = [c for c in columns if start <= c < len(body.columns)]
     return columns, [labels[c] for c in columns]

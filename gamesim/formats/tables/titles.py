@@ -20,14 +20,16 @@ def words(listed: str) -> re.Pattern[str]:
 SUM = words("""tota subtot summ somm suma gesamt insgesamt razem ogó toplam yhteens celk összes итог
     всего сумм разом σύνολ jumlah tổng 合計 合计 总 總 計 합계 총 مجموع all. sum. som. soma. alle.
     tous. todos. tutti. \u03c3.""")
-MEAN = words("""average overall moyen durchschn schnitt mittelw promedio médi gemidd średn genomsn
-    medel keskiar ortalama průměr átlag средн серед 平均 평균 متوسط all. avg. mean. moy. media. ø.""")
+MEAN = words("""average overall moyen durchschn schnitt mittelw promedio médi media. gemidd średn
+    genomsn medel keskiar ortalama průměr átlag средн серед 平均 평균 متوسط all. avg. mean.
+    moy. ø.""")
 MEDIAN = words("m[eé]dian медиан 中央値 中位")
 LEAST = words(r"\w*minim mínim worst мин 最小 最低 최소 m[ií]n.")
 GREATEST = words(r"\w*ma[xk]s?im máxim best макс 最大 最高 최대 m[aá]x.")
-SPREAD = words("""std varian error fehler abweich streuung écart desv откл 偏差 誤差 误差 sd. se. sem.
-    ci. err. var.""")
-TIME = words("duration elapsed runtime seconds dauer laufzeit durée duraci time. zeit. temps. ms.")
+SPREAD = words("""std varian error fehler abweich streuung écart desv откл 偏差 誤差 误差 sd. se.
+    sem. ci. err. var.""")
+ASIDE = words("""duration elapsed runtime seconds dauer laufzeit durée duraci probabil frequen
+    wahrsch вероятн 確率 概率 time. zeit. temps. ms. prob. freq.""")
 COUNT = words("""count games matches samples rank rating seed rep(lica|eat|et) trial episode iterat
     anzahl partie partid lauf essai прогон 試行 semill 回数 次数 試合 n. id. no. nr. runs?. rep. gp.
     elo. pts. points. spiele. игр.""")
@@ -94,8 +96,9 @@ def form(label: str) -> str:
 
 def series_evidence(label: str, others: Sequence[str]) -> int:
     """1 if the label breaks a series, and -1 if it goes on with one."""
-    forms = [*map(form, others[-20:])]
-    return -1 if form(label) in forms else int(not label or len(forms) > 1 == len(set(forms)))
+    forms = {*map(form, others[-20:])}
+    is_series = len(forms) == 1 < len(set(others[-20:]))
+    return -1 if form(label) in forms else int(not label or is_series)
 
 
 @lru_cache(maxsize=2**12)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
+from statistics import mode
 
 import numpy as np
 
@@ -16,45 +17,40 @@ from gamesim.formats.tables.readings import CLEAR, LIKELY, SURE, Trial
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
-Namer = Callable[[int, int], str]
-"""From a row and a column of the values to words that let a person find the cell."""
+_Name = Callable[[int, int], str] | None
 _Where = Callable[[int], str]
 _SAMPLE = 2000
 
 
-def read_values(
-    trial: Trial, grid: Grid, name: Namer | None = None, pairs: bool | None = False
-) -> Floats:
+def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None = False) -> Floats:
     """An array of (rows, columns, numbers in a cell), with NaN where a cell is empty.
 
-    If `pairs` is None, the cells tell whether each holds several numbers.
+    `name` gives words that let a person find a cell. If `pairs` is None, the cells tell whether
+    each holds several numbers.
     """
     filled, size = ~grid.holds(HOLES), 1
-    given = texts = (grid.cells.ravel() if filled.all() else grid.cells[filled]).tolist()
-    kinds = grid.kinds[filled].tobytes().decode()
+    texts, kinds = grid.cells[filled].tolist(), grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
         r, c = np.argwhere(filled)[index // size].tolist()
-        place = grid.place(grid.lines[r], c) + (f" ({name(r, c)})" if name else "")
-        return f"{place} holds {quoted(given[index // size])}"
+        place = name(r, c) if name else grid.place(grid.lines[r], c)
+        return f"{place} holds {quoted(grid.cells[r, c])}"
 
     if (odd := kinds.replace(INVALID, TEXT).find(TEXT)) >= 0:
         raise GamesimError(f"{where(odd)}, which is not a finite number.")
     if texts and (_holds_pairs(trial, grid, texts, kinds) if pairs is None else pairs):
         parts = [cells.split_pair(text, PAIR not in kinds) for text in texts]
-        sizes = np.array([*map(len, parts)])
-        usual = int(np.bincount(sizes, minlength=3)[2:].argmax()) + 2
-        for odd in np.flatnonzero(sizes != usual)[:1].tolist():
-            count = counted(sizes[odd], "number")
+        usual = mode([len(cell) for cell in parts if len(cell) > 1] or [2])
+        for odd in (n for n, cell in enumerate(parts) if len(cell) != usual):
+            count = counted(len(parts[odd]), "number")
             raise GamesimError(f"{where(odd)}, which is {count}, but most cells hold {usual}.")
         texts, size = [part for cell in parts for part in cell], usual
         kinds = cells.kinds_of(texts)
     if PAIR in kinds:
         raise GamesimError(f"{where(kinds.index(PAIR))}, but one number is expected there.")
-    values = numbers = _numbers(trial, grid, texts, kinds.count(PLAIN) == len(kinds), where)
-    if not filled.all():
-        values = np.full(filled.size * size, np.nan)
-        values[np.repeat(filled, size)] = numbers
+    numbers = _numbers(trial, grid, texts, kinds.count(PLAIN) == len(kinds), where)
+    values = np.full(filled.size * size, np.nan)
+    values[np.repeat(filled, size)] = numbers
     return values.reshape(*filled.shape, size)
 
 
@@ -80,12 +76,8 @@ def _pairs_evidence(texts: list[str], decimal: str | None, separator: str | None
     is_longer = max(map(len, after)) > max(len(whole.lstrip("+-")) for whole in before)
     totals = {float(a) + float(b) for a, b in zip(before, after, strict=True)}
     is_lopsided = separator != "," and sorted(before) != sorted(after) and len(totals) > 1
-    has_zeros = any(digits.endswith("0") for digits in after)  # Spreadsheets drop such zeros.
-    if (
-        set(before) == {"0"}
-        or len(set(after)) == 1
-        or (not has_zeros and (is_longer or is_lopsided))
-    ):
+    is_short = not any(digits.endswith("0") for digits in after)  # As spreadsheets write decimals.
+    if set(before) == {"0"} or len(set(after)) == 1 or (is_short and (is_longer or is_lopsided)):
         return -LIKELY
     side = math.isqrt(len(texts))
     is_symmetric = side > 1 and before == sum((after[n::side] for n in range(side)), ())
@@ -112,40 +104,33 @@ def _numbers(trial: Trial, grid: Grid, texts: list[str], is_plain: bool, where: 
 
 def _decimal(trial: Trial, grid: Grid, texts: list[str], where: _Where) -> str:
     """From the cells that can be read only one way: `0,5` or `1,234.5`, but not `1,234`."""
-    proofs, doubts = dict[str, int](), dict[str, int]()
+    seen = dict[str, int]()  # The first cell that proves each mark, and the first in doubt.
     marked = (i for i, x in enumerate(texts) if ("," in x or "." in x) and type(x) is str)
     for index in islice(marked, _SAMPLE):
         bare = bare_number(texts[index])
-        fits = [mark for mark, pattern in SPELT_WITH.items() if pattern.fullmatch(bare)]
-        if len(fits) == 1:
-            proofs.setdefault(fits[0], index)
-        elif fits and ("," in bare or "." in bare):
-            doubts.setdefault(",."["." in bare], index)
-    if len(proofs) == 2:
-        raise GamesimError(f"{', but '.join(map(where, proofs.values()))}. Use one decimal mark.")
-    if "," in proofs:
-        said = f"The comma in {quoted(texts[proofs[',']])} was read as a decimal mark"
-        also = f", so {quoted(texts[doubts['.']])} has thousands" if "." in doubts else ""
+        fits = "".join(mark for mark, pattern in SPELT_WITH.items() if pattern.fullmatch(bare))
+        seen.setdefault(fits if len(fits) < 2 else "?" + "".join({*bare} & {*fits}), index)
+    if "." in seen and "," in seen:
+        raise GamesimError(f"{where(seen['.'])}, but {where(seen[','])}. Use one decimal mark.")
+    if "," in seen:
+        said = f"The comma in {quoted(texts[seen[',']])} was read as a decimal mark"
+        also = f", so {quoted(texts[seen['?.']])} has thousands" if "?." in seen else ""
         trial.notices.append(f"{said}{also}.")
-    if proofs or not doubts:
-        return "comma" if "," in proofs else "point"
-    evidence = 0 if "," in doubts else _thousands_evidence(texts[:_SAMPLE], grid.separator)
-    if grid.separator == ",":
-        evidence = -LIKELY if "," in doubts else -SURE
-    doubt = f"{where(doubts[min(doubts)])}, whose mark could be for decimals or thousands"
+    if seen.keys() & {".", ","} or (index := seen.get("?,", seen.get("?.", -1))) < 0:
+        return "comma" if "," in seen else "point"
+    evidence = -LIKELY * (grid.separator == ",") if "?," in seen else _thousands(texts, grid)
+    doubt = f"{where(index)}, whose mark could be for decimals or thousands"
     return trial.choose("decimal", doubt, {"point": 0, "comma": evidence})
 
 
-def _thousands_evidence(texts: list[str], separator: str | None) -> float:
-    """For points as in `1.200`. Beside `450`, a decimal would have been written `1.2`."""
-    numbers = [bare_number(text).strip("+-%") for text in texts]
+def _thousands(texts: list[str], grid: Grid) -> float:
+    """The evidence that `1.200` is 1200. Beside `450`, a decimal would have been written `1.2`."""
+    numbers = [bare_number(text).strip("+-%") for text in texts[:_SAMPLE]]
     longest = max((len(text) for text in numbers if "." not in text and text != "0"), default=0)
-    rounds = [text.endswith("0") for text in numbers if "." in text]
-    if longest == 3 or (0 < longest < 3 and any(rounds)):
-        return CLEAR * (separator == ";" and any(rounds))
-    if separator != ";" or longest > 3:
-        return -SURE
-    return 0 if 2 * sum(rounds) > len(rounds) else -LIKELY
+    rounds = np.mean([text.endswith("0") for text in numbers if "." in text] or 0)
+    if grid.separator != "," and (longest == 3 or (0 < longest < 3 and rounds)):
+        return CLEAR * bool(grid.separator == ";" and rounds)
+    return -LIKELY * bool(rounds <= 0.5) if grid.separator == ";" and longest < 3 else -SURE
 
 
 def _note_spellings(trial: Trial, texts: list[str], numbers: Floats) -> None:

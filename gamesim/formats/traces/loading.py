@@ -85,8 +85,9 @@ def load_trace(
             raise GamesimError(f"unit is the time of one round, so it must be above 0: {unit:g}.")
         options: Options = {"column": column, "drop": drop, "separator": separator, "skip": skip}
         options |= {"header": as_flag(header, "header"), "decimal": as_decimal(decimal)}
+        options |= {"encoding": encoding, "sheet": sheet}
         options["blank_lines"] = as_choice(blank_lines, "blank_lines", ["lost", "skip"])
-        (delays, title), notices = _read_file(path, options, encoding, sheet)
+        (delays, title), notices = _read_file(path, options)
         lost = ~(delays >= 0) | np.isinf(delays)
         if lost.all():
             raise GamesimError("every delay is empty or negative, so no feedback would ever come.")
@@ -107,16 +108,14 @@ def _in_rounds(delays: Floats, unit: float) -> Floats:
     return np.where(np.abs(rounds - rounds.round()) <= 1e-15 * rounds, rounds.round(), rounds)
 
 
-def _read_file(
-    path: PathLike, options: Options, encoding: str | None, sheet: str | None
-) -> tuple[tuple[Floats, str], list[str]]:
+def _read_file(path: PathLike, options: Options) -> tuple[tuple[Floats, str], list[str]]:
     """The delays with their column's title, and the notices."""
     suffix, column = as_path(path).suffix.lower(), options["column"]
     if suffix in arrays.SUFFIXES:
         return (_from_array(path, column), str(column or "")), [Notice("Read an array.", IS_TRACE)]
-    if suffix in spreadsheets.SUFFIXES or sheet is not None:
-        return decide(partial(_from_table, open_table(path, encoding, sheet)), options)
-    text, notices = read_text(path, encoding=encoding)
+    if suffix in spreadsheets.SUFFIXES or options["sheet"] is not None:
+        return decide(partial(_from_table, open_table(path, options)), options)
+    text, notices = read_text(path, encoding=options["encoding"])
     if column is None and ping.is_ping_log(text):
         return (ping.read_ping(text), ""), [
             *notices,

@@ -1,8 +1,12 @@
 """Random games, dressed in random mixtures of the layouts and decorations that people save.
 
-Some of the languages here are unknown to the readers. The only files left out are those that two
-games would share: where a number such as 1.234 could be of either kind, or where a label that
-tells nothing heads a line whose few small numbers sum up the others.
+Some of the languages here are unknown to the readers. A decoration is left out only where another
+game would give the same file, and `Tailor.left_out` then says why:
+
+- "total": a first or last action called Total, whose payoffs do sum up the others.
+- "margin": a word that tells nothing, among words, over small whole numbers that are few or regular.
+- "count": a word that tells nothing over counts, beside one column of whole payoffs.
+- "header": repeated runs of numbered actions with small whole payoffs, with no header.
 """
 
 import csv
@@ -59,7 +63,7 @@ class Tailor(random.Random):
         return self.random() < chance
 
     def case(self):
-        self.is_known = self.maybe(0.7)
+        self.is_known, self.left_out = self.maybe(0.7), None
         self.words = self.choice(KNOWN if self.is_known else UNKNOWN).split("|")
         self.style = self.choice(["comma"] * 4 + [";", ";", "\t", "\t", "markdown", "latex"])
         self.mark = self.choice(".,") if self.style in ";\t" else "."
@@ -68,6 +72,28 @@ class Tailor(random.Random):
         )
         layouts = [self.matrix, self.pairs, self.cross_table, self.long, self.listing]
         return self.choices(layouts, [6, 3, 4, 10, 1])[0]()
+
+    def is_shared(self, reason, holds):
+        self.left_out = reason if holds else self.left_out
+        return holds
+
+    def has_small_numbers(self):
+        return self.high <= 9 and not self.digits
+
+    def is_ordinary(self, line, others):
+        """Whether an action could well have these payoffs."""
+        is_regular = len(set(line)) < 3 or not np.diff(line, 2).any()
+        is_copy = (others == line).all(axis=1).any() or (2 * others[-1] - others[-2] == line).all()
+        return is_regular or is_copy or (np.ptp(others) + 1) ** len(line) < 100
+
+    def has_true_total(self, matrix, down, across):
+        """Up to the rounding of the last digit."""
+        slack = 2.01 * 10**-self.digits * bool(self.digits)
+        return any(
+            labels[a] == "Total" and np.allclose(2 * table[a], np.nansum(table, 0), 0, slack)
+            for labels, table in ((down, matrix), (across, matrix.T))
+            for a in (0, -1) * (len(labels) > 2)
+        )
 
     def numbers(self, *shape):
         unit = 10**self.digits
@@ -106,13 +132,17 @@ class Tailor(random.Random):
 
     def with_margins(self, matrix, cells, down, across, kind):
         """Add a last column or row, or both, that sum up the matrix."""
-        is_telling = self.is_known or kind != "words" or self.high > 9 or self.digits
-        if not is_telling or self.maybe():
+        if self.maybe():
             return
         statistics = {4: np.nansum, 5: np.nanmean, 6: np.nanmin, 7: np.nanmax}
         word, statistic = self.choice(list(statistics.items()))
         digits = self.digits + 2 * (word == 5)
         has_column, has_row = self.choice([(1, 0), (0, 1), (1, 1)])
+        sides = [matrix.T] * has_column + [matrix] * has_row
+        is_mute = not self.is_known and kind == "words" and self.has_small_numbers()
+        lines = ((statistic(side, axis=0), side) for side in sides)
+        if self.is_shared("margin", is_mute and any(self.is_ordinary(*x) for x in lines)):
+            return
         if has_column:
             across.append(self.words[word])
             for row, number in zip(cells, statistic(matrix, axis=1), strict=True):
@@ -140,17 +170,14 @@ class Tailor(random.Random):
         if shape[0] == shape[1] and self.maybe():
             actions[1], payoffs[1], options = actions[0], matrix.T, {"symmetric": True}
         down, across = map(list, actions)
-        for labels, table in ((down, matrix), (across, matrix.T)):
-            for a in {0, len(labels) - 1}:
-                if labels[a] == "Total" and np.allclose(2 * table[a], table.sum(axis=0), atol=0.21):
-                    return self.matrix()
-        if kind == "numbers":
-            return Case(
-                self.saved(self.framed(cells, down, across, [""])), payoffs, actions, options
-            )
+        if self.is_shared("total", self.has_true_total(matrix, down, across)):
+            return self.matrix()
         if "Total" not in down + across:
             self.with_margins(matrix, cells, down, across, kind)
-        return Case(self.saved(self.framed(cells, down, across)), payoffs, actions, options)
+        corners = [""] if kind == "numbers" else ["", "", "vs"]
+        return Case(
+            self.saved(self.framed(cells, down, across, corners)), payoffs, actions, options
+        )
 
     def pairs(self):
         shape = self.randint(2, 5), self.randint(2, 5)
@@ -161,8 +188,6 @@ class Tailor(random.Random):
             else ["({}, {})", "{}, {}", "{} {}", "[{},{}]"]
         )
         form, kind = self.choice(forms), self.choice(["words", "series", "letters"])
-        if form == "{} {}" and self.high > 99:
-            form = forms[0]
         cells = [
             [form.format(*map(self.spelt, cell)) for cell in row]
             for row in np.moveaxis(payoffs, 0, 2)
@@ -182,18 +207,20 @@ class Tailor(random.Random):
             matrix[2, 0] += 10**-self.digits
         mark = self.choice(["", "X", "-", "—", "*", "x", self.spelt(total / 2) + percent])
         np.fill_diagonal(matrix, np.nan if len(mark) < 2 and mark != "5" else total / 2)
-        teams = [team.replace("Total", "Truce") for team in self.labels(count, kind)]
+        teams = self.labels(count, kind)
         order = self.sample(range(count), count) if self.maybe(0.2) else list(range(count))
         cells = [
             [mark if r == c else self.spelt(matrix[r, c]) + percent for c in order]
             for r in range(count)
         ]
         down, across = list(teams), [teams[c] for c in order]
+        if self.is_shared("total", self.has_true_total(matrix[:, order], down, across)):
+            return self.cross_table()
         if self.maybe(0.3):
             across.append(self.words[2])
             for row in cells:
                 row.append(str(self.randint(400, 2000)))
-        elif not percent:
+        elif not percent and "Total" not in teams:
             self.with_margins(matrix[:, order], cells, down, across, "series")
         rows = self.framed(cells, down, across)
         if self.maybe(0.3):
@@ -227,7 +254,8 @@ class Tailor(random.Random):
         pays = [
             [name, *(self.spelt(runs[i, *line]) for line in lines)] for i, name in enumerate(names)
         ]
-        if kind != "numbers" and self.maybe(0.1):
+        is_bare = kind == "numbers" and repeats > 1 and self.has_small_numbers()
+        if self.maybe(0.1) and not self.is_shared("header", is_bare):
             return Case(
                 self.saved([*zip(*chosen, *pays, strict=True)][1:], False), payoffs, actions
             )
@@ -245,6 +273,15 @@ class Tailor(random.Random):
         if self.maybe(0.3):
             self.shuffle(pays)
         columns = chosen + pays
+        if kind == "letters" and paid > 1 and self.maybe(0.3):  # Profiles such as AB.
+            joined = ["outcome", *map("".join, zip(*(c[1:] for c in chosen), strict=True))]
+            named = [[f"u{i + 1}", *(self.spelt(runs[i, *x]) for x in lines)] for i in range(n)]
+            return Case(self.saved([*zip(joined, *named, strict=True)]), payoffs, actions)
+        if paid > 1 and self.maybe(0.05):  # Melted, with one payoff a line.
+            rows = [[*players, "player", self.words[0]]]
+            for r, i in itertools.product(range(len(lines)), self.sample(range(n), n)):
+                rows += [[*(c[r + 1] for c in chosen), players[i], self.spelt(runs[i, *lines[r]])]]
+            return Case(self.saved(rows), payoffs, actions)
         if paid > 1 and self.maybe(0.2):
             columns = self.choice(
                 [pays + chosen, [c for pair in zip(chosen, pays, strict=True) for c in pair]]
@@ -259,8 +296,12 @@ class Tailor(random.Random):
             columns += [
                 [name, *(self.spelt(self.uniform(0, size), 2) for _ in lines)] for name in errors
             ]
-        if self.maybe(0.2) and (self.is_known or paid > 1 or self.digits):
+        is_mute = not self.is_known and paid == 1 and not self.digits
+        if self.maybe(0.2) and not self.is_shared("count", is_mute):
             columns.append([self.words[2], *(str(self.randint(20, 400)) for _ in lines)])
+        if paid > 1 and self.maybe(0.1):
+            shares = np.diff([0, *sorted(self.choices(range(101), k=len(lines) - 1)), 100]) / 100
+            columns.append(["probability", *(self.spelt(share, 2) for share in shares)])
         if repeats > 1 and self.maybe():
             columns.insert(
                 self.choice([0, len(columns)]), [self.words[3], *(str(x[0] + 1) for x in lines)]
