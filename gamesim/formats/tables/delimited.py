@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _STATED = r'"?(?i:sep)=(.)"? *'
 _COMMENT = r'[ "]*+#(?!.?N/A)(?:#* +[^\s,;].*|#* *|[^,;\t\d]*)'
 _ASIDE = re.compile(rf"{_STATED}|{_COMMENT}|[ |:+]*+[-=]{{3}}[\s|:+=-]*+")
 """Excel's hint, a comment or a ruled line. `#1`, `#N/A` and a lone `#` can begin a row."""
+_MAY_BE_RULED = re.compile("---|===|[sS][eE][pP]=").search
 _BESIDE = re.compile(r"[\d%] (?:±|\+/?-|[(\[])").search
 _SPACED_PAIRS = re.compile(r"[^ ,]+ [^ ,]+(?:, ?[^ ,]+ [^ ,]+)+")
 _NUMBERS_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[\d\s.,;|%eE+\u2212-]++")
@@ -89,43 +90,38 @@ def as_separator(given: object) -> str:
     return found
 
 
-def text_lines(text: str, skip: int) -> tuple[list[str], dict[int, str]]:
-    """The lines, with those that hold no cells blanked, and these by number."""
-    lines = text.split("\n")
-    aside = dict.fromkeys(range(1, min(skip, len(lines)) + 1), "")
-    if "#" in text or re.search("(?i)[-=]{3}|sep=", text[:5000] + text[-5000:]):
-        aside = {n: line for n, line in enumerate(lines, 1) if _ASIDE.fullmatch(line)} | aside
-    for number in aside:
-        lines[number - 1] = ""
-    while lines and not lines[-1].strip():
-        lines.pop()
-    return lines, aside
-
-
-def join_quoted(lines: list[str], separator: str) -> list[int]:
-    """Move the rest of each quoted cell up to its first line, and give the lines so emptied."""
-    mark, emptied = re.escape(separator), []
-    cell = rf' *+(?:{_QUOTED}|(?!"))[^{mark}]*+'
-    for first in np.flatnonzero(np.fromiter(map(str.count, lines, repeat('"')), int) % 2).tolist():
+def without_asides(text: str, skip: int, separator: str) -> tuple[str, dict[int, str]]:
+    """The text with the lines that hold no row blanked, and these lines by number."""
+    has_open_quote = '"' in text and b'"' in _only(text, '"').replace(b'""', b"")
+    if not (skip or has_open_quote or "#" in text or _MAY_BE_RULED(text[:5000] + text[-5000:])):
+        return text, {}
+    lines, mark = text.split("\n"), re.escape(separator)
+    aside = {n: line for n, line in enumerate(lines, 1) if _ASIDE.fullmatch(line)}
+    aside |= dict.fromkeys(range(1, min(skip, len(lines)) + 1), "")
+    lines = ["" if n in aside else line for n, line in enumerate(lines, 1)]
+    is_closed = re.compile(rf'(?:{mark} *+(?:{_QUOTED}|(?!"))[^{mark}]*+)*+').fullmatch
+    for first in (n for n, line in enumerate(lines) if line.count('"') % 2 and separator != SPACE):
         later = iter(range(first + 1, min(first + 50, len(lines))))
-        while not re.fullmatch(rf"(?:{mark}{cell})*+", separator + lines[first]):
+        while not is_closed(separator + lines[first]):  # The rest of the cell moves up.
             if not (n := next(later, 0)):
                 raise GamesimError(f"line {first + 1} opens a quote that is never closed.")
-            lines[first], lines[n] = f"{lines[first]} {lines[n]}", ""
-            emptied.append(n + 1)
-    return emptied
+            lines[first], lines[n], aside[n + 1] = f"{lines[first]} {lines[n]}", "", ""
+    return "\n".join(lines), aside
 
 
-def split_lines(lines: list[str], separator: str) -> Cut:
-    """Usual lines are cut in bulk."""
-    text = "\n".join(["", *lines, ""])
-    ends = text.encode().translate(None, bytes(set(range(256)) - {10, 34, ord(separator)}))
-    flat = text.replace("\n", separator)
-    if '"' in text and text.count('"') == 2 * flat.count(f'{separator}"') == 2 * ends.count(b'""'):
+def _only(text: str, marks: str) -> bytes:
+    return text.encode().translate(None, bytes(set(range(256)) - {10, *marks.encode()}))
+
+
+def split_lines(text: str, separator: str) -> Cut:
+    """A line break stands before each line. Usual lines are cut in bulk."""
+    text += "\n"
+    ends, flat = _only(text, f'"{separator}'), text.replace("\n", separator)
+    if '"' in text and ends.count(b'"') == 2 * flat.count(f'{separator}"') == 2 * ends.count(b'""'):
         flat, ends = flat.replace('"', ""), ends.replace(b'"', b"")  # No quote guards anything.
-    is_uneven = separator == SPACE and ("  " in flat or re.search('["\t,±/]|[^ -~]', text))
+    is_uneven = separator == SPACE and ("  " in flat or re.search('["\t,±/]|[^\n -~]', text))
     if is_uneven or separator == "|" or not separator.isascii() or any(c in flat for c in "([\"'"):
-        rows = [split_line(line, separator) for line in lines]
+        rows = [split_line(line, separator) for line in text[1:-1].split("\n")]
         return list(chain.from_iterable(rows)), [*map(len, rows)]
     cells = flat[1:-1].split(separator)
     is_padded = " " in flat and (f" {separator}" in flat or f"{separator} " in flat)
@@ -146,11 +142,12 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def separator_evidence(text: str, skip: int, bare_commas_separate: bool) -> dict[str, float]:
     """The separator is the one that cuts the most numbers cleanly out of the first lines."""
-    lines, aside = text_lines(text, skip)
+    text, aside = without_asides(text, skip, SPACE)
     if stated := re.fullmatch(_STATED, aside.get(skip + 1, "")):
         return {stated[1]: 0}
     candidates = [mark for mark in SEPARATORS.values() if mark != "," or bare_commas_separate]
-    sample = [_HEAD.sub(r"\1", line) for line in islice(filter(str.strip, lines), _SAMPLE_LINES)]
+    lines = filter(str.strip, text.split("\n"))
+    sample = [_HEAD.sub(r"\1", line) for line in islice(lines, _SAMPLE_LINES)]
     votes: Counter[str] = Counter()
     for line in sample:
         cuts = +Counter({mark: _numbers_cut(line, mark) for mark in candidates if mark in line})

@@ -1,5 +1,6 @@
 """A text file or a sheet as an array of cells, before anything is known of its layout."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -134,14 +135,11 @@ def text_table(text: str, notices: list[str]) -> Source:
 
     @cache
     def cut(skip: int, separator: str) -> Grid:
-        lines, aside = delimited.text_lines(text, skip)
-        if separator != delimited.SPACE and '"' in text:
-            aside |= dict.fromkeys(delimited.join_quoted(lines, separator), "")
-        if len(text) > limits.TEXT_CELLS:  # Spreadsheets can pad with millions of empty cells.
-            lines = [line.rstrip(separator) for line in lines]
-        step = max(1, _CHUNK_LETTERS * len(lines) // (len(text) + 1))
-        chunks = (lines[n : n + step] for n in range(0, len(lines), step))
-        return _grid((delimited.split_lines(x, separator) for x in chunks), separator, aside)
+        rest, aside = delimited.without_asides(text, skip, separator)
+        if rest.count(separator) > limits.TEXT_CELLS / 2:  # Spreadsheets may pad every line.
+            rest = "\n".join(line.rstrip(separator) for line in rest.split("\n"))
+        chunks = re.finditer(rf"(?s)\n.{{0,{_CHUNK_LETTERS}}}[^\n]*", "\n" + rest.rstrip())
+        return _grid((delimited.split_lines(x[0], separator) for x in chunks), separator, aside)
 
     def source(trial: Trial) -> Grid:
         skip = as_count(trial.options["skip"] or 0, "skip", 0)
@@ -160,20 +158,23 @@ def text_table(text: str, notices: list[str]) -> Source:
 
 
 def _grid(chunks: Iterable[delimited.Cut], separator: str | None, aside: dict[int, str]) -> Grid:
-    flat, found, counts = list[str](), [], []
-    for texts, sizes in chunks:
-        flat += texts
-        limits.require("the rough number of cells", len(flat), "TEXT_CELLS", _AS_ARRAY)
-        found.append(kinds_in_bulk(texts)[: len(texts)])
-        counts.append(sizes)
-    if not any(flat):
+    found, counts = list[NDArray[np.uint8]](), []
+
+    def runs() -> Iterator[list[str]]:  # Each is stored while it is still in the processor's cache.
+        for texts, sizes in chunks:
+            found.append(kinds_in_bulk(texts)[: len(texts)])
+            counts.append(sizes)
+            limits.require("the number of cells", sum(map(len, found)), "TEXT_CELLS", _AS_ARRAY)
+            yield texts
+
+    cells = np.fromiter(chain.from_iterable(runs()), object)
+    if not any(cells):
         raise GamesimError("the file is empty, or holds only comments.")
-    sizes = np.concatenate(counts)
+    sizes, kinds = np.concatenate(counts), np.concatenate(found)
     lines, width = np.flatnonzero(sizes) + 1, int(sizes.max())
     if len(lines) * width > 3 * limits.TEXT_CELLS:
         raise GamesimError(f"line {sizes.argmax() + 1} has far more cells than most lines have.")
-    cells, kinds = np.fromiter(flat, object, len(flat)), np.concatenate(found)
-    if len(flat) < len(lines) * width:
+    if len(cells) < len(lines) * width:
         ends = np.repeat(sizes[lines - 1].cumsum(), width - sizes[lines - 1])
         cells, kinds = np.insert(cells, ends, ""), np.insert(kinds, ends, ord(EMPTY))
     parts = cells.reshape(-1, width), kinds.reshape(-1, width), lines, range(width)

@@ -21,7 +21,7 @@ from gamesim.formats.tables.titles import as_label, in_common, label_key, says, 
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
-SAMPLE_LINES, _SAMPLE_ROWS = 2000, 100
+_SAMPLE_LINES, _SAMPLE_ROWS = 2000, 50
 NO_HEADER = Row(0, [], "")
 _UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points")
 _RULES = {",": " A number or a label with a comma in it needs quotes.", None: ""}
@@ -36,21 +36,21 @@ class Column:
         self.kind, kinds = kind, body.kinds[:, place].tobytes().decode()
         self.values, self.texts = count_values(kinds), kinds.count(TEXT)
         self.is_wordy = 2 * self.texts > len(body) or not self.values
-        self.filled, self.head = len(kinds) - kinds.count(EMPTY), body[:SAMPLE_LINES].down(place)
+        self.filled, self.head = len(kinds) - kinds.count(EMPTY), body[:_SAMPLE_LINES].down(place)
         self.is_whole = not re.search(r"[^\d+-]", "".join(self.head))
         self.name = quoted(title) if title else str(body.columns[place] + 1)
 
     @cached_property
     def codes(self) -> Ints:
         """Each line's place among the labels."""
-        places = defaultdict[str, int](count().__next__)
-        return np.fromiter(map(places.__getitem__, self.body.down(self.place)), int, len(self.body))
+        places, cells = defaultdict[str, int](count().__next__), self.body.cells[:, self.place]
+        return np.fromiter(map(places.__getitem__, cells.flat), int, len(cells))
 
     @cached_property
     def labels(self) -> list[str]:
         """In order of first appearance."""
-        is_new = np.diff(np.maximum.accumulate(self.codes), prepend=-1) > 0
-        return self.body[is_new].down(self.place)
+        firsts = np.maximum.accumulate(self.codes).searchsorted(range(self.codes.max() + 1))
+        return self.body[firsts].down(self.place)
 
     @cached_property
     def numbers(self) -> Floats:
@@ -217,7 +217,7 @@ def main_table(trial: Trial, grid: Grid) -> Grid:
 
 def _awaited(grid: Grid) -> set[str]:
     """If the rows carry the header's labels, an empty label and the header's others."""
-    above = takewhile(lambda row: not row.values, rows := list(grid[:_SAMPLE_ROWS]))
+    above = takewhile(lambda row: not row.values, rows := list(grid[:200]))
     across = {label_key(cell) for row in above if row.filled > 1 for cell in row.cells} | {""}
     down = [label_key(row.cells[row.kinds.index(TEXT)]) for row in rows if row.texts and row.values]
     return across - set(down) if len(across & set(down)) >= max(2, len(down) - 2) else set()

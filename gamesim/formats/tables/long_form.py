@@ -121,7 +121,7 @@ class LongForm(Roles):
             if not c.is_wordy and crossing.runs == 1:
                 is_setting = not c.is_whole or np.ptp(c.numbers) >= len(c.labels)
             if crossing.coverage == 1 and (is_player or is_setting):
-                self.trial.forks *= not is_player  # No other choice of columns would mend that.
+                self.trial.forks *= is_payee or not is_player  # Else no other columns would do.
                 cures = [] if is_player else [{"columns": self.block.option_for(chosen + paid)}]
                 said = f"column {c.name} tells each profile's lines apart, and may be a setting"
                 raise Mistake(f"{said}, or a player who has no column of payoffs.", *cures)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from statistics import mode
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from gamesim.support.text import counted, quoted
 
 _Name = Callable[[int, int], str] | None
 _Where = Callable[[int], str]
-_SAMPLE = 2000
+_SAMPLE = 500
 
 
 def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None = False) -> Floats:
@@ -29,7 +30,8 @@ def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None
     each holds several numbers.
     """
     filled, size = ~grid.holds(HOLES), 1
-    texts, kinds = grid.cells[filled].tolist(), grid.kinds[filled].tobytes().decode()
+    texts: Any = grid.cells.reshape(-1) if filled.all() else grid.cells[filled]
+    kinds = grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
         r, c = np.argwhere(filled)[index // size].tolist()
@@ -38,7 +40,7 @@ def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None
 
     if (odd := kinds.replace(INVALID, TEXT).find(TEXT)) >= 0:
         raise GamesimError(f"{where(odd)}, which is not a finite number.")
-    if texts and (_holds_pairs(trial, grid, texts, kinds) if pairs is None else pairs):
+    if kinds and (_holds_pairs(trial, grid, texts, kinds) if pairs is None else pairs):
         parts = [cells.split_pair(text, PAIR not in kinds) for text in texts]
         usual = mode([len(cell) for cell in parts if len(cell) > 1] or [2])
         for odd in (n for n, cell in enumerate(parts) if len(cell) != usual):
