@@ -18,7 +18,7 @@ from gamesim.formats import arrays
 from gamesim.formats.options import as_choice, as_decimal
 from gamesim.formats.tables import spreadsheets
 from gamesim.formats.tables.distributions import action_order, player_order, read_play
-from gamesim.formats.tables.grid import open_table, text_table
+from gamesim.formats.tables.grid import open_table, source_of
 from gamesim.formats.tables.readings import decide
 from gamesim.formats.tables.titles import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
@@ -113,9 +113,7 @@ def load_distribution(
                 with failing_as("this is not valid JSON"):
                     found = json.loads(text)
             else:
-                found, notices = decide(
-                    partial(read_play, text_table(text, notices), game), options
-                )
+                found, notices = decide(partial(read_play, source_of(text, notices), game), options)
         play = _as_play(found, game, layout, notices)
     if play.strategies is None:
         notices.append("Read a joint distribution.")

@@ -15,7 +15,7 @@ from gamesim.errors import GamesimError
 from gamesim.formats.options import as_flag
 from gamesim.formats.tables import delimited, spreadsheets, titles
 from gamesim.formats.tables.cells import EMPTY, HOLES, PLAIN, TEXT, rough_numbers
-from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
+from gamesim.formats.tables.grid import Grid, Row, Source, open_table, source_of
 from gamesim.formats.tables.readings import LIKELY, Mistake, Reading, Trial, decide
 from gamesim.formats.tables.titles import as_label, label_key
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
@@ -77,16 +77,16 @@ def load_graph(
         options = {"header": as_flag(header, "header"), "separator": separator, "skip": skip}
         options |= {"encoding": encoding, "sheet": sheet}
         if suffix in spreadsheets.SUFFIXES or sheet is not None:
-            return _with_notices(*decide(partial(_read_edges, open_table(path, options)), options))
+            return _with_notices(*decide(partial(read_edges, open_table(path, options)), options))
         text, notices = read_text(path, encoding=encoding)
         if suffix == ".graphml" or text.lstrip().startswith("<"):
             return _simplified(_labelled(_from_graphml(text, notices)), notices)
         if suffix == ".gml" or re.search(r"^ *graph\s*\[", text[:2000], re.MULTILINE):
             return _simplified(_labelled(_from_gml(text)), notices)
-        source = text_table(_without_extras(text), notices)
+        source = source_of(_without_extras(text), notices)
         if text.lstrip().startswith(MATRIX_MARKET):
             return _simplified(_from_matrix_market(text, source(Trial(options))), notices)
-        return _with_notices(*decide(partial(_read_edges, source), options))
+        return _with_notices(*decide(partial(read_edges, source), options))
 
 
 def is_edge_header(cells: list[str]) -> bool:
@@ -167,8 +167,8 @@ def _from_matrix_market(text: str, grid: Grid) -> "nx.Graph":
     return graph
 
 
-def _read_edges(source: Source, trial: Trial) -> "Reading[nx.Graph]":
-    graph = from_edges(trial, source(trial))
+def read_edges(source: Source, trial: Trial) -> "Reading[nx.Graph]":
+    graph = _from_edges(trial, source(trial))
     counts = len(graph), graph.number_of_edges()
     shape = f"{counted(counts[0], 'node')} and {counted(counts[1], 'edge')}"
     return Reading(graph, shape, np.array(counts))
@@ -206,14 +206,14 @@ def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
     return lines, nodes if is_numbered else range(0)
 
 
-def from_edges(trial: Trial, grid: Grid) -> "nx.Graph":
+def _from_edges(trial: Trial, grid: Grid) -> "nx.Graph":
     lines, stated = _stated_nodes(trial, grid) if grid else (0, range(0))
     grid, ends = _edge_rows(trial, grid[lines:], False if lines else trial.options["header"])
     names = {cell: as_label(cell) for cell in grid.cells[:, ends].flat}
     are_numbers = all(map(_WHOLE_NUMBER.fullmatch, filter(None, names.values())))
     node = {x: int(n.removesuffix(".0")) if are_numbers else n for x, n in names.items() if n}
     is_given = ~grid.holds(EMPTY)
-    is_edge, is_alone = is_given[:, ends].all(axis=1), is_given.sum(axis=1) == 1
+    is_edge, is_alone = is_given[:, ends].sum(axis=1) == 2, is_given.sum(axis=1) == 1
     for line in grid.lines[~is_edge & ~(is_alone & is_given[:, ends].any(axis=1))][:1]:
         raise GamesimError(f"{grid.place(line)} does not name two nodes.")
     for row in grid[is_alone][:1]:

@@ -34,23 +34,21 @@ _STEPS = [
     (re.compile(f"^({_MONEY} ?-|- ?{_MONEY})$"), "0"),  # As accountants write zero,
     (re.compile(rf"^{_MONEY}? ?\( ?(.*?) ?\)$|^(.*)-$"), r"-\1\2"),  # and a loss.
     (re.compile(rf"^([+-]?) ?(?:{_MONEY} ?)?| ?{_MONEY}$| (?=%$)"), r"\1"),
-    (re.compile(r"^([+-]) "), r"\1"),
 ]
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?%?")
 _NUMBER = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})++|\d*+)([{0}]\d*+)?(e[+-]?\d++|%)?"
 SPELT_WITH = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
 """For each decimal mark, the numbers that use it; the other mark groups thousands."""
 _ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
-_BY_FIRST_BYTE = EMPTY.encode() + bytes(
-    ord(TEXT) * (bytes([b]).isalpha() and b not in b"iInN") for b in range(1, 256)
-)
-"""0 where the first byte does not tell: i and n may begin inf and nan."""
+_BEGINS_WORD = np.isin(np.arange(256) | 32, list(b"abcdefghjklmopqrstuvwxyz"))
+"""By byte, in either case. The letters i and n may begin inf and nan."""
 
 
 class Stored(str):
     """A number that a spreadsheet held as a number, so no decimal mark is in question."""
 
 
+@lru_cache(maxsize=2**14)
 def kind_of(cell: str) -> str:
     with suppress(ValueError):
         if math.isfinite(float(cell)):
@@ -70,8 +68,8 @@ def kind_of(cell: str) -> str:
 
 def kinds_of(cells: list[str]) -> str:
     """Kinds hardly depend on which digits there are, so answers can be reused."""
-    outlines = "\0".join(cells).encode(errors="replace").translate(_ALL_ONES).split(b"\0")
-    return "".join(map(_outline_kind, outlines)) if cells else ""
+    outlines = "\0".join(cells).encode(errors="replace").translate(_ALL_ONES).decode()
+    return "".join(map(kind_of, outlines.split("\0"))) if cells else ""
 
 
 def kinds_in_bulk(cells: list[str]) -> NDArray[np.uint8]:
@@ -81,17 +79,12 @@ def kinds_in_bulk(cells: list[str]) -> NDArray[np.uint8]:
     ends, mark_ends = np.flatnonzero(text == 0), np.flatnonzero(marks == 0)
     first, last, count = text[ends[:-1] + 1], marks[mark_ends[1:] - 1], np.diff(mark_ends) - 1
     signs = (first == ord("-")).view(np.int8) + (last == ord("."))
-    kinds = np.frombuffer(first.tobytes().translate(_BY_FIRST_BYTE), np.uint8).copy()
+    kinds = _BEGINS_WORD[first] * np.uint8(ord(TEXT))
     kinds[(count == signs) & (np.diff(ends) - 1 > count)] = ord(PLAIN)
     kinds[(last == ord(":")) | (marks[mark_ends[1:] - 2] == ord(":")) & (count > 1)] = ord(TEXT)
     rest = np.flatnonzero((kinds == 0) | (b"$" in raw))
     kinds[rest] = np.frombuffer(kinds_of([cells[i] for i in rest.tolist()]).encode(), np.uint8)
     return kinds
-
-
-@lru_cache(maxsize=2**14)
-def _outline_kind(outline: bytes) -> str:
-    return kind_of(outline.decode())
 
 
 def count_values(kinds: str) -> int:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from itertools import chain, islice
+from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, unknown_name
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, count_values, kinds_of
 
 SPACE, NO_SEPARATOR = " ", "\x1f"
@@ -20,48 +21,39 @@ _SAMPLE_LINES, _HEAD = 60, re.compile(r'^(?=.{400})(.{0,399}[\d")]).*')
 _QUOTED, _BRACKETED = r'"((?:[^"]|"")*+)"', r"[(\[][^()\[\]]{0,999}+[)\]]"
 _CELL = rf"""@ *+(?:{_QUOTED}|'([^'@]*+)'(?= *(?:@|$)))?((?:{_BRACKETED}|[^@])*+)"""
 """With @ for the separator. An unquoted `(3, 2)` is one cell."""
-_WORD = re.compile(
-    rf"{_QUOTED}(?!\S)|'([^']*+)'(?!\S)|"
-    r"(\([^()]{0,999}+\)(?!\S)|\S++(?:(?<=,) \S++| (?:±|\+/-) \S++)?)"
-)
-_GROUPS_WORDS = re.compile("[\"'(,±/]").search
+_SPACED = r"\([^()]{0,999}+\)(?!\S)|\S++(?:(?<=,) \S++| (?:±|\+/-) \S++)?"
+_WORD = rf"{_QUOTED}(?!\S)|'([^']*+)'(?!\S)|({_SPACED})"
 _STATED = r'"?(?i:sep)=(.)"? *'
 _COMMENT = r'[ "]*+#(?!.?N/A)(?:#* +[^\s,;].*|#* *|[^,;\t\d]*)'
 _ASIDE = re.compile(rf"{_STATED}|{_COMMENT}|[ |:+]*+[-=]{{3}}[\s|:+=-]*+")
 """Excel's hint, a comment or a ruled line. `#1`, `#N/A` and a lone `#` can begin a row."""
-_MAY_BE_RULED = re.compile("---|===|[sS][eE][pP]=").search
-_BESIDE = re.compile(r"[\d%] (?:±|\+/?-|[(\[])").search
 _SPACED_PAIRS = re.compile(r"[^ ,]+ [^ ,]+(?:, ?[^ ,]+ [^ ,]+)+")
 _NUMBERS_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[\d\s.,;|%eE+\u2212-]++")
 
-_LATEX = re.compile(r"&.*\\\\|\\begin\{(?:tabular|array|[a-zA-Z]?matrix)")
 _GROUP = r"\{((?:[^{}]|\{[^{}]*+\})*+)\}"
-_LATEX_STEPS = [
-    (r"(?<![\\\d])(?<!\d )%.*", ""),
+_LATEX_STEPS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
+    (r"(?<![\\\d])(?<!\d )%.*|\t", " "),
+    (rf"\\multicolumn\{{(\d{{1,3}})\}}{_GROUP}{_GROUP}", lambda x: x[3] + "&" * (int(x[1]) - 1)),
     (rf"\\(?:begin|end|caption|label|cline|cmidrule(?:\(\w*\))?)(?:\[\w*!?\]|{_GROUP})*+", ""),
     (r"\\(?:hline|(?:top|mid|bottom)rule|centering|left|right|small|bf|[,;!\[\]()])(?![a-z])", ""),
-    (rf"\\(?:multirow{_GROUP}|(?:cell|row|text)color(?:\[\w+\])?){_GROUP}", ""),
-    (rf"\\multirow{_GROUP}\*", ""),
-    (rf"\\[dt]?frac{_GROUP}{_GROUP}", r"\1/\2"),
+    (rf"\\multirow{_GROUP}(?:\*|{_GROUP})|\\(?:cell|row|text)color(?:\[\w+\])?{_GROUP}", ""),
+    (rf"\\(?:[dt]?frac|diagbox|backslashbox){_GROUP}{_GROUP}|\\(?:text)?backslash", r"\1/\2"),
     (r"(?<=\$)(-?\d+),(?=-?\d+\$)", r"\1, "),  # In a formula, a decimal comma is {,}.
     (r"\\pm(?![a-z])", "±"),
-    (r"\\(?:text)?backslash", "/"),
-    (rf"\\(?:diagbox|backslashbox){_GROUP}{_GROUP}", r"\1 / \2"),
     (r"\\[a-zA-Z]++(?=\{)|(?<!\\)[$]|\^\{?(?:\*+|\\ast|\\star|\\dagger)|[{}]", ""),
-    (r"& *\n", "&"),
+    (r"(?<!\\)&(?: *\n)?", "\t"),
     (r"\\\\(?:\[\w+\])? *\n?", "\n"),
-    (r"(?<!\\)&", "\t"),
     (r"\\([%$&#_])", r"\1"),
 ]
-_SPAN = re.compile(rf"\\multicolumn\{{(\d{{1,3}})\}}{_GROUP}{_GROUP}")
 _EMPHASIS = re.compile(r"(?<![\w*])(\*{1,3}|_{1,2}|`|\$)(?=[^\s*])([^|\n]{1,99}?)(?<=\S)\1(?!\w)")
-_PRINTED_ROW = r"(?m)^[ \t]*+(?:\[++([^\[\]\n]*+)\]++|\[?\(([^()\n]*+)\)\]?),?[ \t]*+$"
+_TUPLE = r"\[?\((?=.*'|(?:.*?, ){2}|(?:.*?,){4})([^()\n]*+)\)\]?"
+_PRINTED_ROW = re.compile(rf"(?m)^[ \t]*+(?:\[++([^\[\]\n]++)\]++|{_TUPLE}),?[ \t]*+$")
+"""A list or tuple as Python prints it. A pair in round brackets is a cell, not a row."""
 
 
 def without_markup(text: str) -> str:
     start = text[:5000]
-    if "\\" in start and _LATEX.search(start[:2000]):
-        text = _SPAN.sub(lambda span: span[3] + "&" * (int(span[1]) - 1), text.replace("\t", " "))
+    if "\\" in start and re.search(r"&.*\\\\|\\begin\{(tabular|array|\w?matrix)", start[:2000]):
         for pattern, replacement in _LATEX_STEPS:
             text = re.sub(pattern, replacement, text)
     elif nested := re.fullmatch(r"\s*(?:array\()?(\[\s*\[[^\[]*\[[^()]*\]\s*\])\)?\s*", text):
@@ -70,30 +62,23 @@ def without_markup(text: str) -> str:
     elif re.search(r"\| ?:?--|-:? ?\||(?m:^ *\|)", start):
         text = re.sub(r"(?m)^ *(?:\| *:?-+:? *)++\|? *$", "---", _EMPHASIS.sub(r"\2", text))
     sample = re.findall(r"(?m)^(?!#).*\d.*+", text[: text.find("\n", 5000) % (len(text) + 1)])
-    if sample and all(map(_is_printed_row, sample)):
-        text = re.sub(r"(?m)^[][ ]+$", "", re.sub(_PRINTED_ROW, r"\1\2", text))
+    if sample and all(map(_PRINTED_ROW.fullmatch, sample)):
+        text = re.sub(r"(?m)^[][ ]+$", "", _PRINTED_ROW.sub(r"\1\2", text))
         text = text if '"' in text else text.replace("'", '"')
     return text
-
-
-def _is_printed_row(line: str) -> bool:
-    """A list or tuple as Python prints it. A pair in round brackets is a cell, not a row."""
-    found = re.fullmatch(_PRINTED_ROW, line)
-    return bool(found and (found[1] or "'" in line or line.count(", ") > 1 or line.count(",") > 3))
 
 
 def as_separator(given: object) -> str:
     found = (SEPARATORS | {"\\t": "\t"}).get(str(given).lower(), str(given))
     if len(found) != 1 or found in '"\r\n':
-        known = ", ".join(SEPARATORS)
-        raise GamesimError(f"separator must be one character or one of {known}; got {given!r}.")
+        raise unknown_name("separator", given, [*SEPARATORS, "any one character"])
     return found
 
 
 def without_asides(text: str, skip: int, separator: str) -> tuple[str, dict[int, str]]:
     """The text with the lines that hold no row blanked, and these lines by number."""
     has_open_quote = '"' in text and b'"' in _only(text, '"').replace(b'""', b"")
-    if not (skip or has_open_quote or "#" in text or _MAY_BE_RULED(text[:5000] + text[-5000:])):
+    if not (skip or has_open_quote or "#" in text or re.search("--|=", text[:5000] + text[-5000:])):
         return text, {}
     lines, mark = text.split("\n"), re.escape(separator)
     aside = {n: line for n, line in enumerate(lines, 1) if _ASIDE.fullmatch(line)}
@@ -115,13 +100,12 @@ def _only(text: str, marks: str) -> bytes:
 
 def split_lines(text: str, separator: str) -> Cut:
     """A line break stands before each line. Usual lines are cut in bulk."""
-    text += "\n"
-    ends, flat = _only(text, f'"{separator}'), text.replace("\n", separator)
+    ends, flat = _only(text, f'"{separator}') + b"\n", text.replace("\n", separator) + separator
     if '"' in text and ends.count(b'"') == 2 * flat.count(f'{separator}"') == 2 * ends.count(b'""'):
         flat, ends = flat.replace('"', ""), ends.replace(b'"', b"")  # No quote guards anything.
     is_uneven = separator == SPACE and ("  " in flat or re.search('["\t,±/]|[^\n -~]', text))
     if is_uneven or separator == "|" or not separator.isascii() or any(c in flat for c in "([\"'"):
-        rows = [split_line(line, separator) for line in text[1:-1].split("\n")]
+        rows = [split_line(line, separator) for line in text[1:].split("\n")]
         return list(chain.from_iterable(rows)), [*map(len, rows)]
     cells = flat[1:-1].split(separator)
     is_padded = " " in flat and (f" {separator}" in flat or f"{separator} " in flat)
@@ -131,31 +115,29 @@ def split_lines(text: str, separator: str) -> Cut:
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    if separator == "|":
-        line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line)
-    if not (_GROUPS_WORDS(line) if separator == SPACE else re.search("[\"'([]", line)):
+    line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line) if separator == "|" else line
+    if not re.search("[\"'(,±/]" if separator == SPACE else "[\"'([]", line):
         return line.split() if separator == SPACE else [*map(str.strip, line.split(separator))]
     cell = _WORD if separator == SPACE else _CELL.replace("@", re.escape(separator))
     found = re.findall(cell, separator + line)
     return [(quoted.replace('""', '"') + single + bare).strip() for quoted, single, bare in found]
 
 
-def separator_evidence(text: str, skip: int, bare_commas_separate: bool) -> dict[str, float]:
+def separator_evidence(text: str, skip: int, decimal_comma: bool) -> dict[str, float]:
     """The separator is the one that cuts the most numbers cleanly out of the first lines."""
     text, aside = without_asides(text, skip, SPACE)
     if stated := re.fullmatch(_STATED, aside.get(skip + 1, "")):
         return {stated[1]: 0}
-    candidates = [mark for mark in SEPARATORS.values() if mark != "," or bare_commas_separate]
-    lines = filter(str.strip, text.split("\n"))
-    sample = [_HEAD.sub(r"\1", line) for line in islice(lines, _SAMPLE_LINES)]
+    candidates = [x for x in SEPARATORS.values() if x != "," or not decimal_comma or '"' in text]
+    sample = [_HEAD.sub(r"\1", line) for line in re.findall(r"(?m)^.*\S.*", text)[:_SAMPLE_LINES]]
     votes: Counter[str] = Counter()
     for line in sample:
         cuts = +Counter({mark: _numbers_cut(line, mark) for mark in candidates if mark in line})
         if cuts.keys() & set("\t;|"):
             del cuts[SPACE]  # Such a line has spaces in its labels, or as padding.
         # Errors beside numbers leave pieces that pass for numbers, so trust decides.
-        trusted = dict(islice(cuts.items(), 1 if _BESIDE(line) else None))
-        votes.update(trusted or {NO_SEPARATOR: _numbers_cut(line, NO_SEPARATOR)})
+        trusted = [*cuts.items()][: 1 if re.search(r"[\d%] (±|\+/?-|[(\[])", line) else None]
+        votes.update(dict(trusted) or {NO_SEPARATOR: _numbers_cut(line, NO_SEPARATOR)})
     votes = +votes or Counter(x for line in sample for x in candidates if x in line.strip())
     best = max([*candidates, NO_SEPARATOR], key=votes.__getitem__) if votes else NO_SEPARATOR
     if best == SPACE and votes[","] and all(map(_SPACED_PAIRS.fullmatch, sample[1:])):

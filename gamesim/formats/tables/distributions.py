@@ -1,10 +1,7 @@
 """A distribution in a table. The game's labels, and sums of 1, show which reading holds."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -23,14 +20,15 @@ _Play = Floats | SparseDistribution | list[Floats] | None
 """A joint distribution or strategies; None if the table has not even a layout's outline."""
 
 
-def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any]]:
+def read_play(source: Source, game: Game, trial: Trial) -> Reading[Options]:
     """A `distribution` or `strategies`, under that key."""
     block, layout = _block(source(trial), game), trial.options["layout"]
     readers = [("long", _Try.profiles), ("matrix", _Try.joint)]
     readers += [("strategies", x) for x in (_Try.end_to_end, _Try.rows, _Try.columns, _Try.listed)]
-    found, errors = dict[str, tuple[Trial, Reading[dict[str, Any]]]](), dict[bool, GamesimError]()
-    tries = product(_frames(block, game), readers[2:3] if trial.options["row"] else readers)
-    for frame, (name, read) in tries:
+    found, errors = dict[str, tuple[Trial, Reading[Options]]](), dict[bool, GamesimError]()
+    frames = (frame for frame in _frames(block, game) if not found)  # The plainest that holds.
+    readers = readers[2:3] if trial.options["row"] else readers
+    for frame, (name, read) in ((frame, reader) for frame in frames for reader in readers):
         attempt, play = _Try(trial.options | frame, block, game), None
         try:
             if name not in found and layout in (None, name) and (play := read(attempt)) is not None:
@@ -49,14 +47,14 @@ def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any
     return reading
 
 
-def _labels(game: Game) -> list[str]:
-    return list({label for actions in game.actions or [] for label in actions})
+def _keys(game: Game) -> set[str]:
+    return {label_key(label) for actions in game.actions or [] for label in actions}
 
 
 def _block(grid: Grid, game: Game) -> Block:
     """Action counts differ and zeros are left out, so rows of the table can pass for remarks."""
     is_nan = grid.holds(cells.MISSING) & ~np.isin(grid.cells, ["-", "\u2013", "\u2014", "None"])
-    block, known = find_block(grid.recast(is_nan, cells.INVALID)), [*game.players, *_labels(game)]
+    block, known = find_block(grid.recast(is_nan, cells.INVALID)), [*game.players, *_keys(game)]
 
     def belongs(row: Row, inner: Row) -> bool:
         first = row.cells[row.indent]
@@ -74,22 +72,15 @@ def _block(grid: Grid, game: Game) -> Block:
 
 
 def _frames(block: Block, game: Game) -> list[Options]:
-    """The options with which to try a matrix. Its labels may be numbers."""
-    (block := replace(block)).take_header(known := _labels(game))
-    first, top, side = block.body.row(0), block.top.cells, block.columns(block.used()[:1])[0]
-    has_corner = first.kind(side.place) in cells.TEXT + cells.HOLES
-    across = first.cells[side.place + has_corner :]
-    is_counted = sorted(across) in (sorted(map(str, range(n, n + len(across)))) for n in (0, 1))
-    is_headed = is_counted or in_common(across, known) == len(across)
-    is_data = has_corner and first.texts < 2 and in_common(side.head[:1], [*game.players, *known])
-    is_headed = is_headed and len(side.head) > 2 and bool(has_corner or side.texts) and not is_data
-    header = is_headed or 0 < len(top) <= len(block.usual.cells) or in_common(top, known) > 0
-    is_bare = len(top) >= len(block.usual.cells) and side.title in (*game.players, *known)
-    sides = [True] if side.texts else [True, False] if header and not is_bare else [False]
-    return [{"header": header, "row_labels": x, "drop": y} for y in ("none", None) for x in sides]
+    """The options with which to try a matrix, plainest first. Its labels may be numbers."""
+    (block := replace(block)).take_header(known := _keys(game))
+    top, side = block.top.cells, block.columns(block.used()[:1])[0]
+    has_header = 0 < len(top) <= len(block.usual.cells) or in_common(top, known) > 0
+    frames = [(has_header, side.texts > 0), (has_header or side.values < len(side.head),) * 2]
+    return [{"header": a, "row_labels": b, "drop": x} for x in ("none", None) for a, b in frames]
 
 
-def action_order(labels: Sequence[str], game: Game, player: int, notices: list[str]) -> Ints:
+def action_order(labels: list[str], game: Game, player: int, notices: list[str]) -> Ints:
     """The player's action for each label. Numbers that are not labels are places in the list."""
     actions, who = (game.actions or [])[player], quoted(game.players[player])
     for key in (as_label, label_key):
@@ -120,8 +111,8 @@ class _Try(Trial):
         super().__init__(options)
         self.block, self.game, self.actions = replace(block), game, game.actions or []
 
-    def checked(self, play: _Play) -> Reading[dict[str, Any]]:
-        parts: list[Any] = play if isinstance(play, list) else [getattr(play, "weights", play)]
+    def checked(self, play: _Play) -> Reading[Options]:
+        parts = play if isinstance(play, list) else [np.asarray(getattr(play, "weights", play))]
         if all(abs(np.sum(part) - 100) <= 1 for part in parts):
             self.notices.append("The numbers sum to 100, so they were read as percentages.")
             for part in parts:
@@ -139,9 +130,8 @@ class _Try(Trial):
         chance = max(columns, key=lambda column: (column.values > 0, column.place))
         chosen = columns[bool(has_index) : columns.index(chance)] or columns[1:]
         # Numbers stand for actions only if they are whole, or the game's own labels.
-        odd = {x for c in chosen if not c.is_wordy and not c.is_whole for x in c.labels}
-        is_odd = in_common(list(odd), _labels(game)) < len(odd)
-        if len(chosen) != count or is_odd or self._names_players(chosen[0].labels):
+        odd = {label_key(x) for c in chosen if not (c.is_wordy or c.is_whole) for x in c.labels}
+        if len(chosen) != count or odd - _keys(game) or self._names_players(chosen[0].labels):
             return None
         order = match_labels([column.title for column in chosen], game.players)
         sides = [{*column.labels} for column in chosen]
@@ -209,14 +199,14 @@ class _Try(Trial):
         is_list = len(set(labels) - {""}) < len(labels) - labels.count("")  # Of profiles.
         if len(chances) != game.n_players or is_list or self._names_players(labels):
             return None
-        for first in () if in_common(labels, _labels(game)) == len(labels) else (0, 1):
+        for first in () if _keys(game) >= {*map(label_key, labels)} else (0, 1):
             if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
                 self.notices.append(f"The actions were read as numbered from {first}.")
                 chances, labels = chances[:, np.argsort([*map(int, labels)])], []
         rows = chances[player_order(names, game, self.notices)] if any(names) else chances
         return [self._arranged(row, labels, i, shared=True) for i, row in enumerate(rows)]
 
-    def _names_players(self, labels: Sequence[str]) -> bool:
+    def _names_players(self, labels: list[str]) -> bool:
         given, players = set(labels), self.game.players  # Players A and B may play a and b.
         is_apart = given == set(players) or not any(given <= set(side) for side in self.actions)
         return is_apart and match_labels(list(given), players) is not None
@@ -229,7 +219,7 @@ class _Try(Trial):
         """The probabilities, with the labels down and across."""
         if len(self.block.body) > max(self.game.n_players, *self.game.shape) + 3:
             return np.empty((0, 0)), [], []
-        found, (down, across), *_ = matrix_form.read_matrix(self, self.block, _labels(self.game))
+        found, (down, across), *_ = matrix_form.read_matrix(self, self.block, _keys(self.game))
         return np.nan_to_num(found[..., 0]), [label.rstrip(":") for label in down], across
 
     def _arranged(self, chances: Floats, labels: list[str], i: int, shared: bool = False) -> Floats:

@@ -1,17 +1,16 @@
 """A game from a table of payoffs, in a text file or a spreadsheet."""
 
-from collections import Counter
 from functools import partial
+from statistics import mode
 
 import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.formats import graphs, listings
 from gamesim.formats.options import as_choice, as_decimal, as_flag, as_number, require_known
-from gamesim.formats.tables import long_form, margins, titles
-from gamesim.formats.tables.cells import TEXT, VALUES
+from gamesim.formats.tables import cells, long_form, margins, titles
 from gamesim.formats.tables.grid import Grid, Source, open_table
-from gamesim.formats.tables.layout import Block, find_block, main_table
+from gamesim.formats.tables.layout import Block, find_block
 from gamesim.formats.tables.matrix_form import Table, read_matrix
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Options, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path
@@ -19,17 +18,17 @@ from gamesim.games.finite import FiniteGame
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
-_LAYOUTS = ["matrix", "long", "stacked", "edges", *listings.LAYOUTS]
-_CHOICES = {"layout": _LAYOUTS, "cells": ["numbers", "pairs"]}
+_LAYOUTS = ["edges", "long", "matrix", "stacked", *listings.LAYOUTS]
 _FLAGS = ["header", "row_labels", "symmetric"]
 _OTHERS = ["columns", "drop", "fill", "encoding", "separator", "decimal", "sheet", "skip"]
 
 
 def read_table(path: PathLike, given: Options) -> FiniteGame:
     """Options that are left out are settled from the table."""
-    require_known(given, options := dict.fromkeys([*_CHOICES, *_FLAGS, *_OTHERS]))
+    require_known(given, options := dict.fromkeys(["layout", "cells", *_FLAGS, *_OTHERS]))
     options |= given | {name: as_flag(given.get(name), name) for name in _FLAGS}
-    options |= {name: as_choice(given.get(name), name, known) for name, known in _CHOICES.items()}
+    options["layout"] = as_choice(options["layout"], "layout", _LAYOUTS)
+    options["cells"] = as_choice(options["cells"], "cells", ["numbers", "pairs"])
     options["decimal"] = as_decimal(options["decimal"])
     options["fill"] = None if options["fill"] is None else as_number(options["fill"], "fill")
     with np.errstate(all="ignore"):
@@ -41,14 +40,11 @@ def read_table(path: PathLike, given: Options) -> FiniteGame:
 
 def _read(source: Source, trial: Trial) -> Reading[Options]:
     """The arguments of the game. `load_game` itself reads an edge list, once that is chosen."""
-    options, grid = trial.options, source(trial)
-    if options["layout"] == "edges":
-        count = len(graphs.from_edges(trial, grid))
-        return Reading({}, f"a game on a graph of {counted(count, 'node')}", np.array(count))
-    block = find_block(grid if options["layout"] == "stacked" else main_table(trial, grid))
+    if (options := trial.options)["layout"] == "edges":
+        return Reading({}, *graphs.read_edges(source, trial)[1:])
+    block = find_block(grid := source(trial))
     if not options["layout"] and graphs.is_edge_header(block.above.cells):
-        cures = ({"layout": name} for name in ("edges", "long", "matrix"))
-        raise Mistake("the header looks like an edge list's.", *cures)
+        raise Mistake("the header looks like an edge list's.", *({"layout": x} for x in _LAYOUTS))
     long, evidence = long_form.LongForm(trial, block), {"matrix": 0.0}
     if not options["layout"] and not options["row_labels"]:
         evidence["long"] = 2 * SURE if options["columns"] else long.evidence()
@@ -59,7 +55,7 @@ def _read(source: Source, trial: Trial) -> Reading[Options]:
     if layout in listings.LAYOUTS:
         table = Table(listings.read(trial, grid, layout), [], False, str)
     else:
-        table = long.read() if layout == "long" else _matrix(trial, block, layout == "stacked")
+        table = long.read() if layout == "long" else _matrix(trial, block, layout)
     values = _symmetric(trial, table) if options["symmetric"] else table.values
     values = np.moveaxis(_without_holes(trial, values, table), -1, 0)
     payoffs, shape = list(values), "x".join(map(str, values.shape[1:]))
@@ -74,13 +70,13 @@ def _read(source: Source, trial: Trial) -> Reading[Options]:
     return Reading(parts, f"a {shape} game ({{}}, ...)", values)
 
 
-def _matrix(trial: Trial, block: Block, is_stacked: bool) -> Table:
-    table = _stacked(trial, block) if is_stacked else read_matrix(trial, block)
+def _matrix(trial: Trial, block: Block, layout: str) -> Table:
+    table = _stacked(trial, block) if layout == "stacked" else read_matrix(trial, block)
     (height, width, depth), (down, across) = table.values.shape, table.actions
     if depth > 2:
         cure = "For more, write one line a profile: each player's action, then each one's payoff"
         raise GamesimError(f"the cells hold {depth} payoffs, but a matrix has two players. {cure}.")
-    if depth == 1 < width // 2 and all(across) and across == across[: width // 2] * 2:
+    if any(across[2:]) and across == across[: width // 2] * 2 and not trial.options["layout"]:
         said = "the columns' labels come twice, as in a pivot of two values"
         raise GamesimError(f"{said}. Put both payoffs in each cell, or write one line a profile.")
     if width <= 3 and height > 10 * width and (table.values[:, :2] % 1 == 0).all():
@@ -89,7 +85,7 @@ def _matrix(trial: Trial, block: Block, is_stacked: bool) -> Table:
         is_alike = trial.options["symmetric"] or margins.opposite_sum(table.values) is not None
         down, across = [down if any(down) else across] * 2 if is_alike else (down, across)
     for labels in filter(any, (down, across)):
-        label, count = Counter(filter(None, labels)).most_common(1)[0]
+        count = labels.count(label := mode(filter(None, labels)))
         trial.notices += [f"{count} actions have the label {quoted(label)}."] * (count > 1)
         trial.notices += ["A row or column with no label was read as an action."] * ("" in labels)
     return table._replace(actions=[[x or str(a) for a, x in enumerate(s)] for s in (down, across)])
@@ -97,7 +93,7 @@ def _matrix(trial: Trial, block: Block, is_stacked: bool) -> Table:
 
 def _halves(block: Block) -> tuple[Grid, Grid]:
     """The grid cut after half of its rows of numbers."""
-    numeric = np.flatnonzero(block.body.any_in_row(VALUES))
+    numeric = np.flatnonzero(block.body.any_in_row(cells.VALUES))
     middle = block.start + numeric[len(numeric) // 2 - 1] + 1
     return block.grid[:middle], block.grid[middle:]
 
@@ -105,11 +101,11 @@ def _halves(block: Block) -> tuple[Grid, Grid]:
 def _stacked_evidence(block: Block) -> float:
     """The halves have the same labels, or words or a blank line between them."""
     (upper, lower), first = _halves(block), block.usual.indent
-    upper, rows = upper[block.start :], lower[lower.any_in_row(VALUES)]
+    upper, rows = upper[block.start :], lower[lower.any_in_row(cells.VALUES)]
     if len(upper) < 2 or len(upper) != len(rows):
         return -SURE
     is_apart = np.ptp(upper.lines) < len(upper) and rows.lines[0] > upper.lines[-1] + 1
-    is_repeated = block.usual.kind(first) == TEXT and upper.down(first) == rows.down(first)
+    is_repeated = upper.down(first) == rows.down(first) and block.usual.kind(first) == cells.TEXT
     return 0 if is_repeated else -LIKELY if is_apart else -SURE
 
 
@@ -139,14 +135,15 @@ def _symmetric(trial: Trial, table: Table) -> Floats:
 
 
 def _without_holes(trial: Trial, values: Floats, table: Table) -> Floats:
-    fill, holes, reason, cure = trial.options["fill"], np.isnan(values).any(axis=-1), "", 0.0
+    fill, holes, reason, cure = trial.options["fill"], np.isnan(values.sum(axis=-1)), "", 0.0
+    names = {label for side in table.actions for label in side}
     if table.is_one_sided and not np.nan_to_num(values[..., 0].diagonal()).any():
         total = margins.opposite_sum(values) if table.values.shape[-1] == 1 else None
         diagonal, is_empty = np.diag_indices(len(values)), holes.diagonal().all()
         if not holes.any() and total and len(np.unique(values)) > 4:
             doubt = f"opposite cells sum to {total:g}, so zeros may only mark the diagonal"
-            lead = LIKELY * ("0" in table.actions[0] or table.actions[0] != table.actions[1])
-            values[diagonal] = trial.choose("fill", doubt, {0: lead, total / 2: 0})
+            evidence = {0: LIKELY * (len(names) > len(values) or "0" in names), total / 2: 0}
+            values[diagonal] = total / 2 * (2 * trial.choose("fill", doubt, evidence) == total)
         elif is_empty and total is None:
             reason = " The diagonal can be empty only if opposite cells sum to one constant."
             cure = 0 if holes.all() else float(np.nanmean(values))
@@ -160,8 +157,7 @@ def _without_holes(trial: Trial, values: Floats, table: Table) -> Floats:
         more = f" There are {holes.sum():,} such holes." if holes.sum() > 1 else ""
         place = table.explain_hole(*np.argwhere(holes)[0].tolist())
         # Pairs of one field that are listed one way round make a game that no value would mend.
-        first, *rest = map(set, table.actions)
-        is_half = any(first & side and first - side and side - first for side in rest)
+        is_half = max(holes.shape) < len(names) < sum(holes.shape) and holes.ndim == 2
         raise Mistake(f"{place}{more}{reason}", *[{"fill": float(f"{cure:.3g}")}] * (not is_half))
     trial.notices.append(f"{counted(int(holes.sum()), 'empty cell')} took the fill value {fill:g}.")
     return np.where(np.isnan(values), fill, values)

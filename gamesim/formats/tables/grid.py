@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain, islice
-from typing import cast
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,6 @@ from gamesim.support.arrays import Ints, as_count
 from gamesim.support.text import quoted
 
 _COMMENTS_KEPT, _CHUNK_LETTERS = 1000, 2**16
-_AS_ARRAY = "Save the numbers as .npy."
-Bools = NDArray[np.bool_]
 
 
 class Row:
@@ -44,7 +41,8 @@ class Row:
 class Grid:
     """Cells and their kinds, with no blank rows, and where in the file they stand."""
 
-    cells: NDArray[np.object_]
+    cells: np.ndarray
+    """Of strings."""
     kinds: NDArray[np.uint8]
     lines: Ints
     columns: Sequence[int]
@@ -57,17 +55,17 @@ class Grid:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, rows: slice | Sequence[int] | Bools) -> "Grid":
+    def __getitem__(self, rows: slice | Sequence[int] | np.ndarray) -> "Grid":
         return replace(self, cells=self.cells[rows], kinds=self.kinds[rows], lines=self.lines[rows])
 
     def __iter__(self) -> Iterator[Row]:
         return map(self.row, range(len(self)))
 
-    def row(self, r: int) -> Row:
+    def row(self, r: int | np.integer) -> Row:
         return Row(int(self.lines[r]), self.cells[r].tolist(), self.kinds[r].tobytes().decode())
 
     def down(self, column: int) -> list[str]:
-        return cast(list[str], self.cells[:, column].tolist())
+        return self.cells[:, column].tolist()
 
     def only(self, columns: Sequence[int]) -> "Grid":
         is_run = columns and list(columns) == list(range(columns[0], columns[-1] + 1))
@@ -75,31 +73,29 @@ class Grid:
         cells, kinds = self.cells[:, chosen], self.kinds[:, chosen]
         return replace(self, cells=cells, kinds=kinds, columns=[self.columns[c] for c in columns])
 
-    def holds(self, kinds: str) -> Bools:
-        return cast(Bools, np.logical_or.reduce([self.kinds == ord(kind) for kind in kinds]))
+    def holds(self, kinds: str) -> NDArray[np.bool_]:
+        return np.logical_or.reduce([self.kinds == ord(kind) for kind in kinds])
 
-    def any_in_row(self, kinds: str) -> Bools:
-        return cast(Bools, self.holds(kinds).T.copy().any(axis=0))  # Faster if rows are short.
+    def any_in_row(self, kinds: str) -> NDArray[np.bool_]:
+        return np.asarray(self.holds(kinds).T.copy().any(axis=0))  # Faster for short rows.
 
     def without_blanks(self) -> "Grid":
         is_filled = (self.kinds.T.copy() != ord(EMPTY)).any(axis=0)
         return self if is_filled.all() else self[is_filled]
 
-    def recast(self, chosen: Bools, kind: str) -> "Grid":
+    def recast(self, chosen: NDArray[np.bool_], kind: str) -> "Grid":
         """With the chosen cells taken to be of another kind."""
         return replace(self, kinds=np.where(chosen, np.uint8(ord(kind)), self.kinds))
 
     def comments(self) -> Iterator[Row]:
-        for line, text in islice((item for item in self.aside.items() if item[1]), _COMMENTS_KEPT):
+        for line, text in [item for item in self.aside.items() if item[1]][:_COMMENTS_KEPT]:
             cells = delimited.split_line(text.replace('"', "").lstrip("# "), self.separator or "")
             yield Row(line, cells, kinds_of(cells))
 
-    def place(self, line: int, column: int | None = None) -> str:
-        if column is None:
-            return f"{'line' if self.separator else 'row'} {line}"
+    def place(self, line: int, c: int | None = None) -> str:
         if self.separator:
-            return f"line {line}, column {self.columns[column] + 1}"
-        return f"cell {spreadsheets.column_name(self.columns[column])}{line}"
+            return f"line {line}" + ("" if c is None else f", column {self.columns[c] + 1}")
+        return f"row {line}" if c is None else f"cell {spreadsheets.letters(self.columns[c])}{line}"
 
     def show(self, row: Row) -> str:
         return f"{self.place(row.line)} ({quoted(' '.join(row.cells).strip())})"
@@ -118,20 +114,14 @@ def open_table(path: PathLike, options: Options) -> Source:
     if as_path(path).suffix.lower() not in spreadsheets.SUFFIXES:
         if options["sheet"] is not None:
             raise GamesimError("the option sheet is for .xlsx workbooks only.")
-        return text_table(*read_text(path, encoding=options["encoding"]))
+        return source_of(*read_text(path, encoding=options["encoding"]))
     rows = spreadsheets.read_sheet(read_bytes(path), options["sheet"], notices := list[str]())
-    grid = _grid([(list(chain.from_iterable(rows)), [*map(len, rows)])], None, {})
-
-    def source(trial: Trial) -> Grid:
-        trial.notices += notices
-        return grid[grid.lines > as_count(trial.options["skip"] or 0, "skip", 0)]
-
-    return source
+    return source_of(_grid([([*chain.from_iterable(rows)], [*map(len, rows)])], None, {}), notices)
 
 
-def text_table(text: str, notices: list[str]) -> Source:
-    limits.require("the number of lines", text.count("\n"), "TEXT_CELLS", _AS_ARRAY)
-    text = delimited.without_markup(text)
+def source_of(content: str | Grid, notices: list[str]) -> Source:
+    """From a text, or from the cells of a sheet."""
+    text = delimited.without_markup(content) if isinstance(content, str) else ""
 
     @cache
     def cut(skip: int, separator: str) -> Grid:
@@ -143,12 +133,13 @@ def text_table(text: str, notices: list[str]) -> Source:
 
     def source(trial: Trial) -> Grid:
         skip = as_count(trial.options["skip"] or 0, "skip", 0)
+        trial.notices += notices
+        if isinstance(content, Grid):
+            return content[content.lines > skip]
         head = text[: text.find("\n", _CHUNK_LETTERS * (1 + skip)) % (len(text) + 1)]
-        commas_separate = trial.options.get("decimal") != "comma" or '"' in text
-        found = delimited.separator_evidence(head, skip, commas_separate)
+        found = delimited.separator_evidence(head, skip, trial.options.get("decimal") == "comma")
         separator = trial.choose("separator", "spaces or commas could separate the cells", found)
         grid = cut(skip, delimited.as_separator(separator))
-        trial.notices += notices
         ends = grid.row(-1).kinds[1:]
         like_rows = [row for row in grid.comments() if row.kinds[1:] == ends and count_values(ends)]
         grid.note_skipped(trial, like_rows, "what begins with # as a comment")
@@ -158,13 +149,13 @@ def text_table(text: str, notices: list[str]) -> Source:
 
 
 def _grid(chunks: Iterable[delimited.Cut], separator: str | None, aside: dict[int, str]) -> Grid:
-    found, counts = list[NDArray[np.uint8]](), []
+    found, counts = list[np.ndarray](), []
 
     def runs() -> Iterator[list[str]]:  # Each is stored while it is still in the processor's cache.
         for texts, sizes in chunks:
             found.append(kinds_in_bulk(texts)[: len(texts)])
             counts.append(sizes)
-            limits.require("the number of cells", sum(map(len, found)), "TEXT_CELLS", _AS_ARRAY)
+            limits.require("the cell count", sum(map(len, found)), "TEXT_CELLS", "Save it as .npy.")
             yield texts
 
     cells = np.fromiter(chain.from_iterable(runs()), object)

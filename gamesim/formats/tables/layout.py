@@ -5,10 +5,10 @@ A row is left out only when it cannot belong to the table, and a notice then nam
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import count, pairwise, takewhile
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -38,13 +38,15 @@ class Column:
         self.is_wordy = 2 * self.texts > len(body) or not self.values
         self.filled, self.head = len(kinds) - kinds.count(EMPTY), body[:_SAMPLE_LINES].down(place)
         self.is_whole = not re.search(r"[^\d+-]", "".join(self.head))
+        self.is_index = self.is_whole and bool((np.diff(rough_numbers(self.head[:99])) == 1).all())
+        """Whether it counts the lines, as a rank or an id does."""
         self.name = quoted(title) if title else str(body.columns[place] + 1)
 
     @cached_property
     def codes(self) -> Ints:
         """Each line's place among the labels."""
         places, cells = defaultdict[str, int](count().__next__), self.body.cells[:, self.place]
-        return np.fromiter(map(places.__getitem__, cells.flat), int, len(cells))
+        return np.fromiter(map(places.__getitem__, cells.flat), np.int64, len(cells))
 
     @cached_property
     def labels(self) -> list[str]:
@@ -56,11 +58,6 @@ class Column:
     def numbers(self) -> Floats:
         """Of the first lines."""
         return rough_numbers(self.head)
-
-    @property
-    def is_index(self) -> bool:
-        """Whether it counts the lines, as a rank or an id does."""
-        return self.head[0].isdecimal() and bool((np.diff(self.numbers) == 1).all())
 
     def says(self, *words: re.Pattern[str]) -> bool:
         return any(says(self.title, pattern) for pattern in words)
@@ -127,7 +124,7 @@ class Block:
     def take_first_row(self) -> None:
         self.top, self.start = self.grid.row(self.start), self.start + 1
 
-    def take_header(self, names: Sequence[str] = ()) -> None:
+    def take_header(self, names: Collection[str] = ()) -> None:
         """Find the header above the numbers. `names` are labels that it may hold.
 
         Of several rows that fit, such as groups, names and units, it is the one that tells most.
@@ -175,73 +172,34 @@ class Block:
 
 
 def find_block(grid: Grid) -> Block:
-    """The run of rows from the first that holds the table's numbers to the last."""
-    numeric, row = np.flatnonzero(grid.any_in_row(VALUES)), grid.row
-    if not len(numeric):
-        cures = ({"separator": name} for name in SEPARATORS)
-        last = f", up to {grid.show(row(-1))}" if grid else ""
-        raise Mistake(f"there are no numbers to read{last}.", *cures)
-    sample = [*numeric[:_SAMPLE_ROWS], *numeric[_SAMPLE_ROWS :: 1 + len(numeric) // _SAMPLE_ROWS]]
-    usual = _usual_row([*map(row, sample)])
-    start, last = (
-        next(r for r in order if is_data(row(r)) and not _could_be_remark(row(r), usual))
-        for order in (range(len(grid)), reversed(range(len(grid))))
-    )
-    (block := Block(grid, start, last + 1, usual)).widen(partial(_belongs, grid.separator, usual))
-    first = row(block.start)  # It may hold units, with a dash for none.
+    """The rows from the first of the usual shape to the last, and odd ones that go with them."""
+    if not len(numeric := np.flatnonzero(grid.any_in_row(VALUES))):
+        last = f", up to {grid.show(grid.row(-1))}" if grid else ""
+        raise Mistake(f"there are no numbers{last}.", *({"separator": x} for x in SEPARATORS))
+    weights, header = Counter[object](), NO_HEADER
+    sample = {*range(min(len(grid), _SAMPLE_ROWS)), *numeric[:: 1 + len(numeric) // _SAMPLE_ROWS]}
+    for row in (rows := list(grid[sorted(sample)])):
+        # Neither metadata nor standings may outvote rows that carry their header's labels.
+        is_crossed = in_common(row.cells[row.indent : row.indent + 2], header.cells)
+        is_note, shape = row.cells[row.indent].endswith(":"), (len(row.cells), row.texts)
+        weights[shape] += row.values**2 * (1 if is_note else 10**4 if is_crossed else 100)
+        header = header if row.values else row
+    usual = max(rows, key=lambda x: (weights[len(x.cells), x.texts], x.values, -x.texts))
+    ends = [next(r for r in numeric[::n] if _shape(grid.row(r)) == _shape(usual)) for n in (1, -1)]
+    block = Block(grid, int(ends[0]), int(ends[1]) + 1, usual)
+    block.widen(lambda row, neighbour: _belongs(grid.separator, usual, row, neighbour))
+    first = grid.row(block.start)  # It may hold units, with a dash for none.
     is_units = first.indent > usual.indent or all(map(_UNIT.fullmatch, first.cells))
     block.start += 0 < block.start < block.end - 1 and is_units and not first.values
     return block
 
 
-def main_table(trial: Trial, grid: Grid) -> Grid:
-    """Without the tables of another shape, such as standings, that stand above or below."""
-    is_numeric, has_gap, starts = grid.any_in_row(VALUES), np.diff(grid.lines) > 1, [0]
-    breaks = np.flatnonzero(is_numeric[:-2] & is_numeric[1:-1] & (~is_numeric[2:] | has_gap[1:]))
-    for r in (r + 2 for r in breaks[:20].tolist() if is_numeric[r + 2 :].any()):
-        row, last, awaited = grid.row(r), grid.row(r - 1), _awaited(grid[starts[-1] : r])
-        is_unlike = row.kind(last.indent) != TEXT or abs(len(row.kinds) - len(last.kinds)) > 1
-        is_new = awaited and is_unlike if row.values else awaited or has_gap[r - 1]
-        starts += [r] * bool(is_new and label_key(row.cells[row.indent]) not in awaited)
-    if len(parts := [grid[a:b] for a, b in pairwise([*starts, len(grid)])]) == 1:
-        return grid
-    shapes = [(part.holds(VALUES).sum(), len(find_block(part).usual.cells)) for part in parts]
-    crossed = [n for n, part in enumerate(parts) if _awaited(part)]
-    size, width = shapes[n := min(crossed, default=0)]
-    is_largest = all(size > other and 2 < width != across for other, across in shapes[1:])
-    if len(crossed) > 1 or shapes.count(shapes[n]) > 1 or not (crossed or is_largest):
-        return grid
-    grid.note_skipped(trial, grid[starts[:n] + starts[n + 1 :]], "the other tables, from")
-    return parts[n]
-
-
-def _awaited(grid: Grid) -> set[str]:
-    """If the rows carry the header's labels, an empty label and the header's others."""
-    above = takewhile(lambda row: not row.values, rows := list(grid[:200]))
-    across = {label_key(cell) for row in above if row.filled > 1 for cell in row.cells} | {""}
-    down = [label_key(row.cells[row.kinds.index(TEXT)]) for row in rows if row.texts and row.values]
-    return across - set(down) if len(across & set(down)) >= max(2, len(down) - 2) else set()
+def _shape(row: Row) -> object:
+    return len(row.cells), row.kinds.find(TEXT), row.values, row.cells[row.indent].endswith(":")
 
 
 def is_data(row: Row) -> bool:
     return bool(row.values) or (MISSING in row.kinds and TEXT not in row.kinds[row.indent + 1 :])
-
-
-def _usual_row(rows: list[Row]) -> Row:
-    """Shapes are weighed by their numbers, so that lines of metadata do not outvote the table."""
-    rows = [row for row in rows if not row.cells[row.indent].endswith(":")] or rows
-    weights: Counter[tuple[int, int]] = Counter()
-    for row in rows:
-        weights[len(row.cells), row.texts] += row.values**2
-    best = max(weights, key=lambda shape: (weights[shape], shape[0] - shape[1], -shape[1]))
-    return max((row for row in rows if (len(row.cells), row.texts) == best), key=lambda x: x.values)
-
-
-def _could_be_remark(row: Row, usual: Row) -> bool:
-    if row.kinds == usual.kinds:
-        return row.cells[row.indent].endswith(":") and not usual.cells[usual.indent].endswith(":")
-    is_small = row.values < usual.values or len(row.cells) < len(usual.cells)
-    return (row.values <= 1 and is_small) or row.texts >= max(usual.texts + 1, row.values)
 
 
 def _belongs(separator: str | None, usual: Row, row: Row, neighbour: Row) -> bool:
@@ -254,5 +212,6 @@ def _belongs(separator: str | None, usual: Row, row: Row, neighbour: Row) -> boo
         return False
     if not is_data(row):
         return not is_above and is_next and not excess and row.filled == usual.filled
-    starts_alike = is_worded == (usual.kinds[usual.indent] == TEXT)
-    return not excess or is_next or (starts_alike and (excess < 2 or not (row.texts or is_above)))
+    if is_worded != (usual.kinds[usual.indent] == TEXT):  # Standings begin with a rank.
+        return is_next or not (excess or (row.texts and usual.texts))
+    return is_next or excess < 2 or not (row.texts or is_above)

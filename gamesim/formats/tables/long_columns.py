@@ -5,19 +5,16 @@ counts and ids by their titles, which name the players, and by their numbers.
 """
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations, islice
 
 import numpy as np
 
-from gamesim.formats.tables import titles
-from gamesim.formats.tables.cells import PAIR
+from gamesim.formats.tables import cells, margins, titles
 from gamesim.formats.tables.layout import Block, Column
-from gamesim.formats.tables.margins import constant_sum
 from gamesim.formats.tables.readings import LIKELY, SURE
-from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, PAYOFF, SPREAD
+from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, PAYOFF, SPREAD, match_labels
 from gamesim.support.arrays import Floats
 
 Chosen = tuple[Column, ...]
@@ -40,16 +37,16 @@ class Crossing:
         repeats = (counts := np.bincount(found))[counts > 0]
         self.listed, self.runs = len(repeats), int(repeats.max())
         self.is_one_field = len({frozenset(column.labels) for column in columns}) == 1
-        apart = self.size - len(columns[0].labels)  # Two players need not meet themselves.
-        is_whole = self.is_one_field and len(columns) == 2 and self.listed == apart > 2
-        self.coverage = 1 if is_whole else self.listed / self.size
+        # Two players of one field need not meet themselves.
+        is_whole = self.is_one_field and self.listed == math.perm(len(columns[0].labels), 2) > 2
+        self.coverage = 1 if is_whole and len(columns) == 2 else self.listed / self.size
         self.is_even = self.coverage == 1 and repeats.min() == self.runs
 
 
 def action_count(columns: Sequence[Column]) -> int:
     """How many of these columns are actions if the rest are payoffs; 0 if that cannot be."""
-    if len(columns) < 3 or columns[-1].kind == PAIR:
-        return len(columns) - 1 if len(columns) > 2 and columns[-2].kind != PAIR else 0
+    if len(columns) < 3 or columns[-1].kind == cells.PAIR:
+        return len(columns) - 1 if len(columns) > 2 and columns[-2].kind != cells.PAIR else 0
     return 2 if len(columns) == 3 else 0 if len(columns) % 2 else len(columns) // 2
 
 
@@ -123,7 +120,7 @@ class Roles:
         is_long = is_usual and count >= 3 * len(self.used)
         if not (is_fair and is_full and (crossing.is_even or crossing.runs == 1 or is_long)):
             return -SURE
-        is_titled = len({re.sub(r"\d+", "", column.title) for column in self.used}) > 1
+        is_titled = len({column.title.rstrip("0123456789") for column in self.used}) > 1
         is_titled |= any(c.is_wordy and c.place < self.numeric[-1].place for c in actions)
         if is_usual and crossing.size * (crossing.runs if is_titled else 1) == count:
             return LIKELY if is_titled and (crossing.runs == 1 or self._luck(actions) > 8) else 0.5
@@ -142,11 +139,10 @@ class Roles:
         """In a melted table, the column that says whose payoff a line gives, and who is who."""
         others = (c for c in self.used if all(c.place != column.place for column in actions))
         for c in (c for c in others if len(set(c.head)) == len(actions)):
-            is_asked, labels = c.says(titles.PLAYER) and len(c.words) == 1, c.labels
-            orders = [titles.match_labels(labels, [column.title for column in actions])]
-            orders += families(actions, labels) * (is_asked or titles.says(labels[0], PAYOFF))
-            orders += [np.argsort(labels).tolist()] * (is_asked and c.is_whole)
-            for order in filter(None, orders):
+            is_asked = c.says(titles.PLAYER) and len(c.words) == 1
+            named = families(actions, c.labels) * (is_asked or titles.says(c.head[0], PAYOFF))
+            ranks = np.argsort(c.labels).tolist() * (is_asked and c.is_whole)
+            if order := match_labels(c.labels, [x.title for x in actions]) or [*named, ranks][0]:
                 return c, order
         return None
 
@@ -154,13 +150,13 @@ class Roles:
         """The evidence for each choice of actions, and of payoffs in the players' order."""
         found = {}
         for actions, rest in self.rests.items():
-            n, weights, (payee, _) = len(actions), {}, self.payee(actions) or (None, [])
+            n, weights, (payee, _) = len(actions), _Weights(), self.payee(actions) or (None, [])
             for column in (rest := [c for c in rest if c is not payee]):
                 weights[column] = self._weight(actions, column, rest, weights)
             base = self._actions_evidence(actions, _ID in weights.values())
             named = [tuple(rest[i] for i in x) for x in families(actions, [c.title for c in rest])]
-            named += [(c,) for c in rest if c.kind == PAIR or (payee and len(rest) == 1)]
-            singles = [column for column in rest if column.kind != PAIR]
+            named += [(c,) for c in rest if c.kind == cells.PAIR or (payee and len(rest) == 1)]
+            singles = [column for column in rest if column.kind != cells.PAIR]
             choices = [*named, *islice(combinations(singles, n), 100), *zip(singles * (n == 2))]
             for paid in dict.fromkeys(_in_players_order(actions, choice) for choice in choices):
                 least, places = min(map(weights.__getitem__, paid)), [c.place for c in paid]
@@ -200,9 +196,7 @@ class Roles:
         if is_run or (c.is_index and (is_first or self.count > 9)):
             return _ID if is_first or numbers.max() > 1 or c.says(COUNT) else _SUSPECT
         is_count = c.is_whole and numbers.min() >= 5 and not _is_rate(actions, c)
-        is_known = (c.says(SPREAD, ASIDE) or (c.is_whole and c.says(COUNT))) and not min(
-            numbers
-        ) < 0
+        is_known = (c.says(SPREAD, ASIDE) or (c.is_whole and c.says(COUNT))) > (min(numbers) < 0)
         if is_known or (is_count and any(_is_rate(actions, column) for column in rest)):
             return _EXTRA
         # An error or a share follows a larger number, and a count follows a fraction.
@@ -215,8 +209,8 @@ class Roles:
 
 
 def _have_one_form(columns: Chosen) -> bool:
-    is_shared = set.intersection(*(column.words for column in columns))
-    return bool(is_shared) and len({len(column.words) for column in columns}) == 1
+    words = [column.words for column in columns]
+    return bool(set.intersection(*words)) and len(set(map(len, words))) == 1
 
 
 def _in_players_order(actions: Chosen, paid: Chosen) -> Chosen:
@@ -230,21 +224,17 @@ def _are_alike(actions: Chosen, paid: Chosen) -> bool:
     """Titles of one form, a constant sum, or each player's payoffs the mirror of the other's."""
     is_titled = _have_one_form(paid) or all(len(column.title) == 1 for column in paid)
     is_constant = np.ptp(sum(column.numbers for column in paid)) < 1e-9 * np.ptp(paid[0].numbers)
-    return len(paid) > 1 and bool(is_titled or is_constant or is_mirrored(actions, *paid[:2]))
+    is_mirrored = np.array_equal(paid[0].numbers, _opposites(actions, paid[-1]))
+    return len(paid) > 1 and bool(is_titled or is_constant or is_mirrored)
 
 
-def _opposites(actions: Chosen, first: Column, second: Column) -> tuple[Floats, Floats]:
-    """One column's numbers, and the other's in the lines where the actions are in reverse."""
-    lines = {key: r for r, key in enumerate(zip(*(c.head for c in actions), strict=True))}
-    found = {r: lines[key[::-1]] for key, r in lines.items() if key[::-1] in lines}
-    return first.numbers[list(found)], second.numbers[list(found.values())]
+def _opposites(actions: Chosen, column: Column) -> Floats:
+    """For each line, the column's number in the line whose actions are in reverse, or NaN."""
+    profiles = list(zip(*(c.head for c in actions), strict=True))
+    numbers = dict(zip(profiles, column.numbers, strict=True))
+    return np.array([numbers.get(profile[::-1], np.nan) for profile in profiles])
 
 
-def _is_rate(actions: Chosen, column: Column) -> bool:
-    numbers, opposites = _opposites(actions, column, column)
-    return len(set(numbers)) > 2 and constant_sum(numbers, opposites) is not None
-
-
-def is_mirrored(actions: Chosen, first: Column, second: Column) -> bool:
-    numbers, opposites = _opposites(actions, first, second)
-    return len(numbers) > 3 and bool((numbers == opposites).all())
+def _is_rate(actions: Chosen, c: Column) -> bool:
+    found = _opposites(actions, c)
+    return len({*found[found == found]}) > 2 and margins.constant_sum(c.numbers, found) is not None

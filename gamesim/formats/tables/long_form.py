@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,10 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_list
-from gamesim.formats.tables import long_columns, values
+from gamesim.formats.tables import long_columns, matrix_form, values
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, VALUES
 from gamesim.formats.tables.layout import Block, Column, find_block
 from gamesim.formats.tables.long_columns import Chosen, Roles, families
-from gamesim.formats.tables.matrix_form import Table
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Trial
 from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, as_label, label_key, owner
 from gamesim.support.arrays import Floats, Ints
@@ -32,15 +30,14 @@ class LongForm(Roles):
         self.trial, self.is_packed, block = trial, bool(unpacked), unpacked or replace(block)
         if header is not False:
             block.take_header()
-        grid, usual = block.grid, block.usual
-        is_unnamed = header is None and grid.row(block.start).indent > usual.indent + 1
+        is_unnamed = header is None and block.body.row(0).indent > block.usual.indent + 1
         if (header or is_unnamed) and not block.top.cells and block.end - block.start > 1:
             block.take_first_row()  # pandas leaves the titles of an index empty.
-        if grid.separator == " " and len((top := block.top).cells) + 1 == len(usual.cells):
-            top.cells.insert(0, "")  # As pandas prints.
-        for r in np.flatnonzero(~block.body.any_in_row(VALUES)) + block.start:
-            if grid.row(r).cells == block.top.cells:  # Files joined end to end repeat it.
-                block.grid, block.end = block.grid[block.grid.lines != grid.lines[r]], block.end - 1
+        if block.grid.separator == " " and 0 < len(block.top.cells) == len(block.usual.cells) - 1:
+            block.top.cells.insert(0, "")  # As pandas prints.
+        for row in block.body[~block.body.any_in_row(VALUES)]:
+            if row.cells == block.top.cells:  # Files joined end to end repeat it.
+                block.grid, block.end = block.grid[block.grid.lines != row.line], block.end - 1
         while block.end - block.start > 4 and _is_footer(block):
             block.end -= 1
         super().__init__(block)
@@ -52,8 +49,7 @@ class LongForm(Roles):
             return self.layout_evidence(actions) if actions else -SURE
         # Such profiles also label a matrix's rows, where a strategy is a plan of several moves.
         rest, is_untitled = self.rests[actions], self.top and not actions[0].title
-        is_mirrored = len(rest) == 2 and long_columns.is_mirrored(actions, *rest)
-        if len(rest) == 1 or is_mirrored or long_columns.is_told(actions, rest):
+        if len(rest) == 1 or long_columns.is_told(actions, rest):
             return SURE
         is_plan = is_untitled or actions[0].says(ACTION) or len(rest) != len(actions)
         return -LIKELY if is_plan or not self.cross(*actions).is_even else 0
@@ -62,7 +58,7 @@ class LongForm(Roles):
         """A symmetric game may be listed by how many players take each action."""
         sizes = range(2, len(self.numeric) // 2 + 1 if len(self.used) < 20 else 0)
         for counts in (tuple(x[:n]) for n in sizes for x in (self.numeric, self.numeric[::-1])):
-            totals, n = sum(column.numbers for column in counts), len(counts)
+            totals, n = np.sum([column.numbers for column in counts], axis=0), len(counts)
             if all(c.is_whole for c in counts) and 2 <= min(totals) == max(totals) < 1e6:
                 is_whole = self.cross(*counts).listed == math.comb(int(totals[0]) + n - 1, n - 1)
                 is_named = families(counts, [c.title for c in self.numeric if c not in counts])
@@ -70,7 +66,7 @@ class LongForm(Roles):
                     said = f"the columns {_names(counts)} count the players who take each action"
                     raise GamesimError(f"{said}. Give EGTA's JSON, or one line a profile.")
 
-    def read(self) -> Table:
+    def read(self) -> matrix_form.Table:
         trial, body = self.trial, self.block.body
         self.block.require_width()
         chosen, paid = self._chosen()
@@ -88,8 +84,8 @@ class LongForm(Roles):
         limits.require("the number of payoffs", len(shape) * size, "TABLE_CELLS")
         others = tuple(c for c in self.used if c.place not in [x.place for x in keys + paid])
         said = f"with actions in the columns {_names(chosen)} and payoffs in {_names(paid)}."
-        left_out = f" Left out: {_names(others)}." * bool(others)
-        trial.notices.append(f"Read one line a profile, {said}{left_out}")
+        said += f" Left out: {_names(others)}." if others else ""
+        trial.notices.append(f"Read one line a profile, {said}")
         players = [column.title for column in chosen]
         if not trial.options["columns"]:
             self._refuse_settings(keys, paid, others)
@@ -97,8 +93,7 @@ class LongForm(Roles):
             if count == 1 and player and " " not in said and not payee:
                 payoffs = 0.0 - payoffs
                 trial.notices.append(f"By its title, {paid[0].name} is the second player's payoff.")
-        means = _means(trial, np.asarray(np.ravel_multi_index(played, shape)), payoffs, size)
-        means = means.reshape(*shape[: len(chosen)], -1)
+        means = _means(trial, played, payoffs, shape).reshape(*shape[: len(chosen)], -1)
         self.block.note_surroundings(trial)
 
         def explain_hole(*profile: int) -> str:
@@ -109,7 +104,7 @@ class LongForm(Roles):
             return f"the profile ({labels}) has no payoff. {hint}"
 
         named = players if len(set(players) - {""}) == len(players) else None
-        return Table(means, actions, actions == actions[:1] * 2, explain_hole, named)
+        return matrix_form.Table(means, actions, actions == actions[:1] * 2, explain_hole, named)
 
     def _refuse_settings(self, chosen: Chosen, paid: Chosen, others: Chosen) -> None:
         """A column that tells a profile's lines apart must count runs, for these to be averaged."""
@@ -119,24 +114,24 @@ class LongForm(Roles):
             is_player = is_payee or c.says(ACTION) or c.words & chosen[0].words
             is_setting, crossing = not re.search(r"\d", c.head[0]), self.cross(*chosen, c)
             if not c.is_wordy and crossing.runs == 1:
-                is_setting = not c.is_whole or np.ptp(c.numbers) >= len(c.labels)
+                is_setting = not c.is_whole or float(np.ptp(c.numbers)) >= len(c.labels)
             if crossing.coverage == 1 and (is_player or is_setting):
                 self.trial.forks *= is_payee or not is_player  # Else no other columns would do.
-                cures = [] if is_player else [{"columns": self.block.option_for(chosen + paid)}]
+                cures = [] if is_player else [self._as_option((chosen, paid))]
                 said = f"column {c.name} tells each profile's lines apart, and may be a setting"
                 raise Mistake(f"{said}, or a player who has no column of payoffs.", *cures)
 
-    def _chosen(self) -> tuple[Chosen, Chosen]:
-        def spelt(found: tuple[Chosen, Chosen]) -> dict[str, str]:
-            return {"columns": self.block.option_for(found[0] + found[1])}
+    def _as_option(self, found: tuple[Chosen, Chosen]) -> dict[str, str]:
+        return {"columns": self.block.option_for(found[0] + found[1])}
 
+    def _chosen(self) -> tuple[Chosen, Chosen]:
         given = self.trial.options["columns"]
         columns = self.used if given is None else [*map(self.block.named, as_list(given))]
         if given is not None and (count := long_columns.action_count(columns)):
             return tuple(columns[:count]), tuple(columns[count:])
         if given is None and (proposals := self.proposals()):
             doubt = "several choices of columns could be the actions and the payoffs"
-            return self.trial.choose("columns", doubt, proposals, spelt)
+            return self.trial.choose("columns", doubt, proposals, self._as_option)
         rule = "one action for each player and then one payoff for each (or one, for zero-sum)"
         raise GamesimError(f"{counted(len(columns), 'column')} cannot be {rule}.")
 
@@ -164,9 +159,9 @@ def _actions(trial: Trial, chosen: Chosen) -> tuple[list[list[str]], list[Ints]]
 
 def _merged(trial: Trial, column: Column, labels: list[str], rivals: list[Ints]) -> list[str]:
     """`LEFT` is `Left`, unless the table has a line for each against the same opponents."""
-    cells = [labels[code] for code in column.codes]
-    usual = {label_key(label): label for label, _ in Counter(cells).most_common()[::-1]}
-    lines = set(zip(cells, *rivals, strict=True))
+    rarest_first = np.argsort(-np.bincount(column.codes), stable=True)[::-1]
+    usual = {label_key(labels[a]): labels[a] for a in rarest_first}
+    lines = set(zip(map(labels.__getitem__, column.codes), *rivals, strict=True))
     if len({(label_key(label), *rest) for label, *rest in lines}) < len(lines):
         return labels
     odd = next(label for label in labels if usual[label_key(label)] != label)
@@ -176,10 +171,9 @@ def _merged(trial: Trial, column: Column, labels: list[str], rivals: list[Ints])
 
 def _is_footer(block: Block) -> bool:
     """Whether the last line has a word of its own and then a gap, as a line of totals does."""
-    last, usual = block.body.row(-1), block.usual
-    has_gap = any(last.kind(c) == EMPTY != usual.kind(c) for c in range(len(last.cells)))
-    is_wordy = has_gap and last.kind(last.indent) == TEXT
-    return is_wordy and block.body.down(last.indent).count(last.cells[last.indent]) == 1
+    c = (last := block.body.row(-1)).indent
+    has_gap = any(last.kind(n) == EMPTY != block.usual.kind(n) for n in range(len(last.cells)))
+    return has_gap and last.kind(c) == TEXT and block.body.down(c).count(last.cells[c]) == 1
 
 
 def _unpacked(block: Block) -> Block | None:
@@ -199,10 +193,10 @@ def _unpacked(block: Block) -> Block | None:
     return find_block(grid)
 
 
-def _means(trial: Trial, listed: Ints, payoffs: Floats, size: int) -> Floats:
+def _means(trial: Trial, played: list[Ints], payoffs: Floats, shape: list[int]) -> Floats:
     """Each profile's mean over the lines that give all its payoffs."""
-    is_given = ~np.isnan(payoffs).any(axis=1)
-    places, payoffs = listed[is_given], payoffs[is_given]
+    listed, is_given = np.asarray(np.ravel_multi_index(played, shape)), ~np.isnan(payoffs).any(1)
+    places, payoffs, size = listed[is_given], payoffs[is_given], math.prod(shape)
     runs, means = np.bincount(places, minlength=size), np.full((size, payoffs.shape[1]), np.nan)
     means[places] = payoffs
     if runs.max() > 1:  # Offsets from one run keep equal runs exact.

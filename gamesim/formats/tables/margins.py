@@ -4,7 +4,6 @@ Evidence is counted in bits: how unlikely it is that payoffs would look so by ch
 judged as the rows of the transposed table.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -18,7 +17,7 @@ from gamesim.formats.tables.titles import label_key, match_labels, says, series_
 from gamesim.support.arrays import Floats
 from gamesim.support.text import quoted
 
-_NEVER, _ASK, _DROP = -math.inf, 5, 22
+_NEVER, _ASK, _DROP = -np.inf, 5, 22
 """Bits at which the user is asked about a line, and at which it is left out."""
 _LABEL = 21
 """Bits that a telling label adds to a line whose numbers fit."""
@@ -147,12 +146,10 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
         (titles.MEAN, sums / counts, max((unit + rounding) / 2 * bool(unit < 1 or near), near)),
         (titles.LEAST, least, 0),
         (titles.GREATEST, most, 0),
-        *[(titles.COUNT, counts, 0)] * says(label, titles.COUNT),
     ]
-    if says(label, titles.SPREAD) and counts.min() > 1:
-        statistics += [(titles.SPREAD, np.nanstd(core, 0, ddof=n), unit) for n in (0, 1)]
-    if says(label, titles.MEDIAN):
-        statistics.append((titles.MEDIAN, np.nanmedian(core, 0), unit))
+    if says(label, titles.OTHER_STATISTIC) and counts.min() > 1:
+        others = counts, np.nanmedian(core, 0), np.nanstd(core, 0), np.nanstd(core, 0, ddof=1)
+        statistics += [(titles.OTHER_STATISTIC, expected, unit / 2) for expected in others]
     best, noise = _NEVER, 1e-9 * np.abs(line) + 1e-12 * span
     for words, expected, slack in statistics:
         if (np.abs(expected - line) <= slack + noise).all():
@@ -161,7 +158,7 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
             choices = span / max(unit, 2 * slack) + (words is titles.SUM)
             is_pattern = is_even or (core == line).all(axis=1).any()
             chances = min(len(line), 1 + (choices > 12)) if is_pattern else len(line)
-            bits = chances * math.log2(np.clip(choices, 1, 2**_LABEL))
+            bits = chances * np.log2(np.clip(choices, 1, 2**_LABEL))
             bits += _ASK * (wholeness > 1 and np.ptp(line) > 0) + 2 * (" " in label)
             bits *= line.any() and not _is_next_step(core, line)
             best = max(best, max(bits, 1) + _LABEL * says(label, words))
@@ -191,5 +188,5 @@ def _foreignness(core: Floats, line: Floats, label: str, is_apart: bool, wholene
         return _LABEL * (is_apart or is_counted) + (_DROP if is_far and wholeness > 1 else 2 * _ASK)
     # A mean that is weighted, as by the games played, lies near the plain one.
     is_near = np.ptp(line) and abs(np.nanmean(core, 0) - line).max() < np.nanstd(core)
-    is_told = is_apart or says(label, titles.MEAN)
-    return 2 * _ASK + _LABEL * is_told if is_near and line.size > 2 else _ASK - 1
+    told = _LABEL * (is_apart or says(label, titles.MEAN))
+    return 2 * _ASK + told if is_near and line.size > 2 else _ASK - 1

@@ -4,7 +4,7 @@ Labels are optional and may be numbers, so a first row or column can be labels o
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from statistics import mode
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Table(NamedTuple):
     players: list[str] | None = None
 
 
-def read_matrix(trial: Trial, block: Block, known: Sequence[str] = ()) -> Table:
+def read_matrix(trial: Trial, block: Block, known: Collection[str] = ()) -> Table:
     """`known` has the actions' labels, for a table of probabilities in a given game."""
     block = _tidied(trial, _with_numbered_header(replace(block)))
     used, down = block.used(), _row_labels(trial, block, known)
@@ -72,9 +72,9 @@ def _order(trial: Trial, down: list[str], across: list[str]) -> list[int]:
     order, places = match_labels(across, down), {label_key(x): r for r, x in enumerate(down) if x}
     is_moved = any(places.get(label_key(label), c) != c for c, label in enumerate(across))
     if is_moved and len(down) == len(across):
-        strays = [quoted(label) for label in across if label_key(label) not in places]
-        said = [f"The column {name} is no row's label, so none was moved." for name in strays[:1]]
-        trial.notices += ["The columns were matched to the rows by label."] if order else said
+        stray = quoted(next((label for label in across if label_key(label) not in places), ""))
+        said = f"The column {stray} is no row's label, so no columns were moved."
+        trial.notices.append("The columns were matched to the rows by label." if order else said)
     return order or list(range(len(across)))
 
 
@@ -84,9 +84,9 @@ def _with_numbered_header(block: Block) -> Block:
     found = re.fullmatch(f"[{TEXT}{EMPTY}]+({PLAIN}{{2,}}){TEXT}+", top.kinds)
     numbers, ranks = top.cells[slice(*found.span(1))] if found else [], range(1, len(block.body))
     is_framed = usual.kinds[usual.indent] != TEXT or numbers == [*map(str, ranks)]
-    if not (numbers and is_framed and usual.kinds[-1] != TEXT and _is_ordered(numbers, 1)):
-        return block
-    return find_block(grid.recast(grid.holds(PLAIN) & (grid.lines == top.line)[:, None], TEXT))
+    if numbers and is_framed and usual.kinds[-1] != TEXT and _is_ordered(numbers, 1):
+        block = find_block(grid.recast(grid.holds(PLAIN) & (grid.lines == top.line)[:, None], TEXT))
+    return block
 
 
 def _tidied(trial: Trial, block: Block) -> Block:
@@ -114,30 +114,28 @@ def _tidied(trial: Trial, block: Block) -> Block:
     skipped = columns[: side is second] + notes
     trial.notices += [f"Skipped column {c.name}, which holds no payoffs." for c in skipped]
     kept = np.setdiff1d(places, [c.place for c in (side, *skipped)]).tolist()
-    is_same = side is columns[0] and not skipped
-    return block if is_same else find_block(block.grid.only([side.place, *kept]).without_blanks())
+    return find_block(block.grid.only([side.place, *kept]).without_blanks())
 
 
-def _row_labels(trial: Trial, block: Block, known: Sequence[str]) -> list[str]:
+def _row_labels(trial: Trial, block: Block, known: Collection[str]) -> list[str]:
     """Take the header if there is one, and give the rows' labels if there are any."""
     used, header = block.used(), trial.options["header"]
 
-    def choose(option: str, side: str, texts: list[str], evidence: float) -> bool:
+    def choose(option: str, texts: list[str], evidence: float) -> bool:
         shown = ", ".join(quoted(x[:12])[1:-1] for x in texts[:3]) + ", ..." * (len(texts) > 3)
-        doubt = f"the first {side} ({shown}) could be labels or payoffs"
-        return trial.choose_flag(option, doubt, evidence if len(used) > 1 else -SURE)
+        doubt = f"the first {'row' if option == 'header' else 'column'} ({shown}) could be labels"
+        return trial.choose_flag(option, f"{doubt} or data", evidence if used[1:] else -SURE)
 
     block.widen(lambda row, inner: _is_unfilled(block, used[0], row, inner))
     if header is not False:
         block.take_header(known or block.body[:200].down(used[0]))
     top, rest, has_corner = block.body.row(0), block.body[1:], False
-    evidence = -SURE if block.top.cells else _header_evidence(top, rest, used)
-    if not block.top.cells and choose("header", "row", top.cells[used[0] :], evidence):
+    if not block.top.cells and choose("header", top.cells, _header_evidence(top, rest, used)):
         block.take_first_row()
         has_corner = not header and (top.kind(used[0]) in TEXT + HOLES or _lacks_corner(top, rest))
     down = block.body.down(used[0])
     evidence = SURE if has_corner or not down else _labels_evidence(block, used)
-    return [*map(as_label, down)] * choose("row_labels", "column", down, evidence)
+    return [*map(as_label, down)] * choose("row_labels", down, evidence)
 
 
 def _is_unfilled(block: Block, first: int, row: Row, inner: Row) -> bool:
@@ -146,8 +144,8 @@ def _is_unfilled(block: Block, first: int, row: Row, inner: Row) -> bool:
     top = replace(block, start=block.start - is_above).above
     is_header = len(top.cells) == len(usual.cells) and top.filled >= usual.filled - 1 > 1
     is_next = inner.line - top.line == 2 if is_above else row.line - inner.line == 1
-    # pandas puts the name of the rows under the header.
-    is_name = is_above and top.cell(first) and in_common(top.cells, block.body.down(first))
+    # pandas puts the name of the rows under the header, and standings have theirs.
+    is_name = (top.cell(first) or not is_above) and in_common(top.cells, block.body.down(first)) > 1
     is_short = 0 < len(label.split()) < 3 and not label.endswith((":", ".")) and not is_name
     is_bare = row.filled == 1 or (not top.cell(first) and len(set(row.cells)) > 2)
     is_action = in_common([label], top.cells[first + 1 :]) or (is_short and is_bare)
@@ -202,8 +200,7 @@ def _header_evidence(top: Row, rest: Grid, used: list[int]) -> float:
     if (share == 1 and corner in foreign + HOLES) or (corner == EMPTY and is_labelled):
         return SURE
     if corner != TEXT and _lacks_corner(top, rest):
-        is_index = _counts_up(top.cells) and _counts_up(down)
-        return SURE if is_index or (is_labelled and _is_ordered(top.cells)) else -SURE
+        return SURE if _is_ordered(top.cells) and (is_labelled or _counts_up(down)) else -SURE
     if corner in TEXT + HOLES and not is_labelled:
         is_diagonal = len(rest) == len(across) and rest.only(used[1:]).holds(HOLES).diagonal().all()
         least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(used[0]))) else 1
@@ -236,7 +233,7 @@ def _labels_evidence(block: Block, used: list[int]) -> float:
 
 
 def _under_header(
-    trial: Trial, block: Block, used: list[int], down: list[str], known: Sequence[str]
+    trial: Trial, block: Block, used: list[int], down: list[str], known: Collection[str]
 ) -> tuple[list[int], list[str]]:
     """The columns of payoffs and their labels, each of which may span two of them."""
     start, body, labels = used[0] + bool(down), block.body, [*map(as_label, block.top.cells)]

@@ -7,7 +7,7 @@ table again with each near rival as a user would, so that only readings that hol
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Trial:
     ) -> Value:
         """The value given, or else the best. `spelt` gives the options that stand for a value."""
         if self.options.get(option) is not None:
-            return cast(Value, self.options[option])
+            return self.options[option]
         best = max(evidence, key=evidence.__getitem__)
         for value, weight in evidence.items():
             if value != best and evidence[best] - weight < _NEAR and option in self.options:
@@ -107,5 +107,5 @@ def _settled(trial: Trial) -> Options:
 
 
 def _spelt(options: Options) -> str:
-    texts = {k: v if isinstance(v, str) else str(v).lower() for k, v in options.items()}
-    return " and ".join(f"{name}={text.removesuffix('.0')}" for name, text in texts.items())
+    pairs = (f"{k}={v if isinstance(v, str) else str(v).lower()}" for k, v in options.items())
+    return " and ".join(pair.removesuffix(".0") for pair in pairs)

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from io import BytesIO
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 from zipfile import ZipFile
 
@@ -15,15 +15,12 @@ from gamesim.formats.text import failing_as, open_archive
 
 SUFFIXES = (".xlsx", ".xlsm")
 
-_EMPTY_CELL = re.compile(rb'<c r="\w++"[^>/]*+(?:/>|></c>)')
-_UNCOMPUTED = re.compile(
-    rb'<c r="(\w++)"(?![^>]*t="str")[^>]*+><f[^>]*?(?:/>|>[^<]*+</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_EMPTY = re.compile(rb'<c r="\w++"[^>/]*+(?:/>|></c>)')
+_FORMULA = rb'<c r="(\w++)"(?![^>]*t="str")[^>]*+><f[^>]*?(?:/>|>[^<]*+</f>)(?:<v ?/>|<v></v>)?</c>'
 _FORMULA_IN = "\ue000"
 """Stands before the cell's name, in place of a formula that has no saved result."""
-_LAST_ROW = 2**20
-_TABLE_NUMBERS = 4
-"""A sheet with fewer numbers than this is taken for notes, if another has more."""
+_LAST_ROW, _TABLE_NUMBERS = 2**20, 4
+"""A sheet with fewer numbers is taken for notes, if another has more."""
 
 
 def read_sheet(content: bytes, sheet: str | None, notices: list[str]) -> list[list[str]]:
@@ -40,14 +37,14 @@ def read_sheet(content: bytes, sheet: str | None, notices: list[str]) -> list[li
         rows = list(_rows(book[_chosen(book, sheet, notices)]))
     for cell in (cell for row in rows for cell in row if cell.startswith(_FORMULA_IN)):
         cure = "Open the workbook in a spreadsheet program and save it again"
-        raise GamesimError(f"cell {cell[1:9]} holds a formula with no saved result. {cure}.")
+        raise GamesimError(f"cell {cell[1:11]} holds a formula with no saved result. {cure}.")
     while rows and not any(rows[-1]):
         rows.pop()
     return rows
 
 
-def column_name(column: int) -> str:
-    return (column_name(column // 26 - 1) if column > 25 else "") + chr(ord("A") + column % 26)
+def letters(column: int) -> str:
+    return (letters(column // 26 - 1) if column > 25 else "") + chr(ord("A") + column % 26)
 
 
 def _prepared(archive: ZipFile) -> BytesIO:
@@ -55,7 +52,7 @@ def _prepared(archive: ZipFile) -> BytesIO:
     marked = rf'<c r="\1" t="str"><v>{_FORMULA_IN}\1</v></c>'.encode()
     with ZipFile(copy := BytesIO(), "w") as lean:
         for name in archive.namelist():
-            lean.writestr(name, _UNCOMPUTED.sub(marked, _EMPTY_CELL.sub(b"", archive.read(name))))
+            lean.writestr(name, re.sub(_FORMULA, marked, _EMPTY.sub(b"", archive.read(name))))
     return copy
 
 
@@ -70,19 +67,17 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 
 def _chosen(book: Any, wanted: str | None, notices: list[str]) -> str:
     def numbers_in(title: str) -> int:
-        cells = chain.from_iterable(_rows(book[title]))
-        return len([*islice((x for x in cells if kind_of(x) in VALUES), _TABLE_NUMBERS)])
+        numbers = (x for row in _rows(book[title]) for x in row if kind_of(x) in VALUES)
+        return len([*islice(numbers, _TABLE_NUMBERS)])
 
     titles: list[str] = [sheet.title for sheet in book.worksheets]
     if wanted is not None and str(wanted) not in titles:
         raise unknown_name("sheet", wanted, titles)
     if wanted is not None or len(titles) == 1:
         return titles[0] if wanted is None else str(wanted)
-    visible = [title for title in titles if book[title].sheet_state == "visible"] or titles
-    counts = {title: numbers_in(title) for title in visible}
-    first, *more = tables = [title for title in visible if counts[title] == max(counts.values())]
+    merits = {title: (book[title].sheet_state == "visible", numbers_in(title)) for title in titles}
+    first, *more = tables = [title for title in titles if merits[title] == max(merits.values())]
     if more:
-        listed = ", ".join(map(repr, tables))
-        raise GamesimError(f"the workbook has the sheets {listed}. Choose, as in sheet={first}.")
+        raise GamesimError(f"the workbook has the sheets {tables}. Choose, as in sheet={first}.")
     notices.append(f"Read the sheet {first!r}, one of {len(titles)}; sheet=NAME takes another.")
     return first

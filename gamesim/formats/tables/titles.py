@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 _TO_ASCII = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019\u2044", "------'/")
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)(e[+-]?\d++)?")
-Words = tuple[str, ...]
 
 
 def words(listed: str) -> re.Pattern[str]:
@@ -21,18 +20,16 @@ SUM = words("""tota subtot summ somm suma gesamt insgesamt razem ogó toplam yht
     всего сумм разом σύνολ jumlah tổng 合計 合计 总 總 計 합계 총 مجموع all. sum. som. soma. alle.
     tous. todos. tutti. \u03c3.""")
 MEAN = words("""average overall moyen durchschn schnitt mittelw promedio médi media. gemidd średn
-    genomsn medel keskiar ortalama průměr átlag средн серед 平均 평균 متوسط all. avg. mean.
-    moy. ø.""")
-MEDIAN = words("m[eé]dian медиан 中央値 中位")
+    genomsn medel keskiar ortalama průměr átlag сред серед 平均 평균 all. avg. mean. moy. ø.""")
 LEAST = words(r"\w*minim mínim worst мин 最小 最低 최소 m[ií]n.")
 GREATEST = words(r"\w*ma[xk]s?im máxim best макс 最大 最高 최대 m[aá]x.")
-SPREAD = words("""std varian error fehler abweich streuung écart desv откл 偏差 誤差 误差 sd. se.
-    sem. ci. err. var.""")
+SPREAD = words("std varian err fehler abweich streu écart desv откл 偏差 誤差 s[de]m?. ci.")
 ASIDE = words("""duration elapsed runtime seconds dauer laufzeit durée duraci probabil frequen
     wahrsch вероятн 確率 概率 time. zeit. temps. ms. prob. freq.""")
 COUNT = words("""count games matches samples rank rating seed rep(lica|eat|et) trial episode iterat
     anzahl partie partid lauf essai прогон 試行 semill 回数 次数 試合 n. id. no. nr. runs?. rep. gp.
     elo. pts. points. spiele. игр.""")
+OTHER_STATISTIC = words(f"m[eé]dian медиан 中央値 中位 {SPREAD.pattern} {COUNT.pattern}")
 PAYOFF = words(r"""payoff utili reward score profit return revenue surplus win\s?rate auszahl gewinn
     nutzen gain ganan benefic выигр 利得 收益 보수 pay. pago. u.""")
 PLAYER = words("player agent spieler joueur jugador giocator игрок")
@@ -73,12 +70,12 @@ def match_labels(found: Sequence[str], wanted: Sequence[str]) -> list[int] | Non
     return None
 
 
-def in_common(some: Sequence[str], others: Sequence[str]) -> int:
+def in_common(some: Iterable[str], others: Iterable[str]) -> int:
     return len(set(map(label_key, some)).intersection(map(label_key, others)) - {""})
 
 
 @lru_cache(maxsize=2**12)
-def words_of(label: str) -> Words:
+def words_of(label: str) -> tuple[str, ...]:
     """`payoffP1` has the words payoff, p and 1. In a script with no spaces, each sign is one."""
     label = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()
     return tuple(re.findall(r"\d+|[\u3040-\u9fff]|[^\W\d_\u3040-\u9fff]+", label))
@@ -96,13 +93,12 @@ def form(label: str) -> str:
 
 def series_evidence(label: str, others: Sequence[str]) -> int:
     """1 if the label breaks a series, and -1 if it goes on with one."""
-    forms = {*map(form, others[-20:])}
-    is_series = len(forms) == 1 < len(set(others[-20:]))
-    return -1 if form(label) in forms else int(not label or is_series)
+    forms = {*map(form, others := others[-20:])}
+    return -1 if form(label) in forms else int(not label or len(forms) == 1 < len(set(others)))
 
 
 @lru_cache(maxsize=2**12)
-def owner(names: Words, label: str) -> tuple[int, str] | None:
+def owner(names: tuple[str, ...], label: str) -> tuple[int, str] | None:
     """The player whom a label names, if any, and the words that are left."""
     players, title = [*map(words_of, names)], words_of(label)
     marks = [[w for w in name if not all(w in other for other in players)] for name in players]

@@ -1,12 +1,10 @@
 """The numbers in a table's cells. What a comma means is settled once, for the whole table."""
 
-import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from statistics import mode
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +28,7 @@ def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None
     each holds several numbers.
     """
     filled, size = ~grid.holds(HOLES), 1
-    texts: Any = grid.cells.reshape(-1) if filled.all() else grid.cells[filled]
+    texts = grid.cells.reshape(-1) if filled.all() else grid.cells[filled]
     kinds = grid.kinds[filled].tobytes().decode()
 
     def where(index: int) -> str:
@@ -46,22 +44,21 @@ def read_values(trial: Trial, grid: Grid, name: _Name = None, pairs: bool | None
         for odd in (n for n, cell in enumerate(parts) if len(cell) != usual):
             count = counted(len(parts[odd]), "number")
             raise GamesimError(f"{where(odd)}, which is {count}, but most cells hold {usual}.")
-        texts, size = [part for cell in parts for part in cell], usual
-        kinds = cells.kinds_of(texts)
+        texts, size = np.array(parts, object).ravel(), usual
+        kinds = cells.kinds_of(texts.tolist())
     if PAIR in kinds:
         raise GamesimError(f"{where(kinds.index(PAIR))}, but one number is expected there.")
-    numbers = _numbers(trial, grid, texts, kinds.count(PLAIN) == len(kinds), where)
     values = np.full(filled.size * size, np.nan)
-    values[np.repeat(filled, size)] = numbers
+    values[np.repeat(filled, size)] = _numbers(trial, grid, texts, kinds, where)
     return values.reshape(*filled.shape, size)
 
 
-def _holds_pairs(trial: Trial, grid: Grid, texts: list[str], kinds: str) -> bool:
+def _holds_pairs(trial: Trial, grid: Grid, texts: np.ndarray, kinds: str) -> bool:
     decimal, evidence, rival = trial.options["decimal"], -SURE, {"cells": "numbers"}
     if PAIR in kinds or PLAIN in kinds:
         evidence = SURE if PAIR in kinds and 2 * kinds.count(PLAIN) <= len(kinds) else -SURE
     elif all("/" in text and len(text.split()) in (1, 3) for text in texts):
-        sizes = abs(cells.rough_numbers(texts))
+        sizes = abs(cells.rough_numbers(list(texts)))
         evidence = LIKELY if np.isnan(sizes).any() else -LIKELY * bool(decimal or sizes.max() <= 1)
     elif decimal != "comma" and all(re.fullmatch(r"(?!-0,)[+-]?\d+,(?!0\d)\d+", x) for x in texts):
         evidence, rival = _pairs_evidence(texts, decimal, grid.separator), {"decimal": "comma"}
@@ -70,7 +67,7 @@ def _holds_pairs(trial: Trial, grid: Grid, texts: list[str], kinds: str) -> bool
     return trial.choose("cells", doubt, {"numbers": 0, "pairs": evidence}, spelt) == "pairs"
 
 
-def _pairs_evidence(texts: list[str], decimal: str | None, separator: str | None) -> float:
+def _pairs_evidence(texts: np.ndarray, decimal: str | None, separator: str | None) -> float:
     """For cells such as `3,2`. As pairs they may make an odd game, and as decimals odd numbers."""
     before, after = zip(*(text.split(",") for text in texts), strict=True)
     if decimal:
@@ -81,15 +78,15 @@ def _pairs_evidence(texts: list[str], decimal: str | None, separator: str | None
     is_short = not any(digits.endswith("0") for digits in after)  # As spreadsheets write decimals.
     if set(before) == {"0"} or len(set(after)) == 1 or (is_short and (is_longer or is_lopsided)):
         return -LIKELY
-    side = math.isqrt(len(texts))
+    side = int(len(texts) ** 0.5)
     is_symmetric = side > 1 and before == sum((after[n::side] for n in range(side)), ())
     return LIKELY if separator == "," or (is_symmetric and separator != ";") else 0
 
 
-def _numbers(trial: Trial, grid: Grid, texts: list[str], is_plain: bool, where: _Where) -> Floats:
+def _numbers(trial: Trial, grid: Grid, texts: np.ndarray, kinds: str, where: _Where) -> Floats:
     could_group = all(re.fullmatch(r"[^.]*(\.\d{3})?", text) for text in texts[:_SAMPLE])
     decimal = trial.options["decimal"]
-    if not decimal and (not is_plain or (could_group and grid.separator != ",")):
+    if not decimal and (kinds.strip(PLAIN) or (could_group and grid.separator != ",")):
         decimal = _decimal(trial, grid, texts, where)
     mark, numbers = ",."[decimal != "comma"], None
     if mark == "." or not any("." in text for text in texts):
@@ -104,7 +101,7 @@ def _numbers(trial: Trial, grid: Grid, texts: list[str], is_plain: bool, where: 
     return numbers
 
 
-def _decimal(trial: Trial, grid: Grid, texts: list[str], where: _Where) -> str:
+def _decimal(trial: Trial, grid: Grid, texts: np.ndarray, where: _Where) -> str:
     """From the cells that can be read only one way: `0,5` or `1,234.5`, but not `1,234`."""
     seen = dict[str, int]()  # The first cell that proves each mark, and the first in doubt.
     marked = (i for i, x in enumerate(texts) if ("," in x or "." in x) and type(x) is str)
@@ -125,7 +122,7 @@ def _decimal(trial: Trial, grid: Grid, texts: list[str], where: _Where) -> str:
     return trial.choose("decimal", doubt, {"point": 0, "comma": evidence})
 
 
-def _thousands(texts: list[str], grid: Grid) -> float:
+def _thousands(texts: np.ndarray, grid: Grid) -> float:
     """The evidence that `1.200` is 1200. Beside `450`, a decimal would have been written `1.2`."""
     numbers = [bare_number(text).strip("+-%") for text in texts[:_SAMPLE]]
     longest = max((len(text) for text in numbers if "." not in text and text != "0"), default=0)
@@ -135,7 +132,7 @@ def _thousands(texts: list[str], grid: Grid) -> float:
     return -LIKELY * bool(rounds <= 0.5) if grid.separator == ";" and longest < 3 else -SURE
 
 
-def _note_spellings(trial: Trial, texts: list[str], numbers: Floats) -> None:
+def _note_spellings(trial: Trial, texts: np.ndarray, numbers: Floats) -> None:
     is_percent = np.array(["%" in text for text in texts], dtype=bool)
     if is_percent.any() and (np.abs(numbers[~is_percent]) > 1).any():
         trial.notices.append("Only some cells have a percent sign; only those were divided by 100.")

@@ -24,8 +24,8 @@ IS_TRACE = "is-trace"
 """The code of a notice about a file that is plainly a trace, and no game."""
 _SAMPLE_ROWS = 200
 _UNLIKELY = -2 * CLEAR
-_DELAY = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延 延迟
-    지연 delays?. rtt. lag. elapsed.""")
+_DELAY = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延
+    延迟 지연 delays?. rtt. lag. elapsed.""")
 _LABELLING = titles.words("status seq id. no. nr. code. port. pid. ttl. index. bytes. size. count.")
 _EPOCH = 1e9
 

@@ -22,7 +22,7 @@ from gamesim.formats.tables.cells import (
     rough_numbers,
 )
 from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
-from gamesim.formats.tables.grid import Grid, Row, Source, open_table, text_table
+from gamesim.formats.tables.grid import Grid, Row, Source, open_table, source_of
 from gamesim.formats.tables.layout import Block, find_block, is_data
 from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Options, Reading, Trial, decide
@@ -121,7 +121,7 @@ def _read_file(path: PathLike, options: Options) -> tuple[tuple[Floats, str], li
             *notices,
             Notice("Read the output of ping, so unit= is in ms.", IS_TRACE),
         ]
-    return decide(partial(_from_table, text_table(text, notices)), options)
+    return decide(partial(_from_table, source_of(text, notices)), options)
 
 
 def _from_array(path: PathLike, column: str | int | None) -> Floats:
