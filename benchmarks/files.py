@@ -54,6 +54,13 @@ def files(folder: Path, scale: int) -> Iterator[tuple[str, Path, str, Peer | Non
     lines = [f"r{a},c{b},{x:.4f}" for (a, b), x in np.ndenumerate(rng.random((side, side)))]
     yield "long form", saved("long.csv", "", lines), "load_game", loadtxt("dtype='U8,U8,f8'")
 
+    side = round(265 * scale**0.5)
+    cells = np.ndenumerate(rng.random((side, side)))
+    lines = [f'"r{a}","c{b}",{x:.4f},{1 - x * x:.4f}' for (a, b), x in cells]
+    path = saved("quoted.csv", '"row","col","u1","u2"\n', lines)
+    peer = loadtxt("dtype='U8,U8,f8,f8', skiprows=1, quotechar='\"'")
+    yield "long form, quoted", path, "load_game", peer
+
     lines = [
         f"2024-05-01 12:{i // 60 % 60:02}:{i % 60:02},{x:.3f}"
         for i, x in enumerate(rng.exponential(200, 70_000 * scale))
@@ -79,7 +86,7 @@ def measured(path: Path, repeats: int, setup: str, work: str) -> tuple[float, fl
 
 def main() -> None:
     table, kinds = [], [word for word in sys.argv[1:] if not word.startswith("-")]
-    for scale, repeats in ((1, 2), (10, 1)):
+    for scale, repeats in ((1, 3), (10, 2)):
         with tempfile.TemporaryDirectory() as folder:
             for name, path, reader, peer in files(Path(folder), scale):
                 if kinds and name not in kinds:

@@ -198,9 +198,8 @@ def _stated_nodes(trial: Trial, grid: Grid) -> tuple[int, range]:
         len(counts) != len(rest.row(0).cells) or lines > 1 or counts in ends or counts[::-1] in ends
     )
     evidence = LIKELY if is_odd or count not in named or len(rest) > 9 else 0
-    if not trial.choose_flag(
-        "header", "the first line could be an edge, or count the nodes and edges", evidence
-    ):
+    doubt = "the first line could be an edge, or count the nodes and edges"
+    if not trial.choose("header", doubt, {False: 0, True: evidence}):
         return 0, range(0)
     grid.note_skipped(trial, grid[:lines], "the counts")
     return lines, nodes if is_numbered else range(0)

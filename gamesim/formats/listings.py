@@ -8,9 +8,9 @@ from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.tables.cells import EMPTY, PLAIN, TEXT
 from gamesim.formats.tables.grid import Grid
+from gamesim.formats.tables.matrix_form import Table
 from gamesim.formats.tables.readings import SURE, Trial
 from gamesim.formats.tables.values import read_values
-from gamesim.support.arrays import Floats
 
 LAYOUTS = {
     "lrsnash": "the two counts of actions, the row player's matrix, and the column player's",
@@ -34,8 +34,7 @@ def evidence(grid: Grid) -> dict[str, float]:
     return found
 
 
-def read(trial: Trial, grid: Grid, layout: str) -> Floats:
-    """The payoffs, with the player last."""
+def read(trial: Trial, grid: Grid, layout: str) -> Table:
     grid.note_skipped(trial, grid[grid.any_in_row(TEXT)], "lines of text")
     grid = grid[~grid.any_in_row(TEXT)]
     shape = _counts(grid, layout)
@@ -48,8 +47,10 @@ def read(trial: Trial, grid: Grid, layout: str) -> Floats:
     numbers = read_values(trial, grid)[~grid.holds(EMPTY)][-len(shape) * math.prod(shape) :]
     trial.notices.append(f"Read as {LAYOUTS[layout]} (layout={layout}).")
     if layout == "gam":  # The first player's action changes fastest.
-        return numbers.reshape((*shape, -1), order="F")
-    return np.moveaxis(numbers.reshape(2, *shape), 0, -1)
+        values = numbers.reshape((*shape, -1), order="F")
+    else:
+        values = np.moveaxis(numbers.reshape(2, *shape), 0, -1)
+    return Table(values, [], False, lambda *at: f"the profile {at}, counted from 0, has no payoff.")
 
 
 def _counts(grid: Grid, layout: str) -> list[int]:

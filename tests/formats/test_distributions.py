@@ -196,3 +196,17 @@ def test_percentages_margins_and_a_corner_that_names_the_players(write, text):
 def test_counts_are_refused_by_their_sum(write):
     with pytest.raises(gs.GamesimError, match="sums to 37"):
         gs.load_distribution(write(",Swerve,Dare\nSwerve,20,10\nDare,7,0"), "chicken")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ann,0,1\nBob,,,1",
+        ",1\n0,,1",
+        "who,Ann,Bob\n0,0,0\n1,1,0\n2,,1",
+        "Ann,1,0\nAnn,2,1\nBob,1,0\nBob,2,0\nBob,3,1",
+    ],
+)
+def test_pure_strategies_are_not_taken_for_numbered_labels(write, text):
+    strategies = gs.load_distribution(write(text), GAME).strategies
+    assert [side.tolist() for side in strategies] == [[0, 1], [0, 0, 1]]

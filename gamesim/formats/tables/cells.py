@@ -5,7 +5,6 @@ is a number as Python writes it, and FORMATTED one as people do: `1,5`, `55%`, `
 is several numbers. INVALID stands where a number should, but is none: `inf`, `#DIV/0!`.
 """
 
-import math
 import re
 from contextlib import suppress
 from functools import lru_cache
@@ -51,7 +50,7 @@ class Stored(str):
 @lru_cache(maxsize=2**14)
 def kind_of(cell: str) -> str:
     with suppress(ValueError):
-        if math.isfinite(float(cell)):
+        if np.isfinite(float(cell)):
             return TEXT if "_" in cell else PLAIN
     text = folded(cell)
     if not cell or text in _MISSING_WORDS:
@@ -121,7 +120,7 @@ def to_number(cell: str, mark: str | None = None) -> float:
         return int(fraction[1]) / (int(fraction[2]) * (100 if fraction[3] else 1))
     mark = mark or ".,"[text.rfind(",") > text.rfind(".")]
     if not SPELT_WITH[mark].fullmatch(text):
-        return math.nan
+        return np.nan
     # Shifting the exponent rounds once, where dividing by 100 would round twice.
     return float(text.replace(",."[mark == ","], "").replace(",", ".").replace("%", "e-2"))
 

@@ -74,9 +74,9 @@ def _block(grid: Grid, game: Game) -> Block:
 def _frames(block: Block, game: Game) -> list[Options]:
     """The options with which to try a matrix, plainest first. Its labels may be numbers."""
     (block := replace(block)).take_header(known := _keys(game))
-    top, side = block.top.cells, block.columns(block.used()[:1])[0]
+    top, has_words = block.top.cells, (side := block.columns(block.used()[:1])[0]).texts > 0
     has_header = 0 < len(top) <= len(block.usual.cells) or in_common(top, known) > 0
-    frames = [(has_header, side.texts > 0), (has_header or side.values < len(side.head),) * 2]
+    frames = [(has_header, has_words), (has_header or has_words or not side.head[0],) * 2]
     return [{"header": a, "row_labels": b, "drop": x} for x in ("none", None) for a, b in frames]
 
 
@@ -131,7 +131,8 @@ class _Try(Trial):
         chosen = columns[bool(has_index) : columns.index(chance)] or columns[1:]
         # Numbers stand for actions only if they are whole, or the game's own labels.
         odd = {label_key(x) for c in chosen if not (c.is_wordy or c.is_whole) for x in c.labels}
-        if len(chosen) != count or odd - _keys(game) or self._names_players(chosen[0].labels):
+        is_list = len(chosen) == count and chance.title not in game.players
+        if not is_list or odd - _keys(game) or self._names_players(chosen[0].labels):
             return None
         order = match_labels([column.title for column in chosen], game.players)
         sides = [{*column.labels} for column in chosen]
@@ -231,7 +232,7 @@ class _Try(Trial):
         elif any(labels) and labels != actions:
             played = np.flatnonzero(chances) if shared else np.arange(len(labels))
             places = action_order([labels[a] for a in played], self.game, i, self.notices)
-            return np.eye(len(actions))[:, places] @ chances[played]
+            return np.array([chances[played[places == a]].sum(0) for a in range(len(actions))])
         if len(chances) < len(actions) or chances[len(actions) :].any():
             raise GamesimError(f"{who} has {counted(len(actions), 'action')}, not {len(chances)}.")
         return chances[: len(actions)]

@@ -53,7 +53,7 @@ def _read(source: Source, trial: Trial) -> Reading[Options]:
     if options["columns"] is not None and layout != "long":
         raise GamesimError("the option columns is for tables with one line a profile.")
     if layout in listings.LAYOUTS:
-        table = Table(listings.read(trial, grid, layout), [], False, str)
+        table = listings.read(trial, grid, layout)
     else:
         table = long.read() if layout == "long" else _matrix(trial, block, layout)
     values = _symmetric(trial, table) if options["symmetric"] else table.values
@@ -154,10 +154,10 @@ def _without_holes(trial: Trial, values: Floats, table: Table) -> Floats:
     if not holes.any():
         return values
     if fill is None:
-        more = f" There are {holes.sum():,} such holes." if holes.sum() > 1 else ""
+        reason += f" There are {holes.sum():,} such holes." if holes.sum() > 1 else ""
         place = table.explain_hole(*np.argwhere(holes)[0].tolist())
         # Pairs of one field that are listed one way round make a game that no value would mend.
         is_half = max(holes.shape) < len(names) < sum(holes.shape) and holes.ndim == 2
-        raise Mistake(f"{place}{more}{reason}", *[{"fill": float(f"{cure:.3g}")}] * (not is_half))
+        raise Mistake(f"{place}{reason}", *[{"fill": float(f"{cure:.3g}")}] * (not is_half))
     trial.notices.append(f"{counted(int(holes.sum()), 'empty cell')} took the fill value {fill:g}.")
     return np.where(np.isnan(values), fill, values)

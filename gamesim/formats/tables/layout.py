@@ -23,7 +23,7 @@ from gamesim.support.text import counted, quoted
 
 _SAMPLE_LINES, _SAMPLE_ROWS = 2000, 50
 NO_HEADER = Row(0, [], "")
-_UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points")
+_UNIT = re.compile(r"[(\[].*[)\]]|-|%|ms|sec|min|kg|usd|eur|pts|points|")
 _RULES = {",": " A number or a label with a comma in it needs quotes.", None: ""}
 _RULES[SPACE] = " A label with spaces needs quotes, and a hole a dash."
 
@@ -149,8 +149,7 @@ class Block:
             is_terse = is_short and not is_spaced and self.grid.aside.keys() >= set(between[:99])
             return row.filled > 1 and (merit(row)[1] > 1 or row.indent > usual.indent or is_terse)
 
-        fitting = filter(fits, self.grid[: self.start][:-4:-1])
-        self.top = max(fitting, key=merit, default=NO_HEADER)
+        self.top = max(filter(fits, self.grid[: self.start][:-4:-1]), key=merit, default=NO_HEADER)
 
     def note_surroundings(self, trial: Trial) -> None:
         above = (row for row in self.grid[: self.start] if row.line != self.top.line)
@@ -176,14 +175,14 @@ def find_block(grid: Grid) -> Block:
     if not len(numeric := np.flatnonzero(grid.any_in_row(VALUES))):
         last = f", up to {grid.show(grid.row(-1))}" if grid else ""
         raise Mistake(f"there are no numbers{last}.", *({"separator": x} for x in SEPARATORS))
-    weights, header = Counter[object](), NO_HEADER
+    weights, crossed, header = Counter[object](), Counter[object](), NO_HEADER
     sample = {*range(min(len(grid), _SAMPLE_ROWS)), *numeric[:: 1 + len(numeric) // _SAMPLE_ROWS]}
     for row in (rows := list(grid[sorted(sample)])):
-        # Neither metadata nor standings may outvote rows that carry their header's labels.
-        is_crossed = in_common(row.cells[row.indent : row.indent + 2], header.cells)
-        is_note, shape = row.cells[row.indent].endswith(":"), (len(row.cells), row.texts)
-        weights[shape] += row.values**2 * (1 if is_note else 10**4 if is_crossed else 100)
-        header = header if row.values else row
+        # Metadata may not outvote the table, nor standings the rows that carry the header's labels.
+        shape, header = (len(row.cells), row.texts), header if row.values else row
+        crossed[shape] += bool(row.values and in_common(row.cells[: row.indent + 2], header.cells))
+        trust = 1 if row.cells[row.indent].endswith(":") else 10**4 if crossed[shape] > 1 else 100
+        weights[shape] += trust * row.values**2
     usual = max(rows, key=lambda x: (weights[len(x.cells), x.texts], x.values, -x.texts))
     ends = [next(r for r in numeric[::n] if _shape(grid.row(r)) == _shape(usual)) for n in (1, -1)]
     block = Block(grid, int(ends[0]), int(ends[1]) + 1, usual)
@@ -198,10 +197,6 @@ def _shape(row: Row) -> object:
     return len(row.cells), row.kinds.find(TEXT), row.values, row.cells[row.indent].endswith(":")
 
 
-def is_data(row: Row) -> bool:
-    return bool(row.values) or (MISSING in row.kinds and TEXT not in row.kinds[row.indent + 1 :])
-
-
 def _belongs(separator: str | None, usual: Row, row: Row, neighbour: Row) -> bool:
     """Whether an odd row beside the table is part of it, to be read or refused with the rest."""
     is_worded, excess = row.kinds[row.indent] == TEXT, abs(len(row.cells) - len(usual.cells))
@@ -210,7 +205,7 @@ def _belongs(separator: str | None, usual: Row, row: Row, neighbour: Row) -> boo
     is_prose = separator == SPACE and not ends_alike and row.texts > usual.texts + (not excess)
     if is_prose or (is_worded and re.search(r":( |$)", row.cells[row.indent])):
         return False
-    if not is_data(row):
+    if not row.values and (MISSING not in row.kinds or TEXT in row.kinds[row.indent + 1 :]):
         return not is_above and is_next and not excess and row.filled == usual.filled
     if is_worded != (usual.kinds[usual.indent] == TEXT):  # Standings begin with a rank.
         return is_next or not (excess or (row.texts and usual.texts))

@@ -18,7 +18,6 @@ from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, PAYOFF, SPREAD, 
 from gamesim.support.arrays import Floats
 
 Chosen = tuple[Column, ...]
-_Weights = dict[Column, int]
 
 _MOST, _WIDEST = 0.75, 100
 """The share of profiles that must have a line, for numbers to be taken for actions."""
@@ -142,7 +141,8 @@ class Roles:
             is_asked = c.says(titles.PLAYER) and len(c.words) == 1
             named = families(actions, c.labels) * (is_asked or titles.says(c.head[0], PAYOFF))
             ranks = np.argsort(c.labels).tolist() * (is_asked and c.is_whole)
-            if order := match_labels(c.labels, [x.title for x in actions]) or [*named, ranks][0]:
+            order = match_labels(c.labels, [x.title for x in actions]) or [*named, ranks][0]
+            if order and self.cross(*actions, c).coverage >= _MOST:
                 return c, order
         return None
 
@@ -150,12 +150,12 @@ class Roles:
         """The evidence for each choice of actions, and of payoffs in the players' order."""
         found = {}
         for actions, rest in self.rests.items():
-            n, weights, (payee, _) = len(actions), _Weights(), self.payee(actions) or (None, [])
-            for column in (rest := [c for c in rest if c is not payee]):
-                weights[column] = self._weight(actions, column, rest, weights)
+            n, weights, melted = len(actions), dict[Column, int](), self.payee(actions) or ()
+            for column in (rest := [c for c in rest if c not in melted]):
+                weights[column] = self._weight(actions, column, weights)
             base = self._actions_evidence(actions, _ID in weights.values())
             named = [tuple(rest[i] for i in x) for x in families(actions, [c.title for c in rest])]
-            named += [(c,) for c in rest if c.kind == cells.PAIR or (payee and len(rest) == 1)]
+            named += [(c,) for c in rest if c.kind == cells.PAIR or (melted and len(rest) == 1)]
             singles = [column for column in rest if column.kind != cells.PAIR]
             choices = [*named, *islice(combinations(singles, n), 100), *zip(singles * (n == 2))]
             for paid in dict.fromkeys(_in_players_order(actions, choice) for choice in choices):
@@ -187,12 +187,12 @@ class Roles:
             - 3 * any(len(column.labels) == self.count > 2 for column in actions)
         )
 
-    def _weight(self, actions: Chosen, c: Column, rest: list[Column], before: _Weights) -> int:
+    def _weight(self, actions: Chosen, c: Column, before: dict[Column, int]) -> int:
         """The evidence that a column holds payoffs, given that of the columns before it."""
-        numbers, runs, is_first = c.numbers, self.cross(*actions).runs, c.place < actions[0].place
+        numbers, rest, is_first = c.numbers, self.rests[actions], c.place < actions[0].place
         if len(rest) == 1 or c.says(PAYOFF) > c.says(SPREAD):
             return _NAMED if c.says(PAYOFF) else _PLAIN
-        is_run = 1 < len(set(c.head)) <= runs and self.cross(*actions, c).runs == 1
+        is_run = len(set(c.head)) == self.cross(*actions).runs > 1 == self.cross(*actions, c).runs
         if is_run or (c.is_index and (is_first or self.count > 9)):
             return _ID if is_first or numbers.max() > 1 or c.says(COUNT) else _SUSPECT
         is_count = c.is_whole and numbers.min() >= 5 and not _is_rate(actions, c)

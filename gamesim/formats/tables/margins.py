@@ -117,7 +117,7 @@ def _evidence(sides: tuple[_Side, _Side], margins: Sequence[_Lines]) -> float:
             is_empty = margins[1 - i] and np.isnan(line).all()  # It only sums up a margin.
             found = max(
                 _DROP if is_empty or found >= _DROP + _LABEL * (not is_unlike) else _NEVER,
-                _arithmetic(core, line, label, wholeness) + _LABEL * is_apart - 2 * (n == 0),
+                _arithmetic(core, line, label, wholeness) + _LABEL * is_apart - 4 * (n == 0),
                 _foreignness(core, line, label, series > 0, wholeness),
             )
             if not any(names):  # Bare numbers are seldom saved with their totals.
@@ -160,7 +160,7 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
             chances = min(len(line), 1 + (choices > 12)) if is_pattern else len(line)
             bits = chances * np.log2(np.clip(choices, 1, 2**_LABEL))
             bits += _ASK * (wholeness > 1 and np.ptp(line) > 0) + 2 * (" " in label)
-            bits *= line.any() and not _is_next_step(core, line)
+            bits *= line.any() and len(line) > is_pattern and not _is_next_step(core, line)
             best = max(best, max(bits, 1) + _LABEL * says(label, words))
     return best
 
@@ -187,6 +187,6 @@ def _foreignness(core: Floats, line: Floats, label: str, is_apart: bool, wholene
     if is_foreign or is_rank or is_large or (line > np.nanmax(core)).sum() > max(2, line.size / 2):
         return _LABEL * (is_apart or is_counted) + (_DROP if is_far and wholeness > 1 else 2 * _ASK)
     # A mean that is weighted, as by the games played, lies near the plain one.
-    is_near = np.ptp(line) and abs(np.nanmean(core, 0) - line).max() < np.nanstd(core)
+    is_near = np.ptp(line) and abs(np.ma.fix_invalid(core).mean(0) - line).max() < np.nanstd(core)
     told = _LABEL * (is_apart or says(label, titles.MEAN))
     return 2 * _ASK + told if is_near and line.size > 2 else _ASK - 1

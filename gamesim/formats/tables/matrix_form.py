@@ -124,7 +124,7 @@ def _row_labels(trial: Trial, block: Block, known: Collection[str]) -> list[str]
     def choose(option: str, texts: list[str], evidence: float) -> bool:
         shown = ", ".join(quoted(x[:12])[1:-1] for x in texts[:3]) + ", ..." * (len(texts) > 3)
         doubt = f"the first {'row' if option == 'header' else 'column'} ({shown}) could be labels"
-        return trial.choose_flag(option, f"{doubt} or data", evidence if used[1:] else -SURE)
+        return trial.choose(option, doubt, {False: 0, True: evidence if used[1:] else -SURE})
 
     block.widen(lambda row, inner: _is_unfilled(block, used[0], row, inner))
     if header is not False:
@@ -180,12 +180,11 @@ def _lacks_corner(top: Row, body: Grid) -> bool:
 
 def _line_evidence(texts: list[str], share: float, rest: Grid, is_framed: bool) -> float:
     """That a row or column holds labels, by the share that cannot be payoffs or by its steps."""
-    squares = is_framed and len(rest) == len(rest.columns)
-    rises = squares and len(texts) > 3 and "".join(texts).isdecimal() and _is_ordered(texts, 1)
-    if share or not (rises or _counts_up(texts)):
+    if share or not _counts_up(texts):
         return LIKELY if share > 0.5 else -LIKELY if share else -SURE
     others = rough_numbers(rest.cells[:20, :20].ravel().tolist())
     stands_out = (rough_numbers(texts) % 1 == 0).all() and (others % 1 == 0).mean() < 0.5
+    squares = is_framed and len(rest) == len(rest.columns)
     return 0 if len(texts) > 2 and (squares or stands_out) else -LIKELY
 
 
@@ -224,10 +223,11 @@ def _labels_evidence(block: Block, used: list[int]) -> float:
         is_short = _lacks_corner(top, body) and (share or _is_ordered(down))
         named = [says(x, titles.NAME) or says(x, titles.ACTION) for x in (corner, *across[:20])]
         series = titles.series_evidence(corner, across)
+        is_square = len(down) == len(across) > 3 and "".join(down).isdecimal()
         is_named = named[0] and sum(named) == 1 and len(set(down)) == len(down) and series >= 0
         if is_corner or is_short or is_named:
             return SURE
-        if series > 0 and len(down) > 2 and _is_ordered(down, 2):
+        if (series > 0 or is_square) and len(down) > 2 and _is_ordered(down, 2):
             return 0
     return _line_evidence(down, share, body.only(used[1:]), bool(top.cells))
 

@@ -15,7 +15,7 @@ from gamesim.errors import GamesimError, Notice
 
 CLEAR, LIKELY, SURE = 2.0, 3.0, 8.0
 """Leads in evidence. Below CLEAR the user is asked, and at LIKELY a notice names the rival."""
-_NEAR, _RIVALS_TRIED = 4.0, 6
+_NEAR, _RIVALS_TRIED = 4.0, 8
 
 Options = dict[str, Any]
 Value = TypeVar("Value")
@@ -65,37 +65,32 @@ class Trial:
         self.forks.sort(key=lambda fork: fork.lead)
         return best
 
-    def choose_flag(self, option: str, doubt: str, evidence: float) -> bool:
-        return self.choose(option, doubt, {False: 0.0, True: evidence})
-
 
 def decide(read: Callable[[Trial], Reading[Value]], options: Options) -> tuple[Value, list[str]]:
     """The clear winner with its notices, or an error that lists the readings which hold."""
 
-    def advice(changes: Iterable[Options], *known: Reading[Value]) -> list[str]:
+    def advice(changes: Iterable[Options], *known: Reading[Value]) -> str:
         found, said = list(known), []
-        for change in (change for change in changes if change.keys() <= options.keys()):
+        for change in [x for x in changes if x.keys() <= options.keys()][:_RIVALS_TRIED]:
             with suppress(GamesimError):
-                reading = read(trial := Trial(options | change))
-                if not any(np.array_equal(reading.numbers, old.numbers) for old in found):
-                    start = ", ".join(f"{number:g}" for number in reading.numbers.flat[:3])
-                    shape = reading.shape.format(start)
-                    said.append(f"{_spelt(_settled(trial) | change)} for {shape}")
-                    found.append(reading)
-        return said
+                new = read(trial := Trial(options | change))
+                if not any(np.array_equal(new.numbers, old.numbers) for old in found):
+                    start = ", ".join(f"{number:g}" for number in new.numbers.flat[:3])
+                    said += [f"{_spelt(_settled(trial) | change)} for {new.shape.format(start)}"]
+                    found.append(new)
+        return ", or ".join(said)
 
     try:
         best = read(trial := Trial(options))
     except GamesimError as error:
-        others = [fork.rival for fork in trial.forks[:_RIVALS_TRIED]]
-        cures = ", or ".join(advice([*getattr(error, "cures", ()), *others]))
+        cures = advice([*getattr(error, "cures", ()), *(fork.rival for fork in trial.forks)])
         raise GamesimError(f"{error}" + f" Mend the file, or give {cures}." * bool(cures)) from None
     close = [fork for fork in trial.forks if fork.lead < CLEAR]
-    if rivals := advice((fork.rival for fork in close[:_RIVALS_TRIED]), best):
-        listed = ", or ".join(advice([_settled(trial)]) + rivals)
-        raise GamesimError(f"{'; '.join(dict.fromkeys(f.doubt for f in close))}. Give {listed}.")
+    if rivals := advice((fork.rival for fork in close), best):
+        doubts = "; ".join(dict.fromkeys(fork.doubt for fork in close))
+        raise GamesimError(f"{doubts}. Give {advice([_settled(trial)])}, or {rivals}.")
     for fork in trial.forks[len(close) :][:2]:
-        for rival in advice([fork.rival], best):
+        if rival := advice([fork.rival], best):
             said = f"Read with {_spelt(fork.taken)}, though {fork.doubt}: give {rival}."
             trial.notices.append(Notice(said, "other-reading"))
     return best.result, list(dict.fromkeys(trial.notices))

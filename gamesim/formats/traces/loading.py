@@ -23,7 +23,7 @@ from gamesim.formats.tables.cells import (
 )
 from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
 from gamesim.formats.tables.grid import Grid, Row, Source, open_table, source_of
-from gamesim.formats.tables.layout import Block, find_block, is_data
+from gamesim.formats.tables.layout import Block, find_block
 from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Options, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path, naming, read_text
@@ -173,7 +173,7 @@ def _is_one_column(trial: Trial, grid: Grid) -> bool:
     """Whether `12 ms` or `12,5` was cut in two."""
     grid = grid[:_SAMPLE_ROWS]
     if grid.separator == SPACE:
-        measured = (" ".join(row.cells) for row in grid if is_data(row) and row.filled > 1)
+        measured = (" ".join(row.cells) for row in grid if row.values and row.filled > 1)
         return all(times.split_unit(text) or times.seconds(text) >= 0 for text in measured)
     numeric = [row.cells for row in grid if TEXT not in row.kinds] if grid.separator == "," else []
     lines = (",".join(cells) for cells in numeric if kind_of(cells[0]) != MISSING)
@@ -239,8 +239,9 @@ def _take_header(trial: Trial, block: Block) -> None:
     first, has_more = block.body.row(0), block.end - block.start > 1
     is_named = isinstance(column, str) and kind_of(column) == TEXT and column in first.cells
     is_unnamed = first.cells == ["0"]  # The title that pandas gives.
+    doubt = "the first line could be a title"
     evidence = SURE if is_named else -LIKELY if is_unnamed else -SURE
-    if has_more and trial.choose_flag("header", "the first line could be a title", evidence):
+    if has_more and trial.choose("header", doubt, {False: 0, True: evidence}):
         block.take_first_row()
     for comment in (
         () if block.top.cells else block.grid.comments()

@@ -4,7 +4,7 @@ Some of the languages here are unknown to the readers. A decoration is left out 
 game would give the same file, and `Tailor.left_out` then says why:
 
 - "total": a first or last action called Total, whose payoffs do sum up the others.
-- "margin": a word that tells nothing, among words, over small whole numbers that are few or regular.
+- "margin": a word that tells nothing, among words, over a few or regular small whole numbers.
 - "count": a word that tells nothing over counts, beside one column of whole payoffs.
 - "header": repeated runs of numbered actions with small whole payoffs, with no header.
 """

@@ -252,6 +252,8 @@ def test_listings_of_unequal_counts_and_three_players(write):
     assert np.array_equal(gs.load_game(write(text, "game.gam")).payoffs, payoffs)
     with pytest.raises(gs.GamesimError, match="counts do not fit"):
         gs.load_game(write(text + " 1", "game.gam"))
+    with pytest.raises(gs.GamesimError, match=r"profile \(1, 0\).*no payoff"):
+        gs.load_game(write("2\n2 2\n3 5 0 1 3 nan 5 1", "game.gam"))
 
 
 @pytest.mark.parametrize(
@@ -331,3 +333,89 @@ def test_long_files_read_as_short_ones_do(write, form):
     for typo in ("1.2.3", "-", "1-2", "4:5", "inf", "x1"):
         with pytest.raises(gs.GamesimError, match=r"[Ll]ine 1232"):
             gs.load_game(write(text + "\n" + form.format(a="last", b="é0", u=typo)))
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("profile,u1,u2", "{a}{b},{u},{v}"),
+        ("Ausgang;Gewinn 1;Gewinn 2", "{a}-{b};{u};{v}"),
+        ("score A,score B,outcome", "{u},{v},{a}_{b}"),
+        ("исход;выигрыши", "{a}{b};({u}, {v})"),
+        ("row,col,player,payoff", "{a},{b},1,{u}\n{a},{b},2,{v}"),
+        ("joueur;j1;j2;gain", "1;{a};{b};{v}\n0;{a};{b};{u}"),
+        ("Ann,Bob,kuka,voitto", "{a},{b},Bob,{v}\n{a},{b},Ann,{u}"),
+        ("a1,a2,variable,value", "{a},{b},u2,{v}\n{a},{b},u1,{u}"),
+        ("p1,p2,u1,u2,probability", "{a},{b},{u},{v},0.1{n}"),
+    ],
+)
+def test_joined_profiles_melted_payoffs_and_probabilities(write, header, form):
+    game = gs.load_game(write(lines(header, form)))
+    assert game.payoffs.tolist() == UNEVEN and game.actions == [[*"XY"], [*"LMR"]]
+
+
+def test_a_melted_table_of_three_players(write):
+    payoffs = gs.random_game((2, 4, 3)).payoffs
+    rows = [f"a{a},b{b},c{c},{'XYZ'[i]},{x}" for (i, a, b, c), x in np.ndenumerate(payoffs)]
+    game = gs.load_game(write("\n".join(["X,Y,Z,who,value", *rows])))
+    assert np.array_equal(game.payoffs, payoffs) and game.players == [*"XYZ"]
+
+
+@pytest.mark.parametrize("corner", ["", "Strategy"])
+def test_plans_of_two_moves_label_the_rows_of_a_matrix(write, corner):
+    game = gs.load_game(write(f"{corner},In,Out\nAA,3,2\nAB,0,5\nBA,4,0\nBB,1,1"))
+    assert game.shape == (4, 2) and "layout=long" in game.notices[-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("n_hawk,n_dove,payoff_hawk,payoff_dove\n3,0,-1,\n2,1,1,0\n0,3,,2", "count the players"),
+        ("Ertrag F;Ertrag T;Falken;Tauben\n-1;0;2;0\n4;0;1;1\n0;2;0;2", "count the players"),
+        ("2,0,-1,0\n1,1,4,0\n0,2,0,2", "count the players"),
+        (",u1,u1,u2,u2\ncol,C,D,C,D\nrow,,,,\nC,3,0,3,5\nD,5,1,0,1", "pivot of two values"),
+        ("outcome,Ann,Bob\nCC,3,2\nCD,0,5\nDC,4,0\nDD,1,1", "layout=long for a 2x2"),
+        (
+            "Ann,Bob,x,y,osuus\n1,1,3,2,.1\n1,2,0,5,.2\n2,1,7,0,.3\n2,2,1,1,.4",
+            "layout=long for a 2x2",
+        ),
+        ("a,b,voitto,osuus\nC,C,1,.1\nC,D,0,.2\nD,C,-1,.3\nD,D,1,.4", "columns=a,b,voitto for"),
+        ("a,b,faida,kosa\nC,C,0,.03\nC,D,0,.08\nD,C,0,.08\nD,D,0,.06", "columns=a,b,faida for"),
+        (lines("rivi,sarake,pelaaja,voitto", "{a},{b},1,{u}\n{a},{b},2,{v}"), "'pelaaja'"),
+        (",Ash,Elm,Oak,Chini\nAsh,5,2,1,1\nElm,8,5,2,2\nOak,9,8,5,5", "drop=Chini for a 3x3"),
+    ],
+)
+def test_what_is_no_plain_matrix_is_not_read_as_one(write, text, message):
+    with pytest.raises(gs.GamesimError, match=message):
+        gs.load_game(write(text))
+
+
+def test_zeros_that_may_only_mark_a_diagonal_are_asked_about(write):
+    path = write(",A,B,C\nA,0,.6,.45\nB,.4,0,.52\nC,.55,.48,0")
+    with pytest.raises(gs.GamesimError, match=r"fill=0 for .* fill=0\.5 for"):
+        gs.load_game(path)
+    assert gs.load_game(path, fill=0.5).payoffs[0].tolist() == RATES
+    assert not gs.load_game(path, fill=0).payoffs[0].diagonal().any()
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        (",A,B,C\nA,X,2½,½\nB,1½,X,2\nC,3 ½,2,X", [[2, 2.5, 0.5], [1.5, 2, 2], [3.5, 2, 2]]),
+        ("us,1,2,All\n1,3,-1,2\n2,-2,1,-1\nAll,1,0,1", [[3, -1], [-2, 1]]),
+        (";10;20;Wastani\n0;3;-1;1\n1;-2;1;-0,5", [[3, -1], [-2, 1]]),
+        (",C,C,D,D\n,u1,u2,u1,u2\nC,3,3,0,5\nD,5,0,1,1", DILEMMA[0]),
+        (",Raid,Siege,Total,Truce\nWell,0,1,1,1\nMill,0,0,0,1", [[0, 1, 1, 1], [0, 0, 0, 1]]),
+        (
+            "Seller,Buyer,Price,Rest\na,a,77,14\na,b,42,17\nb,a,37,14\nb,b,26,19",
+            [[77, 42], [37, 26]],
+        ),
+        ("Spieler,Gegner,Gewinn,Verlust\n0,0,0,4\n0,1,3,1\n1,0,0,1\n1,1,2,4", [[0, 3], [0, 2]]),
+        (
+            ",a,b,c,d\na,0,-1,-2,0\nb,1,0,-1,0\nc,2,1,0,0",
+            [[0, -1, -2, 0], [1, 0, -1, 0], [2, 1, 0, 0]],
+        ),
+    ],
+)
+def test_tables_that_look_like_others(write, text, rows):
+    assert gs.load_game(write(text)).payoffs[0].tolist() == rows
