@@ -161,7 +161,8 @@ class Roles:
             for paid in dict.fromkeys(_in_players_order(actions, choice) for choice in choices):
                 least, places = min(map(weights.__getitem__, paid)), [c.place for c in paid]
                 weight = base - sum(max(0, -w if c in paid else w) for c, w in weights.items())
-                if paid in named:
+                # Columns such as P1 and P2 that come first and cross may well be the actions.
+                if paid in named and (paid not in self.rests or places[0] > actions[0].place):
                     weight += 2 * n + 2 + (paid == named[0])
                 elif actions == self.usual and len(paid) == len(rest):
                     weight += 3 if least > _SUSPECT and self.cross(*actions).runs == 1 else 1

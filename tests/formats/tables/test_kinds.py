@@ -410,6 +410,7 @@ def test_zeros_that_may_only_mark_a_diagonal_are_asked_about(write):
             "Seller,Buyer,Price,Rest\na,a,77,14\na,b,42,17\nb,a,37,14\nb,b,26,19",
             [[77, 42], [37, 26]],
         ),
+        ("P1,P2,mine,theirs\n1,1,0,1\n1,2,1,1\n2,1,1,0\n2,2,0,0", [[0, 1], [1, 0]]),
         ("Spieler,Gegner,Gewinn,Verlust\n0,0,0,4\n0,1,3,1\n1,0,0,1\n1,1,2,4", [[0, 3], [0, 2]]),
         (
             ",a,b,c,d\na,0,-1,-2,0\nb,1,0,-1,0\nc,2,1,0,0",
