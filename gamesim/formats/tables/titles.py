@@ -55,7 +55,6 @@ def folded(cell: str) -> str:
     return " ".join(cell.split()).casefold()
 
 
-@lru_cache(maxsize=2**12)
 def label_key(cell: str) -> str:
     """What is left of a label when case, width and the spelling of a number are ignored."""
     return repr(float(text)) if _NUMBER.fullmatch(text := folded(cell)) else text
