@@ -161,8 +161,9 @@ class Roles:
             for paid in dict.fromkeys(_in_players_order(actions, choice) for choice in choices):
                 least, places = min(map(weights.__getitem__, paid)), [c.place for c in paid]
                 weight = base - sum(max(0, -w if c in paid else w) for c, w in weights.items())
+                is_usual = paid == self.usual and not paid[0].words & actions[0].words
                 # Columns such as P1 and P2 that come first and cross may well be the actions.
-                if paid in named and (paid not in self.rests or places[0] > actions[0].place):
+                if paid in named and not (is_usual and self.cross(*paid).is_even):
                     weight += 2 * n + 2 + (paid == named[0])
                 elif actions == self.usual and len(paid) == len(rest):
                     weight += 3 if least > _SUSPECT and self.cross(*actions).runs == 1 else 1
@@ -180,7 +181,7 @@ class Roles:
             2 * (crossing.is_one_field and not numeric)
             + 2 * (_have_one_form(actions) + all(column.says(ACTION) for column in actions))
             + (actions[-1].place - actions[0].place < len(actions))
-            - 2 * sum([crossing.coverage < 1, crossing.coverage < _MOST])
+            - 2 * sum([crossing.coverage < 1, crossing.coverage < _MOST, len(ignored) > 1])
             - 2 * sum(self.cross(*actions, column).listed > crossing.listed for column in ignored)
             - sum([crossing.runs > 1 and not has_runs, 0 < len(numeric) < len(actions)])
             - 6 * (is_rivalled and len(numeric) == len(actions) and not crossing.is_even)
@@ -211,7 +212,8 @@ class Roles:
 
 def _have_one_form(columns: Chosen) -> bool:
     words = [column.words for column in columns]
-    return bool(set.intersection(*words)) and len(set(map(len, words))) == 1
+    is_terse = all(len(column.title) == 1 for column in columns)
+    return is_terse or (bool(set.intersection(*words)) and len(set(map(len, words))) == 1)
 
 
 def _in_players_order(actions: Chosen, paid: Chosen) -> Chosen:
@@ -223,10 +225,9 @@ def _in_players_order(actions: Chosen, paid: Chosen) -> Chosen:
 
 def _are_alike(actions: Chosen, paid: Chosen) -> bool:
     """Titles of one form, a constant sum, or each player's payoffs the mirror of the other's."""
-    is_titled = _have_one_form(paid) or all(len(column.title) == 1 for column in paid)
     is_constant = np.ptp(sum(column.numbers for column in paid)) < 1e-9 * np.ptp(paid[0].numbers)
     is_mirrored = np.array_equal(paid[0].numbers, _opposites(actions, paid[-1]))
-    return len(paid) > 1 and bool(is_titled or is_constant or is_mirrored)
+    return len(paid) > 1 and bool(_have_one_form(paid) or is_constant or is_mirrored)
 
 
 def _opposites(actions: Chosen, column: Column) -> Floats:
