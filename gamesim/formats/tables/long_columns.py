@@ -181,7 +181,7 @@ class Roles:
             2 * (crossing.is_one_field and not numeric)
             + 2 * (_have_one_form(actions) + all(column.says(ACTION) for column in actions))
             + (actions[-1].place - actions[0].place < len(actions))
-            - 2 * sum([crossing.coverage < 1, crossing.coverage < _MOST, len(ignored) > 1])
+            - 2 * sum([crossing.coverage < 1, crossing.coverage < _MOST, 2 * (len(ignored) > 1)])
             - 2 * sum(self.cross(*actions, column).listed > crossing.listed for column in ignored)
             - sum([crossing.runs > 1 and not has_runs, 0 < len(numeric) < len(actions)])
             - 6 * (is_rivalled and len(numeric) == len(actions) and not crossing.is_even)
