@@ -17,10 +17,10 @@ from gamesim.errors import GamesimError
 from gamesim.formats import arrays
 from gamesim.formats.options import as_choice, as_decimal
 from gamesim.formats.tables import spreadsheets
-from gamesim.formats.tables.cells import match_labels
 from gamesim.formats.tables.distributions import action_order, player_order, read_play
-from gamesim.formats.tables.grid import open_table, text_table
+from gamesim.formats.tables.grid import open_table, source_of
 from gamesim.formats.tables.readings import decide
+from gamesim.formats.tables.titles import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.games.base import Game
 from gamesim.games.distributions import (
@@ -102,22 +102,18 @@ def load_distribution(
         layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
         row = None if row is None else as_count(row, "row")
         options = {"layout": layout, "row": row, "separator": separator, "skip": skip}
-        options["decimal"] = as_decimal(decimal)
+        options |= {"decimal": as_decimal(decimal), "encoding": encoding, "sheet": sheet}
         if suffix in arrays.SUFFIXES:
             found = _from_arrays(arrays.read_arrays(path))
         elif suffix in spreadsheets.SUFFIXES or sheet is not None:
-            found, notices = decide(
-                partial(read_play, open_table(path, sheet=sheet), game), options
-            )
+            found, notices = decide(partial(read_play, open_table(path, options), game), options)
         else:
             text, notices = read_text(path, encoding=encoding)
             if suffix == ".json" or _JSON_START.match(text):
                 with failing_as("this is not valid JSON"):
                     found = json.loads(text)
             else:
-                found, notices = decide(
-                    partial(read_play, text_table(text, notices), game), options
-                )
+                found, notices = decide(partial(read_play, source_of(text, notices), game), options)
         play = _as_play(found, game, layout, notices)
     if play.strategies is None:
         notices.append("Read a joint distribution.")

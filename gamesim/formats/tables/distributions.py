@@ -1,37 +1,18 @@
-"""The layouts in which a table can hold a distribution, tried against the game's own labels."""
+"""A distribution in a table. The game's labels, and sums of 1, show which reading holds."""
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats.tables.cells import (
-    EMPTY,
-    PLAIN,
-    TEXT,
-    VALUES,
-    as_label,
-    count_values,
-    kinds_of,
-    label_key,
-    match_labels,
-)
+from gamesim.formats.tables import cells, matrix_form, values
 from gamesim.formats.tables.grid import Grid, Row, Source
 from gamesim.formats.tables.layout import Block, find_block
-from gamesim.formats.tables.matrix_form import read_matrix
-from gamesim.formats.tables.readings import Reading, Trial
-from gamesim.formats.tables.values import read_values
+from gamesim.formats.tables.readings import Options, Reading, Trial
+from gamesim.formats.tables.titles import as_label, in_common, label_key, match_labels
 from gamesim.games.base import Game
-from gamesim.games.distributions import (
-    SUM_TOLERANCE,
-    SparseDistribution,
-    as_joint,
-    as_sparse,
-    as_strategies,
-)
+from gamesim.games.distributions import SparseDistribution, as_joint, as_sparse, as_strategies
 from gamesim.support.arrays import Floats, Ints, split
 from gamesim.support.text import counted, quoted
 
@@ -39,327 +20,219 @@ _Play = Floats | SparseDistribution | list[Floats] | None
 """A joint distribution or strategies; None if the table has not even a layout's outline."""
 
 
-def read_play(source: Source, game: Game, trial: Trial) -> Reading[dict[str, Any]]:
-    """A `distribution` or `strategies`, under that key. A layout holds if it sums to 1."""
-    grid, layout = source(trial), trial.options["layout"]
-    strategies = _end_to_end, _line_a_player, _column_a_player, _line_an_action
-    readers: list[tuple[str, Callable[[Trial, Block, Game], _Play]]] = [("long", _profiles)]
-    readers += [("matrix", partial(_matrix, drop=drop)) for drop in ("none", None)]
-    readers += [("strategies", reader) for reader in strategies]
-    found: dict[str, tuple[Trial, Reading[dict[str, Any]]]] = {}
-    errors: dict[bool, GamesimError] = {}
-    for name, reader in readers[3:4] if trial.options["row"] else readers:
-        inner, play = Trial(dict(trial.options)), None
+def read_play(source: Source, game: Game, trial: Trial) -> Reading[Options]:
+    """A `distribution` or `strategies`, under that key."""
+    block, layout = _block(source(trial), game), trial.options["layout"]
+    readers = [("long", _Try.profiles), ("matrix", _Try.joint)]
+    readers += [("strategies", x) for x in (_Try.end_to_end, _Try.rows, _Try.columns, _Try.listed)]
+    found, errors = dict[str, tuple[Trial, Reading[Options]]](), dict[bool, GamesimError]()
+    frames = (frame for frame in _frames(block, game) if not found)  # The plainest that holds.
+    readers = readers[2:3] if trial.options["row"] else readers
+    for frame, (name, read) in ((frame, reader) for frame in frames for reader in readers):
+        attempt, play = _Try(trial.options | frame, block, game), None
         try:
-            play = reader(inner, find_block(grid), game) if layout in (None, name) else None
-            if play is not None:
-                found.setdefault(name, (inner, _checked(inner, play, game)))
+            if name not in found and layout in (None, name) and (play := read(attempt)) is not None:
+                found[name] = attempt, attempt.checked(play)
         except GamesimError as error:  # The layout that got furthest knows best what is wrong.
             errors.setdefault(play is not None, error)
     if not found:
-        raise errors[max(errors)] if errors else _no_layout(grid, game)
+        shape = "x".join(map(str, game.shape[:8])) + "x..." * (game.n_players > 8)
+        size = f"{counted(len(block.body), 'line')} of up to {block.usual.values} numbers"
+        cure = "Give a joint table, or a line for each profile or for each player's strategy"
+        errors.setdefault(False, GamesimError(f"{size} cannot be play in a {shape} game. {cure}."))
+        raise errors[max(errors)]
     evidence = dict.fromkeys(list(found)[: game.n_players + (game.n_players > 1)], 0.0)
     inner, reading = found[trial.choose("layout", "this could be read two ways", evidence)]
-    trial.notices += inner.notices
-    trial.forks += inner.forks
+    trial.notices, trial.forks = trial.notices + inner.notices, trial.forks + inner.forks
     return reading
 
 
-def _checked(trial: Trial, play: _Play, game: Game) -> Reading[dict[str, Any]]:
-    parts: list[Any] = play if isinstance(play, list) else [getattr(play, "weights", play)]
-    if all(abs(np.sum(part) / 100 - 1) <= SUM_TOLERANCE for part in parts):
-        trial.notices.append("The numbers sum to 100, so they were read as percentages.")
-        for part in parts:
-            part /= 100
-    if isinstance(play, list):
-        return Reading({"strategies": as_strategies(game, play)}, "strategies", np.hstack(play))
-    joint = as_sparse(game, play) if isinstance(play, SparseDistribution) else as_joint(game, play)
-    return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
+def _keys(game: Game) -> set[str]:
+    return {label_key(label) for actions in game.actions or [] for label in actions}
 
 
-def action_order(labels: Sequence[str], game: Game, player: int, notices: list[str]) -> Ints:
+def _block(grid: Grid, game: Game) -> Block:
+    """Action counts differ and zeros are left out, so rows of the table can pass for remarks."""
+    is_nan = grid.holds(cells.MISSING) & ~np.isin(grid.cells, ["-", "\u2013", "\u2014", "None"])
+    block, known = find_block(grid.recast(is_nan, cells.INVALID)), [*game.players, *_keys(game)]
+
+    def belongs(row: Row, inner: Row) -> bool:
+        first = row.cells[row.indent]
+        is_named = in_common([first.rstrip(":")], known) and row.indent <= block.usual.indent
+        is_listed = (row.values > 1 and not first.endswith(":")) or row.cells == ["1"]
+        return bool(is_named or is_listed) and cells.TEXT not in row.kinds[row.indent + 1 :]
+
+    block.widen(belongs)
+    if len(used := block.used()) - block.usual.texts < max(game.shape):  # A column of zeros.
+        kinds = block.body.kinds[-game.n_players :, used[0] :]
+        kinds[kinds == ord(cells.EMPTY)] = ord(cells.MISSING)
+    block.usual = max(*block.body[-game.n_players :], block.usual, key=lambda row: len(row.cells))
+    block.grid.separator = "\t" if grid.separator == " " else grid.separator  # Rows may be short.
+    return block
+
+
+def _frames(block: Block, game: Game) -> list[Options]:
+    """The options with which to try a matrix, plainest first. Its labels may be numbers."""
+    (block := replace(block)).take_header(known := _keys(game))
+    top, has_words = block.top.cells, (side := block.columns(block.used()[:1])[0]).texts > 0
+    has_header = 0 < len(top) <= len(block.usual.cells) or in_common(top, known) > 0
+    frames = [(has_header, has_words), (has_header or has_words or not side.head[0],) * 2]
+    return [{"header": a, "row_labels": b, "drop": x} for x in ("none", None) for a, b in frames]
+
+
+def action_order(labels: list[str], game: Game, player: int, notices: list[str]) -> Ints:
     """The player's action for each label. Numbers that are not labels are places in the list."""
-    actions, given = _actions(game)[player], list(dict.fromkeys(labels))
+    actions, who = (game.actions or [])[player], quoted(game.players[player])
     for key in (as_label, label_key):
         places = {key(label): a for a, label in enumerate(actions)}
-        if len(places) == len(actions) and all(key(label) in places for label in given):
-            found = {label: places[key(label)] for label in given}
-            return np.array([found[label] for label in labels], dtype=np.int64)
-    who = quoted(game.players[player])
-    if all(label.isdecimal() and len(label) < 10 for label in given):
-        numbers = np.array([int(label) for label in labels], dtype=np.int64)
-        for first, proof in ((0, 0), (1, len(actions))):
-            if proof in numbers and first <= numbers.min() <= numbers.max() < first + len(actions):
-                notices.append(f"The actions of {who} were read as numbered from {first}.")
-                return numbers - first
-    keys = [label_key(label) for label in actions]
-    odd = next((label for label in given if keys.count(label_key(label)) != 1), given[0])
+        if len(places) == len(actions) and all(key(label) in places for label in labels):
+            return np.array([places[key(label)] for label in labels], dtype=np.int64)
+    numbers = np.array([int(x) if x.isdecimal() and len(x) < 10 else -1 for x in labels])
+    for first, proof in ((0, 0), (1, len(actions))):
+        if proof in numbers and first <= numbers.min() <= numbers.max() < first + len(actions):
+            notices.append(f"The actions of {who} were read as numbered from {first}.")
+            return numbers - first
+    odd = next((label for label in labels if not in_common([label], actions)), labels[0])
     listed = ", ".join(map(quoted, actions[:12])) + (", ..." if len(actions) > 12 else "")
     raise GamesimError(f"{quoted(odd)} does not name one action of {who}, who has {listed}.")
 
 
 def player_order(names: list[str], game: Game, notices: list[str]) -> list[int]:
     """Where each player's name stands, or the order given if the names are not the players'."""
-    order = match_labels(names, game.players)
-    if order is None:
+    if (order := match_labels(names, game.players)) is None:
         notices.append("The names are not the players', so strategies were taken in order.")
     return order or list(range(len(names)))
 
 
-def _no_layout(grid: Grid, game: Game) -> GamesimError:
-    rows = [count for row in grid if (count := count_values(row.kinds))]
-    shape = "x".join(map(str, game.shape)) if game.n_players <= 8 else f"{game.n_players}-player"
-    return GamesimError(
-        f"{counted(len(rows), 'line')} of up to {counted(max(rows, default=0), 'number')} cannot "
-        f"be play in a {shape} game. Give a joint table of that shape, or one line a profile with "
-        "its probability, or one line for each player's strategy."
-    )
+class _Try(Trial):
+    """One attempt to read a block as play in a game. An empty cell is 0, as the sum will show."""
 
+    def __init__(self, options: Options, block: Block, game: Game) -> None:
+        super().__init__(options)
+        self.block, self.game, self.actions = replace(block), game, game.actions or []
 
-def _arranged(
-    chances: Floats, labels: list[str] | None, game: Game, player: int, notices: list[str]
-) -> Floats:
-    """The first axis of `chances`, in the order of the player's actions."""
-    count = game.shape[player]
-    if labels is None or _cannot_match(labels, game, player):
-        if len(chances) != count:
-            raise GamesimError(
-                f"{quoted(game.players[player])} has {counted(count, 'action')}, but the table "
-                f"has {len(chances)}."
-            )
-        if labels:
-            notices.append(f"The actions of {quoted(game.players[player])} were taken in order.")
-        return chances
-    if labels == _actions(game)[player]:
-        return chances
-    arranged = np.zeros((count, *chances.shape[1:]))
-    np.add.at(arranged, action_order(labels, game, player, notices), chances)
-    return arranged
+    def checked(self, play: _Play) -> Reading[Options]:
+        parts = play if isinstance(play, list) else [np.asarray(getattr(play, "weights", play))]
+        if all(abs(np.sum(part) - 100) <= 1 for part in parts):
+            self.notices.append("The numbers sum to 100, so they were read as percentages.")
+            for part in parts:
+                part /= 100
+        if isinstance(play, list):
+            return Reading({"strategies": as_strategies(self.game, play)}, "strategies", parts[0])
+        joint = (as_sparse if isinstance(play, SparseDistribution) else as_joint)(self.game, play)
+        return Reading({"distribution": joint}, "a joint distribution", np.asarray(parts))
 
-
-def _cannot_match(labels: list[str], game: Game, player: int) -> bool:
-    """Whether the labels are words, and the game only numbers this player's actions."""
-    is_unnamed = _actions(game)[player] == [str(a) for a in range(game.shape[player])]
-    return is_unnamed and PLAIN not in kinds_of(labels)
-
-
-def _actions(game: Game) -> list[list[str]]:
-    return game.actions or []
-
-
-def _known_labels(game: Game) -> set[str]:
-    return {label_key(label) for actions in _actions(game) for label in actions}
-
-
-def _chances(trial: Trial, cells: Grid, values: Floats | None = None) -> Floats:
-    """An empty cell is 0, since the sum shows if one was lost. A NaN is not."""
-    values = (read_values(trial, cells) if values is None else values)[..., 0]
-    for r, c in np.argwhere(np.isnan(values)).tolist():
-        if label_key(cell := cells.cells[r, c]).strip("-"):
-            place = cells.place(cells.lines[r], cells.columns[c])
-            raise GamesimError(f"{place} holds {quoted(cell)}.")
-    return np.nan_to_num(values)
-
-
-def _profiles(trial: Trial, block: Block, game: Game) -> _Play:
-    """One line a profile: each player's action, then the probability."""
-    block.take_header()
-    used, count = block.used(), game.n_players + 1
-    used = used[bool(block.top) and not block.title(used[0]) and len(used) > count :]
-    numeric = [column.place for column in block.columns(used) if column.values]
-    if numeric == used[:1] and len(used) == count:
-        used = used[1:] + numeric
-    elif len(used) > count and numeric and used[-1] > numeric[-1]:
-        trial.notices.append("Skipped the columns of text after the probabilities.")
-        used = [c for c in used if c <= numeric[-1]]
-    if len(used) != count or block.usual.kind(used[-1]) == TEXT:
-        return None
-    order = match_labels([*map(block.title, used[:-1])], game.players) or range(count - 1)
-    labels = [block.body.down(used[place]) for place in order]
-    is_wordy = [block.usual.kind(used[place]) == TEXT for place in order]
-    if is_wordy[0] and _fits(labels[::-1], game) and not _fits(labels, game):
-        labels.reverse()
-        trial.notices.append("By their labels, the columns reverse the players' order.")
-    # Numbers stand for actions only if they are whole, or the game's own labels.
-    known, seen = _known_labels(game), set().union(*labels)
-    could_be_actions = all(label.isdecimal() or label_key(label) in known for label in seen)
-    if not (could_be_actions or all(is_wordy[1:] or is_wordy)) or _names_players(labels[0], game):
-        return None
-    profiles = [action_order(side, game, i, trial.notices) for i, side in enumerate(labels)]
-    block.note_surroundings(trial)
-    weights = _chances(trial, block.body.only(used[-1:])).ravel()
-    return SparseDistribution(np.column_stack(profiles), weights, game.shape)
-
-
-def _fits(labels: list[list[str]], game: Game) -> bool:
-    return all(set(seen) <= set(side) for seen, side in zip(labels, _actions(game), strict=True))
-
-
-def _matrix(trial: Trial, block: Block, game: Game, drop: str | None) -> _Play:
-    """The joint distribution of two players."""
-    used, body, actions = block.used(), block.body, _actions(game)
-    if game.n_players != 2 or max(len(body) - 2, len(used) - 3) > max(game.shape):
-        return None
-    corner = body.row(0).kind(used[0])
-    frame = body.down(used[0])[1:], body.cells[0, used[1:]].tolist()
-    if corner in (EMPTY, TEXT) and all(
-        match_labels(labels, side) or match_labels(labels, [*map(str, range(len(side)))])
-        for labels, side in zip(frame, actions, strict=True)
-    ):
-        trial.options |= {"header": True, "row_labels": True}
-    elif (len(body), len(used)) == game.shape and corner != EMPTY and TEXT not in block.usual.kinds:
-        trial.options["row_labels"] = False
-    trial.options["drop"] = drop
-    matrix = read_matrix(trial, block, False)
-    joint = _chances(trial, matrix.grid, matrix.values)
-    down, across = (labels if any(labels) else None for labels in (matrix.down, matrix.across))
-    has_outline = down or across or joint.shape == game.shape
-    if not has_outline or _names_players(down, game) or _names_players(across, game):
-        return None
-    # A corner such as "Ann / Bob" names the player of the rows first.
-    named = label_key(re.split(r"[\\/|]| vs", matrix.corner)[0])
-    fits = [bool(down and match_labels(down, side)) for side in actions]
-    first, second = ((fits[i], named == label_key(game.players[i])) for i in (0, 1))
-    if second > first:
-        joint, down, across = joint.T, across, down
-    if second > first or all(fits):
-        player = quoted(game.players[second > first])
-        trial.notices.append(f"The rows were read as the actions of {player}.")
-    joint = _arranged(joint, down, game, 0, trial.notices)
-    return _arranged(joint.T, across, game, 1, trial.notices).T
-
-
-def _names_players(labels: Sequence[str] | None, game: Game) -> bool:
-    if labels is None or match_labels(list(dict.fromkeys(labels)), game.players) is None:
-        return False
-    given = set(labels)  # Players A and B may have the actions a and b.
-    return given == set(game.players) or not any(given <= set(side) for side in _actions(game))
-
-
-def _end_to_end(trial: Trial, block: Block, game: Game) -> _Play:
-    """All the players' strategies on one line, perhaps after a tag, as Gambit's solvers print."""
-    count, body, choice = sum(game.shape), block.body, trial.options["row"]
-    block.note_surroundings(trial)
-    if len(block.used()) == 1 and len(body) == count:
-        return split(_chances(trial, body.only(block.used())).ravel(), game.strategy_starts)
-    if count_values(block.usual.kinds) != count:
-        return None
-    if (choice or 1) > len(body):
-        raise GamesimError(f"row={choice} was given, but {len(body)} lines hold strategies.")
-    if choice is None and len(body) > 1:
-        trial.notices.append(f"Read the first of {len(body)} lines; row=2 takes the next.")
-    block.start += (choice or 1) - 1
-    block.end = block.start + 1
-    block.require_width()
-    cells = block.body.only(range(len(block.usual.cells))[-count:])
-    return split(_chances(trial, cells)[0], game.strategy_starts)
-
-
-def _line_a_player(trial: Trial, block: Block, game: Game) -> _Play:
-    """Lines differ in length if action counts do, so they are not looked at as one block."""
-    grid, count = block.grid, game.n_players
-    lines = grid[grid.any_in_row(VALUES) & (grid.holds(TEXT).sum(axis=1) <= 1)]
-    rows = list(lines[-count:])
-    names = [row.cells[row.indent].rstrip(":") for row in rows]
-    has_header = len(lines) == count + 1 and _names_players(names, game)  # Its labels are numbers.
-    has_remarks = all(row.cells[row.indent].endswith(":") for row in lines[:-count])
-    if len(rows) < count or not (has_header or has_remarks):
-        return None
-    has_names = all(row.kinds[row.indent] == TEXT for row in rows)
-    start, width = min(row.indent for row in rows) + has_names, max(len(row.cells) for row in rows)
-    above = list(grid[grid.lines < rows[0].line])
-    labels = _labels_over(above[-1], start, width, game) if above else None
-    if width <= start or (has_header and labels is None):
-        return None
-    grid.note_skipped(trial, above[:-1] if labels else above, "text above the table")
-    end = start + len(labels) if labels else width
-    chances = _chances(trial, lines[-count:].only(range(start, end)))
-    return _by_player(trial, game, chances, names if has_names else None, labels)
-
-
-def _labels_over(top: Row, start: int, width: int, game: Game) -> list[str] | None:
-    """A header that lists the actions may lack its corner, or reach past the last number."""
-    known = _known_labels(game)
-    for labels in (top.cells, top.cells[start:]):
-        is_known = known.issuperset(map(label_key, labels))
-        if len(labels) >= width - start and (is_known or _numbered_from(labels, game) is not None):
-            return labels
-    return top.cells[start:] if len(top.cells) == width and top.filled > 1 else None
-
-
-def _column_a_player(trial: Trial, block: Block, game: Game) -> _Play:
-    used, known, count = block.used(), _known_labels(game), game.n_players
-
-    def is_action(row: Row) -> bool:
-        """An action that few play has so few numbers that its row can pass for a remark."""
-        return label_key(row.cell(used[0])) in known and TEXT not in row.kinds[used[0] + 1 :]
-
-    while block.start and is_action(block.grid.row(block.start - 1)):
-        block.start -= 1
-    while block.end < len(block.grid) and is_action(block.grid.row(block.end)):
-        block.end += 1
-    block.take_header()
-    named = [c for c in used[1:] if block.title(c) in game.players]
-    if len(named) == count < len(used) - 1:
-        used = [used[0], *named]
-        trial.notices.append("Skipped the columns that carry no player's name.")
-    has_labels = block.usual.kind(used[0]) == TEXT or (bool(block.top) and len(used) == count + 1)
-    columns = used[has_labels:]
-    if len(columns) != count or TEXT in map(block.usual.kind, columns):
-        return None
-    block.note_surroundings(trial)
-    trial.notices.append("Each column was read as one player's strategy.")
-    names = [*map(block.title, columns)] if block.top else None
-    labels = block.body.down(used[0]) if has_labels else None
-    return _by_player(trial, game, _chances(trial, block.body.only(columns)).T, names, labels)
-
-
-def _by_player(
-    trial: Trial, game: Game, chances: Floats, names: list[str] | None, labels: list[str] | None
-) -> _Play:
-    """From a row of `chances` for each player, padded with zeros to one length."""
-    if names:
-        chances = chances[player_order(names, game, trial.notices)]
-    if labels is None or all(labels == actions for actions in _actions(game)):
-        labels = None
-    elif len(set(labels) - {""}) < len(labels) - labels.count(""):
-        return None  # Actions repeat in a list of profiles.
-    elif (first := _numbered_from(labels, game)) is not None:
-        trial.notices.append(f"The actions were read as numbered from {first}.")
-        chances, labels = chances[:, np.argsort([*map(int, labels)])], None
-    strategies = []
-    for player, (strategy, count) in enumerate(zip(chances, game.shape, strict=True)):
-        if labels is not None and not _cannot_match(labels, game, player):
-            played = np.flatnonzero(strategy)
-            places = action_order([labels[a] for a in played], game, player, trial.notices)
-            strategy = np.bincount(places, strategy[played], count)
-        elif len(strategy) < count or strategy[count:].any():
+    def profiles(self) -> _Play:
+        """One line a profile: each player's action, then the probability."""
+        self.block.take_header()
+        columns, game, count = self.block.columns(), self.game, self.game.n_players
+        has_index = self.block.top.cells and not columns[0].title and len(columns) > count + 1
+        chance = max(columns, key=lambda column: (column.values > 0, column.place))
+        chosen = columns[bool(has_index) : columns.index(chance)] or columns[1:]
+        # Numbers stand for actions only if they are whole, or the game's own labels.
+        odd = {label_key(x) for c in chosen if not (c.is_wordy or c.is_whole) for x in c.labels}
+        is_list = len(chosen) == count and chance.title not in game.players
+        if not is_list or odd - _keys(game) or self._names_players(chosen[0].labels):
             return None
-        elif labels is not None:
-            strategy = _arranged(strategy[:count], labels, game, player, trial.notices)
-        strategies.append(strategy[:count])
-    return strategies
+        order = match_labels([column.title for column in chosen], game.players)
+        sides = [{*column.labels} for column in chosen]
+        fits = [all(map(set.issubset, x, self.actions)) for x in (sides, sides[::-1])]
+        if not order and chosen[0].is_wordy and fits[1] > fits[0]:
+            order = list(range(count))[::-1]
+            self.notices.append("By their labels, the columns reverse the players' order.")
+        seats = enumerate(chosen[place] for place in order or range(count))
+        lines = [action_order(c.labels, game, i, self.notices)[c.codes] for i, c in seats]
+        weights = self._chances(self.block.body.only([chance.place]))
+        return SparseDistribution(np.column_stack(lines), weights, game.shape)
 
+    def joint(self) -> _Play:
+        """The joint distribution of two players."""
+        (chances, down, across), block, players = self._matrix(), self.block, self.game.players
+        has_outline = len(players) == 2 and (any(down + across) or chances.shape == self.game.shape)
+        if not has_outline or self._names_players(down) or self._names_players(across):
+            return None
+        # A corner such as "Ann / Bob" names the player of the rows first.
+        corner = (block.above if block.start else block.body.row(0)).cell(block.used()[0])
+        named = label_key(re.split(r"[\\/|]| vs", corner)[0]) * any(across)
+        fits = [bool(match_labels(down, side)) for side in self.actions]
+        first, second = ((fits[i], named == label_key(players[i])) for i in (0, 1))
+        if second > first:
+            chances, down, across = chances.T, across, down
+        if second > first or all(fits):
+            self.notices.append(f"The rows are the actions of {quoted(players[second > first])}.")
+        return self._arranged(self._arranged(chances, down, 0).T, across, 1).T
 
-def _numbered_from(labels: list[str], game: Game) -> int | None:
-    """0 or 1, if the labels are not the game's but count through the longest list of actions."""
-    if _known_labels(game).issuperset(map(label_key, labels)):
-        return None
-    for first in (0, 1):
-        if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
-            return first
-    return None
+    def end_to_end(self) -> _Play:
+        """All the strategies on one line, perhaps after a tag, as Gambit's solvers print them."""
+        block, count, choice = self.block, sum(self.game.shape), self.options["row"] or 1
+        found = block.body.only(range(len(block.usual.cells))[-count:])
+        if len(block.used()) == 1 and len(found) == count:
+            return split(self._chances(block.body.only(block.used())), self.game.strategy_starts)
+        if block.usual.values != count:
+            return None
+        if choice > len(found):
+            raise GamesimError(f"row={choice} was given, but {len(found)} lines hold strategies.")
+        if not self.options["row"] and len(found) > 1:
+            self.notices.append(f"Read the first of {len(found)} lines; row=2 takes the next.")
+        return split(self._chances(found[choice - 1 : choice]), self.game.strategy_starts)
 
+    def listed(self) -> _Play:
+        """Lines of player, action and probability."""
+        if len(columns := self.block.columns()) != 3 or not self._names_players(columns[0].labels):
+            return None
+        who, action, chance = columns
+        lines = (who.body[who.codes == code] for code in player_order(who.labels, self.game, []))
+        sides = ((self._chances(x.only([chance.place])), x.down(action.place)) for x in lines)
+        return [self._arranged(*side, player) for player, side in enumerate(sides)]
 
-def _line_an_action(trial: Trial, block: Block, game: Game) -> _Play:
-    """Lines of player, action and probability."""
-    used, body = block.used(), block.body
-    if len(used) != 3 or not _names_players(body.down(used[0]), game):
-        return None
-    names = list(dict.fromkeys(body.down(used[0])))
-    strategies = []
-    for player, place in enumerate(player_order(names, game, [])):
-        lines = body[body.cells[:, used[0]] == names[place]]
-        chances = _chances(trial, lines.only(used[2:])).ravel()
-        strategies.append(_arranged(chances, lines.down(used[1]), game, player, trial.notices))
-    return strategies
+    def columns(self) -> _Play:
+        self.notices.append("Each column was read as one player's strategy.")
+        return self.rows(is_transposed=True)
+
+    def rows(self, is_transposed: bool = False) -> _Play:
+        """A row for each player, padded with zeros to one length."""
+        (chances, names, labels), game = self._matrix(), self.game
+        if is_transposed:
+            chances, names, labels = chances.T, labels, names
+        named = [r for r, name in enumerate(names) if name in game.players]
+        if len(named) == game.n_players and any(labels):
+            chances, names = chances[named], [names[r] for r in named]
+        is_list = len(set(labels) - {""}) < len(labels) - labels.count("")  # Of profiles.
+        if len(chances) != game.n_players or is_list or self._names_players(labels):
+            return None
+        for first in () if _keys(game) >= {*map(label_key, labels)} else (0, 1):
+            if sorted(labels) == sorted(str(first + a) for a in range(max(game.shape))):
+                self.notices.append(f"The actions were read as numbered from {first}.")
+                chances, labels = chances[:, np.argsort([*map(int, labels)])], []
+        rows = chances[player_order(names, game, self.notices)] if any(names) else chances
+        return [self._arranged(row, labels, i, shared=True) for i, row in enumerate(rows)]
+
+    def _names_players(self, labels: list[str]) -> bool:
+        given, players = set(labels), self.game.players  # Players A and B may play a and b.
+        is_apart = given == set(players) or not any(given <= set(side) for side in self.actions)
+        return is_apart and match_labels(list(given), players) is not None
+
+    def _chances(self, grid: Grid) -> Floats:
+        self.block.note_surroundings(self)
+        return np.nan_to_num(values.read_values(self, grid)).ravel()
+
+    def _matrix(self) -> tuple[Floats, list[str], list[str]]:
+        """The probabilities, with the labels down and across."""
+        if len(self.block.body) > max(self.game.n_players, *self.game.shape) + 3:
+            return np.empty((0, 0)), [], []
+        found, (down, across), *_ = matrix_form.read_matrix(self, self.block, _keys(self.game))
+        return np.nan_to_num(found[..., 0]), [label.rstrip(":") for label in down], across
+
+    def _arranged(self, chances: Floats, labels: list[str], i: int, shared: bool = False) -> Floats:
+        """The first axis in the order of player i's actions. Shared labels name others' too."""
+        actions, who = self.actions[i], quoted(self.game.players[i])
+        is_unnamed = actions == [*map(str, range(len(actions)))]
+        if is_unnamed and any(labels) and cells.PLAIN not in cells.kinds_of(labels):
+            self.notices.append(f"The actions of {who} were taken in order.")
+        elif any(labels) and labels != actions:
+            played = np.flatnonzero(chances) if shared else np.arange(len(labels))
+            places = action_order([labels[a] for a in played], self.game, i, self.notices)
+            return np.array([chances[played[places == a]].sum(0) for a in range(len(actions))])
+        if len(chances) < len(actions) or chances[len(actions) :].any():
+            raise GamesimError(f"{who} has {counted(len(actions), 'action')}, not {len(chances)}.")
+        return chances[: len(actions)]

@@ -19,13 +19,12 @@ from gamesim.formats.tables.cells import (
     TEXT,
     VALUES,
     kind_of,
-    label_key,
     rough_numbers,
 )
 from gamesim.formats.tables.delimited import NO_SEPARATOR, SPACE
-from gamesim.formats.tables.grid import Grid, Source, open_table, text_table
-from gamesim.formats.tables.layout import Block, find_block, is_data
-from gamesim.formats.tables.margins import find_margins
+from gamesim.formats.tables.grid import Grid, Row, Source, open_table, source_of
+from gamesim.formats.tables.layout import Block, find_block
+from gamesim.formats.tables.margins import without_margins
 from gamesim.formats.tables.readings import LIKELY, SURE, Options, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path, naming, read_text
 from gamesim.formats.traces import ping, times
@@ -86,8 +85,9 @@ def load_trace(
             raise GamesimError(f"unit is the time of one round, so it must be above 0: {unit:g}.")
         options: Options = {"column": column, "drop": drop, "separator": separator, "skip": skip}
         options |= {"header": as_flag(header, "header"), "decimal": as_decimal(decimal)}
+        options |= {"encoding": encoding, "sheet": sheet}
         options["blank_lines"] = as_choice(blank_lines, "blank_lines", ["lost", "skip"])
-        (delays, title), notices = _read_file(path, options, encoding, sheet)
+        (delays, title), notices = _read_file(path, options)
         lost = ~(delays >= 0) | np.isinf(delays)
         if lost.all():
             raise GamesimError("every delay is empty or negative, so no feedback would ever come.")
@@ -108,22 +108,20 @@ def _in_rounds(delays: Floats, unit: float) -> Floats:
     return np.where(np.abs(rounds - rounds.round()) <= 1e-15 * rounds, rounds.round(), rounds)
 
 
-def _read_file(
-    path: PathLike, options: Options, encoding: str | None, sheet: str | None
-) -> tuple[tuple[Floats, str], list[str]]:
+def _read_file(path: PathLike, options: Options) -> tuple[tuple[Floats, str], list[str]]:
     """The delays with their column's title, and the notices."""
     suffix, column = as_path(path).suffix.lower(), options["column"]
     if suffix in arrays.SUFFIXES:
         return (_from_array(path, column), str(column or "")), [Notice("Read an array.", IS_TRACE)]
-    if suffix in spreadsheets.SUFFIXES or sheet is not None:
-        return decide(partial(_from_table, open_table(path, encoding, sheet)), options)
-    text, notices = read_text(path, encoding=encoding)
+    if suffix in spreadsheets.SUFFIXES or options["sheet"] is not None:
+        return decide(partial(_from_table, open_table(path, options)), options)
+    text, notices = read_text(path, encoding=options["encoding"])
     if column is None and ping.is_ping_log(text):
         return (ping.read_ping(text), ""), [
             *notices,
             Notice("Read the output of ping, so unit= is in ms.", IS_TRACE),
         ]
-    return decide(partial(_from_table, text_table(text, notices)), options)
+    return decide(partial(_from_table, source_of(text, notices)), options)
 
 
 def _from_array(path: PathLike, column: str | int | None) -> Floats:
@@ -155,13 +153,15 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
     last = block.body[-_SUMMARY_ROWS - 1 :]
     is_worded = last.holds(TEXT + HOLES).sum(axis=0)
-    for labels in [c for c in others if is_worded[c.place] and (c is others[0] or c.is_full)][:1]:
+    for labels in [
+        c for c in others if is_worded[c.place] and (c is others[0] or c.filled == len(delays))
+    ][:1]:
         if not options["drop"] and len(set(map(titles.form, last.down(labels.place)))) == 1:
             break  # The last labels are of one series, as timestamps are.
-        summaries, _ = find_margins(trial, delays[:, None, None], labels.cells, [""])
-        delays = np.delete(delays, summaries)
+        names = block.body.down(labels.place)
+        delays = delays[without_margins(trial, delays[:, None, None], names, [""])[0]]
     block.note_surroundings(trial)
-    is_alone = len(block.usual.cells) == 1 == len((block.top or block.usual).cells)
+    is_alone = len(block.usual.cells) == 1 == len(block.top.cells or block.usual.cells)
     if is_alone and options["blank_lines"] != "skip":
         delays = _with_blank_lines(trial, block, delays)
     title = " to ".join(column.title for column in chosen if column.title)
@@ -173,7 +173,7 @@ def _is_one_column(trial: Trial, grid: Grid) -> bool:
     """Whether `12 ms` or `12,5` was cut in two."""
     grid = grid[:_SAMPLE_ROWS]
     if grid.separator == SPACE:
-        measured = (" ".join(row.cells) for row in grid if is_data(row) and row.filled > 1)
+        measured = (" ".join(row.cells) for row in grid if row.values and row.filled > 1)
         return all(times.split_unit(text) or times.seconds(text) >= 0 for text in measured)
     numeric = [row.cells for row in grid if TEXT not in row.kinds] if grid.separator == "," else []
     lines = (",".join(cells) for cells in numeric if kind_of(cells[0]) != MISSING)
@@ -216,8 +216,8 @@ def _include_lost_ends(block: Block) -> None:
     is_named = usual.kind(usual.indent) == TEXT
     stamp = re.sub(r"\d+", "0", usual.cell(usual.indent))
 
-    def is_measurement(r: int, inner: int) -> bool:
-        row, is_next = grid.row(r), r > 0 and abs(grid.lines[r] - grid.lines[inner]) == 1
+    def is_measurement(row: Row, inner: Row) -> bool:
+        is_next = row.line > grid.lines[0] and abs(row.line - inner.line) == 1
         first = row.cell(usual.indent)
         if all(kind in HOLES for kind in row.kinds):
             return row.indent <= usual.indent
@@ -227,25 +227,25 @@ def _include_lost_ends(block: Block) -> None:
             return bool(is_next and usual.filled == 1 and re.search(r"\d\.\d+$", first))
         return row.filled < usual.filled if is_named and first else first[:1].isdigit()
 
-    while block.start and is_measurement(block.start - 1, block.start):
-        block.start -= 1
-    while block.end < len(grid) and is_measurement(block.end, block.end - 1):
-        block.end += 1
+    block.widen(is_measurement)
 
 
 def _take_header(trial: Trial, block: Block) -> None:
     column, header = trial.options["column"], trial.options["header"]
     if header is not False:
-        block.take_header({label_key(str(column))})
-    if header is False or block.top:
+        block.take_header([str(column)])
+    if header is False or block.top.cells:
         return
     first, has_more = block.body.row(0), block.end - block.start > 1
     is_named = isinstance(column, str) and kind_of(column) == TEXT and column in first.cells
     is_unnamed = first.cells == ["0"]  # The title that pandas gives.
+    doubt = "the first line could be a title"
     evidence = SURE if is_named else -LIKELY if is_unnamed else -SURE
-    if has_more and trial.choose_flag("header", "the first line could be a title", evidence):
+    if has_more and trial.choose("header", doubt, {False: 0, True: evidence}):
         block.take_first_row()
-    for comment in () if block.top else block.grid.comments():  # As numpy.savetxt writes a header.
+    for comment in (
+        () if block.top.cells else block.grid.comments()
+    ):  # As numpy.savetxt writes a header.
         if comment.line + 1 == first.line and comment.kinds == TEXT * len(block.usual.cells):
             block.top = comment
 
@@ -253,7 +253,7 @@ def _take_header(trial: Trial, block: Block) -> None:
 def _with_blank_lines(trial: Trial, block: Block, delays: Floats) -> Floats:
     """In a single column, an empty cell is saved as a blank line."""
     lines, grid = block.body.lines, block.grid
-    first = block.top.line if block.top else lines[0]
+    first = block.top.line if block.top.cells else lines[0]
     last = lines[-1] if block.end < len(grid) else grid.last_line
     taken = np.concatenate([grid.lines, np.fromiter(grid.aside, np.int64)])
     blanks = np.setdiff1d(np.arange(first + 1, last + 1), taken, assume_unique=True)
