@@ -33,6 +33,7 @@ _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0)?")
 _ENDS = [
     ("source", "target"),
     ("from", "to"),
+    ("von", "nach"),
     ("src", "dst"),
     ("node1", "node2"),
     ("nodea", "nodeb"),

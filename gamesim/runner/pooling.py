@@ -51,8 +51,8 @@ class _Gaps:
 
     def _catch_up(self) -> None:
         if waiting := self._waiting:
-            gaps = split(self._find(np.concatenate(waiting)), offsets([*map(len, waiting)]))
-            self._found += gaps
+            rows = np.concatenate(waiting) if waiting[1:] else waiting[0]  # spares a large copy
+            self._found += split(self._find(rows), offsets([*map(len, waiting)]))
             self._waiting, self._numbers = [], 0
 
     def table(self, counts: Ints, has_weight: Any) -> Floats:

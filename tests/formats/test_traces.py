@@ -161,3 +161,23 @@ def test_ids_and_status_codes_are_never_delays(write, text):
 )
 def test_what_ping_prints(write, text):
     assert rounds(write(text, "ping.log")) == [inf, 12.5, 30, inf]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "max_delay,observed\n100,12\n100,30\n100,18",
+        "".join(f"64 bytes from h: icmp_seq=1 ttl=5 time={ms} ms\n" for ms in (12, 30, 18)),
+    ],
+)
+def test_a_limit_is_no_delay_and_a_ping_that_starts_again_is_no_duplicate(write, text):
+    assert rounds(write(text)) == [12, 30, 18]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("ts\n1700000000\n1700000012\n1700000042", "or moments"), ("0,1,2", "runs down a column")],
+)
+def test_a_clock_or_a_row_is_no_trace(write, text, message):
+    with pytest.raises(gs.GamesimError, match=message):
+        gs.load_trace(write(text))

@@ -32,7 +32,7 @@ _NUMBERS_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[\d\s.,;|%eE+\u2212-]+
 
 _GROUP = r"\{((?:[^{}]|\{[^{}]*+\})*+)\}"
 _LATEX_STEPS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
-    (r"(?<![\\\d])(?<!\d )%.*|\t", " "),
+    (r"(?<![\\\d])(?<!\d )%.*|\t|(?m:^)[^&\n]*=\s*(?=\\begin)|_(?=\{\s*\\pm)", " "),
     (rf"\\multicolumn\{{(\d{{1,3}})\}}{_GROUP}{_GROUP}", lambda x: x[3] + "&" * (int(x[1]) - 1)),
     (rf"\\(?:begin|end|caption|label|cline|cmidrule(?:\(\w*\))?)(?:\[\w*!?\]|{_GROUP})*+", ""),
     (r"\\(?:hline|(?:top|mid|bottom)rule|centering|left|right|small|bf|[,;!\[\]()])(?![a-z])", ""),

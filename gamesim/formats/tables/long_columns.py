@@ -14,7 +14,7 @@ import numpy as np
 from gamesim.formats.tables import cells, margins, titles
 from gamesim.formats.tables.layout import Block, Column
 from gamesim.formats.tables.readings import LIKELY, SURE
-from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, PAYOFF, SPREAD, match_labels
+from gamesim.formats.tables.titles import ACTION, ASIDE, COUNT, NAME, PAYOFF, SPREAD, match_labels
 from gamesim.support.arrays import Floats
 
 Chosen = tuple[Column, ...]
@@ -198,7 +198,7 @@ class Roles:
         if is_run or (c.is_index and (is_first or self.count > 9)):
             return _ID if is_first or numbers.max() > 1 or c.says(COUNT) else _SUSPECT
         is_count = c.is_whole and numbers.min() >= 5 and not _is_rate(actions, c)
-        is_known = (c.says(SPREAD, ASIDE) or (c.is_whole and c.says(COUNT))) > (min(numbers) < 0)
+        is_known = c.says(SPREAD, ASIDE, *[COUNT, NAME] * c.is_whole) and not min(numbers) < 0
         if is_known or (is_count and any(_is_rate(actions, column) for column in rest)):
             return _EXTRA
         # An error or a share follows a larger number, and a count follows a fraction.
@@ -226,11 +226,11 @@ def _in_players_order(actions: Chosen, paid: Chosen) -> Chosen:
 def _are_alike(actions: Chosen, paid: Chosen) -> bool:
     """Titles of one form, a constant sum, or each player's payoffs the mirror of the other's."""
     is_constant = np.ptp(sum(column.numbers for column in paid)) < 1e-9 * np.ptp(paid[0].numbers)
-    is_mirrored = np.array_equal(paid[0].numbers, _opposites(actions, paid[-1]))
+    is_mirrored = np.array_equal(paid[0].numbers, opposites(actions, paid[-1]))
     return len(paid) > 1 and bool(_have_one_form(paid) or is_constant or is_mirrored)
 
 
-def _opposites(actions: Chosen, column: Column) -> Floats:
+def opposites(actions: Chosen, column: Column) -> Floats:
     """For each line, the column's number in the line whose actions are in reverse, or NaN."""
     profiles = list(zip(*(c.head for c in actions), strict=True))
     numbers = dict(zip(profiles, column.numbers, strict=True))
@@ -238,5 +238,5 @@ def _opposites(actions: Chosen, column: Column) -> Floats:
 
 
 def _is_rate(actions: Chosen, c: Column) -> bool:
-    found = _opposites(actions, c)
+    found = opposites(actions, c)
     return len({*found[found == found]}) > 2 and margins.constant_sum(c.numbers, found) is not None

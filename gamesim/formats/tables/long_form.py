@@ -9,12 +9,12 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_list
-from gamesim.formats.tables import long_columns, matrix_form, values
+from gamesim.formats.tables import long_columns, matrix_form, titles, values
 from gamesim.formats.tables.cells import EMPTY, PAIR, TEXT, VALUES
 from gamesim.formats.tables.layout import Block, Column, find_block
 from gamesim.formats.tables.long_columns import Chosen, Roles, families
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Trial
-from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, as_label, label_key, owner
+from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, RUN, as_label, label_key
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
@@ -56,15 +56,18 @@ class LongForm(Roles):
 
     def _refuse_counts(self) -> None:
         """A symmetric game may be listed by how many players take each action."""
-        sizes = range(2, len(self.numeric) // 2 + 1 if len(self.used) < 20 else 0)
-        for counts in (tuple(x[:n]) for n in sizes for x in (self.numeric, self.numeric[::-1])):
+        most = len(self.used) // 2 if self.used == self.numeric and len(self.used) < 20 else 0
+        for counts in (tuple(self.used[::way][:n]) for n in range(1, most + 1) for way in (1, -1)):
             totals, n = np.sum([column.numbers for column in counts], axis=0), len(counts)
-            if all(c.is_whole for c in counts) and 2 <= min(totals) == max(totals) < 1e6:
-                is_whole = self.cross(*counts).listed == math.comb(int(totals[0]) + n - 1, n - 1)
-                is_named = families(counts, [c.title for c in self.numeric if c not in counts])
-                if is_named or (is_whole and len(self.used) == 2 * n):
-                    said = f"the columns {_names(counts)} count the players who take each action"
-                    raise GamesimError(f"{said}. Give EGTA's JSON, or one line a profile.")
+            rest = [c for c in self.used if c not in counts]
+            is_told = [c.says(PAYOFF) for c in self.used] == [0, 1, 1]
+            if n > 1 and all(c.is_whole for c in counts) and 2 <= min(totals) == max(totals) < 1e6:
+                listed = self.cross(*counts).listed
+                is_told = listed > 2 and bool(families(counts, [c.title for c in rest]))
+                is_told |= len(rest) == n and listed == math.comb(int(totals[0]) + n - 1, n - 1)
+            if is_told and (n > 1 or _is_named_in(counts[0], rest)):
+                said = f"the columns {_names(counts)} count the players who take each action"
+                raise GamesimError(f"{said}. Give EGTA's JSON, or one line a profile.")
 
     def read(self) -> matrix_form.Table:
         trial, body = self.trial, self.block.body
@@ -89,7 +92,7 @@ class LongForm(Roles):
         players = [column.title for column in chosen]
         if not trial.options["columns"]:
             self._refuse_settings(keys, paid, others)
-            player, said = owner(tuple(players), paid[0].title) or (0, "")
+            player, said = titles.owner(tuple(players), paid[0].title) or (0, "")
             if count == 1 and player and " " not in said and not payee:
                 payoffs = 0.0 - payoffs
                 trial.notices.append(f"By its title, {paid[0].name} is the second player's payoff.")
@@ -108,6 +111,11 @@ class LongForm(Roles):
 
     def _refuse_settings(self, chosen: Chosen, paid: Chosen, others: Chosen) -> None:
         """A column that tells a profile's lines apart must count runs, for these to be averaged."""
+        if len(paid) > 1 and all(c.says(RUN) for c in paid):
+            raise GamesimError(f"the columns {_names(paid)} hold runs. Write one line a run.")
+        games = paid[0].numbers + long_columns.opposites(chosen, paid[0])
+        for c in (c for c in others if np.ptp(games) > 0 and np.array_equal(c.numbers, games)):
+            raise GamesimError(f"{paid[0].name} counts wins out of {c.name}. Write the rate.")
         free = [c for c in others if c.filled == self.count and not c.says(COUNT, PAYOFF)]
         for c in (c for c in free if self.cross(*chosen).runs > 1 and len(c.labels) > 1):
             is_payee = len(c.labels) == len(chosen) and len(paid) == paid[0].place - c.place == 1
@@ -134,6 +142,11 @@ class LongForm(Roles):
             return self.trial.choose("columns", doubt, proposals, self._as_option)
         rule = "one action for each player and then one payoff for each (or one, for zero-sum)"
         raise GamesimError(f"{counted(len(columns), 'column')} cannot be {rule}.")
+
+
+def _is_named_in(count: Column, paid: list[Column]) -> bool:
+    """As in `hawks,payoff_hawk,payoff_dove`."""
+    return count.is_index and any({w, w[:-1]} & c.words for w in count.words for c in paid)
 
 
 def _names(columns: Chosen) -> str:

@@ -151,6 +151,8 @@ def _arithmetic(core: Floats, line: Floats, label: str, wholeness: int) -> float
         others = counts, np.nanmedian(core, 0), np.nanstd(core, 0), np.nanstd(core, 0, ddof=1)
         statistics += [(titles.OTHER_STATISTIC, expected, unit / 2) for expected in others]
     best, noise = _NEVER, 1e-9 * np.abs(line) + 1e-12 * span
+    if near and unit < 1 and ((least <= line) & (line <= most)).all():  # A mean may be weighted.
+        best = 2 * _ASK + _LABEL * (20 * unit < resolution(core))
     for words, expected, slack in statistics:
         if (np.abs(expected - line) <= slack + noise).all():
             # Payoffs have patterns too: copies, zeros, and lines that grow in even steps.

@@ -202,7 +202,7 @@ def _header_evidence(top: Row, rest: Grid, used: list[int]) -> float:
         return SURE if _is_ordered(top.cells) and (is_labelled or _counts_up(down)) else -SURE
     if corner in TEXT + HOLES and not is_labelled:
         is_diagonal = len(rest) == len(across) and rest.only(used[1:]).holds(HOLES).diagonal().all()
-        least = 2 if corner == MISSING or any(map(str.isdigit, top.cell(used[0]))) else 1
+        least = 2 if corner == MISSING or re.match(r"(?!.*\\).*\d", top.cell(used[0])) else 1
         is_ordered = not is_diagonal and _is_ordered(across, least) and _is_ordered(down, least)
         return LIKELY if is_crossed or is_ordered else -SURE if is_diagonal else -LIKELY
     if corner == TEXT and (is_crossed or share > 0.5):

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 _TO_ASCII = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019\u2044", "------'/")
+_SAME = {"first": "1", "second": "2", "third": "3", "our": "us", "their": "them", "my": "me"}
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)(e[+-]?\d++)?")
 
 
@@ -23,11 +24,11 @@ MEAN = words("""average overall moyen durchschn schnitt mittelw promedio médi m
     genomsn medel keskiar ortalama průměr átlag сред серед 平均 평균 all. avg. mean. moy. ø.""")
 LEAST = words(r"\w*minim mínim worst мин 最小 最低 최소 m[ií]n.")
 GREATEST = words(r"\w*ma[xk]s?im máxim best макс 最大 最高 최대 m[aá]x.")
-SPREAD = words("std varian err fehler abweich streu écart desv откл 偏差 誤差 s[de]m?. ci.")
+SPREAD = words("std varian err fehler abweich streu écart desv откл 偏差 誤差 s[de]m?. ci. var.")
 ASIDE = words("""duration elapsed runtime seconds dauer laufzeit durée duraci probabil frequen
     wahrsch вероятн 確率 概率 time. zeit. temps. ms. prob. freq.""")
 COUNT = words("""count games matches samples rank rating seed rep(lica|eat|et) trial episode iterat
-    anzahl partie partid lauf essai прогон 試行 semill 回数 次数 試合 n. id. no. nr. runs?. rep. gp.
+    anzahl parti[edt] lauf essai прогон 試行 semill 回数 次数 試合 n. id. no. nr. runs?. rep. gp.
     elo. pts. points. spiele. игр.""")
 OTHER_STATISTIC = words(f"m[eé]dian медиан 中央値 中位 {SPREAD.pattern} {COUNT.pattern}")
 PAYOFF = words(r"""payoff utili reward score profit return revenue surplus win\s?rate auszahl gewinn
@@ -35,6 +36,7 @@ PAYOFF = words(r"""payoff utili reward score profit return revenue surplus win\s
 PLAYER = words("player agent spieler joueur jugador giocator игрок")
 ACTION = words(rf"""{PLAYER.pattern} стратеги 戦略 策略 row. col. column. actions?. acción. aktion.
     azione. e?strat[eé]g(y|ie|ies|ia).""")
+RUN = words("seed trial replica rep. run. lauf essai")
 NAME = words("unnamed id. no. name. nom. nombre. index.")
 
 
@@ -99,7 +101,7 @@ def series_evidence(label: str, others: Sequence[str]) -> int:
 @lru_cache(maxsize=2**12)
 def owner(names: tuple[str, ...], label: str) -> tuple[int, str] | None:
     """The player whom a label names, if any, and the words that are left."""
-    players, title = [*map(words_of, names)], words_of(label)
+    *players, title = ([_SAME.get(w, w) for w in words_of(x)] for x in (*names, label))
     marks = [[w for w in name if not all(w in other for other in players)] for name in players]
     likeness = [[max((_likeness(m, w) for m in mark), default=0) for w in title] for mark in marks]
     if not any(map(any, likeness)) and not any(w.isdigit() for mark in marks for w in mark):

@@ -27,6 +27,7 @@ _UNLIKELY = -2 * CLEAR
 _DELAY = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延
     延迟 지연 delays?. rtt. lag. elapsed.""")
 _LABELLING = titles.words("status seq id. no. nr. code. port. pid. ttl. index. bytes. size. count.")
+_LIMIT = titles.words("max limit timeout deadline")
 _EPOCH = 1e9
 
 
@@ -47,11 +48,16 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
         if block.top.cells and not is_title and len(chosen) == 1:
             trial.notices.append(f"Column {wanted!r} is {chosen[0].name}.")
         return chosen
-    if len(used) == 1 == len(block.top.cells or block.usual.cells):
+    if len(block.body) == 1 and len(numeric) > 1 and not block.top.cells:
+        raise GamesimError("the file is one row, but a trace runs down a column.")
+    if len(used) == 1 == len(block.top.cells or block.usual.cells) and not _is_clock(used[0]):
         trial.notices.append(Notice("Read the only column.", IS_TRACE))
         return used
     titled = block.columns(range(len(block.top.cells)))
-    evidence = _proposals([column for column in titled if column.says(_DELAY)] or numeric)
+    named = [column for column in titled if column.says(_DELAY) and not _is_limit(column)]
+    evidence = _proposals(
+        named or [column for column in numeric if not _is_limit(column)] or numeric
+    )
     if not evidence:
         raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
     doubt = "several columns could hold the delays"
@@ -59,6 +65,17 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     said = f"Read the column {' to '.join(c.name for c in found)}; column=NAME takes another."
     trial.notices.append(Notice(said, IS_TRACE * (evidence[found] > 0)))
     return found
+
+
+def _is_clock(column: Column) -> bool:
+    """Seconds since 1970, or a finer unit of them."""
+    numbers = column.numbers
+    is_epoch = len(numbers) > 2 and numbers.min() > max(_EPOCH, 100 * np.ptp(numbers))
+    return bool(is_epoch and (np.diff(numbers) >= 0).all() and np.ptp(numbers))
+
+
+def _is_limit(column: Column) -> bool:
+    return column.says(_LIMIT) and len(set(column.head)) == 1
 
 
 def _is_timed(column: Column) -> bool:
@@ -79,7 +96,7 @@ def _proposals(columns: list[Column]) -> dict[tuple[Column, ...], float]:
 
 
 def _evidence(column: Column) -> float:
-    if column.says(_DELAY):
+    if column.says(_DELAY) and not _is_clock(column):
         return CLEAR if column.says(_LABELLING) else SURE
     cells = [*filter(None, column.head[:_SAMPLE_ROWS])]
     if _is_timed(column):

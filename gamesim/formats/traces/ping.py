@@ -34,13 +34,16 @@ def _time(line: str) -> float:
 def _numbered(run: str) -> Floats:
     """Packets count from 1 on Linux, and from 0 where the heading has a colon."""
     times: dict[int, float] = {}
-    last = 0
+    last = restart = 0
     for line in run.split("\n"):
         if found := _NUMBER.search(line):
             number = int(found[1])
             last = number + _WRAP * round((last - number) / _WRAP) if times else number
-            if np.isnan(times.get(last, np.nan)):  # Later replies are duplicates.
-                times[last] = _time(line)
+            is_again = times.get(last + restart, np.nan) + _time(line) >= 0
+            if is_again and "DUP" not in line.upper():  # Another run, whose heading was cut.
+                restart = max(times) + 1 - last
+            if np.isnan(times.get(last + restart, np.nan)):
+                times[last + restart] = _time(line)
     has_heading = run.startswith("PING")
     first = (
         min(int("): " not in run.partition("\n")[0]), *times, 1)

@@ -372,6 +372,9 @@ def test_plans_of_two_moves_label_the_rows_of_a_matrix(write, corner):
     [
         ("n_hawk,n_dove,payoff_hawk,payoff_dove\n3,0,-1,\n2,1,1,0\n0,3,,2", "count the players"),
         ("Ertrag F;Ertrag T;Falken;Tauben\n-1;0;2;0\n4;0;1;1\n0;2;0;2", "count the players"),
+        ("hawks,payoff_hawk,payoff_dove\n0,4,2\n1,3,1.5\n2,1,1\n3,-1,0", "count the players"),
+        ("a,b,seed_1,seed_2\nu,l,2.9,3.1\nu,m,0.2,-0.2\nd,l,5.3,4.7\nd,m,0.9,1.1", "hold runs"),
+        ("a,b,wins,games\nx,x,5,10\nx,y,14,20\ny,x,6,20\ny,y,4,8", "wins out of 'games'"),
         ("2,0,-1,0\n1,1,4,0\n0,2,0,2", "count the players"),
         (",u1,u1,u2,u2\ncol,C,D,C,D\nrow,,,,\nC,3,0,3,5\nD,5,1,0,1", "pivot of two values"),
         ("outcome,Ann,Bob\nCC,3,2\nCD,0,5\nDC,4,0\nDD,1,1", "layout=long for a 2x2"),
@@ -420,3 +423,49 @@ def test_zeros_that_may_only_mark_a_diagonal_are_asked_about(write):
 )
 def test_tables_that_look_like_others(write, text, rows):
     assert gs.load_game(write(text)).payoffs[0].tolist() == rows
+
+
+ROWS, COLUMNS = np.array([[3, 0, 4], [5, 1, 2]]), np.array([[2, 6, 1], [0, 7, 8]])
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "is_zero_sum"),
+    [
+        ("us,them,their_score,our_score", "{a},{b},{v},{u}", False),
+        ("them,us,our_score,their_score", "{a},{b},{v},{u}", False),
+        ("Ann,Bob,second_payoff,first_payoff", "{a},{b},{v},{u}", False),
+        ("p1,p2,p1_budget,p2_budget,u1,u2", "{a},{b},10,20,{u},{v}", False),
+        (
+            "Player index,Opponent index,Player name,Opponent name,Score,Opponent score",
+            "0,1,{a},{b},{u},{v}",
+            False,
+        ),
+        ("a,b,mean,var", "{a},{b},{u},11{v}.3", True),
+        ("noi,loro,punteggio,partite", "{a},{b},{u},11{v}", True),
+    ],
+)
+def test_titles_say_whose_payoff_a_column_is_or_that_it_is_none(write, header, line, is_zero_sum):
+    lines = [
+        line.format(a=["up", "down"][r], b=["left", "mid", "right"][c], u=u, v=COLUMNS[r, c])
+        for (r, c), u in np.ndenumerate(ROWS)
+    ]
+    game = gs.load_game(write("\n".join([header, *lines])))
+    np.testing.assert_array_equal(game.payoffs, [ROWS, -ROWS if is_zero_sum else COLUMNS])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "us,l,m,r,All\nu,3.0,0.0,4.0,2.75\nd,5.0,1.0,2.0,2.25\nAll,3.666667,0.666667,3.0,2.5",
+        "p1\\p2,0.1,0.5,2\n0.1,3,0,4\n0.5,5,1,2",
+        r"A = \begin{pmatrix} 3 & 0 & 4 \\ 5 & 1 & 2 \end{pmatrix}",
+        r"U & $3_{\pm 0.1}$ & $0_{\pm 0.2}$ & $4 \pm 1$ \\ D & $5 \pm 1$ & $1 \pm 1$ & $2 \pm 1$",
+    ],
+)
+def test_weighted_margins_named_corners_and_formulas(write, text):
+    np.testing.assert_array_equal(gs.load_game(write(text)).payoffs[0], ROWS)
+
+
+def test_columns_that_sum_alike_by_chance_count_no_players(write):
+    text = ",run_left,run_right,pass_left,pass_right\nblitz,3,2,5,1\nzone,0,1,4,2"
+    assert gs.load_game(write(text)).shape == (2, 4)
