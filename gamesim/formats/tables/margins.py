@@ -115,9 +115,11 @@ def _evidence(sides: tuple[_Side, _Side], margins: Sequence[_Lines]) -> float:
             # What follows a margin is one too, unless it is like the rest and that margin is weak.
             is_unlike = series > 0 or resolution(line) < resolution(core)
             is_empty = margins[1 - i] and np.isnan(line).all()  # It only sums up a margin.
+            # Margins seldom come first, and cells of pairs are seldom summed.
+            rarity = 4 * (n == 0) + 8 * (line.shape[-1] > 1 and says(label, titles.SUM))
             found = max(
                 _DROP if is_empty or found >= _DROP + _LABEL * (not is_unlike) else _NEVER,
-                _arithmetic(core, line, label, wholeness) + _LABEL * is_apart - 4 * (n == 0),
+                _arithmetic(core, line, label, wholeness) + _LABEL * is_apart - rarity,
                 _foreignness(core, line, label, series > 0, wholeness),
             )
             if not any(names):  # Bare numbers are seldom saved with their totals.

@@ -375,6 +375,7 @@ def test_plans_of_two_moves_label_the_rows_of_a_matrix(write, corner):
         ("hawks,payoff_hawk,payoff_dove\n0,4,2\n1,3,1.5\n2,1,1\n3,-1,0", "count the players"),
         ("a,b,seed_1,seed_2\nu,l,2.9,3.1\nu,m,0.2,-0.2\nd,l,5.3,4.7\nd,m,0.9,1.1", "hold runs"),
         ("a,b,wins,games\nx,x,5,10\nx,y,14,20\ny,x,6,20\ny,y,4,8", "wins out of 'games'"),
+        (",Limited,Raid,Total\nstay,0 0,1 0,1 0\nrun,0 1,0 0,0 1", "drop=none for a 2x3"),
         ("2,0,-1,0\n1,1,4,0\n0,2,0,2", "count the players"),
         (",u1,u1,u2,u2\ncol,C,D,C,D\nrow,,,,\nC,3,0,3,5\nD,5,1,0,1", "pivot of two values"),
         ("outcome,Ann,Bob\nCC,3,2\nCD,0,5\nDC,4,0\nDD,1,1", "layout=long for a 2x2"),
