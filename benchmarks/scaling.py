@@ -73,7 +73,7 @@ def dask_overhead(replicas: int = 200) -> None:
             best_time(lambda: gs.simulate(game, rounds=1e5, replicas=replicas, **where))  # noqa: B023
             for where in ({"workers": 1}, {"client": client})
         )
-    header = [f"{replicas} replicas of 10^5 rounds", "Seconds", "Worker milliseconds a task"]
+    header = [f"{replicas} replicas of 10^5 rounds", "Seconds", "Worker milliseconds a replica"]
     print_table(
         header,
         [
