@@ -64,10 +64,9 @@ class Lineup:
 
     @cached_property
     def fixed_delays(self) -> list[int]:
-        """Those that end within the run, each once."""
+        """Their lengths, each once. One that outlasts the run counts as the run's length."""
         delays = {seat.delay for seat in self.kinds if seat.delay.is_fixed}
-        lengths = {float(delay.at(np.ones(1))[0]) for delay in delays}
-        return sorted(int(length) for length in lengths if length < self.rounds)
+        return sorted({int(min(delay.at(np.ones(1))[0], self.rounds)) for delay in delays})
 
     @cached_property
     def stage(self) -> int:
@@ -78,8 +77,8 @@ class Lineup:
         delays = {seat.delay for seat in self.kinds}
         if not (self.is_compiled and all(d.is_fixed and d.planned is None for d in delays)):
             return 0
-        lengths = {float(delay.at(np.ones(1))[0]) for delay in delays}
-        return int(max(lengths)) if len(lengths) == 1 and max(lengths) <= self.rounds / 2 else 0
+        length, *others = self.fixed_delays
+        return length if not others and length <= self.rounds / 2 else 0
 
     @cached_property
     def revealed(self) -> Ints:

@@ -80,10 +80,6 @@ class Replica:
             notes = self.match.notes()
             return self._recording.summaries(self._ledger, notes) if self.played else []
 
-    def summary(self) -> Summary | None:
-        """The same for the only replica."""
-        return next(iter(self.summaries()), None)
-
     def save(self) -> dict[str, Any]:
         return {"match": self.match.save(), "recording": self._recording.save()}
 

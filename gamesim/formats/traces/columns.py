@@ -55,9 +55,8 @@ def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
         return used
     titled = block.columns(range(len(block.top.cells)))
     named = [column for column in titled if column.says(_DELAY) and not _is_limit(column)]
-    evidence = _proposals(
-        named or [column for column in numeric if not _is_limit(column)] or numeric
-    )
+    measured = [column for column in numeric if not _is_limit(column)]
+    evidence = _proposals(named or measured or numeric)
     if not evidence:
         raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
     doubt = "several columns could hold the delays"
@@ -131,11 +130,8 @@ def _pair_evidence(start: Column, end: Column, others: list[Column]) -> float:
         if len(spans) > 2 and np.ptp(pair, axis=1).all() and np.corrcoef(pair)[0, 1] > 0.999:
             return -SURE
     if not is_numeric or starts.min() > max(_EPOCH, 100 * np.median(known)):
-        return (
-            LIKELY
-            if all(not (c.numbers % 1).any() and c.place < start.place for c in others)
-            else 1
-        )
+        are_ids = all(not (c.numbers % 1).any() and c.place < start.place for c in others)
+        return LIKELY if are_ids else 1
     is_clock = len(starts) > 2 and (np.diff(starts) >= 0).all() and not start.is_index
     return 0 if is_clock and np.median(known) < max(np.ptp(starts), starts.min()) else -SURE
 

@@ -153,9 +153,8 @@ def _from_table(source: Source, trial: Trial) -> Reading[tuple[Floats, str]]:
     others = [c for c in block.columns() if c.place not in [column.place for column in chosen]]
     last = block.body[-_SUMMARY_ROWS - 1 :]
     is_worded = last.holds(TEXT + HOLES).sum(axis=0)
-    for labels in [
-        c for c in others if is_worded[c.place] and (c is others[0] or c.filled == len(delays))
-    ][:1]:
+    worded = [c for c in others if is_worded[c.place]]
+    for labels in [c for c in worded if c is others[0] or c.filled == len(delays)][:1]:
         if not options["drop"] and len(set(map(titles.form, last.down(labels.place)))) == 1:
             break  # The last labels are of one series, as timestamps are.
         names = block.body.down(labels.place)
@@ -243,9 +242,8 @@ def _take_header(trial: Trial, block: Block) -> None:
     evidence = SURE if is_named else -LIKELY if is_unnamed else -SURE
     if has_more and trial.choose("header", doubt, {False: 0, True: evidence}):
         block.take_first_row()
-    for comment in (
-        () if block.top.cells else block.grid.comments()
-    ):  # As numpy.savetxt writes a header.
+    # numpy.savetxt writes its header as a comment.
+    for comment in () if block.top.cells else block.grid.comments():
         if comment.line + 1 == first.line and comment.kinds == TEXT * len(block.usual.cells):
             block.top = comment
 
