@@ -9,7 +9,7 @@ import shlex
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -142,6 +142,18 @@ class MarketProgram(Program):
             paid[player["role"], player["strategy"]].append(player["payoff"])
         payoffs = [paid[group].pop() for group in zip(self._roles, profile, strict=True)]
         return [] if any(paid.values()) else payoffs
+
+
+class Launch(NamedTuple):
+    """How a program is started, by which a log of calls knows it."""
+
+    command: list[str]
+    folder: Path
+    takes_seed: bool
+
+
+def launch_of(program: Program) -> Launch:
+    return Launch(program.command, program._children.folder, program._takes_seed)
 
 
 def _words(command: Any) -> list[str]:

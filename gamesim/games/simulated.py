@@ -28,6 +28,8 @@ class SimulatedGame(Game):
             With a range, an interval for the gap assumes nothing else. Without one, payoffs need
             only be finite, and intervals are large-sample ones.
         clip: Clip such a payoff instead, and count it in the result's `details["clipped"]`.
+        deterministic: The same profile always pays the same. Only then can a gap be called exact.
+            Some calls are repeated to test this, and one that pays differently is an error.
         roles: One name a player. Players of one role must be interchangeable: swapping their
             actions swaps their expected payoffs and changes no other. `approximate` then pools
             what they learn.
@@ -52,6 +54,7 @@ class SimulatedGame(Game):
         payoff_range: ArrayLike | None = None,
         *,
         clip: bool = False,
+        deterministic: bool = False,
         roles: Sequence[object] | None = None,
         players: Sequence[object] | None = None,
         name: str = "game",
@@ -61,6 +64,9 @@ class SimulatedGame(Game):
         if not callable(simulator):
             raise GamesimError(f"simulator must be a function, got {simulator!r:.80}.")
         self.simulator, self.clip, self.name = simulator, bool(clip), str(name)
+        if not isinstance(deterministic, bool | np.bool_):
+            raise GamesimError(f"deterministic must be True or False, got {deterministic!r:.80}.")
+        self.deterministic = bool(deterministic)
         self.players = player_labels(players, len(actions))
         self.payoff_ranges = declared_ranges(payoff_range, self.n_players)
         if self.clip and not self.has_range:

@@ -41,6 +41,7 @@ class GameKeys(Keys):
     simulator: str | list[str] | None = None
     payoff_range: list[Any] | None = None
     clip: bool | None = None
+    deterministic: bool | None = None
     roles: list[str] | None = None
     name: str | None = None
     players: list[Any] | None = None

@@ -179,7 +179,7 @@ def _game(
             raise GamesimError(f"a simulator takes no options, but got {name!r}.")
         given = keys.given() | ({} if simulator is None else {"simulator": simulator})
         return game_of_program(given, Path() if simulator else path.parent, path.stem)
-    for name in keys.given("payoff_range", "clip", "roles"):
+    for name in keys.given("payoff_range", "clip", "deterministic", "roles"):
         raise GamesimError(f"{name} goes with simulator; this game has its own payoffs.")
     options = {**_beside(keys.options or {}, path.parent), **options}
     game: Game
