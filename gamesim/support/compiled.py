@@ -56,8 +56,6 @@ def helper(function: Function) -> Function:
 def view(pointer: Pointer, start: int, length: int) -> Any:
     """Make an array of a stretch of a pointer.
 
-    In a kernel, import it by name: numba takes `kit.view(...)` for an array's own method.
-
     Args:
         pointer: A pointer, or in Python a flat array.
         start: The first item.
@@ -283,9 +281,9 @@ class Compiled:
     @cached_property
     def entry(self) -> int:
         """What `call` is quickest with. It skips the C wrapper, and is negative to say so."""
-        from gamesim.support import lowering
+        from gamesim.native import numba_internals
 
-        direct = lowering.direct_address(self._built or self._build())
+        direct = numba_internals.direct_address(self._built or self._build())
         return -direct if direct else self.address
 
     def specialised(self, **names: Any) -> "Compiled":

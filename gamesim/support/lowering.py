@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
-from numba.core.ccallback import CFunc
 from numba.core.errors import NumbaError
-from numba.core.runtime import rtsys
 from numba.extending import overload, register_jitable
 
 from gamesim.errors import GamesimError
+from gamesim.native import numba_internals
 from gamesim.support import compiled
 
 intrinsic: Any = extending.intrinsic  # its annotation ignores that callers omit `typing`
@@ -85,12 +82,11 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
     if signature is None:
         built = numba.njit(nogil=True, error_model="numpy")(function)
     else:
-        typed = tuple(_TYPES[letter] for letter in signature), types.int64
-        built = CFunc(function, typed, {}, {"error_model": "numpy"})
+        argument_types = tuple(_TYPES[letter] for letter in signature)
+        built = numba_internals.uncompiled_cfunc(function, argument_types)
     # Loading a cache entry imports its module, and a closure holds a user's code.
     if function.__module__.startswith("gamesim.") and function.__closure__ is None:
-        with suppress(RuntimeError, OSError):  # nowhere to write
-            built._cache = _Cache(function)
+        numba_internals.enable_cache(built, function)
     try:
         if signature is not None:
             built.compile()
@@ -102,24 +98,6 @@ def build(function: Callable[..., Any], signature: str | None) -> Any:
         raise GamesimError(
             f"numba cannot compile {function.__name__}: {said[0]} {place}".strip(" :")
         ) from error
-
-
-class _Cache(FunctionCache):
-    """A cache is only a short cut: a damaged entry is compiled again, and a full disk ignored."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # numba would first load its whole library of overloads, which only compiling needs.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # damage surfaces as almost any error of pickle or LLVM
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
 
 
 class _Announcer(event.Listener):
@@ -149,14 +127,6 @@ def _shift(typing: Any, base: Any, start: Any) -> Any:
     return types.CPointer(base.dtype)(base, types.int64), generate
 
 
-def direct_address(built: Any) -> int | None:
-    """That of the function inside a kernel's C wrapper, if this numba lets it be found."""
-    try:
-        return int(built._library.get_pointer_to_function(built.native_name.removeprefix("cfunc.")))
-    except (AttributeError, RuntimeError):
-        return None
-
-
 @intrinsic
 def _call(typing: Any, address: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -165,12 +135,11 @@ def _call(typing: Any, address: Any, values: Any) -> Any:
         result = cgutils.alloca_once(builder, word)
         with builder.if_else(builder.icmp_signed("<", entry, word(0)), likely=True) as branches:
             with branches[0]:
-                native = context.call_conv.get_function_type(types.int64, tuple(values))
-                function = builder.inttoptr(builder.neg(entry), native.as_pointer())
-                status, returned = context.call_conv.call_function(
-                    builder, function, types.int64, tuple(values), unpacked
+                direct = builder.neg(entry)
+                returned = numba_internals.call_direct(
+                    context, builder, direct, tuple(values), unpacked
                 )
-                builder.store(builder.select(status.is_error, word(-1), returned), result)
+                builder.store(returned, result)
             with branches[1], builder.if_else(builder.trunc(entry, ir.IntType(1))) as (odd, even):
                 with odd:
                     _call_python(context, builder, builder.sub(entry, word(1)), unpacked, result)
@@ -323,6 +292,9 @@ def _count_in_block(context: Any, builder: Any, signature: Any, given: Any) -> A
 @overload(compiled.view, strict=False, jit_options={"forceinline": True})
 def _compile_view(pointer: Any, start: Any, length: Any) -> Any:
     return lambda pointer, start, length: numba.carray(_shift(pointer, start), length)
+
+
+numba_internals.allow_as_module_attribute(compiled.view)
 
 
 @overload(compiled.call, strict=False, jit_options={"forceinline": True})

@@ -9,6 +9,9 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+_PACKAGE = Path(__file__).parents[1]
+_CODE_GENERATORS = ("support/lowering.py", "native/numba_internals.py")
+
 
 def reached_from(function: Any) -> list[Any]:
     """The functions, records and constants that `function` names, and those they name in turn."""
@@ -35,7 +38,7 @@ def reached_from(function: Any) -> list[Any]:
 def versioned(function: Any, reached: list[Any]) -> Any:
     """A copy of `function` whose cache file is named after everything that it reaches."""
     functions = [each for each in (function, *reached) if isinstance(each, FunctionType)]
-    files = [str(Path(__file__).with_name("lowering.py"))]
+    files = [str(_PACKAGE / name) for name in _CODE_GENERATORS]
     digest = hashlib.sha256()
     for path in dict.fromkeys(files + [each.__code__.co_filename for each in functions]):
         digest.update(_contents(path))

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from gamesim.learners import kit
 from gamesim.support.compiled import Callback, call, count_at_most, jit, prototype, shift
 
 
@@ -92,3 +93,21 @@ def test_counting_in_blocks_ignores_what_follows():
     for length in range(64):
         for bound in -1.0, numbers[length // 2], 2.0:
             assert counted(numbers, length, bound) == (numbers[:length] <= bound).sum()
+
+
+@kit.helper
+def total(numbers, count):
+    return kit.view(numbers, 0, count).sum()
+
+
+def test_a_kernel_and_its_helper_reach_view_through_the_kit():
+    @kit.kernel(kit.STRATEGY)
+    def strategy(constants, state, out):
+        kit.view(out, 0, 2)[:] = kit.view(state, 1, 2) / total(state, 3)
+        out[2] = kit.view(state, 0, 3).view(np.int64)[0] > 0  # an array's own method
+        return 0
+
+    state = np.array([4.0, 1.0, 3.0])
+    out = np.zeros(3)
+    prototype(kit.STRATEGY)(strategy.address)(0, state.ctypes.data, out.ctypes.data)
+    assert out.tolist() == [1 / 8, 3 / 8, 1]
