@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
+from weakref import WeakSet
 
 import numpy as np
 from gymnasium import Space, spaces
@@ -133,6 +134,7 @@ class GameEnv(ParallelEnv):
         self.round = self._rounds = self.played = 0
         self._earlier: tuple[Ints, Counter[str]] = np.zeros(game.n_players, np.int64), Counter()
         self.watchers: list[Watcher] = []
+        self._made_agents: WeakSet[Agent] = WeakSet()
 
     def action_space(self, agent: str) -> Space[Any]:
         """`Discrete`, or the smallest `Box` round the agent's convex set."""
@@ -156,6 +158,8 @@ class GameEnv(ParallelEnv):
         episode, rounds = next_episode(self.episode, seed), as_rounds(self.max_cycles)
         for watcher in self.watchers:
             watcher.episode_ends(self)
+        for agent in self._made_agents:
+            agent._end_episode(self.round)
         self._earlier, self.round, self._rounds = self._counts(), 0, 0
         self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
         self._undo: dict[str, Any] | None = None
@@ -248,6 +252,9 @@ class GameEnv(ParallelEnv):
     ) -> dict[str, Agent]:
         """Make fresh agents for the episode just reset, which play it as `simulate` would.
 
+        They may go on to later episodes with what they have learned. Each reset then drops the
+        tickets that are still out, and the next ticket is number 1.
+
         Args:
             learner: Any that `simulate` takes, for all players or in a list with one each. The
                 environment's delays hold, whatever a preset says.
@@ -258,9 +265,11 @@ class GameEnv(ParallelEnv):
             The agents by name. A sample's origin is its agent's ticket.
         """
         if self.episode is None or self.round:
-            raise GamesimError("Agents are made for one episode; call reset() just before.")
+            raise GamesimError("Agents are made as an episode begins; call reset() just before.")
         seats = seats_for(self.game, self._rounds, learner, self.delays, tuning, options)
-        return agents_in(self.game, seats, self.players, self.episode, self._rounds)
+        agents = agents_in(self.game, seats, self.players, self.episode, self._rounds)
+        self._made_agents.update(agents.values())
+        return agents
 
     def render(self) -> str | None:
         """The last round as text: what each player did and earned, and what landed."""
@@ -275,12 +284,14 @@ class GameEnv(ParallelEnv):
     def __getstate__(self) -> dict[str, Any]:
         """An evaluator holds addresses, so a copy gets a new one with the same memory."""
         state = dict(vars(self))
+        del state["_made_agents"]  # They play at the original.
         if self.episode is not None:
             state["evaluator"] = self.evaluator.source.save()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        self._made_agents = WeakSet()
         if self.episode is not None:
             self.evaluator = PayoffEvaluator(self.game, self.episode.stream(0, Purpose.NOISE))
             self.evaluator.source.restore(state["evaluator"])

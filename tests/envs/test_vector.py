@@ -218,6 +218,25 @@ def test_make_vec_still_takes_what_needs_single_environments(arguments):
     assert gymnasium.spec("gamesim/Seat-v0").vector_entry_point
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"max_episode_steps": 9},
+        {"max_cycles": 9, "wrappers": [gs.Recorder]},
+        {"max_cycles": 9, "vector_kwargs": {"copy": False}},
+        {"max_cycles": 9, "vectorization_mode": "sync"},
+        {"max_cycles": 9, "render_mode": "ansi"},
+    ],
+)
+def test_single_environments_keep_the_autoreset_mode(arguments):
+    made = gymnasium.make_vec(SEAT, 2, game="chicken", autoreset_mode="SameStep", **arguments)
+    for env in made, gymnasium.make_vec(made.spec):
+        env.reset(seed=0)
+        infos = [env.step(np.zeros(2, int))[4] for _ in range(18)]
+        assert [t for t, info in enumerate(infos, 1) if "final_obs" in info] == [9, 18]
+    assert "autoreset_mode" not in arguments.get("vector_kwargs", {})
+
+
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize("keeps", [False, True])
 def test_make_vec_gives_its_single_environments_in_the_midst_of_play(mode, keeps):

@@ -4,11 +4,13 @@ import copy
 import pickle
 import sys
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import numpy as np
 import pytest
+from gymnasium import spaces
 
 import gamesim as gs
 from gamesim.learners.agent import TicketError
@@ -198,3 +200,82 @@ def test_a_learner_that_needs_a_range_takes_0_to_1():
 def test_mistakes_are_named(make, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("life", [timedelta(days=1), 10**9])
+def test_memory_follows_the_outstanding_tickets(life):
+    agent = gs.EXP3(3, expire_after=life, seed=0)
+    never_redeemed, _ = agent.act()
+    tracemalloc.start()
+    for _ in range(20_000):
+        agent.update(agent.act()[0], 0.5)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 100_000
+    assert agent.outstanding == [never_redeemed]
+
+
+def test_a_ticket_expires_on_time_among_many_that_were_redeemed():
+    agent = gs.EXP3(3, expire_after=500, seed=0)
+    agent.act()
+    for _ in range(500):
+        agent.update(agent.act()[0], 0.5)
+    assert agent.expired == 0
+    agent.act()
+    assert agent.expired == 1
+
+
+@pytest.mark.parametrize(
+    ("learner", "space", "same"),
+    [
+        ("exp3", spaces.Discrete(3), 3),
+        ("exp3", spaces.Discrete(3, start=-1), [-1, 0, 1]),
+        ("fkm", spaces.Box(-1.0, 2.0, (2,)), gs.Box([-1, -1], [2, 2])),
+    ],
+)
+def test_an_agent_takes_the_spaces_of_gymnasium(learner, space, same):
+    agent = gs.load_learner(gs.Agent(learner, space, seed=0).to_bytes())
+    twin = gs.Agent(learner, same, seed=0)
+    for _ in range(20):
+        np.testing.assert_array_equal(agent.act()[1], twin.act()[1])
+
+
+@pytest.mark.parametrize(
+    "space", [spaces.MultiDiscrete([2, 3]), spaces.Box(0, np.inf, (1,)), spaces.Box(0, 1, (2, 2))]
+)
+def test_other_spaces_of_gymnasium_are_refused(space):
+    with pytest.raises(gs.GamesimError, match="Of Gymnasium's spaces"):
+        gs.Agent("exp3", space)
+
+
+def test_an_environments_agents_go_on_to_later_episodes():
+    game = gs.random_game((2, 3, 4))
+    env = gs.parallel_env(game, delay="uniform(1, 9)")
+    env.reset(seed=0)
+    agents = env.make_agents(Listener)
+    expected = {name: [] for name in agents}
+    earlier_rounds = 0
+    for rounds in 20, 50, 30:
+        played = []
+        for _ in range(rounds):
+            played.append({name: agent.act()[1] for name, agent in agents.items()})
+            infos = env.step(played[-1])[4]
+            for name, agent in agents.items():
+                for origin, payoff in infos[name]["feedback"]:
+                    agent.update(origin, payoff)
+                    expected[name].append([earlier_rounds + origin, played[origin - 1][name]])
+        earlier_rounds += rounds
+        env.reset()
+    for name, agent in agents.items():
+        assert [sample[:2] for sample in heard(agent)] == expected[name]
+        assert agent.outstanding == []
+
+
+def test_a_reset_leaves_alone_an_agent_that_plays_elsewhere():
+    env = gs.parallel_env("chicken")
+    env.reset(seed=0)
+    agent, _ = env.make_agents().values()
+    env.step(dict.fromkeys(env.agents, 0))
+    tickets = [agent.act()[0] for _ in range(5)]
+    env.reset()
+    assert agent.outstanding == tickets

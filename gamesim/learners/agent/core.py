@@ -4,7 +4,6 @@ import copy
 import math
 import sys
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import timedelta
@@ -18,7 +17,8 @@ from gamesim.delays import Delay
 from gamesim.delays.delay import as_delay
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, set_from_state
-from gamesim.games.base import Space, declared_ranges, rounding_slack
+from gamesim.games.base import declared_ranges, rounding_slack
+from gamesim.learners.agent.actions import space_and_labels
 from gamesim.learners.agent.stepper import Stepper
 from gamesim.learners.agent.tickets import Tickets
 from gamesim.learners.base import Setting
@@ -27,6 +27,8 @@ from gamesim.support import archive, streams
 from gamesim.support.arrays import Floats, as_count, as_floats
 
 if TYPE_CHECKING:
+    import gymnasium
+
     from gamesim.lineup.naming import DelayLike, LearnerLike
 
 FORMAT_VERSION = 2
@@ -40,7 +42,8 @@ class Agent:
 
     Args:
         learner: A learner's name, a preset, a .py file, or a subclass of `gs.Learner`.
-        actions: A count of actions, a list of their labels, or a convex set.
+        actions: A count of actions, a list of their labels, a convex set, or Gymnasium's
+            `Discrete` or `Box`.
         payoff_range: The least and the greatest payoff. The default tuning of EXP3 and FKM needs
             none; a learner that needs one takes (0, 1) unless it is told otherwise.
         players: How many learners play together, this one included.
@@ -75,7 +78,7 @@ class Agent:
     def __init__(
         self,
         learner: "LearnerLike",
-        actions: int | Iterable[object] | ActionSet,
+        actions: "int | Iterable[object] | ActionSet | gymnasium.Space[Any]",
         *,
         payoff_range: tuple[float, float] | None = None,
         players: int = 1,
@@ -95,7 +98,7 @@ class Agent:
         from gamesim.lineup.presets import read_learner
 
         preset = read_learner(learner)
-        space, self.actions = _space_and_labels(actions)
+        space, self.actions = space_and_labels(actions)
         self.algorithm = preset.learner or find_algorithm(default_learner(space))
         is_default = type(delay) is int and delay == 1
         expected = as_delay((preset.delay or 1) if is_default else named_delay(delay))
@@ -210,6 +213,17 @@ class Agent:
         with self._lock:
             if (awaited := self._tickets.awaited(ticket, self.round)) is not None:
                 del self._tickets.slips[awaited]
+
+    def _end_episode(self, rounds: int) -> None:
+        """Count tickets from 1 again, as an environment counts origins after a reset.
+
+        An agent that did not play that episode's `rounds` is in use elsewhere, and is left alone.
+        """
+        with self._lock:
+            last_ticket = self._tickets.offset + self.round
+            # It may have chosen an action for one more round, which was never played.
+            if rounds and last_ticket in (rounds, rounds + 1):
+                self._tickets.restart(self.round)
 
     def _expire(self, t: int) -> None:
         while (ticket := self._tickets.overdue(t)) is not None:
@@ -362,19 +376,3 @@ def _restored(
     if renumber:
         agent._tickets.renumber(agent.round)
     return agent
-
-
-def _space_and_labels(actions: Any) -> tuple[Space, list[Any] | None]:
-    if isinstance(actions, ActionSet):
-        return actions, None
-    if isinstance(actions, str | bytes) or not np.iterable(actions):
-        return as_count(actions, "n_actions, unless it is a list of labels,"), None
-    if isinstance(actions, set | frozenset):
-        raise GamesimError("A set has no order; give the labels as a list.")
-    labels = actions.tolist() if hasattr(actions, "tolist") else list(actions)
-    for text, count in Counter(map(repr, labels)).most_common(1):
-        if count > 1:
-            raise GamesimError(
-                f"The label {text:.80} is given {count} times; give each action once."
-            )
-    return as_count(len(labels), "The count of labels"), labels

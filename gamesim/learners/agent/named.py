@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from gamesim.delays import Delay
 from gamesim.errors import GamesimError
@@ -14,6 +14,8 @@ from gamesim.learners.wrappers import unwrapped
 from gamesim.support import archive
 
 if TYPE_CHECKING:
+    from gymnasium import Space
+
     from gamesim.lineup.naming import DelayLike, LearnerLike
 
 
@@ -44,7 +46,8 @@ class EXP3(Agent):
     `tuning="paper"` gives the paper's EXP3.
 
     Args:
-        n_actions: The count of arms, or a list of their labels, which `act` then gives.
+        n_actions: The count of arms, Gymnasium's `Discrete`, or a list of their labels, which
+            `act` then gives.
         **arguments: Those of `Agent`: `payoff_range`, `players`, `expire_after`,
             `default_payoff`, `rounds`, `delay`, `slowest`, `tuning`, `adaptive`, `seed`,
             `player`, `replica`, and the options `eta` and `gamma`.
@@ -60,7 +63,9 @@ class EXP3(Agent):
 
     built_in = "exp3"
 
-    def __init__(self, n_actions: int | Iterable[object], **arguments: Unpack[Arguments]) -> None:
+    def __init__(
+        self, n_actions: "int | Iterable[object] | Space[Any]", **arguments: Unpack[Arguments]
+    ) -> None:
         super().__init__(self.built_in, n_actions, **arguments)
 
 
@@ -68,7 +73,7 @@ class FKM(Agent):
     """Delayed FKM on a convex set. It plays a random point near its best guess, to find the slope.
 
     Args:
-        action_set: A `Box`, a `Ball` or a `Simplex`.
+        action_set: A `Box`, a `Ball` or a `Simplex`, or Gymnasium's `Box`.
         **arguments: Those of `Agent`: `payoff_range`, `players`, `expire_after`,
             `default_payoff`, `rounds`, `delay`, `slowest`, `tuning`, `adaptive`, `seed`,
             `player`, `replica`, and the options `eta` and `delta`.
@@ -82,7 +87,9 @@ class FKM(Agent):
 
     built_in = "fkm"
 
-    def __init__(self, action_set: ActionSet, **arguments: Unpack[Arguments]) -> None:
+    def __init__(
+        self, action_set: "ActionSet | Space[Any]", **arguments: Unpack[Arguments]
+    ) -> None:
         super().__init__(self.built_in, action_set, **arguments)
 
 

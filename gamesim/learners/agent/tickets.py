@@ -13,6 +13,7 @@ from gamesim.support.arrays import as_count
 
 _STRIDE = 2_520_000  # so that `ticket % n` is still the round's for small and for round n
 _STARTS = range(2**40 // _STRIDE, (2**53 - 2**40) // _STRIDE)  # 2^53 is what JSON holds exactly
+_SPARE_DEADLINES = 64
 _LIVES = 256
 """How many loads back a spent ticket is told from an unknown one. A service may load very often."""
 
@@ -61,8 +62,20 @@ class Tickets:
         self._first = played + 1
         self.offset = _STRIDE * secrets.choice(_STARTS)
 
+    def restart(self, played: int) -> None:
+        """Forget every ticket so far, so that the next one is number 1."""
+        self.slips.clear()
+        self._deadlines.clear()
+        self._earlier.clear()
+        self._first = played + 1
+        self.offset = -played
+
     def start_clock(self, ticket: int, t: int) -> None:
         self._deadlines.append((self._now(t) + (self.life or 0), ticket))
+        # Redeeming a ticket leaves its deadline behind. Dropping those only when they are the
+        # majority takes constant time for each ticket.
+        if len(self._deadlines) > 2 * len(self.slips) + _SPARE_DEADLINES:
+            self._deadlines = deque(each for each in self._deadlines if each[1] in self.slips)
 
     def overdue(self, t: int) -> int | None:
         """The oldest outstanding ticket, if its time is up as round t begins."""
@@ -91,12 +104,12 @@ class Tickets:
             return None
         if t:
             raise TicketError(f"Ticket {ticket} was already used; each is redeemed once.")
-        if self.offset:
+        if self.offset > 0:
             raise TicketError(
                 f"Unknown ticket {ticket}. This learner did not give it out; it may be from after "
                 "the save that the learner was loaded from."
             )
-        raise TicketError(f"Unknown ticket {ticket}; act() has given out {played}.")
+        raise TicketError(f"Unknown ticket {ticket}; act() has given out {played + self.offset}.")
 
     def _round_of(self, ticket: int, played: int) -> int:
         """0 for a ticket that was never given out."""
