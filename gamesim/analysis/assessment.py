@@ -61,7 +61,8 @@ class Assessment(Lazy):
             convex sets an `ActionSample`; `isinstance` tells a type checker which.
         payoffs: Each player's expected payoff.
         cce_gap: The most that any player gains by always playing one fixed action; at least 0.
-        cce_gap_interval: (low, high), where the gap is an estimate.
+        cce_gap_interval: (low, high), where the gap is an estimate. If the payoffs are averages of
+            runs, the gaps are those of the averages, and this interval is for the true gap.
         ce_gap: The most that any player gains by replacing each of its actions with another.
         ne_gap: The largest gain from a best response to the others' average strategies.
         nash_conv: Those gains, added up.

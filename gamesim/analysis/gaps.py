@@ -50,6 +50,8 @@ def assess(
         **options: For gaps that are estimates. `confidence` is the interval's level (0.95). A
             simulated game also takes `budget`, the most calls to make (200,000), and on convex
             sets `candidates`, a count of deviations to try or a list of them for each player.
+            A symmetric game with samples takes `held_out=True`, which says that the play was
+            chosen without them, and narrows the intervals.
 
     Returns:
         The figures, in the game's units.
@@ -81,7 +83,8 @@ def cce_gap(game: GameLike, distribution: DistributionLike) -> float:
         distribution: A joint distribution, in any form that `assess` takes.
 
     Returns:
-        The gap, at least 0. For a simulated game it is an estimate; `assess` gives its interval.
+        The gap, at least 0. For a simulated game it is an estimate, and for a game of averaged
+        runs it is the gap of the averages; `assess` gives an interval for the true gap.
 
     Examples:
         >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
@@ -99,7 +102,8 @@ def ce_gap(game: GameLike, distribution: DistributionLike) -> float:
         distribution: A joint distribution, in any form that `assess` takes.
 
     Returns:
-        The largest swap regret of any player.
+        The largest swap regret of any player. For a game of averaged runs it is that of the
+        averages; `assess` gives an interval for the true gap.
 
     Examples:
         >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
@@ -117,7 +121,8 @@ def ne_gap(game: GameLike, strategies: Strategies) -> float:
         strategies: For each player, a mixed strategy or a point of its action set.
 
     Returns:
-        The gap, which is 0 at a Nash equilibrium.
+        The gap, which is 0 at a Nash equilibrium. For a game of averaged runs it is that of the
+        averages; `assess` gives an interval for the true gap.
 
     Examples:
         >>> chicken = gs.FiniteGame([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])

@@ -52,6 +52,8 @@ def _edge_game(matrix: Any, is_zero_sum: bool, notices: list[str]) -> FiniteGame
             raise GamesimError(f"the game on the edges must be a table for two, not {matrix!r}.")
         game = matrix
         notices += [*game.notices, f"Every edge plays {game.name!r}."]
+        if game.run_statistics is not None:
+            notices.append("Gaps on the graph are those of the averages, and have no interval.")
     elif (table := as_floats(matrix, "matrix")).ndim == 3 and len(table) == 2:
         game = FiniteGame(table, player_axis="first")
         notices.append("Every edge plays the pair of matrices given.")

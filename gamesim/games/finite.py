@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, cast
 
@@ -20,6 +21,7 @@ from gamesim.games.base import (
     player_labels,
     rounding_slack,
 )
+from gamesim.games.run_statistics import RunStatistics
 from gamesim.support.arrays import Floats, as_floats
 from gamesim.support.compiled import Pointer, helper, kernel
 
@@ -48,6 +50,8 @@ class FiniteGame(Game):
 
     Attributes:
         payoffs: The table, read-only, of shape `(players, *shape)`.
+        run_statistics: If the payoffs are averages of repeated runs, the `counts`, `means` and
+            `standard_deviations` of those runs, each in the shape of `payoffs`; or else None.
 
     Examples:
         >>> cells = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
@@ -59,6 +63,7 @@ class FiniteGame(Game):
     kind = "finite"
     distribution_type = np.ndarray
     actions: list[list[str]]
+    run_statistics: RunStatistics | None = None
 
     def __init__(
         self,
@@ -118,13 +123,26 @@ class FiniteGame(Game):
         return [self.payoffs]
 
     def to_data(self) -> dict[str, Any]:
-        """The payoffs, to store with a result."""
-        return {"payoffs": self.payoffs}
+        """The payoffs, and what is known of their noise, to store with a result."""
+        data: dict[str, Any] = {"payoffs": self.payoffs}
+        if self.run_statistics is not None:
+            data["run_statistics"] = asdict(self.run_statistics)
+        return data
+
+    def details(self) -> dict[str, Any]:
+        """For a table of averages, the fewest and the most runs of a profile that has any."""
+        if self.run_statistics is None:
+            return {}
+        counts = self.run_statistics.counts
+        return {"runs_per_profile": [int(counts[counts > 0].min()), int(counts.max())]}
 
     @classmethod
     def from_data(cls, data: dict[str, Any], about: "About") -> "FiniteGame":
         """The game of a stored result."""
-        return FiniteGame(list(data["payoffs"]), actions=about.actions, name=about.name)
+        game = FiniteGame(list(data["payoffs"]), actions=about.actions, name=about.name)
+        if "run_statistics" in data:
+            game.run_statistics = RunStatistics(**data["run_statistics"])
+        return game
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         """Compiled look-ups in the table, which has no noise."""

@@ -6,10 +6,10 @@ from typing import Any
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.programs.solve import Solution
 from gamesim.analysis.programs.standing import Standing
-from gamesim.report import play
+from gamesim.report import averages, play
 from gamesim.report.document import Document
 from gamesim.report.presenter import presenter_for
-from gamesim.report.words import amount, between, label, number, percent
+from gamesim.report.words import amount, label, number, percent
 from gamesim.results.result import About
 
 _ROWS = 8
@@ -40,22 +40,21 @@ def summarise_solution(about: About, solution: Solution) -> Document:
         answer = f"This is the {concept} with {best}: {value}."
     if solution.value is not None:
         answer += f" The value to {label(about.players[0])} is {amount(solution.value, span)}."
+    presenter = presenter_for(about)
+    sentences = [answer, *presenter.answer(solution)]
     facts = {"Gap": f"{number(solution.gap, span)}, recomputed apart from the solver"}
-    interval = solution.cce_gap_interval
-    if solution.concept == "ce" and interval is not None:
-        interval = solution.details["ce_gap_interval"]
-    if interval is not None:
-        sure = percent(solution.details["confidence"])
-        facts["Gap"] += f"; the true gap lies from {between(interval, span)} with {sure} confidence"
+    if solution.gap_interval is not None:
+        true_gap = averages.interval_text(solution, solution.gap_interval, span)
+        sentences.append(f"The true gap lies {true_gap}.")
+        facts = {"Gap of the averages": facts["Gap"], **_interval_fact(solution)}
     if "welfare" not in aim and not about.is_constant_sum:
         facts["Welfare"] = amount(solution.welfare, span)
-    presenter = presenter_for(about)
     # A Nash equilibrium's outcomes are only the products of the players' strategies.
     shown = replace(solution, distribution=None) if solution.concept == "nash" else solution
     return Document(
         title=label(about.name, 200),
         context=[play.game_line(about)],
-        answer=[answer, *presenter.answer(solution)],
+        answer=sentences,
         tables=play.play_tables(about, shown, _ROWS),
         facts={**facts, **presenter.facts(solution), "Method": solution.method},
         notices=about.notices,
@@ -65,7 +64,7 @@ def summarise_solution(about: About, solution: Solution) -> Document:
 def summarise_check(
     about: About, found: Assessment, uniform_gap: float | None, standing: Standing | None
 ) -> Document:
-    facts = play.gap_facts(about, found)
+    facts = play.gap_facts(about, found) | _interval_fact(found)
     among = ""
     if standing is not None:
         facts["Distance"] = f"{number(standing.distance, 1e3)} to the nearest CCE (L1, from 0 to 2)"
@@ -95,6 +94,12 @@ def summarise_flows(about: About, measured: dict[str, Any]) -> Document:
             "Beckmann objective": f"{measured['beckmann']:,.10g}",
         },
     )
+
+
+def _interval_fact(found: Assessment) -> dict[str, str]:
+    if not averages.is_of_averages(found):
+        return {}
+    return {"Interval": f"it covers {found.details['covers']}"}
 
 
 def _among_cces(about: About, standing: Standing) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.games.base import Game
+from gamesim.report.averages import true_gap_facts
 from gamesim.report.document import Table
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import amount, label, number, percent, span_of
@@ -119,7 +120,7 @@ def gap_facts(about: About, found: Assessment) -> dict[str, str]:
         size = "at least " * is_lower_bound(found) + number(found.ne_gap, span)
         usual = "mean action" if about.actions is None else "average strategy"
         facts["NE gap"] = f"{size}, if each played its {usual} independently"
-    return facts | presenter.facts(found)
+    return facts | true_gap_facts(found, span) | presenter.facts(found)
 
 
 def play_tables(about: About, found: Assessment, most: int) -> list[Table]:

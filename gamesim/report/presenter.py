@@ -10,7 +10,7 @@ import numpy as np
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.games.distributions import ActionSample, SparseDistribution
-from gamesim.report import families, tables
+from gamesim.report import averages, families, tables
 from gamesim.report.document import Table
 from gamesim.report.words import between, label, listed
 from gamesim.results.about import About
@@ -81,7 +81,7 @@ class Presenter:
 
     def answer(self, found: Assessment) -> list[str]:
         """Sentences that follow those on the gap, for a run or any other assessed play."""
-        return []
+        return averages.caveat(found)
 
     def facts(self, found: Assessment) -> dict[str, str]:
         """Named lines for the foot of the summary."""

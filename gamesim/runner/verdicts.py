@@ -26,7 +26,8 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     uniform = details.get("uniform_gap") if result.uniform_gap is None else result.uniform_gap
     if gap is None or uniform is None:
         return []
-    low, high = result.cce_gap_interval or (gap, gap)
+    # The learners of a game of averages play those averages, in which their gap is exact.
+    low, high = (None if details.get("of_averages") else result.cce_gap_interval) or (gap, gap)
     uniform_low, uniform_high = details.get("uniform_gap_interval", (uniform, uniform))
     whole, usual = _spreads(result)
     had_to_learn = uniform_low > _MATTERS * usual and gap > 1e-9 * whole

@@ -1,12 +1,14 @@
 """Gaps of a game given as a table. Play is the joint distribution, flattened."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from gamesim.analysis import averages
+from gamesim.analysis.analyzer import as_confidence
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
 from gamesim.engine.tally import JointTally, Play, Tally
@@ -63,6 +65,53 @@ class FiniteAnalyzer(TabularAnalyzer):
                 parts.append(best_of(joint[first : first + step] @ paid.T, actions))
         targets, gains = map(np.concatenate, zip(*parts, strict=True))
         return targets, gains
+
+    def assess_sums(self, play: Floats) -> Assessment:
+        """A table of averages also gets intervals for its true gaps."""
+        found = super().assess_sums(play)
+        # A family of the user's may borrow this analyzer without extending `FiniteGame`.
+        runs = getattr(self.game, "run_statistics", None)
+        if runs is None:
+            return found
+        players = range(self.game.n_players)
+        joint = averages.gap_intervals(self._swaps(play, i) for i in players)
+        nash = averages.gap_intervals(self._independent_swaps(found.marginals, i) for i in players)
+        by_player = [runs[i] for i in players]
+        return averages.with_intervals(found, joint, nash.fixed, by_player, self._confidence)
+
+    def _swaps(self, play: Floats, player: int) -> Iterator[averages.Swaps]:
+        unit, squares = self._margins[player]
+        payoffs = self._by_action(self._shifted[player], player)
+        for action, others in enumerate(self._by_action(play, player)):
+            if probability := others.sum():
+                yield averages.swaps_from(
+                    action, probability, payoffs @ others, squares @ others, unit
+                )
+
+    def _independent_swaps(self, strategies: list[Floats], player: int) -> Iterator[averages.Swaps]:
+        unit, squares = self._margins[player]
+        payoffs = self._by_action(self._shifted[player], player)
+        others = self.product([np.ones(1), *strategies[:player], *strategies[player + 1 :]])
+        return averages.independent_swaps(
+            strategies[player], payoffs @ others, squares @ others, unit
+        )
+
+    @cached_property
+    def _margins(self) -> list[averages.Margins]:
+        """Each player's, laid out as by `_by_action`."""
+        game = self.game
+        assert game.run_statistics is not None
+        comparisons = math.prod(game.shape) * sum(count - 1 for count in game.shape) / 2
+        miss_chance = (1 - self._confidence) / max(comparisons, 1)
+        margins = []
+        for i in range(game.n_players):
+            unit, squares = averages.cell_margins(game.run_statistics[i], miss_chance)
+            margins.append(averages.Margins(unit, self._by_action(squares.ravel(), i)))
+        return margins
+
+    @property
+    def _confidence(self) -> float:
+        return as_confidence(self.options["confidence"])
 
     def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
         starts = self.game.strategy_starts

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.assessment import Assessment, ByGame
 from gamesim.analysis.drawing import Products, draw_profiles
 from gamesim.analysis.programs.family import programs_for
 from gamesim.errors import GamesimError, unknown_name
@@ -25,7 +25,9 @@ class Solution(Assessment):
         objective: What was optimised: a name, "linear" for an array, or "any" if nothing was.
         objective_value: Its value; None if nothing was optimised.
         epsilon: The gap that was allowed.
-        gap: The gap of the concept that was asked for, in payoff units.
+        gap: The gap of the concept that was asked for, in payoff units. If the payoffs are
+            averages of noisy runs, it is the gap of the averages.
+        gap_interval: For such a game, (low, high) for the true gap, at 95% confidence; else None.
         method: How it was found, in words.
 
     Examples:
@@ -40,6 +42,7 @@ class Solution(Assessment):
     epsilon: float
     gap: float
     method: str
+    gap_interval: tuple[float, float] | ByGame = None
 
     @property
     def mixtures(self) -> dict[str, Floats]:
@@ -69,7 +72,11 @@ class Solution(Assessment):
         if self.objective_value is not None:
             aim = f", {self.objective} {self.objective_value:.6g}"
         value = "" if self.value is None else f", value {self.value:.6g}"
-        return f"<Solution: {self.concept}{aim}{value}, gap {self.gap:.2g}>"
+        gap = f"gap {self.gap:.2g}"
+        if self.gap_interval is not None:
+            low, high = self.gap_interval
+            gap = f"gap of the averages {self.gap:.2g}, true gap {low:.2g} to {high:.2g}"
+        return f"<Solution: {self.concept}{aim}{value}, {gap}>"
 
 
 def solve(
@@ -122,5 +129,12 @@ def solve(
         objective_value=aim.value(found),
         epsilon=float(allowed),
         gap={"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}[concept] or 0.0,
+        gap_interval=_gap_interval(found, concept),
         method=method + (", not optimised" if aim.kind == "any" and concept != "nash" else ""),
     )
+
+
+def _gap_interval(found: Assessment, concept: str) -> tuple[float, float] | None:
+    if concept == "cce":
+        return found.cce_gap_interval
+    return (found.details or {}).get("ce_gap_interval" if concept == "ce" else "ne_gap_interval")

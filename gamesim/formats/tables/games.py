@@ -15,6 +15,7 @@ from gamesim.formats.tables.matrix_form import Table, read_matrix
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Options, Reading, Trial, decide
 from gamesim.formats.text import PathLike, as_path
 from gamesim.games.finite import FiniteGame
+from gamesim.games.run_statistics import RunStatistics
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
@@ -33,7 +34,9 @@ def read_table(path: PathLike, given: Options) -> FiniteGame:
     options["fill"] = None if options["fill"] is None else as_number(options["fill"], "fill")
     with np.errstate(all="ignore"):
         parts, notices = decide(partial(_read, open_table(path, options)), options)
+    runs = parts.pop("runs", None)
     game = FiniteGame(**parts, name=as_path(path).stem)  # The cells are freed by now.
+    game.run_statistics = runs
     game.notices = notices
     return game
 
@@ -66,8 +69,32 @@ def _read(source: Source, trial: Trial) -> Reading[Options]:
         if is_square and margins.constant_sum(corner, corner.T) is None:
             said += " If it is what either player gets against the other, give symmetric=true."
         trial.notices.append(said)
-    parts = {"payoffs": payoffs, "players": table.players, "actions": table.actions or None}
+    parts: Options = {
+        "payoffs": payoffs,
+        "players": table.players,
+        "actions": table.actions or None,
+    }
+    if table.runs is not None:
+        parts["runs"] = _runs_by_player(table.runs, np.array(payoffs), options["symmetric"])
     return Reading(parts, f"a {shape} game ({{}}, ...)", values)
+
+
+def _runs_by_player(runs: RunStatistics, payoffs: Floats, is_symmetric: bool) -> RunStatistics:
+    """The runs behind each of the game's payoffs. One that was filled in has none."""
+
+    def placed(cells: np.ndarray) -> np.ndarray:
+        if is_symmetric:
+            mirror = cells.transpose(1, 0, 2)[..., ::-1]
+            if cells.shape[2] == 1:
+                cells = np.concatenate([cells, mirror], axis=2)
+            else:
+                cells = np.where(runs.counts > 0, cells, mirror)
+        # In a zero-sum game, one number is behind both players' payoffs.
+        return np.broadcast_to(np.moveaxis(cells, -1, 0), payoffs.shape).copy()
+
+    counts = placed(runs.counts)
+    means = np.where(counts > 0, payoffs, np.nan)
+    return RunStatistics(counts, means, placed(runs.standard_deviations))
 
 
 def _matrix(trial: Trial, block: Block, layout: str) -> Table:

@@ -15,6 +15,7 @@ from gamesim.formats.tables.layout import Block, Column, find_block
 from gamesim.formats.tables.long_columns import Chosen, Roles, families
 from gamesim.formats.tables.readings import LIKELY, SURE, Mistake, Trial
 from gamesim.formats.tables.titles import ACTION, COUNT, PAYOFF, RUN, as_label, label_key
+from gamesim.games.run_statistics import RunStatistics
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import counted, quoted
 
@@ -96,7 +97,8 @@ class LongForm(Roles):
             if count == 1 and player and " " not in said and not payee:
                 payoffs = 0.0 - payoffs
                 trial.notices.append(f"By its title, {paid[0].name} is the second player's payoff.")
-        means = _means(trial, played, payoffs, shape).reshape(*shape[: len(chosen)], -1)
+        runs = _runs(trial, played, payoffs, shape)
+        runs = runs.rearranged(lambda cells: cells.reshape(*shape[: len(chosen)], -1))
         self.block.note_surroundings(trial)
 
         def explain_hole(*profile: int) -> str:
@@ -107,7 +109,8 @@ class LongForm(Roles):
             return f"the profile ({labels}) has no payoff. {hint}"
 
         named = players if len(set(players) - {""}) == len(players) else None
-        return matrix_form.Table(means, actions, actions == actions[:1] * 2, explain_hole, named)
+        table = matrix_form.Table(runs.means, actions, actions == actions[:1] * 2, explain_hole)
+        return table._replace(players=named, runs=runs if runs.counts.max() > 1 else None)
 
     def _refuse_settings(self, chosen: Chosen, paid: Chosen, others: Chosen) -> None:
         """A column that tells a profile's lines apart must count runs, for these to be averaged."""
@@ -206,17 +209,15 @@ def _unpacked(block: Block) -> Block | None:
     return find_block(grid)
 
 
-def _means(trial: Trial, played: list[Ints], payoffs: Floats, shape: list[int]) -> Floats:
-    """Each profile's mean over the lines that give all its payoffs."""
-    listed, is_given = np.asarray(np.ravel_multi_index(played, shape)), ~np.isnan(payoffs).any(1)
-    places, payoffs, size = listed[is_given], payoffs[is_given], math.prod(shape)
-    runs, means = np.bincount(places, minlength=size), np.full((size, payoffs.shape[1]), np.nan)
-    means[places] = payoffs
-    if runs.max() > 1:  # Offsets from one run keep equal runs exact.
-        offsets = (payoffs - means[places]).T
-        means += np.stack([np.bincount(places, side, size) for side in offsets], 1) / runs[:, None]
-        counts = " to ".join(f"{n:,}" for n in sorted({runs[runs > 0].min(), runs.max()}))
+def _runs(trial: Trial, played: list[Ints], payoffs: Floats, shape: list[int]) -> RunStatistics:
+    """Each profile's statistics over the lines that give all its payoffs."""
+    listed = np.asarray(np.ravel_multi_index(played, shape))
+    is_given = ~np.isnan(payoffs).any(axis=1)
+    runs = RunStatistics.from_runs(listed[is_given], payoffs[is_given], math.prod(shape))
+    lines = runs.counts[:, 0]
+    if lines.max() > 1:
+        counts = " to ".join(f"{n:,}" for n in sorted({lines[lines > 0].min(), lines.max()}))
         trial.notices.append(f"Profiles have {counts} lines each, whose payoffs were averaged.")
-    if lost := int(np.count_nonzero(runs[listed[~is_given]])):
+    if lost := int(np.count_nonzero(lines[listed[~is_given]])):
         trial.notices.append(f"Skipped {counted(lost, 'line')} with a payoff missing.")
-    return means
+    return runs

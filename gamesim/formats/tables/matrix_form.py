@@ -18,6 +18,7 @@ from gamesim.formats.tables.grid import Grid, Row
 from gamesim.formats.tables.layout import Block, find_block
 from gamesim.formats.tables.readings import LIKELY, SURE, Trial
 from gamesim.formats.tables.titles import as_label, in_common, label_key, match_labels, says
+from gamesim.games.run_statistics import RunStatistics
 from gamesim.support.arrays import Floats
 from gamesim.support.text import counted, quoted
 
@@ -31,6 +32,8 @@ class Table(NamedTuple):
     """Whether it has two players, whose actions may be the same."""
     explain_hole: Callable[..., str]
     players: list[str] | None = None
+    runs: RunStatistics | None = None
+    """In the shape of `values`, if those are averages."""
 
 
 def read_matrix(trial: Trial, block: Block, known: Collection[str] = ()) -> Table:

@@ -14,6 +14,7 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game, PayoffSource, declared_ranges, rounding_slack
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.finite import FiniteGame
+from gamesim.games.run_statistics import RunStatistics
 from gamesim.games.symmetric import counts, kernels
 from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
 
@@ -164,6 +165,12 @@ class SymmetricGame(Game):
         spread = np.ptp(np.nansum(self.profiles * self.payoffs, axis=1))
         return bool(spread <= rounding_slack(self.payoff_ranges).sum())
 
+    @cached_property
+    def run_statistics(self) -> RunStatistics:
+        """The samples' `counts`, `means` and `standard_deviations`, in the shape of `payoffs`."""
+        rows = np.repeat(np.arange(len(self.profiles)), self.sample_counts)
+        return RunStatistics.from_runs(rows, self.samples, len(self.profiles))
+
     def missing(self, most: int = 100) -> list[Assignment]:
         """List profiles whose payoffs the game lacks.
 
@@ -190,8 +197,12 @@ class SymmetricGame(Game):
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
         rows = self.index.find(self.index.table_keys(self.sizes, self.widths))
         played = np.indices(self.shape, sparse=True)
-        table = [self.payoffs[rows, s + a] for s, a in zip(self.player_starts, played, strict=True)]
-        return FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+        columns = [start + own for start, own in zip(self.player_starts, played, strict=True)]
+        table = [self.payoffs[rows, column] for column in columns]
+        game = FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+        if len(self.samples) > len(self.profiles):
+            game.run_statistics = self.run_statistics[rows, np.stack(np.broadcast_arrays(*columns))]
+        return game
 
     def assignment(self, profile: Iterable[int]) -> Assignment:
         """Name a profile.

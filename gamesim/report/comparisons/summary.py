@@ -6,6 +6,7 @@ from dataclasses import replace
 from gamesim.comparisons.scoring import LEAST_YARDSTICK
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.report import play
+from gamesim.report.averages import is_of_averages
 from gamesim.report.comparisons import tables
 from gamesim.report.document import Document, Table
 from gamesim.report.presenter import presenter_for
@@ -36,6 +37,8 @@ def summarise_comparison(comparison: Comparison, most: int) -> Document:
         f"{' a game' * bool(games)}, in {number(round(comparison.seconds, 2))} s."
     )
     played = f"The games are {listed(map(tables.namer(comparison), games), 4)}." if games else ""
+    if any(is_of_averages(cell.result) for cell in comparison.cells):
+        course += " Where payoffs are averages of noisy runs, the scores are those of the averages."
     return Document(
         title=label(about.name, 200),
         context=[played or play.game_line(about), course],

@@ -7,7 +7,7 @@ from gamesim.games.finite import FiniteGame
 from gamesim.report.document import Table
 from gamesim.report.presenter import Plot, Presenter
 from gamesim.report.tables import grid
-from gamesim.report.words import action_names, distinct, listed
+from gamesim.report.words import action_names, between, distinct, listed
 from gamesim.results.result import Result
 
 _POLYGON_PROFILES = 2_500
@@ -15,6 +15,13 @@ _POLYGON_PROFILES = 2_500
 
 
 class FinitePresenter(Presenter):
+    def nature(self) -> str:
+        runs = self.about.details.get("runs_per_profile")
+        if runs is None:
+            return super().nature()
+        averaged = f"averages of {between(runs)} runs a profile"
+        return ", ".join(filter(None, [super().nature(), averaged]))
+
     def corner(self, game: FiniteGame, rows: int, columns: int) -> Table:
         names, actions = distinct(game.players[:4], 20), game.actions
         if game.n_players == 1:

@@ -38,7 +38,7 @@ class SymmetricPresenter(Presenter):
         held, samples = self.about.details["profiles"], self.about.details["samples"]
         whole = count_profiles(self.sizes, [len(names) for names in self.strategies])
         text = counted(whole, "profile") if held == whole else f"{held:,} of {whole:,} profiles"
-        return text + f" from {samples:,} samples" * (samples > held)
+        return f"{text} averaged from {samples:,} samples" if samples > held else text
 
     def facts(self, found: Assessment) -> dict[str, str]:
         details, span = found.details or {}, self.about.payoff_span
@@ -46,9 +46,7 @@ class SymmetricPresenter(Presenter):
             least = number(details["cce_gap_at_least"], span)
             lacking = counted(len(details["missing"]), "profile")
             return {"Missing": f"{lacking} that it needs; the gap is at least {least}"}
-        if found.cce_gap_interval is None or isinstance(found, Result):
-            return sample_fact(found)
-        return {"Interval": f"it covers {details['covers']}"}
+        return sample_fact(found)
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
         tables = (

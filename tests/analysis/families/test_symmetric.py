@@ -1,4 +1,4 @@
-"""Mixtures by role, missing profiles and the bootstrap."""
+"""Mixtures by role, missing profiles and intervals from samples."""
 
 import numpy as np
 import pytest
@@ -142,7 +142,7 @@ def test_fetching_the_profiles_that_are_named_ends_at_a_true_equilibrium(concept
 
 
 @pytest.mark.parametrize("runs", [3, 20])
-def test_the_bootstrap_holds_the_true_gap(runs):
+def test_the_interval_of_held_out_play_holds_the_true_gap(runs):
     whole, rng = random_symmetric(2, (3, 1), (3, 2), (1, 1)), np.random.default_rng(0)
     mixtures = {"r0": [0.5, 0.5, 0], "r1": [0.2, 0.8]}
     truth, held, widths = gs.ne_gap(whole, mixtures), 0, []
@@ -152,11 +152,11 @@ def test_the_bootstrap_holds_the_true_gap(runs):
         game = gs.SymmetricGame(
             whole.roles, whole.strategies, whole.profiles[rows], whole.payoffs[rows] + 0.3 * noise
         )
-        low, high = gs.assess(game, strategies=mixtures).cce_gap_interval
+        low, high = gs.assess(game, strategies=mixtures, held_out=True).cce_gap_interval
         held += low <= truth <= high
         widths.append(high - low)
     assert held >= 55
-    assert np.mean(widths) < 1.2 / np.sqrt(runs)
+    assert np.mean(widths) < 1.5 / np.sqrt(runs)
     assert gs.assess(whole, strategies=mixtures).cce_gap_interval is None
     for found in (gs.solve(game, "ce", epsilon=0.1), gs.simulate(game, rounds=200)):
         assert found.cce_gap_interval[0] <= found.cce_gap <= found.cce_gap_interval[1]

@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from gamesim.analysis import averages
 from gamesim.analysis.analyzer import as_confidence
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.drawing import Products
 from gamesim.analysis.families import crowd
 from gamesim.analysis.families.symmetric import departures
-from gamesim.analysis.families.symmetric.bootstrap import Bootstrap
 from gamesim.analysis.families.symmetric.departures import Departures, LackingProfiles
+from gamesim.analysis.families.symmetric.intervals import SampleIntervals
 from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.distributions import (
     SparseDistribution,
@@ -38,6 +39,7 @@ _CURVE_NUMBERS = 100_000
 class SymmetricAnalyzer(crowd.CrowdAnalyzer):
     game: SymmetricGame
     metrics = ("cce_gap", "ce_gap", "ne_gap")
+    defaults: ClassVar[dict[str, Any]] = {**crowd.CrowdAnalyzer.defaults, "held_out": False}
 
     @cached_property
     def _told_starts(self) -> Ints:
@@ -58,9 +60,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
     def figures(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
         marginals = split(moments, self.game.strategy_starts)
         found = self._figures(self._told(moments), marginals, distribution)
-        if len(self.game.samples) == len(self.game.profiles):
-            return found
-        return self._with_intervals(found, Departures(self.game, distribution), self._told(moments))
+        return self._with_intervals(found, self._told(moments))
 
     def assess(self, distribution: Any) -> Assessment:
         return _warned(self.assess_quietly(distribution))
@@ -80,7 +80,8 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         paid = self._responses(each)
         flat, players = np.concatenate(each)[None], np.arange(self.game.n_players)
         independent = Products(np.ones(1), flat, players, self.game.shape)
-        return self._figures(list(map(np.outer, each, paid)), each, independent, paid)
+        told = list(map(np.outer, each, paid))
+        return self._with_intervals(self._figures(told, each, independent, paid), told, paid)
 
     def cce_gap(self, distribution: Any) -> float:
         return _known(self.assess_quietly(distribution)).cce_gap
@@ -156,9 +157,8 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         found = self._figures(told, marginals, play, paid)
         if found.cce_gap is None:
             found.details["missing"] = looked_up.missing()
-        elif len(self.game.samples) > len(self.game.profiles):
-            return self._with_intervals(found, looked_up, told)
-        return found
+            return found
+        return self._with_intervals(found, told, paid)
 
     def _figures(
         self,
@@ -196,31 +196,40 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
             )
         return found
 
+    @cached_property
+    def _intervals(self) -> SampleIntervals:
+        return SampleIntervals(self.game, as_confidence(self.options["confidence"]))
+
     def _with_intervals(
-        self, found: Assessment, looked_up: Departures, told: list[Floats]
+        self, found: Assessment, told: list[Floats], responses: list[Floats] | None = None
     ) -> Assessment:
-        confidence = as_confidence(self.options["confidence"])
-        bootstrap = Bootstrap(looked_up, confidence, self.seed)
-        if not bootstrap.is_repeated:
+        """Add intervals if the payoffs are averages. Only independent play gives `responses`."""
+        if len(self.game.samples) == len(self.game.profiles):
             return found
-        fixed, swapped = bootstrap.fixed_margins(), bootstrap.swap_margins()
-        cce, ce = np.zeros(2), np.zeros(2)
-        for matrix, unit in zip(told, looked_up.unit_of, strict=True):
-            swaps, k = matrix - matrix.diagonal()[:, None], len(matrix)
-            gains = swaps.sum(axis=0) + np.outer([-1, 1], fixed[unit, :k])
-            cce = np.maximum(cce, gains.max(axis=1))
-            swaps = swaps + np.multiply.outer([-1, 1], swapped[unit, :k, :k])
-            ce = np.maximum(ce, swaps.max(axis=2).sum(axis=1))
-        covers = "the noise in the game's samples, by a bootstrap"
-        if bootstrap.single:
-            covers += f", except in {bootstrap.single:,} profile(s) that were sampled once"
-        details = {
-            "confidence": confidence,
-            "covers": covers,
-            "ce_gap_interval": tuple(ce.tolist()),
-        }
-        interval = float(cce[0]), float(cce[1])
-        return replace(found, cce_gap_interval=interval, details={**found.details, **details})
+        intervals = self._intervals
+        play: Any = found.distribution
+        # A run learns from the samples, and `Products` cannot be looked up profile by profile.
+        held_out = self.options["held_out"] and not self.rounds and not isinstance(play, Products)
+        if held_out:
+            joint = intervals.of_held_out_play(Departures(self.game, play), told)
+        elif isinstance(play, Products):
+            joint = self._independent_intervals(found.marginals)
+        else:
+            joint = intervals.of_play(play, told)
+
+        if responses is not None:
+            nash = joint.fixed
+        elif found.ne_gap is not None:
+            nash = self._independent_intervals(found.marginals).fixed
+        else:
+            nash = None
+        return averages.with_intervals(
+            found, joint, nash, intervals.runs, intervals.confidence, held_out
+        )
+
+    def _independent_intervals(self, strategies: list[Floats]) -> averages.GapIntervals:
+        squares = SymmetricAnalyzer(self._intervals.squared_margins)._responses(strategies)
+        return self._intervals.of_strategies(strategies, self._responses(strategies), squares)
 
 
 def _largest(gains: Floats) -> float:
