@@ -44,7 +44,8 @@ class RunStatistics:
         # Offsets from one run keep the mean of equal runs exact.
         means = np.full(size, np.nan)
         means[cells] = values
-        means += np.bincount(cells, values - means[cells], size) / np.maximum(counts, 1)
+        if counts.max(initial=0) > 1:  # Adding 0 to a payoff of -0 would change a game's hash.
+            means += np.bincount(cells, values - means[cells], size) / np.maximum(counts, 1)
 
         # hypot adds squares without overflow or underflow.
         norms = np.zeros(size)
