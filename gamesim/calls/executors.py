@@ -4,14 +4,16 @@ import pickle
 import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from gamesim.calls.lifelines import DaskLifeline, FileLifeline, Lifeline
 from gamesim.calls.programs import Program
+from gamesim.calls.scopes import RunScope
 from gamesim.calls.timeouts import as_timeout
 from gamesim.errors import GamesimError
 from gamesim.games.simulated import Noise
@@ -47,13 +49,27 @@ class CallPolicy:
         )
 
 
-def _capacity(executor: Any) -> int | None:
+def _dask_client(executor: Any) -> Any:
+    """The client itself, the one behind its `get_executor()`, or None."""
     client = getattr(executor, "_client", executor)
-    if hasattr(client, "nthreads"):
+    return client if hasattr(client, "nthreads") else None
+
+
+def _capacity(executor: Any) -> int | None:
+    if executor in (None, "threads", "processes"):
+        return 1
+    client = _dask_client(executor)
+    if client is not None:
         return sum(client.nthreads().values()) or 1
-    return (
-        1 if executor in (None, "threads", "processes") else getattr(executor, "_max_workers", None)
-    )
+    return getattr(executor, "_max_workers", None)
+
+
+def _lifeline_for(executor: Any) -> Lifeline | None:
+    """None if the workers are threads, or processes that we end ourselves."""
+    if isinstance(executor, str | ThreadPoolExecutor):
+        return None
+    client = _dask_client(executor)
+    return FileLifeline() if client is None else DaskLifeline(client)
 
 
 class Caller:
@@ -66,6 +82,7 @@ class Caller:
         self._executor = DaemonThreads() if is_ours else policy.executor
         # Dask would otherwise take two calls with equal arguments for one.
         self._hints = {"pure": False} if hasattr(policy.executor, "nthreads") else {}
+        self._scope = RunScope(_lifeline_for(policy.executor))
         self._workers = None
         if policy.executor == "processes" and not isinstance(simulator, Program):
             from gamesim.calls.processes import CallWorkers
@@ -79,13 +96,12 @@ class Caller:
         if self._workers is not None:
             return self._executor.submit(self._workers.call, profile, number, attempt)
         call = self._simulator, profile, self._noise, number, attempt, self._timeout
-        return self._executor.submit(_simulate, *call, **self._hints)
+        return self._executor.submit(_simulate, self._scope, *call, **self._hints)
 
     def close(self) -> None:
         if self._workers is not None:
             self._workers.close()
-        if isinstance(self._simulator.function, Program):
-            self._simulator.function.close()
+        self._scope.close()
 
 
 class DaemonThreads(Executor):
@@ -140,6 +156,7 @@ def _unpacked(shipped: bytes) -> _Portable:
 
 
 def _simulate(
+    scope: RunScope,
     simulator: _Portable,
     profile: tuple[Any, ...],
     noise: np.random.SeedSequence,
@@ -148,9 +165,10 @@ def _simulate(
     timeout: float,
 ) -> tuple[Any, bool]:
     function, rng = simulator.function, Noise(noise).for_call(number, attempt)
-    if isinstance(function, Program):
-        return function(profile, rng, timeout), has_drawn(rng)
-    returned = function(profile, rng)
+    with scope.entered():
+        if isinstance(function, Program):
+            return function(profile, rng, timeout), has_drawn(rng)
+        returned = function(profile, rng)
     # It is read later, by when the simulator may have reused it.
     return returned.copy() if isinstance(returned, np.ndarray | list) else returned, has_drawn(rng)
 

@@ -20,6 +20,7 @@ class CallWorkers:
         self._timeout = timeout
         self._idle: list[Worker] = []
         self._all: set[Worker] = set()
+        self._is_closed = False
 
     def call(self, profile: tuple[Any, ...], number: int, attempt: int) -> Any:
         worker = None
@@ -27,7 +28,10 @@ class CallWorkers:
             worker = self._idle.pop()
         try:
             if worker is None:
-                self._all.add(worker := Worker(_serve))
+                worker = Worker(_serve)
+                self._all.add(worker)
+                if self._is_closed:
+                    raise EOFError("the run ended while the worker was starting")
                 worker.send(self._work)
                 worker.receive()  # starting up is no part of a call's time
             worker.send(shipped((profile, number, attempt)))
@@ -45,6 +49,7 @@ class CallWorkers:
         return returned
 
     def close(self) -> None:
+        self._is_closed = True
         self._idle.clear()
         while self._all:
             self._all.pop().close()

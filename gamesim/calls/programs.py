@@ -13,7 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamesim.calls.children import Child, Children, ProgramError
+from gamesim.calls.child import Child, ProgramError
+from gamesim.calls.children import Children
+from gamesim.calls.markets import market_payoffs
+from gamesim.calls.scopes import current_children
 from gamesim.calls.timeouts import as_timeout
 from gamesim.errors import GamesimError
 
@@ -34,7 +37,8 @@ class Program:
     Payoffs are numbers between spaces or commas, a JSON list, or `{"payoffs": [...]}`.
 
     A program that crashes, hangs or prints anything else is stopped, the call fails with what it
-    said, and the next call starts it again.
+    said, and the next call starts it again. A kept program must print nothing but its answers on
+    standard output. Each run starts its own processes, which end when the run does.
 
     Args:
         command: The words of the command, or a line of them. It is never given to a shell.
@@ -58,7 +62,8 @@ class Program:
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         self.command = _words(command)
-        self._children = Children(Path(folder or "").resolve(), as_timeout(timeout))
+        self._children = Children(Path(folder or "").resolve())
+        self._timeout = as_timeout(timeout)
         self._children.require_found(self.command[0])
         self._is_kept = not any(map(_FIELD.search, self.command))
         self._takes_seed = self._is_kept or any("{seed}" in word for word in self.command)
@@ -68,16 +73,22 @@ class Program:
         self, profile: Sequence[Any], rng: np.random.Generator, timeout: float = math.inf
     ) -> list[float]:
         seed = int(rng.integers(2**31)) if self._takes_seed else 0
-        if self._is_kept:
-            with self._children.kept(self.command) as child:
-                line = child.ask(json.dumps(self._request(profile, seed), default=_plain), timeout)
-                return self._read(child, line, profile)
-        with self._children.fresh(_filled(self.command, profile, seed)) as child:
-            return self._read(child, child.last_line(timeout), profile)
+        timeout = min(timeout, self._timeout)
+        children = current_children(self._children)
+        if not self._is_kept:
+            with children.fresh(_filled(self.command, profile, seed)) as child:
+                return self._read(child, child.last_line(timeout), profile)
+
+        def is_answer(line: str) -> bool:
+            return self._parsed(line, profile) is not None
+
+        request = json.dumps(self._request(profile, seed), default=_plain)
+        with children.kept(self.command, timeout, is_answer) as kept:
+            return self._read(kept, kept.ask(request, timeout), profile)
 
     def close(self) -> None:
-        """Stop the processes that are running. A later call starts them again."""
-        self._children.close()
+        """Stop the processes that calls outside a run have started. A later call starts others."""
+        current_children(self._children).close()
 
     def __fingerprint__(self) -> list[Any]:
         """The command, with the code and the settings in the files that it names."""
@@ -104,13 +115,20 @@ class Program:
         answer = json.loads(line)
         return list(answer["payoffs"] if isinstance(answer, dict) else answer)
 
-    def _read(self, child: Child, line: str, profile: Sequence[Any]) -> list[float]:
+    def _parsed(self, line: str, profile: Sequence[Any]) -> list[float] | None:
+        """None unless the line holds one finite payoff a player."""
         try:
-            payoffs = [float(payoff) for payoff in self._payoffs(line.strip(), profile)]
-        except (ValueError, TypeError, LookupError, RecursionError, OverflowError):
-            payoffs = []
+            payoffs = [float(payoff) for payoff in self._payoffs(line, profile)]
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
+            return None
         if len(payoffs) != len(profile) or not all(map(math.isfinite, payoffs)):
-            raise child.failure(f"printed {line.strip()[:200]!r}, not {len(profile)} payoffs")
+            return None
+        return payoffs
+
+    def _read(self, child: Child, line: str, profile: Sequence[Any]) -> list[float]:
+        payoffs = self._parsed(line, profile)
+        if payoffs is None:
+            raise child.failure(f"printed {line[:200]!r}, not {len(profile)} payoffs")
         return payoffs
 
 
@@ -124,7 +142,9 @@ class MarketProgram(Program):
         self, command: str | Sequence[str], roles: Sequence[str], configuration: Mapping[str, Any]
     ) -> None:
         super().__init__(command)
-        self._roles, self._configuration, self._is_kept = list(roles), dict(configuration), True
+        self._roles = list(roles)
+        self._configuration = dict(configuration)
+        self._is_kept = True
         self._takes_seed = False
 
     def __fingerprint__(self) -> list[Any]:
@@ -137,11 +157,7 @@ class MarketProgram(Program):
         return {"configuration": self._configuration, "assignment": assignment}
 
     def _payoffs(self, line: str, profile: Sequence[Any]) -> Sequence[Any]:
-        paid = defaultdict(list)
-        for player in reversed(json.loads(line)["players"]):
-            paid[player["role"], player["strategy"]].append(player["payoff"])
-        payoffs = [paid[group].pop() for group in zip(self._roles, profile, strict=True)]
-        return [] if any(paid.values()) else payoffs
+        return market_payoffs(json.loads(line), list(zip(self._roles, profile, strict=True)))
 
 
 class Launch(NamedTuple):

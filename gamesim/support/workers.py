@@ -17,9 +17,9 @@ from typing import Any
 
 import cloudpickle
 from loky.backend import get_context
-from loky.backend.utils import kill_process_tree
 
 from gamesim.errors import GamesimError, RunFailed
+from gamesim.support.guardian import Guardian, kill_tree
 from gamesim.support.signals import on_termination
 
 _alive: set["Worker"] = set()
@@ -66,7 +66,7 @@ class Parent:
         with contextlib.suppress(EOFError, OSError):
             while True:
                 self._inbox.put(self._connection.recv_bytes())
-        os._exit(0)
+        kill_tree(os.getpid())
 
 
 class Worker:
@@ -78,6 +78,9 @@ class Worker:
         self._process = context.Process(target=_begin, args=(serve, theirs))
         self._process.start()
         theirs.close()
+        # The worker cannot notice our death while the user's compiled code holds its GIL.
+        self._guardian = Guardian()
+        self._guardian.watch(self._process.pid)
         _alive.add(self)
 
     def send(self, message: bytes) -> None:
@@ -91,9 +94,14 @@ class Worker:
 
     def close(self) -> None:
         """Ends whatever the worker has started, too."""
-        with contextlib.suppress(KeyError):
+        try:
             _alive.remove(self)
-            kill_process_tree(self._process)
+        except KeyError:
+            return
+        if self._process.is_alive():
+            kill_tree(self._process.pid)
+        self._guardian.close()
+        self._process.join()
 
 
 def _begin(serve: Callable[[Parent], None], connection: Any) -> None:

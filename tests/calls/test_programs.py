@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 import gamesim as gs
-from gamesim.calls.children import ProgramError
+from gamesim.calls.child import ProgramError
 from gamesim.calls.programs import MarketProgram
 from gamesim.support.fingerprint import fingerprint
 
@@ -91,15 +91,54 @@ def test_a_program_is_known_by_its_code(program):
     assert before == fingerprint(program(KEPT, timeout=9)) != fingerprint(program(KEPT + "pass"))
 
 
-def test_a_market_pays_each_player_by_role_and_strategy(tmp_path):
-    (tmp_path / "sim.py").write_text(
-        "import json, sys\n"
-        "for line in sys.stdin:\n"
-        "    asked = json.loads(line)\n"
-        "    print(json.dumps({'players': [\n"
-        "        dict(role=r, strategy=s, payoff=asked['configuration'][r] * n + len(s))\n"
-        "        for r, counts in sorted(asked['assignment'].items())\n"
-        "        for s, n in sorted(counts.items()) for _ in range(n)]}))\n"
-    )
-    market = MarketProgram([sys.executable, tmp_path / "sim.py"], [*"sbbb"], {"b": 10, "s": 100})
-    assert call(market, "x", "yy", "x", "yy") == [101, 22, 11, 22]
+MARKET = """
+import json, sys
+for line in sys.stdin:
+    asked = json.loads(line)
+    groups = [
+        dict(role=role, strategy=name, count=n, payoff=asked["configuration"][role] * n + len(name))
+        for role, counts in sorted(asked["assignment"].items())
+        for name, n in sorted(counts.items())
+    ]
+    def by_role(entries):
+        return {r: entries([g for g in groups if g["role"] == r]) for r in asked["assignment"]}
+    print(json.dumps(ANSWER))
+"""
+
+
+def market(folder, answer):
+    (folder / "sim.py").write_text(MARKET.replace("ANSWER", answer))
+    command = [sys.executable, "-S", folder / "sim.py"]
+    return MarketProgram(command, ["s", "players", "players", "players"], {"players": 10, "s": 100})
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        '{"players": [g for g in groups for _ in range(g["count"])], "features": {}}',
+        '{"symmetry_groups": groups}',
+        'by_role(lambda own: {g["strategy"]: g["payoff"] for g in own})',
+        'by_role(lambda own: {"unplayed": 0} | {g["strategy"]: g["payoff"] for g in own})',
+        'by_role(lambda own: {g["strategy"]: [g["payoff"] - 1, g["payoff"] + 1] for g in own})',
+        'by_role(lambda own: [[g["strategy"], g["count"], g["payoff"]] for g in own])',
+    ],
+)
+def test_a_market_pays_each_player_by_role_and_strategy(tmp_path, answer):
+    assert call(market(tmp_path, answer), "x", "yy", "x", "yy") == [101, 22, 11, 22]
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        '{"players": groups}',
+        '{"symmetry_groups": groups[1:]}',
+        '{"symmetry_groups": [g | {"count": 1} for g in groups]}',
+        '{"symmetry_groups": groups + [groups[0] | {"strategy": "other"}]}',
+        'by_role(lambda own: {"x": 1})',
+        'by_role(lambda own: {g["strategy"]: None for g in own})',
+        "[1, 2, 3, 4]",
+    ],
+)
+def test_a_market_s_answer_must_fit_the_profile(tmp_path, answer):
+    with pytest.raises(ProgramError, match="not 4 payoffs"):
+        call(market(tmp_path, answer), "x", "yy", "x", "yy")

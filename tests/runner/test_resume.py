@@ -286,10 +286,11 @@ def test_ctrl_c_gives_the_play_so_far_and_leaves_no_worker(compiled, hang, setti
         assert run.stdout.readline() == "playing\n"
         children = psutil.Process(run.pid).children(recursive=True)
         trackers = [child for child in children if "resource_tracker" in " ".join(child.cmdline())]
+        guardians = [child for child in children if "guardian.py" in " ".join(child.cmdline())]
         os.killpg(run.pid, signal.SIGINT)
         played, total = run.communicate(timeout=60)[0].split()
     assert (int(played) > 0, total, run.returncode) == (True, "1.0", 0)
-    assert len(children) - len(trackers) == settings.get("workers", 0)
+    assert len(children) - len(trackers) - len(guardians) == settings.get("workers", 0)
     assert not [child for child in children if child not in trackers and child.is_running()]
 
 

@@ -11,6 +11,8 @@ import uuid
 from functools import partial
 from typing import Any
 
+from gamesim.calls.lifelines import DaskLifeline
+from gamesim.calls.scopes import RunScope
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution, Executor
@@ -29,6 +31,7 @@ class Cluster(Executor):
         self._is_borrowed = self._client is client
         self._stop_name = f"gamesim-{uuid.uuid4().hex}"
         self._pending: dict[Any, tuple[Key, ...]] = {}
+        self._scope = RunScope(DaskLifeline(self._client))
 
     def start(self) -> None:
         execution, submit = self._execution, partial(self._client.submit, pure=False)
@@ -41,7 +44,8 @@ class Cluster(Executor):
         while key := execution.take():
             keys, saved = execution.batch_from(key), shipped(execution.saved.pop(key, None))
             numbers = tuple(number for _, number in keys)
-            self._pending[submit(_play, jobs[key[0]], numbers, saved, self._stop_name)] = keys
+            task = submit(_play, self._scope, jobs[key[0]], numbers, saved, self._stop_name)
+            self._pending[task] = keys
 
     def wait(self, seconds: float) -> bool:
         time.sleep(seconds / 2)
@@ -52,6 +56,7 @@ class Cluster(Executor):
     def close(self) -> None:
         from distributed import Event
 
+        self._scope.close()
         if self._pending and self._client.status == "running":
             Event(self._stop_name, self._client).set()
             self._client.cancel(list(self._pending))
@@ -93,7 +98,12 @@ def connected(client: Any) -> Any:
         ) from error
 
 
-def _play(
+def _play(scope: RunScope, *arguments: Any) -> tuple[list[Summary], str | None]:
+    with scope.entered():
+        return _play_replicas(*arguments)
+
+
+def _play_replicas(
     job: bytes, numbers: tuple[int, ...], saved: bytes, stop_name: str
 ) -> tuple[list[Summary], str | None]:
     from distributed import Event

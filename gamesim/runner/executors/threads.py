@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from gamesim.calls.scopes import RunScope
 from gamesim.runner.checkpoints import Key
 from gamesim.runner.execution import Execution, Executor
 
@@ -20,6 +21,7 @@ class Threads(Executor):
         self._count, self._ended = count, list[None]()
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._starting = threading.Lock()
+        self._scope = RunScope()
 
     def start(self) -> None:
         # No thread may end before we let go of it: freeing one here could swallow a Ctrl-C.
@@ -36,8 +38,11 @@ class Threads(Executor):
 
     def close(self) -> None:
         """Gives the threads a moment; one that is stuck in a user's function is not waited for."""
-        self.wait(_GRACE_SECONDS)
-        self.execution.keep_unfinished()
+        try:
+            self.wait(_GRACE_SECONDS)
+            self.execution.keep_unfinished()
+        finally:
+            self._scope.close()
 
     def player(self) -> Callable[[Key], None]:
         """What one thread plays its replicas with."""
@@ -48,8 +53,9 @@ class Threads(Executor):
             execution = self.execution
         try:
             play = self.player()
-            while key := execution.take():
-                play(key)
+            with self._scope.entered():
+                while key := execution.take():
+                    play(key)
         except BaseException as error:
             execution.stop(error)
         finally:

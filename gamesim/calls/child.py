@@ -1,0 +1,206 @@
+"""One running process of a simulator, and the exchange of lines with it.
+
+An answer does not say which request it is for, so one stray line would shift all later answers
+to other calls. We therefore send each request's opening brace ahead of the rest. Once the program
+has read that brace, it has finished with the request before, and must have printed exactly one
+line for it. The program reads the same bytes as if requests came whole.
+"""
+
+import logging
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from gamesim.calls.pipes import Input, Output, wait_for_output
+from gamesim.calls.timeouts import timed_out
+from gamesim.support.guardian import kill_tree
+
+_SHORTEST_PAUSE = 2e-5
+_LONGEST_PAUSE = 0.001 if sys.platform == "win32" else 0.05  # elsewhere, output ends a pause
+_REACTION_SECONDS = 0.2
+"""How long we listen for output that should not come."""
+_ENDING_SECONDS = 1.0
+_NOTICE_SECONDS = 30.0
+_ONE_LINE = "it must print one line a request, and all else to standard error"
+
+
+class ProgramError(Exception):
+    """One call of a program went wrong."""
+
+
+class Child:
+    """One thread at a time may use it, but any thread may `kill` it."""
+
+    def __init__(self, words: list[str], folder: Path, stdin: int = subprocess.DEVNULL) -> None:
+        self._process = subprocess.Popen(
+            words,
+            cwd=folder,
+            stdin=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, "PYTHONUNBUFFERED": "1"},
+            start_new_session=True,  # so that whatever it starts can be found, and stopped with it
+        )
+        assert self._process.stdout is not None and self._process.stderr is not None
+        self.pid = self._process.pid
+        self._stdout = Output(self._process.stdout)
+        self._stderr = Output(self._process.stderr)
+        self._is_killed = False
+
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def last_line(self, timeout: float) -> str:
+        """The answer of a program that is run once a call."""
+        self._wait(self.has_ended, timeout)
+        if self._process.returncode != 0:
+            raise self._ending()
+        printed = self._stdout.printed()
+        # Something that it started may be passing its output on, or merely holding it open.
+        patience = _REACTION_SECONDS if printed else _ENDING_SECONDS
+        if self._listen(lambda: self._stdout.has_ended, patience) or not printed:
+            printed = self._stdout.printed()
+        if not printed:
+            raise self._ending()
+        return printed[-1]
+
+    def failure(self, what: str) -> ProgramError:
+        self._stderr.read_some()
+        said = " | ".join(line[:300] for line in self._stderr.printed())[-300:]
+        return ProgramError(f"the program {what}" + (f", and said {said!r}" if said else ""))
+
+    def kill(self) -> None:
+        """End it, and all that it has started."""
+        if self._is_killed:
+            return
+        if sys.platform != "win32" or not self.has_ended():  # Windows soon reuses its number
+            kill_tree(self.pid)
+        self._is_killed = True
+        self._process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        self._stdout.pipe.close()
+        self._stderr.pipe.close()
+
+    def _wait(self, is_done: Callable[[], object], timeout: float) -> None:
+        """Wait for `is_done`, or for the program's end. The call fails at the time-out."""
+        if not self._listen(lambda: is_done() or self.has_ended(), timeout):
+            raise self.failure(f"gave {timed_out(timeout)}")
+
+    def _listen(self, is_done: Callable[[], object], seconds: float) -> bool:
+        """Whether `is_done` came true in time. All that was printed before it has been read."""
+        deadline = time.monotonic() + seconds
+        pause = _SHORTEST_PAUSE
+        while not is_done():
+            left = deadline - time.monotonic()
+            if left <= 0:
+                return False
+            wait_for_output([self._stdout, self._stderr], min(pause, left))
+            pause = _SHORTEST_PAUSE if self._transfer() else min(4 * pause, _LONGEST_PAUSE)
+        self._transfer()
+        return True
+
+    def _transfer(self) -> bool:
+        """Move what the pipes allow, and say whether anything moved."""
+        return any([self._stdout.read_some(), self._stderr.read_some()])
+
+    def _ending(self) -> ProgramError:
+        self._listen(self.has_ended, _ENDING_SECONDS)
+        status = self._process.returncode
+        return self.failure(f"ended with status {status}" if status else "gave no answer")
+
+
+class KeptChild(Child):
+    """A process that answers one request after another."""
+
+    def __init__(self, words: list[str], folder: Path) -> None:
+        self._stdin = Input()
+        try:
+            super().__init__(words, folder, self._stdin.program_end)
+        except BaseException:
+            self._stdin.close()
+            raise
+        self.splits_requests = False
+        self._sent_ahead = ""
+        self._has_answered = False
+
+    def begin_splitting(self, timeout: float) -> None:
+        """Send the first request's brace, and wait until the program has started and read it."""
+        self.splits_requests = True
+        self._send_ahead("{")
+        self._wait(self._stdin.has_been_read, timeout)
+
+    def waits_for_whole_line(self, is_answer: Callable[[str], bool]) -> bool:
+        """False if it balks at a part of a line, as one does that takes each read for a line."""
+        self._stderr.clear()  # what it said as it started is no complaint
+        self._send_ahead('"')
+        self._listen(self.has_ended, _REACTION_SECONDS)
+        has_open_line = len(self._stdout.printed()) > len(self._stdout.lines)
+        if has_open_line or any(map(is_answer, self._stdout.lines)):
+            raise self._unasked()
+        return not (self.has_ended() or self._stdout.printed() or self._stderr.printed())
+
+    def ask(self, request: str, timeout: float) -> str:
+        """The answer to a request, which is a JSON object with at least one key."""
+        deadline = time.monotonic() + timeout
+        self._transfer()
+        if self._stdout.printed():
+            raise self._unasked()
+        if self._has_answered:
+            self._stderr.clear()
+        self._stdin.send(request.removeprefix(self._sent_ahead).encode() + b"\n")
+        self._sent_ahead = ""
+        self._wait(lambda: self._stdout.lines or self._stdout.has_ended, timeout)
+        if not self._stdout.printed():
+            raise self._ending()
+        if self.splits_requests:
+            self._send_ahead("{")
+            left = max(deadline - time.monotonic(), _REACTION_SECONDS)
+            if not self._listen(lambda: self._stdin.has_been_read() or self.has_ended(), left):
+                raise self.failure(f"printed a line and then hung: {timed_out(timeout)}")
+        if not self._has_answered:
+            # Behind a relay such as ssh, the brace is read early, and a banner may be all we have.
+            self._listen(self.has_ended, _REACTION_SECONDS)
+        answer, *extra = self._stdout.printed()
+        if extra:
+            raise self.failure(f"printed {answer[:200]!r} and then {extra[0][:200]!r}; {_ONE_LINE}")
+        self._stdout.clear()
+        self._has_answered = True
+        return answer
+
+    def close(self) -> None:
+        super().close()
+        self._stdin.close()
+
+    def _send_ahead(self, text: str) -> None:
+        self._sent_ahead += text
+        self._stdin.send(text.encode())
+
+    def _wait(self, is_done: Callable[[], object], timeout: float) -> None:
+        if math.isinf(timeout):
+            if self._listen(lambda: is_done() or self.has_ended(), _NOTICE_SECONDS):
+                return
+            logging.getLogger("gamesim").warning(
+                "Still waiting for the simulator. It must read whole lines, and flush each line "
+                "that it prints; give a timeout to stop one that hangs."
+            )
+        super()._wait(is_done, timeout)
+
+    def _transfer(self) -> bool:
+        return any([self._stdin.write_some(), super()._transfer()])
+
+    def _unasked(self) -> ProgramError:
+        line = self._stdout.printed()[0][:200]
+        if self._has_answered:
+            logging.getLogger("gamesim").warning(
+                "The simulator printed %r between requests. If it reads ahead of its answers, "
+                "some that it gave before may belong to other calls; %s.",
+                line,
+                _ONE_LINE,
+            )
+        return self.failure(f"printed {line!r} unasked; {_ONE_LINE}")
