@@ -1,53 +1,49 @@
-"""The log of a simulator's calls, in SQLite. Each is committed as it lands.
-
-`calls` has a row for each: its random stream and its number there, the actions and the payoffs as
-little-endian float64, and the cause if it failed. `notes` holds JSON by key.
-"""
+"""The log of a simulator's calls. Each is committed as it lands."""
 
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import sqlite3
-import struct
+import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from gamesim.errors import GamesimError, RunFailed
+from gamesim.calls import identity
+from gamesim.calls.log_file import CALL_COLUMNS, LogFile, is_writable
+from gamesim.calls.records import Call, CallRow, packed, unpacked
+from gamesim.errors import GamesimError, GamesimWarning, Notice, RunFailed
 from gamesim.games.simulated import SimulatedGame
+from gamesim.support.baseline import Baseline, in_words
 from gamesim.support.exports import as_csv, as_dataframe
-from gamesim.support.fingerprint import fingerprint, imported_fingerprint
+from gamesim.support.fingerprint import Inventory, digest_of
+from gamesim.support.locks import exclusive
+from gamesim.support.objects import steady_labels
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
-_APPLICATION = int.from_bytes(b"gsim")
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT);
-    CREATE TABLE calls (
-        stream TEXT, number INTEGER, actions BLOB, payoffs BLOB, clipped INTEGER, error TEXT
-    );
-    PRAGMA application_id = {_APPLICATION};
-    PRAGMA user_version = {FORMAT_VERSION};
-    COMMIT;
-"""
+CURE = (
+    "Choose another file; or, if the payoffs are sure to be the same, first call "
+    "gs.CallLog(path, game, adopt=True).close()."
+)
 
 
 class CallLog:
     """The simulator calls that were paid for, as `log=` keeps them.
+
+    Of a damaged log, the calls that are whole are read, with a warning.
 
     Args:
         path: The log's file.
         game: The game whose calls it holds or will hold. A log of another simulator is refused.
             Without it, an existing log is opened to be read.
         adopt: Accept the game all the same, after a change to its code that left its payoffs as
-            they were.
+            they were. The calls so far are then never repeated as a test.
 
     Examples:
         >>> game = gs.SimulatedGame([2, 3], lambda profile, rng: rng.random(2), (0, 1))
@@ -63,54 +59,82 @@ class CallLog:
         *,
         adopt: bool = False,
     ) -> None:
-        self.path, self._game = Path(path), game
+        self.path = Path(path)
+        self._watch: _Watch | None = None
+        self._notices: list[Notice] = []
         if game is None and not self.path.is_file():
             raise GamesimError(f"There is no log of calls at {self.path}.")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+            self._file = LogFile(self.path, create=game is not None)
             try:
-                self._open(adopt)
+                if game is not None:
+                    self._take_on(game, adopt)
             except BaseException:
-                self._db.close()
+                self._file.close()
                 raise
         except (sqlite3.Error, OSError) as error:
             raise GamesimError(f"Cannot use {self.path} as a log of calls: {error}.") from error
+        if self._file.damage is not None:
+            self._notices.insert(0, self._file.damage)
+        self._announce()
 
-    def _open(self, adopt: bool) -> None:
-        if self._game is not None and not self._one("SELECT count(*) FROM sqlite_master"):
-            self._db.executescript(_SCHEMA)
-        if self._one("PRAGMA application_id") != _APPLICATION:
-            raise GamesimError(f"{self.path} is not a gamesim log of calls; choose another file.")
-        if (version := self._one("PRAGMA user_version")) > FORMAT_VERSION:
-            raise GamesimError(
-                f"{self.path} is a log of format version {version}, and this gamesim reads up to "
-                f"version {FORMAT_VERSION}. Upgrade gamesim."
-            )
-        if (game := self._game) is None:
-            return
-        # A commit then survives the death of this process, without waiting for the disk.
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-        layout = {"actions": game.actions, "spaces": [repr(space) for space in game.spaces]}
-        if len(self) and self.note("layout") != layout:
+    def _announce(self) -> None:
+        for notice in self._notices:
+            warnings.warn(notice, GamesimWarning, stacklevel=3)
+
+    def _take_on(self, game: SimulatedGame, adopt: bool) -> None:
+        """Refuse another simulator before anything is written."""
+        inventory = identity.inventory_of(identity.simulator_inputs(game), self.path)
+        baseline = Baseline(inventory.parts)
+        doubtful: list[str] = []
+        if len(self):
+            self._require_same_layout(game)
+        if len(self) and not adopt:
+            baseline = self._stored_baseline(game) or baseline
+            changed, doubtful = baseline.differences(inventory.parts)
+            if changed:
+                raise self._refusal(f"{in_words(changed)} changed")
+        if doubtful:
+            self._notices.append(identity.doubt_notice(doubtful, f"the log {self.path}", CURE))
+        self._file.begin_writing()
+        self.set_note("layout", _layout(game))
+        self.set_note("players", list(game.players))
+        self.set_note("sizes", game.shape)
+        self.set_note("inventory", baseline.to_data())
+        if adopt:
+            self.set_note("adopted", self._file.one("SELECT max(rowid) FROM calls"))
+        self._watch = _Watch(self, game, inventory, baseline, doubtful)
+
+    def _require_same_layout(self, game: SimulatedGame) -> None:
+        stored, given = self.note("layout"), _layout(game)
+        if stored is None:  # lost to damage
+            width = self._file.one("SELECT length(actions) / 8 FROM calls")
+            is_same = width == game.action_starts[-1]
+        else:
+            labels = [steady_labels(each["actions"]) for each in (stored, given)]
+            is_same = stored["spaces"] == given["spaces"] and labels[0] == labels[1]
+        if not is_same:
             raise GamesimError(
                 f"{self.path} holds the calls of another simulator, with other players or "
                 "actions. Choose another file."
             )
-        known = self.note("simulators") if len(self) else []
-        if known and not adopt and _identity(game) not in known:
-            raise GamesimError(
-                f"{self.path} holds the calls of another simulator: its code or its data differ. "
-                "Choose another file; or, if the payoffs are sure to be the same, first call "
-                "gs.CallLog(path, game, adopt=True).close()."
-            )
-        self.set_note("layout", layout)
-        self.set_note("players", list(game.players))
-        self.set_note("sizes", game.shape)
-        self.set_note("simulators", sorted({*known, _identity(game)}))
+
+    def _stored_baseline(self, game: SimulatedGame) -> Baseline | None:
+        """None if the log has none: it is of version 1, or has lost it."""
+        if self.note("inventory") is not None:
+            return Baseline.from_data(self.note("inventory"))
+        if self.note("simulators") is None:
+            text = f"The log {self.path} has lost its record of the simulator's code and data"
+            self._notices.append(Notice(f"{text}, so those were not compared.", "not-checked"))
+        elif identity.released_digest(game) not in self.note("simulators"):
+            raise self._refusal("its code or its data differ")
+        return None
+
+    def _refusal(self, reason: str) -> GamesimError:
+        return GamesimError(f"{self.path} holds the calls of another simulator: {reason}. {CURE}")
 
     def __len__(self) -> int:
-        return int(self._one("SELECT count(*) FROM calls"))
+        return int(self._file.one("SELECT count(*) FROM calls"))
 
     def __enter__(self) -> Self:
         return self
@@ -120,12 +144,13 @@ class CallLog:
 
     def close(self) -> None:
         """Finish with the log, and leave it as one file."""
-        if (game := self._game) is not None:
-            # A simulator that counts or caches its calls has changed by now, and is still itself.
-            with contextlib.suppress(RunFailed, RuntimeError, sqlite3.Error):
-                self.set_note("simulators", sorted({*self.note("simulators"), _identity(game)}))
-        self._game = None
-        self._db.close()
+        watch, self._watch = self._watch, None
+        try:
+            if watch is not None:
+                with contextlib.suppress(RunFailed):
+                    watch.observe()
+        finally:
+            self._file.close()
 
     def rows(self) -> list[dict[str, Any]]:
         """The calls, in the order in which they landed.
@@ -157,101 +182,209 @@ class CallLog:
         return as_dataframe(self.rows())
 
     def _rows(self) -> Iterator[dict[str, Any]]:
-        players, layout = self.note("players"), self.note("layout")
+        players, layout, sizes = self.note("players"), self.note("layout"), self.note("sizes")
         if players and len(set(players)) < len(players):
             players = [f"{name}_{i}" for i, name in enumerate(players)]
-        sizes = self.note("sizes")
-        calls = self._db.execute("SELECT actions, payoffs, error FROM calls ORDER BY rowid")
-        for place, (packed, payoffs, error) in enumerate(calls):
-            numbers, row = iter(_unpacked(packed)), dict[str, Any](call=place)
+        calls = self._file.db.execute("SELECT actions, payoffs, error FROM calls ORDER BY rowid")
+        for place, (actions, payoffs, error) in enumerate(calls):
+            row: dict[str, Any] = {"call": place}
+            if not (players and layout and sizes):  # damage has taken the names
+                row |= {"actions": unpacked(actions), "payoffs": payoffs and unpacked(payoffs)}
+                yield row | {"error": error}
+                continue
+            numbers = iter(unpacked(actions))
             for i, player in enumerate(players):
                 if layout["actions"] is not None:
                     row[f"{player} action"] = layout["actions"][i][int(next(numbers))]
                 else:
                     row |= {f"{player} action {k}": next(numbers) for k in range(sizes[i])}
-            paid = _unpacked(payoffs) if payoffs else [None] * len(players)
+            paid = unpacked(payoffs) if payoffs else [None] * len(players)
             row |= {f"{player} payoff": value for player, value in zip(players, paid, strict=True)}
             yield row | {"error": error}
 
     def note(self, key: str) -> Any:
         """What `set_note` kept, or None."""
-        return json.loads(self._one("SELECT value FROM notes WHERE key = ?", key) or "null")
+        return self._file.notes.get(key)
 
     def set_note(self, key: str, value: Any) -> None:
         """Keep plain data beside the calls, such as the plan by which they were made."""
-        self._write("INSERT OR REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
+        self._file.set_note(key, value)
 
     def stream(self, noise: np.random.SeedSequence) -> LoggedStream:
         """The calls that draw from one random stream."""
         return LoggedStream(self, ".".join(map(str, (noise.entropy, *noise.spawn_key))))
 
-    def _one(self, query: str, *values: Any) -> Any:
-        return (self._db.execute(query, values).fetchone() or [None])[0]
 
-    def _write(self, statement: str, values: tuple[Any, ...]) -> None:
-        try:
-            self._db.execute(statement, values)
-        except sqlite3.Error as error:
-            raise RunFailed(
-                f"Could not write to {self.path}: {error}. The calls in it are intact; make room, "
-                "and go on from it."
-            ) from error
+class _RunLog(CallLog):
+    """Its notices go into the run's result, which gives each as a warning once."""
+
+    def _announce(self) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def claimed_log(
+    path: Path | None, game: SimulatedGame, *, adopt: bool = False
+) -> Iterator[CallLog | None]:
+    """A log for one run alone, since two would each pay for the same calls."""
+    if path is None:
+        yield None
+        return
+    with contextlib.ExitStack() as stack:
+        # The log itself reports a path that is no good.
+        with contextlib.suppress(OSError):
+            if not path.exists():
+                path.resolve().parent.mkdir(parents=True, exist_ok=True)
+                path.touch()
+            if path.is_file() and is_writable(path.resolve()):
+                stack.enter_context(exclusive(path))
+        yield stack.enter_context(_RunLog(path, game, adopt=adopt))
+
+
+def log_within_run(stem: Path, game: SimulatedGame) -> Path:
+    """Where a run keeps the calls of its analysis. Games alike in layout differ in their noise."""
+    layout = steady_labels(game.actions) or game.spaces
+    path = stem.with_name(f"{stem.name}.{digest_of(layout)}")
+    if path.exists() or not any(stem.parent.glob(f"{stem.name}.{'?' * 12}")):
+        return path
+    released = stem.with_name(f"{stem.name}.{identity.released_game_digest(game)[:12]}")
+    return released if released.exists() else path
+
+
+def delete_log(path: Path) -> None:
+    """Refused while a run is using it."""
+    with exclusive(path) if path.exists() else contextlib.nullcontext():
+        for ending in ("", "-wal", "-shm", "-journal"):
+            Path(f"{path}{ending}").unlink(missing_ok=True)
+
+
+class _Watch:
+    """Notes which parts of a simulator change while it is called, such as counters and caches.
+
+    It looks after 1, 4, 16, ... calls too, since a run that is killed never closes its log.
+    """
+
+    def __init__(
+        self,
+        log: CallLog,
+        game: SimulatedGame,
+        inventory: Inventory,
+        baseline: Baseline,
+        doubtful: list[str],
+    ) -> None:
+        self.inventory = inventory
+        self._log = log
+        self._game = game
+        self._baseline = baseline
+        self._doubtful = doubtful
+        self._parts = inventory.parts
+        self._calls = 0
+        self._next_look = 1
+        self._not_before = 0.0
+
+    def count_call(self) -> None:
+        self._calls += 1
+        if self._calls == 1:
+            self._baseline.doubt(self._doubtful)
+        if self._calls >= self._next_look and time.monotonic() >= self._not_before:
+            start = time.monotonic()
+            self.observe()
+            self._next_look = 4 * self._calls
+            # Large data is hashed less often, so that it stays a small share of the run.
+            took = time.monotonic() - start
+            self._not_before = start + 20 * took if took > 0.05 else 0.0
+
+    def observe(self) -> None:
+        inputs = identity.simulator_inputs(self._game)
+        parts = identity.inventory_of(inputs, self._log.path).parts
+        self._baseline.observe(self._parts, parts)
+        self._parts = parts
+        self._log.set_note("inventory", self._baseline.to_data())
 
 
 class LoggedStream:
+    """The calls of a log that draw from one random stream."""
+
     def __init__(self, log: CallLog, name: str) -> None:
-        self._log, self._name = log, name
+        assert log._watch is not None, "a log that is only read has no streams"
+        self._log = log
+        self._file = log._file
+        self._watch = log._watch
+        self._name = name
+        self.path = log.path
+        self.inventory = log._watch.inventory
+        self.notices = log._notices
         self.drew = bool(log.note(f"drew {name}"))
-        query = "SELECT number, actions, payoffs, clipped, error FROM calls WHERE stream = ?"
-        try:
-            self._paid = {row[:2]: row[2:] for row in log._db.execute(query, (name,))}
-        except sqlite3.Error as error:
-            raise GamesimError(f"The log {log.path} is damaged: {error}.") from error
+        self._paid = {(row.number, row.actions): row for row in self._rows_after(0)}
+        self._last_earlier = self._file.one("SELECT max(rowid) FROM calls") or 0
 
     def listed(self) -> list[tuple[int, bytes]]:
         """The number and the packed actions of each of its calls."""
         query = "SELECT number, actions FROM calls WHERE stream = ?"
-        return self._log._db.execute(query, (self._name,)).fetchall()
+        return self._file.db.execute(query, (self._name,)).fetchall()
 
-    def take(self, number: int, actions: list[float]) -> tuple[Any, int, str] | None:
+    def earlier_calls(self) -> list[Call]:
+        """Those that succeeded before this was opened, and that the user has not vouched for."""
+        adopted = self._log.note("adopted")
+        return _successes(self._rows_after(adopted) if adopted else list(self._paid.values()))
+
+    def new_calls(self) -> list[Call]:
+        """Those that have succeeded since this was opened."""
+        return _successes(self._rows_after(self._last_earlier))
+
+    def take(self, number: int, actions: list[float]) -> tuple[Any, int, Any] | None:
         """The payoffs, the count clipped and the error of a call from before this was opened."""
-        if not self._paid or (row := self._paid.get((number, _packed(actions)))) is None:
+        row = self._paid.get((number, packed(actions))) if self._paid else None
+        if row is None:
             return None
-        return row[0] and _unpacked(row[0]), row[1], row[2]
+        return row.payoffs and unpacked(row.payoffs), row.clipped, row.error
+
+    def require_writable(self) -> None:
+        if self._file.is_read_only:
+            raise RunFailed(
+                f"More calls are needed, but {self.path} or its folder is read-only. Copy the log "
+                "to a place that can be written, and go on from there."
+            )
 
     def add(
         self,
         number: int,
+        attempt: int,
         actions: list[float],
         payoffs: list[float] | None,
-        clipped: int,
+        clipped: int = 0,
         error: str | None = None,
     ) -> None:
         error = error and error.encode(errors="replace").decode()
-        row = self._name, number, _packed(actions), payoffs and _packed(payoffs), clipped, error
-        self._log._write("INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?)", row)
+        paid = None if payoffs is None else packed(payoffs)
+        self._file.add_call(
+            CallRow(self._name, number, packed(actions), paid, clipped, error, attempt)
+        )
+        self._watch.count_call()
 
     def note_draw(self) -> None:
         self._log.set_note(f"drew {self._name}", True)
 
     def forget_failures(self, count: int) -> None:
         """Drop the latest failed calls."""
-        self._log._write(
+        self._file.write(
             "DELETE FROM calls WHERE rowid IN (SELECT rowid FROM calls "
             "WHERE stream = ? AND payoffs IS NULL ORDER BY rowid DESC LIMIT ?)",
             (self._name, count),
         )
 
-
-def _identity(game: SimulatedGame) -> str:
-    """A range counts only where it changes the payoffs."""
-    clipping = game.payoff_ranges if game.clip else None
-    return fingerprint([game.simulator, clipping, imported_fingerprint(game.simulator)])
+    def _rows_after(self, rowid: int) -> list[CallRow]:
+        query = f"SELECT {CALL_COLUMNS} FROM calls WHERE stream = ? AND rowid > ?"
+        return [CallRow(*row) for row in self._file.db.execute(query, (self._name, rowid))]
 
 
-def _packed(numbers: list[float]) -> bytes:
-    return struct.pack(f"<{len(numbers)}d", *numbers)
+def _successes(rows: list[CallRow]) -> list[Call]:
+    return [
+        Call(row.number, row.attempt, tuple(unpacked(row.actions)), unpacked(row.payoffs))
+        for row in rows
+        if row.payoffs is not None
+    ]
 
 
-def _unpacked(packed: bytes) -> list[float]:
-    return list(struct.unpack(f"<{len(packed) // 8}d", packed))
+def _layout(game: SimulatedGame) -> dict[str, Any]:
+    return {"actions": game.actions, "spaces": [repr(space) for space in game.spaces]}

@@ -13,11 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamesim.calls.executors import Caller, CallPolicy, has_drawn
-from gamesim.calls.log import CallLog
+from gamesim.calls.log import CURE, CallLog
 from gamesim.calls.programs import Program
+from gamesim.calls.records import Call
+from gamesim.calls.repeats import Recheck
 from gamesim.calls.timeouts import timed_out
+from gamesim.errors import GamesimError, Notice
 from gamesim.games.evaluation import caused_failure, payoff_failure
-from gamesim.games.simulated import Noise, SimulatedGame
+from gamesim.games.simulated import RETRY_CURE, Noise, NotFinite, SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
 FAILURE_WINDOW, FAILURES_THAT_STOP = 40, 20
@@ -37,7 +40,7 @@ class _Call:
     tag: Any
     actions: list[float]
     number: int
-    t: int | None
+    t: int | None = None
     attempt: int = 0
     deadline: float = math.inf
 
@@ -45,7 +48,8 @@ class _Call:
 class CallPool:
     """Call `number` gets the same noise as round `number` of a plain run.
 
-    With no policy, calls are made in this thread and any exception ends the run.
+    With no policy, calls are made in this thread and any exception ends the run. With a log, a few
+    of its calls are first made again, and a simulator that has changed is refused.
     """
 
     def __init__(
@@ -73,6 +77,48 @@ class CallPool:
         self._any_landed = False
         self.drew = bool(self._stream and self._stream.drew)
         """Whether any call has taken a number from its `rng`."""
+        self.on_success: Callable[[Call], None] | None = None
+        self._recheck: Recheck | None = None
+        try:
+            self._require_same_simulator()
+        except BaseException:
+            self.close()
+            raise
+
+    def _require_same_simulator(self) -> None:
+        stream = self._stream
+        if stream is None or not (calls := stream.earlier_calls()):
+            return
+        self._recheck = Recheck(self._game, stream.inventory, calls, f"the log {stream.path}")
+        self._recheck.run(self.repeat)
+        self.counts["repeated_calls"] = self._recheck.repeated
+        if proof := self._recheck.proof_of_change(may_have_retried=self._policy.retries > 0):
+            raise GamesimError(
+                f"{stream.path} holds the calls of another simulator: {proof}. {CURE}"
+            )
+
+    def repeat(self, call: Call) -> tuple[list[float], bool]:
+        """Make a call again with the noise that it had, and neither log nor count it."""
+        profile, attempt = self._game.profile(call.actions), call.attempt or 0
+        if self._caller is None:
+            rng = self._noise.for_call(call.number, attempt)
+            returned = self._game.simulator(profile, rng)
+            drew = has_drawn(rng)
+        else:
+            future = self._caller.start(profile, call.number, attempt)
+            ends_itself = self._caller.stops_hung_calls or math.isinf(self._policy.timeout)
+            try:
+                returned, drew = future.result(None if ends_itself else self._policy.timeout)
+            finally:
+                future.cancel()
+        return self._game.checked(returned, call.actions, None)[0], drew
+
+    def notices(self) -> list[Notice]:
+        """What is in doubt about the log's calls, once the new ones have been made."""
+        if self._stream is None:
+            return []
+        tested = self._recheck.notices(self._stream.new_calls(), CURE) if self._recheck else []
+        return [*self._stream.notices, *tested]
 
     def __len__(self) -> int:
         return len(self._open)
@@ -126,6 +172,8 @@ class CallPool:
         return np.array(found, np.float64).reshape(len(rows), self._game.n_players)
 
     def submit(self, tag: Any, actions: list[float], number: int, t: int | None = None) -> None:
+        if self._stream:
+            self._stream.require_writable()
         self._start(_Call(tag, actions, number, t))
 
     def collect(self, wait: float) -> list[Landed]:
@@ -157,7 +205,7 @@ class CallPool:
         for future, call in self._open.items():
             if self._stream and future.done():
                 with contextlib.suppress(Exception, SystemExit):
-                    self._accept(future.result(), call.actions, call.number, call.t)
+                    self._accept(future.result(), call)
             future.cancel()
         self._open.clear()
         if self._caller is not None:
@@ -165,24 +213,28 @@ class CallPool:
 
     def _call_here(self, actions: list[float], number: int) -> list[float]:
         game = self._game
+        if self._stream:
+            self._stream.require_writable()
         rng = self._noise.for_call(number)
         try:
             returned = game.simulator(game.profile(actions), rng)
         except (Exception, SystemExit) as error:
-            raise payoff_failure(game, None, actions, error) from error
-        return self._accept((returned, self.drew or has_drawn(rng)), actions, number, None)
+            failure = payoff_failure(game, None, actions, error)
+            failure.add_note(RETRY_CURE)
+            raise failure from error
+        return self._accept((returned, self.drew or has_drawn(rng)), _Call(None, actions, number))
 
-    def _accept(
-        self, answer: tuple[Any, bool], actions: list[float], number: int, t: int | None
-    ) -> list[float]:
-        """Bad payoffs are a mistake, not a mishap: they raise."""
+    def _accept(self, answer: tuple[Any, bool], call: _Call) -> list[float]:
+        """Bad payoffs raise."""
         returned, drew = answer
-        payoffs, clipped = self._game.checked(returned, actions, t)
+        payoffs, clipped = self._game.checked(returned, call.actions, call.t)
         if drew and not self.drew and self._stream:
             self._stream.note_draw()
         self.drew |= drew
         if self._stream:
-            self._stream.add(number, actions, payoffs, clipped)
+            self._stream.add(call.number, call.attempt, call.actions, payoffs, clipped)
+        if self.on_success is not None:
+            self.on_success(Call(call.number, call.attempt, tuple(call.actions), payoffs))
         self.counts["clipped"] += clipped
         self._any_landed = True
         return payoffs
@@ -214,13 +266,19 @@ class CallPool:
                 # Only these pools' futures know whether their call has begun.
                 knows = isinstance(self._policy.executor, ThreadPoolExecutor | ProcessPoolExecutor)
                 was_queued = bool(future.cancel()) and knows
-                why = "; it never began, as every worker was busy or hung" * was_queued
+                why = "; it never began, as every worker was busy or hung" if was_queued else ""
                 raise TimeoutError(timed_out(self._policy.timeout) + why)
             answer = future.result()
         except (Exception, SystemExit) as error:
             return self._failed(call, error)
+        try:
+            payoffs = self._accept(answer, call)
+        except NotFinite:
+            if not self._policy.retries:
+                raise
+            return self._failed(call, FloatingPointError("a payoff was NaN or infinite"))
         self._recent.append(False)
-        return Landed(call.tag, self._accept(answer, call.actions, call.number, call.t))
+        return Landed(call.tag, payoffs)
 
     def _failed(self, call: _Call, error: BaseException) -> Landed | None:
         if call.attempt < self._policy.retries:
@@ -233,7 +291,7 @@ class CallPool:
         self._recent.append(True)
         self._last_error = error
         if self._stream:
-            self._stream.add(call.number, call.actions, None, 0, cause)
+            self._stream.add(call.number, call.attempt, call.actions, None, error=cause)
         if sum(self._recent) >= FAILURES_THAT_STOP:
             if self._stream:  # an outage, so these calls deserve another try
                 self._stream.forget_failures(sum(self._recent))

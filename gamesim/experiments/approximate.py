@@ -8,7 +8,6 @@ import numbers
 import os
 import time
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +19,7 @@ from gamesim.approximation.course import Aim, Course
 from gamesim.approximation.ledger import Ledger
 from gamesim.approximation.outcome import result_of
 from gamesim.calls.executors import CallPolicy
-from gamesim.calls.log import CallLog
+from gamesim.calls.log import CallLog, claimed_log, delete_log
 from gamesim.calls.pool import CallPool
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, Notice, RunFailed
 from gamesim.games.lookup import GameLike, as_game
@@ -111,7 +110,7 @@ def approximate(
     )
     given_seed = as_seed(seed)
     stopped_by: Interrupted | RunFailed | None = None
-    with claimed(out), _opened(_log_path(log, out, resume, overwrite), simulated) as book:
+    with claimed(out), claimed_log(_log_path(log, out, resume, overwrite), simulated) as book:
         plan, aim = _plan(book, simulated, given_seed, aim)
         noise, choosing = seed_for(plan["seed"], 0, 3, Purpose.ANALYSIS).spawn(2)
         with contextlib.closing(CallPool(simulated, policy, noise, book)) as pool:
@@ -125,7 +124,7 @@ def approximate(
                 stopped_by = Interrupted()
             except RunFailed as error:
                 stopped_by = error
-        notices = []
+            notices = pool.notices()
         if seed is not None and plan["seed"] != given_seed:
             text = f"The log began with seed {plan['seed']}, so that was used in place of {seed}."
             notices.append(Notice(text, "seed-kept"))
@@ -184,8 +183,8 @@ def _log_path(log: Folder | None, out: Folder | None, resume: bool, overwrite: b
     kept, result = Path(out) / "calls.db", Path(out) / "result.zip"
     path = kept if log is None else Path(log)
     if overwrite and not resume:
-        for ending in ("", "-wal", "-shm") if log is None else ():
-            kept.with_name(kept.name + ending).unlink(missing_ok=True)
+        if log is None:
+            delete_log(kept)
     elif kept.exists() and log is None and not resume:
         raise GamesimError(
             f"{out} holds calls that were paid for. Go on from them (resume=True, or --resume), "
@@ -194,31 +193,6 @@ def _log_path(log: Folder | None, out: Folder | None, resume: bool, overwrite: b
     elif not (resume and path.exists()):
         archive.refuse_overwrite(result, overwrite)
     return path
-
-
-@contextlib.contextmanager
-def _opened(path: Path | None, game: SimulatedGame) -> Iterator[CallLog | None]:
-    """Two runs on one log would each pay for the same calls."""
-    if path is None:
-        yield None
-        return
-    import filelock
-
-    lock = filelock.FileLock(f"{path}.lock", blocking=False)
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.enter_context(lock)
-            stack.callback(_remove, lock.lock_file)
-        except filelock.Timeout:
-            raise GamesimError(f"Another run is using {path}. Wait for it to end.") from None
-        except (NotImplementedError, OSError):
-            pass  # Some disks have no locks, and the log itself reports a path that is no good.
-        yield stack.enter_context(CallLog(path, game))
-
-
-def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.remove(path)
 
 
 def _plan(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from gamesim.analysis.analyzer import analyzer_for, as_confidence
+from gamesim.calls.identity import released_game_digest
 from gamesim.comparisons.entrants import Entrant, as_cases, entrants_for, variants_of, with_sweep
 from gamesim.comparisons.ranking import tuning_units
 from gamesim.comparisons.scoring import Design, Fixture, score
@@ -21,7 +22,7 @@ from gamesim.errors import GamesimError, unknown_name
 from gamesim.lineup.naming import Delays, LearnerLike, named_delay, named_delays
 from gamesim.results.comparison import Comparison
 from gamesim.runner.job import make_job
-from gamesim.runner.running import run_jobs
+from gamesim.runner.running import Identity, run_jobs
 from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings
 
 if TYPE_CHECKING:
@@ -133,7 +134,8 @@ def compare(
     }
     design = Design(suite, variants, fixtures, choosing, settings)
     jobs = [fixture.job for fixture in fixtures]
-    return run_jobs(jobs, partial(score, design), partial(_identity, design), shared, scored=True)
+    identity = Identity(partial(_settings, design), partial(_released_digests, design))
+    return run_jobs(jobs, partial(score, design), identity, shared, scored=True)
 
 
 def _metric(suite: Suite, is_duel: bool, metric: str | None) -> str:
@@ -186,11 +188,15 @@ def _naming(game: str | None) -> Iterator[None]:
         raise GamesimError(f"In the game {game!r}: {error}") from error.__cause__
 
 
-def _identity(design: Design) -> dict[str, Any]:
-    """The settings, with digests of whatever they only name."""
-    each = [fixture.job.identity() for fixture in design.fixtures]
-    found = {name: sorted({job[name] for job in each}) for name in each[0] if " " in name}
+def _settings(design: Design) -> dict[str, Any]:
+    settings = {name: value for name, value in design.settings.items() if name != "game"}
+    return settings | ({"games": list(design.suite.games)} if design.is_many else {})
+
+
+def _released_digests(design: Design) -> dict[str, Any]:
+    each = [fixture.job.released_digests() for fixture in design.fixtures]
+    found: dict[str, Any] = {name: sorted({job[name] for job in each}) for name in each[0]}
     if design.is_many:
         games = design.suite.games.items()
-        found["the list of games"] = [[label, game.fingerprint] for label, game in games]
-    return {name: value for name, value in design.settings.items() if name != "game"} | found
+        found["the list of games"] = [[label, released_game_digest(game)] for label, game in games]
+    return found

@@ -10,7 +10,7 @@ from gamesim.games.lookup import GameLike, as_game
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings
 from gamesim.results.result import Result
 from gamesim.runner.job import Job, make_job
-from gamesim.runner.running import result_of, run_jobs
+from gamesim.runner.running import Identity, result_of, run_jobs
 from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings
 
 if TYPE_CHECKING:
@@ -120,6 +120,7 @@ def simulate(
         job, settings = make_live_job(as_game(game), settings), replace(settings, workers=1)
     else:
         job = make_job(as_game(game), settings)
+    identity = Identity(job.identity, job.released_digests)
     return run_jobs(
-        [job], lambda played, stopped: result_of(job, played[0], stopped), job.identity, settings
+        [job], lambda played, stopped: result_of(job, played[0], stopped), identity, settings
     )

@@ -6,13 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import PLAY, Game, PayoffSource, declared_ranges, player_labels
 from gamesim.games.convex import as_action_sets
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
 from gamesim.support.arrays import Floats, Ints, as_count, split
 from gamesim.support.compiled import Callback, Pointer
+from gamesim.support.objects import steady_labels
+
+RETRY_CURE = (
+    "If this is a rare mishap, give retries=1 (--retries 1): such a call is then made again with "
+    "fresh noise. A log goes on with it; a run of simulate must start again."
+)
+
+
+class NotFinite(RunFailed):
+    """A simulator's payoff of NaN or infinity, which under `retries` is only a failed call."""
 
 
 class SimulatedGame(Game):
@@ -109,7 +119,8 @@ class SimulatedGame(Game):
 
     def identity(self) -> list[Any]:
         """The simulator, the clipping and the actions, for a resume to compare."""
-        return [self.simulator, self.clip, self.actions or list(map(repr, self.spaces))]
+        layout = repr(steady_labels(self.actions) or self.spaces)
+        return [self.simulator, self.clip, [layout], self._choices]
 
     def profile(self, actions: Sequence[float]) -> tuple[Any, ...]:
         """A row of actions, as the simulator takes it.
@@ -141,7 +152,10 @@ class SimulatedGame(Game):
             raise payoff_failure(self, t, actions, error) from None
         for player, (low, high) in enumerate(self._allowed):
             if not low <= payoffs[player] <= high:
-                if not self.clip or np.isnan(payoffs[player]):
+                if np.isnan(payoffs[player]) or (np.isinf(payoffs[player]) and not self.clip):
+                    fault = bad_payoff(self, player, payoffs[player], np.array(actions), t)
+                    raise NotFinite(f"{fault} {RETRY_CURE}")
+                if not self.clip:
                     cure = "Widen payoff_range, or give clip=True."
                     raise bad_payoff(self, player, payoffs[player], np.array(actions), t, cure)
                 payoffs[player] = float(np.clip(payoffs[player], *self.payoff_ranges[player]))

@@ -22,9 +22,15 @@ from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
 from gamesim.runner.settings import Settings
 from gamesim.support import archive
-from gamesim.support.fingerprint import IMPORTED, fingerprint
+from gamesim.support.released_fingerprint import IMPORTED
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+INVENTORY, SAMPLES = "inventory", "samples"
+"""The keys of an identity that are not settings."""
+CURE = (
+    "Give the same settings and code, start again (overwrite=True, or --overwrite), or choose "
+    "another folder."
+)
 STORED_TYPES = {"Summary": Summary, "Play": Play}
 SECONDS_BETWEEN = 3.0
 _NAME = re.compile(r"job(\d+)-replica(\d+)(\.previous)?\.zip")
@@ -60,6 +66,11 @@ class Checkpoints:
         ):
             leftover.unlink()
 
+    def stored_identity(self) -> dict[str, Any] | None:
+        """That of the first sound checkpoint."""
+        sound = filter(None, map(self._load, self.keys()))
+        return next((stored["identity"] for stored in sound), None)
+
     def _load(self, key: Key) -> dict[str, Any]:
         latest, previous = self._paths(key)
         for path in filter(Path.exists, (latest, previous)):
@@ -72,7 +83,7 @@ class Checkpoints:
                 # Left in place, it would replace the sound one at the next save.
                 path.replace(path.with_suffix(".damaged"))
                 continue
-            require_same(stored["identity"], self.identity, self.folder.parent)
+            require_same_settings(stored["identity"], self.identity, self.folder.parent)
             return dict(stored)
         return {}
 
@@ -100,8 +111,14 @@ class Checkpoints:
         first, by_number = min(summaries), {key[1]: each for key, each in summaries.items()}
         self.save(first, by_number if len(summaries) > 1 else summaries[first])
 
+    def forget_calls(self) -> None:
+        """With no checkpoint to say whose they are, the calls of an analysis cannot be trusted."""
+        for path in self.folder.glob("calls.db*"):
+            path.unlink()
+
     def clear(self) -> None:
-        for pattern in ("job*-replica*", ".job*.partial", "calls.db*"):
+        self.forget_calls()
+        for pattern in ("job*-replica*", ".job*.partial"):
             for path in self.folder.glob(pattern):
                 path.unlink()
         if self.folder.is_dir() and not any(self.folder.iterdir()):
@@ -140,32 +157,45 @@ def _unstacked(stacked: Any, place: int) -> Any:
     return stacked[place] if isinstance(stacked, np.ndarray) else stacked
 
 
-def _with_examples_built_in(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _is_setting(name: str) -> bool:
+    """Digests are named in words."""
+    return " " not in name and name not in (INVENTORY, SAMPLES)
+
+
+def _has_example_learners(stored: dict[str, Any]) -> bool:
     """In release 0.1, `ucb` and `thompson` were files like a user's, whose code had a digest."""
-    code, none = "the learners' code", fingerprint([])
-    key = "learner" if "learner" in stored else "learners"
-    names = json.dumps(stored.get(key))
-    if given.get(code) not in (none, [none]) or not re.search('"(ucb|Thompson)"', names):
-        return stored
-    return {**stored, key: json.loads(names.replace('"Thompson', '"thompson')), code: given[code]}
+    is_of_first_release = IMPORTED not in stored and INVENTORY not in stored
+    names = json.dumps(stored.get("learner", stored.get("learners")))
+    return is_of_first_release and re.search('"(ucb|Thompson)"', names) is not None
 
 
-def require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
+def require_same_settings(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
     # A setting that came after the file was written had its default then.
     stored = {**{k: v for k, v in Settings().shown().items() if k in given}, **stored}
-    if IMPORTED not in stored:
-        stored = _with_examples_built_in(stored, given)
-    stored.setdefault(IMPORTED, given.get(IMPORTED))
-    changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
-    # Digests are named in words, and their values would mean nothing to a reader.
+    if INVENTORY not in stored and "games" in given:
+        stored["games"] = [label for label, _ in stored.get("the list of games", [])]
+    key = "learner" if "learner" in stored else "learners"
+    if _has_example_learners(stored) and stored[key] != given.get(key):
+        stored[key] = json.loads(json.dumps(stored[key]).replace('"Thompson', '"thompson'))
     differences = [
         f"{name} was {stored.get(name)!r:.200} and is now {given.get(name)!r:.200}"
-        for name in changed
-        if " " not in name
-    ] + [f"{name} changed" for name in changed if " " in name]
+        for name in filter(_is_setting, {**stored, **given})
+        if stored.get(name) != given.get(name)
+    ]
     if differences:
-        raise GamesimError(
-            f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. "
-            "Give the same settings and code, start again (overwrite=True, or --overwrite), or "
-            "choose another folder."
-        )
+        raise refusal(folder, differences)
+
+
+def require_same_digests(stored: dict[str, Any], digests: dict[str, Any], folder: Path) -> None:
+    """For the identity of an earlier release. The first had no digest of imported modules."""
+    changed = [name for name, digest in digests.items() if stored.get(name, digest) != digest]
+    if _has_example_learners(stored):
+        changed = [name for name in changed if name != "the learners' code"]
+    if changed:
+        raise refusal(folder, [f"{name} changed" for name in changed])
+
+
+def refusal(folder: Path, differences: list[str]) -> GamesimError:
+    return GamesimError(
+        f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. {CURE}"
+    )

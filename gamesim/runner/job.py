@@ -12,6 +12,7 @@ from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, Run, analyzer_for
 from gamesim.analysis.bounds import Guarantees
 from gamesim.calls.executors import CallPolicy
+from gamesim.calls.identity import released_game_digest, released_identity
 from gamesim.delays import Delay
 from gamesim.engine.mailbox import Letter, require_room
 from gamesim.engine.match import Lineup, Match, Seat
@@ -22,9 +23,10 @@ from gamesim.learners.base import Plan
 from gamesim.learners.catalog import default_learner
 from gamesim.lineup.seating import is_built_in, lateness, one_or_each, seats_for
 from gamesim.runner.recording import affordable_blocks
+from gamesim.runner.sampled_calls import SampledCalls
 from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
-from gamesim.support.fingerprint import IMPORTED, fingerprint, imported_fingerprint
+from gamesim.support import released_fingerprint as released
 
 # Agent-steps from which a job gets a loop compiled for its own lineup. That takes some seconds,
 # once, for each learner, and gains most for the default ones, whose steps are the cheapest.
@@ -96,25 +98,37 @@ class Job:
         least = _LONG_STEPS if is_default else _LONG_STEPS_OF_RIVALS
         return Match(self.lineup, replicas, self.mixed, self.steps * self.replicas >= least)
 
+    def sample_landed_calls(self, match: Any, sample: SampledCalls) -> None:
+        """Where a match's rounds lack their payoffs, have it add each call as that lands."""
+
     def recorded_delays(self, notes: Sequence[Any]) -> list[Delay] | None:
         """The delays that occurred, where they were not known beforehand."""
         return None
 
     def identity(self) -> dict[str, Any]:
-        """The settings, with a digest of whatever they only name."""
-        game, seats = self.lineup.game, self.lineup.kinds
-        delays = dict.fromkeys(seat.delay for seat in seats)
-        planners = dict.fromkeys(
-            seat.algorithm.plan for seat in seats if not is_built_in(seat.algorithm)
-        )
-        shown = {name: value for name, value in self.settings.items() if name != "game"}
+        """The settings that a resume compares."""
+        return {name: value for name, value in self.settings.items() if name != "game"}
+
+    def inputs(self) -> dict[str, list[Any]]:
+        """What those settings only name, the game aside."""
+        seats = self.lineup.kinds
+        planners = [seat.algorithm.plan for seat in seats if not is_built_in(seat.algorithm)]
         return {
-            **shown,
-            "the game's payoffs": game.fingerprint,
-            "the delays' values": fingerprint([delay.identity() for delay in delays]),
-            "the learners' code": fingerprint(list(planners)),
-            IMPORTED: imported_fingerprint(
-                [game.identity(), [delay.identity() for delay in delays], list(planners)]
+            "the delays' values": list(dict.fromkeys(seat.delay for seat in seats)),
+            "the learners' code": list(dict.fromkeys(planners)),
+        }
+
+    def released_digests(self) -> dict[str, Any]:
+        """How the checkpoints of earlier releases knew the game and the inputs."""
+        game = self.lineup.game
+        delays, planners = self.inputs().values()
+        values = [delay.identity() for delay in delays]
+        return {
+            "the game's payoffs": released_game_digest(game),
+            "the delays' values": released.fingerprint(values),
+            "the learners' code": released.fingerprint(planners),
+            released.IMPORTED: released.imported_fingerprint(
+                [released_identity(game), values, planners]
             ),
         }
 

@@ -25,6 +25,7 @@ from gamesim.games.evaluation import caused_failure
 from gamesim.games.simulated import SimulatedGame
 from gamesim.learners.agent import Agent
 from gamesim.runner.job import Job, make_job
+from gamesim.runner.sampled_calls import SampledCalls
 from gamesim.runner.settings import Settings
 from gamesim.support.arrays import Floats
 from gamesim.support.streams import Purpose, seed_for
@@ -38,6 +39,9 @@ class LiveJob(Job):
 
     def match(self, replica: int) -> "LiveMatch":
         return LiveMatch(self.lineup, replica, self.mixed, self.policy)
+
+    def sample_landed_calls(self, match: "LiveMatch", sample: SampledCalls) -> None:
+        match.pool.on_success = sample.add
 
     def recorded_delays(self, notes: Sequence[dict[str, Any]]) -> list[Delay]:
         expected = self.lineup.seats[0].delay
@@ -90,7 +94,7 @@ class LiveMatch:
             )
             for i, seat in enumerate(lineup.seats)
         ]
-        self._pool = CallPool(game, policy, seed_for(lineup.seed, replica, 0, Purpose.NOISE))
+        self.pool = CallPool(game, policy, seed_for(lineup.seed, replica, 0, Purpose.NOISE))
         self._delays = array("d")
         self._in_flight: dict[int, list[float]] = {}
         self._landed: list[Any] = []
@@ -104,14 +108,14 @@ class LiveMatch:
         give_up = time.monotonic() + _PATIENCE_SECONDS
         try:
             while len(actions) < count and time.monotonic() < give_up:
-                self._landed += self._pool.collect(_PATIENCE_SECONDS if self._pool.is_full else 0)
-                if not self._pool.is_full:
+                self._landed += self.pool.collect(_PATIENCE_SECONDS if self.pool.is_full else 0)
+                if not self.pool.is_full:
                     actions.append(self._round())
                     strategies.append(self.strategies(game.n_players) if self._mixed else [])
                     t = len(self._delays)
-                    self._pool.submit(t, actions[-1], t, t)
+                    self.pool.submit(t, actions[-1], t, t)
             if len(self._delays) == self.lineup.rounds:
-                self._pool.require_any_success()
+                self.pool.require_any_success()
         except (GamesimError, KeyboardInterrupt) as error:
             self.failure = error
         except Exception as error:
@@ -157,16 +161,16 @@ class LiveMatch:
         return float(self.lineup.seats[player].plan.eta(np.array([float(t)]))[0])
 
     def close(self) -> None:
-        self._pool.close()
+        self.pool.close()
 
     def strategies(self, n_players: int) -> Floats:
         return np.concatenate([agent.strategy for agent in self._agents[:n_players]])
 
     def notes(self) -> dict[str, Any]:
         return {
-            **self._pool.counts,
-            "last_error": self._pool.last_error,
-            "failure_causes": self._pool.failure_causes,
+            **self.pool.counts,
+            "last_error": self.pool.last_error,
+            "failure_causes": self.pool.failure_causes,
             "delays": np.array(self._delays),
         }
 
@@ -176,8 +180,8 @@ class LiveMatch:
             "agents": [agent._progress() for agent in self._agents],
             "delays": np.array(self._delays),
             "in_flight": self._in_flight,
-            "counts": self._pool.counts,
-            "causes": dict(self._pool.causes),
+            "counts": self.pool.counts,
+            "causes": dict(self.pool.causes),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -186,8 +190,8 @@ class LiveMatch:
         for agent, progress in zip(self._agents, saved["agents"], strict=True):
             agent._resume(progress)
         self._delays = array("d", saved["delays"])
-        self._pool.counts.update(saved["counts"])
-        self._pool.causes.update(saved.get("causes", {}))
+        self.pool.counts.update(saved["counts"])
+        self.pool.causes.update(saved.get("causes", {}))
         self._in_flight = saved["in_flight"]
         for origin, row in self._in_flight.items():
-            self._pool.submit(origin, row, origin, origin)
+            self.pool.submit(origin, row, origin, origin)

@@ -257,7 +257,7 @@ def _met(summary: Summary) -> Floats:
 
 def _details(assessment: Assessment, notes: list[dict[str, Any]]) -> dict[str, Any]:
     details = dict(assessment.details or {})
-    for name in sorted(notes[0].keys() - {"delays"}):
+    for name in sorted(notes[0].keys() - {"delays", "sampled_calls"}):
         values = [each[name] for each in notes]
         is_count = isinstance(values[0], int)
         details[name] = details.get(name, 0) + sum(values) if is_count else max(values)

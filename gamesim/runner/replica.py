@@ -11,6 +11,7 @@ from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import LEAST_STAGE, Match
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Columns, Recording, Summary
+from gamesim.runner.sampled_calls import NOTE, SAMPLED_REPLICAS, SampledCalls
 from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
@@ -35,6 +36,14 @@ class Replica:
         self._recording = Recording(
             job.analyzer, tally, job.lineup.rounds, job.block_ends, observe, partial(_derive, job)
         )
+        self._sample = None
+        if (
+            job.lineup.game.kind == "simulated"
+            and isinstance(index, int)
+            and index < SAMPLED_REPLICAS
+        ):
+            self._sample = SampledCalls(index, (saved or {}).get(NOTE))
+            job.sample_landed_calls(self.match, self._sample)
         if saved is not None:
             self.match.restore(saved["match"])
             self._recording.restore(saved["recording"])
@@ -67,6 +76,8 @@ class Replica:
                 rounds = self.match.play(allowed, self._recording.snapshots_within(allowed))
                 timely = len(rounds.weights) * _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
                 with self._lock:
+                    if self._sample is not None and rounds.landed is None:
+                        self._sample.add_rounds(rounds)
                     self._recording.add(rounds)
                     self._ledger[:] = self.match.ledger
                 count = min(max(int(timely), least), growth * count, self.match.chunk)
@@ -77,11 +88,14 @@ class Replica:
     def summaries(self) -> list[Summary]:
         """The play up to the last whole chunk. Another thread may ask while a chunk is stuck."""
         with self._lock:
-            notes = self.match.notes()
+            notes = self.match.notes() | self._sampled()
             return self._recording.summaries(self._ledger, notes) if self.played else []
 
     def save(self) -> dict[str, Any]:
-        return {"match": self.match.save(), "recording": self._recording.save()}
+        return {"match": self.match.save(), "recording": self._recording.save(), **self._sampled()}
+
+    def _sampled(self) -> dict[str, Any]:
+        return {} if self._sample is None else {NOTE: self._sample.to_data()}
 
 
 def _observe(match: Any, traced: int) -> Columns:

@@ -3,21 +3,22 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, RunFailed
 from gamesim.games.base import Game
 from gamesim.results.result import Result
 from gamesim.results.store import holds_finished_result, read_stored, save_result
 from gamesim.runner.advice import conditions_for, warnings_for
-from gamesim.runner.checkpoints import Checkpoints, require_same
+from gamesim.runner.checkpoints import INVENTORY, Checkpoints, require_same_settings
 from gamesim.runner.execution import Execution
 from gamesim.runner.executors import executor_for
 from gamesim.runner.folder import claimed
 from gamesim.runner.job import Job
 from gamesim.runner.pooling import Pool
+from gamesim.runner.resuming import Inputs
 from gamesim.runner.settings import Progress, Settings
 from gamesim.support import archive
 from gamesim.support.deferred import amended, deferred
@@ -27,10 +28,17 @@ Builder = Callable[[list[Pool], bool], Outcome]
 """From each job's pooled replicas, and whether the run stopped early, to what the user gets."""
 
 
+class Identity(NamedTuple):
+    """What a resume compares, beside the code and the data of the jobs."""
+
+    settings: Callable[[], dict[str, Any]]
+    released_digests: Callable[[], dict[str, Any]]
+
+
 def run_jobs(
     jobs: Sequence[Job],
     build: Builder[Outcome],
-    identity: Callable[[], dict[str, Any]],
+    identity: Identity,
     settings: Settings,
     scored: bool = False,
 ) -> Outcome:
@@ -45,15 +53,22 @@ def run_jobs(
 def _run(
     jobs: Sequence[Job],
     build: Builder[Any],
-    identity: Callable[[], dict[str, Any]],
+    identity: Identity,
     settings: Settings,
     scored: bool,
 ) -> Any:
-    start, out = time.perf_counter(), settings.out
-    checkpoints = None if out is None else Checkpoints(Path(out) / "checkpoints", identity())
-    family = type(jobs[0].lineup.game)
-    if checkpoints and (finished := _prepare(checkpoints, settings, family)) is not None:
-        return finished
+    start = time.perf_counter()
+    checkpoints = inputs = None
+    if settings.out is not None:
+        inputs = Inputs(jobs, Path(settings.out))
+        checkpoints = Checkpoints(Path(settings.out) / "checkpoints", identity.settings())
+        if not settings.resume:
+            _make_room(checkpoints, settings.overwrite)
+        else:
+            finished = _resumed(checkpoints, inputs, identity, type(jobs[0].lineup.game))
+            if finished is not None:
+                return _with_checks(finished, inputs, [])
+        checkpoints.identity |= inputs.to_data()
 
     with _reporter(settings.progress) as report:
         pools = [Pool(job.analyzer, job.replicas, scored) for job in jobs]
@@ -65,7 +80,9 @@ def _run(
         notices = checkpoints.notices if checkpoints else []
         seconds = time.perf_counter() - start
         outcome = amended(outcome, seconds=seconds, warnings=[*outcome.warnings, *notices])
-        if checkpoints:
+        if checkpoints and inputs:
+            outcome = _with_checks(outcome, inputs, pools)
+            checkpoints.identity |= inputs.final_data(pools)
             stopped_by = _store(outcome, checkpoints) or stopped_by
     if stopped_by is not None:
         if isinstance(stopped_by, RunFailed | Interrupted):
@@ -101,24 +118,58 @@ def _built(build: Builder[Any], execution: Execution) -> Any:
     return build(pools, True) if any(pools) else None
 
 
-def _prepare(checkpoints: Checkpoints, settings: Settings, family: type[Game]) -> Any:
-    """Make the folder ready. Gives its result if the run to resume is finished already."""
-    folder, resume, overwrite = checkpoints.folder.parent, settings.resume, settings.overwrite
-    file = folder / "result.zip"
-    if overwrite and not resume:
+def _make_room(checkpoints: Checkpoints, overwrite: bool) -> None:
+    folder = checkpoints.folder.parent
+    if overwrite:
         checkpoints.clear()
-    elif not resume:
-        if checkpoints.keys():
-            raise GamesimError(
-                f"{folder} holds an unfinished run. Go on with it (resume=True, or --resume), "
-                "start again (overwrite=True, or --overwrite), or choose another folder."
-            )
-        archive.refuse_overwrite(file, overwrite)
-    elif file.exists() and not checkpoints.keys():
-        stored, identity = read_stored(file, family)
-        require_same(identity or {}, checkpoints.identity, folder)
-        return stored if stored.complete else None
-    return None
+    elif checkpoints.keys():
+        raise GamesimError(
+            f"{folder} holds an unfinished run. Go on with it (resume=True, or --resume), "
+            "start again (overwrite=True, or --overwrite), or choose another folder."
+        )
+    checkpoints.forget_calls()
+    archive.refuse_overwrite(folder / "result.zip", overwrite)
+
+
+def _resumed(
+    checkpoints: Checkpoints, inputs: Inputs, identity: Identity, family: type[Game]
+) -> Any:
+    """Refuse to go on from another run. Gives its result if this one is finished already."""
+    file = checkpoints.folder.parent / "result.zip"
+    result = None
+    if checkpoints.keys():
+        stored = checkpoints.stored_identity()
+        stored = stored and _as_last_seen(stored, file)
+    elif file.exists():
+        result, stored = read_stored(file, family)
+        stored = stored or {}
+        require_same_settings(stored, checkpoints.identity, file.parent)
+    else:
+        stored = None
+    if stored is None:
+        checkpoints.forget_calls()
+        return None
+    inputs.require_same(stored, checkpoints, identity.released_digests)
+    return result if result is not None and result.complete else None
+
+
+def _as_last_seen(stored: dict[str, Any], result_file: Path) -> dict[str, Any]:
+    """The result of a run that was stopped also knows which inputs changed as it played."""
+    with suppress(GamesimError, KeyError, TypeError):
+        later = read_stored(result_file)[1][INVENTORY]
+        if later["parts"] == stored[INVENTORY]["parts"]:
+            return stored | {INVENTORY: later}
+    return stored
+
+
+def _with_checks(outcome: Any, inputs: Inputs, pools: list[Pool]) -> Any:
+    """The outcome with what a resume found out about its inputs."""
+    changes: dict[str, Any] = {}
+    if notices := [each for each in inputs.notices(pools) if each not in outcome.warnings]:
+        changes["warnings"] = [*outcome.warnings, *notices]
+    if inputs.repeated_calls and isinstance(outcome, Result):
+        changes["details"] = (outcome.details or {}) | {"repeated_calls": inputs.repeated_calls}
+    return amended(outcome, **changes) if changes else outcome
 
 
 def _store(outcome: Any, checkpoints: Checkpoints) -> RunFailed | None:

@@ -1,175 +1,496 @@
-"""A short digest of data and code, by which a resume notices that its inputs have changed.
+"""What code and data are made of, as named digests, by which a later run notices a change.
 
-It follows a function into what it reads: data, and the functions and objects of its own module.
-Libraries count by name only, and so does gamesim, so that a run resumes under a later release.
-The user's other modules have a digest of their own, by their files.
+An `Inventory` follows a function into all that it reads. The user's functions and classes count by
+their code, and those of libraries by name. So do gamesim's, so that a run resumes under a later
+release. An object may say what it is made of with a `__fingerprint__` method.
 """
 
 import contextlib
-import dataclasses
-import dis
 import hashlib
 import inspect
 import os
 import sys
-import sysconfig
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property, partial
 from pathlib import Path, PurePath
-from types import CodeType, SimpleNamespace
-from typing import Any
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_PRINTED = (str, bytes, int, float, range, np.generic, PurePath)
+from gamesim.support import objects, sources
+from gamesim.support.bytecode import Usage, listing, usage_of
+
+WITHIN = " > "
+"""In a part's name, it stands between a function and a variable that the function reads."""
+ORDER = " (its order)"
+_MOST_NAMED = 64
+"""A container of more items is one part."""
+_BUILT_IN_BASES: tuple[Any, ...] = dict, list, tuple, set, int, float, str
+_NUMBERS = {int, float, bool}
+_PYTHON = f"python {sys.version_info.major}.{sys.version_info.minor}"
+_MAKES_GENERATOR = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets"}
+_OPENS_FILES = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
+_ASKS_ELSEWHERE = {"subprocess", "socket", "urlopen", "requests", "httpx", "connect", "popen"}
 
 
-IMPORTED = "a module that the code imports"
-"""What a resume calls `imported_fingerprint`."""
+class Kind(StrEnum):
+    """What it means if a part differs in a later run. The values are stored."""
+
+    CODE = "code"
+    DATA = "data"
+    INPUT_FILE = "input file"
+    VALUE = "value"
+    """It may be a setting, or may differ in every process, as a start time does."""
+    SURROUNDINGS = "surroundings"
+    """A file or an environment variable that the code names, and may not depend on."""
+    STATE = "state"
+    """The code writes to it, as to a counter or a cache."""
+
+
+class Part(NamedTuple):
+    kind: Kind
+    digest: str
+    version: str = ""
+    """Of Python or the libraries, where another version could give another digest."""
+
+
+@dataclass
+class _Findings:
+    """What was met within one part."""
+
+    name: str
+    orders: list[str] = field(default_factory=list)
+    """The order of keys and of words, which may come from a set and so vary between processes."""
+    packages: set[str] = field(default_factory=set)
+    is_doubtful: bool = False
+    library_depth: int = 0
 
 
 def fingerprint(value: Any) -> str:
-    digest = hashlib.sha256()
-    for part, _ in _parts(value):
-        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
-            digest.update(repr(part.shape).encode())
-            digest.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
-        elif part is None or isinstance(part, _PRINTED):
-            digest.update(repr(part).encode())
-    return digest.hexdigest()[:16]
+    """One digest of all the code and data in a value."""
+    parts = Inventory({"value": value}).parts.values()
+    return digest_of([part.digest for part in parts if part.kind != Kind.SURROUNDINGS])
 
 
-def imported_fingerprint(value: Any) -> str:
-    """Of the source files, installed libraries aside, that the code in `value` reaches."""
-    homes, pending = set(), []
-    for part, home in _parts(value):
-        if inspect.isfunction(part) and part.__module__ == home:
-            homes.add(part.__code__.co_filename)
-            pending += _imported_by(part.__code__, Path(part.__code__.co_filename).parent)
-        elif not (part is None or isinstance(part, (*_PRINTED, list, tuple, np.ndarray))):
-            pending.append(_file_of(part) or "")
-    sources: dict[str, bytes] = {}
-    while pending:
-        file = pending.pop()
-        if file and file not in sources and file not in homes and _is_users(file):
-            sources[file] = Path(file).read_bytes()
-            with contextlib.suppress(SyntaxError, ValueError):
-                pending += _imported_by(compile(sources[file], file, "exec"), Path(file).parent)
-    return fingerprint(sorted(sources.values()))
+def digest_of(plain: Any) -> str:
+    return hashlib.sha256(repr(plain).encode(errors="replace")).hexdigest()[:16]
 
 
-def _parts(value: Any) -> Iterator[tuple[Any, str | None]]:
-    """All that `value` holds or reads, each with the user's module that it was reached from."""
-    seen = {}
-    pending: list[tuple[Any, str | None]] = [(value, None)]
-    while pending:
-        value, home = pending.pop()
-        if inspect.isfunction(getattr(value, "py_func", None)):
-            value = value.py_func
-        is_array = isinstance(value, np.ndarray) and not value.dtype.hasobject
-        if is_array or value is None or isinstance(value, _PRINTED):
-            yield value, home
-        elif isinstance(value, tuple) or id(value) not in seen:  # equal tuples may be one object
-            seen[id(value)] = value  # held, so that its id is not reused
-            home = home or _users_module(value)
-            yield value, home
-            pending += [(each, home) for each in _contents(value, home)]
+class Inventory:
+    """The parts of some named values.
+
+    `special` gives, for a class, a function that adds the parts of its instances. `ignored` is a
+    path whose files are the run's own.
+    """
+
+    def __init__(
+        self,
+        values: Mapping[str, Any],
+        special: Mapping[type, Callable[["Inventory", str, Any], None]] | None = None,
+        ignored: Path | None = None,
+    ) -> None:
+        self.parts: dict[str, Part] = {}
+        self.unhashed: list[str] = []
+        """In words, what the values depend on that has no digest."""
+        self.has_own_generator = False
+        self.runs_program = False
+        self._special = special or {}
+        self._ignored = ignored
+        self._homes = {_module_of(each) for value in values.values() for each in _callables(value)}
+        self._visited: dict[int, Any] = {}  # the objects are held, so that no id is used again
+        self._digests: dict[int, tuple[Any, str]] = {}
+        self._usages: list[tuple[str | None, Usage]] = []
+        self._words: dict[str, tuple[str, ...]] = {}
+        self._scalar_attributes: dict[str, str] = {}
+        self._strings: set[str] = set()
+        self._folders = {Path()}
+        for name, value in values.items():
+            self.add(name, value)
+        if self._usages:
+            self._add_surroundings()
+            self._weigh_by_usage()
+
+    def add(self, name: str, value: Any, words: tuple[str, ...] = ()) -> None:
+        """`words` are the variables and attributes through which the value was reached."""
+        name = self.unused(name)
+        self._words[name] = words
+        try:
+            self._add(name, _unwrapped(value), words)
+        except Exception:  # objects refuse to be taken apart with any kind of error
+            self.unhashed.append(f"{short_name(name)} (a {type(value).__name__})")
+
+    def unused(self, name: str) -> str:
+        while name in self.parts:
+            name += "'"
+        return name
+
+    def add_file(self, name: str, path: Path, kind: Kind) -> None:
+        if self._ignored and str(path.resolve()).startswith(str(self._ignored.resolve())):
+            return
+        with contextlib.suppress(OSError):
+            self.parts[name] = Part(kind, sources.file_digest(path))
+
+    def add_named_files(self, owner: str, strings: Iterable[str], folders: set[Path]) -> int:
+        """Add the files that any of the strings name, in any of the folders, and count them."""
+        names = sorted(text for text in strings if 0 < len(text) < 256 and "\n" not in text)
+        places = sorted(folders)
+        places += [
+            place / name for place in places for name in names if os.path.isdir(place / name)
+        ]
+        found: set[Path] = set()
+        for name in names:
+            paths = [Path(name), *(place / name.lstrip("/") for place in places)]
+            for path in filter(os.path.isfile, paths):
+                if path.resolve() not in found and not sources.is_users_source(str(path)):
+                    found.add(path.resolve())
+                    label = f"{owner}{WITHIN}the file {path.name}"
+                    self.add_file(self.unused(label), path, Kind.SURROUNDINGS)
+        return len(found)
+
+    def add_environment(self, owner: str, names: Iterable[str]) -> None:
+        for name in sorted(os.environ.keys() & set(names)):
+            # So short a digest shows a change, and is no use for confirming a guessed secret.
+            part = Part(Kind.SURROUNDINGS, digest_of([name, os.environ[name]])[:5])
+            self.parts[f"{owner}{WITHIN}the environment variable {name}"] = part
+
+    def add_modules(self, owner: str, modules: Iterable[str], roots: list[Path]) -> list[Path]:
+        files = sources.imported_files(modules, roots)
+        for module, file in files.items():
+            self.add_file(f"{owner}{WITHIN}the module {module}", file, Kind.CODE)
+        return list(files.values())
+
+    def _add(self, name: str, value: Any, words: tuple[str, ...]) -> None:
+        if isinstance(value, objects.SCALARS) and not self._is_users(type(value)):
+            kind = Kind.DATA if objects.is_setting(value) else Kind.VALUE
+            self.parts[name] = Part(kind, digest_of(value))
+            if isinstance(value, str | PurePath):
+                self._strings.add(str(value))
+        elif self._is_taken_apart(value):
+            # Equal tuples are one object in one process and two in another.
+            if isinstance(value, tuple) or id(value) not in self._visited:
+                self._visited[id(value)] = value
+                self._take_apart(name, value, words)
+        else:
+            self._add_whole(name, value)
+
+    def _is_taken_apart(self, value: Any) -> bool:
+        """Whether its pieces get names of their own."""
+        if type(value) is dict:
+            return 0 < len(value) <= _MOST_NAMED and all(type(key) is str for key in value)
+        if type(value) in (list, tuple):
+            return len(value) <= _MOST_NAMED and not all(map(_is_plain, value))
+        is_record = type(value).__name__ in ("Namespace", "SimpleNamespace")
+        return is_record or self._is_code(value) or self._is_users(type(value))
+
+    def _is_code(self, value: Any) -> bool:
+        if isinstance(value, (FunctionType, ModuleType, type, partial, *self._special)):
+            return True
+        return inspect.ismethod(value) or hasattr(type(value), "__fingerprint__")
+
+    def _is_users(self, definition: Any) -> bool:
+        module = _module_of(definition)
+        is_given = module in self._homes and module.partition(".")[0] not in ("gamesim", "builtins")
+        return is_given or not objects.is_library(module)
+
+    def _take_apart(self, name: str, value: Any, words: tuple[str, ...]) -> None:
+        for kind, add_parts in self._special.items():
+            if isinstance(value, kind):
+                return add_parts(self, name, value)
+        if hasattr(type(value), "__fingerprint__"):
+            self._add_whole(name, [value.__fingerprint__()])
+        elif isinstance(value, FunctionType):
+            self._add_function(name, value)
+        elif isinstance(value, type):
+            self._add_class(name, value)
+        elif isinstance(value, ModuleType):
+            self._add_module(name, value)
+        elif isinstance(value, partial):
+            self.add(name, value.func)
+            self._take_apart(f"{name}.args", value.args, words)
+            self.add(f"{name}.keywords", value.keywords)
+        elif inspect.ismethod(value):
+            self.add(name, value.__func__)
+            self.add(f"{name}{WITHIN}self", value.__self__, words)
+        elif type(value) is dict:
+            self._add_whole(name, dict.fromkeys(value))
+            for key in sorted(value):
+                self.add(f"{name}[{key!r}]", value[key], words)
+        elif type(value) in (list, tuple):
+            self.parts[name] = Part(Kind.DATA, digest_of(len(value)))
+            for place, item in enumerate(value):
+                self.add(f"{name}[{place}]", item, words)
+        else:
+            self._add_instance(name, value, words)
+
+    def _add_instance(self, name: str, value: Any, words: tuple[str, ...]) -> None:
+        self.add(f"{name}{WITHIN}{type(value).__name__}", type(value))
+        for attribute, held in sorted(objects.attributes_of(value).items()):
+            self.add(f"{name}.{attribute}", held, (*words, attribute))
+            if isinstance(held, objects.SCALARS) and not attribute.startswith("_"):
+                self._scalar_attributes[f"{name}.{attribute}"] = attribute
+        for base in _BUILT_IN_BASES:
+            if isinstance(value, base):
+                self.add(name, base(value), words)
+        if hasattr(type(value), "__array__"):
+            self._add_whole(name, np.asarray(value))
+
+    def _add_function(self, name: str, function: FunctionType, method: str | None = None) -> None:
+        code = function.__code__
+        if not self._is_users(function):
+            self._add_by_name(name, function)
+            if _module_of(function).partition(".")[0] != "gamesim":
+                for variable, held in _closure_of(function).items():
+                    self.add(f"{name}{WITHIN}{variable}", held)
+            return
+        usage = usage_of(code)
+        self._usages.append((method, usage))
+        self.parts[name] = Part(Kind.CODE, digest_of(listing(code)), _PYTHON)
+        parameters = reversed(code.co_varnames[: code.co_argcount])
+        defaults = dict(zip(parameters, reversed(function.__defaults__ or ()), strict=False))
+        read = defaults | (function.__kwdefaults__ or {}) | _read_by(function, usage)
+        for variable, held in sorted(read.items()):
+            self.add(f"{name}{WITHIN}{variable}", held, tuple(variable.split(".")))
+        folder = Path(code.co_filename).parent
+        self._folders.add(folder)
+        if usage.imports:
+            self.add_modules(name, usage.imports, [folder, *sources.import_roots()])
+
+    def _add_class(self, name: str, kind: type) -> None:
+        if not self._is_users(kind):
+            return self._add_by_name(name, kind)
+        methods = []
+        for attribute, member in sorted(vars(kind).items()):
+            member = _unwrapped(member)
+            if isinstance(member, FunctionType):
+                # Python writes methods of its own for dataclasses and named tuples.
+                if member.__code__.co_filename != "<string>" or attribute == "__call__":
+                    methods.append(attribute)
+                    self._visited[id(member)] = member
+                    self._add_function(f"{name}.{attribute}", member, attribute)
+            elif not (_is_internal(attribute) or inspect.isdatadescriptor(member)):
+                self.add(f"{name}.{attribute}", member, (attribute,))
+        self.parts[name] = Part(Kind.CODE, digest_of([kind.__name__, methods]), _PYTHON)
+        for base in kind.__bases__:
+            self.add(f"{name}{WITHIN}{base.__name__}", base)
+
+    def _add_by_name(self, name: str, definition: Any) -> None:
+        is_ours = objects.package_of(definition) == "gamesim"
+        self.parts[name] = Part(Kind.CODE, digest_of("" if is_ours else definition.__qualname__))
+
+    def _add_module(self, name: str, module: ModuleType) -> None:
+        """A module that is passed around whole, so that any of it may be used."""
+        self.parts[name] = Part(Kind.CODE, digest_of(module.__name__))
+        self.has_own_generator |= module.__name__.endswith("random")
+        file = vars(module).get("__file__") or ""
+        if sources.is_users_source(file):
+            self.add_file(name, Path(file), Kind.CODE)
+            roots = [Path(file).parent, *sources.import_roots()]
+            self.add_modules(name, sources.imports_in(Path(file)), roots)
+
+    def _add_whole(self, name: str, value: Any) -> None:
+        found = _Findings(name)
+        self._digests.clear()
+        digest = self._digest(value, found)
+        versions = [
+            f"{package} {getattr(sys.modules.get(package), '__version__', _PYTHON)}"
+            for package in sorted(found.packages)
+        ]
+        kind = Kind.VALUE if found.is_doubtful else Kind.DATA
+        self.parts[name] = Part(kind, digest, ", ".join(versions))
+        if found.orders:
+            self.parts[name + ORDER] = Part(Kind.VALUE, digest_of(found.orders))
+            self._words[name + ORDER] = self._words.get(name, ())
+
+    def _digest(self, value: Any, found: _Findings) -> str:
+        if isinstance(value, objects.SCALARS):
+            if not isinstance(value, float) or value > 1e9:  # most floats need no closer look
+                found.is_doubtful |= objects.is_of_process(value)
+            if isinstance(value, str | PurePath) and len(self._strings) < 4 * _MOST_NAMED:
+                self._strings.add(str(value))
+            return digest_of(value)
+        if id(value) in self._digests:
+            return self._digests[id(value)][1]
+        self._digests[id(value)] = value, "a cycle"
+        digest = digest_of(self._pieces(_unwrapped(value), found))
+        self._digests[id(value)] = value, digest
+        return digest
+
+    def _pieces(self, value: Any, found: _Findings) -> Any:
+        """Plain data that stands for a value within a part."""
+        if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
+            if value.dtype.hasobject:
+                return value.shape, [self._digest(item, found) for item in value.ravel().tolist()]
+            memory = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+            return value.shape, value.dtype.str, hashlib.sha256(memory).hexdigest()
+        if type(value) in (list, tuple, set, frozenset):
+            return self._items(value, found)
+        if type(value) is dict:
+            keys = [self._digest(key, found) for key in value]
+            if len(keys) > 1:
+                found.orders.append(digest_of(keys))
+            pairs = sorted(zip(keys, value.values(), strict=True), key=lambda pair: pair[0])
+            return [(key, self._digest(held, found)) for key, held in pairs]
+        if objects.is_generator(value) or objects.is_generator(getattr(value, "__self__", None)):
+            # A library's object may keep one for want of another, as SciPy's laws do.
+            self.has_own_generator |= not found.library_depth
+            return "a generator"
+        if objects.holds_no_data(value) or value is os.environ:
+            return "no data"
+        if self._is_code(value):
+            label = getattr(value, "__name__", type(value).__name__)
+            if not (isinstance(value, type | FunctionType) and not self._is_users(value)):
+                self.add(f"{found.name}{WITHIN}{label}", value)
+            return "" if objects.package_of(value) == "gamesim" else label
+        return self._held_by(value, found)
+
+    def _items(self, items: Any, found: _Findings) -> Any:
+        is_set = isinstance(items, set | frozenset)
+        if len(items) > _MOST_NAMED and not is_set and set(map(type, items)) <= _NUMBERS:
+            return list(items)
+        digests = [self._digest(item, found) for item in items]
+        if is_set:
+            return sorted(digests)
+        if len(items) > 1 and all(isinstance(item, str) for item in items):
+            found.orders.append(digest_of(digests))
+            return sorted(digests)
+        return digests
+
+    def _held_by(self, value: Any, found: _Findings) -> Any:
+        kind = type(value)
+        package = objects.package_of(kind)
+        if package == "gamesim":
+            return self._digest(_held_by_ours(value), found)
+        if self._is_users(kind) and not isinstance(value, dict | list | tuple | set):
+            return self._digest([kind, objects.attributes_of(value)], found)
+        if package != "builtins":
+            found.packages.add(package)
+        try:
+            contents = objects.contents_of(value)
+        except Exception:  # as in `add`
+            found.is_doubtful = True
+            self.unhashed.append(f"{short_name(found.name)} (a {kind.__name__})")
+            return kind.__name__
+        found.library_depth += 1
+        digest = self._digest([kind, *contents], found)
+        found.library_depth -= 1
+        return digest
+
+    def _add_surroundings(self) -> None:
+        """The files and the environment variables that the code may read when it is called."""
+        names = {name for _, usage in self._usages for name in usage.names}
+        strings = self._strings.union(*(usage.strings for _, usage in self._usages))
+        imports = {name for _, usage in self._usages for name in usage.imports}
+        self.has_own_generator |= bool(names & _MAKES_GENERATOR or "random" in imports)
+        if names & {"environ", "getenv"}:
+            self.add_environment("", strings)
+        files = self.add_named_files("", strings, self._folders)
+        running = {name for usage in self._running_usages() for name in usage.names}
+        if running & _OPENS_FILES and not files:
+            self.unhashed.append("the files that it opens")
+        if running & _ASKS_ELSEWHERE:
+            self.unhashed.append("what it gets from other programs or machines")
+
+    def _running_usages(self) -> list[Usage]:
+        """Without the methods that nothing here calls, such as those that build or train."""
+        called = {"__call__", None}.union(*(usage.names for _, usage in self._usages))
+        return [usage for method, usage in self._usages if method in called - {"__init__"}]
+
+    def _weigh_by_usage(self) -> None:
+        """What the code writes to is its state. An attribute that it never names may be idle."""
+        written = {name for usage in self._running_usages() for name in usage.writes}
+        named = {name for _, usage in self._usages for name in usage.names | usage.strings}
+        for name, part in self.parts.items():
+            if part.kind not in (Kind.DATA, Kind.VALUE):
+                continue
+            if written.intersection(self._words.get(name, ())):
+                self.parts[name] = part._replace(kind=Kind.STATE)
+            elif name in self._scalar_attributes and self._scalar_attributes[name] not in named:
+                self.parts[name] = part._replace(kind=Kind.VALUE)
 
 
-def _file_of(value: Any) -> str | None:
-    """Found through code where possible, since a module may have left `sys.modules`."""
-    if inspect.ismodule(value):
-        return vars(value).get("__file__")
-    members = [value] if inspect.isfunction(value) else []
-    if inspect.isclass(value):
-        members = list(filter(inspect.isfunction, vars(value).values()))
-    return members[0].__code__.co_filename if members else None
+def short_name(name: str) -> str:
+    """A part's name as its own code spells it."""
+    return name.rpartition(WITHIN)[2].rstrip("'")
 
 
-def _imported_by(code: CodeType, folder: Path) -> list[str]:
-    """The files beside it, or on the path, that its import statements may mean."""
-    names, module = [], ""
-    for step in (step for each in _codes(code) for step in dis.get_instructions(each)):
-        if step.opname == "IMPORT_NAME":
-            names.append(module := step.argval.replace(".", "/"))
-        elif step.opname == "IMPORT_FROM":
-            names.append(f"{module}/{step.argval}".lstrip("/"))
-    roots = [str(folder), *(root for root in sys.path if not _is_installed(root))]
-    files = (f"{name}{end}" for name in filter(None, names) for end in (".py", "/__init__.py"))
-    return [os.path.abspath(os.path.join(root, file)) for file in files for root in roots]
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, tuple):
+        return all(isinstance(item, objects.SCALARS) for item in value)
+    return isinstance(value, (*objects.SCALARS, np.ndarray))
 
 
-def _is_installed(path: str) -> bool:
-    full = Path(os.path.abspath(path))
-    ours = Path(sysconfig.get_path("stdlib")), Path(__file__).parent.parent
-    return bool({"site-packages", "dist-packages"} & set(full.parts)) or any(
-        map(full.is_relative_to, ours)
-    )
+def _is_internal(attribute: str) -> bool:
+    """Whether Python keeps it in a class for its own use."""
+    return attribute == "_abc_impl" or (attribute.startswith("_") and attribute.endswith("_"))
 
 
-def _is_users(file: str) -> bool:
-    """The running script is left out: it holds the budget and the rounds too."""
-    is_script = file == getattr(sys.modules.get("__main__"), "__file__", None)
-    return file.endswith(".py") and os.path.isfile(file) and not (is_script or _is_installed(file))
+def _module_of(definition: Any) -> str:
+    if isinstance(definition, FunctionType):  # a decorator may have overwritten `__module__`
+        return str(definition.__globals__.get("__name__"))
+    return str(definition.__module__)
 
 
-def _users_module(value: Any) -> str | None:
-    if not callable(value) or isinstance(value, partial):
-        return None
-    module = str(getattr(value, "__module__", ""))
-    return None if module.startswith("gamesim.") else module
+def _callables(value: Any) -> list[Any]:
+    """The functions and classes given outright. They count by code even if they are installed."""
+    items = map(_unwrapped, value if isinstance(value, list) else [value])
+    functions = [getattr(item, "__func__", item) for item in items if callable(item)]
+    functions = [item for item in functions if not isinstance(item, partial)]
+    return [item if isinstance(item, FunctionType | type) else type(item) for item in functions]
 
 
-def _contents(value: Any, home: str | None) -> list[Any]:
-    if hasattr(type(value), "__fingerprint__"):
-        return [value.__fingerprint__()]
-    if isinstance(value, list | tuple):
-        return [len(value), *value]
-    if isinstance(value, dict):
-        return [*value, *value.values()]
-    if isinstance(value, set | frozenset):
-        return sorted(map(fingerprint, value))
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if inspect.ismethod(value):
-        return [value.__func__, value.__self__]
-    if inspect.isfunction(value) or inspect.isclass(value):
-        if value.__module__ != home:
-            return [] if str(value.__module__).startswith("gamesim.") else [value.__qualname__]
-        if inspect.isclass(value):
-            own = {k: v for k, v in vars(value).items() if k[0] != "_" or inspect.isfunction(v)}
-            return [value.__qualname__, own, *value.__bases__]
-        return [_source(value), value.__defaults__, value.__kwdefaults__, *_read_by(value)]
-    if isinstance(value, classmethod | staticmethod):
-        return [value.__func__]
-    module = type(value).__module__
-    is_record = dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace)
-    if is_record or module == home or module.startswith("gamesim."):
-        return [type(value), *getattr(value, "__dict__", {}).values()]
-    return [type(value)]
+def _unwrapped(value: Any) -> Any:
+    """The function within a library's wrapper, such as a cache, a property or numba's."""
+    if isinstance(value, FunctionType | type) or not hasattr(type(value), "__get__"):
+        return value
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(value, cached_property):
+        return value.func
+    if not objects.is_library(type(value).__module__) or inspect.ismethod(value):
+        return value
+    inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
+    return value if inner is None else _unwrapped(inner)
 
 
-def _source(function: Any) -> str:
-    try:
-        return inspect.getsource(function)
-    except (OSError, TypeError):
-        constants = [c for code in _codes(function.__code__) for c in code.co_consts]
-        return repr([c for c in constants if isinstance(c, str | int | float)])
-
-
-def _read_by(function: Any) -> list[Any]:
-    """What a function reads from outside. What it assigns is its running state, not a setting."""
-    steps = [step for code in _codes(function.__code__) for step in dis.get_instructions(code)]
-    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    named = {name: function.__globals__[name] for name in loaded & function.__globals__.keys()}
+def _closure_of(function: FunctionType) -> dict[str, Any]:
+    held = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        named[name] = cell.cell_contents
-    return [named[name] for name in sorted(named.keys() - assigned)]
+        with contextlib.suppress(ValueError):  # a variable that has no value yet
+            held[name] = cell.cell_contents
+    return held
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
+def _read_by(function: FunctionType, usage: Usage) -> dict[str, Any]:
+    """What a function reads from outside. What it assigns is its running state, not a setting."""
+    closure = _closure_of(function)
+    own = {*function.__code__.co_cellvars, *usage.rebinds}
+    read = {}
+    for name, *attributes in usage.reads:
+        scope = closure if name in function.__code__.co_freevars else function.__globals__
+        if name in own or name not in scope:
+            continue
+        value = scope[name]
+        for attribute in attributes:
+            if not isinstance(value, ModuleType) or not hasattr(value, attribute):
+                break
+            member = getattr(value, attribute)
+            # Of a library's members only modules matter, since one of them may be `random`.
+            if objects.is_library(value.__name__) and not isinstance(member, ModuleType):
+                break
+            name = f"{name}.{attribute}"
+            value = member
+        read[name] = value
+    return read
+
+
+def _held_by_ours(value: Any) -> Any:
+    """Without the attributes' names, which a later release may change."""
+    if hasattr(type(value), "identity"):
+        return value.identity()
+    if "__reduce__" in vars(type(value)):
+        return value.__reduce__()[1]
+    items = list(value) if isinstance(value, tuple) else []
+    return [*items, *objects.attributes_of(value).values()]

@@ -8,6 +8,8 @@ import gamesim as gs
 from gamesim.approximation import table
 
 STORED = Path(__file__).parent.parent / "stored" / "approximation-1"
+REPEATS = 5
+"""The calls that are made again each time a log goes on."""
 SHAPES = [(4, 3), (4,) * 7]
 
 
@@ -29,14 +31,16 @@ def test_a_run_that_is_stopped_often_ends_as_one_that_never_was(noisy, tmp_path,
         assert not caught.value.result.complete and "stopped early" in str(caught.value.result)
     found = gs.approximate(game, log=tmp_path / "log")
     assert np.array_equal(found.distribution, whole.distribution)
-    assert (found.cce_gap_interval, len(game.made)) == (whole.cce_gap_interval, whole.calls)
+    assert found.cce_gap_interval == whole.cce_gap_interval
+    assert len(game.made) == whole.calls + 3 * REPEATS
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_larger_budget_pays_only_for_the_difference(noisy, tmp_path, shape):
     game, true_gap = noisy(shape, zero_sum=len(shape) == 2)
     runs = [gs.approximate(game, calls, log=tmp_path / "log") for calls in (600, 750, 3000, 3000)]
-    assert 2950 < len(game.made) == runs[-1].calls == runs[-1].details["replayed_calls"] <= 3000
+    paid = len(game.made) - 3 * REPEATS
+    assert 2950 < paid == runs[-1].calls == runs[-1].details["replayed_calls"] <= 3000
     assert runs[2].cce_gap_interval == runs[3].cce_gap_interval
     assert true_gap(runs[2]) <= runs[2].cce_gap_interval[1] < runs[0].cce_gap_interval[1]
     # So little more goes to the interval of the same answer.
@@ -46,14 +50,14 @@ def test_a_larger_budget_pays_only_for_the_difference(noisy, tmp_path, shape):
 def test_a_smaller_target_goes_on_and_a_looser_one_costs_nothing(noisy, tmp_path):
     game, _ = noisy((4, 4), zero_sum=True)
     runs = [gs.approximate(game, target=gap, log=tmp_path / "log") for gap in (0.1, 0.02, 0.05)]
-    assert runs[0].calls < runs[1].calls == runs[2].calls == len(game.made)
+    assert runs[0].calls < runs[1].calls == runs[2].calls == len(game.made) - 2 * REPEATS
     assert runs[1].cce_gap_interval[1] <= 0.02
 
 
 def test_a_larger_budget_can_change_the_method(noisy, tmp_path):
     game, true_gap = noisy((4,) * 5)
     first, second = (gs.approximate(game, calls, log=tmp_path / "log") for calls in (400, 2000))
-    assert (first.method, second.method, len(game.made)) == ("learners", "table", 2000)
+    assert (first.method, second.method, len(game.made)) == ("learners", "table", 2000 + REPEATS)
     assert true_gap(second) == 0
 
 
@@ -62,7 +66,9 @@ def test_search_calls_are_kept_even_if_the_method_changes(noisy, tmp_path, monke
     with pytest.raises(gs.Interrupted):
         gs.approximate(game, 1000, log=tmp_path / "log", progress=stopping_after(500))
     monkeypatch.setattr(table, "_GROWTH", 0.7)
-    assert gs.approximate(game, 1000, log=tmp_path / "log").calls == len(game.made) == 1000
+    assert (
+        gs.approximate(game, 1000, log=tmp_path / "log").calls == len(game.made) - REPEATS == 1000
+    )
 
 
 def test_calls_in_flight_give_the_same_answer_and_failures_are_counted(noisy):
@@ -93,7 +99,7 @@ def test_a_folder_keeps_what_was_paid_for(noisy, tmp_path):
         gs.approximate(noisy((3, 2), seed=1)[0], 400, out=tmp_path, resume=True)
     with pytest.warns(gs.GamesimWarning, match="began with seed 0"):
         gs.approximate(game, 400, seed=5, out=tmp_path, resume=True)
-    assert gs.load_result(tmp_path).calls == len(game.made) == 400
+    assert gs.load_result(tmp_path).calls == len(game.made) - REPEATS == 400
     assert gs.approximate(game, 100, out=tmp_path, overwrite=True).details["replayed_calls"] == 0
 
 

@@ -115,7 +115,7 @@ def test_it_stops_on_whole_games_and_resumes(found, tmp_path, monkeypatch):
         compare(GAMES, out=tmp_path, workers=1)
     so_far = stopped.value.result
     assert {len(record.scores) for record in so_far.standings["1"].values()} == {2}
-    with pytest.raises(gs.GamesimError, match="the list of games changed"):
+    with pytest.raises(gs.GamesimError, match="games was"):
         compare(GAMES[::-1], out=tmp_path, resume=True)
     assert figures(compare(GAMES, out=tmp_path, resume=True)) == figures(found)
 

@@ -76,7 +76,7 @@ def test_a_resume_notices_a_change_in_an_imported_module(write, tmp_path, import
     settings = {"rounds": 20, "budget": 0, "out": tmp_path / "out", "resume": True}
     assert gs.simulate(game, **settings).payoffs == gs.simulate(game, **settings).payoffs
     write(changed, (tmp_path / changed).read_text().replace("0.5", "0.25"))
-    with pytest.raises(gs.GamesimError, match="a module that the code imports changed"):
+    with pytest.raises(gs.GamesimError, match=r"payoffs changed \(.*(pay|PRICE)\)"):
         gs.simulate(game, **settings)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,11 +15,11 @@ from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
 from gamesim.analysis.deviation_search import DeviationSearch, covered, spread_over
 from gamesim.analysis.drawing import COUNTED_PROFILES, Products, dense_if_small
 from gamesim.analysis.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
-from gamesim.calls.log import CallLog
+from gamesim.calls.log import claimed_log, log_within_run
 from gamesim.calls.pool import CallPool
 from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
 from gamesim.engine.tally import JointTally, Play, Tally
-from gamesim.errors import GamesimError
+from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games import distributions
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import as_action
@@ -227,13 +228,14 @@ class SimulatedAnalyzer(Analyzer):
     def _calls(self, noise: np.random.SeedSequence) -> Iterator[CallPool]:
         path, is_run = self.log, self.rounds is not None
         if path and is_run:  # A run may have several games, and its resume has compared them.
-            path = path.with_name(f"{path.name}.{self.game.fingerprint[:12]}")
-        log = CallLog(path, self.game, adopt=is_run) if path else None
+            path = log_within_run(path, self.game)
         with (
-            contextlib.nullcontext() if log is None else log,
+            claimed_log(path, self.game, adopt=is_run) as log,
             contextlib.closing(CallPool(self.game, self.policy, noise, log)) as calls,
         ):
             yield calls
+            for notice in calls.notices():
+                warnings.warn(notice, GamesimWarning, stacklevel=2)
 
     def _candidates(self, means: list[Floats]) -> list[Floats]:
         """Each player's deviations, one a row."""

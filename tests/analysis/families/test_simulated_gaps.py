@@ -107,7 +107,7 @@ def test_an_interrupted_estimate_pays_for_nothing_twice(tmp_path):
         gs.simulate(game, out=tmp_path, **settings)
     result = gs.simulate(game, out=tmp_path, resume=True, **settings)
     assert result.cce_gap_interval == whole.cce_gap_interval
-    assert game.simulator.made == 100 + whole.details["calls"]
+    assert game.simulator.made == 100 + whole.details["calls"] + result.details["repeated_calls"]
 
 
 def test_assess_takes_calls_in_flight_and_a_log(tmp_path):
@@ -115,7 +115,8 @@ def test_assess_takes_calls_in_flight_and_a_log(tmp_path):
     first = gs.assess(game, PLAY, budget=300, in_flight=4, log=tmp_path / "log")
     game.simulator.made = 0
     again = gs.assess(game, PLAY, budget=300, log=tmp_path / "log")
-    assert (again.cce_gap_interval, game.simulator.made) == (first.cce_gap_interval, 0)
+    assert (again.cce_gap_interval, game.simulator.made) == (first.cce_gap_interval, 5)
+    assert again.details["repeated_calls"] == 5
 
 
 def test_samples_follow_the_distribution():

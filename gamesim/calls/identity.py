@@ -1,0 +1,152 @@
+"""What a simulator is made of, be it Python or another program."""
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gamesim.calls.programs import MarketProgram, Program, launch_of
+from gamesim.errors import Notice
+from gamesim.games.base import Game
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support import released_fingerprint, sources
+from gamesim.support.baseline import in_words
+from gamesim.support.fingerprint import WITHIN, Inventory, Kind, Part, digest_of
+
+_PYTHON = re.compile(r"(python|pypy)[\d.]*(\.exe)?", re.IGNORECASE)
+_OUTPUT_FLAG = re.compile(r"-o|--?[\w-]*(out|output|log|trace|cache)([-_]?(file|path))?")
+_QUOTED = re.compile(r"""["']([^"'\n]{1,255})["']""")
+_WORD = re.compile(r"[\w./-]+")
+_VARIABLE = re.compile(r"\w+")
+_LONG_NUMBER = re.compile(r"\d{4,}")
+_LONGEST_SCRIPT = 2**20
+
+
+def inventory_of(values: Mapping[str, Any], ignored: Path | None = None) -> Inventory:
+    return Inventory(values, {Program: _add_program}, ignored)
+
+
+def simulator_inputs(game: SimulatedGame) -> dict[str, Any]:
+    """A range counts only where it changes the payoffs."""
+    return {
+        "the simulator": game.simulator,
+        "the clipping": [game.payoff_ranges if game.clip else None],
+        "the actions": game.identity()[1:],
+    }
+
+
+def released_digest(game: SimulatedGame) -> str:
+    """How a log of version 1 knew its simulator."""
+    clipping = game.payoff_ranges if game.clip else None
+    imported = released_fingerprint.imported_fingerprint(game.simulator)
+    return released_fingerprint.fingerprint([game.simulator, clipping, imported])
+
+
+def released_identity(game: Game) -> list[Any]:
+    """What `identity` gave in earlier releases."""
+    if isinstance(game, SimulatedGame) and type(game).identity is SimulatedGame.identity:
+        return [game.simulator, game.clip, game.actions or list(map(repr, game.spaces))]
+    return game.identity()
+
+
+def released_game_digest(game: Game) -> str:
+    """What `fingerprint` was in earlier releases."""
+    return released_fingerprint.fingerprint(
+        [game.kind, game.payoff_ranges, released_identity(game)]
+    )
+
+
+def doubt_notice(names: list[str], stored: str, cure: str) -> Notice:
+    return Notice(
+        f"These differ from when {stored} was begun: {in_words(names)}. A start time or a counter "
+        f"does no harm, but if the payoffs depend on them, the earlier calls are stale. {cure}",
+        "inputs-differ",
+    )
+
+
+def _add_program(inventory: Inventory, name: str, program: Program) -> None:
+    """Its command, the files that this names, and what its scripts import and name in turn."""
+    command, folder, _ = launch_of(program)
+    inventory.runs_program = True
+    is_python = any(_PYTHON.fullmatch(Path(word).name) for word in command)
+    scripts: list[Path] = []
+    words = []
+    for before, word in zip([None, *command], command, strict=False):
+        if before is None:
+            word = _add_executable(inventory, name, word, folder, scripts)
+        elif before == "-m" and is_python:
+            modules = [word, f"{word}.__main__"]
+            scripts += inventory.add_modules(name, modules, _python_roots(folder))
+        else:
+            word = _add_argument(inventory, name, before, word, folder, scripts)
+        words.append(word)
+    # A long number, as in --port=40312, may differ between runs of one program.
+    masked = [word if " " in word else _LONG_NUMBER.sub("#", word) for word in words]
+    inventory.parts[name] = Part(Kind.CODE, digest_of(masked))
+    inventory.parts[f"{name}{WITHIN}the numbers in its command"] = Part(
+        Kind.VALUE, digest_of(words)
+    )
+    if isinstance(program, MarketProgram):
+        inventory.add(f"{name}{WITHIN}the configuration", program.__fingerprint__()[1:])
+
+    for script in [file for file in scripts if file.suffix == ".py"]:
+        roots = [script.parent, *_python_roots(folder)]
+        scripts += inventory.add_modules(name, sources.imports_in(script), roots)
+    text = "\n".join([*map(_text_of, scripts), *(word for word in command if " " in word)])
+    inventory.add_environment(name, _VARIABLE.findall(text))
+    named = {*_QUOTED.findall(text), *(word for word in _WORD.findall(text) if "." in word)}
+    inventory.add_named_files(name, named, {folder, *(script.parent for script in scripts)})
+
+
+def _add_executable(
+    inventory: Inventory, name: str, word: str, folder: Path, scripts: list[Path]
+) -> str:
+    """One on the search path may be updated with the system, so a change there is only a doubt."""
+    if _PYTHON.fullmatch(Path(word).name):
+        return "python"
+    installed = shutil.which(Path(word).name)
+    file = folder / word if os.path.dirname(word) else Path(installed or word)
+    is_installed = installed is not None and file.resolve() == Path(installed).resolve()
+    kind = Kind.SURROUNDINGS if is_installed else Kind.CODE
+    inventory.add_file(f"{name}{WITHIN}the program {file.name}", file, kind)
+    scripts.append(file)
+    return file.name
+
+
+def _add_argument(
+    inventory: Inventory, name: str, before: str, word: str, folder: Path, scripts: list[Path]
+) -> str:
+    """The word as it counts: a file by its name alone, so that its folder may move."""
+    flag, equals, value = word.rpartition("=")
+    file = folder / value
+    if _OUTPUT_FLAG.fullmatch(flag or before):
+        kind = Kind.STATE
+    else:
+        kind = Kind.CODE if file.suffix == ".py" else Kind.INPUT_FILE
+    if os.path.isfile(file):
+        label = f"{name}{WITHIN}the file {file.name}"
+        inventory.add_file(inventory.unused(label), file, kind)
+        scripts += [file] if kind != Kind.STATE else []
+    elif value and os.path.isdir(file):
+        inventory.add_named_files(name, os.listdir(file)[:256], {file})
+    if kind == Kind.STATE:
+        return flag
+    is_path = os.path.isabs(value) and " " not in value
+    return f"{flag}{equals}{file.name}" if is_path else word
+
+
+def _python_roots(folder: Path) -> list[Path]:
+    listed = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return [folder, *(folder / entry for entry in listed if entry), *sources.import_roots()]
+
+
+def _text_of(file: Path) -> str:
+    """Nothing for a binary or a large file."""
+    try:
+        if file.stat().st_size > _LONGEST_SCRIPT:
+            return ""
+        return file.read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return ""

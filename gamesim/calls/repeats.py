@@ -1,0 +1,205 @@
+"""Whether a simulator still does what it did: a few stored calls are made again, noise and all.
+
+Another answer need not mean another simulator, since one may draw from a generator of its own. So
+a call that differs is made a second time. If those two answers differ, the noise is the
+simulator's own, and only the distribution of its payoffs can be tested.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gamesim.calls.drift import are_outliers, has_drifted
+from gamesim.calls.records import Call
+from gamesim.errors import Notice
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.fingerprint import Inventory
+
+MOST_REPEATS = 5
+_FIRST_REPEATS = 3
+"""The rest are kept back for making a call a second time."""
+_CANDIDATES = 200
+
+Repeater = Callable[[Call], tuple[list[float], bool]]
+"""Makes a call again. It gives the payoffs, and whether the simulator drew from its `rng`."""
+
+
+class Recheck:
+    """The test of one simulator against its stored calls. `stored` names their place."""
+
+    def __init__(
+        self, game: SimulatedGame, inventory: Inventory, calls: Sequence[Call], stored: str
+    ) -> None:
+        self.repeated = 0
+        self._game = game
+        self._inventory = inventory
+        self._calls = calls
+        self._stored = stored
+        self._answers: list[Call] = []
+        self._same: list[Call] = []
+        self._different: list[tuple[Call, list[float]]] = []
+        self._asked_twice = 0
+        self._confirmed = 0
+        self._varies = False
+        self._drew = False
+        self._failure = ""
+        payoffs = np.array([call.payoffs for call in calls], np.float64)
+        # Sums may be rounded otherwise on another machine, or in single precision.
+        self._tolerance = 1e-6 * np.ptp(payoffs, axis=0) + 1e-12 * np.abs(payoffs).max(axis=0)
+
+    def run(self, repeat: Repeater) -> None:
+        waiting = _chosen(self._calls, self._game.is_finite)
+        while self.repeated < MOST_REPEATS:
+            is_unconfirmed = len(self._different) > self._asked_twice and not self._varies
+            if is_unconfirmed and (self.repeated >= _FIRST_REPEATS or not waiting):
+                self._confirm(repeat, *self._different[self._asked_twice])
+            elif waiting:
+                self._compare(repeat, waiting.pop(0))
+            else:
+                return
+
+    def _compare(self, repeat: Repeater, call: Call) -> None:
+        payoffs = self._answer(repeat, call)
+        if payoffs is None:
+            return
+        self._answers.append(call._replace(payoffs=payoffs))
+        if self._agree(payoffs, call.payoffs):
+            self._same.append(call)
+        else:
+            self._different.append((call, payoffs))
+
+    def _confirm(self, repeat: Repeater, call: Call, first_answer: list[float]) -> None:
+        self._asked_twice += 1
+        payoffs = self._answer(repeat, call)
+        if payoffs is None:
+            return
+        if self._agree(payoffs, first_answer):
+            self._confirmed += 1
+        else:
+            self._varies = True
+            self._answers.append(call._replace(payoffs=payoffs))
+
+    def _answer(self, repeat: Repeater, call: Call) -> list[float] | None:
+        """None if the call fails, which may be an outage and so proves nothing."""
+        self.repeated += 1
+        try:
+            payoffs, drew = repeat(call)
+        except (Exception, SystemExit) as error:
+            self._failure = f"{type(error).__name__}: {error}"[:200]
+            return None
+        self._drew |= drew
+        return [float(payoff) for payoff in payoffs]
+
+    def proof_of_change(self, may_have_retried: bool = False) -> str | None:
+        """In words, if the repeats leave no other explanation."""
+        if not self._different or self._varies:
+            return None
+        if self._game.deterministic:
+            return self._example()
+        is_noise_known = not (may_have_retried and self._different[0][0].attempt is None)
+        is_seeded = self._drew and not self._inventory.has_own_generator and is_noise_known
+        is_throughout = not self._same and self._confirmed >= 2
+        # A coin of the simulator's own could fall that way, but it would give familiar payoffs.
+        is_new = sum(self._is_new(payoffs, self._calls) for _, payoffs in self._different) >= 2
+        return self._example() if is_seeded and is_throughout and is_new else None
+
+    def notices(self, new_calls: Sequence[Call], cure: str) -> list[Notice]:
+        """What is in doubt, once the run has made its new calls."""
+        if self._is_steadily_different():
+            text = (
+                f"The simulator no longer answers as in {self._stored}: {self._example()}. Unless "
+                f"it has noise of its own, it has changed, and the earlier calls are stale. {cure}"
+            )
+            return [Notice(text, "answers-differ")]
+        is_reproduced = bool(self._same) and not self._different
+        # Calls that share their noise are not independent, as the test of ranks needs them to be.
+        if not (is_reproduced and self._drew) and self._has_drifted(new_calls):
+            text = (
+                f"The simulator's payoffs now differ plainly from those in {self._stored}, at the "
+                f"same profiles. If it has changed, the earlier calls are stale. {cure}"
+            )
+            return [Notice(text, "answers-differ")]
+        return self._unchecked(is_reproduced)
+
+    def _is_steadily_different(self) -> bool:
+        if self._varies or not self._different:
+            return False
+        if self._drew and not self._inventory.has_own_generator:
+            return True
+        for call, payoffs in self._different:
+            there = [each for each in self._calls if each.actions == call.actions]
+            if self._is_new(payoffs, there):
+                is_steady = all(self._agree(each.payoffs, call.payoffs) for each in there)
+                if is_steady and (self._confirmed or len(there) > 1):
+                    return True
+        return False
+
+    def _has_drifted(self, new_calls: Sequence[Call]) -> bool:
+        if self._different and are_outliers(self._calls, self._answers):
+            return True
+        return has_drifted(self._rounded(self._calls), self._rounded([*self._answers, *new_calls]))
+
+    def _rounded(self, calls: Sequence[Call]) -> list[Call]:
+        """So that payoffs which differ only by rounding are tied."""
+        unit = np.where(self._tolerance > 0, self._tolerance, 1.0)
+        payoffs = np.round(np.array([call.payoffs for call in calls]).reshape(-1, len(unit)) / unit)
+        return [call._replace(payoffs=row) for call, row in zip(calls, payoffs, strict=True)]
+
+    def _unchecked(self, is_reproduced: bool) -> list[Notice]:
+        unhashed = list(dict.fromkeys(self._inventory.unhashed))
+        if not self._answers:
+            reason = f"every repeated call failed ({self._failure})"
+            unhashed = unhashed or ["anything beyond its code and its data"]
+        elif not is_reproduced:
+            reason = "its answers vary, so repeating calls shows only a plain change"
+            if self._inventory.runs_program:
+                unhashed.append("whatever the program reads beyond the files that it names")
+        else:
+            reason = f"only {len(self._same)} of its calls were repeated"
+            if {call.actions for call in self._calls} <= {call.actions for call in self._same}:
+                return []
+        if not unhashed:
+            return []
+        text = (
+            f"Not all of the simulator could be compared with {self._stored}. There is no digest "
+            f"of {'; '.join(unhashed[:6])}; and {reason}. A change there could go unnoticed."
+        )
+        return [Notice(text, "not-checked")]
+
+    def _agree(self, first: Sequence[float], second: Sequence[float]) -> bool:
+        return bool((np.abs(np.subtract(first, second, dtype=np.float64)) <= self._tolerance).all())
+
+    def _is_new(self, payoffs: list[float], calls: Sequence[Call]) -> bool:
+        distances = np.abs(np.array([call.payoffs for call in calls], np.float64) - payoffs)
+        return not (distances <= self._tolerance).all(axis=1).any()
+
+    def _example(self) -> str:
+        call, payoffs = self._different[0]
+        where = self._game.describe_profile(np.array(call.actions))
+        return f"at {where} it paid {_shown(call.payoffs)}, and now pays {_shown(payoffs)}"
+
+
+def _chosen(calls: Sequence[Call], is_finite: bool) -> list[Call]:
+    """Calls at distinct profiles, if there are enough, that cover as many actions as they can.
+
+    The profiles that were called most come first, since the answer rests on them.
+    """
+    counts = Counter(call.actions for call in calls)
+    latest = {call.actions: call for call in calls}
+    candidates = [profile for profile, _ in counts.most_common(_CANDIDATES)]
+    if not is_finite:
+        candidates = list(latest)[:: max(len(latest) // MOST_REPEATS, 1)]
+    chosen: list[Call] = []
+    covered: set[tuple[int, float]] = set()
+    while candidates and len(chosen) < MOST_REPEATS:
+        profile = max(candidates, key=lambda each: len(set(enumerate(each)) - covered))
+        candidates.remove(profile)
+        covered.update(enumerate(profile))
+        chosen.append(latest[profile])
+    others = [call for call in calls[: 2 * MOST_REPEATS] if call not in chosen]
+    return [*chosen, *others][:MOST_REPEATS]
+
+
+def _shown(payoffs: Sequence[float]) -> str:
+    return "(" + ", ".join(f"{payoff:.8g}" for payoff in payoffs[:8]) + ")"

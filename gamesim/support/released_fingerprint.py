@@ -1,0 +1,156 @@
+"""The digests of earlier releases, by which their logs and checkpoints are recognised.
+
+They miss changes that `fingerprint.py` sees, and are never stored again. Nothing here may change.
+"""
+
+import contextlib
+import dataclasses
+import dis
+import hashlib
+import inspect
+import os
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path, PurePath
+from types import CodeType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gamesim.support.bytecode import nested_codes
+from gamesim.support.sources import is_installed, is_users_source
+
+_PRINTED = (str, bytes, int, float, range, np.generic, PurePath)
+
+
+IMPORTED = "a module that the code imports"
+"""What a resume calls `imported_fingerprint`."""
+
+
+def fingerprint(value: Any) -> str:
+    digest = hashlib.sha256()
+    for part, _ in _parts(value):
+        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
+            digest.update(repr(part.shape).encode())
+            digest.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        elif part is None or isinstance(part, _PRINTED):
+            digest.update(repr(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def imported_fingerprint(value: Any) -> str:
+    """Of the source files, installed libraries aside, that the code in `value` reaches."""
+    homes, pending = set(), []
+    for part, home in _parts(value):
+        if inspect.isfunction(part) and part.__module__ == home:
+            homes.add(part.__code__.co_filename)
+            pending += _imported_by(part.__code__, Path(part.__code__.co_filename).parent)
+        elif not (part is None or isinstance(part, (*_PRINTED, list, tuple, np.ndarray))):
+            pending.append(_file_of(part) or "")
+    sources: dict[str, bytes] = {}
+    while pending:
+        file = pending.pop()
+        if file and file not in sources and file not in homes and is_users_source(file):
+            sources[file] = Path(file).read_bytes()
+            with contextlib.suppress(SyntaxError, ValueError):
+                pending += _imported_by(compile(sources[file], file, "exec"), Path(file).parent)
+    return fingerprint(sorted(sources.values()))
+
+
+def _parts(value: Any) -> Iterator[tuple[Any, str | None]]:
+    """All that `value` holds or reads, each with the user's module that it was reached from."""
+    seen = {}
+    pending: list[tuple[Any, str | None]] = [(value, None)]
+    while pending:
+        value, home = pending.pop()
+        if inspect.isfunction(getattr(value, "py_func", None)):
+            value = value.py_func
+        is_array = isinstance(value, np.ndarray) and not value.dtype.hasobject
+        if is_array or value is None or isinstance(value, _PRINTED):
+            yield value, home
+        elif isinstance(value, tuple) or id(value) not in seen:  # equal tuples may be one object
+            seen[id(value)] = value  # held, so that its id is not reused
+            home = home or _users_module(value)
+            yield value, home
+            pending += [(each, home) for each in _contents(value, home)]
+
+
+def _file_of(value: Any) -> str | None:
+    """Found through code where possible, since a module may have left `sys.modules`."""
+    if inspect.ismodule(value):
+        return vars(value).get("__file__")
+    members = [value] if inspect.isfunction(value) else []
+    if inspect.isclass(value):
+        members = list(filter(inspect.isfunction, vars(value).values()))
+    return members[0].__code__.co_filename if members else None
+
+
+def _imported_by(code: CodeType, folder: Path) -> list[str]:
+    """The files beside it, or on the path, that its import statements may mean."""
+    names, module = [], ""
+    for step in (step for each in nested_codes(code) for step in dis.get_instructions(each)):
+        if step.opname == "IMPORT_NAME":
+            names.append(module := step.argval.replace(".", "/"))
+        elif step.opname == "IMPORT_FROM":
+            names.append(f"{module}/{step.argval}".lstrip("/"))
+    roots = [str(folder), *(root for root in sys.path if not is_installed(root))]
+    files = (f"{name}{end}" for name in filter(None, names) for end in (".py", "/__init__.py"))
+    return [os.path.abspath(os.path.join(root, file)) for file in files for root in roots]
+
+
+def _users_module(value: Any) -> str | None:
+    if not callable(value) or isinstance(value, partial):
+        return None
+    module = str(getattr(value, "__module__", ""))
+    return None if module.startswith("gamesim.") else module
+
+
+def _contents(value: Any, home: str | None) -> list[Any]:
+    if hasattr(type(value), "__fingerprint__"):
+        return [value.__fingerprint__()]
+    if isinstance(value, list | tuple):
+        return [len(value), *value]
+    if isinstance(value, dict):
+        return [*value, *value.values()]
+    if isinstance(value, set | frozenset):
+        return sorted(map(fingerprint, value))
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if inspect.isfunction(value) or inspect.isclass(value):
+        if value.__module__ != home:
+            return [] if str(value.__module__).startswith("gamesim.") else [value.__qualname__]
+        if inspect.isclass(value):
+            own = {k: v for k, v in vars(value).items() if k[0] != "_" or inspect.isfunction(v)}
+            return [value.__qualname__, own, *value.__bases__]
+        return [_source(value), value.__defaults__, value.__kwdefaults__, *_read_by(value)]
+    if isinstance(value, classmethod | staticmethod):
+        return [value.__func__]
+    module = type(value).__module__
+    is_record = dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace)
+    if is_record or module == home or module.startswith("gamesim."):
+        return [type(value), *getattr(value, "__dict__", {}).values()]
+    return [type(value)]
+
+
+def _source(function: Any) -> str:
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        constants = [c for code in nested_codes(function.__code__) for c in code.co_consts]
+        return repr([c for c in constants if isinstance(c, str | int | float)])
+
+
+def _read_by(function: Any) -> list[Any]:
+    """What a function reads from outside. What it assigns is its running state, not a setting."""
+    steps = [
+        step for code in nested_codes(function.__code__) for step in dis.get_instructions(code)
+    ]
+    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    named = {name: function.__globals__[name] for name in loaded & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        named[name] = cell.cell_contents
+    return [named[name] for name in sorted(named.keys() - assigned)]

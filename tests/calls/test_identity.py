@@ -1,0 +1,50 @@
+"""No changed simulator goes on in silence, and no unchanged one is refused."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.calls import simulator_cases as cases
+
+
+@pytest.fixture(scope="module", params=["assess", "simulate"])
+def outcomes(request, tmp_path_factory):
+    """What happened to each case in its second process."""
+    root = tmp_path_factory.mktemp(request.param)
+    for second, calls in (False, 200), (True, 260):
+        cases.write_cases(root, second)
+        command = [sys.executable, "-B", cases.__file__, request.param, str(calls)]
+        environment = {**os.environ, "PYTHONHASHSEED": str(calls)}
+        done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        found = json.loads(done.stdout)
+        assert second or set(found.values()) == {"quiet"}
+    return found
+
+
+def others(outcomes, group, *allowed):
+    found = {name: outcomes[f"{group}/{name}"] for name in cases.CASES[group]}
+    return {name: said for name, said in found.items() if not said.startswith(allowed)}
+
+
+def test_changed_code_data_and_answers_are_refused(outcomes):
+    assert others(outcomes, "refused", "refused") == {}
+
+
+def test_a_change_that_cannot_be_proved_is_a_warning(outcomes):
+    assert others(outcomes, "warned", "warned", "refused") == {}
+    assert "the environment variable COST" in outcomes["warned/variable with own noise"]
+    assert "db (a Connection)" in outcomes["warned/database with own noise"]
+
+
+def test_unchanged_simulators_go_on_without_a_word(outcomes):
+    # Those with noise of their own risk a false alarm of under 1 in 500 each.
+    assert others(outcomes, "quiet", "quiet", "warned: [\"The simulator's payoffs now differ") == {}
+
+
+def test_what_differs_between_processes_is_named_and_never_refused(outcomes):
+    assert others(outcomes, "doubted", "quiet", "warned") == {}
+    assert "START" in outcomes["doubted/start time"]

@@ -1,0 +1,144 @@
+"""Going on tests a simulator by what it does. `sys` hides each change from the digests."""
+
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+import gamesim as gs
+from gamesim.calls.drift import are_outliers, has_drifted
+from gamesim.calls.records import Call
+
+pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+
+
+@pytest.fixture
+def hide(monkeypatch):
+    return lambda value: monkeypatch.setattr(sys, "hidden", value, raising=False)
+
+
+def seeded(profile, rng):
+    return sys.hidden + rng.normal(profile)
+
+
+def sometimes_nan(profile, rng):
+    return rng.normal(profile) * (np.nan if rng.random() < sys.hidden else 1)
+
+
+def codes(found):
+    return {getattr(text, "code", "") for text in found.warnings}
+
+
+RUNS = {
+    "approximate": lambda game, out: gs.approximate(game, 100, out=out, resume=True),
+    "threads": lambda game, out: gs.approximate(game, 100, out=out, resume=True, in_flight=3),
+    "simulate": lambda game, out: gs.simulate(game, rounds=30, budget=0, out=out, resume=True),
+    "real delays": lambda game, out: gs.simulate(
+        game, rounds=30, budget=0, in_flight=3, out=out, resume=True
+    ),
+    "compare": lambda game, out: gs.compare(
+        ["chicken", game], learners=["exp3"], rounds=30, replicas=2, out=out, resume=True
+    ),
+}
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_other_answers_for_the_same_noise_are_refused(tmp_path, hide, run):
+    game = gs.SimulatedGame([2, 3, 2], seeded, (-9, 9))
+    hide(0)
+    RUNS[run](game, tmp_path)
+    hide(0.01)
+    with pytest.raises(gs.GamesimError, match="and now pays"):
+        RUNS[run](game, tmp_path)
+    hide(0)
+    assert not codes(RUNS[run](game, tmp_path)) & {"answers-differ", "inputs-differ"}
+
+
+def test_data_changed_in_the_same_process_is_refused(tmp_path):
+    table = np.zeros((2, 3, 2))
+    game = gs.SimulatedGame([2, 3], lambda profile, rng: table[profile] + np.zeros(2))
+    RUNS["simulate"](game, tmp_path)
+    table[1, 2, 0] = 1
+    with pytest.raises(gs.GamesimError, match=r"payoffs changed \(table\)"):
+        RUNS["simulate"](game, tmp_path)
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_a_noiseless_change_is_refused_only_if_declared_noiseless(tmp_path, hide, deterministic):
+    game = gs.SimulatedGame(
+        [2, 3], lambda p, rng: np.add(p, sys.hidden), deterministic=deterministic
+    )
+    hide(0)
+    RUNS["approximate"](game, tmp_path)
+    hide(1)
+    if deterministic:
+        with pytest.raises(gs.GamesimError, match="and now pays"):
+            RUNS["approximate"](game, tmp_path)
+    else:
+        assert "answers-differ" in codes(RUNS["approximate"](game, tmp_path))
+
+
+def test_an_outage_during_the_repeats_is_said(tmp_path, hide):
+    game = gs.SimulatedGame([2, 3], seeded)
+    hide(0)
+    RUNS["approximate"](game, tmp_path)
+    hide(None)
+    assert "every repeated call failed" in RUNS["approximate"](game, tmp_path).warnings[0]
+
+
+def test_a_doubt_lasts_until_the_simulator_is_adopted(tmp_path, monkeypatch):
+    import os
+
+    game = gs.SimulatedGame([2, 3], lambda p, rng: os.getenv("PASSWORD") and rng.normal(p))
+    for calls, value in (100, "first-secret"), (200, "other-secret"), (200, "first-secret"):
+        monkeypatch.setenv("PASSWORD", value)
+        found = gs.approximate(game, calls, log=tmp_path / "log")
+        assert ("inputs-differ" in codes(found)) == (calls == 200)
+    assert b"secret" not in (tmp_path / "log").read_bytes()
+    gs.CallLog(tmp_path / "log", game, adopt=True).close()
+    assert "inputs-differ" not in codes(gs.approximate(game, log=tmp_path / "log"))
+
+
+def test_a_nan_names_the_way_on_and_that_way_works(tmp_path, hide):
+    game = gs.SimulatedGame([2, 3, 2], sometimes_nan)
+    hide(1 / 250)
+    with pytest.raises(gs.RunFailed, match=r"is NaN.*retries=1"):
+        gs.approximate(game, 1500, log=tmp_path / "log")
+    found = gs.approximate(game, log=tmp_path / "log", retries=1)
+    assert found.complete and found.details["retried_calls"] > 0 < found.details["replayed_calls"]
+
+
+def test_a_call_that_was_retried_is_repeated_with_the_noise_that_succeeded(tmp_path, hide):
+    game = gs.SimulatedGame([2, 3, 2], sometimes_nan)
+    hide(0.8)
+    gs.approximate(game, 60, log=tmp_path / "log", retries=80)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        found = gs.approximate(game, log=tmp_path / "log")
+    assert found.details["repeated_calls"] == 5
+    assert not [each for each in said if "log" in str(each.message).split("Go on")[0]]
+
+
+LAWS = {
+    "normal": lambda rng, size: rng.normal(size=size),
+    "coin": lambda rng, size: rng.integers(2, size=size),
+    "rare shock": lambda rng, size: 100 * (rng.random(size) < 0.01),
+    "Cauchy": lambda rng, size: rng.standard_cauchy(size),
+}
+
+
+def drawn(law, rng, count, shift=0.0):
+    payoffs = (LAWS[law](rng, (count, 3)) + shift).tolist()
+    return [Call(k, 0, (k % 6,), row) for k, row in enumerate(payoffs)]
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_new_calls_are_told_from_old_ones_only_after_a_change(law):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        old = drawn(law, rng, 300)
+        assert not has_drifted(old, drawn(law, rng, 200))
+        assert not are_outliers(old, drawn(law, rng, 5))
+    assert has_drifted(old, drawn(law, rng, 200, shift=1.5))
+    assert are_outliers(old, drawn(law, rng, 5, shift=1e6))
