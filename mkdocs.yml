@@ -47,6 +47,7 @@ nav:
   - tutorial.md
   - How to:
       - how-to/simulated-games.md
+      - how-to/logs.md
       - how-to/compare-learners.md
       - how-to/rl-environments.md
       - how-to/markets.md
