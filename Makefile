@@ -5,13 +5,18 @@ BIN := $(VENV)/bin
 BENCHMARKS := engine scaling agent simulators crowds environments comparisons learning.stress interrupts programs files \
 	approximation.tables approximation.learners approximation.kills
 
-.PHONY: demo test lint docs bench claims clients
+.PHONY: demo test test-base lint docs bench claims clients
 
 demo: $(VENV)/.base
 	$(BIN)/gamesim run demo
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The extras would hide a missing dependency, so the base install gets a venv of its own.
+test-base:
+	PIP_COMPILE=0 $(MAKE) VENV=.venv-base .venv-base/.base
+	.venv-base/bin/python tests/base_install.py
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -48,6 +48,7 @@ nav:
   - How to:
       - how-to/simulated-games.md
       - how-to/logs.md
+      - how-to/programs.md
       - how-to/compare-learners.md
       - how-to/rl-environments.md
       - how-to/markets.md

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -68,3 +69,13 @@ def test_the_wheel_runs_a_bundled_scenario_by_name(site, tmp_path):
     assert run("-c", "import gamesim; print(gamesim.__file__)").startswith(str(site))
     result = json.loads(run("-m", "gamesim", "run", "demo", "--rounds", "1e5", "--json"))
     assert result["cce_gap"] < result["uniform_gap"] / 2
+
+
+@pytest.mark.parametrize("extra", ["test", "clients"])
+def test_an_extra_that_runs_tests_has_what_conftest_imports(extra):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    required = project["dependencies"] + project["optional-dependencies"][extra]
+    installed = {re.match(r"[\w-]+", line)[0] for line in required}
+    conftest = (ROOT / "tests" / "conftest.py").read_text()
+    imported = set(re.findall(r"^(?:import|from) (\w+)", conftest, re.M))
+    assert imported - sys.stdlib_module_names - {"gamesim", "tests"} <= installed

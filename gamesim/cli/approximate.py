@@ -22,6 +22,7 @@ def approximate(
     ] = None,
     target: Annotated[_Number, flag("GAP", "Stop once the interval's top is at most this.")] = None,
     simulator: flags.Simulator = None,
+    deterministic: flags.Deterministic = False,
     option: flags.Option = None,
     seed: Annotated[Text, flag("S", "The seed of all randomness (default 0).")] = None,
     confidence: Annotated[_Number, flag("P", "The interval's level (default 0.95).")] = None,
@@ -49,8 +50,8 @@ def approximate(
         from gamesim.cli.targets import read_target
         from gamesim.formats.text import as_path
 
-        simulated = read_target(game, option, simulator).game
-        skipped = "game", "simulator", "option", "scheduler", "json"
+        simulated = read_target(game, option, simulator, deterministic).game
+        skipped = "game", "simulator", "deterministic", "option", "scheduler", "json"
         arguments = {k: v for k, v in given.items() if k not in skipped and v is not None}
         arguments["out"] = as_path(out) if out else None
 

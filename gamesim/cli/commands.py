@@ -47,6 +47,7 @@ def run(
     ] = None,
     option: flags.Option = None,
     simulator: flags.Simulator = None,
+    deterministic: flags.Deterministic = False,
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     resume: flags.Resume = False,

@@ -24,7 +24,9 @@ _OF_COMPARISON = ("plot.pdf", "plot.svg", "table.tex", "table.md", "results.csv"
 
 
 def run(console: Console, given: dict[str, Any]) -> None:
-    scenario = read_target(given["target"], given["option"], given["simulator"])
+    scenario = read_target(
+        given["target"], given["option"], given["simulator"], given["deterministic"]
+    )
     arguments = arguments_of(given)
     for name in ("learner", "delay", "tuning"):
         if len(arguments.get(name, ())) == 1:
@@ -62,7 +64,7 @@ def report(console: Console, source: str, out: str | None, overwrite: bool, boun
 
 
 def arguments_of(given: Mapping[str, Any]) -> dict[str, Any]:
-    skipped = ("target", "option", "simulator", "json", "scheduler", "out")
+    skipped = ("target", "option", "simulator", "deterministic", "json", "scheduler", "out")
     arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
     out = given["out"] and as_path(given["out"])
     return {**arguments, "out": out, "client": given["scheduler"], "progress": True}

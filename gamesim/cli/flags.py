@@ -38,6 +38,9 @@ Json = Annotated[bool, switch("--json", "Print one JSON object in place of the s
 Simulator = Annotated[
     Text, flag("COMMAND", "A program that gives the payoffs, such as './sim {actions} {seed}'.")
 ]
+Deterministic = Annotated[
+    bool, switch("--deterministic", "The simulator always pays the same for the same actions.")
+]
 Scheduler = Annotated[Text, flag("ADDRESS", "Run the replicas on this Dask scheduler.")]
 Out = Annotated[Text, flag("DIR", "A folder for checkpoints, the result and report.html.")]
 Resume = Annotated[bool, switch("--resume", "Go on with the run in --out.")]

@@ -2,13 +2,24 @@
 
 from gamesim.cli.console import tell
 from gamesim.cli.flags import Texts, pairs
+from gamesim.errors import GamesimError
+from gamesim.games.simulated import SimulatedGame
 from gamesim.report.play import shape_of
 from gamesim.results.result import About
 from gamesim.scenario.scenarios import Scenario, open_target
 
 
-def read_target(target: str, options: Texts, simulator: str | None = None) -> Scenario:
+def read_target(
+    target: str, options: Texts, simulator: str | None = None, deterministic: bool = False
+) -> Scenario:
     scenario = open_target(target, pairs(options), simulator)
+    if deterministic:
+        if not isinstance(scenario.game, SimulatedGame):
+            raise GamesimError(
+                f"--deterministic is for a simulator, and {target} has its own payoffs. "
+                "Leave it out, or add --simulator."
+            )
+        scenario.game.deterministic = True
     tell(f"Read {target}: {shape_of(About.of(scenario.game))}.")
     for notice in scenario.game.notices:
         tell(f"Note: {notice}")

@@ -41,3 +41,21 @@ def test_a_flag_gives_the_program(cli, write):
 def test_mistakes_name_the_file(write, keys, said):
     with pytest.raises(gs.GamesimError, match=rf"game\.toml, line 1: .*{said}"):
         gs.load_scenario(write("game.toml", f"[game]\n{keys}"))
+
+
+@pytest.mark.parametrize("command", [("run", *BEST), ("approximate", "--calls", 50)])
+@pytest.mark.parametrize("flags", [(), ("--deterministic",)])
+def test_a_flag_declares_the_simulator_deterministic(cli, write, monkeypatch, command, flags):
+    def report(game, **settings):
+        raise gs.GamesimError(f"deterministic is {game.deterministic}")
+
+    monkeypatch.setattr(gs, "approximate", report)
+    monkeypatch.setattr(gs.Scenario, "run", lambda scenario, **settings: report(scenario.game))
+    write("game.toml", ACTIONS)
+    ran = cli(*command, "game.toml", "--simulator", COMMAND, *flags)
+    assert f"deterministic is {bool(flags)}" in ran.err
+
+
+def test_only_a_simulator_can_be_declared_deterministic(cli):
+    ran = cli("run", "chicken", "--deterministic")
+    assert ran.status == 2 and "has its own payoffs" in ran.err
