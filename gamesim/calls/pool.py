@@ -17,6 +17,7 @@ from gamesim.calls.log import CURE, CallLog
 from gamesim.calls.programs import Program
 from gamesim.calls.records import Call
 from gamesim.calls.repeats import Recheck
+from gamesim.calls.scopes import RunScope
 from gamesim.calls.timeouts import timed_out
 from gamesim.errors import GamesimError, Notice
 from gamesim.games.evaluation import caused_failure, payoff_failure
@@ -69,6 +70,7 @@ class CallPool:
         self._game, self._noise = game, Noise(noise)
         self._policy = policy or CallPolicy.of(None, 1, None, 0)
         self._caller = Caller(game.simulator, policy, noise) if policy else None
+        self._scope = RunScope()  # for programs that a simulator calls in this thread
         self._stream = None if log is None else log.stream(noise)
         self._open: dict[Any, _Call] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -102,7 +104,8 @@ class CallPool:
         profile, attempt = self._game.profile(call.actions), call.attempt or 0
         if self._caller is None:
             rng = self._noise.for_call(call.number, attempt)
-            returned = self._game.simulator(profile, rng)
+            with self._scope.entered():
+                returned = self._game.simulator(profile, rng)
             drew = has_drawn(rng)
         else:
             future = self._caller.start(profile, call.number, attempt)
@@ -208,6 +211,7 @@ class CallPool:
                     self._accept(future.result(), call)
             future.cancel()
         self._open.clear()
+        self._scope.close()
         if self._caller is not None:
             self._caller.close()
 
@@ -217,7 +221,8 @@ class CallPool:
             self._stream.require_writable()
         rng = self._noise.for_call(number)
         try:
-            returned = game.simulator(game.profile(actions), rng)
+            with self._scope.entered():
+                returned = game.simulator(game.profile(actions), rng)
         except (Exception, SystemExit) as error:
             failure = payoff_failure(game, None, actions, error)
             failure.add_note(RETRY_CURE)

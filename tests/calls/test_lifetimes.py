@@ -131,6 +131,12 @@ def test_a_run_that_raises_ends_the_busy_program_inside_its_function(folder, exe
     require_all_ended(folder)
 
 
+def test_a_program_inside_a_plain_function_ends_with_the_run(folder):
+    program = write_simulator(folder, "print(1, 1)")
+    gs.approximate(gs.SimulatedGame([2, 3], lambda profile, rng: program(profile, rng)), calls=50)
+    require_all_ended(folder)
+
+
 def test_a_run_leaves_another_s_processes_alone(folder):
     program = write_simulator(folder, "print(1, 1)")
     with pool_of(program, "threads") as first:
