@@ -5,22 +5,28 @@ The file's `type` is unreliable, so each profile's shape is found from the profi
 
 import json
 import math
-from collections.abc import Iterable
+import string
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from gamesim import limits
-from gamesim.errors import GamesimError, unknown_name
+from gamesim.errors import GamesimError, GamesimWarning, unknown_name
 from gamesim.formats.text import PathLike, as_path, naming, read_text
 from gamesim.games.lookup import GameLike, as_game
 from gamesim.games.symmetric import SymmetricGame
+from gamesim.games.symmetric.counts import BYTES_PER_ENTRY, SparseCounts, to_sparse
 from gamesim.support.archive import atomic_file
-from gamesim.support.arrays import as_count
+from gamesim.support.arrays import Floats, as_count, offsets, split
 from gamesim.support.text import counted
 
 Group = tuple[Any, Any, Any, list[Any]]
 """The players of one strategy in a profile: role, strategy, count, and a payoff for each run."""
+
+_CHECK_EVERY = 100_000  # entries between questions about the memory that is left
 
 
 def read_egta(path: PathLike, *, encoding: str | None = None) -> SymmetricGame:
@@ -31,22 +37,21 @@ def read_egta(path: PathLike, *, encoding: str | None = None) -> SymmetricGame:
         profiles = content.get("profiles") or []
         if not isinstance(profiles, list):
             raise GamesimError('"profiles" must be a list.')
-        rows = _Rows(SymmetricGame(roles, strategies))
+        name = content.get("name")
+        game = SymmetricGame(
+            roles,
+            strategies,
+            name=name if name and isinstance(name, str) else as_path(path).stem,
+            configuration=_configuration(content.get("configuration")),
+        )
+        rows = _Rows(game)
         for place, profile in enumerate(profiles):
             try:
                 rows.add(_groups(profile))
             except GamesimError as error:
                 raise GamesimError(f"profiles[{place}]: {error}") from None
-        name = content.get("name")
-        game = SymmetricGame(
-            roles,
-            strategies,
-            np.array(rows.counts, np.int64),
-            rows.payoffs,
-            name=name if name and isinstance(name, str) else as_path(path).stem,
-            configuration=_configuration(content.get("configuration")),
-        )
-    if repeats := len(profiles) - len(game.profiles):
+        game._fill(*rows.gathered())
+    if repeats := len(profiles) - len(game.sample_counts):
         notices.append(f"{counted(repeats, 'repeated profile')} counted as further samples.")
     if profiles and not game.is_complete:
         known = int(game.is_known.sum())
@@ -77,6 +82,10 @@ def write_egta(game: GameLike, path: PathLike) -> None:
         game: A symmetric game, or its name or path. Its samples and configuration are written too.
         path: The file. One that exists is replaced once the new one is complete.
 
+    Warns:
+        GamesimWarning: If gameanalysis would refuse a name or the null payoffs. The file is
+            written all the same, and `load_game` reads it.
+
     Examples:
         >>> game = gs.load_game("market_entry")
         >>> gs.write_egta(game, "entry.json")
@@ -86,17 +95,19 @@ def write_egta(game: GameLike, path: PathLike) -> None:
     game = as_game(game)
     if not isinstance(game, SymmetricGame):
         raise GamesimError(f"write_egta takes a gs.SymmetricGame, got {game!r:.80}.")
-    has_samples = len(game.samples) > len(game.profiles)
+    table = game._table
+    has_samples = table.has_repeats
     columns = [(role, name) for role, names in game.strategies.items() for name in names]
-    known = np.where(np.isnan(game.samples), None, game.samples)  # type: ignore[call-overload]
-    profiles, end = [], 0
-    for counts, runs in zip(game.profiles.tolist(), game.sample_counts.tolist(), strict=True):
-        samples = known[end : (end := end + runs)].T.tolist()
-        profile: dict[str, list[Any]] = {role: [] for role in game.roles}
-        for (role, name), count, payoffs in zip(columns, counts, samples, strict=True):
-            if count:
-                profile[role].append([name, count, payoffs if has_samples else payoffs[0]])
-        profiles.append(profile)
+    samples, starts = table.samples_by_entry()
+    profiles: list[dict[str, list[Any]]] = [
+        {role: [] for role in game.roles} for _ in range(len(table))
+    ]
+    for entry, payoffs in enumerate(split(samples, starts)):
+        role, name = columns[table.strategies[entry]]
+        count = int(table.counts.data[entry])
+        written = [None if math.isnan(payoff) else payoff for payoff in payoffs.tolist()]
+        paid = written if has_samples else written[0]
+        profiles[table.rows[entry]][role].append([name, count, paid])
     content = {
         "type": "samplegame.1" if has_samples else "game.1",
         "name": game.name,
@@ -111,13 +122,38 @@ def write_egta(game: GameLike, path: PathLike) -> None:
         raise GamesimError(f"The game's configuration is not plain data: {error}.") from None
     with atomic_file(as_path(path)) as file:
         file.write(text.encode() + b"\n")
+    for obstacle in _obstacles_to_gameanalysis(game):
+        message = f"load_game reads {path}, but gameanalysis will refuse it: {obstacle}"
+        warnings.warn(message, GamesimWarning, stacklevel=2)
+
+
+def _obstacles_to_gameanalysis(game: SymmetricGame) -> Iterator[str]:
+    """What its version 8.1 does not take, each with the cure."""
+    names = [name for each in game.strategies.values() for name in each]
+    for kind, given, barred in ("role", list(game.roles), ";:"), ("strategy", names, ";,"):
+        allowed = set(string.printable) - set(barred)
+        refused = [name for name in given if not allowed.issuperset(name)]
+        if refused:
+            yield (
+                f"a {kind}'s name must be ASCII, without {barred[0]!r} or {barred[1]!r}. Rename "
+                f"{refused[0]!r}" + (f" and {len(refused) - 1:,} more." if refused[1:] else ".")
+            )
+    table = game._table
+    n_unknown = int(np.isnan(table.run_payoffs).sum())
+    if table.has_repeats and n_unknown:
+        yield (
+            f"its samples hold {counted(n_unknown, 'null payoff')}. Leave those runs out, or "
+            "write a game of the mean payoffs."
+        )
+    elif not np.bincount(table.rows, np.isfinite(table.payoffs)).all():
+        yield "a profile has only null payoffs. Leave that profile out."
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     if len(found) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise GamesimError(f"one object has the key {max(keys, key=keys.count)!r} twice.")
+        repeated, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+        raise GamesimError(f"one object has the key {repeated!r} twice.")
     return found
 
 
@@ -224,41 +260,59 @@ def _payoff(value: Any) -> float:
 
 
 class _Rows:
-    """Gathers a row of counts and a row of payoffs for each run of each profile."""
+    """Gathers the strategies in use, with their counts and payoffs, in each run of each profile."""
 
     def __init__(self, game: SymmetricGame) -> None:
         self._game = game
         pairs = [(role, name) for role, names in game.strategies.items() for name in names]
         self._columns = {pair: column for column, pair in enumerate(pairs)}
-        self.counts: list[list[int]] = []
-        self.payoffs: list[list[float]] = []
+        self._checked_entries = 0
+        self._lengths: list[int] = []
+        self._strategies: list[int] = []
+        self._counts: list[int] = []
+        self._payoffs: list[float] = []
 
     def add(self, groups: Iterable[Group]) -> None:
-        width, totals = len(self._columns), dict.fromkeys(self._game.roles, 0)
-        counts, runs = [0] * width, [[math.nan] * width]
+        totals = dict.fromkeys(self._game.roles, 0)
+        counts: dict[int, int] = {}
+        samples: dict[int, list[float]] = {}
+        n_runs = 1
         for role, strategy, count, payoffs in groups:
             column = self._column(role := str(role), str(strategy))
-            if counts[column]:
+            if counts.get(column):
                 raise GamesimError(f"the role {role!r} lists the strategy {strategy!r} twice.")
             if type(count) is not int or count < 0:
                 count = as_count(count, f"the count of {strategy!r}", 0)
             counts[column] = count
+            samples[column] = [_payoff(payoff) for payoff in payoffs]
             totals[role] += count
-            if (len(self.counts) + len(payoffs)) * width > limits.TABLE_CELLS:
-                size = (len(self.counts) + len(payoffs)) * width
-                limits.require("the number of samples times strategies", size, "TABLE_CELLS")
-            while len(runs) < len(payoffs):
-                runs.append([math.nan] * width)
-            for run, payoff in zip(runs, payoffs, strict=False):
-                run[column] = _payoff(payoff)
+            n_runs = max(n_runs, len(payoffs))
         for role, size in self._game.roles.items():
             if totals[role] != size:
                 raise GamesimError(
                     f"the counts of the role {role!r} sum to {totals[role]}, but it has {size} "
                     "players."
                 )
-        self.counts += [counts] * len(runs)
-        self.payoffs += runs
+        in_use = sorted(column for column, count in counts.items() if count)
+        # A short list of samples is padded, so the entries may far outnumber the file's numbers.
+        n_entries = len(self._payoffs) + n_runs * len(in_use)
+        limits.require("the number of sampled payoffs", n_entries, "TABLE_CELLS")
+        if n_entries > self._checked_entries:
+            limits.require_memory("the sampled payoffs", BYTES_PER_ENTRY * n_entries)
+            self._checked_entries = n_entries + _CHECK_EVERY
+        self._lengths += [len(in_use)] * n_runs
+        self._strategies += in_use * n_runs
+        self._counts += [counts[column] for column in in_use] * n_runs
+        for run in range(n_runs):
+            for column in in_use:
+                given = samples[column]
+                self._payoffs.append(given[run] if run < len(given) else math.nan)
+
+    def gathered(self) -> tuple[SparseCounts, Floats]:
+        """A row of counts for each run, and the payoff of each of their entries."""
+        shape = (len(self._lengths), len(self._columns))
+        runs = to_sparse((self._counts, self._strategies, offsets(self._lengths)), shape)
+        return runs, np.array(self._payoffs, np.float64)
 
     def _column(self, role: str, strategy: str) -> int:
         if (role, strategy) in self._columns:

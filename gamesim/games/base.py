@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.action_sets import ActionSet
 from gamesim.support.arrays import Floats, Ints, as_floats, offsets, split
@@ -35,6 +36,8 @@ player's actions, or the gradient of its payoff in its own action; 0, or -1 on f
 
 Space = int | ActionSet
 """A player's actions: how many there are, or a convex set."""
+
+_BYTES_PER_LABEL = 120  # its text, the number that it was made from, and their places in lists
 
 
 @dataclass
@@ -251,7 +254,13 @@ def player_labels(players: Sequence[object] | None, count: int) -> list[str]:
     return _labels(players, count, "player labels", "players")
 
 
+def require_labels(count: int) -> None:
+    """Refuse more actions than there is memory to name."""
+    limits.require_memory(f"Naming {count:,} actions", _BYTES_PER_LABEL * count)
+
+
 def action_labels(actions: Sequence[Sequence[Any]] | None, shape: Sequence[int]) -> list[list[str]]:
+    require_labels(sum(shape))
     if actions is None:
         return [[str(a) for a in range(count)] for count in shape]
     if not hasattr(actions, "__len__") or len(actions) != len(shape):

@@ -1,6 +1,8 @@
 """Every shape of EGTA JSON gives the same game."""
 
 import json
+import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -103,6 +105,7 @@ def test_a_file_with_no_profiles(load, configuration):
 
 
 @pytest.mark.parametrize("shape", [means, by_role])
+@pytest.mark.filterwarnings("ignore:load_game reads")
 def test_what_is_written_reads_back(load, tmp_path, shape):
     profiles = [shape(groups) for groups in PROFILES[:2]]
     profiles[0]["sell"][0][2] = None
@@ -149,3 +152,74 @@ def test_a_published_equilibrium(data):
     assert found.ne_gap == pytest.approx(3.1e-5, abs=1e-6)
     assert found.payoffs[-2:] == pytest.approx([85.5097, 1234.2289], abs=1e-4)
     assert gs.ne_gap(game, gs.solve(game, "nash").mixtures) < 1e-9 * game.payoff_span
+
+
+NAN = np.nan
+
+
+@pytest.mark.parametrize(
+    ("role", "name", "profiles", "payoffs", "obstacle"),
+    [
+        ("a,", "y:1", [[2, 0], [1, 1]], [[1, 0], [NAN, 2]], None),
+        ("a", "y", [[1, 1], [1, 1]], [[1, 2], [3, 4]], None),
+        ("a:", "y", [[1, 1]], [[1, 2]], "a role's name"),
+        ("a", "y,", [[1, 1]], [[1, 2]], "a strategy's name"),
+        ("a", "y;", [[1, 1]], [[1, 2]], "a strategy's name"),
+        ("a", "é", [[1, 1]], [[1, 2]], "a strategy's name"),
+        ("a", "y", [[1, 1], [1, 1]], [[1, 2], [NAN, 4]], "1 null payoff"),
+        ("a", "y", [[2, 0], [1, 1]], [[NAN, 0], [1, 2]], "only null payoffs"),
+    ],
+)
+def test_writing_warns_of_what_gameanalysis_refuses(
+    tmp_path, role, name, profiles, payoffs, obstacle
+):
+    game = gs.SymmetricGame({role: 2}, {role: ["x", name]}, profiles, payoffs)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        gs.write_egta(game, tmp_path / "game.json")
+    assert [obstacle in str(each.message) for each in caught] == ([True] if obstacle else [])
+    np.testing.assert_array_equal(gs.load_game(tmp_path / "game.json").samples, game.samples)
+
+
+def write_pairs(path, matrix):
+    """The game in which a player of strategy i earns matrix[i, j] against one of j."""
+    names = [f"s{i:04}" for i in range(len(matrix))]
+    profiles = [{"all": [[name, 2, matrix[i, i]]]} for i, name in enumerate(names)]
+    for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
+        profiles.append({"all": [[names[i], 1, matrix[i, j]], [names[j], 1, matrix[j, i]]]})
+    header = {"players": {"all": 2}, "strategies": {"all": names}}
+    path.write_text(json.dumps({**header, "profiles": profiles}))
+
+
+def test_memory_for_many_strategies_grows_as_the_profiles_do(tmp_path):
+    rng = np.random.default_rng(0)
+    peaks = {}
+    for width in 5, 50, 150:  # the first run pays for imports
+        matrix = rng.random((width, width))
+        mixture = rng.dirichlet(np.ones(width))
+        write_pairs(tmp_path / "pairs.json", matrix)
+        tracemalloc.start()
+        game = gs.load_game(tmp_path / "pairs.json")
+        found = gs.assess(game, {"all": mixture})
+        solution = gs.solve(game)
+        peaks[width] = tracemalloc.get_traced_memory()[1] / game.n_profiles
+        tracemalloc.stop()
+        payoffs = matrix @ mixture
+        assert found.cce_gap == pytest.approx(payoffs.max() - mixture @ payoffs)
+        table = gs.FiniteGame([matrix, matrix.T])
+        assert gs.cce_gap(table, np.asarray(solution.distribution)) < 1e-8
+    assert peaks[150] < 1.3 * peaks[50]
+
+
+def test_one_player_with_thousands_of_strategies_is_read_in_little_memory(tmp_path):
+    names = [f"s{i:04}" for i in range(9000)]
+    profiles = [{"one": [[name, 1, i]]} for i, name in enumerate(names)]
+    header = {"players": {"one": 1}, "strategies": {"one": names}}
+    (tmp_path / "wide.json").write_text(json.dumps({**header, "profiles": profiles}))
+    tracemalloc.start()
+    game = gs.load_game(tmp_path / "wide.json")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert game.is_complete
+    assert game.payoff_ranges.tolist() == [[0, 8999]]
+    assert peak < 50e6  # one number for each profile and strategy would be 648 MB

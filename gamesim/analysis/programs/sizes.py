@@ -25,7 +25,7 @@ GRAPH_NASH_ACTIONS = 30_000
 """The players' actions added up, in a constant-sum polymatrix game."""
 
 COUNT_ENTRIES = 30_000_000
-"""Departures in a symmetric game: for each profile, each strategy in use times its alternatives."""
+"""Departures in a symmetric game: the counts that a player can face, times its strategies."""
 
 WHOLE_ENTRIES = 10_000_000
 """Profiles times actions, where every profile may be in use: for "gini", and for a distance."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,14 +13,20 @@ from numpy.typing import ArrayLike, DTypeLike
 from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.distributions import as_probabilities
-from gamesim.support.arrays import Floats, Ints, offsets
+from gamesim.support.arrays import Floats, Ints, offsets, split
+from gamesim.support.deferred import Lazy, deferred
 
 Mixtures = Mapping[str, ArrayLike | Mapping[str, float]]
 """For each role, a probability for each strategy: in order, or by name with zeros left out."""
 
+SparseCounts = Any
+"""A SciPy `csr_array` of counts, one row a profile, with sorted entries and no stored zeros."""
+
+BYTES_PER_ENTRY = 100  # at the peak, while a table of profiles is built
+
 
 @dataclass(frozen=True, eq=False)
-class CountDistribution:
+class CountDistribution(Lazy):
     """Play in a symmetric game: counts are drawn, then dealt at random among each role's players.
 
     For a small game, `np.asarray` gives the table over the players' profiles.
@@ -42,7 +49,9 @@ class CountDistribution:
     @property
     def marginals(self) -> list[Floats]:
         """Each player's probability of each of its strategies."""
-        return [self.weights @ part / size for part, size in self._roles() for _ in range(size)]
+        means = split(self.weights @ self._sparse_counts(), offsets(self.widths))
+        sizes = self._sizes()
+        return [mean / size for mean, size in zip(means, sizes, strict=True) for _ in range(size)]
 
     def draw(self, rng: np.random.Generator, count: int) -> Ints:
         """Draw profiles.
@@ -55,26 +64,42 @@ class CountDistribution:
             One row a profile, with a strategy index for each player.
         """
         rows = rng.choice(len(self.weights), count, p=self.weights)
+        drawn = to_dense(self._sparse_counts()[rows])
+        by_role = np.split(drawn, offsets(self.widths)[1:-1], axis=1)
         dealt = []
-        for part, size in self._roles():
+        for part, size in zip(by_role, self._sizes(), strict=True):
             strategies = np.tile(np.arange(part.shape[1]), len(rows))
-            in_order = np.repeat(strategies, part[rows].ravel()).reshape(len(rows), size)
+            in_order = np.repeat(strategies, part.ravel()).reshape(len(rows), size)
             dealt.append(rng.permuted(in_order, axis=1))
         return np.hstack(dealt)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        sizes = [size for _, size in self._roles()]
+        sizes = self._sizes()
         shape = np.repeat(self.widths, sizes).tolist()
         limits.require("The number of players", len(shape), "PLAYERS_IN_TABLE")
         limits.require("The number of profiles", math.prod(shape), "TABLE_CELLS")
-        index = Index(self.counts, len(shape))
+        profiles = self._sparse_counts()
+        index = Index(profiles, len(shape))
         rows = index.find(index.table_keys(sizes, self.widths))
-        each = self.weights / np.exp(log_arrangements(self.counts, sizes))
+        each = self.weights / np.exp(log_arrangements(profiles, sizes))
         return np.where(rows < 0, 0.0, each[rows]).astype(dtype or np.float64)
 
-    def _roles(self) -> list[tuple[Ints, int]]:
-        parts = np.split(np.asarray(self.counts), offsets(self.widths)[1:-1], axis=1)
-        return [(part, int(part[0].sum())) for part in parts]
+    @classmethod
+    def _from_sparse(cls, profiles: SparseCounts, weights: Floats, widths: tuple[int, ...]) -> Self:
+        """`counts` is mostly zeros if there are many strategies, so it is made when first read."""
+        distribution = cls(deferred(to_dense, profiles), weights, widths)
+        vars(distribution)["_sparse"] = profiles
+        return distribution
+
+    def _sparse_counts(self) -> SparseCounts:
+        if "_sparse" in vars(self):
+            return vars(self)["_sparse"]
+        return to_sparse(np.asarray(self.counts))
+
+    def _sizes(self) -> list[int]:
+        """Each role's number of players."""
+        first = to_dense(self._sparse_counts()[:1])[0]
+        return np.add.reduceat(first, offsets(self.widths)[:-1]).tolist()
 
 
 class Index:
@@ -84,7 +109,7 @@ class Index:
     that has too many to number.
     """
 
-    def __init__(self, profiles: Ints, n_players: int) -> None:
+    def __init__(self, profiles: SparseCounts, n_players: int) -> None:
         rng = np.random.default_rng(0)
         while True:
             self.codes: Ints = rng.integers(0, 2**62 // n_players, profiles.shape[1:])
@@ -92,7 +117,7 @@ class Index:
             self.rows = np.argsort(keys, kind="stable")
             self.keys = keys[self.rows]
             tied = np.flatnonzero(np.diff(self.keys) == 0)
-            if (profiles[self.rows[tied]] == profiles[self.rows[tied + 1]]).all():
+            if (profiles[self.rows[tied]] != profiles[self.rows[tied + 1]]).nnz == 0:
                 return
 
     def find(self, keys: Ints) -> Ints:
@@ -109,31 +134,83 @@ class Index:
         return reduce(np.add.outer, by_player)
 
 
+def to_sparse(*given: Any) -> SparseCounts:
+    """From a dense array, or from any other arguments of `csr_array`."""
+    from scipy.sparse import csr_array
+
+    return csr_array(*given, dtype=np.int64)
+
+
+def to_dense(profiles: SparseCounts, values: Any = None, unused: float = 0) -> Any:
+    """A column for each strategy, which holds the counts, or else a value for each entry."""
+    require_dense(profiles.shape, "An array with a column for every strategy")
+    values = profiles.data if values is None else values
+    dense = np.full(profiles.shape, unused, values.dtype)
+    dense[entry_rows(profiles), profiles.indices] = values
+    return dense
+
+
+def require_dense(shape: Sequence[int], what: str) -> None:
+    """Refuse an array that there is no memory to make and work on."""
+    limits.require_memory(f"{what}, of shape {tuple(shape)},", 2 * 8 * math.prod(shape))
+
+
+def entry_rows(profiles: SparseCounts) -> Ints:
+    """The row of each entry."""
+    return np.repeat(np.arange(profiles.shape[0]), np.diff(profiles.indptr))
+
+
+def entries_of(profiles: SparseCounts, rows: Ints) -> Ints:
+    """The places of the entries of some rows, end to end."""
+    lengths = np.diff(profiles.indptr)[rows]
+    starts = offsets(lengths)
+    return np.repeat(profiles.indptr[rows] - starts[:-1], lengths) + np.arange(starts[-1])
+
+
 def count_profiles(sizes: Sequence[int], widths: Sequence[int]) -> int:
     """How many profiles there are, for roles of these sizes and numbers of strategies."""
     return math.prod(math.comb(n + k - 1, n) for n, k in zip(sizes, widths, strict=True))
 
 
-def compositions(size: int, width: int) -> Ints:
-    """Every way to share `size` players among `width` strategies, in descending order."""
-    rows, left = np.zeros((1, 0), np.int64), np.array([size])
-    for _ in range(width - 1):
-        parent = np.repeat(np.arange(len(left)), left + 1)
-        rest = np.arange(len(parent)) - offsets(left + 1)[parent]
-        rows, left = np.column_stack([rows[parent], left[parent] - rest]), rest
-    return np.column_stack([rows, left])
+def compositions(size: int, width: int) -> SparseCounts:
+    """Every way to share `size` players among `width` strategies, in descending order.
+
+    Each step extends every row by one entry: a later strategy, and some of the players who are
+    left. The last strategy takes them all. A row that is full gets an entry of 0.
+    """
+    strategies = np.zeros((1, 0), np.int64)
+    taken = np.zeros((1, 0), np.int64)
+    first_free = np.array([0])
+    left = np.array([size])
+    while left.any():
+        n_extensions = (width - 1 - first_free) * left + 1
+        parent = np.repeat(np.arange(len(left)), n_extensions)
+        extension = np.arange(len(parent)) - offsets(n_extensions)[parent]
+        skipped, held_back = np.divmod(extension, np.maximum(left[parent], 1))
+        strategy = first_free[parent] + skipped
+        strategies = np.column_stack([strategies[parent], strategy])
+        taken = np.column_stack([taken[parent], left[parent] - held_back])
+        first_free = strategy + 1
+        left = held_back
+    is_entry = taken > 0
+    starts = offsets(is_entry.sum(axis=1))
+    return to_sparse((taken[is_entry], strategies[is_entry], starts), (len(left), width))
 
 
-def all_profiles(sizes: Sequence[int], support: Sequence[np.ndarray]) -> Ints:
+def all_profiles(sizes: Sequence[int], support: Sequence[np.ndarray]) -> SparseCounts:
     """Every profile in descending order, given a mask of the strategies in use for each role."""
-    widths, used = [int(mask.sum()) for mask in support], np.concatenate(support)
-    what = "The number of profiles times strategies"
-    limits.require(what, count_profiles(sizes, widths) * len(used), "TABLE_CELLS")
-    parts = [compositions(n, k) for n, k in zip(sizes, widths, strict=True)]
-    picks = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
-    profiles = np.zeros((picks.shape[1], len(used)), np.int64)
-    profiles[:, used] = np.hstack([part[rows] for part, rows in zip(parts, picks, strict=True)])
-    return profiles
+    from scipy.sparse import hstack
+
+    widths = [int(mask.sum()) for mask in support]
+    most_entries = count_profiles(sizes, widths) * sum(map(min, sizes, widths))
+    limits.require("The number of profiles times strategies in use", most_entries, "TABLE_CELLS")
+    limits.require_memory("Listing every profile", BYTES_PER_ENTRY * most_entries)
+    by_role = [compositions(n, k) for n, k in zip(sizes, widths, strict=True)]
+    picks = np.indices([part.shape[0] for part in by_role]).reshape(len(by_role), -1)
+    joined = hstack([part[rows] for part, rows in zip(by_role, picks, strict=True)], "csr")
+    is_used = np.concatenate(support)
+    strategies = np.flatnonzero(is_used)[joined.indices]
+    return to_sparse((joined.data, strategies, joined.indptr), (joined.shape[0], len(is_used)))
 
 
 def each_profile(sizes: Sequence[int], support: Sequence[np.ndarray]) -> Iterator[list[int]]:
@@ -146,10 +223,11 @@ def each_profile(sizes: Sequence[int], support: Sequence[np.ndarray]) -> Iterato
         yield from (first + rest for rest in each_profile(sizes[1:], support[1:]))
 
 
-def log_arrangements(profiles: Ints, sizes: Sequence[int]) -> Floats:
+def log_arrangements(profiles: SparseCounts, sizes: Sequence[int]) -> Floats:
     """The log of the number of ways to deal each profile among the players."""
     log_factorials = np.array([math.lgamma(n + 1) for n in range(max(sizes) + 1)])
-    return log_factorials[list(sizes)].sum() - log_factorials[profiles].sum(axis=1)
+    repeats = np.bincount(entry_rows(profiles), log_factorials[profiles.data], profiles.shape[0])
+    return log_factorials[list(sizes)].sum() - repeats
 
 
 def as_mixtures(strategies: Mapping[str, Sequence[str]], given: Mixtures) -> list[Floats]:

@@ -1,6 +1,7 @@
 """`SymmetricGame`: payoffs by role and by the counts of strategies."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -11,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.games.base import Game, PayoffSource, declared_ranges, rounding_slack
+from gamesim.games.base import Game, PayoffSource, declared_ranges, require_labels, rounding_slack
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.finite import FiniteGame
 from gamesim.games.run_statistics import RunStatistics
 from gamesim.games.symmetric import counts, kernels
+from gamesim.games.symmetric.table import ProfileTable
 from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
 
 if TYPE_CHECKING:
@@ -25,13 +27,18 @@ Assignment = dict[str, dict[str, int]]
 """A profile by name: for each role, the count of each strategy in use."""
 
 _NAMED = 3
+_DENSE_IDENTITY_CELLS = 10**8
+_DATA_VERSION = 2
+_BYTES_PER_ASSIGNMENT = 400
 
 
 class SymmetricGame(Game):
     """A game whose players come in roles, and are interchangeable within a role.
 
     A profile is a count for each strategy, with the roles' strategies end to end. The game
-    holds one row for each profile, and never a table over the players.
+    holds only the strategies that each profile uses, and never a table over the players. The
+    arrays `profiles`, `payoffs` and `samples` have a column for every strategy, and are made when
+    first read.
 
     Args:
         roles: Each role's number of players.
@@ -47,9 +54,6 @@ class SymmetricGame(Game):
         roles: Each role's number of players. Players are numbered role by role.
         strategies: Each role's strategies.
         player_roles: Each player's role.
-        profiles: The distinct profiles that the game has, one a row.
-        payoffs: Their mean payoffs, with NaN where a strategy is unused or its payoff unknown.
-        samples: The payoffs as they were given, ordered by profile.
         sample_counts: How many rows of `samples` each profile has.
         configuration: As given.
 
@@ -89,19 +93,34 @@ class SymmetricGame(Game):
         self.spaces = [len(names) for names in self.actions]
 
         given = checked_profiles(self, profiles, "profiles")
-        samples = _checked_payoffs(payoffs, given)
-        order = np.lexsort(-given.T[::-1])
-        given, self.samples = given[order], samples[order]
-        firsts = np.flatnonzero(np.diff(given, axis=0, prepend=-1).any(axis=1))
-        self.profiles: Ints = given[firsts]
-        self.sample_counts: Ints = np.diff(firsts, append=len(given))
-        with np.errstate(invalid="ignore"):
-            known = np.add.reduceat(np.isfinite(self.samples), firsts, dtype=np.int64)
-            self.payoffs: Floats = np.add.reduceat(np.nan_to_num(self.samples), firsts) / known
-        self.profiles.flags.writeable = self.payoffs.flags.writeable = False
-        known_by_role = [part[np.isfinite(part)] for part in by_role(self, self.payoffs)]
-        ranges = [(part.min(), part.max()) if len(part) else (0, 0) for part in known_by_role]
+        runs = counts.to_sparse(given)
+        self._fill(runs, _payoffs_in_use(payoffs, runs))
+
+    def _fill(self, runs: counts.SparseCounts, payoffs: Floats) -> None:
+        """Take a row of counts for each sample, and a payoff for each of its entries."""
+        self._table = table = ProfileTable(runs, payoffs, self.n_players)
+        self.sample_counts: Ints = table.sample_counts
+        ranges = [(part.min(), part.max()) if len(part) else (0, 0) for part in known_payoffs(self)]
         self.payoff_ranges = declared_ranges(np.repeat(ranges, self.sizes, axis=0), self.n_players)
+
+    @cached_property
+    def profiles(self) -> Ints:
+        """The distinct profiles that the game has, one a row."""
+        profiles = counts.to_dense(self._table.counts)
+        profiles.flags.writeable = False
+        return profiles
+
+    @cached_property
+    def payoffs(self) -> Floats:
+        """The profiles' mean payoffs, with NaN where a strategy is unused or its payoff unknown."""
+        payoffs = self._table.dense_payoffs()
+        payoffs.flags.writeable = False
+        return payoffs
+
+    @cached_property
+    def samples(self) -> Floats:
+        """The payoffs as they were given, ordered by profile."""
+        return counts.to_dense(self._table.runs, self._table.run_payoffs, np.nan)
 
     @classmethod
     def from_function(
@@ -130,17 +149,20 @@ class SymmetricGame(Game):
             >>> game.profiles.shape
             (51, 2)
         """
-        empty = cls(roles, strategies)
-        profiles = counts.all_profiles(empty.sizes, [np.ones(k, bool) for k in empty.widths])
+        game = cls(roles, strategies, name=name)
+        profiles = counts.all_profiles(game.sizes, [np.ones(k, bool) for k in game.widths])
+        # The function's argument, its result, and a step on the way.
+        limits.require_memory("Calling payoffs on every profile", 3 * 8 * math.prod(profiles.shape))
         with np.errstate(divide="ignore", invalid="ignore"):  # Unused strategies divide by 0.
-            paid = payoffs(profiles.copy())
+            paid = payoffs(counts.to_dense(profiles))
         if np.shape(paid) != profiles.shape:
             raise GamesimError(
                 "payoffs is called once, with every profile as a row, and must return that shape: "
                 f"{profiles.shape}, not {np.shape(paid)}. For a function f of one profile, give "
                 "lambda rows: [f(counts) for counts in rows]."
             )
-        return cls(roles, strategies, profiles, paid, name=name)
+        game._fill(profiles, _payoffs_in_use(paid, profiles))
+        return game
 
     @property
     def n_profiles(self) -> int:
@@ -155,19 +177,26 @@ class SymmetricGame(Game):
     @cached_property
     def is_known(self) -> np.ndarray:
         """For each row of `profiles`, whether all its payoffs are known."""
-        return (np.isfinite(self.payoffs) | (self.profiles == 0)).all(axis=1)
+        table = self._table
+        is_known = np.ones(len(table), bool)
+        is_known[table.rows[np.isnan(table.payoffs)]] = False
+        return is_known
 
     @cached_property
     def is_constant_sum(self) -> bool:
         """Whether the payoffs add up to the same total at every profile."""
         if not self.is_complete:
             return False
-        spread = np.ptp(np.nansum(self.profiles * self.payoffs, axis=1))
+        table = self._table
+        spread = np.ptp(np.bincount(table.rows, table.counts.data * table.payoffs))
         return bool(spread <= rounding_slack(self.payoff_ranges).sum())
 
     @cached_property
     def run_statistics(self) -> RunStatistics:
         """The samples' `counts`, `means` and `standard_deviations`, in the shape of `payoffs`."""
+        # The samples, and about ten arrays of statistics and margins, have every column.
+        n_rows = int(self.sample_counts.sum()) + 10 * len(self._table)
+        limits.require_memory("The samples' statistics", 8 * n_rows * sum(self.widths))
         rows = np.repeat(np.arange(len(self.profiles)), self.sample_counts)
         return RunStatistics.from_runs(rows, self.samples, len(self.profiles))
 
@@ -180,8 +209,10 @@ class SymmetricGame(Game):
         Returns:
             Each as `{role: {strategy: count}}`, the form that EGTA's simulators take.
         """
+        n_listed = min(most, self.n_profiles - int(self.is_known.sum()))
+        limits.require_memory("The list", _BYTES_PER_ASSIGNMENT * n_listed, "Lower `most`.")
         every = counts.each_profile(self.sizes, [np.ones(k, bool) for k in self.widths])
-        known = set((self.profiles[self.is_known] @ self.index.codes).tolist())
+        known = set(self._table.keys[self.is_known].tolist())
         lacking = (row for row in every if int(self.index.codes @ row) not in known)
         return [] if self.is_complete else [self.assignment(row) for row in islice(lacking, most)]
 
@@ -195,12 +226,13 @@ class SymmetricGame(Game):
         limits.require("The number of players", self.n_players, "PLAYERS_IN_TABLE")
         size = self.n_players * math.prod(self.shape)
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
-        rows = self.index.find(self.index.table_keys(self.sizes, self.widths))
+        keys = self.index.table_keys(self.sizes, self.widths)
         played = np.indices(self.shape, sparse=True)
         columns = [start + own for start, own in zip(self.player_starts, played, strict=True)]
-        table = [self.payoffs[rows, column] for column in columns]
+        table = [self._table.look_up(keys, column) for column in columns]
         game = FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
-        if len(self.samples) > len(self.profiles):
+        if self._table.has_repeats:
+            rows = self.index.find(keys)
             game.run_statistics = self.run_statistics[rows, np.stack(np.broadcast_arrays(*columns))]
         return game
 
@@ -219,10 +251,10 @@ class SymmetricGame(Game):
             for (role, names), part in parts
         }
 
-    @cached_property
+    @property
     def index(self) -> counts.Index:
         """Finds the rows of profiles."""
-        return counts.Index(self.profiles, self.n_players)
+        return self._table.index
 
     @cached_property
     def player_starts(self) -> Ints:
@@ -230,20 +262,29 @@ class SymmetricGame(Game):
         return np.repeat(self.role_starts[:-1], self.sizes)
 
     def identity(self) -> list[Any]:
-        return [self.sizes, self.widths, self.profiles, self.payoffs]
+        table = self._table
+        # Checkpoints hold a hash of the dense arrays, for any game small enough to have them.
+        if math.prod(table.counts.shape) <= _DENSE_IDENTITY_CELLS:
+            return [self.sizes, self.widths, counts.to_dense(table.counts), table.dense_payoffs()]
+        entries = [table.rows, table.strategies, table.counts.data, table.payoffs]
+        return [self.sizes, self.widths, *entries]
 
     def details(self) -> dict[str, Any]:
         return {
             "roles": list(self.roles),
             "sizes": self.sizes,
             "profiles": int(self.is_known.sum()),
-            "samples": len(self.samples),
+            "samples": int(self.sample_counts.sum()),
         }
 
     def to_data(self) -> dict[str, Any]:
+        runs = self._table.runs
         return {
-            "profiles": np.repeat(self.profiles, self.sample_counts, axis=0),
-            "samples": self.samples,
+            "version": _DATA_VERSION,
+            "starts": runs.indptr,
+            "strategies": runs.indices,
+            "counts": runs.data,
+            "payoffs": self._table.run_payoffs,
             "configuration": self.configuration,
         }
 
@@ -251,27 +292,35 @@ class SymmetricGame(Game):
     def from_data(cls, data: dict[str, Any], about: "About") -> "SymmetricGame":
         names, sizes = about.details["roles"], about.details["sizes"]
         strategies = [(about.actions or [])[first] for first in offsets(sizes)[:-1]]
-        return SymmetricGame(
+        game = SymmetricGame(
             dict(zip(names, sizes, strict=True)),
             dict(zip(names, strategies, strict=True)),
-            data["profiles"],
-            data["samples"],
+            data.get("profiles", ()),  # Version 1 has these two dense arrays, and no number.
+            data.get("samples", ()),
             name=about.name,
             configuration=data["configuration"],
         )
+        if data.get("version") == _DATA_VERSION:
+            shape = (len(data["starts"]) - 1, game.role_starts[-1])
+            runs = counts.to_sparse((data["counts"], data["strategies"], data["starts"]), shape)
+            runs.check_format()
+            game._fill(runs, data["payoffs"])
+        elif "version" in data:
+            raise GamesimError("This game was stored by a later release; upgrade gamesim.")
+        return game
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
         require_complete(self, "Playing")
-        return PayoffSource(kernels.play, kernels.reveal, self.layout, self.payoffs.reshape(-1))
+        return PayoffSource(kernels.play, kernels.reveal, self.layout, self._table.payoffs)
 
     @cached_property
     def layout(self) -> Ints:
         """What the kernels are given."""
-        return kernels.lay_out(self.index, self.player_starts, self.player_starts + self.shape)
+        return kernels.lay_out(self._table, self.player_starts, self.player_starts + self.shape)
 
     def __repr__(self) -> str:
         roles = ", ".join(f"{size} {role}" for role, size in self.roles.items())
-        return f"<SymmetricGame {self.name!r}: {roles}; {len(self.profiles):,} profiles>"
+        return f"<SymmetricGame {self.name!r}: {roles}; {len(self._table):,} profiles>"
 
 
 def by_role(game: SymmetricGame, values: np.ndarray) -> list[np.ndarray]:
@@ -279,9 +328,21 @@ def by_role(game: SymmetricGame, values: np.ndarray) -> list[np.ndarray]:
     return np.split(values, game.role_starts[1:-1], axis=-1)
 
 
+def entry_roles(game: SymmetricGame) -> Ints:
+    """The role of each entry of the game's table."""
+    return np.repeat(np.arange(len(game.sizes)), game.widths)[game._table.strategies]
+
+
+def known_payoffs(game: SymmetricGame) -> list[Floats]:
+    """For each role, the mean payoffs that the game has."""
+    payoffs = game._table.payoffs
+    roles = entry_roles(game)
+    return [payoffs[(roles == role) & np.isfinite(payoffs)] for role in range(len(game.sizes))]
+
+
 def require_complete(game: SymmetricGame, purpose: str) -> None:
     """Raise an error that names missing profiles, if there are any."""
-    if not len(game.profiles):
+    if not len(game._table):
         raise GamesimError(
             f"{purpose} needs payoffs, and this game has none: it only names its roles and "
             "strategies. Give its simulator to `gamesim approximate` with --simulator."
@@ -315,17 +376,20 @@ def checked_profiles(game: SymmetricGame, profiles: ArrayLike, what: str) -> Int
     return given.astype(np.int64)
 
 
-def _checked_payoffs(payoffs: ArrayLike, profiles: Ints) -> Floats:
+def _payoffs_in_use(payoffs: ArrayLike, profiles: counts.SparseCounts) -> Floats:
+    """From a user's array with a column for every strategy, the payoff of each entry."""
     try:
-        samples = np.array(payoffs, dtype=np.float64)
+        samples = np.asarray(payoffs, dtype=np.float64)
     except (TypeError, ValueError):
         raise GamesimError("payoffs: expected numbers in rows of equal length.") from None
-    if samples.shape != profiles.shape and (samples.size or profiles.size):
+    if samples.shape != profiles.shape and (samples.size or profiles.nnz):
         raise GamesimError(f"payoffs has shape {samples.shape}, but profiles has {profiles.shape}.")
-    samples = np.where(profiles > 0, samples.reshape(profiles.shape), np.nan)
-    for row, column in np.argwhere(np.isinf(samples)):
-        raise GamesimError(f"payoffs[{row}, {column}] is infinite; it must be a finite number.")
-    return samples
+    rows = counts.entry_rows(profiles)
+    in_use = samples.reshape(profiles.shape)[rows, profiles.indices]
+    for entry in np.flatnonzero(np.isinf(in_use)):
+        place = f"{rows[entry]}, {profiles.indices[entry]}"
+        raise GamesimError(f"payoffs[{place}] is infinite; it must be a finite number.")
+    return in_use
 
 
 def named(profiles: Sequence[Assignment]) -> str:
@@ -348,9 +412,10 @@ def _read_roles(
         names = strategies.get(role)
         if not isinstance(names, Sequence | np.ndarray) or isinstance(names, str) or not len(names):
             raise GamesimError(f"The role {role!r} needs a list of strategies, got {names!r:.80}.")
+        require_labels(len(names))
         labels[str(role)] = texts = [str(name) for name in names]
         if len(set(texts)) < len(texts):
-            twice = max(texts, key=texts.count)
+            twice = Counter(texts).most_common(1)[0][0]
             raise GamesimError(f"The role {role!r} has two strategies named {twice!r}.")
     limits.require("The number of players", sum(sizes.values()), "PLAYERS_IN_CROWD")
     return sizes, labels

@@ -1,22 +1,26 @@
 """A symmetric game's payoffs in compiled code.
 
 The layout is three counts, then where each player's strategies start and end, each strategy's code,
-the profiles' keys in ascending order, and the row of payoffs for each key.
+the profiles' keys in ascending order, the first and last entry of each key's profile, and each
+entry's strategy. The values are the entries' payoffs.
 """
 
 import numpy as np
 
 from gamesim.games.base import PLAY, REVEAL
-from gamesim.games.symmetric.counts import Index
+from gamesim.games.symmetric.table import ProfileTable
 from gamesim.support.arrays import Ints
 from gamesim.support.compiled import Pointer, helper, kernel, shift
 
 PLAYERS, STRATEGIES, PROFILES, FIRSTS = range(4)
 
 
-def lay_out(index: Index, firsts: Ints, ends: Ints) -> Ints:
+def lay_out(table: ProfileTable, firsts: Ints, ends: Ints) -> Ints:
+    index = table.index
+    starts = table.counts.indptr
+    spans = np.column_stack([starts[index.rows], starts[index.rows + 1] - 1]).ravel()
     sizes = [len(firsts), len(index.codes), len(index.keys)]
-    return np.concatenate([sizes, firsts, ends, index.codes, index.keys, index.rows])
+    return np.concatenate([sizes, firsts, ends, index.codes, index.keys, spans, table.strategies])
 
 
 @helper
@@ -36,22 +40,39 @@ def key_of(layout: Pointer, actions: Pointer) -> int:
 
 
 @helper
-def row_start(layout: Pointer, key: int) -> int:
-    """Where a profile's payoffs start. Only a game that has every profile is played."""
+def place_of(layout: Pointer, key: int) -> int:
+    """A profile's place among the keys. Only a game that has every profile is played."""
     keys = shift(parts(layout)[2], layout[STRATEGIES])
     low, left = 0, layout[PROFILES]
     while left > 1:
         half = left // 2
         low += half * (keys[low + half] <= key)
         left -= half
-    return keys[layout[PROFILES] + low] * layout[STRATEGIES]
+    return low
+
+
+@helper
+def entry_of(layout: Pointer, place: int, strategy: int) -> int:
+    """The entry of a strategy that the profile at `place` uses."""
+    spans = shift(parts(layout)[2], layout[STRATEGIES] + layout[PROFILES])
+    strategies = shift(spans, 2 * layout[PROFILES])
+    first = spans[2 * place]
+    last = spans[2 * place + 1]
+    # Only so many entries can come before it or after it. In a crowd, that often leaves one.
+    low = max(first, last - (layout[STRATEGIES] - 1 - strategy))
+    left = min(last, first + strategy) - low + 1
+    while left > 1:
+        half = left // 2
+        low += half * (strategies[low + half] <= strategy)
+        left -= half
+    return low
 
 
 @kernel(PLAY)
 def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
-    payoffs = shift(values, row_start(layout, key_of(layout, actions)))
+    place = place_of(layout, key_of(layout, actions))
     for i in range(layout[PLAYERS]):
-        outcome[i] = payoffs[layout[FIRSTS + i] + int(actions[i])]
+        outcome[i] = values[entry_of(layout, place, layout[FIRSTS + i] + int(actions[i]))]
     return 0
 
 
@@ -68,5 +89,6 @@ def reveal(
     firsts, ends, codes = parts(layout)
     others = key_of(layout, actions) - codes[firsts[player] + int(actions[player])]
     for s in range(firsts[player], ends[player]):
-        out[s - firsts[player]] = values[row_start(layout, others + codes[s]) + s]
+        place = place_of(layout, others + codes[s])
+        out[s - firsts[player]] = values[entry_of(layout, place, s)]
     return 0

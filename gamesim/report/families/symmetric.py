@@ -61,10 +61,13 @@ class SymmetricPresenter(Presenter):
             (role, name) for role, each in game.strategies.items() for name in distinct(each, 56)
         ]
         span, lines = self.about.payoff_span, []
-        for k, counts in enumerate(game.profiles[: max(2, rows // 2)]):
-            for s in np.flatnonzero(counts)[:columns]:
-                (role, name), payoff = names[s], amount(float(game.payoffs[k, s]), span)
-                lines.append([str(k + 1), label(role), name, f"{counts[s]:,}", payoff])
+        table = game._table
+        for k in range(min(len(table), max(2, rows // 2))):
+            for entry in np.flatnonzero(table.rows == k)[:columns]:
+                role, name = names[table.strategies[entry]]
+                players = f"{table.counts.data[entry]:,}"
+                payoff = amount(float(table.payoffs[entry]), span)
+                lines.append([str(k + 1), label(role), name, players, payoff])
         header = ["profile", "role", "strategy", "players", "payoff"]
         return Table("The first profiles", header, lines, "><<>>") if lines else None
 

@@ -15,7 +15,11 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.drawing import Products
 from gamesim.analysis.families import crowd
 from gamesim.analysis.families.symmetric import departures
-from gamesim.analysis.families.symmetric.departures import Departures, LackingProfiles
+from gamesim.analysis.families.symmetric.departures import (
+    Departures,
+    LackingProfiles,
+    require_swaps,
+)
 from gamesim.analysis.families.symmetric.intervals import SampleIntervals
 from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.distributions import (
@@ -43,7 +47,9 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
 
     @cached_property
     def _told_starts(self) -> Ints:
-        return self.game.strategy_starts[-1] + offsets(np.square(self.game.shape))
+        starts = offsets(np.square(self.game.shape))
+        require_swaps(int(starts[-1]))
+        return self.game.strategy_starts[-1] + starts
 
     @property
     def size(self) -> int:
@@ -52,7 +58,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
     def add(self, moments: Floats, actions: Floats, weights: Floats) -> None:
         game, starts = self.game, (self.game.strategy_starts, self._told_starts)
         lows = game.payoff_ranges[:, 0].copy()
-        _add(moments, starts, game.layout, game.payoffs.reshape(-1), lows, actions, weights)
+        _add(moments, starts, game.layout, game._table.payoffs, lows, actions, weights)
 
     def gains_of(self, moments: Floats) -> Floats:
         return np.concatenate([told.sum(axis=0) - told.trace() for told in self._told(moments)])
@@ -77,6 +83,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         each = self._strategies(strategies)
         if (play := self._product(each)) is not None:
             return self._assessed(play, each, is_product=True)
+        require_swaps(int(np.square(self.game.shape).sum()))
         paid = self._responses(each)
         flat, players = np.concatenate(each)[None], np.arange(self.game.n_players)
         independent = Products(np.ones(1), flat, players, self.game.shape)
@@ -204,7 +211,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         self, found: Assessment, told: list[Floats], responses: list[Floats] | None = None
     ) -> Assessment:
         """Add intervals if the payoffs are averages. Only independent play gives `responses`."""
-        if len(self.game.samples) == len(self.game.profiles):
+        if not self.game._table.has_repeats:
             return found
         intervals = self._intervals
         play: Any = found.distribution
@@ -268,7 +275,11 @@ def _add(
     table, n_players, n_strategies = shift(layout, 0), len(lows), layout[kernels.STRATEGIES]
     firsts, ends, codes = kernels.parts(table)
     # Players of one strategy share their departures, which are looked up once a round.
-    paid, looked_up = np.empty((n_strategies, n_strategies)), np.full(n_strategies, -1)
+    widest = 0
+    for i in range(n_players):
+        widest = max(widest, ends[i] - firsts[i])
+    paid = np.empty((n_strategies, widest))
+    looked_up = np.full(n_strategies, -1)
     for r in range(len(weights)):
         played = shift(actions, r * n_players)
         key = kernels.key_of(table, played)
@@ -278,8 +289,9 @@ def _add(
             if looked_up[s] != r:
                 looked_up[s] = r
                 for b in range(width):
-                    row = kernels.row_start(table, key - codes[s] + codes[firsts[i] + b])
-                    paid[s, b] = weights[r] * (payoffs[row + firsts[i] + b] - lows[i])
+                    place = kernels.place_of(table, key - codes[s] + codes[firsts[i] + b])
+                    entry = kernels.entry_of(table, place, firsts[i] + b)
+                    paid[s, b] = weights[r] * (payoffs[entry] - lows[i])
             moments[starts[0][i] + a] += weights[r]
             told = shift(moments, starts[1][i] + a * width)
             for b in range(width):

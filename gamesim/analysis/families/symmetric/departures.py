@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.symmetric import CountDistribution, SymmetricGame, counts
-from gamesim.games.symmetric.game import Assignment, by_role, named
-from gamesim.support.arrays import Floats, Ints
+from gamesim.games.symmetric.game import Assignment, entry_roles, named
+from gamesim.support.arrays import Floats, Ints, offsets
 
 _LISTED = 1_000
 _ENUMERATED = 200_000
+_BYTES_PER_SWAP = 24  # the sums, and two arrays that are worked out from them
+_BYTES_PER_DEPARTURE = 120  # two entries of a sparse matrix, while it is put together
 
 
 class LackingProfiles(GamesimError):
@@ -33,35 +36,77 @@ class LackingProfiles(GamesimError):
         return GamesimError, self.args
 
 
+def require_swaps(count: int) -> None:
+    """Refuse more entries of `told` than there is memory to work on."""
+    what = "The gain from each strategy in place of each other"
+    limits.require_memory(what, _BYTES_PER_SWAP * count, "Keep fewer strategies.")
+
+
 class Departures:
-    """`told` is NaN where a payoff is unknown, and is counted from the role's least payoff."""
+    """`told` is NaN where a payoff is unknown, and is counted from the role's least payoff.
+
+    An entry is a unit's strategy in one profile of the play. What a departure pays depends only
+    on the other players' counts, so it is looked up once for all the entries with those opponents.
+    """
 
     def __init__(self, game: SymmetricGame, play: CountDistribution | SparseDistribution) -> None:
-        self.game, self._play, codes = game, play, game.index.codes
+        self.game = game
+        self._play = play
+        self._role_of_strategy = np.repeat(np.arange(len(game.sizes)), game.widths)
         if isinstance(play, CountDistribution):
-            self._rows, self._played = np.nonzero(play.counts * (play.weights > 0)[:, None])
-            self._units = np.repeat(np.arange(len(game.sizes)), game.widths)[self._played]
-            shares = play.counts[self._rows, self._played] / np.array(game.sizes)[self._units]
-            self._weights, keys = play.weights[self._rows] * shares, play.counts @ codes
-            self._starts, self._widths = game.role_starts[:-1], np.array(game.widths)
-            self.unit_of = np.repeat(np.arange(len(game.sizes)), game.sizes)
+            profile_keys = self._list_entries_by_role(play)
         else:
-            self._rows, self._units = np.nonzero(np.tile(play.weights[:, None], game.n_players))
-            played = play.profiles + game.player_starts
-            self._played, keys = played[self._rows, self._units], codes[played].sum(axis=1)
-            self._weights = play.weights[self._rows]
-            self._starts, self._widths = game.player_starts, np.array(game.shape)
-            self.unit_of = np.arange(game.n_players)
-        self._others = keys[self._rows] - codes[self._played]
-        width, n_units = max(game.widths), len(self._starts)
-        self._slots = self._units * width + self._played - self._starts[self._units]
-        lows = np.empty(n_units)
-        lows[self.unit_of] = game.payoff_ranges[:, 0]
-        self.told = np.zeros((n_units, width, width))
-        for b, chosen, cells in self._cells():
-            paid = self._weights[chosen] * (self._payoffs(cells) - lows[self._units[chosen]])
-            sums = np.bincount(self._slots[chosen], paid, n_units * width)
-            self.told[..., b] = sums.reshape(n_units, width)
+            profile_keys = self._list_entries_by_player(play)
+        opponent_keys = profile_keys[self._rows] - game.index.codes[self._played]
+        self._opponent_keys, self._examples, self._opponents = np.unique(
+            opponent_keys, return_index=True, return_inverse=True
+        )
+        self._roles = self._role_of_strategy[self._played[self._examples]]
+        """For each set of opponents, the role of the player who faces them."""
+        own_starts = game.role_starts[self._role_of_strategy[self._played]]
+        self._slots = self._units * max(game.widths) + self._played - own_starts
+        self.told = self._summed()
+
+    def _list_entries_by_role(self, play: CountDistribution) -> Ints:
+        """Set each entry's row, strategy, unit and weight. Returns the profiles' keys."""
+        game = self.game
+        self._counts = play._sparse_counts()
+        rows = counts.entry_rows(self._counts)
+        is_played = play.weights[rows] > 0
+        self._rows = rows[is_played]
+        self._played = self._counts.indices[is_played].astype(np.int64)
+        self._units = self._role_of_strategy[self._played]
+        shares = self._counts.data[is_played] / np.array(game.sizes)[self._units]
+        self._weights = play.weights[self._rows] * shares
+        self.unit_of = np.repeat(np.arange(len(game.sizes)), game.sizes)
+        return self._counts @ game.index.codes
+
+    def _list_entries_by_player(self, play: SparseDistribution) -> Ints:
+        """The same when each player is a unit."""
+        game = self.game
+        played = play.profiles + game.player_starts
+        self._rows, self._units = np.nonzero(np.tile(play.weights[:, None], game.n_players))
+        self._played = played[self._rows, self._units]
+        self._weights = play.weights[self._rows]
+        self.unit_of = np.arange(game.n_players)
+        return game.index.codes[played].sum(axis=1)
+
+    def _summed(self) -> Floats:
+        from scipy import sparse
+
+        game = self.game
+        width = max(game.widths)
+        n_units = int(self.unit_of[-1]) + 1
+        require_swaps(n_units * width**2)
+        shape = (n_units * width, len(self._opponent_keys))
+        chances = sparse.csr_array((self._weights, (self._slots, self._opponents)), shape)
+        lows = game.payoff_ranges[offsets(game.sizes)[:-1], 0][self._roles]
+        told = np.zeros((n_units, width, width))
+        for b, chosen, keys, targets in self._departures():
+            payoffs = np.zeros(len(lows))
+            payoffs[chosen] = game._table.look_up(keys, targets) - lows[chosen]
+            told[..., b] = (chances @ payoffs).reshape(n_units, width)
+        return told
 
     def by_player(self) -> list[Floats]:
         return [self.told[u, :k, :k] for u, k in zip(self.unit_of, self.game.shape, strict=True)]
@@ -69,50 +114,59 @@ class Departures:
     def missing(self) -> list[Assignment]:
         """Profiles whose payoffs are wanted and unknown, those that weigh most first."""
         wanted = []
-        for b, chosen, cells in self._cells():
-            lacking = chosen[np.isnan(self._payoffs(cells))]
-            wanted.append(np.column_stack([lacking, self._starts[self._units[lacking]] + b]))
-        places, targets = np.concatenate(wanted).T
-        keys = self._others[places] + self.game.index.codes[targets]
+        for _, chosen, keys, targets in self._departures():
+            is_lacking = np.isnan(self.game._table.look_up(keys, targets))
+            wanted.append(np.column_stack([chosen, keys, targets])[is_lacking])
+        opponents, keys, targets = np.concatenate(wanted).T
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-        heaviest = firsts[np.argsort(-np.bincount(which, self._weights[places]), kind="stable")]
-        return [self._moved(places[k], targets[k]) for k in heaviest[:_LISTED]]
+        weights = np.bincount(self._opponents, self._weights)[opponents]
+        heaviest = firsts[np.argsort(-np.bincount(which, weights), kind="stable")]
+        return [self._moved(self._examples[opponents[k]], targets[k]) for k in heaviest[:_LISTED]]
 
     def swap_matrix(self) -> Any:
         """The sparse map from the game's flat payoffs to each gain from playing b in place of a."""
         from scipy import sparse
 
-        width, game = self.told.shape[1], self.game
-        kept = game.index.find(self._others + game.index.codes[self._played])
-        kept = kept * game.payoffs.shape[1] + self._played
+        game = self.game
+        width = self.told.shape[1]
+        n_profiles, n_strategies = game._table.counts.shape
+        what = "Intervals for the noise in the game's samples"
+        limits.require_memory(what, _BYTES_PER_DEPARTURE * len(self._played) * width)
+        played_keys = self._opponent_keys[self._opponents] + game.index.codes[self._played]
+        played_cells = game.index.find(played_keys) * n_strategies + self._played
         parts = []
-        for b, chosen, cells in self._cells():
-            rows, weights = self._slots[chosen] * width + b, self._weights[chosen]
-            parts += [(weights, rows, cells), (-weights, rows, kept[chosen])]
+        for b, chosen, keys, targets in self._departures():
+            cells = np.zeros(len(self._roles), np.int64)
+            cells[chosen] = game.index.find(keys) * n_strategies + targets
+            entries = np.flatnonzero(np.isin(self._opponents, chosen))
+            rows = self._slots[entries] * width + b
+            weights = self._weights[entries]
+            parts.append((weights, rows, cells[self._opponents[entries]]))
+            parts.append((-weights, rows, played_cells[entries]))
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((values, (rows, columns)), (self.told.size, game.payoffs.size))
+        shape = (self.told.size, n_profiles * n_strategies)
+        return sparse.csr_array((values, (rows, columns)), shape)
 
-    def _cells(self) -> Iterator[tuple[int, Ints, Ints]]:
-        """For each b: the entries whose unit has a strategy b, and where its payoff is, or < 0."""
-        index, n_strategies = self.game.index, self.game.payoffs.shape[1]
-        for b in range(max(self.game.widths)):
-            chosen = np.flatnonzero(self._widths[self._units] > b)
-            targets = self._starts[self._units[chosen]] + b
-            rows = index.find(self._others[chosen] + index.codes[targets])
-            yield b, chosen, rows * n_strategies + targets
+    def _departures(self) -> Iterator[tuple[int, Ints, Ints, Ints]]:
+        """For each b, the sets of opponents that face a role with a strategy b.
 
-    def _payoffs(self, cells: Ints) -> Floats:
-        paid = np.full(len(cells), np.nan)
-        paid[cells >= 0] = self.game.payoffs.reshape(-1)[cells[cells >= 0]]
-        return paid
+        With them come the keys of the profiles that b makes, and b's place among all strategies.
+        """
+        game = self.game
+        widths = np.array(game.widths)[self._roles]
+        for b in range(max(game.widths)):
+            chosen = np.flatnonzero(widths > b)
+            targets = game.role_starts[self._roles[chosen]] + b
+            yield b, chosen, self._opponent_keys[chosen] + game.index.codes[targets], targets
 
-    def _moved(self, place: int, target: int) -> Assignment:
+    def _moved(self, entry: int, target: int) -> Assignment:
+        row = self._rows[entry]
         if isinstance(self._play, CountDistribution):
-            profile = self._play.counts[self._rows[place]].copy()
+            profile = counts.to_dense(self._counts[[row]])[0]
         else:
-            played = self._play.profiles[self._rows[place]] + self.game.player_starts
+            played = self._play.profiles[row] + self.game.player_starts
             profile = np.bincount(played, minlength=self.game.role_starts[-1])
-        profile[self._played[place]] -= 1
+        profile[self._played[entry]] -= 1
         profile[target] += 1
         return self.game.assignment(profile)
 
@@ -121,15 +175,17 @@ def independent_counts(game: SymmetricGame, mixtures: list[Floats]) -> CountDist
     """The counts when each player draws from its role's mixture."""
     support = [mixture > 0 for mixture in mixtures]
     size = counts.count_profiles(game.sizes, [int(mask.sum()) for mask in support])
-    if size > max(len(game.profiles), _ENUMERATED):
+    if size > max(len(game._table), _ENUMERATED):
         every = counts.each_profile(game.sizes, support)
         lacking = (row for row in every if game.index.find(game.index.codes @ row) < 0)
         raise LackingProfiles("This play", list(map(game.assignment, islice(lacking, _LISTED))))
-    profiles, flat = counts.all_profiles(game.sizes, support), np.concatenate(mixtures)
+    profiles = counts.all_profiles(game.sizes, support)
+    flat = np.concatenate(mixtures)
     logs = profiles @ np.log(np.where(flat > 0, flat, 1.0))
     weights = np.exp(logs + counts.log_arrangements(profiles, game.sizes))
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-    return CountDistribution(profiles[order], weights[order] / weights.sum(), game.widths)
+    weights = weights[order] / weights.sum()
+    return CountDistribution._from_sparse(profiles[order], weights, game.widths)
 
 
 def responses(game: SymmetricGame, strategies: list[Floats]) -> list[Floats]:
@@ -141,29 +197,49 @@ def responses(game: SymmetricGame, strategies: list[Floats]) -> list[Floats]:
     """
     firsts = np.cumsum([0, *game.sizes])
     by_players = [strategies[a:b] for a, b in pairwise(firsts)]
-    shares = [counts.compositions(n, k) for n, k in zip(game.sizes, game.widths, strict=True)]
-    joins = [np.array([np.flatnonzero(column) for column in share.T]) for share in shares]
+    joins = [_joins(n, k) for n, k in zip(game.sizes, game.widths, strict=True)]
     chances = [_joined(join, mine) for join, mine in zip(joins, by_players, strict=True)]
+    whole_roles = [each[-1] for each in chances]
     found: list[Floats] = []
-    for role, paid in enumerate(by_role(game, game.payoffs)):
-        table = np.nan_to_num(paid - game.payoff_ranges[firsts[role], 0])
-        table = table.reshape(*map(len, shares), -1)
-        for other in reversed(range(len(shares))):
-            if other != role:
-                table = np.tensordot(table, chances[other][-1], (other, 0))
-        ahead, mine = np.take_along_axis(table.T, joins[role], axis=1), []
+    for role, join in enumerate(joins):
+        ahead = _payoffs_within_role(game, role, whole_roles).reshape(join.shape)
+        mine = []
         for m in reversed(range(game.sizes[role])):
             mine.append(ahead @ chances[role][m])
-            fewer = joins[role][:, : len(chances[role][m - 1]) if m else 0]
+            fewer = join[:, : len(chances[role][m - 1]) if m else 0]
             ahead = np.einsum("s,asc->ac", by_players[role][m], ahead[:, fewer])
         found += reversed(mine)
     return found
 
 
+def _joins(size: int, width: int) -> Ints:
+    """Entry [s, c] is the composition that a player of s makes with the others' c-th."""
+    by_strategy = counts.compositions(size, width).tocsc()
+    return by_strategy.indices.astype(np.int64).reshape(width, -1)
+
+
+def _payoffs_within_role(game: SymmetricGame, role: int, chances: list[Floats]) -> Floats:
+    """A role's payoffs, less its least, averaged over the `chances` of the other roles' counts.
+
+    They are in the order of `_joins`: by strategy, and then by the role's own counts.
+    """
+    table = game._table
+    entries = np.flatnonzero(entry_roles(game) == role)
+    payoffs = table.payoffs[entries] - game.payoff_ranges[sum(game.sizes[:role]), 0]
+    # The game has every profile, so a row's number tells each role's composition.
+    compositions = np.unravel_index(table.rows[entries], [len(each) for each in chances])
+    for other, each in enumerate(chances):
+        if other != role:
+            payoffs *= each[compositions[other]]
+    cells = table.strategies[entries] * len(chances[role]) + compositions[role]
+    _, places = np.unique(cells, return_inverse=True)
+    return np.bincount(places, payoffs).astype(np.float64)
+
+
 def response_work(game: SymmetricGame) -> int:
     """About how many numbers `responses` keeps."""
     pairs = zip(game.sizes, game.widths, strict=True)
-    return len(game.profiles) + sum(counts.count_profiles([n], [k + 1]) for n, k in pairs)
+    return len(game._table) + sum(counts.count_profiles([n], [k + 1]) for n, k in pairs)
 
 
 def _joined(join: Ints, strategies: list[Floats]) -> list[Floats]:

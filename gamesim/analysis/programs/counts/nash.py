@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gamesim.analysis.programs.sizes import require
 from gamesim.games.symmetric import SymmetricGame, counts
 from gamesim.support.arrays import Floats, offsets
 
@@ -24,8 +25,12 @@ class Subgame:
     """The game on some strategies, all of whose profiles are known. Its payoffs span 1."""
 
     def __init__(self, game: SymmetricGame, used: np.ndarray) -> None:
-        inside = ~game.profiles[:, ~used].any(axis=1)
-        profiles, payoffs = game.profiles[inside][:, used], game.payoffs[inside][:, used]
+        require("The number of strategies", int(used.sum()), "ACTIONS")
+        held = game._table
+        inside = np.flatnonzero(held.counts @ ~used == 0)
+        profiles = held.counts[inside][:, np.flatnonzero(used)]
+        payoffs = held.payoffs[counts.entries_of(held.counts, inside)]
+        rows = counts.entry_rows(profiles)
         self.roles = np.repeat(np.arange(len(game.sizes)), game.widths)[used]
         self.starts = offsets(np.bincount(self.roles))[:-1]
         self.same_role = self.roles[:, None] == self.roles
@@ -34,14 +39,16 @@ class Subgame:
             # In descending order, the profiles that use any one strategy pair off, by the counts
             # of the other players, with those that use the role's first.
             mine = np.flatnonzero(self.roles == role)
-            table = np.column_stack([payoffs[profiles[:, s] > 0, s] for s in mine])
-            others = profiles[profiles[:, first] > 0] - (np.arange(len(self.roles)) == first)
+            entries = np.flatnonzero(self.roles[profiles.indices] == role)
+            by_strategy = entries[np.argsort(profiles.indices[entries], kind="stable")]
+            table = payoffs[by_strategy].reshape(len(mine), -1).T.copy()
+            others = counts.to_dense(profiles[rows[profiles.indices == first]])
+            others[:, first] -= 1
             sizes = [n - (r == role) for r, n in enumerate(game.sizes)]
             table = (table - np.median(table)) / (np.ptp(table) or 1.0)
             self._typical[mine] = max(np.median(np.abs(table)), 1e-12)
-            self._parts.append(
-                (others.astype(float), counts.log_arrangements(others, sizes), table)
-            )
+            ways = counts.log_arrangements(counts.to_sparse(others), sizes)
+            self._parts.append((others.astype(float), ways, table))
 
     def normalised(self, weights: Floats) -> Floats:
         return weights / np.add.reduceat(weights, self.starts)[self.roles]

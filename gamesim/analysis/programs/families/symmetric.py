@@ -26,6 +26,7 @@ from gamesim.analysis.programs.verification import FEASIBILITY, verified
 from gamesim.errors import GamesimError, GamesimWarning, unknown_name
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.symmetric import CountDistribution
+from gamesim.games.symmetric.counts import to_dense
 from gamesim.games.symmetric.game import SymmetricGame, by_role, require_complete
 from gamesim.support.arrays import Floats, offsets
 
@@ -52,7 +53,7 @@ class CountPrograms(Programs):
         return Objective("player", f"player:{role}", self.game.player_roles.index(role))
 
     def find(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
-        if not len(self.game.profiles):
+        if not len(self.game._table):
             require_complete(self.game, "Solving")
         if concept != "nash":
             return self._correlated(concept, aim, epsilon)
@@ -74,8 +75,8 @@ class CountPrograms(Programs):
         # The nearest CCE to play that treats a role's players alike does so too.
         play: Any = SymmetricAnalyzer(game).assess(distribution).distribution
         swaps = Swaps(game)
-        rows = game.index.find(play.counts @ game.index.codes)
-        given = np.bincount(rows, play.weights, len(game.profiles)).astype(float)
+        rows = game.index.find(play._sparse_counts() @ game.index.codes)
+        given = np.bincount(rows, play.weights, len(game._table)).astype(float)
 
         def attempt(precision: Precision) -> tuple[Assessment, float]:
             weights = nearest_cce(CountIncentives(swaps, "cce", 0.0, precision), given)
@@ -86,7 +87,7 @@ class CountPrograms(Programs):
 
     def _distribution(self, swaps: Swaps, weights: Floats) -> CountDistribution:
         used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        counts = self.game.profiles[swaps.checkable[used]]
+        counts = to_dense(self.game._table.counts[swaps.checkable[used]])
         return CountDistribution(counts, weights[used], self.game.widths)
 
     def _correlated(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
@@ -182,7 +183,7 @@ class CountPrograms(Programs):
         """Names the neighbours of the unchecked profile that is nearest to an equilibrium."""
         regrets = swaps.regrets()
         regrets[swaps.checkable] = np.inf
-        counts = self.game.profiles[[regrets.argmin()]]
+        counts = to_dense(self.game._table.counts[[regrets.argmin()]])
         play = CountDistribution(counts, np.ones(1), self.game.widths)
         missing = SymmetricAnalyzer(self.game).assess_quietly(play).details.get("missing")
         known = "Those are the most promising; game.missing() lists the rest."
