@@ -17,8 +17,10 @@ def game(troops: int = 6, fields: int = 3, enemy_troops: int | None = None) -> g
     fields = as_count(fields, "fields")
     ours = as_count(troops, "troops", 0)
     theirs = ours if enemy_troops is None else as_count(enemy_troops, "enemy_troops", 0)
-    profiles = math.prod(math.comb(army + fields - 1, army) for army in (ours, theirs))
-    limits.require("The number of payoffs", 2 * profiles, "TABLE_CELLS")
+    # Past 200 troops and fields the count is refused anyway, and would take long to work out.
+    counts = [math.comb(army + fields - 1, min(army, fields - 1, 200)) for army in (ours, theirs)]
+    limits.require("The number of payoffs", 2 * math.prod(counts), "TABLE_CELLS")
+    limits.require("The number of splits times fields", sum(counts) * fields, "TABLE_CELLS")
     rows, columns = _splits(ours, fields), _splits(theirs, fields)
     margin = sum(np.sign(rows[:, [field]] - columns[:, field]) for field in range(fields))
     return gs.FiniteGame.zero_sum(

@@ -7,15 +7,21 @@ import networkx as nx
 import numpy as np
 
 import gamesim as gs
+from gamesim import limits
 from gamesim.support.arrays import as_count
 
 
 def game(
     rows: int = 4, columns: int = 4, channels: int = 3, leak: float = 0.25
 ) -> gs.PolymatrixGame:
-    grid = nx.grid_2d_graph(as_count(rows, "rows"), as_count(columns, "columns"))
+    rows = as_count(rows, "rows")
+    columns = as_count(columns, "columns")
+    channels = as_count(channels, "channels")
+    # networkx takes some 2 kB for a transmitter, which has two edges of its own.
+    limits.require_memory("The game", rows * columns * (2_000 + 2 * 40 * channels**2))
+    grid = nx.grid_2d_graph(rows, columns)
     graph = nx.relabel_nodes(grid, lambda place: f"r{place[0] + 1}c{place[1] + 1}")
-    numbers = np.arange(as_count(channels, "channels"))
+    numbers = np.arange(channels)
     apart = np.abs(numbers[:, None] - numbers)
     matrix = 0.0 - (apart == 0) - leak * (apart == 1)
     return gs.PolymatrixGame(

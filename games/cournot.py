@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 import gamesim as gs
+from gamesim import limits
 from gamesim.games.base import Game
 
 
 def game(costs: Sequence[float] = (0.2, 0.25, 0.3, 0.35)) -> Game:
     firms = len(costs)
+    limits.require_memory("A quadratic form for each firm", 3 * 8 * firms**3)
     own = np.eye(firms)
     margins = 1 - np.array(costs, dtype=float)
     # Alone a firm does best at its monopoly quantity; it does worst when all make the most.

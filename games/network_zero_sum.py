@@ -3,6 +3,7 @@
 import networkx as nx
 
 import gamesim as gs
+from gamesim import limits
 from gamesim.support.arrays import as_count
 
 
@@ -11,6 +12,7 @@ def game(players: int = 20, degree: int = 4, actions: int = 3, seed: int = 0) ->
     if degree % 2:
         raise gs.GamesimError(f"degree must be even, got {degree}.")
     players = as_count(players, "players", degree + 1)
+    limits.require_memory("The network", players * degree // 2 * 1_000)  # about 1 kB an edge
     graph = nx.watts_strogatz_graph(players, degree, 0.2, seed=seed)
     network = gs.random_polymatrix(graph, actions, seed=seed, zero_sum=True)
     network.name = f"Zero-sum network of {players} players, seed {seed}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.games.distributions import EdgeDistribution, SparseDistribution
 from gamesim.support.arrays import Floats, Ints, as_count, as_seed, offsets
@@ -24,6 +25,8 @@ def draw_profiles(distribution: object, count: int, seed: int | None) -> Ints:
     """A row for each draw. A family's own kind of distribution has a method `draw(rng, count)`."""
     count, rng = as_count(count, "The number of profiles", 0), np.random.default_rng(as_seed(seed))
     distribution = getattr(distribution, "rounds", None) or distribution
+    n_players = len(getattr(distribution, "shape", None) or getattr(distribution, "marginals", [0]))
+    limits.require_memory(f"A sample of {count:,} profiles", 2 * 8 * count * n_players)
     if isinstance(distribution, SparseDistribution):
         return distribution.profiles[_chosen(distribution.weights, rng, count)]
     if isinstance(distribution, np.ndarray):

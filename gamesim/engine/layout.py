@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.delays import Delay
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.loop import Player, write_strategies
@@ -95,13 +96,8 @@ class Lineup:
     @cached_property
     def expected_in_flight(self) -> int:
         """About the most samples in flight at once, going by each delay's envelope."""
-        t = grid(self.rounds, per_decade=40)
-        peaks: dict[Delay, float] = {}
-        for delay in {seat.delay for seat in self.kinds}:
-            due = t + delay.envelope(self.rounds)(t)
-            last_kept = np.interp(self.rounds, due, t, left=0.0)
-            held = np.minimum(t, last_kept) - np.interp(t, due, t, left=0.0)
-            peaks[delay] = max(held.max(), 0.0) * (1 - delay.loss)
+        delays = {seat.delay for seat in self.kinds}
+        peaks = {delay: most_in_flight(delay, self.rounds) for delay in delays}
         return int(self.by_player([peaks[seat.delay] for seat in self.kinds]).sum())
 
 
@@ -110,6 +106,11 @@ class Players:
 
     def __init__(self, lineup: Lineup, replicas: Ints, failures: list[BaseException]) -> None:
         self._lineup, game, copies = lineup, lineup.game, len(replicas)
+        state_size = int(lineup.by_player([len(seat.plan.state) for seat in lineup.kinds]).sum())
+        # The states are laid end to end, and then copied to cache lines of their own.
+        n_numbers = 2 * state_size + game.n_players * (Player.size + Ledger.size)
+        what = f"The learners of {game.n_players:,} players"
+        limits.require_memory(what, 8 * copies * n_numbers, "Keep fewer players or actions.")
         self.keys = np.repeat(replicas, game.n_players), np.tile(range(game.n_players), copies)
         self._rngs = isolated(streams.states(lineup.seed, *self.keys, Purpose.PLAY))
         self._start(failures)
@@ -177,6 +178,15 @@ class Players:
         self._rngs[:] = saved["rngs"]
         for place, state in zip(self._instance_of, saved["python_states"], strict=True):
             self.instances[place].restore(state)
+
+
+def most_in_flight(delay: Delay, rounds: int) -> float:
+    """About the most samples that one player has in flight at once, by the delay's envelope."""
+    t = grid(rounds, per_decade=40)
+    due = t + delay.envelope(rounds)(t)
+    last_kept = np.interp(rounds, due, t, left=0.0)
+    held = np.minimum(t, last_kept) - np.interp(t, due, t, left=0.0)
+    return max(held.max(), 0.0) * (1 - delay.loss)
 
 
 def traced_players(strategy_starts: Ints) -> int:

@@ -45,6 +45,7 @@ def require_room(letters: float, body: int) -> None:
     """Refuse more letters in flight, each with `body` numbers, than the limit allows."""
     size = 8 * letters * (Letter.size + body)
     limits.require("The memory for feedback in flight, in bytes,", size, "FEEDBACK_BYTES", _CURE)
+    limits.require_memory("The feedback in flight", size, _CURE)
 
 
 class Mailbox:
@@ -61,6 +62,9 @@ class Mailbox:
     def grow(self) -> None:
         needed = int(Counters(self.arrays[1]).held) + self._players
         require_room(needed, self._body)
+        # The letters are copied out, and then into twice the room.
+        size = 3 * 8 * needed * (Letter.size + self._body)
+        limits.require_memory("More room for the feedback in flight", size, _CURE)
         self._capacity = max(self._capacity, 2 * needed)
         self.restore(self.save())
 

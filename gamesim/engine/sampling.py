@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.support import streams
 from gamesim.support.arrays import Floats, Ints, Words
@@ -20,6 +21,8 @@ WEIGHT, ROUNDS, POINT = range(3)  # a stratum's row: its weight, its length, the
 
 class Strata:
     def __init__(self, capacity: int, width: int, seed: np.random.SeedSequence) -> None:
+        what = f"A sample of {capacity:,} rounds"
+        limits.require_memory(what, 8 * capacity * (POINT + int(width)), "Lower sample_size.")
         self._rows = np.zeros((max(capacity, 4), POINT + width))
         self._fill = np.zeros(2)  # the strata in use, and the weight at which one is closed
         self._rng = streams.state(seed)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.support.arrays import Floats, as_count
 
 Info = dict[str, Any]
@@ -113,7 +114,17 @@ class _Rows(list[DelayedPayoff]):
 
 
 def as_slots(slots: int | None) -> int | None:
-    return None if slots is None else as_count(slots, "slots")
+    if slots is None:
+        return None
+    count = as_count(slots, "slots")
+    require_slots(count, 1)
+    return count
+
+
+def require_slots(count: int, width: int) -> None:
+    """Refuse more slots of `width` payoffs than fit twice: a step's infos, and the last step's."""
+    n_bytes = 2 * count * (8 + 8 * width + 1)  # an origin, the payoffs and a mask
+    limits.require_memory(f"Infos with {count:,} slots", n_bytes, "Give fewer slots.")
 
 
 def masked_info(samples: list[DelayedPayoff], slots: int, shape: tuple[int, ...] = ()) -> Info:

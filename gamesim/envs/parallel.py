@@ -12,7 +12,7 @@ from pettingzoo import ParallelEnv
 
 from gamesim import limits
 from gamesim.envs.episodes import Episode, next_episode
-from gamesim.envs.feedback import Info, as_slots
+from gamesim.envs.feedback import Info, as_slots, require_slots
 from gamesim.envs.opponents import agents_in
 from gamesim.envs.player import Observation, Player
 from gamesim.envs.rendering import METADATA, RenderMode, as_render_mode, round_in_words
@@ -29,6 +29,9 @@ AtHorizon = Literal["truncate", "terminate"]
 Flags = dict[str, bool]
 Start = tuple[dict[str, Observation], dict[str, Info]]
 Step = tuple[dict[str, Observation], dict[str, float], Flags, Flags, dict[str, Info]]
+
+_BYTES_PER_PLAYER = 3_000  # its spaces, and its queue of feedback
+_BYTES_PER_ACTION = 30  # its part of an observation, and of the bounds of two spaces
 
 
 def parallel_env(
@@ -120,6 +123,12 @@ class GameEnv(ParallelEnv):
             raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
         self.delays, dtype = named_delays(delay, game.n_players), _as_dtype(action_dtype)
         parts = zip(self.possible_agents, self.delays, is_full, strict=True)
+        n_bytes = _BYTES_PER_PLAYER * game.n_players + _BYTES_PER_ACTION * sum(game.shape)
+        limits.require_memory(f"An environment of {game.n_players:,} players", n_bytes)
+        if slots is not None:
+            require_slots(
+                game.n_players * as_count(slots, "slots"), max(game.shape) if any(is_full) else 1
+            )
         self.players = [Player(game, i, *part, dtype) for i, part in enumerate(parts)]
         for player in self.players:
             player.slots = as_slots(slots)

@@ -9,6 +9,7 @@ from gamesim.games.base import Game
 from gamesim.games.finite import FiniteGame
 from gamesim.games.generators import random_polymatrix
 from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.games.polymatrix.graphs import require_cells
 from gamesim.support.arrays import as_count, as_floats
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def _repeated(graph: "nx.Graph", edge_game: FiniteGame, notices: list[str]) -> P
             "since a player can be at either end of an edge."
         )
     limits.require("the number of payoffs", 2 * graph.number_of_edges() * rows.size, "TABLE_CELLS")
+    require_cells(graph.number_of_edges() * rows.size)
     if (rows != columns.T).any():
         notices.append("On each edge, the node that comes first in the file is the row player.")
     payoffs = {}

@@ -154,7 +154,9 @@ def _from_matrix_market(text: str, grid: Grid) -> "nx.Graph":
             "Save payoffs as .csv or .npy."
         )
     count, entries = int(sizes[0][:30]), grid[1:]
-    limits.require("the number of nodes", count, "TEXT_CELLS")
+    what = "the number of nodes that its entries cannot cover"
+    cure = "Correct the size in its header, or save the graph as a list of edges."
+    limits.require(what, count - 2 * len(entries), "UNUSED_NODES", cure)
     if str(len(entries)) != sizes[2]:
         raise GamesimError(f"the file states {sizes[2]} entries, but it has {len(entries):,}.")
     graph = nx.empty_graph(

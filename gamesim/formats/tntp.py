@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.formats.options import as_number
 from gamesim.formats.text import PathLike, as_path, naming, read_text
@@ -25,6 +24,8 @@ _ORIGIN = re.compile(r"origin\b\s*(\S*)(.*)", re.IGNORECASE)
 _TRIP = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)|[^\s;]+")
 _COLUMNS = "from, to, capacity, length, free-flow time, B and power"
 _NET = re.compile(r"_net(?=\.tntp$)", re.IGNORECASE)
+_LARGEST_NODE = 2**53 - 1  # Numbers are read as floats, which are exact up to here.
+_SPARE_NODES = 10_000
 
 
 def read_tntp(
@@ -45,7 +46,6 @@ def read_tntp(
         weights = as_number(toll_weight, "toll_weight"), as_number(length_weight, "length_weight")
         links, curves = _links(net, *weights)
         count = net.whole("NUMBER OF NODES") or int(links.max()) + 1
-        limits.require("the number of nodes", count, "TEXT_CELLS")
         zones, through = net.whole("NUMBER OF ZONES"), net.whole("FIRST THRU NODE") or 1
         if (zones or 0) > count or through > count + 1:
             raise GamesimError(f"its zones or its first thru node are beyond its {count} nodes.")
@@ -57,17 +57,26 @@ def read_tntp(
         with naming(trips):
             listed = _File(_located(trips, file), encoding)
             pairs, demand = _trips(listed, zones, count)
+        kept = _kept_nodes(count, links, pairs)
         positions = None
         try:
             if (places := nodes or _beside(file, "_node")) is not None:
                 with naming(places):
-                    positions = _positions(_File(_located(places, file), encoding), links, count)
+                    positions = _positions(
+                        _File(_located(places, file), encoding), links, count, kept
+                    )
         except GamesimError as error:
             if nodes is not None:
                 raise
             notices.append(f"The nodes will be drawn without their places. {error}")
-        labels, is_through = [str(n + 1) for n in range(count)], np.arange(count) >= through - 1
-        network = Network(labels, links, is_through, pairs, demand, positions)
+        network = Network(
+            nodes=[str(node + 1) for node in kept.tolist()],
+            links=kept.searchsorted(links),
+            is_through=kept >= through - 1,
+            pairs=kept.searchsorted(pairs),
+            trips=demand,
+            positions=positions,
+        )
         most = None if vehicles is None else as_number(vehicles, "vehicles")
         game = CongestionGame._on_roads(
             network, curves, most, routes, Path(_NET.sub("", file.name)).stem
@@ -164,6 +173,7 @@ def _number(text: str, where: str) -> float:
 
 
 def _node(number: float, count: float, line: int, kind: str = "node") -> int:
+    count = min(count, _LARGEST_NODE)
     if number % 1 or not 1 <= number <= count:
         raise GamesimError(
             f"line {line} names the {kind} {number:.15g}, outside 1 to {count:.15g}."
@@ -185,7 +195,8 @@ def _located(path: PathLike, net: Path) -> Path:
 def _links(net: _File, toll_weight: float, length_weight: float) -> tuple[Ints, Floats]:
     if any(_ORIGIN.match(line) for _, line in net.lines[:1]):
         raise GamesimError("this file has trips. Name the _net.tntp file, and give this as trips=.")
-    rows, count = list(net.rows(7, _COLUMNS, 2)), net.whole("NUMBER OF NODES") or 2**31
+    rows = list(net.rows(7, _COLUMNS, 2))
+    count = net.whole("NUMBER OF NODES") or _LARGEST_NODE
     stated = net.whole("NUMBER OF LINKS")
     if not rows:
         raise GamesimError(f"it lists no links. Each is a line of {_COLUMNS}.")
@@ -238,10 +249,15 @@ def _trips(file: _File, zones: int | None, n_nodes: int) -> tuple[Ints, Floats]:
     return np.array(list(found), np.int64).reshape(-1, 2), np.array(list(found.values()))
 
 
-def _positions(file: _File, links: Ints, count: int) -> Floats:
-    positions = np.full((count, 2), np.nan)
-    for line, row in file.rows(3, "the node, x and y"):
-        positions[_node(row[0], count, line)] = row[1:]
-    for node in np.intersect1d(links, np.flatnonzero(np.isnan(positions[:, 0]))):
+def _kept_nodes(count: int, links: Ints, pairs: Ints) -> Ints:
+    """Every node up to `count`; or, if that is far more than the files name, only those named."""
+    named = np.union1d(links, pairs)
+    return np.arange(count) if count <= len(named) + _SPARE_NODES else named
+
+
+def _positions(file: _File, links: Ints, count: int, kept: Ints) -> Floats:
+    rows = file.rows(3, "the node, x and y")
+    given = {_node(row[0], count, line): row[1:] for line, row in rows}
+    for node in np.setdiff1d(links, list(given)):
         raise GamesimError(f"it has no place for the node {node + 1}.")
-    return np.nan_to_num(positions)
+    return np.array([given.get(node, [0.0, 0.0]) for node in kept.tolist()])

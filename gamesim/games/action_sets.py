@@ -16,13 +16,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.support.arrays import Floats, as_count, as_floats
+from gamesim.support.arrays import Floats, as_count, as_floats, require_floats
 from gamesim.support.compiled import Pointer, helper
 from gamesim.support.streams import normal, uniform
 
 BOX, BALL, SIMPLEX = range(3)
 KIND, SIZE, DIMENSION, CENTRE = range(4)
+
+_BYTES_PER_COORDINATE = 64  # its centre, scale and bounds, and their copies in the geometry
 
 
 class ActionSet(ABC):
@@ -156,6 +159,7 @@ class Box(ActionSet):
         return directions @ self.centre + np.abs(directions) @ self.scale
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        _require_points(count, self.size)
         return rng.uniform(self.low, self.high, (count, self.size))
 
     def state(self) -> list[Any]:
@@ -195,6 +199,7 @@ class Ball(ActionSet):
         return directions @ self.centre + self.radius * np.linalg.norm(directions, axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        _require_points(count, self.size)
         z = rng.normal(size=(count, self.size))
         lengths = rng.random((count, 1)) ** (1 / self.size)
         return self.from_standard(z * lengths / np.linalg.norm(z, axis=1, keepdims=True))
@@ -220,6 +225,7 @@ class Simplex(ActionSet):
 
     def __init__(self, parts: int, total: float = 1.0, low: ArrayLike = 0.0) -> None:
         parts = as_count(parts, "A Simplex's number of parts (with none it is empty)")
+        limits.require_memory(f"A Simplex of {parts:,} parts", _BYTES_PER_COORDINATE * parts)
         floor = _vector(low, "A Simplex's low end")
         if len(floor) not in (1, parts):
             raise GamesimError(f"A Simplex of {parts} parts got {len(floor)} numbers for low.")
@@ -253,6 +259,7 @@ class Simplex(ActionSet):
         return directions @ self.low + self.free * directions.max(axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        _require_points(count, self.size)
         return self.low + self.free * rng.dirichlet(np.ones(self.size), count)
 
     def state(self) -> list[Any]:
@@ -266,6 +273,7 @@ def set_from_state(state: list[Any]) -> ActionSet:
 
 
 def _vector(values: ArrayLike, what: str) -> Floats:
+    require_floats(values, what)
     try:
         vector = np.atleast_1d(as_floats(values, what))
     except GamesimError as error:
@@ -273,6 +281,10 @@ def _vector(values: ArrayLike, what: str) -> Floats:
     if vector.ndim != 1 or not vector.size:
         raise GamesimError(f"{what} must be a number or a vector that is not empty: {values!r}.")
     return vector
+
+
+def _require_points(count: int, size: int) -> None:
+    limits.require_memory(f"A sample of {count:,} points", 2 * 8 * count * size)
 
 
 def _number(value: Any, what: str) -> float:

@@ -17,6 +17,7 @@ from gamesim.games.base import (
     PayoffSource,
     action_labels,
     declared_ranges,
+    require_labels,
     rounding_slack,
 )
 from gamesim.games.convex import reveal_slope, slope_data
@@ -87,6 +88,8 @@ class Adversary(Game):
         if isinstance(actions, ActionSet):
             self.spaces, self.actions = [actions], None
             return
+        if isinstance(actions, range):
+            require_labels(len(actions))
         labels = list(actions) if np.ndim(actions) else None
         self.spaces = [as_count(actions if labels is None else len(labels), "The count of arms")]
         self.actions = action_labels(labels and [labels], self.shape)

@@ -8,8 +8,10 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.errors import GamesimError
+from gamesim.games.base import require_labels
 from gamesim.games.finite import FiniteGame
 from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.games.polymatrix.graphs import require_cells
 from gamesim.support.arrays import as_count
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) 
     counts = [as_count(count, "An action count") for count in shape]
     limits.require("The number of players", len(counts), "PLAYERS_IN_TABLE")
     limits.require("The number of payoffs", len(counts) * math.prod(counts), "TABLE_CELLS")
+    limits.require_memory("The table", 3 * 8 * len(counts) * math.prod(counts))
+    require_labels(sum(counts))
     payoffs = np.random.default_rng(as_count(seed, "seed", 0)).random((len(counts), *counts))
     if zero_sum:
         payoffs[-1] = -payoffs[:-1].sum(axis=0)
@@ -68,6 +72,8 @@ def random_polymatrix(
     edges = [(i, j) for i, j in simple.edges if i != j]
     simple.remove_edges_from(list(nx.selfloop_edges(simple)))
     limits.require("The number of payoffs", 2 * len(edges) * count**2, "TABLE_CELLS")
+    require_labels(len(simple) * count)
+    require_cells(2 * len(edges) * count**2)  # The draws are held beside the game.
     draws = np.random.default_rng(as_count(seed, "seed", 0)).random((2, len(edges), count, count))
     name = f"random polymatrix, seed {seed}"
     if zero_sum:

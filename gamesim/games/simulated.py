@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.action_sets import ActionSet
-from gamesim.games.base import PLAY, Game, PayoffSource, declared_ranges, player_labels
+from gamesim.games.base import (
+    PLAY,
+    Game,
+    PayoffSource,
+    declared_ranges,
+    player_labels,
+    require_labels,
+)
 from gamesim.games.convex import as_action_sets
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
 from gamesim.support.arrays import Floats, Ints, as_count, split
@@ -213,7 +220,10 @@ class Noise:
 
 def _choices(given: Any, player: str) -> Sequence[Any]:
     if not isinstance(given, list | tuple | range) and np.ndim(given) == 0:
-        return range(as_count(given, f"The action count of player {player!r}"))
+        count = as_count(given, f"The action count of player {player!r}")
+        require_labels(count)
+        return range(count)
+    require_labels(len(given))
     if not len(given):
         raise GamesimError(f"Player {player!r} has an empty list of actions.")
     return list(given)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.delays import Delay, DelayStream
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Space
@@ -21,6 +22,7 @@ from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
 TUNINGS = ("auto", "paper", "horizon", "doubling")
+_BYTES_PER_ACTION = 320  # the default learner's state, in its plan and in one running copy
 
 
 @cache
@@ -75,6 +77,8 @@ def check_arguments(
 def tune(algorithm: Algorithm, setting: Setting, options: Mapping[str, Any]) -> Plan:
     """The plan for `setting.tuning`, with the user's `options` laid over it."""
     check_arguments(algorithm, setting.space, setting.tuning, options)
+    what = f"A learner of {setting.size:,} actions or coordinates"
+    limits.require_memory(what, _BYTES_PER_ACTION * setting.size)
     given = {n: Schedule.of(options[n], n) for n in ("eta", "gamma", "delta") if n in options}
     factor = options.get("step_factor", 1)
     if isinstance(factor, bool) or not (

@@ -8,15 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gamesim import limits
 from gamesim.errors import GamesimError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
 
+_MOST_AXES = 64  # NumPy's limit. A list may contain itself.
+
+
+def require_floats(values: object, what: str) -> None:
+    """Refuse to copy a range, or a view that repeats its numbers, if the copy would not fit."""
+    count = 1
+    for _ in range(_MOST_AXES):
+        if not isinstance(values, list | tuple | range) or not values:
+            break
+        count *= len(values)
+        values = values[0]
+    if isinstance(values, np.ndarray):
+        count *= values.size
+    limits.require_memory(what, 9 * count)  # each float, and whether it is finite
+
 
 def as_floats(values: object, what: str) -> Floats:
     """A fresh array of finite floats, or an error that names `what` and the place."""
+    require_floats(values, what)
     try:
         given = np.asarray(values)
     except ValueError:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gamesim import limits
 from gamesim.engine import loop as engine
+from gamesim.engine.layout import most_in_flight
 from gamesim.engine.mailbox import Counters, Mailbox
 from gamesim.engine.match import Seat
 from gamesim.envs.episodes import Episode, next_episode
@@ -27,6 +28,8 @@ from gamesim.support.arrays import Floats, Ints, as_count
 
 Step = tuple[Observation, Floats, Flags, Flags, Info]
 _MOST_A_PAGE = 16
+_FORESEEN_ROUNDS = 1000
+_BYTES_PER_COPY = 300  # its counters, and the Python objects of its episode
 
 
 class Copies(VectorEnv[Observation, Any, Any]):
@@ -49,6 +52,7 @@ class Copies(VectorEnv[Observation, Any, Any]):
         self.watchers: list[Any] = []
         game, indices = table.game, {user.index for user in users}
         others = [player for player in table.players if player.index not in indices]
+        _require_memory(table, count, users, seats)
         self._learners = LearnerGrid(table, others, [*seats], count, keeps)
         self._rows = np.zeros((count, Copy.size), np.int64)
         self._payoffs = Payoffs(game, self._rows, any(each.is_full for each in table.players))
@@ -280,6 +284,30 @@ class Copies(VectorEnv[Observation, Any, Any]):
 
     def _infos(self, shown: Shown) -> Info:
         return shown.masked(self._shaped)
+
+
+def _require_memory(table: GameEnv, count: int, users: list[Player], seats: Sequence[Seat]) -> None:
+    """Refuse copies that would not fit, now and not some steps into an episode."""
+    game = table.game
+    indices = {user.index for user in users}
+    plans = [seat.plan for i, seat in enumerate(seats) if i not in indices]
+    width = max(game.shape[user.index] for user in users)
+    revealed = max(game.shape) if any(player.is_full for player in table.players) else 0
+    # An observation is float32. So are its copy and its space's bounds, which have a flag each.
+    observations = 18 * len(users) * (ACTION + width)
+    states = 8 * sum(len(plan.state) for plan in plans)
+    slots = 2 * 8 * len(users) * (users[0].slots or 1) * (1 + max(revealed, 1))
+    # `max_cycles` may stand for "no end", so the mailbox checks any later growth for itself.
+    rounds = min(table.max_cycles, _FORESEEN_ROUNDS)
+    peaks = {delay: most_in_flight(delay, rounds) for delay in set(table.delays)}
+    in_flight = sum(peaks[delay] for delay in table.delays)
+    action_size = int(np.diff(game.action_starts).max())
+    sample_bytes = 8 * (Sample.size + 1 + action_size + revealed)
+    limits.require_memory(
+        f"{count:,} copies, each with up to {in_flight:,.0f} samples in flight,",
+        count * (_BYTES_PER_COPY + observations + states + slots + in_flight * sample_bytes),
+        "Make fewer copies, shorten the delays, or give fewer slots.",
+    )
 
 
 def _bounds_of(users: list[Player]) -> Floats:

@@ -193,6 +193,8 @@ class CongestionGame(Game):
     def _on_roads(
         cls, network: Network, curves: Floats, vehicles: float | None, routes: int, name: str
     ) -> Self:
+        routes = as_count(routes, "routes")
+        limits.require("routes", routes, "ROUTES")
         network, notices = _with_real_trips(network)
         network.require_routes()
         if vehicles is None:
@@ -207,7 +209,7 @@ class CongestionGame(Game):
         limits.require("The number of players", sizes.sum(), "PLAYERS_IN_CROWD", cure)
         links, pairs = ([*map(network.label, ends)] for ends in (network.links, network.pairs))
         extremes(curves.ravel(), np.full(len(links), network.trips.sum()), links)  # May overflow.
-        *found, gap = generate_routes(network, curves.ravel(), as_count(routes, "routes"))
+        *found, gap = generate_routes(network, curves.ravel(), routes)
         if gap > 1e-4:
             notices.append(f"The routes are only known to allow a relative gap of {gap:.2g}.")
         flat = Choices(sizes.astype(np.int64), network.trips / sizes, *found)

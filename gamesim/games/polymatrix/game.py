@@ -104,9 +104,15 @@ class PolymatrixGame(Game):
             >>> game.n_players, game.is_constant_sum
             (3, True)
         """
-        is_count = players is not None and not graphs.is_list(players)
-        nodes: Any = range(as_count(players, "players")) if is_count else players
-        flat = graphs.from_arrays(edges, payoffs, None if nodes is None else len(nodes), actions)
+        nodes: Any = players
+        if players is None:
+            count = None
+        elif graphs.is_list(players):
+            count = len(nodes)
+        else:
+            count = as_count(players, "players")
+            nodes = range(count)
+        flat = graphs.from_arrays(edges, payoffs, count, actions)
         game = cls.__new__(cls)
         game._take(flat, range(len(flat.actions)) if nodes is None else nodes, name)
         if repeats := np.shape(edges)[0] - len(flat.edges):
@@ -206,6 +212,8 @@ class PolymatrixGame(Game):
         Row r of the array for K belongs to the r-th of the players who have K actions.
         """
         counts = self._sizes
+        what = "A number for each pair of a player's actions"
+        limits.require_memory(what, 2 * 8 * float(np.square(counts, dtype=float).sum()))
         sums = {int(k): np.zeros(((counts == k).sum(), k, k)) for k in np.unique(counts)}
         for owners, values in parts:
             k = values.shape[1]

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.games.base import action_labels
+from gamesim.games.base import action_labels, require_labels
 from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
 
 _Checked = dict[tuple[int, int], Floats]
+_BYTES_PER_CELL = 40  # a payoff for each end, their copies, and the cell's index
 
 
 class FlatGraph(NamedTuple):
@@ -21,6 +22,11 @@ class FlatGraph(NamedTuple):
     edges: Ints
     row_payoffs: Floats
     column_payoffs: Floats
+
+
+def require_cells(count: int) -> None:
+    """Refuse more cells in the edges' matrices than there is memory to build a game of."""
+    limits.require_memory("The edges' payoffs", _BYTES_PER_CELL * count)
 
 
 def from_networkx(graph: Any, payoffs: Any, actions: Any) -> FlatGraph:
@@ -37,6 +43,7 @@ def from_networkx(graph: Any, payoffs: Any, actions: Any) -> FlatGraph:
     pairs = sorted({(min(i, j), max(i, j)) for i, j in matrices})
     edges = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     starts = offsets(np.array(counts)[edges].prod(axis=1))
+    require_cells(int(starts[-1]))
     for_rows, for_columns = np.zeros((2, starts[-1]))
     for (i, j), start, end in zip(pairs, starts, starts[1:], strict=False):
         if (i, j) in matrices:
@@ -59,6 +66,7 @@ def from_arrays(given: ArrayLike, payoffs: ArrayLike, count: int | None, actions
         )
     limits.require("The number of actions of all players", count * size, "TABLE_CELLS")
     limits.require("The number of payoffs", 2 * len(ends) * size**2, "TABLE_CELLS")
+    require_cells(len(ends) * size**2)
     matrices = np.broadcast_to(matrices, (len(ends), 2, size, size))
     keys = ends.min(axis=1) * count + ends.max(axis=1)
     order = np.argsort(keys, kind="stable")
@@ -88,7 +96,10 @@ def _ends(given: ArrayLike, count: int | None) -> tuple[Ints, int]:
         for place in np.flatnonzero(is_faulty)[:1]:
             first, second = ends[place]
             raise GamesimError(f"edges[{place}] is ({first:.15g}, {second:.15g}), {fault}.")
-    limits.require("The number of players, from 0 to the largest in edges,", count, "TABLE_CELLS")
+    cure = "Number the players from 0 without gaps, as np.unique(edges, return_inverse=True) does."
+    limits.require(
+        "The number of players that the edges cannot cover", count - ends.size, "UNUSED_NODES", cure
+    )
     return ends.astype(np.int64), count
 
 
@@ -131,7 +142,12 @@ def _labels(actions: Any, nodes: list[Any], matrices: _Checked) -> list[list[Any
         each = list(actions)
     else:
         each = [actions] * len(nodes)
-    return [*map(_labels_of_one, each, nodes)]
+    # Players who share their actions share one list, which is made once.
+    made: dict[int, list[Any] | None] = {}
+    for given, node in zip(each, nodes, strict=True):
+        if id(given) not in made:
+            made[id(given)] = _labels_of_one(given, node)
+    return [made[id(given)] for given in each]
 
 
 def is_list(value: Any) -> bool:
@@ -150,9 +166,14 @@ def _is_one_a_player(actions: Any, count: int, matrices: _Checked) -> bool:
 
 
 def _labels_of_one(given: Any, node: Any) -> list[Any] | None:
-    if given is None or is_list(given):
-        return None if given is None else list(given)
-    return list(range(as_count(given, f"The action count of player {node!r}")))
+    if given is None:
+        return None
+    if is_list(given):
+        require_labels(len(given))
+        return list(given)
+    count = as_count(given, f"The action count of player {node!r}")
+    require_labels(count)
+    return list(range(count))
 
 
 def _action_counts(matrices: _Checked, labels: list[Any], nodes: list[Any]) -> list[int]:

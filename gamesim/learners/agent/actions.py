@@ -2,13 +2,14 @@
 
 import sys
 from collections import Counter
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, Box
-from gamesim.games.base import Space
+from gamesim.games.base import Space, require_labels
 from gamesim.support.arrays import as_count
 
 
@@ -24,6 +25,8 @@ def space_and_labels(actions: Any) -> tuple[Space, list[Any] | None]:
         return as_count(actions, "n_actions, unless it is a list of labels,"), None
     if isinstance(actions, set | frozenset):
         raise GamesimError("A set has no order; give the labels as a list.")
+    if isinstance(actions, Sized):
+        require_labels(len(actions))
     labels = actions.tolist() if hasattr(actions, "tolist") else list(actions)
     for text, count in Counter(map(repr, labels)).most_common(1):
         if count > 1:
