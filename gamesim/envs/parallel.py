@@ -126,9 +126,8 @@ class GameEnv(ParallelEnv):
         n_bytes = _BYTES_PER_PLAYER * game.n_players + _BYTES_PER_ACTION * sum(game.shape)
         limits.require_memory(f"An environment of {game.n_players:,} players", n_bytes)
         if slots is not None:
-            require_slots(
-                game.n_players * as_count(slots, "slots"), max(game.shape) if any(is_full) else 1
-            )
+            width = max(game.shape) if any(is_full) else 1
+            require_slots(game.n_players * as_count(slots, "slots"), width)
         self.players = [Player(game, i, *part, dtype) for i, part in enumerate(parts)]
         for player in self.players:
             player.slots = as_slots(slots)

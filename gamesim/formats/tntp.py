@@ -62,9 +62,8 @@ def read_tntp(
         try:
             if (places := nodes or _beside(file, "_node")) is not None:
                 with naming(places):
-                    positions = _positions(
-                        _File(_located(places, file), encoding), links, count, kept
-                    )
+                    placed = _File(_located(places, file), encoding)
+                    positions = _positions(placed, links, count, kept)
         except GamesimError as error:
             if nodes is not None:
                 raise

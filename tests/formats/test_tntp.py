@@ -106,3 +106,18 @@ def test_braess_s_example(data):
     found = gs.solve(data / "traffic_tntp" / "Braess_net.tntp", "nash")
     assert found.payoffs == pytest.approx([-92] * 6)
     assert found.details["flows"].tolist() == [4, 2, 2, 2, 4]
+
+
+@pytest.mark.parametrize(("header", "far"), [("<NUMBER OF NODES> 20000000\n", 7), ("", 9 * 10**11)])
+def test_nodes_that_no_file_names_cost_nothing(tmp_path, header, far):
+    # The short way from 1 to 5 passes through the zone 2, so the trips must go by `far`.
+    links = [(1, 2, 1), (2, 5, 1), (1, far, 3), (far, 5, 4)]
+    rows = "".join(f"{tail} {head} 10 1 {time} 0 1 ;\n" for tail, head, time in links)
+    (tmp_path / "Far_net.tntp").write_text(f"{header}<FIRST THRU NODE> 3\n{rows}")
+    (tmp_path / "Far_trips.tntp").write_text("Origin 1\n5 : 10;")
+    (tmp_path / "Far_node.tntp").write_text(f"{far} 9 9\n1 0 0\n2 1 0\n5 2 0\n6 4 4\n")
+    game = gs.load_game(tmp_path / "Far_net.tntp")
+    assert game.actions[0] == [f"1-{far}-5"]
+    assert game.measure_flows([0, 0, 10, 10])["total_cost"] == 70
+    assert game.details()["nodes"] == ["1", "2", "5", str(far)]
+    assert game.details()["positions"].tolist() == [[0, 0], [1, 0], [2, 0], [9, 9]]

@@ -97,9 +97,8 @@ def _ends(given: ArrayLike, count: int | None) -> tuple[Ints, int]:
             first, second = ends[place]
             raise GamesimError(f"edges[{place}] is ({first:.15g}, {second:.15g}), {fault}.")
     cure = "Number the players from 0 without gaps, as np.unique(edges, return_inverse=True) does."
-    limits.require(
-        "The number of players that the edges cannot cover", count - ends.size, "UNUSED_NODES", cure
-    )
+    what = "The number of players that the edges cannot cover"
+    limits.require(what, count - ends.size, "UNUSED_NODES", cure)
     return ends.astype(np.int64), count
 
 
