@@ -10,6 +10,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
 from gamesim.analysis.deviation_search import DeviationSearch, covered, spread_over
@@ -244,6 +245,7 @@ class SimulatedAnalyzer(Analyzer):
             return every_action(self.game)
         if not isinstance(given, list | tuple):
             count = as_count(given, "candidates", 2)
+            limits.require_memory("The candidates", 3 * 8 * count * sum(self.game.shape))
             return [spread_over(*pair, count) for pair in zip(self._sets, means, strict=True)]
         if len(given) != len(self._sets) or not all(map(len, given)):
             raise GamesimError("candidates is a count, or a list of actions for each player.")
