@@ -13,7 +13,8 @@ from gamesim.games.base import Game
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support import released_fingerprint, sources
 from gamesim.support.baseline import in_words
-from gamesim.support.fingerprint import WITHIN, Inventory, Kind, Part, digest_of
+from gamesim.support.digests import digest_of
+from gamesim.support.fingerprint import WITHIN, Inventory, Kind, Part
 
 _PYTHON = re.compile(r"(python|pypy)[\d.]*(\.exe)?", re.IGNORECASE)
 _OUTPUT_FLAG = re.compile(r"-o|--?[\w-]*(out|output|log|trace|cache)([-_]?(file|path))?")

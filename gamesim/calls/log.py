@@ -19,8 +19,9 @@ from gamesim.calls.records import Call, CallRow, packed, unpacked
 from gamesim.errors import GamesimError, GamesimWarning, Notice, RunFailed
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.baseline import Baseline, in_words
+from gamesim.support.digests import digest_of
 from gamesim.support.exports import as_csv, as_dataframe
-from gamesim.support.fingerprint import Inventory, digest_of
+from gamesim.support.fingerprint import Inventory
 from gamesim.support.locks import exclusive
 from gamesim.support.objects import steady_labels
 
@@ -182,7 +183,9 @@ class CallLog:
         return as_dataframe(self.rows())
 
     def _rows(self) -> Iterator[dict[str, Any]]:
-        players, layout, sizes = self.note("players"), self.note("layout"), self.note("sizes")
+        players = self.note("players")
+        layout = self.note("layout")
+        sizes = self.note("sizes")
         if players and len(set(players)) < len(players):
             players = [f"{name}_{i}" for i, name in enumerate(players)]
         calls = self._file.db.execute("SELECT actions, payoffs, error FROM calls ORDER BY rowid")
@@ -276,7 +279,7 @@ class _Watch:
         self._log = log
         self._game = game
         self._baseline = baseline
-        self._doubtful = doubtful
+        self.doubtful = doubtful
         self._parts = inventory.parts
         self._calls = 0
         self._next_look = 1
@@ -285,7 +288,7 @@ class _Watch:
     def count_call(self) -> None:
         self._calls += 1
         if self._calls == 1:
-            self._baseline.doubt(self._doubtful)
+            self._baseline.doubt(self.doubtful)
         if self._calls >= self._next_look and time.monotonic() >= self._not_before:
             start = time.monotonic()
             self.observe()
@@ -313,6 +316,7 @@ class LoggedStream:
         self._name = name
         self.path = log.path
         self.inventory = log._watch.inventory
+        self.inputs_differ = bool(log._watch.doubtful)
         self.notices = log._notices
         self.drew = bool(log.note(f"drew {name}"))
         self._paid = {(row.number, row.actions): row for row in self._rows_after(0)}

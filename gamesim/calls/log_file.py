@@ -43,7 +43,8 @@ _FROM_VERSION_1 = f"""
     PRAGMA user_version = 2;
     COMMIT;
 """
-_CALL_WIDTH, _NOTE_WIDTH = len(CallRow._fields) + 1, 3
+_CALL_WIDTH = len(CallRow._fields) + 1
+_NOTE_WIDTH = 3
 
 
 class LogFile:

@@ -94,7 +94,10 @@ class CallPool:
         self._recheck = Recheck(self._game, stream.inventory, calls, f"the log {stream.path}")
         self._recheck.run(self.repeat)
         self.counts["repeated_calls"] = self._recheck.repeated
-        if proof := self._recheck.proof_of_change(may_have_retried=self._policy.retries > 0):
+        proof = self._recheck.proof_of_change(
+            inputs_differ=stream.inputs_differ, may_have_retried=self._policy.retries > 0
+        )
+        if proof:
             raise GamesimError(
                 f"{stream.path} holds the calls of another simulator: {proof}. {CURE}"
             )

@@ -5,6 +5,8 @@ a call that differs is made a second time. If those two answers differ, the nois
 simulator's own, and only the distribution of its payoffs can be tested.
 """
 
+import random
+import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -43,6 +45,7 @@ class Recheck:
         self._confirmed = 0
         self._varies = False
         self._drew = False
+        self._has_own_generator = inventory.has_own_generator
         self._failure = ""
         payoffs = np.array([call.payoffs for call in calls], np.float64)
         # Sums may be rounded otherwise on another machine, or in single precision.
@@ -83,22 +86,26 @@ class Recheck:
     def _answer(self, repeat: Repeater, call: Call) -> list[float] | None:
         """None if the call fails, which may be an outage and so proves nothing."""
         self.repeated += 1
+        shared_state = _shared_generators()
         try:
             payoffs, drew = repeat(call)
         except (Exception, SystemExit) as error:
             self._failure = f"{type(error).__name__}: {error}"[:200]
             return None
         self._drew |= drew
+        self._has_own_generator |= _shared_generators() != shared_state
         return [float(payoff) for payoff in payoffs]
 
-    def proof_of_change(self, may_have_retried: bool = False) -> str | None:
+    def proof_of_change(self, *, inputs_differ: bool, may_have_retried: bool = False) -> str | None:
         """In words, if the repeats leave no other explanation."""
         if not self._different or self._varies:
             return None
         if self._game.deterministic:
             return self._example()
+        if self._inventory.runs_program and not inputs_differ:
+            return None  # no one can see whether a program has a generator beside its seed
         is_noise_known = not (may_have_retried and self._different[0][0].attempt is None)
-        is_seeded = self._drew and not self._inventory.has_own_generator and is_noise_known
+        is_seeded = self._drew and not self._has_own_generator and is_noise_known
         is_throughout = not self._same and self._confirmed >= 2
         # A coin of the simulator's own could fall that way, but it would give familiar payoffs.
         is_new = sum(self._is_new(payoffs, self._calls) for _, payoffs in self._different) >= 2
@@ -125,7 +132,7 @@ class Recheck:
     def _is_steadily_different(self) -> bool:
         if self._varies or not self._different:
             return False
-        if self._drew and not self._inventory.has_own_generator:
+        if self._drew and not self._has_own_generator:
             return True
         for call, payoffs in self._different:
             there = [each for each in self._calls if each.actions == call.actions]
@@ -199,6 +206,16 @@ def _chosen(calls: Sequence[Call], is_finite: bool) -> list[Call]:
         chosen.append(latest[profile])
     others = [call for call in calls[: 2 * MOST_REPEATS] if call not in chosen]
     return [*chosen, *others][:MOST_REPEATS]
+
+
+def _shared_generators() -> list[object]:
+    """The states of the generators that libraries draw from when they are given none."""
+    _, key, place, *_ = np.random.get_state()  # noqa: NPY002
+    states: list[object] = [random.getstate(), np.asarray(key).tobytes(), place]
+    torch = sys.modules.get("torch")
+    if torch is not None:
+        states.append(torch.get_rng_state().tolist())
+    return states
 
 
 def _shown(payoffs: Sequence[float]) -> str:

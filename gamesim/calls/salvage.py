@@ -12,7 +12,9 @@ from typing import Any
 
 PAGE_BYTES = 4096
 _TABLE_LEAF = 0x0D
-_LEAF_HEADER, _WAL_HEADER, _FRAME_HEADER = 8, 32, 24
+_LEAF_HEADER = 8
+_WAL_HEADER = 32
+_FRAME_HEADER = 24
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
 

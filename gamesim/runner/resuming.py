@@ -79,17 +79,17 @@ class Inputs:
         if any(parts[name].kind == Kind.CODE for name in changed):
             raise refusal(self._folder, self._described(changed))
 
-        proofs = []
         if any(isinstance(game, SimulatedGame) for game in self._games):
-            proofs = self._repeat_calls(_samples_of(checkpoints) or stored.get(SAMPLES, []))
+            self._repeat_calls(_samples_of(checkpoints) or stored.get(SAMPLES, []))
             self._observe()  # what the repeats changed is the simulator's state, and not its data
         changed, doubtful = self._baseline.differences(parts)
         # Only a simulator is tested by what it does. Elsewhere any value that differs counts.
         changed += [name for name in doubtful if self._is_untested_value(name, parts)]
         if changed:
             raise refusal(self._folder, self._described(changed))
-        if proofs:
-            raise refusal(self._folder, [f"{_GAME} changed ({proofs[0]})"])
+        for _, recheck, _ in self._rechecks:
+            if proof := recheck.proof_of_change(inputs_differ=bool(doubtful)):
+                raise refusal(self._folder, [f"{_GAME} changed ({proof})"])
         if doubtful:
             self._baseline.doubt(doubtful)
             self._notices.append(identity.doubt_notice(doubtful, self._place, CURE))
@@ -109,7 +109,8 @@ class Inputs:
     def _take_inventory(self) -> Inventory:
         values: dict[str, Any] = {}
         for place, game in enumerate(self._games):
-            name, parts = _name_of(place), game.identity()
+            name = _name_of(place)
+            parts = game.identity()
             if isinstance(game, SimulatedGame):
                 values[name] = game.simulator
                 parts = [part for part in parts if part is not game.simulator]
@@ -138,9 +139,7 @@ class Inputs:
             text = f"An earlier release began {self._place}. It kept no calls of the simulator"
             self._notices.append(Notice(f"{text}, {unchecked}.", "not-checked"))
 
-    def _repeat_calls(self, samples: list[Sample]) -> list[str]:
-        """Test each simulator, and give the proofs of a change."""
-        proofs = []
+    def _repeat_calls(self, samples: list[Sample]) -> None:
         for game in self._games:
             calls = self._calls_of(game, samples)
             if not calls or not isinstance(game, SimulatedGame):
@@ -154,9 +153,6 @@ class Inputs:
                 recheck.run(pool.repeat)
             self.repeated_calls += recheck.repeated
             self._rechecks.append((game, recheck, set(calls)))
-            if proof := recheck.proof_of_change():
-                proofs.append(proof)
-        return proofs
 
     def _calls_of(self, game: Game, samples: Iterable[Sample]) -> dict[tuple[Key, int], Call]:
         """By replica and round."""

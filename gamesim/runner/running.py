@@ -127,8 +127,8 @@ def _make_room(checkpoints: Checkpoints, overwrite: bool) -> None:
             f"{folder} holds an unfinished run. Go on with it (resume=True, or --resume), "
             "start again (overwrite=True, or --overwrite), or choose another folder."
         )
-    checkpoints.forget_calls()
     archive.refuse_overwrite(folder / "result.zip", overwrite)
+    checkpoints.forget_calls()
 
 
 def _resumed(

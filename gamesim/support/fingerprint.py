@@ -6,14 +6,11 @@ release. An object may say what it is made of with a `__fingerprint__` method.
 """
 
 import contextlib
-import hashlib
 import inspect
 import os
-import sys
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path, PurePath
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -22,6 +19,7 @@ import numpy as np
 
 from gamesim.support import objects, sources
 from gamesim.support.bytecode import Usage, listing, usage_of
+from gamesim.support.digests import PYTHON, DataDigest, digest_of
 
 WITHIN = " > "
 """In a part's name, it stands between a function and a variable that the function reads."""
@@ -29,8 +27,6 @@ ORDER = " (its order)"
 _MOST_NAMED = 64
 """A container of more items is one part."""
 _BUILT_IN_BASES: tuple[Any, ...] = dict, list, tuple, set, int, float, str
-_NUMBERS = {int, float, bool}
-_PYTHON = f"python {sys.version_info.major}.{sys.version_info.minor}"
 _MAKES_GENERATOR = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets"}
 _OPENS_FILES = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
 _ASKS_ELSEWHERE = {"subprocess", "socket", "urlopen", "requests", "httpx", "connect", "popen"}
@@ -57,33 +53,17 @@ class Part(NamedTuple):
     """Of Python or the libraries, where another version could give another digest."""
 
 
-@dataclass
-class _Findings:
-    """What was met within one part."""
-
-    name: str
-    orders: list[str] = field(default_factory=list)
-    """The order of keys and of words, which may come from a set and so vary between processes."""
-    packages: set[str] = field(default_factory=set)
-    is_doubtful: bool = False
-    library_depth: int = 0
-
-
 def fingerprint(value: Any) -> str:
     """One digest of all the code and data in a value."""
     parts = Inventory({"value": value}).parts.values()
     return digest_of([part.digest for part in parts if part.kind != Kind.SURROUNDINGS])
 
 
-def digest_of(plain: Any) -> str:
-    return hashlib.sha256(repr(plain).encode(errors="replace")).hexdigest()[:16]
-
-
 class Inventory:
     """The parts of some named values.
 
     `special` gives, for a class, a function that adds the parts of its instances. `ignored` is a
-    path whose files are the run's own.
+    file that the run itself writes.
     """
 
     def __init__(
@@ -101,7 +81,6 @@ class Inventory:
         self._ignored = ignored
         self._homes = {_module_of(each) for value in values.values() for each in _callables(value)}
         self._visited: dict[int, Any] = {}  # the objects are held, so that no id is used again
-        self._digests: dict[int, tuple[Any, str]] = {}
         self._usages: list[tuple[str | None, Usage]] = []
         self._words: dict[str, tuple[str, ...]] = {}
         self._scalar_attributes: dict[str, str] = {}
@@ -118,7 +97,7 @@ class Inventory:
         name = self.unused(name)
         self._words[name] = words
         try:
-            self._add(name, _unwrapped(value), words)
+            self._add(name, objects.unwrapped(value), words)
         except Exception:  # objects refuse to be taken apart with any kind of error
             self.unhashed.append(f"{short_name(name)} (a {type(value).__name__})")
 
@@ -128,7 +107,7 @@ class Inventory:
         return name
 
     def add_file(self, name: str, path: Path, kind: Kind) -> None:
-        if self._ignored and str(path.resolve()).startswith(str(self._ignored.resolve())):
+        if self._ignored and path.resolve() == self._ignored.resolve():
             return
         with contextlib.suppress(OSError):
             self.parts[name] = Part(kind, sources.file_digest(path))
@@ -196,6 +175,7 @@ class Inventory:
         return is_given or not objects.is_library(module)
 
     def _take_apart(self, name: str, value: Any, words: tuple[str, ...]) -> None:
+        """Add a part for each piece of the value, so that a difference can be named."""
         for kind, add_parts in self._special.items():
             if isinstance(value, kind):
                 return add_parts(self, name, value)
@@ -247,7 +227,7 @@ class Inventory:
             return
         usage = usage_of(code)
         self._usages.append((method, usage))
-        self.parts[name] = Part(Kind.CODE, digest_of(listing(code)), _PYTHON)
+        self.parts[name] = Part(Kind.CODE, digest_of(listing(code)), PYTHON)
         parameters = reversed(code.co_varnames[: code.co_argcount])
         defaults = dict(zip(parameters, reversed(function.__defaults__ or ()), strict=False))
         read = defaults | (function.__kwdefaults__ or {}) | _read_by(function, usage)
@@ -263,7 +243,7 @@ class Inventory:
             return self._add_by_name(name, kind)
         methods = []
         for attribute, member in sorted(vars(kind).items()):
-            member = _unwrapped(member)
+            member = objects.unwrapped(member)
             if isinstance(member, FunctionType):
                 # Python writes methods of its own for dataclasses and named tuples.
                 if member.__code__.co_filename != "<string>" or attribute == "__call__":
@@ -272,7 +252,7 @@ class Inventory:
                     self._add_function(f"{name}.{attribute}", member, attribute)
             elif not (_is_internal(attribute) or inspect.isdatadescriptor(member)):
                 self.add(f"{name}.{attribute}", member, (attribute,))
-        self.parts[name] = Part(Kind.CODE, digest_of([kind.__name__, methods]), _PYTHON)
+        self.parts[name] = Part(Kind.CODE, digest_of([kind.__name__, methods]), PYTHON)
         for base in kind.__bases__:
             self.add(f"{name}{WITHIN}{base.__name__}", base)
 
@@ -291,92 +271,19 @@ class Inventory:
             self.add_modules(name, sources.imports_in(Path(file)), roots)
 
     def _add_whole(self, name: str, value: Any) -> None:
-        found = _Findings(name)
-        self._digests.clear()
-        digest = self._digest(value, found)
-        versions = [
-            f"{package} {getattr(sys.modules.get(package), '__version__', _PYTHON)}"
-            for package in sorted(found.packages)
-        ]
-        kind = Kind.VALUE if found.is_doubtful else Kind.DATA
-        self.parts[name] = Part(kind, digest, ", ".join(versions))
-        if found.orders:
-            self.parts[name + ORDER] = Part(Kind.VALUE, digest_of(found.orders))
+        data = DataDigest(self._is_code, self._is_users)
+        digest = data.of(value)
+        self.parts[name] = Part(
+            Kind.VALUE if data.is_doubtful else Kind.DATA, digest, data.versions
+        )
+        if data.orders:
+            self.parts[name + ORDER] = Part(Kind.VALUE, digest_of(data.orders))
             self._words[name + ORDER] = self._words.get(name, ())
-
-    def _digest(self, value: Any, found: _Findings) -> str:
-        if isinstance(value, objects.SCALARS):
-            if not isinstance(value, float) or value > 1e9:  # most floats need no closer look
-                found.is_doubtful |= objects.is_of_process(value)
-            if isinstance(value, str | PurePath) and len(self._strings) < 4 * _MOST_NAMED:
-                self._strings.add(str(value))
-            return digest_of(value)
-        if id(value) in self._digests:
-            return self._digests[id(value)][1]
-        self._digests[id(value)] = value, "a cycle"
-        digest = digest_of(self._pieces(_unwrapped(value), found))
-        self._digests[id(value)] = value, digest
-        return digest
-
-    def _pieces(self, value: Any, found: _Findings) -> Any:
-        """Plain data that stands for a value within a part."""
-        if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
-            if value.dtype.hasobject:
-                return value.shape, [self._digest(item, found) for item in value.ravel().tolist()]
-            memory = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-            return value.shape, value.dtype.str, hashlib.sha256(memory).hexdigest()
-        if type(value) in (list, tuple, set, frozenset):
-            return self._items(value, found)
-        if type(value) is dict:
-            keys = [self._digest(key, found) for key in value]
-            if len(keys) > 1:
-                found.orders.append(digest_of(keys))
-            pairs = sorted(zip(keys, value.values(), strict=True), key=lambda pair: pair[0])
-            return [(key, self._digest(held, found)) for key, held in pairs]
-        if objects.is_generator(value) or objects.is_generator(getattr(value, "__self__", None)):
-            # A library's object may keep one for want of another, as SciPy's laws do.
-            self.has_own_generator |= not found.library_depth
-            return "a generator"
-        if objects.holds_no_data(value) or value is os.environ:
-            return "no data"
-        if self._is_code(value):
-            label = getattr(value, "__name__", type(value).__name__)
-            if not (isinstance(value, type | FunctionType) and not self._is_users(value)):
-                self.add(f"{found.name}{WITHIN}{label}", value)
-            return "" if objects.package_of(value) == "gamesim" else label
-        return self._held_by(value, found)
-
-    def _items(self, items: Any, found: _Findings) -> Any:
-        is_set = isinstance(items, set | frozenset)
-        if len(items) > _MOST_NAMED and not is_set and set(map(type, items)) <= _NUMBERS:
-            return list(items)
-        digests = [self._digest(item, found) for item in items]
-        if is_set:
-            return sorted(digests)
-        if len(items) > 1 and all(isinstance(item, str) for item in items):
-            found.orders.append(digest_of(digests))
-            return sorted(digests)
-        return digests
-
-    def _held_by(self, value: Any, found: _Findings) -> Any:
-        kind = type(value)
-        package = objects.package_of(kind)
-        if package == "gamesim":
-            return self._digest(_held_by_ours(value), found)
-        if self._is_users(kind) and not isinstance(value, dict | list | tuple | set):
-            return self._digest([kind, objects.attributes_of(value)], found)
-        if package != "builtins":
-            found.packages.add(package)
-        try:
-            contents = objects.contents_of(value)
-        except Exception:  # as in `add`
-            found.is_doubtful = True
-            self.unhashed.append(f"{short_name(found.name)} (a {kind.__name__})")
-            return kind.__name__
-        found.library_depth += 1
-        digest = self._digest([kind, *contents], found)
-        found.library_depth -= 1
-        return digest
+        self.has_own_generator |= data.has_own_generator
+        self.unhashed += [f"{short_name(name)} (a {kind})" for kind in data.opaque_types]
+        self._strings |= data.strings
+        for label, code in data.code:
+            self.add(f"{name}{WITHIN}{label}", code)
 
     def _add_surroundings(self) -> None:
         """The files and the environment variables that the code may read when it is called."""
@@ -435,24 +342,10 @@ def _module_of(definition: Any) -> str:
 
 def _callables(value: Any) -> list[Any]:
     """The functions and classes given outright. They count by code even if they are installed."""
-    items = map(_unwrapped, value if isinstance(value, list) else [value])
+    items = map(objects.unwrapped, value if isinstance(value, list) else [value])
     functions = [getattr(item, "__func__", item) for item in items if callable(item)]
     functions = [item for item in functions if not isinstance(item, partial)]
     return [item if isinstance(item, FunctionType | type) else type(item) for item in functions]
-
-
-def _unwrapped(value: Any) -> Any:
-    """The function within a library's wrapper, such as a cache, a property or numba's."""
-    if isinstance(value, FunctionType | type) or not hasattr(type(value), "__get__"):
-        return value
-    if isinstance(value, property):
-        return value.fget
-    if isinstance(value, cached_property):
-        return value.func
-    if not objects.is_library(type(value).__module__) or inspect.ismethod(value):
-        return value
-    inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
-    return value if inner is None else _unwrapped(inner)
 
 
 def _closure_of(function: FunctionType) -> dict[str, Any]:
@@ -484,13 +377,3 @@ def _read_by(function: FunctionType, usage: Usage) -> dict[str, Any]:
             value = member
         read[name] = value
     return read
-
-
-def _held_by_ours(value: Any) -> Any:
-    """Without the attributes' names, which a later release may change."""
-    if hasattr(type(value), "identity"):
-        return value.identity()
-    if "__reduce__" in vars(type(value)):
-        return value.__reduce__()[1]
-    items = list(value) if isinstance(value, tuple) else []
-    return [*items, *objects.attributes_of(value).values()]

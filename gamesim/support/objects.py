@@ -14,6 +14,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -144,3 +145,17 @@ def _without_caches(attributes: dict[str, Any], kind: type) -> dict[str, Any]:
         return is_special or isinstance(member, functools.cached_property)
 
     return {name: each for name, each in attributes.items() if not is_cache(str(name))}
+
+
+def unwrapped(value: Any) -> Any:
+    """The function within a library's wrapper, such as a cache, a property or numba's."""
+    if isinstance(value, FunctionType | type) or not hasattr(type(value), "__get__"):
+        return value
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(value, functools.cached_property):
+        return value.func
+    if not is_library(type(value).__module__) or inspect.ismethod(value):
+        return value
+    inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
+    return value if inner is None else unwrapped(inner)

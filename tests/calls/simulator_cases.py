@@ -247,6 +247,8 @@ def outcome(verb, calls):
 
     names = runpy.run_path("game.py")
     game = gs.SimulatedGame(names.get("actions", [2, 3, 2]), names["simulator"])
+    if isinstance(game.simulator, gs.Program):
+        calls //= 6  # they are slower
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -255,7 +257,7 @@ def outcome(verb, calls):
             elif verb == "assess":
                 gs.assess(game, [[[1 / 12] * 2] * 3] * 2, budget=calls, log="calls.db")
             else:
-                gs.simulate(game, rounds=250, budget=0, out="run", resume=True)
+                gs.simulate(game, rounds=calls, budget=0, out="run", resume=True)
         except gs.RunFailed:
             raise
         except gs.GamesimError as error:

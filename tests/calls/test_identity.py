@@ -14,10 +14,11 @@ from tests.calls import simulator_cases as cases
 def outcomes(request, tmp_path_factory):
     """What happened to each case in its second process."""
     root = tmp_path_factory.mktemp(request.param)
-    for second, calls in (False, 200), (True, 260):
+    for second in False, True:
+        calls = 300 if second and request.param == "assess" else 240
         cases.write_cases(root, second)
         command = [sys.executable, "-B", cases.__file__, request.param, str(calls)]
-        environment = {**os.environ, "PYTHONHASHSEED": str(calls)}
+        environment = {**os.environ, "PYTHONHASHSEED": str(1 + second)}
         done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         found = json.loads(done.stdout)

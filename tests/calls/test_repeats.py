@@ -1,10 +1,11 @@
 """Going on tests a simulator by what it does. `sys` hides each change from the digests."""
 
+import os
 import sys
-import warnings
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import gamesim as gs
 from gamesim.calls.drift import are_outliers, has_drifted
@@ -88,8 +89,6 @@ def test_an_outage_during_the_repeats_is_said(tmp_path, hide):
 
 
 def test_a_doubt_lasts_until_the_simulator_is_adopted(tmp_path, monkeypatch):
-    import os
-
     game = gs.SimulatedGame([2, 3], lambda p, rng: os.getenv("PASSWORD") and rng.normal(p))
     for calls, value in (100, "first-secret"), (200, "other-secret"), (200, "first-secret"):
         monkeypatch.setenv("PASSWORD", value)
@@ -113,11 +112,21 @@ def test_a_call_that_was_retried_is_repeated_with_the_noise_that_succeeded(tmp_p
     game = gs.SimulatedGame([2, 3, 2], sometimes_nan)
     hide(0.8)
     gs.approximate(game, 60, log=tmp_path / "log", retries=80)
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        found = gs.approximate(game, log=tmp_path / "log")
+    found = gs.approximate(game, log=tmp_path / "log")
     assert found.details["repeated_calls"] == 5
-    assert not [each for each in said if "log" in str(each.message).split("Go on")[0]]
+    assert not codes(found) & {"answers-differ", "not-checked"}
+
+
+def test_noise_that_a_library_draws_for_itself_is_never_taken_for_a_change(tmp_path, hide):
+    def shocked(profile, rng):
+        # A shock that, by bad luck, struck every logged call and strikes no repeat.
+        return rng.normal(profile) + scipy.stats.bernoulli.rvs(sys.hidden)
+
+    game = gs.SimulatedGame([2, 3], shocked)
+    hide(1 - 1e-12)
+    RUNS["approximate"](game, tmp_path)
+    hide(1e-12)
+    assert RUNS["approximate"](game, tmp_path).complete
 
 
 LAWS = {

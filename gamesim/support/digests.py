@@ -1,0 +1,149 @@
+"""One digest of a piece of data, however it is nested and whichever library made it."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import PurePath
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from gamesim.support import objects
+
+PYTHON = f"python {sys.version_info.major}.{sys.version_info.minor}"
+_NUMBERS = {int, float, bool}
+_LEAST_TIME = 1e9
+_LONG_LIST = 64
+_MOST_STRINGS = 256
+
+
+def digest_of(plain: Any) -> str:
+    """Of numbers, text, and lists and tuples of them."""
+    return hashlib.sha256(repr(plain).encode(errors="replace")).hexdigest()[:16]
+
+
+class DataDigest:
+    """`of` gives the digest of a value, and the attributes then say what was met within it.
+
+    Attributes:
+        code: The user's functions and classes, with their names. Only the names enter the digest.
+        orders: The order of keys and of words. It does not enter the digest either, since it may
+            come from a set and so vary between processes.
+        strings: The first pieces of text, any of which may name a file.
+        opaque_types: Of the objects that would not say what they hold.
+        is_doubtful: Whether the digest may differ between processes.
+        has_own_generator: Whether the user keeps a random generator in it.
+    """
+
+    def __init__(self, is_code: Callable[[Any], bool], is_users: Callable[[Any], bool]) -> None:
+        self.code: list[tuple[str, Any]] = []
+        self.orders: list[str] = []
+        self.strings: set[str] = set()
+        self.opaque_types: list[str] = []
+        self.is_doubtful = False
+        self.has_own_generator = False
+        self._is_code = is_code
+        self._is_users = is_users
+        self._packages: set[str] = set()
+        self._library_depth = 0
+        self._process = os.getpid()
+        self._digests: dict[int, tuple[Any, str]] = {}  # values are held, so no id is used again
+
+    @property
+    def versions(self) -> str:
+        """Of the libraries whose objects were met."""
+        return ", ".join(
+            f"{package} {getattr(sys.modules.get(package), '__version__', PYTHON)}"
+            for package in sorted(self._packages)
+        )
+
+    def of(self, value: Any) -> str:
+        if type(value) in _NUMBERS or isinstance(value, objects.SCALARS):
+            return self._of_scalar(value)
+        if id(value) in self._digests:
+            return self._digests[id(value)][1]
+        self._digests[id(value)] = value, "a cycle"
+        digest = digest_of(self._pieces(objects.unwrapped(value)))
+        self._digests[id(value)] = value, digest
+        return digest
+
+    def _of_scalar(self, value: Any) -> str:
+        # Large data is mostly small numbers, which need no closer look.
+        if type(value) in _NUMBERS and value < _LEAST_TIME and value != self._process:
+            return repr(value)
+        self.is_doubtful |= objects.is_of_process(value)
+        if isinstance(value, str | PurePath) and len(self.strings) < _MOST_STRINGS:
+            self.strings.add(str(value))
+        return digest_of(value)
+
+    def _pieces(self, value: Any) -> Any:
+        """Plain data that stands for a value."""
+        if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
+            if value.dtype.hasobject:
+                return value.shape, [self.of(item) for item in value.ravel().tolist()]
+            memory = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+            return value.shape, value.dtype.str, hashlib.sha256(memory).hexdigest()
+        if type(value) in (list, tuple, set, frozenset):
+            return self._items(value)
+        if type(value) is dict:
+            keys = [self.of(key) for key in value]
+            if len(keys) > 1:
+                self.orders.append(digest_of(keys))
+            pairs = sorted(zip(keys, value.values(), strict=True), key=lambda pair: pair[0])
+            return [(key, self.of(held)) for key, held in pairs]
+        if objects.is_generator(value) or objects.is_generator(getattr(value, "__self__", None)):
+            # A library's object may keep one for want of another, as SciPy's laws do.
+            self.has_own_generator |= not self._library_depth
+            return "a generator"
+        if objects.holds_no_data(value) or value is os.environ:
+            return "no data"
+        if self._is_code(value):
+            label = getattr(value, "__name__", type(value).__name__)
+            if not (isinstance(value, type | FunctionType) and not self._is_users(value)):
+                self.code.append((label, value))
+            return "" if objects.package_of(value) == "gamesim" else label
+        return self._held_by(value)
+
+    def _items(self, items: Any) -> Any:
+        is_set = isinstance(items, set | frozenset)
+        if len(items) > _LONG_LIST and not is_set and set(map(type, items)) == {float}:
+            return self._pieces(np.array(items))
+        digests = [self.of(item) for item in items]
+        if is_set:
+            return sorted(digests)
+        if len(items) > 1 and all(isinstance(item, str) for item in items):
+            self.orders.append(digest_of(digests))
+            return sorted(digests)
+        return digests
+
+    def _held_by(self, value: Any) -> Any:
+        kind = type(value)
+        package = objects.package_of(kind)
+        if package == "gamesim":
+            return self.of(_held_by_ours(value))
+        if self._is_users(kind) and not isinstance(value, dict | list | tuple | set):
+            return self.of([kind, objects.attributes_of(value)])
+        if package != "builtins":
+            self._packages.add(package)
+        try:
+            contents = objects.contents_of(value)
+        except Exception:  # objects refuse to be taken apart with any kind of error
+            self.is_doubtful = True
+            self.opaque_types.append(kind.__name__)
+            return kind.__name__
+        self._library_depth += 1
+        digest = self.of([kind, *contents])
+        self._library_depth -= 1
+        return digest
+
+
+def _held_by_ours(value: Any) -> Any:
+    """Without the attributes' names, which a later release may change."""
+    if hasattr(type(value), "identity"):
+        return value.identity()
+    if "__reduce__" in vars(type(value)):
+        return value.__reduce__()[1]
+    items = list(value) if isinstance(value, tuple) else []
+    return [*items, *objects.attributes_of(value).values()]
