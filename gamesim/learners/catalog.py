@@ -22,7 +22,7 @@ from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
 TUNINGS = ("auto", "paper", "horizon", "doubling")
-_BYTES_PER_ACTION = 320  # the default learner's state, in its plan and in one running copy
+_BYTES_PER_ACTION = 400  # the default learner's state, in its plan and in one running copy
 
 
 @cache

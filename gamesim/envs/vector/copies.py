@@ -28,6 +28,7 @@ from gamesim.support.arrays import Floats, Ints, as_count
 
 Step = tuple[Observation, Floats, Flags, Flags, Info]
 _MOST_A_PAGE = 16
+_RESERVED_SAMPLES = 2**22
 _FORESEEN_ROUNDS = 1000
 _BYTES_PER_COPY = 300  # its counters, and the Python objects of its episode
 
@@ -92,7 +93,8 @@ class Copies(VectorEnv[Observation, Any, Any]):
         bodies[others] = places.memo[others] + [plan.memo_size for plan in learners.plans]
         self._spare = np.zeros(Sample.size + int(bodies.max()), np.int64)
         senders = self.num_envs * len(players)
-        self._page = min(max(senders // 64, 1), _MOST_A_PAGE)
+        # Room for a page is set aside for every sender, so very many senders get shorter pages.
+        self._page = max(min(senders // 64, _MOST_A_PAGE, _RESERVED_SAMPLES // senders), 1)
         self._mailbox = Mailbox(1, 1 + self._page * len(self._spare), 2 * senders)
         boxes = [np.column_stack([p.box.low, p.per_unit]) for p in players if not game.is_finite]
         self._boxes = np.ascontiguousarray(np.vstack(boxes or [np.zeros(2)]))
@@ -302,7 +304,8 @@ def _require_memory(table: GameEnv, count: int, users: list[Player], seats: Sequ
     peaks = {delay: most_in_flight(delay, rounds) for delay in set(table.delays)}
     in_flight = sum(peaks[delay] for delay in table.delays)
     action_size = int(np.diff(game.action_starts).max())
-    sample_bytes = 8 * (Sample.size + 1 + action_size + revealed)
+    # While the mailbox grows, it holds the samples, a copy of them, and their new room.
+    sample_bytes = 4 * 8 * (Sample.size + 1 + action_size + revealed)
     limits.require_memory(
         f"{count:,} copies, each with up to {in_flight:,.0f} samples in flight,",
         count * (_BYTES_PER_COPY + observations + states + slots + in_flight * sample_bytes),

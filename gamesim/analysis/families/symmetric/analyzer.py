@@ -51,6 +51,10 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         require_swaps(int(starts[-1]))
         return self.game.strategy_starts[-1] + starts
 
+    @cached_property
+    def _response_sums(self) -> departures.Responses:
+        return departures.Responses(self.game)
+
     @property
     def size(self) -> int:
         return int(self._told_starts[-1])
@@ -101,7 +105,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         if departures.response_work(self.game) > _CURVE_NUMBERS:
             return np.nan
         each = split(averages, self.game.strategy_starts)
-        return float(crowd.nash_gains(departures.responses(self.game, each), each).max())
+        return float(crowd.nash_gains(self._response_sums.against(each), each).max())
 
     def uniform_gap(self) -> float | None:
         if not self.game.is_complete:
@@ -144,7 +148,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         game = self.game
         is_affordable = departures.response_work(game) <= _RESPONSE_NUMBERS
         if game.is_complete and self.is_small:
-            return departures.responses(game, each)
+            return self._response_sums.against(each)
         if (play := self._product(each)) is not None:
             looked_up = Departures(game, play)
             paid = [told.sum(axis=0) for told in looked_up.by_player()]
@@ -155,7 +159,7 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         require_complete(game, "Play that differs within a role")
         if not is_affordable:
             raise GamesimError("This game is too large for that; give one mixture a role.")
-        return departures.responses(game, each)
+        return self._response_sums.against(each)
 
     def _assessed(self, play: Play, marginals: list[Floats], is_product: bool) -> Assessment:
         looked_up = Departures(self.game, play)

@@ -188,28 +188,35 @@ def independent_counts(game: SymmetricGame, mixtures: list[Floats]) -> CountDist
     return CountDistribution._from_sparse(profiles[order], weights, game.widths)
 
 
-def responses(game: SymmetricGame, strategies: list[Floats]) -> list[Floats]:
+class Responses:
     """Each action's payoff, less the role's least, when every player has a strategy of its own.
 
     It needs every profile. Players join one at a time: going forwards gives the counts of those
     before a player, and going backwards the mean payoff over those after it. In descending order
     the counts of m players are the first of those of m + 1, so one map serves for all.
     """
-    firsts = np.cumsum([0, *game.sizes])
-    by_players = [strategies[a:b] for a, b in pairwise(firsts)]
-    joins = [_joins(n, k) for n, k in zip(game.sizes, game.widths, strict=True)]
-    chances = [_joined(join, mine) for join, mine in zip(joins, by_players, strict=True)]
-    whole_roles = [each[-1] for each in chances]
-    found: list[Floats] = []
-    for role, join in enumerate(joins):
-        ahead = _payoffs_within_role(game, role, whole_roles).reshape(join.shape)
-        mine = []
-        for m in reversed(range(game.sizes[role])):
-            mine.append(ahead @ chances[role][m])
-            fewer = join[:, : len(chances[role][m - 1]) if m else 0]
-            ahead = np.einsum("s,asc->ac", by_players[role][m], ahead[:, fewer])
-        found += reversed(mine)
-    return found
+
+    def __init__(self, game: SymmetricGame) -> None:
+        self._sizes = game.sizes
+        self._joins = [_joins(n, k) for n, k in zip(game.sizes, game.widths, strict=True)]
+        self._payoffs = [_payoffs_of_role(game, role) for role in range(len(game.sizes))]
+
+    def against(self, strategies: list[Floats]) -> list[Floats]:
+        by_role = [strategies[a:b] for a, b in pairwise(offsets(self._sizes))]
+        chances = list(map(_joined, self._joins, by_role))
+        found: list[Floats] = []
+        for role, join in enumerate(self._joins):
+            ahead = self._payoffs[role]
+            for other in reversed(range(len(self._sizes))):
+                if other != role:
+                    ahead = np.tensordot(ahead, chances[other][-1], (1 + other, 0))
+            mine = []
+            for m in reversed(range(self._sizes[role])):
+                mine.append(ahead @ chances[role][m])
+                fewer = join[:, : len(chances[role][m - 1]) if m else 0]
+                ahead = np.einsum("s,asc->ac", by_role[role][m], ahead[:, fewer])
+            found += reversed(mine)
+        return found
 
 
 def _joins(size: int, width: int) -> Ints:
@@ -218,26 +225,20 @@ def _joins(size: int, width: int) -> Ints:
     return by_strategy.indices.astype(np.int64).reshape(width, -1)
 
 
-def _payoffs_within_role(game: SymmetricGame, role: int, chances: list[Floats]) -> Floats:
-    """A role's payoffs, less its least, averaged over the `chances` of the other roles' counts.
-
-    They are in the order of `_joins`: by strategy, and then by the role's own counts.
-    """
+def _payoffs_of_role(game: SymmetricGame, role: int) -> Floats:
+    """A role's payoffs, less its least, by strategy and then by the others' counts in each role."""
     table = game._table
     entries = np.flatnonzero(entry_roles(game) == role)
-    payoffs = table.payoffs[entries] - game.payoff_ranges[sum(game.sizes[:role]), 0]
-    # The game has every profile, so a row's number tells each role's composition.
-    compositions = np.unravel_index(table.rows[entries], [len(each) for each in chances])
-    for other, each in enumerate(chances):
-        if other != role:
-            payoffs *= each[compositions[other]]
-    cells = table.strategies[entries] * len(chances[role]) + compositions[role]
-    _, places = np.unique(cells, return_inverse=True)
-    return np.bincount(places, payoffs).astype(np.float64)
+    # The profiles that use any one strategy are in the order of the other players' counts.
+    entries = entries[np.argsort(table.strategies[entries], kind="stable")]
+    others = [size - (r == role) for r, size in enumerate(game.sizes)]
+    shape = [counts.count_profiles([n], [k]) for n, k in zip(others, game.widths, strict=True)]
+    least = game.payoff_ranges[sum(game.sizes[:role]), 0]
+    return (table.payoffs[entries] - least).reshape(game.widths[role], *shape)
 
 
 def response_work(game: SymmetricGame) -> int:
-    """About how many numbers `responses` keeps."""
+    """About how many numbers `Responses` keeps."""
     pairs = zip(game.sizes, game.widths, strict=True)
     return len(game._table) + sum(counts.count_profiles([n], [k + 1]) for n, k in pairs)
 
