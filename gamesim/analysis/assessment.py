@@ -61,6 +61,7 @@ class Assessment(Lazy):
             convex sets an `ActionSample`; `isinstance` tells a type checker which.
         payoffs: Each player's expected payoff.
         cce_gap: The most that any player gains by always playing one fixed action; at least 0.
+            In a simulated game it is an estimate, which noise pushes up; rely on the interval.
         cce_gap_interval: (low, high), where the gap is an estimate. If the payoffs are averages of
             runs, the gaps are those of the averages, and this interval is for the true gap.
         ce_gap: The most that any player gains by replacing each of its actions with another.
@@ -102,6 +103,14 @@ class Assessment(Lazy):
     def welfare(self) -> float | ByGame:
         """The players' payoffs, added up."""
         return None if self.payoffs is None else float(sum(self.payoffs))
+
+    def _gap_in_brief(self) -> str:
+        """For a repr. An estimate is shown as its interval, since it may be noise alone."""
+        details = self.details or {}
+        if self.cce_gap_interval is not None and not details.get("exact"):
+            low, high = self.cce_gap_interval
+            return f"{low:.3g} to {high:.3g}"
+        return "unknown" if self.cce_gap is None else f"{self.cce_gap:.3g}"
 
     def sample(self, n: int, seed: int | None = 0) -> Ints:
         """Draw profiles from the distribution, to tell each player what to play.

@@ -2,8 +2,8 @@
 
 Each draw takes a profile from the play, and simulates it as it is and with each deviation, all
 with the same noise. The differences are unbiased samples of the deviations' gains. A deviation
-is dropped once it is sure not to decide the interval, and the calls go to the rest. If the
-simulator turns out to have no noise and the budget covers the whole play, the gap is exact.
+is dropped once it is sure not to decide the interval, and the calls go to the rest. If the game
+is declared deterministic and the budget covers the whole play, the gap is exact.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gamesim.analysis.intervals import Gains
+from gamesim.analysis import payoff_checks
+from gamesim.analysis.gains import Gains
+from gamesim.analysis.rare_events import GUARDED_RARITY, WORTH_EXPLORING, rarest_event
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
 _LARGEST_BATCH = 20_000
 _LARGEST_NUMBERS = 2**22
 """The actions in one batch, or in the listing of a whole play's deviations."""
-_REPEATS = 24
-"""Calls that must give the same payoffs again before a simulator is taken to have no noise."""
+SPOT_CHECKS, MOST_SPOT_CHECKS = 24, 100
+"""The least and the most calls that are repeated to test a game that is declared deterministic."""
 _ASIDE = 2**38
 """Calls that are not draws are numbered from here."""
 
@@ -84,18 +86,36 @@ class GapEstimate:
         spans = np.ptp(game.payoff_ranges, axis=1)[owners]
         self.gains = Gains(owners, actions, speakers, spans, error)
         self.spent = self._draws = 0
-        self.is_noiseless = False
+        self.known_jumps = np.zeros(game.n_players)
+        """The size of the rare jumps that earlier calls have met in each player's payoff."""
+        self._largest_payoff = 0.0
+        self._exploring_samples = 0
+        self._exploring_ends = 0
         self._paid, self._weight = np.zeros(game.n_players), 0.0
         self._products = np.zeros((len(owners), 2))
 
+    def explore(self, samples: int, calls: int) -> None:
+        """Drop no deviation before it has `samples` samples, during the next `calls` calls."""
+        shortfall = np.maximum(samples - self.gains.samples.counts, 0).sum()
+        if self.gains.is_large_sample and calls >= WORTH_EXPLORING * shortfall:
+            self._exploring_samples = samples
+            self._exploring_ends = self.spent + calls
+
+    def rarest_event(self, confidence: float) -> float:
+        """The largest chance of an event that the samples of some deviation could have missed."""
+        fewest = self.gains.samples.counts.min(keepdims=True)
+        return rarest_event(np.ones(1), fewest, confidence)
+
     def advance(self, left: int) -> bool:
         """Spend some of the `left` calls. False if there is nothing that they can buy."""
-        active = self.gains.undecided() if self._draws else np.arange(len(self.gains.owners))
+        active = self._active()
         affordable = left // (1 + len(active))
         if not (len(active) and affordable):
             return False
         largest = min(_LARGEST_BATCH, _LARGEST_NUMBERS // int(self._game.action_starts[-1]))
         count = min(affordable, max(self._draws // 2, 4), 1 + largest // len(active))
+        if self._draws < self._exploring_samples:
+            count = min(count, self._exploring_samples - self._draws)
         rows = self._with_deviations(self._play.draw(self._rng, count), active)
         # A deviation to the action drawn needs no call.
         called = (rows != rows[:, :1]).any(axis=2) | (np.arange(1 + len(active)) == 0)
@@ -104,20 +124,35 @@ class GapEstimate:
         payoffs[called] = landed
         self._add(np.where(called[..., None], payoffs, payoffs[:, :1]), active, affordable)
         self._draws += count
-        if self._draws == count and not self._calls.drew:
-            self._look_for_noise(rows[called], landed, left - len(landed))
+        if self._draws == count and self._game.deterministic:
+            left -= len(landed)
+            left -= self._spot_check(rows[called], landed, min(SPOT_CHECKS, left // 2))
+            self._try_exactly(left)
         return True
 
     def figures(self) -> dict[str, Any]:
         """The fields of an assessment."""
+        payoff_checks.refuse_tiny(self._largest_payoff)
         found, speakers = self.gains.figures(self._game), self._speakers
-        found["details"] |= {"noiseless": True} if self.is_noiseless else {}
         by_role = np.bincount(speakers, self._paid)[speakers] / np.bincount(speakers)[speakers]
         return {**found, "payoffs": (by_role / self._weight).tolist() if self._weight else None}
 
+    def _active(self) -> Ints:
+        """The deviations to sample next."""
+        counts = self.gains.samples.counts
+        if not self._draws:
+            return np.arange(len(counts))
+        active = self.gains.undecided()
+        if self.spent < self._exploring_ends and not self.gains.is_exact:
+            active = np.union1d(active, np.flatnonzero(counts < self._exploring_samples))
+        return active
+
     def _map(self, rows: Floats, numbers: Ints) -> Floats:
         self.spent += len(rows)
-        return self._calls.map(rows, numbers)
+        payoffs = self._calls.map(rows, numbers)
+        payoff_checks.refuse_huge(payoffs)
+        self._largest_payoff = np.nanmax(np.abs(payoffs), initial=self._largest_payoff)
+        return payoffs
 
     def _with_deviations(self, profiles: Floats, moves: Ints) -> Floats:
         """For each profile, itself and then each of its deviations."""
@@ -141,11 +176,16 @@ class GapEstimate:
         base = base[~np.isnan(base[:, 0])]
         self._paid += base.sum(axis=0)
         self._weight += len(base)
-        if gains.is_large_sample and len(base):
+        if len(base):
             # A rare event that one deviation has met may await the others.
             for player in np.unique(gains.owners[active]):
                 moves = np.flatnonzero(gains.owners == player)
-                gains.widen(moves, gains.reach(moves) / 2 or np.ptp(base[:, player]))
+                reach = gains.samples.reach(moves) / 2 or np.ptp(base[:, player])
+                gains.samples.widen(moves, reach)
+            # So may one that earlier calls met, until a deviation has had the samples to meet it.
+            chance_unmet = np.exp(-GUARDED_RARITY * gains.samples.counts)
+            jumps = self.known_jumps[gains.owners] * chance_unmet
+            gains.samples.least_drops = gains.samples.least_rises = jumps
 
     def _without_luck(self, move: int, values: Floats, luck: Floats) -> Floats:
         """What a player got above its role's mean has mean 0, so any share of it that was fixed
@@ -154,37 +194,37 @@ class GapEstimate:
         self._products[move] += values @ luck, luck @ luck
         return values + (np.clip(-product / square, 0, 1) if square else 0.0) * luck
 
-    def _look_for_noise(self, rows: Floats, payoffs: Floats, left: int) -> None:
-        """For a simulator that has not used its generator, but may have one of its own."""
-        if left < 2 * _REPEATS or not np.ptp(payoffs, axis=0).any():
-            return
-        again = np.resize(self._rng.permutation(len(rows)), _REPEATS)
-        for first, part in (0, again[:4]), (4, again[4:]):
-            numbers = _ASIDE + first + np.arange(len(part))
-            if not np.array_equal(self._map(rows[part], numbers), payoffs[part]):
-                return
-        self.is_noiseless = not self._calls.drew and self._try_exactly(left - _REPEATS)
-        if self.is_noiseless:
-            self.gains.forget_range()
+    def _spot_check(self, rows: Floats, payoffs: Floats, count: int) -> int:
+        """Repeat `count` of these calls with other noise, and return `count`."""
+        again = np.resize(self._rng.permutation(len(rows)), count)
+        repeated = self._map(rows[again], self._numbers_aside(count))
+        payoff_checks.require_same_payoffs(self._game, rows[again], payoffs[again], repeated)
+        return count
 
-    def _try_exactly(self, left: int) -> bool:
-        """Call every profile that the gains depend on, if that can be paid. False on noise."""
-        owners, listed = self.gains.owners, self._play.listed
-        if listed is None or listed[0].size * len(owners) > _LARGEST_NUMBERS:
-            return True
-        rows = self._with_deviations(listed[0], np.arange(len(owners)))
+    def _numbers_aside(self, count: int) -> Ints:
+        return _ASIDE + self.spent + np.arange(count)
+
+    def _try_exactly(self, left: int) -> None:
+        """Call every profile that the gains depend on, if `left` calls can pay for that."""
+        owners = self.gains.owners
+        if self._play.listed is None:
+            return
+        profiles, weights = self._play.listed
+        if profiles.size * len(owners) > _LARGEST_NUMBERS:
+            return
+        rows = self._with_deviations(profiles, np.arange(len(owners)))
         needed, places = np.unique(rows.reshape(-1, rows.shape[2]), axis=0, return_inverse=True)
-        if len(needed) > left:
-            return True
+        if len(needed) >= left:
+            return
+
+        payoffs = self._map(needed, self._numbers_aside(len(needed)))
         # Noise may hide in a few profiles, as where ties are broken by lot.
-        again = self._rng.permutation(len(needed))[: min(left - len(needed), 20 * _REPEATS)]
-        numbers = _ASIDE + _REPEATS + np.arange(len(needed) + len(again))
-        payoffs = self._map(np.vstack([needed, needed[again]]), numbers)
-        is_repeated = np.array_equal(payoffs[again], payoffs[len(needed) :])
-        if self._calls.drew or not is_repeated or np.isnan(payoffs).any():
-            return False
+        self._spot_check(needed, payoffs, min(len(needed), MOST_SPOT_CHECKS, left - len(needed)))
+        if np.isnan(payoffs).any():
+            return
+
         places = places.reshape(rows.shape[:2])
         gains = payoffs[places[:, 1:], owners] - payoffs[places[:, :1], owners]
-        self.gains.settle(listed[1] @ gains)
-        self._paid, self._weight = listed[1] @ payoffs[places[:, 0]], 1.0
-        return True
+        self.gains.settle(weights @ gains)
+        self._paid = weights @ payoffs[places[:, 0]]
+        self._weight = 1.0

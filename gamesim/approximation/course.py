@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamesim.analysis.intervals import Gains
+from gamesim.analysis.assumptions import assumptions
+from gamesim.analysis.gains import Gains
+from gamesim.analysis.rare_events import GUARDED_RARITY, exploring_calls, guarding_samples
 from gamesim.approximation.learners import ConvexLearners, FiniteLearners
 from gamesim.approximation.ledger import CheckCalls, Ledger
-from gamesim.approximation.method import Check, Method
+from gamesim.approximation.method import Aim, Check, Method
 from gamesim.approximation.seats import Seats
 from gamesim.approximation.table import TableMethod, fits_a_table
 from gamesim.errors import RunFailed
@@ -29,17 +31,6 @@ _NEAR_RESERVE = 1.3
 """A budget that leaves under this many reserves goes to the check at hand, not to a new answer."""
 
 
-class Aim(NamedTuple):
-    calls: int | None
-    target: float | None
-    confidence: float
-    at_once: int
-
-    @property
-    def budget(self) -> float:
-        return math.inf if self.calls is None else self.calls
-
-
 class Point(NamedTuple):
     calls: int
     low: float
@@ -50,6 +41,7 @@ class Point(NamedTuple):
 
 class Course:
     def __init__(self, game: SimulatedGame, ledger: Ledger, rng: np.random.Generator) -> None:
+        self._game = game
         self._ledger, self._rng, self.seats = ledger, rng, Seats(game)
         self._learners = (FiniteLearners if game.is_finite else ConvexLearners)(game, rng)
         self._table = TableMethod(game, ledger, rng) if fits_a_table(game) else None
@@ -84,13 +76,27 @@ class Course:
         while self._ledger.spent < until and self._step(aim):
             pass
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self, aim: Aim) -> dict[str, Any]:
         """The fields of a result. With no check there is no gap."""
         found = {"details": {}, **self.method.answer(np.random.default_rng(0))}
-        if self.check is not None and (self.check.gains.seen.all() or self.check.gains.is_exact):
+        if self.check is not None and self.check.gains.is_measured:
             measured = self.check.figures()
+            drew = self._ledger.drew
+            measured["details"] |= assumptions(self._game, drew, self.check, aim.confidence)
             found |= {**measured, "details": found["details"] | measured["details"]}
         return found
+
+    def is_met(self, aim: Aim) -> bool:
+        """Whether the present answer meets the target, or with none is an exact equilibrium."""
+        check = self.check
+        if check is None or not check.gains.is_measured:
+            return False
+        top = check.gains.interval()[1]
+        if aim.target is None:
+            return top == 0 and check.gains.is_exact
+        if check.gains.is_large_sample and check.rarest_event(aim.confidence) > GUARDED_RARITY:
+            return False
+        return top <= aim.target
 
     def _error(self, look: int) -> float:
         assert self._aim is not None
@@ -102,7 +108,7 @@ class Course:
         if self._is_looking:
             self._look(aim)
             return True
-        if self._is_last_look or left < 1 or (check is not None and self._is_met(check, aim)):
+        if self._is_last_look or left < 1 or self.is_met(aim):
             return False
         if check is None:
             self._choose_method(aim)
@@ -110,20 +116,14 @@ class Course:
         if check is not None and left <= _NEAR_RESERVE * reserve:
             if check.gains.is_exact or left < 0.02 * reserve:
                 return False
-            self._begin_look(int(left), is_last=True)
+            self._begin_look(aim, int(left), is_last=True)
         elif check is None and left <= reserve and self._ledger.searched:
-            self._begin_look(int(left), is_last=True)
+            self._begin_look(aim, int(left), is_last=True)
         elif check is None and (calls := self._attempt(aim)):
-            self._begin_look(int(min(calls, left)), is_last=calls >= left)
+            self._begin_look(aim, int(min(calls, left)), is_last=calls >= left)
         else:
             self._search(aim, int(min(max(left - reserve, 2), left, 2**40)))
         return True
-
-    def _is_met(self, check: Check, aim: Aim) -> bool:
-        if not (check.gains.seen.all() or check.gains.is_exact):
-            return False
-        top = check.gains.interval()[1]
-        return top == 0 and check.gains.is_exact if aim.target is None else top <= aim.target
 
     def _choose_method(self, aim: Aim) -> None:
         calls = max(_USUAL_TABLE, self._ledger.spent) if aim.calls is None else aim.calls
@@ -133,7 +133,7 @@ class Course:
     def _attempt(self, aim: Aim) -> int:
         if aim.target is None or not self._ledger.searched:
             return 0
-        return self.method.attempt(aim.target, self._error(self._looks + 1), self._last)
+        return self.method.attempt(aim, self._error(self._looks + 1), self._last)
 
     def _search(self, aim: Aim, most: int) -> None:
         if self.check is not None:
@@ -141,7 +141,7 @@ class Course:
             self._last, self.check = self.check.gains, None
             self._choose_method(aim)
         method, ledger = self.method, self._ledger
-        proposed = self.seats.shuffled(method.propose(most, aim.at_once), self._rng)
+        proposed = self.seats.shuffled(method.propose(most, aim), self._rng)
         rows, payoffs = ledger.search(proposed, method.calls_per_noise)
         if np.isinf(ledger.met).all() and 2 * ledger.spent >= aim.budget:
             raise RunFailed(f"Every simulator call failed: {ledger.pool.failure_causes}")
@@ -153,19 +153,22 @@ class Course:
         elif self._is_due() and (forecast := method.forecast()):
             self._note(*forecast, False)
 
-    def _begin_look(self, calls: int, is_last: bool) -> None:
+    def _begin_look(self, aim: Aim, calls: int, is_last: bool) -> None:
         self._looks += 1
         if self.check is None:
             fresh = CheckCalls(self._ledger, self._looks)
             self.check = self.method.check(fresh, self._rng, self._error(self._looks))
         self.check.gains.error = self._error(self._looks)
+        if aim.explores:
+            allowed = exploring_calls(calls) if aim.target is None else calls
+            self.check.explore(guarding_samples(aim.confidence), allowed)
         self._look_ends = self._ledger.spent + calls
         self._is_looking, self._is_last_look = True, is_last
 
     def _look(self, aim: Aim) -> None:
         assert self.check is not None
         goes_on = self.check.advance(self._look_ends - self._ledger.spent)
-        if goes_on and not self.check.gains.seen.all():
+        if goes_on and not self.check.gains.is_measured:
             return
         low, gap, high = self._measured(self.check)
         is_lost = not self._is_last_look and low > (aim.target or 0.0)
@@ -181,7 +184,7 @@ class Course:
 
     def _measured(self, check: Check) -> tuple[float, float, float]:
         low, high = check.gains.interval()
-        return low, max(0.0, float(check.gains.estimates().max())), high
+        return low, check.gains.gap(is_searched=not self._game.is_finite), high
 
     def _is_due(self) -> bool:
         return not self.points or self._ledger.spent > 1.1 * self.points[-1].calls

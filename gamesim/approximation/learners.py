@@ -14,9 +14,11 @@ import numpy as np
 
 from gamesim.analysis.deviation_search import DeviationSearch, covered, projected, spread_over
 from gamesim.analysis.drawing import Products
+from gamesim.analysis.gains import Gains
 from gamesim.analysis.gap_estimate import Calls, GapEstimate, Listed, every_action, speakers_for
-from gamesim.analysis.intervals import Gains
-from gamesim.approximation.method import CHECK_SHARE, Check
+from gamesim.analysis.intervals import LargeSampleBounds
+from gamesim.analysis.rare_events import guarding_samples
+from gamesim.approximation.method import CHECK_SHARE, Aim, Check
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.distributions import ActionSample
 from gamesim.games.simulated import SimulatedGame
@@ -39,15 +41,28 @@ class _Learners(ABC):
 
     def __init__(self, game: SimulatedGame, rng: np.random.Generator, deviations: int) -> None:
         self._game, self._rng, self._speakers = game, rng, speakers_for(game)
+        self._deviations = deviations
         self.least_check = 4 * (1 + deviations)
         self._heard = self._checked_at = 0
         self._sizes: list[int] = []
+        self._payoffs_heard = LargeSampleBounds(game.role_of.max() + 1)
 
-    def propose(self, most: int, at_once: int) -> Floats:
-        return self._rows(min(max(self._heard // _BATCHES, at_once), most))
+    def propose(self, most: int, aim: Aim) -> Floats:
+        return self._rows(min(max(self._heard // _BATCHES, aim.at_once), most))
 
     @abstractmethod
     def _rows(self, count: int) -> Floats: ...
+
+    def _remember(self, payoffs: Floats) -> None:
+        """Keep the moments and extremes of each role's payoffs, for `_jumps`."""
+        landed = payoffs[~np.isnan(payoffs[:, 0])]
+        for role in range(len(self._payoffs_heard.counts)):
+            self._payoffs_heard.add(role, landed[:, self._game.role_of == role].ravel())
+
+    def _jumps(self) -> Floats:
+        """The size of the rare jumps that the search has met in each player's payoff."""
+        drops, rises = self._payoffs_heard.jumps()
+        return np.maximum(drops, rises)[self._game.role_of]
 
     def _weights(self) -> Floats:
         """Of the batches, in the answer."""
@@ -58,11 +73,14 @@ class _Learners(ABC):
     def reserve(self, budget: float, left: float) -> float:
         return min(max(CHECK_SHARE * budget, self.least_check), budget / 2)
 
-    def attempt(self, target: float, error: float, last: Gains | None) -> int:
+    def attempt(self, aim: Aim, error: float, last: Gains | None) -> int:
         due = 8.0 * self.least_check
         if last is not None:
-            shortfall = last.interval()[1] / target if target else math.inf
+            shortfall = last.interval()[1] / aim.target if aim.target else math.inf
             due = self._checked_at * float(np.clip(min(shortfall, 2) ** 2, 1.5, 4))
+        if aim.explores and not self._game.has_range:
+            # A smaller check could miss a rare event, and so could not meet the target.
+            due = max(due, guarding_samples(aim.confidence) * (1 + self._deviations))
         return self._heard if self._heard >= max(due, 500) else 0
 
     def exact(self, target: float) -> Check | None:
@@ -102,6 +120,7 @@ class FiniteLearners(_Learners):
         return np.clip(actions, 0, self._counts[game.role_of] - 1).astype(np.float64)
 
     def learn(self, rows: Floats, payoffs: Floats) -> None:
+        self._remember(payoffs)
         landed, roles = ~np.isnan(payoffs[:, 0]), self._game.role_of
         if not landed.any():
             return
@@ -169,15 +188,15 @@ class FiniteLearners(_Learners):
         self._checked_at, game = self._heard, self._game
         play, tried = self._play(), every_action(game)
         estimate = GapEstimate(game, calls, play, tried, self._speakers, rng, error)
-        if self._sizes:  # The search's play was only near to the answer, so it counts for less.
-            gains, errors = self._gains()
-            estimate.gains.earlier = gains, 2 * errors
+        estimate.known_jumps = self._jumps()
         return estimate
 
     def go_on_from(self, check: Check) -> None:
         """A check measured each action against the answer, as a batch does against its play."""
-        gains, seen = check.gains.each()[1], check.gains.seen
-        self._owed += gains * np.minimum(seen, self._heard * self._mixture)
+        samples = check.gains.samples
+        self._owed += check.gains.estimates() * np.minimum(
+            samples.counts, self._heard * self._mixture
+        )
 
     def answer(self, rng: np.random.Generator) -> dict[str, Any]:
         play = self._play()
@@ -212,6 +231,7 @@ class ConvexLearners(_Learners):
         return np.hstack([space.from_standard(probes) for space, probes in pairs])[:count]
 
     def learn(self, rows: Floats, payoffs: Floats) -> None:
+        self._remember(payoffs)
         end = len(rows) // 2 * 2
         rises = np.nan_to_num(payoffs[0:end:2] - payoffs[1:end:2])
         self._heard += len(rows)
@@ -248,7 +268,7 @@ class ConvexLearners(_Learners):
 
     def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
         self._checked_at = self._heard
-        return _SearchedCheck(self._game, calls, self._play(), rng, error)
+        return _SearchedCheck(self._game, calls, self._play(), rng, error, self._jumps())
 
     def go_on_from(self, check: Check) -> None:
         """A check's calls are far from the play, so they say nothing of its slopes."""
@@ -269,7 +289,9 @@ class _SearchedCheck:
         sample: ActionSample,
         rng: np.random.Generator,
         error: float,
+        known_jumps: Floats,
     ) -> None:
+        self._known_jumps = known_jumps
         play, self._speakers = Listed(sample.points, sample.weights), speakers_for(game)
         means = split(sample.weights @ sample.points, game.action_starts)
         pairs = zip(cast(list[ActionSet], game.spaces), means, strict=True)
@@ -280,12 +302,22 @@ class _SearchedCheck:
         )
         self._estimate = self._estimate_of(self._spread)
         self.gains = self._estimate.gains
+        self._exploration = 0, 0
+
+    def explore(self, samples: int, calls: int) -> None:
+        self._exploration = samples, calls
+        self._estimate.explore(samples, calls)
+
+    def rarest_event(self, confidence: float) -> float:
+        return self._estimate.rarest_event(confidence)
 
     def advance(self, left: int) -> bool:
         if self._search is None:
             return self._estimate.advance(left)
         found = self._search.extended(self._spread, self._speakers, left // 2)
         self._search, self._estimate = None, self._estimate_of(found)
+        self._estimate.known_jumps = self._known_jumps
+        self._estimate.explore(*self._exploration)
         self.gains = self._estimate.gains
         return True
 

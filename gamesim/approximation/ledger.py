@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim.analysis import payoff_checks
 from gamesim.calls.log import CallLog
 from gamesim.calls.pool import CallPool
 from gamesim.errors import GamesimError
@@ -60,6 +61,7 @@ class Ledger:
                 f"it, give a budget of at least {self.spent + len(rows):,} calls."
             )
         payoffs = self.pool.map(rows, numbers, self.tick)
+        payoff_checks.refuse_huge(payoffs)
         self.spent += len(rows)
         if self._first_draw is None and self.pool.drew and self.spent >= self.logged:
             self._first_draw = self.spent

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.approximation.course import Aim, Course
+from gamesim.analysis import payoff_checks
+from gamesim.analysis.rare_events import GUARDED_RARITY
+from gamesim.approximation.course import Course
 from gamesim.approximation.ledger import Ledger
+from gamesim.approximation.method import Aim
 from gamesim.errors import Notice
 from gamesim.games.simulated import SimulatedGame
 from gamesim.results.about import About
@@ -19,8 +22,9 @@ from gamesim.support.text import counted
 def result_of(
     game: SimulatedGame, course: Course, ledger: Ledger, aim: Aim, **rest: Any
 ) -> Approximation:
-    figures, about = course.figures(), About.of(game)
-    details, interval = figures["details"], figures.get("cce_gap_interval")
+    payoff_checks.refuse_tiny(np.abs(ledger.met).max())
+    figures, about = course.figures(aim), About.of(game)
+    details = figures["details"]
     details |= {"confidence": aim.confidence, "search_calls": ledger.searched, **ledger.counts()}
     if details.get("constant_sum"):
         about = replace(about, is_constant_sum=True)._of_family(type(game))
@@ -33,7 +37,7 @@ def result_of(
         calls=ledger.spent,
         method=course.method.name,
         curve=IntervalCurve(calls.astype(np.int64), low, gap, high, is_checked > 0),
-        met_target=None if aim.target is None else bool(interval and interval[1] <= aim.target),
+        met_target=None if aim.target is None else course.is_met(aim),
         payoffs_met=ledger.met.copy() if np.isfinite(ledger.met).all() else None,
         about=about,
         versions=dict(versions()),
@@ -50,6 +54,14 @@ def _warnings(game: SimulatedGame, found: Approximation, aim: Aim) -> Iterator[N
     more = "Go on from the log with a larger budget, or run again with one."
     if found.complete and interval is None:
         yield Notice(f"No calls were left to measure the gap of this answer. {more}", "unchecked")
+    elif found.complete and found.met_target is False and interval[1] <= (aim.target or 0):
+        yield Notice(
+            "The budget ran out before the target could be trusted. The interval's top is within "
+            f"it, but an event with a chance of {details['rarest_event']:.2%} could have been "
+            f"missed, and a target needs that to be {GUARDED_RARITY:.0%} or less. {more} Or "
+            "declare a payoff_range.",
+            "target-missed",
+        )
     elif found.complete and found.met_target is False:
         text = f"The budget ran out with the interval's top at {interval[1]:.3g}"
         yield Notice(f"{text}, above the target of {aim.target:g}. {more}", "target-missed")
@@ -72,13 +84,20 @@ def _warnings(game: SimulatedGame, found: Approximation, aim: Aim) -> Iterator[N
             "payoffs there are of the same size as elsewhere.",
             "failing-profiles",
         )
-    if met is not None and interval and interval[1] > np.ptp(met, axis=1).max() / 2 > 0:
+    if met is not None and interval and np.ptp(interval) > np.ptp(met, axis=1).max() / 2 > 0:
         text = "The interval is over half as wide as the payoffs, so it says little about the gap."
         yield Notice(f"{text} {more}", "barely-measured")
     if details["clipped"]:
         text = f"{counted(details['clipped'], 'payoff')} lay outside payoff_range and got clipped."
         yield Notice(f"{text} The answer is for the clipped game.", "clipped")
-    if met is not None and not np.ptp(met, axis=1).any():
+    if details.get("drew_random_numbers"):
+        yield Notice(
+            "The game is declared deterministic, but its simulator drew random numbers. Repeated "
+            "calls paid the same, which rare noise would too. If the payoffs depend on those "
+            "numbers, leave out deterministic=True.",
+            "drew-random-numbers",
+        )
+    if met is not None and not np.ptp(met, axis=1).any() and not game.deterministic:
         yield Notice(
             f"No payoff varied in {found.calls:,} calls. If rewards are rare, the answer and its "
             "interval mean nothing yet.",
@@ -88,6 +107,6 @@ def _warnings(game: SimulatedGame, found: Approximation, aim: Aim) -> Iterator[N
         yield Notice(
             "The interval allows for any payoff in payoff_range, which makes it wide. If payoffs "
             f"like those met are all there is, the gap is at most {sharp[1]:.3g}. Leave the range "
-            "out to work with that large-sample interval.",
+            "out to work with that large-sample interval, which a rare event can make wrong.",
             "loose-range",
         )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamesim.analysis.rare_events import jump_size
 from gamesim.support.arrays import Floats, Ints
 
 _POOLED_CALLS = 6
@@ -33,8 +34,12 @@ class Posterior:
         self.actions = np.indices(shape).reshape(len(shape), -1)
         self._cells = _shared_cells(self.actions, roles, shape)
         self._counts, self._means, self._squares = np.zeros((3, self._cells.size))
+        self._lowest = np.full(self._cells.size, np.inf)
+        self._highest = np.full(self._cells.size, -np.inf)
         self.twins: Ints = np.unique(self._cells.min(axis=0), return_inverse=True)[1]
         """One number for all the profiles that differ only in who of a role sits where."""
+        self.calls = np.zeros(self.actions.shape[1])
+        """The calls that have landed at each profile."""
         self.is_constant_sum = False
 
     def add(self, profiles: Ints, payoffs: Floats) -> None:
@@ -47,6 +52,25 @@ class Posterior:
         shifts = np.bincount(cells, errors, size) / np.maximum(self._counts, 1)
         self._squares += np.bincount(cells, errors**2, size) - self._counts * shifts**2
         self._means += shifts
+        np.minimum.at(self._lowest, cells, values)
+        np.maximum.at(self._highest, cells, values)
+        self.calls += np.bincount(profiles, minlength=len(self.calls))
+
+    def shared_by_twins(self, values: Floats) -> Floats:
+        """For each profile, the mean of `values` over it and its twins."""
+        return (np.bincount(self.twins, values) / np.bincount(self.twins))[self.twins]
+
+    def extremes(self, profiles: Ints) -> tuple[Floats, Floats]:
+        """The least and the greatest payoff of each player at these profiles, a row a profile."""
+        cells = self._cells[:, profiles].T
+        return self._lowest[cells], self._highest[cells]
+
+    def jumps(self) -> tuple[Floats, Floats]:
+        """The size of the rare drops, and of the rare rises, in each player's payoffs by cell."""
+        variances = np.maximum(self._squares, 0) / np.maximum(self._counts - 1, 1)
+        drops = jump_size(np.maximum(self._means - self._lowest, 0), variances, self._counts)
+        rises = jump_size(np.maximum(self._highest - self._means, 0), variances, self._counts)
+        return drops[self._cells], rises[self._cells]
 
     @property
     def seen(self) -> tuple[Floats, Floats]:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gamesim.analysis.gains import Gains
 from gamesim.analysis.gap_estimate import Calls, every_action, speakers_for
-from gamesim.analysis.intervals import Gains
-from gamesim.approximation.posterior import Belief
+from gamesim.analysis.rare_events import WORTH_EXPLORING, rarest_event
+from gamesim.approximation.posterior import Belief, Posterior
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
@@ -27,6 +28,9 @@ _SAFE_SHARE = 0.1
 _LUCK = 2.0
 """The standard errors by which the luckiest of many deviations will look better than it is."""
 _LARGEST_BATCH = 8192
+_ROUNDING = 1e-13
+_MOST_EXPLORING = 0.6
+"""Of the calls, the largest share that goes to cells where a rare event could hide."""
 
 
 class Deviations:
@@ -37,13 +41,17 @@ class Deviations:
         tried = np.unique(self.speakers)
         self.owners = np.repeat(tried, np.array(game.shape)[tried])
 
-    def weights(self, play: Floats) -> list[Floats]:
-        """For each player, a row for each action: the weights of its payoffs in that gain."""
+    def outcomes(self, play: Floats) -> list[Floats]:
+        """For each player, a row for each action: the chance of each cell under that deviation."""
         shape, found = self.game.shape, []
         for player, played in enumerate(self.actions):
             met = np.broadcast_to(play.reshape(shape).sum(player, keepdims=True), shape).ravel()
-            found.append((played == np.arange(shape[player])[:, None]) * met - play)
+            found.append((played == np.arange(shape[player])[:, None]) * met)
         return found
+
+    def weights(self, play: Floats) -> list[Floats]:
+        """For each player, a row for each action: the weights of its payoffs in that gain."""
+        return [chances - play for chances in self.outcomes(play)]
 
     def pooled(self, parts: list[Floats], power: int = 1) -> Floats:
         """Each role's mean of its players' blocks of rows. Variances take power 2."""
@@ -79,10 +87,39 @@ class Deviations:
         return np.vstack(blocks)
 
 
+class Exposure:
+    """How well the calls so far, the search's among them, have tested an answer for rare events.
+
+    `is_dead` marks the profiles that always fail. They are reported apart, and left out here.
+    """
+
+    def __init__(
+        self, deviations: Deviations, model: Posterior, play: Floats, is_dead: Mask
+    ) -> None:
+        self._model = model
+        self._is_deterministic = deviations.game.deterministic
+        # A row for the answer itself, and one for each deviation.
+        chances = np.vstack([play, deviations.pooled(deviations.outcomes(play))])
+        self._chances = np.where(is_dead, 0.0, chances)
+
+    def rarest_event(self, confidence: float) -> float:
+        """The largest chance, under the answer or a deviation, of an event that no call met."""
+        calls = self._model.shared_by_twins(self._model.calls)
+        if self._is_deterministic:
+            return float((self._chances @ (calls == 0)).max())
+        return max(rarest_event(row, calls, confidence) for row in self._chances)
+
+    def shortfall(self, samples: float) -> Floats:
+        """The calls that each cell lacks, if every deviation is to have had `samples` of them."""
+        calls = self._model.shared_by_twins(self._model.calls)
+        return np.maximum(samples * self._chances.max(axis=0) - calls, 0)
+
+
 class TableCheck:
     def __init__(
         self,
         deviations: Deviations,
+        model: Posterior,
         play: Floats,
         belief: Belief,
         calls: Calls,
@@ -93,8 +130,13 @@ class TableCheck:
         self._deviations, self._calls, self._rng, self._error = deviations, calls, rng, error
         self._means, self._weights = belief.means, deviations.weights(play)
         self.expected, self._doubts = deviations.moments(play, belief)
-        # A profile that always fails is not called, and may pay anything within its doubt.
-        unknown = np.sqrt(belief.doubts) * is_dead
+        self._model = model
+        self.exposure = Exposure(deviations, model, play, is_dead)
+        self._has_range = deviations.game.has_range
+        # A profile that always fails is not called. It may pay anything within the declared
+        # range, or with none within the model's doubt.
+        unknown = (self._furthest() if self._has_range else np.sqrt(belief.doubts)) * is_dead
+        unknown += _ROUNDING * np.abs(belief.means)
         self._unknown = deviations.pooled(
             [np.abs(w) @ u for w, u in zip(self._weights, unknown, strict=True)]
         )
@@ -102,15 +144,26 @@ class TableCheck:
         errors = belief.noises + belief.doubts
         squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
         self._variances = deviations.pooled(squares, 2)
-        # With no noise, a declared range would only widen the interval.
-        self._has_range = deviations.game.has_range and bool(belief.noises.any())
+        self._exploring = np.zeros(len(play))
         self._chances, self._drawn = np.zeros(0), 0
         self.gains = self._new_gains(np.full(len(self.expected), np.inf))
+
+    def explore(self, samples: int, calls: int) -> None:
+        if self._has_range or self._deviations.game.deterministic:
+            return
+        shortfall = self.exposure.shortfall(samples)
+        if calls >= WORTH_EXPLORING * shortfall.sum():
+            self._exploring = shortfall
+
+    def rarest_event(self, confidence: float) -> float:
+        return self.exposure.rarest_event(confidence)
 
     def calls_to_reach(self, target: float) -> float:
         """How many calls would probably bring the top under `target`."""
         room = target - self.expected - 0.5 * self._doubts - self._unknown
         is_open = self._variances.any(axis=1)
+        if self._has_range:
+            is_open = self._deviations.pooled([np.abs(w) for w in self._weights]).any(axis=1)
         if (room[is_open] <= 0).any():
             return math.inf
         room[~is_open] = np.inf
@@ -151,13 +204,28 @@ class TableCheck:
             return np.maximum((likely + margins).max() - likely, margins)
 
         self._chances = self._allotted(room)
+        if self._exploring.any():
+            share = min(self._exploring.sum() / count, _MOST_EXPLORING)
+            exploring = self._exploring / self._exploring.sum()
+            self._chances = (1 - share) * self._chances + share * exploring
         if self._has_range:
             self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
-            self.gains.most = self._deviations.game.payoff_span
-        # The largest of several uncertain gains is about one deviation above the largest mean.
-        self.gains.earlier = self.expected + self._doubts, self._doubts
+            self.gains.largest_possible = self._deviations.game.payoff_span
         self.gains.unknown = self._unknown
-        self.gains.least_variances = self._variances @ (1 / self._chances)
+
+        samples = self.gains.samples
+        samples.least_variances = self._variances @ (1 / self._chances)
+        drops, rises = self._model.jumps()
+        samples.least_rises = self._largest_rise(rises, drops)
+        samples.least_drops = self._largest_rise(drops, rises)
+
+    def _largest_rise(self, rises: Floats, drops: Floats) -> Floats:
+        """For each deviation, how far one such rise or drop of a payoff can raise a sample."""
+        parts = [
+            np.maximum(weights * rise, -weights * drop) / self._chances
+            for weights, rise, drop in zip(self._weights, rises, drops, strict=True)
+        ]
+        return self._deviations.pooled(parts).max(axis=1)
 
     def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:
         """The chances that make each gain's variance small beside the square of its `room`."""
@@ -180,10 +248,14 @@ class TableCheck:
 
     def _spans(self, chances: Floats) -> Floats:
         """How far each deviation's samples can be from what is expected."""
-        low, high = self._deviations.game.payoff_ranges.T[..., None]
-        furthest = np.maximum(high - self._means, self._means - low) / chances
+        furthest = self._furthest() / chances
         parts = [np.abs(w) * row for w, row in zip(self._weights, furthest, strict=True)]
         return self._deviations.pooled(parts).max(axis=1)
+
+    def _furthest(self) -> Floats:
+        """How far the declared range lets each payoff be from the model's mean."""
+        low, high = self._deviations.game.payoff_ranges.T[..., None]
+        return np.maximum(high - self._means, self._means - low)
 
     def _quantile(self) -> float:
         if self._has_range:

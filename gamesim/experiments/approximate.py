@@ -15,8 +15,9 @@ import numpy as np
 
 from gamesim.analysis.analyzer import as_confidence
 from gamesim.approximation.bar import shown
-from gamesim.approximation.course import Aim, Course
+from gamesim.approximation.course import Course
 from gamesim.approximation.ledger import Ledger
+from gamesim.approximation.method import Aim
 from gamesim.approximation.outcome import result_of
 from gamesim.calls.executors import CallPolicy
 from gamesim.calls.log import CallLog, claimed_log, delete_log
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
-_PLAN, _PLAN_VERSION = "approximate", 1
+_PLAN, _PLAN_VERSION = "approximate", 2
 """The note in the log that says how its calls were chosen."""
 _LEAST_BATCH = 16
 
@@ -107,6 +108,7 @@ def approximate(
         _as_target(target),
         as_confidence(confidence),
         max(_LEAST_BATCH, policy.in_flight if policy else 0),
+        explores=True,
     )
     given_seed = as_seed(seed)
     stopped_by: Interrupted | RunFailed | None = None
@@ -210,7 +212,7 @@ def _plan(
             "roles, or choose another log."
         )
     if aim.calls is None and aim.target is None and plan["aims"]:
-        aim = Aim(*plan["aims"][-1][1:])._replace(at_once=aim.at_once)
+        aim = Aim(*plan["aims"][-1][1:])._replace(at_once=aim.at_once, explores=True)
     if aim.calls is None and not aim.target:
         raise GamesimError(
             "Give calls, a budget of simulator calls; or target, a gap above 0 to stop at; or both."
@@ -228,7 +230,7 @@ def _add_aim(plan: dict[str, Any], aim: Aim, logged: int, least: int, log: CallL
     if not plan["aims"] or plan["aims"][-1][1:] != list(aim):
         plan["aims"] = [*(kept for kept in plan["aims"] if kept[0] < logged), [logged, *aim]]
     if log is not None:
-        log.set_note(_PLAN, plan)
+        log.set_note(_PLAN, plan | {"version": _PLAN_VERSION})
 
 
 def _store(found: Approximation, folder: Path) -> RunFailed | None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from gamesim.report import play, tables
 from gamesim.report.document import Document, Table
-from gamesim.report.words import action_names, amount, label, listed, number, percent, span_of
+from gamesim.report.estimates import estimate_sentences
+from gamesim.report.words import action_names, amount, label, listed, number, span_of
 from gamesim.results.approximation import Approximation
 from gamesim.support.text import counted
 
@@ -70,29 +71,24 @@ def _how_sure(found: Approximation) -> list[str]:
     details, span = found.details, span_of(found.about, found)
     if found.cce_gap_interval is None:
         return ["Its gap to an equilibrium has not been measured."]
-    low, high = found.cce_gap_interval
-    name = "gap to a coarse correlated equilibrium (CCE)"
-    gain = "by leaving it for one fixed action"
-    sure = f"With {percent(details['confidence'])} confidence"
-    sure += " (a large-sample interval)" * bool(details.get("large_sample"))
-    if play.is_lower_bound(found):
-        text = play.gap_sentences(found.about, found, "this play", None)[0]
-        text += f" None of those tried gains more than {number(high, span)}."
-    elif details.get("exact"):
+    if details.get("exact") and not play.is_lower_bound(found):
+        high = found.cce_gap_interval[1]
         size = "anything" if high == 0 else f"more than {number(high, span)}"
-        text = f"No player can gain {size} {gain}. That {name} is exact."
-    elif high == 0:
-        text = f"{sure}, no player can gain anything {gain}: its {name} is 0."
-    else:
         text = (
-            f"{sure}, no player can gain more than {number(high, span)} {gain}. That {name} is "
-            f"estimated at {number(found.cce_gap, span)}, and lies between {number(low, span)} and "
-            f"{number(high, span)}."
+            f"No player can gain {size} by leaving it for one fixed action. That gap to a coarse "
+            "correlated equilibrium (CCE) is exact."
         )
+    else:
+        text = estimate_sentences(found, "this play", span)
     if found.met_target:
         text += f" The target of {found.settings['target']:g} is met."
     if details.get("noiseless"):
-        text += " Repeated calls paid the same, so the simulator was taken to have no noise."
+        text += " The simulator is taken to have no noise, and repeated calls paid the same."
+    elif details.get("repeats_agree"):
+        text += (
+            " Repeated calls paid the same. If the simulator has no noise at all, declare it "
+            "deterministic, to get an exact gap from far fewer calls."
+        )
     return [text]
 
 
@@ -125,11 +121,11 @@ def _tables(found: Approximation, most: int) -> list[Table]:
 
     names = [f"{roles[i]} (x{roles.count(roles[i]):,})" for i in seats]
     fields = "payoffs", "marginals", "mean_actions", "deviations"
+    changes = {name: of_roles(getattr(found, name)) for name in fields}
+    details = {**found.details, "gain_intervals": of_roles(found.details.get("gain_intervals"))}
     by_role = tables.players(
         replace(about, players=names, actions=of_roles(about.actions)),
-        replace(
-            found, distribution=None, **{name: of_roles(getattr(found, name)) for name in fields}
-        ),
+        replace(found, distribution=None, details=details, **changes),
         2 * most,
     )
     assert by_role is not None

@@ -6,6 +6,7 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.games.base import Game
 from gamesim.report.averages import true_gap_facts
 from gamesim.report.document import Table
+from gamesim.report.estimates import estimate_sentences
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import amount, label, number, percent, span_of
 from gamesim.results.about import About
@@ -59,26 +60,15 @@ def _gap_sentence(found: Assessment, play: str, span: float) -> str:
     gap, interval, details = found.cce_gap, found.cce_gap_interval, found.details or {}
     leaving = f"by leaving {play} for one fixed action"
     name = "its gap to a coarse correlated equilibrium (CCE)"
-    sure = f" with {percent(details['confidence'])} confidence" if "confidence" in details else ""
-    sure += " (a large-sample interval)" * bool(details.get("large_sample"))
     if gap is None and interval is None:
         return f"The gap of {play} to an equilibrium was not measured."
+    if interval is not None and (is_lower_bound(found) or not details.get("exact")):
+        return estimate_sentences(found, play, span)
     if is_lower_bound(found):
-        text = f"The best deviation found gains {number(gap, span)} a round"
-        if interval is not None and number(interval[0], span) != number(gap, span):
-            text += f", and at least {number(interval[0], span)}{sure}"
         return (
-            f"{text}. A better one may exist, so that is only a lower bound on the gap of {play} "
-            "to a coarse correlated equilibrium (CCE)."
-        )
-    if interval is not None and not details.get("exact"):
-        size = (
-            f"at most {number(interval[1], span)}" if gap is None else f"about {number(gap, span)}"
-        )
-        return (
-            f"The most that a player can gain {leaving} is {size} a round. That is {name}, an "
-            f"estimate that lies between {number(interval[0], span)} and "
-            f"{number(interval[1], span)}{sure}."
+            f"The best deviation found gains {number(gap, span)} a round. A better one may exist, "
+            f"so that is only a lower bound on the gap of {play} to a coarse correlated "
+            "equilibrium (CCE)."
         )
     if number(gap, span) == "0":
         return f"No player can gain {leaving}, so it is a coarse correlated equilibrium (CCE)."

@@ -131,7 +131,9 @@ def _details(details: dict[str, Any]) -> str:
         budget = f", of a budget of {details['budget']:,}" if "budget" in details else ""
         parts.append(f"from {counted(details['calls'], 'simulator call')}{budget}")
     if details.get("exact"):
-        parts.append("exact, as repeated calls gave the same payoffs")
+        parts.append("exact if the simulator has no noise, and repeated calls paid the same")
+    if details.get("drew_random_numbers"):
+        parts.append("it is declared deterministic, but it drew random numbers")
     if "covers" in details:
         parts.append(f"it covers {details['covers']}")
     return "; ".join(parts)

@@ -96,8 +96,9 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
     elif found.mean_actions is not None:
         columns["mean action"] = [action(found.mean_actions[i]) for i in shown]
     if deviations:
-        columns["best deviation"] = [_best(about, i, deviations[i].action, names) for i in shown]
-        columns["gain"] = [number(deviations[i].gain, span_of(about, found, i)) for i in shown]
+        cells = [_deviation_cells(about, found, i, names) for i in shown]
+        columns["best deviation"] = [best for best, _ in cells]
+        columns["gain"] = [gain for _, gain in cells]
     if len(columns) == 1:
         return None
     align = "".join(">" if name in ("payoff", "gain") else "<" for name in columns)
@@ -106,6 +107,18 @@ def players(about: About, found: Assessment, most: int) -> Table | None:
         more = mixes[place][1:] if mixes else []
         rows += [list(row), *([line * (name == "plays") for name in columns] for line in more)]
     return Table("Players", list(columns), rows, align, note)
+
+
+def _deviation_cells(
+    about: About, found: Assessment, player: int, names: dict[int, list[str]]
+) -> tuple[str, str]:
+    """A player's best deviation and its gain; or only a bound, if noise could explain the gain."""
+    span = span_of(about, found, player)
+    deviation = found.deviations[player]
+    intervals = (found.details or {}).get("gain_intervals")
+    if intervals and intervals[player][0] <= 0 < intervals[player][1]:
+        return "none shown", f"at most {number(intervals[player][1], span)}"
+    return _best(about, player, deviation.action, names), number(deviation.gain, span)
 
 
 def _best(about: About, player: int, chosen: Any, names: dict[int, list[str]]) -> str:

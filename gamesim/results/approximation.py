@@ -38,20 +38,23 @@ class IntervalCurve:
 class Approximation(Assessment, Shown):
     """An approximate CCE of a simulated game, with all the attributes of an `Assessment`.
 
-    `cce_gap_interval` comes from calls that had no part in choosing the answer. `cce_gap` weighs in
-    the search's calls too, and is only a best guess. Both are None in the result of
-    a run that was stopped during its search.
+    `cce_gap` and `cce_gap_interval` come from calls that had no part in choosing the answer. Rely
+    on the interval: `cce_gap` is the largest of many noisy means, and leans high. On convex sets it
+    counts only deviations that were shown to gain. Both are None in the result of a run that was
+    stopped during its search.
 
     Attributes:
         calls: Every call behind the answer: the search's, the interval's, those that failed, and
             those that came from the log.
         method: "table" for a model of every profile, or "learners".
         mixtures: With roles and finite actions, what each role plays on average, by its name.
-        met_target: Whether the interval's top is within the target; None if there was none.
+        met_target: Whether the interval's top is within the target, after calls enough to see a 1%
+            event if there is no range. None if there was no target.
         curve: The interval against the calls.
         details: `search_calls`, `replayed_calls`, the counts of failures, `failure_causes` and
-            `failing_profiles`; and as True where they hold, `large_sample`, `exact`, `noiseless`,
-            `constant_sum` and `lower_bound`.
+            `failing_profiles`. With no range, `rarest_event` is the largest chance of an event
+            that the calls could have missed. `large_sample`, `exact`, `noiseless` (as declared),
+            `repeats_agree`, `constant_sum` and `lower_bound` are True where they hold.
         products: Where `distribution` is only a sample, the mixed strategies behind it. The
             interval is theirs, and `sample` draws from them.
         payoffs_met: Each player's least and greatest payoff in any call, one row a player.
@@ -98,5 +101,5 @@ class Approximation(Assessment, Shown):
         return draw_profiles(self.products or self.distribution, n, seed)
 
     def __repr__(self) -> str:
-        gap = "unknown" if self.cce_gap is None else f"{self.cce_gap:.3g}"
+        gap = self._gap_in_brief()
         return f"<Approximation {self.about.name!r}: CCE gap {gap} after {self.calls:,} calls>"

@@ -175,7 +175,7 @@ class Result(Assessment, Shown):
     game: Game | None = None
 
     def __repr__(self) -> str:
-        gap = "unknown" if self.cce_gap is None else f"{self.cce_gap:.3g}"
+        gap = self._gap_in_brief()
         rounds = sum(self.rounds_played)
         return f"<Result {self.about.name!r}: CCE gap {gap} after {rounds:,} rounds>"
 

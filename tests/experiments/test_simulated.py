@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.analysis.intervals import MeanBounds
+from gamesim.analysis.intervals import BernsteinBounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
@@ -44,11 +44,11 @@ def test_all_the_bounds_hold_together(law):
     rng, failures = np.random.default_rng(0), 0
     mean = 0.01 if law == "rare" else 0.5
     for _ in range(200):
-        bounds = MeanBounds(5, confidence=0.8)
+        bounds = BernsteinBounds(5, confidence=0.8)
         for count, stream in itertools.product((4, 20, 300), range(5)):
             values = rng.random(count)
             bounds.add(stream, values if law == "uniform" else 1.0 * (values < mean), planned=324)
-        low, high = bounds.bounds()
+        low, high = bounds.bounds(tail=0.2 / 10)
         failures += not ((low <= mean) & (mean <= high)).all()
     assert failures <= 40
     assert (high - low).max() < 0.2

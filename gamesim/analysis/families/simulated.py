@@ -13,9 +13,11 @@ import numpy as np
 from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
+from gamesim.analysis.assumptions import assumptions
 from gamesim.analysis.deviation_search import DeviationSearch, covered, spread_over
 from gamesim.analysis.drawing import COUNTED_PROFILES, Products, dense_if_small
 from gamesim.analysis.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
+from gamesim.analysis.rare_events import exploring_calls, guarding_samples
 from gamesim.calls.log import claimed_log, log_within_run
 from gamesim.calls.pool import CallPool
 from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
@@ -213,11 +215,15 @@ class SimulatedAnalyzer(Analyzer):
             estimate.gains.has_joint_top = True
             if is_yardstick:
                 estimate.gains.forget_range()
+            else:
+                left = budget - search.spent
+                estimate.explore(guarding_samples(self._confidence), exploring_calls(left))
             while estimate.advance(budget - search.spent - estimate.spent):
                 pass
             calls.require_any_success()
         found, spent = estimate.figures(), search.spent + estimate.spent
         found["details"] |= {"confidence": self._confidence, "budget": budget, "calls": spent}
+        found["details"] |= assumptions(game, calls.drew, estimate, self._confidence)
         found["details"] |= {**calls.counts, "covers": "every action of every player"}
         found["details"] |= {"failure_causes": calls.failure_causes} if calls.causes else {}
         if not game.is_finite:

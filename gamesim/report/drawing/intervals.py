@@ -58,5 +58,5 @@ def interval(found: Approximation, *, ax: Axes | None = None) -> Axes:
         ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     ax.set_xlim(curve.calls[is_finite].min() / 1.2, curve.calls.max() * 1.2)
     style.log_axis(ax, "x")
-    name = "gain of the best deviation found" if found.details.get("lower_bound") else "CCE gap"
+    name = "largest gain of the deviations tried" if found.details.get("lower_bound") else "CCE gap"
     return style.finish(ax, "Gap to equilibrium", "simulator calls", name)

@@ -34,19 +34,25 @@ def test_a_run_gets_uniform_plays_gap_within_its_budget():
     assert result.details["calls"] == len(made) - 200 <= result.details["budget"] == 8000
 
 
-def test_a_noiseless_simulator_gets_the_exact_gap():
-    game = gs.SimulatedGame([2, 4, 3], lambda p, rng: TABLE[(slice(None), *p)], (-50, 50))
+def test_a_deterministic_simulator_gets_the_exact_gap():
+    def lookup(profile, rng):
+        return TABLE[(slice(None), *profile)]
+
+    game = gs.SimulatedGame([2, 4, 3], lookup, (-50, 50), deterministic=True)
     found = gs.assess(game, PLAY)
     assert found.cce_gap_interval == pytest.approx([gs.cce_gap(TRUTH, PLAY)] * 2)
     assert found.details["exact"] and found.details["calls"] < 150
 
 
-def test_a_noiseless_crowd_gets_an_interval_free_of_its_range():
+def test_a_noiseless_crowd_keeps_its_range_and_is_told_the_sharper_interval():
     def roads(profile, rng):
         return (-np.array([1, 1.5]) * (np.bincount(profile, minlength=2) - 1))[list(profile)]
 
     game = gs.SimulatedGame([2] * 40, roads, (-60, 0))
-    low, high = gs.assess(game, strategies=[[0.5, 0.5]] * 40, budget=6000).cce_gap_interval
+    found = gs.assess(game, strategies=[[0.5, 0.5]] * 40, budget=6000)
+    assert "large_sample" not in found.details
+    assert found.cce_gap_interval[0] <= 39 / 8 <= found.cce_gap_interval[1]
+    low, high = found.details["large_sample_interval"]
     assert low <= 39 / 8 <= high < low + 7
 
 

@@ -1,0 +1,50 @@
+"""What an estimate requires of a simulator's payoffs, beyond their being numbers."""
+
+import numpy as np
+
+from gamesim.errors import GamesimError
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.arrays import Floats
+
+_LARGEST_SIZE = 1e100
+"""Squares of payoffs, with their weights, must fit a float. The least size is its inverse."""
+_ROUNDING = 1e-12
+"""Of the payoffs' size. Sums that are taken in another order may differ by this much."""
+
+
+def refuse_huge(payoffs: Floats) -> None:
+    """Raise if a payoff is too large for its variance to be computed."""
+    size = np.nanmax(np.abs(payoffs), initial=0.0)
+    if size > _LARGEST_SIZE:
+        raise GamesimError(
+            f"A payoff of size {size:.3g} is too large for an interval to be computed. Divide the "
+            f"payoffs by a constant, to bring them under {_LARGEST_SIZE:g}."
+        )
+
+
+def refuse_tiny(size: float) -> None:
+    """Raise if `size`, that of the largest payoff, is so small that variances would round to 0."""
+    if 0 < size < 1 / _LARGEST_SIZE:
+        raise GamesimError(
+            f"A player's payoffs were never larger than {size:.3g}, which is too small for an "
+            "interval to be computed. Multiply the payoffs by a constant."
+        )
+
+
+def require_same_payoffs(game: SimulatedGame, rows: Floats, first: Floats, second: Floats) -> None:
+    """Raise unless a game that is declared deterministic paid the same twice at each row.
+
+    A failed call pays NaN, and shows nothing.
+    """
+    rounding = _ROUNDING * np.nanmax(np.abs(first), initial=0.0)
+    differs = (np.abs(first - second) > rounding).any(axis=1)
+    if not differs.any():
+        return
+    row = int(differs.argmax())
+    cure = "Leave out deterministic=True, to get an interval that allows for the noise."
+    if game.roles is not None:
+        cure += " If only the seats of a role's players make the difference, leave out the roles."
+    raise GamesimError(
+        f"The game is declared deterministic, but {game.describe_profile(rows[row])} paid "
+        f"{first[row].tolist()!r:.100} once and {second[row].tolist()!r:.100} another time. {cure}"
+    )

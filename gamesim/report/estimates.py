@@ -1,0 +1,73 @@
+"""The words for a gap that was estimated from noisy payoffs.
+
+The interval comes first. The largest of many noisy means is above 0 even at an equilibrium, so
+the estimate itself is given only where the interval bears it out.
+"""
+
+from gamesim.analysis.assessment import Assessment
+from gamesim.report.words import number, percent
+
+_GAP = "gap to a coarse correlated equilibrium (CCE)"
+
+
+def estimate_sentences(found: Assessment, play: str, span: float) -> str:
+    """`found` has an interval, and `play` names it, as in "the learned play"."""
+    details = found.details or {}
+    if details.get("lower_bound"):
+        text = _best_deviation_found(found, play, span)
+    else:
+        text = _every_deviation(found, play, span)
+    return text + _what_could_hide(details.get("rarest_event"))
+
+
+def _every_deviation(found: Assessment, play: str, span: float) -> str:
+    low, high = found.cce_gap_interval
+    leaving = f"by leaving {play} for one fixed action"
+    if high == 0:
+        return f"{_how_sure(found)}, no player can gain anything {leaving}: its {_GAP} is 0."
+    text = (
+        f"{_how_sure(found)}, no player can gain more than {number(high, span)} {leaving}. "
+        f"Its {_GAP} lies between {number(low, span)} and {number(high, span)}"
+    )
+    if found.cce_gap is not None and low > high / 4:
+        text += f", and is estimated at {number(found.cce_gap, span)}"
+    return f"{text}."
+
+
+def _best_deviation_found(found: Assessment, play: str, span: float) -> str:
+    low, high = found.cce_gap_interval
+    gain = number(found.cce_gap, span)
+    caveat = f"A better one may exist, so that is only a lower bound on the {_GAP} of {play}."
+    if found.details.get("exact"):
+        return f"The best deviation found gains {gain}. {caveat}"
+    if number(low, span) == "0":
+        return (
+            f"No deviation from {play} was shown to gain. {_how_sure(found)}, none of those tried "
+            f"gains more than {number(high, span)}. A better one may exist, so the search gives "
+            f"only a lower bound on the {_GAP}."
+        )
+    return (
+        f"The best deviation found gains about {gain}. {_how_sure(found)}, the best of those "
+        f"tried gains between {number(low, span)} and {number(high, span)}. {caveat}"
+    )
+
+
+def _how_sure(found: Assessment) -> str:
+    details = found.details or {}
+    if "confidence" not in details:
+        return "By the estimate"
+    text = f"With {percent(details['confidence'])} confidence"
+    if details.get("large_sample"):
+        text += " (a large-sample interval)"
+    return text
+
+
+def _what_could_hide(rarest_event: float | None) -> str:
+    if not rarest_event:
+        return ""
+    if rarest_event >= 1:
+        return " Some deviations had too few calls to show even a common prize or loss."
+    return (
+        " The interval does not allow for a prize or loss that no call met, and one with a chance "
+        f"of up to {percent(rarest_event)} could have been missed."
+    )
