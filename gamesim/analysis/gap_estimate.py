@@ -177,15 +177,23 @@ class GapEstimate:
         self._paid += base.sum(axis=0)
         self._weight += len(base)
         if len(base):
-            # A rare event that one deviation has met may await the others.
-            for player in np.unique(gains.owners[active]):
-                moves = np.flatnonzero(gains.owners == player)
-                reach = gains.samples.reach(moves) / 2 or np.ptp(base[:, player])
-                gains.samples.widen(moves, reach)
-            # So may one that earlier calls met, until a deviation has had the samples to meet it.
-            chance_unmet = np.exp(-GUARDED_RARITY * gains.samples.counts)
-            jumps = self.known_jumps[gains.owners] * chance_unmet
-            gains.samples.least_drops = gains.samples.least_rises = jumps
+            self._allow_for_rare_events(base, active)
+
+    def _allow_for_rare_events(self, base: Floats, active: Ints) -> None:
+        """`base` holds the latest payoffs without any deviation, one row a draw."""
+        owners = self.gains.owners
+        samples = self.gains.samples
+        # A rare event that one deviation has met may await the others.
+        for player in np.unique(owners[active]):
+            moves = np.flatnonzero(owners == player)
+            samples.widen(moves, samples.reach(moves) / 2 or np.ptp(base[:, player]))
+
+        # So may one that earlier calls met, until a deviation has had the samples to meet it.
+        chance_unmet = np.exp(-GUARDED_RARITY * samples.counts)
+        awaited = self.known_jumps[owners] * chance_unmet
+        drops, rises = samples.jumps_met()
+        samples.drops = np.maximum(drops, awaited)
+        samples.rises = np.maximum(rises, awaited)
 
     def _without_luck(self, move: int, values: Floats, luck: Floats) -> Floats:
         """What a player got above its role's mean has mean 0, so any share of it that was fixed

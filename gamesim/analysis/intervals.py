@@ -68,16 +68,16 @@ class LargeSampleBounds:
         counts: The values that each stream has had.
         means: Their means.
         least_variances: What earlier calls say of a value's variance, in case these were lucky.
-        least_drops: The size of the downward jumps that earlier calls have met.
-        least_rises: That of the upward jumps.
+        drops: The size of the downward jumps to allow for. The caller sets it.
+        rises: That of the upward jumps.
     """
 
     def __init__(self, count: int) -> None:
         self.counts = np.zeros(count)
         self.means = np.zeros(count)
         self.least_variances = np.zeros(count)
-        self.least_drops = np.zeros(count)
-        self.least_rises = np.zeros(count)
+        self.drops = np.zeros(count)
+        self.rises = np.zeros(count)
         self._squared_errors = np.zeros(count)
         self._lowest = np.full(count, np.inf)
         self._highest = np.full(count, -np.inf)
@@ -108,12 +108,12 @@ class LargeSampleBounds:
         """Allow for one more value as far as this from its mean."""
         self._reach[streams] = np.maximum(self._reach[streams], reach)
 
-    def jumps(self) -> tuple[Floats, Floats]:
-        """The size of each stream's rare drops, and of its rare rises."""
+    def jumps_met(self) -> tuple[Floats, Floats]:
+        """The size of the rare drops, and of the rare rises, among each stream's own values."""
         variances = self._variances()
         drops = jump_size(np.maximum(self.means - self._lowest, 0), variances, self.counts)
         rises = jump_size(np.maximum(self._highest - self.means, 0), variances, self.counts)
-        return np.maximum(drops, self.least_drops), np.maximum(rises, self.least_rises)
+        return drops, rises
 
     def bounds(self, tail: float) -> tuple[Floats, Floats]:
         """Lower and upper bounds, each of which fails with a chance of about `tail` or less."""
@@ -127,8 +127,7 @@ class LargeSampleBounds:
             skew = quantiles * jumps / (2 * counts)
             return np.where(self.counts > 1, quantiles * (skew + np.hypot(skew, errors)), np.inf)
 
-        drops, rises = self.jumps()
-        return self.means - margins(drops), self.means + margins(rises)
+        return self.means - margins(self.drops), self.means + margins(self.rises)
 
     def _variances(self) -> Floats:
         variances = self._squared_errors / np.maximum(self.counts - 1, 1)

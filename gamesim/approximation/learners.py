@@ -61,7 +61,7 @@ class _Learners(ABC):
 
     def _jumps(self) -> Floats:
         """The size of the rare jumps that the search has met in each player's payoff."""
-        drops, rises = self._payoffs_heard.jumps()
+        drops, rises = self._payoffs_heard.jumps_met()
         return np.maximum(drops, rises)[self._game.role_of]
 
     def _weights(self) -> Floats:

@@ -66,11 +66,17 @@ class Posterior:
         return self._lowest[cells], self._highest[cells]
 
     def jumps(self) -> tuple[Floats, Floats]:
-        """The size of the rare drops, and of the rare rises, in each player's payoffs by cell."""
-        variances = np.maximum(self._squares, 0) / np.maximum(self._counts - 1, 1)
-        drops = jump_size(np.maximum(self._means - self._lowest, 0), variances, self._counts)
-        rises = jump_size(np.maximum(self._highest - self._means, 0), variances, self._counts)
-        return drops[self._cells], rises[self._cells]
+        """The size of the rare drops, and of the rare rises, in each player's payoffs by cell.
+
+        A jump must stand out from the player's noise over the whole table.
+        """
+        counts, means = self.seen
+        repeats = np.maximum(counts - 1, 0).sum(axis=1, keepdims=True)
+        squares = np.maximum(self._squares[self._cells], 0).sum(axis=1, keepdims=True)
+        variances = squares / np.maximum(repeats, 1)
+        drops = np.maximum(means - self._lowest[self._cells], 0)
+        rises = np.maximum(self._highest[self._cells] - means, 0)
+        return jump_size(drops, variances, repeats), jump_size(rises, variances, repeats)
 
     @property
     def seen(self) -> tuple[Floats, Floats]:

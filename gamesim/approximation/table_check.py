@@ -144,7 +144,7 @@ class TableCheck:
         errors = belief.noises + belief.doubts
         squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
         self._variances = deviations.pooled(squares, 2)
-        self._exploring = np.zeros(len(play))
+        self._shortfall = np.zeros(len(play))
         self._chances, self._drawn = np.zeros(0), 0
         self.gains = self._new_gains(np.full(len(self.expected), np.inf))
 
@@ -153,7 +153,7 @@ class TableCheck:
             return
         shortfall = self.exposure.shortfall(samples)
         if calls >= WORTH_EXPLORING * shortfall.sum():
-            self._exploring = shortfall
+            self._shortfall = shortfall
 
     def rarest_event(self, confidence: float) -> float:
         return self.exposure.rarest_event(confidence)
@@ -192,6 +192,7 @@ class TableCheck:
         for move, samples in enumerate(self.expected[:, None] + deviations.pooled(parts)):
             self.gains.add(move, samples, self._drawn + left)
         self._drawn += count
+        self._allow_for_jumps()
         return True
 
     def figures(self) -> dict[str, Any]:
@@ -204,20 +205,21 @@ class TableCheck:
             return np.maximum((likely + margins).max() - likely, margins)
 
         self._chances = self._allotted(room)
-        if self._exploring.any():
-            share = min(self._exploring.sum() / count, _MOST_EXPLORING)
-            exploring = self._exploring / self._exploring.sum()
-            self._chances = (1 - share) * self._chances + share * exploring
+        lacking = np.maximum(self._shortfall - count * self._chances, 0)
+        if lacking.any():
+            share = min(lacking.sum() / count, _MOST_EXPLORING)
+            self._chances = (1 - share) * self._chances + share * lacking / lacking.sum()
         if self._has_range:
             self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
             self.gains.largest_possible = self._deviations.game.payoff_span
         self.gains.unknown = self._unknown
+        self.gains.samples.least_variances = self._variances @ (1 / self._chances)
 
-        samples = self.gains.samples
-        samples.least_variances = self._variances @ (1 / self._chances)
+    def _allow_for_jumps(self) -> None:
+        """The model has heard every call, this check's among them."""
         drops, rises = self._model.jumps()
-        samples.least_rises = self._largest_rise(rises, drops)
-        samples.least_drops = self._largest_rise(drops, rises)
+        self.gains.samples.rises = self._largest_rise(rises, drops)
+        self.gains.samples.drops = self._largest_rise(drops, rises)
 
     def _largest_rise(self, rises: Floats, drops: Floats) -> Floats:
         """For each deviation, how far one such rise or drop of a payoff can raise a sample."""

@@ -98,6 +98,7 @@ def test_the_rarest_event_is_the_worst_case_of_a_linear_program():
 def test_the_top_for_a_rare_prize_is_near_the_exact_binomial_bound(prizes):
     bounds = LargeSampleBounds(1)
     bounds.add(0, 100.0 * (np.arange(1000) < prizes))
+    bounds.drops, bounds.rises = bounds.jumps_met()
     exact = 100 * stats.beta.ppf(0.975, prizes + 1, 1000 - prizes)
     assert 0.98 * exact <= bounds.bounds(0.025)[1][0] <= 1.2 * exact
 
