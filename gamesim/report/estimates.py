@@ -5,6 +5,7 @@ the estimate itself is given only where the interval bears it out.
 """
 
 from gamesim.analysis.assessment import Assessment
+from gamesim.report.averages import interval_text, is_of_averages
 from gamesim.report.words import number, percent
 
 _GAP = "gap to a coarse correlated equilibrium (CCE)"
@@ -13,11 +14,23 @@ _GAP = "gap to a coarse correlated equilibrium (CCE)"
 def estimate_sentences(found: Assessment, play: str, span: float) -> str:
     """`found` has an interval, and `play` names it, as in "the learned play"."""
     details = found.details or {}
+    if is_of_averages(found):
+        return _of_averages(found, play, span)
     if details.get("lower_bound"):
         text = _best_deviation_found(found, play, span)
     else:
         text = _every_deviation(found, play, span)
     return text + _what_could_hide(details.get("rarest_event"))
+
+
+def _of_averages(found: Assessment, play: str, span: float) -> str:
+    text = f"The true {_GAP} of {play} lies {interval_text(found, found.cce_gap_interval, span)}."
+    if found.cce_gap is None:
+        return text
+    return (
+        f"By the averages, the most that a player can gain by leaving {play} for one fixed action "
+        f"is {number(found.cce_gap, span)} a round. {text}"
+    )
 
 
 def _every_deviation(found: Assessment, play: str, span: float) -> str:
