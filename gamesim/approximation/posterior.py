@@ -68,7 +68,8 @@ class Posterior:
     def jumps(self) -> tuple[Floats, Floats]:
         """The size of the rare drops, and of the rare rises, in each player's payoffs by cell.
 
-        A jump must stand out from the player's noise over the whole table.
+        A jump must stand out from the player's noise over the whole table. One that an action has
+        met is allowed for in all that action's cells, or an answer could just dodge the one cell.
         """
         counts, means = self.seen
         repeats = np.maximum(counts - 1, 0).sum(axis=1, keepdims=True)
@@ -76,7 +77,19 @@ class Posterior:
         variances = squares / np.maximum(repeats, 1)
         drops = np.maximum(means - self._lowest[self._cells], 0)
         rises = np.maximum(self._highest[self._cells] - means, 0)
-        return jump_size(drops, variances, repeats), jump_size(rises, variances, repeats)
+        return (
+            self._largest_by_action(jump_size(drops, variances, repeats)),
+            self._largest_by_action(jump_size(rises, variances, repeats)),
+        )
+
+    def _largest_by_action(self, values: Floats) -> Floats:
+        """For each player and cell, its largest value among the cells with the same own action."""
+        rows = []
+        for row, played, count in zip(values, self.actions, self.shape, strict=True):
+            largest = np.zeros(count)
+            np.maximum.at(largest, played, row)
+            rows.append(largest[played])
+        return np.array(rows)
 
     @property
     def seen(self) -> tuple[Floats, Floats]:

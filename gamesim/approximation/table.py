@@ -15,7 +15,12 @@ import numpy as np
 from gamesim.analysis import payoff_checks
 from gamesim.analysis.gains import Gains
 from gamesim.analysis.gap_estimate import MOST_SPOT_CHECKS, SPOT_CHECKS, Calls
-from gamesim.analysis.rare_events import GUARDED_RARITY, SMALL_BUDGET, guarding_samples
+from gamesim.analysis.rare_events import (
+    GUARDED_RARITY,
+    SMALL_BUDGET,
+    WORTH_EXPLORING,
+    guarding_samples,
+)
 from gamesim.approximation.cautious import cautious_answer, roomiest
 from gamesim.approximation.method import CHECK_SHARE, Aim, Check
 from gamesim.approximation.posterior import Belief, Posterior
@@ -133,19 +138,30 @@ class TableMethod:
         if not self._explores(aim):
             return nothing
         exposure = Exposure(self._deviations, self._model, self._play, self._is_dead())
-        shortfall = exposure.shortfall(_SPARE_SAMPLES * guarding_samples(aim.confidence))
+        samples = _SPARE_SAMPLES * guarding_samples(aim.confidence)
+        shortfall = exposure.shortfall(samples)
+        if not self._target_waits:
+            allowed = self._exploring_allowance(aim, exposure.calls_needed(samples))
+            count = math.ceil(min(_EXPLORING_SHARE * count, allowed))
         count = min(count, math.ceil(shortfall.sum()))
-        if not (self._target_waits and aim.target is not None):
-            if aim.calls is None or shortfall.sum() > 2 * aim.calls:
-                return nothing
-            left = _exploring_allowance(aim.calls) - self._explored
-            count = min(math.ceil(_EXPLORING_SHARE * count), left)
         if count < 1:
             return nothing
         self._explored += count
         calls = self._model.shared_by_twins(self._model.calls)
         wanted = np.where(shortfall > 0, calls + shortfall, 1e-12)
         return _topped_up(calls, wanted, count, self._rng)
+
+    def _exploring_allowance(self, aim: Aim, calls_needed: float) -> float:
+        """The calls that may still look for rare events, where no target waits on them."""
+        if aim.budget < SMALL_BUDGET or aim.calls is None:
+            return 0
+        forecast = self.forecast()
+        if forecast is not None and forecast[2] == 0:
+            return math.inf  # The model is sure of its answer, so other calls would add little.
+        allowance = max(SMALL_BUDGET // 2, aim.calls // 10)
+        if allowance < WORTH_EXPLORING * calls_needed:
+            return 0
+        return allowance - self._explored
 
     def _unseen(self) -> Ints:
         """One of each set of twins that no call has reached."""
@@ -289,13 +305,6 @@ class TableMethod:
         if (is_dead := self._is_dead()).any():
             details["failing_profiles"] = model.actions.T[is_dead].tolist()
         return {**found, "payoffs": payoffs.tolist(), "details": details}
-
-
-def _exploring_allowance(budget: int) -> int:
-    """The search's calls that may look for rare events. More would make the answers worse."""
-    if budget < SMALL_BUDGET:
-        return max(budget - SMALL_BUDGET // 2, 0)
-    return max(SMALL_BUDGET // 2, budget // 10)
 
 
 def _topped_up(held: Floats, shares: Floats, count: int, rng: np.random.Generator) -> Ints:

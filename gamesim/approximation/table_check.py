@@ -109,6 +109,10 @@ class Exposure:
             return float((self._chances @ (calls == 0)).max())
         return max(rarest_event(row, calls, confidence) for row in self._chances)
 
+    def calls_needed(self, samples: float) -> float:
+        """The calls in all that give every deviation `samples` of them."""
+        return float(samples * self._chances.max(axis=0).sum())
+
     def shortfall(self, samples: float) -> Floats:
         """The calls that each cell lacks, if every deviation is to have had `samples` of them."""
         calls = self._model.shared_by_twins(self._model.calls)
