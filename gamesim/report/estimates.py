@@ -1,6 +1,6 @@
 """The words for a gap that was estimated from noisy payoffs.
 
-The interval comes first. The largest of many noisy means is above 0 even at an equilibrium, so
+The largest of many noisy means is above 0 even at an equilibrium, so
 the estimate itself is given only where the interval bears it out.
 """
 
@@ -9,6 +9,8 @@ from gamesim.report.averages import interval_text, is_of_averages
 from gamesim.report.words import number, percent
 
 _GAP = "gap to a coarse correlated equilibrium (CCE)"
+_SHARP = 0.25
+"""An estimate leads only if the interval's bottom is above this share of its top."""
 
 
 def estimate_sentences(found: Assessment, play: str, span: float) -> str:
@@ -38,13 +40,16 @@ def _every_deviation(found: Assessment, play: str, span: float) -> str:
     leaving = f"by leaving {play} for one fixed action"
     if high == 0:
         return f"{_how_sure(found)}, no player can gain anything {leaving}: its {_GAP} is 0."
-    text = (
+    between = f"between {number(low, span)} and {number(high, span)}"
+    if found.cce_gap is not None and low > _SHARP * high:
+        return (
+            f"The most that a player can gain {leaving} is about {number(found.cce_gap, span)} a "
+            f"round. {_how_sure(found)}, that {_GAP} lies {between}."
+        )
+    return (
         f"{_how_sure(found)}, no player can gain more than {number(high, span)} {leaving}. "
-        f"Its {_GAP} lies between {number(low, span)} and {number(high, span)}"
+        f"Its {_GAP} lies {between}."
     )
-    if found.cce_gap is not None and low > high / 4:
-        text += f", and is estimated at {number(found.cce_gap, span)}"
-    return f"{text}."
 
 
 def _best_deviation_found(found: Assessment, play: str, span: float) -> str:
@@ -68,7 +73,7 @@ def _best_deviation_found(found: Assessment, play: str, span: float) -> str:
 def _how_sure(found: Assessment) -> str:
     details = found.details or {}
     if "confidence" not in details:
-        return "By the estimate"
+        return "Allowing for sampling error"
     text = f"With {percent(details['confidence'])} confidence"
     if details.get("large_sample"):
         text += " (a large-sample interval)"
