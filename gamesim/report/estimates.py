@@ -1,8 +1,10 @@
 """The words for a gap that was estimated from noisy payoffs.
 
-The largest of many noisy means is above 0 even at an equilibrium, so
-the estimate itself is given only where the interval bears it out.
+The largest of many noisy means is above 0 even at an equilibrium, so the estimate itself is given
+only where the interval bears it out.
 """
+
+import math
 
 from gamesim.analysis.assessment import Assessment
 from gamesim.report.averages import interval_text, is_of_averages
@@ -59,14 +61,18 @@ def _best_deviation_found(found: Assessment, play: str, span: float) -> str:
     if found.details.get("exact"):
         return f"The best deviation found gains {gain}. {caveat}"
     if number(low, span) == "0":
-        return (
-            f"No deviation from {play} was shown to gain. {_how_sure(found)}, none of those tried "
-            f"gains more than {number(high, span)}. A better one may exist, so the search gives "
-            f"only a lower bound on the {_GAP}."
-        )
+        text = f"No deviation from {play} was shown to gain."
+        if math.isfinite(high):
+            text += (
+                f" {_how_sure(found)}, none of those tried gains more than {number(high, span)}."
+            )
+        return f"{text} A better one may exist, so a search gives only a lower bound on the {_GAP}."
+    size = f"at least {number(low, span)}"
+    if math.isfinite(high):
+        size += f" and at most {number(high, span)}"
     return (
         f"The best deviation found gains about {gain}. {_how_sure(found)}, the best of those "
-        f"tried gains between {number(low, span)} and {number(high, span)}. {caveat}"
+        f"tried gains {size}. {caveat}"
     )
 
 
