@@ -1,6 +1,6 @@
 """The digests of earlier releases, by which their logs and checkpoints are recognised.
 
-They miss changes that `fingerprint.py` sees, and are never stored again. Nothing here may change.
+They miss changes that `fingerprint.py` sees, and are never stored again. No digest may change.
 """
 
 import contextlib
@@ -22,7 +22,8 @@ from gamesim.support.bytecode import nested_codes
 from gamesim.support.sources import is_installed, is_users_source
 
 _PRINTED = (str, bytes, int, float, range, np.generic, PurePath)
-
+_LATER_ATTRIBUTES = {"deterministic", "gap_interval", "run_statistics", "_made_agents", "_sparse"}
+"""Attributes of gamesim's own objects that those releases did not have."""
 
 IMPORTED = "a module that the code imports"
 """What a resume calls `imported_fingerprint`."""
@@ -131,8 +132,29 @@ def _contents(value: Any, home: str | None) -> list[Any]:
     module = type(value).__module__
     is_record = dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace)
     if is_record or module == home or module.startswith("gamesim."):
-        return [type(value), *getattr(value, "__dict__", {}).values()]
+        return [type(value), *_released_attributes(value)]
     return [type(value)]
+
+
+def _released_attributes(value: Any) -> list[Any]:
+    """A simulator may read one of gamesim's objects, such as a game that it adds noise to."""
+    attributes = getattr(value, "__dict__", {})
+    ours = {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("gamesim.")}
+    if not ours:
+        return list(attributes.values())
+    attributes = {name: each for name, each in attributes.items() if name not in _LATER_ATTRIBUTES}
+    if "SymmetricGame" not in ours:
+        return list(attributes.values())
+
+    # A symmetric game held dense arrays where it now holds its table.
+    dense = ["samples", "profiles", "sample_counts", "payoffs"]
+    found = []
+    for name, each in attributes.items():
+        if name == "_table":
+            found += [getattr(value, array) for array in dense]
+        elif name not in dense:
+            found.append(each)
+    return found
 
 
 def _source(function: Any) -> str:

@@ -181,6 +181,12 @@ def test_a_log_of_version_1_goes_on(tmp_path, name):
     assert payoffs[:100] == [row["player_1 payoff"] for row in rows]
 
 
+def test_a_log_of_version_1_knows_a_simulator_that_reads_other_games(tmp_path):
+    path = shutil.copy(RELEASED / "wrappers.db", tmp_path)
+    found = gs.approximate(run_file(STORED / "wrappers.py")["game"], 300, log=path)
+    assert found.details["replayed_calls"] == 100
+
+
 def test_a_log_of_version_1_refuses_other_data_and_is_salvaged(tmp_path):
     market = run_file(STORED / "market.py")
     path = tmp_path / "calls.db"
