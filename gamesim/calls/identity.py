@@ -17,7 +17,7 @@ from gamesim.support.digests import digest_of
 from gamesim.support.fingerprint import WITHIN, Inventory, Kind, Part
 
 _PYTHON = re.compile(r"(python|pypy)[\d.]*(\.exe)?", re.IGNORECASE)
-_OUTPUT_FLAG = re.compile(r"-o|--?[\w-]*(out|output|log|trace|cache)([-_]?(file|path))?")
+_OUTPUT_FLAG = re.compile(r"-o|--?([\w-]*[-_])?(out|output|log|trace|cache)([-_]?(file|path))?")
 _QUOTED = re.compile(r"""["']([^"'\n]{1,255})["']""")
 _WORD = re.compile(r"[\w./-]+")
 _VARIABLE = re.compile(r"\w+")
@@ -129,13 +129,18 @@ def _add_argument(
     if os.path.isfile(file):
         label = f"{name}{WITHIN}the file {file.name}"
         inventory.add_file(inventory.unused(label), file, kind)
-        scripts += [file] if kind != Kind.STATE else []
+        if kind != Kind.STATE:
+            scripts.append(file)
     elif value and os.path.isdir(file):
         inventory.add_named_files(name, os.listdir(file)[:256], {file})
+    if os.path.isabs(value) and " " not in value:
+        value = file.name
     if kind == Kind.STATE:
+        # It may be a setting after all, as in --opt-out=0.3, so a difference is a doubt.
+        label = f"{name}{WITHIN}the value of {flag or before}"
+        inventory.parts[inventory.unused(label)] = Part(Kind.VALUE, digest_of(value))
         return flag
-    is_path = os.path.isabs(value) and " " not in value
-    return f"{flag}{equals}{file.name}" if is_path else word
+    return f"{flag}{equals}{value}"
 
 
 def _python_roots(folder: Path) -> list[Path]:

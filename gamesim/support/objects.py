@@ -31,7 +31,9 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 def is_generator(value: Any) -> bool:
     """Whether it is a source of random numbers."""
-    return isinstance(value, _GENERATORS) or type(value).__qualname__ == "Generator"
+    kind = type(value)
+    is_from_torch = package_of(kind) == "torch" and kind.__name__ == "Generator"
+    return is_from_torch or isinstance(value, _GENERATORS)
 
 
 def holds_no_data(value: Any) -> bool:
@@ -50,11 +52,9 @@ def is_library(module_name: str) -> bool:
     module = sys.modules.get(module_name)
     if module is None or module_name in ("__main__", "__mp_main__"):
         return False
-    if module_name.partition(".")[0] in sys.stdlib_module_names and not vars(module).get(
-        "__file__"
-    ):
-        return True
     file = vars(module).get("__file__")
+    if not file and module_name.partition(".")[0] in sys.stdlib_module_names:
+        return True
     if file is None and "." in module_name:
         return is_library(module_name.rpartition(".")[0])
     return file is not None and is_installed(file)

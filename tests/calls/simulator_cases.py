@@ -76,6 +76,10 @@ REFUSED = {
     "long list": paying("L = [0.5] * 500 + [<<1|2>>]", "L[-1]", noise=OWN_NOISE),
     "dict": paying("D = {'a': <<1|2>>, 'b': <<2|1>>}", "D['a']", noise=OWN_NOISE),
     "dict by profile": paying("D = {(0, 0, 0): <<1|2>>}", "D.get(p, 0)"),
+    "power stations": paying(
+        "@dataclasses.dataclass\nclass Generator:\n    cost: int\nG = {0: Generator(<<1|2>>)}",
+        f"G[0].cost * {ONE_PROFILE}",
+    ),
     "set": paying("S = {1, <<2|3>>}", "(p[1] in S)", noise=OWN_NOISE),
     "deque": paying("Q = collections.deque([<<1|2>>])", "Q[0]", noise=OWN_NOISE),
     "named tuple": paying("N = collections.namedtuple('N', 'x')(<<1|2>>)", "N.x", noise=OWN_NOISE),
@@ -113,6 +117,7 @@ REFUSED = {
     "program's config": program("'sim.py', '--config=c.json'", "", "0", c_json="<<1|2>>"),
     "program's table": program("'sim.py', 'c.csv'", "", "0", c_csv="<<1|2>>"),
     "program's argument": program("'sim.py', '<<1|2>>'", "", "0"),
+    "program's payout": program("'sim.py', '--payout=<<1|2>>'", "", "0"),
     "program's own file": program("'sim.py'", "X = int(open('x.in').read())", "X", x_in="<<1|2>>"),
 }
 
@@ -139,6 +144,7 @@ WARNED = {
         "db.execute('SELECT * FROM t').fetchone()[0]",
         noise=OWN_NOISE,
     ),
+    "setting named like an output": program("'sim.py', '--opt-out', '<<0.1|0.2>>'", "", "0"),
     "program's variable": {
         "game.py": "os.environ['RATE'] = '<<0|0.01>>'\n"
         f"simulator = gs.Program([{PYTHON}, 'sim.py'])",
