@@ -20,17 +20,16 @@ from gamesim.support.arrays import Floats, Ints
 _LARGEST_BATCH = 20_000
 _LARGEST_NUMBERS = 2**22
 """The actions in one batch, or in the listing of a whole play's deviations."""
-SPOT_CHECKS, MOST_SPOT_CHECKS = 24, 100
-"""The least and the most calls that are repeated to test a game that is declared deterministic."""
+SPOT_CHECKS = 24
+"""The calls that are repeated to test a game that is declared deterministic."""
+MOST_SPOT_CHECKS = 100
+"""An answer that rests on more profiles gets a repeat for each, up to this many."""
 _ASIDE = 2**38
 """Calls that are not draws are numbered from here."""
 
 
 class Calls(Protocol):
     """Calls with equal numbers have equal noise. A failed one pays NaN."""
-
-    @property
-    def drew(self) -> bool: ...
 
     def map(self, rows: Floats, numbers: Ints) -> Floats: ...
 

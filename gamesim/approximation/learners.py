@@ -193,10 +193,8 @@ class FiniteLearners(_Learners):
 
     def go_on_from(self, check: Check) -> None:
         """A check measured each action against the answer, as a batch does against its play."""
-        samples = check.gains.samples
-        self._owed += check.gains.estimates() * np.minimum(
-            samples.counts, self._heard * self._mixture
-        )
+        weights = np.minimum(check.gains.samples.counts, self._heard * self._mixture)
+        self._owed += check.gains.estimates() * weights
 
     def answer(self, rng: np.random.Generator) -> dict[str, Any]:
         play = self._play()

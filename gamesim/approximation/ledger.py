@@ -85,9 +85,5 @@ class CheckCalls:
     def __init__(self, ledger: Ledger, look: int) -> None:
         self._ledger, self._first = ledger, look * _CHECK_NUMBERS
 
-    @property
-    def drew(self) -> bool:
-        return self._ledger.drew
-
     def map(self, rows: Floats, numbers: Ints) -> Floats:
         return self._ledger.map(rows, self._first + numbers)

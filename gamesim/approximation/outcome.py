@@ -23,7 +23,8 @@ def result_of(
     game: SimulatedGame, course: Course, ledger: Ledger, aim: Aim, **rest: Any
 ) -> Approximation:
     payoff_checks.refuse_tiny(np.abs(ledger.met).max())
-    figures, about = course.figures(aim), About.of(game)
+    figures = course.figures(aim)
+    about = About.of(game)
     details = figures["details"]
     details |= {"confidence": aim.confidence, "search_calls": ledger.searched, **ledger.counts()}
     if details.get("constant_sum"):

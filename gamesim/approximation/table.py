@@ -22,6 +22,7 @@ from gamesim.analysis.rare_events import (
     guarding_samples,
 )
 from gamesim.approximation.cautious import cautious_answer, roomiest
+from gamesim.approximation.ledger import Ledger
 from gamesim.approximation.method import CHECK_SHARE, Aim, Check
 from gamesim.approximation.posterior import Belief, Posterior
 from gamesim.approximation.table_check import Deviations, Exposure, Mask, TableCheck
@@ -48,7 +49,7 @@ class TableMethod:
     name: ClassVar[str] = "table"
     calls_per_noise: ClassVar[int] = 1
 
-    def __init__(self, game: SimulatedGame, calls: Calls, rng: np.random.Generator) -> None:
+    def __init__(self, game: SimulatedGame, calls: Ledger, rng: np.random.Generator) -> None:
         self._game, self._calls, self._rng = game, calls, rng
         self._model = model = Posterior(game.shape, game.role_of)
         self._deviations = Deviations(game, model.actions)

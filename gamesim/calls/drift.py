@@ -31,7 +31,8 @@ def has_drifted(old: Sequence[Call], new: Sequence[Call]) -> bool:
     most exp(-x) each, the sum of z^2 passes k + 2 sqrt(k x) + 2 x (Laurent and Massart, 2000), the
     sum of z passes sqrt(2 k x) in either direction, and any one z passes sqrt(2 (x + log k)).
     """
-    before, after = payoffs_by_profile(old), payoffs_by_profile(new)
+    before = payoffs_by_profile(old)
+    after = payoffs_by_profile(new)
     shared = [profile for profile in after if profile in before]
     if not shared:
         return False

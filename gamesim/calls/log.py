@@ -107,7 +107,8 @@ class CallLog:
         self._watch = _Watch(self, game, inventory, baseline, doubtful)
 
     def _require_same_layout(self, game: SimulatedGame) -> None:
-        stored, given = self.note("layout"), _layout(game)
+        stored = self.note("layout")
+        given = _layout(game)
         if stored is None:  # lost to damage
             width = self._file.one("SELECT length(actions) / 8 FROM calls")
             is_same = width == game.action_starts[-1]

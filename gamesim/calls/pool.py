@@ -104,7 +104,8 @@ class CallPool:
 
     def repeat(self, call: Call) -> tuple[list[float], bool]:
         """Make a call again with the noise that it had, and neither log nor count it."""
-        profile, attempt = self._game.profile(call.actions), call.attempt or 0
+        profile = self._game.profile(call.actions)
+        attempt = call.attempt or 0
         if self._caller is None:
             rng = self._noise.for_call(call.number, attempt)
             with self._scope.entered():

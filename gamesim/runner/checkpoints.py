@@ -25,8 +25,9 @@ from gamesim.support import archive
 from gamesim.support.released_fingerprint import IMPORTED
 
 FORMAT_VERSION = 3
-INVENTORY, SAMPLES = "inventory", "samples"
-"""The keys of an identity that are not settings."""
+# The two keys of an identity that are not settings.
+INVENTORY = "inventory"
+SAMPLES = "samples"
 CURE = (
     "Give the same settings and code, start again (overwrite=True, or --overwrite), or choose "
     "another folder."

@@ -21,6 +21,7 @@ from gamesim.engine.sampling import thinned
 from gamesim.engine.tally import Play
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
+from gamesim.runner import sampled_calls
 from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
 from gamesim.support.arrays import Floats, Ints, offsets, split
 from gamesim.support.deferred import deferred
@@ -257,7 +258,7 @@ def _met(summary: Summary) -> Floats:
 
 def _details(assessment: Assessment, notes: list[dict[str, Any]]) -> dict[str, Any]:
     details = dict(assessment.details or {})
-    for name in sorted(notes[0].keys() - {"delays", "sampled_calls"}):
+    for name in sorted(notes[0].keys() - {"delays", sampled_calls.NOTE}):
         values = [each[name] for each in notes]
         is_count = isinstance(values[0], int)
         details[name] = details.get(name, 0) + sum(values) if is_count else max(values)

@@ -13,7 +13,8 @@ NOTE = "sampled_calls"
 """Its key in a summary's notes, and in a replica's saved state."""
 SAMPLED_REPLICAS = 16
 """Later replicas keep none, so that memory does not grow with their number."""
-_FIRST, _LATEST = 128, 128
+_FIRST = 128
+_LATEST = 128
 
 
 class SampledCalls:

@@ -26,8 +26,10 @@ def against_uniform(result: Result, lineup: Lineup, is_explained: bool) -> list[
     uniform = details.get("uniform_gap") if result.uniform_gap is None else result.uniform_gap
     if gap is None or uniform is None:
         return []
+    low = high = gap
     # The learners of a game of averages play those averages, in which their gap is exact.
-    low, high = (None if details.get("of_averages") else result.cce_gap_interval) or (gap, gap)
+    if result.cce_gap_interval is not None and not details.get("of_averages"):
+        low, high = result.cce_gap_interval
     uniform_low, uniform_high = details.get("uniform_gap_interval", (uniform, uniform))
     whole, usual = _spreads(result)
     had_to_learn = uniform_low > _MATTERS * usual and gap > 1e-9 * whole
