@@ -52,7 +52,7 @@ def result_of(
 
 def _warnings(game: SimulatedGame, found: Approximation, aim: Aim) -> Iterator[Notice]:
     details, interval, met = found.details, found.cce_gap_interval, found.payoffs_met
-    more = "Go on from the log with a larger budget, or run again with one."
+    more = "Give a larger budget; with a log, the calls so far are kept."
     if found.complete and interval is None:
         yield Notice(f"No calls were left to measure the gap of this answer. {more}", "unchecked")
     elif found.complete and found.met_target is False and interval[1] <= (aim.target or 0):

@@ -7,6 +7,7 @@ only where the interval bears it out.
 import math
 
 from gamesim.analysis.assessment import Assessment
+from gamesim.analysis.rare_events import GUARDED_RARITY
 from gamesim.report.averages import interval_text, is_of_averages
 from gamesim.report.words import number, percent
 
@@ -40,7 +41,7 @@ def _of_averages(found: Assessment, play: str, span: float) -> str:
 def _every_deviation(found: Assessment, play: str, span: float) -> str:
     low, high = found.cce_gap_interval
     leaving = f"by leaving {play} for one fixed action"
-    if high == 0:
+    if number(high, span) == "0":
         return f"{_how_sure(found)}, no player can gain anything {leaving}: its {_GAP} is 0."
     between = f"between {number(low, span)} and {number(high, span)}"
     if found.cce_gap is not None and low > _SHARP * high:
@@ -83,6 +84,8 @@ def _how_sure(found: Assessment) -> str:
     text = f"With {percent(details['confidence'])} confidence"
     if details.get("large_sample"):
         text += " (a large-sample interval)"
+    if details.get("rarest_event", 0) > GUARDED_RARITY:
+        text += ", and unless the calls missed a rare event"
     return text
 
 

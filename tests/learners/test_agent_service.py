@@ -271,6 +271,20 @@ def test_an_environments_agents_go_on_to_later_episodes():
         assert agent.outstanding == []
 
 
+def test_a_loop_that_counts_tickets_across_episodes_still_works():
+    env = gs.parallel_env("chicken", delay=3, max_cycles=10)
+    env.reset(seed=0)
+    agents = env.make_agents()
+    for earlier_rounds in 0, 10, 20:
+        while env.agents:
+            infos = env.step({name: agent.act()[1] for name, agent in agents.items()})[4]
+            for name, agent in agents.items():
+                for origin, payoff in infos[name]["feedback"]:
+                    agent.update(earlier_rounds + origin, payoff)
+        env.reset()
+    assert [agent.used for agent in agents.values()] == [21, 21]
+
+
 def test_a_reset_leaves_alone_an_agent_that_plays_elsewhere():
     env = gs.parallel_env("chicken")
     env.reset(seed=0)

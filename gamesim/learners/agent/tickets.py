@@ -99,6 +99,10 @@ class Tickets:
             raise TicketError(f"Unknown ticket {ticket!r:.80}; a ticket is the integer from act().")
         if ticket in self.slips:
             return int(ticket)
+        # After a restart, a caller may still count on from the earlier episodes.
+        is_counted_on = self.offset < 0 and ticket > played + self.offset
+        if is_counted_on and ticket + self.offset in self.slips:
+            return int(ticket) + self.offset
         t = self._round_of(int(ticket), played)
         if t and t <= self._expired_through:
             return None
