@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from gamesim.support.baseline import in_words
 from gamesim.support.digests import digest_of
 from gamesim.support.fingerprint import WITHIN, Inventory, Kind, Part
 
+UNSEEN_BY_PROGRAM = "whatever the program reads by computed names or through other programs"
+_INTERPRETERS = {"sh", "bash", "dash", "zsh", "awk", "perl", "ruby", "node", "julia", "Rscript"}
 _PYTHON = re.compile(r"(python|pypy)[\d.]*(\.exe)?", re.IGNORECASE)
 _OUTPUT_FLAG = re.compile(r"-o|--?([\w-]*[-_])?(out|output|log|trace|cache)([-_]?(file|path))?")
 _QUOTED = re.compile(r"""["']([^"'\n]{1,255})["']""")
@@ -23,6 +25,17 @@ _WORD = re.compile(r"[\w./-]+")
 _VARIABLE = re.compile(r"\w+")
 _LONG_NUMBER = re.compile(r"\d{4,}")
 _LONGEST_SCRIPT = 2**20
+_COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
+_REACHES_OUT = re.compile(
+    r"""
+    \b(cat|source|getline|eval|exec|system|f?open|load|include|require|read[._A-Z]\w+)\b
+    | \b(curl|wget|(ba|da|z)?sh|python[\d.]*|Rscript|node|java|julia|perl|ruby)\b
+    | \$\((?!\() | ` | \$\{!  # a shell's substitutions
+    | ^\s*\.\s | \./ | <\s*["$]  # a script that is read in or run, or an input
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
+"""Signs that a script in another language than Python reads files or runs programs."""
 
 
 def inventory_of(values: Mapping[str, Any], ignored: Path | None = None) -> Inventory:
@@ -45,6 +58,22 @@ def released_digest(game: SimulatedGame) -> str:
     return released_fingerprint.fingerprint([game.simulator, clipping, imported])
 
 
+def released_notices(game: SimulatedGame, inventory: Inventory, stored: str) -> list[Notice]:
+    """What `released_digest` could not see of this simulator."""
+    unseen = released_fingerprint.overlooked_in(game.simulator)
+    unseen += [name for name, part in inventory.parts.items() if part.kind == Kind.SURROUNDINGS]
+    if inventory.runs_program:
+        unseen.append("the files that its program reads")
+    if not unseen:
+        return []
+    text = (
+        f"An earlier release began {stored}, and kept no digest of {in_words(unseen)}. Only a few "
+        "repeated calls vouch for those. If they have changed since, the earlier calls are stale, "
+        "so choose another file. Later runs compare with what they are now."
+    )
+    return [Notice(text, "not-checked")]
+
+
 def released_identity(game: Game) -> list[Any]:
     """What `identity` gave in earlier releases."""
     if isinstance(game, SimulatedGame) and type(game).identity is SimulatedGame.identity:
@@ -61,8 +90,8 @@ def released_game_digest(game: Game) -> str:
 
 def doubt_notice(names: list[str], stored: str, cure: str) -> Notice:
     return Notice(
-        f"These differ from when {stored} was begun: {in_words(names)}. A start time or a counter "
-        f"does no harm, but if the payoffs depend on them, the earlier calls are stale. {cure}",
+        f"These differ from when {stored} was begun: {in_words(names)}. If the payoffs depend on "
+        f"them, the earlier calls are stale. {cure}",
         "inputs-differ",
     )
 
@@ -99,6 +128,21 @@ def _add_program(inventory: Inventory, name: str, program: Program) -> None:
     inventory.add_environment(name, _VARIABLE.findall(text))
     named = {*_QUOTED.findall(text), *(word for word in _WORD.findall(text) if "." in word)}
     inventory.add_named_files(name, named, {folder, *(script.parent for script in scripts)})
+    inventory.note_usages([sources.usage_in(file) for file in scripts if file.suffix == ".py"])
+    if _may_reach_further(command, scripts):
+        inventory.unhashed.append(UNSEEN_BY_PROGRAM)
+
+
+def _may_reach_further(command: Sequence[str], scripts: list[Path]) -> bool:
+    """Whether what is not Python may read more than it names. A compiled program always may."""
+    texts = [_text_of(file) for file in scripts if file.suffix != ".py"]
+    texts += [word for word in command[1:] if " " in word]
+    is_python = _PYTHON.fullmatch(Path(command[0]).name) is not None
+    if not is_python and not _text_of(scripts[0]) and Path(command[0]).name not in _INTERPRETERS:
+        return True
+    if not scripts and not texts:
+        return True  # an installed module
+    return any(_REACHES_OUT.search(_COMMENT_LINE.sub("", text)) for text in texts)
 
 
 def _add_executable(

@@ -91,7 +91,7 @@ class CallLog:
         if len(self):
             self._require_same_layout(game)
         if len(self) and not adopt:
-            baseline = self._stored_baseline(game) or baseline
+            baseline = self._stored_baseline(game, inventory) or baseline
             changed, doubtful = baseline.differences(inventory.parts)
             if changed:
                 raise self._refusal(f"{in_words(changed)} changed")
@@ -121,7 +121,7 @@ class CallLog:
                 "actions. Choose another file."
             )
 
-    def _stored_baseline(self, game: SimulatedGame) -> Baseline | None:
+    def _stored_baseline(self, game: SimulatedGame, inventory: Inventory) -> Baseline | None:
         """None if the log has none: it is of version 1, or has lost it."""
         if self.note("inventory") is not None:
             return Baseline.from_data(self.note("inventory"))
@@ -130,6 +130,8 @@ class CallLog:
             self._notices.append(Notice(f"{text}, so those were not compared.", "not-checked"))
         elif identity.released_digest(game) not in self.note("simulators"):
             raise self._refusal("its code or its data differ")
+        else:
+            self._notices += identity.released_notices(game, inventory, f"the log {self.path}")
         return None
 
     def _refusal(self, reason: str) -> GamesimError:
@@ -280,7 +282,8 @@ class _Watch:
         self._log = log
         self._game = game
         self._baseline = baseline
-        self.doubtful = doubtful
+        self._doubtful = doubtful
+        self.suspects = baseline.suspects(doubtful, inventory.parts)
         self._parts = inventory.parts
         self._calls = 0
         self._next_look = 1
@@ -289,7 +292,7 @@ class _Watch:
     def count_call(self) -> None:
         self._calls += 1
         if self._calls == 1:
-            self._baseline.doubt(self.doubtful)
+            self._baseline.doubt(self._doubtful)
         if self._calls >= self._next_look and time.monotonic() >= self._not_before:
             start = time.monotonic()
             self.observe()
@@ -317,7 +320,7 @@ class LoggedStream:
         self._name = name
         self.path = log.path
         self.inventory = log._watch.inventory
-        self.inputs_differ = bool(log._watch.doubtful)
+        self.suspects = log._watch.suspects
         self.notices = log._notices
         self.drew = bool(log.note(f"drew {name}"))
         self._paid = {(row.number, row.actions): row for row in self._rows_after(0)}

@@ -95,7 +95,7 @@ class CallPool:
         self._recheck.run(self.repeat)
         self.counts["repeated_calls"] = self._recheck.repeated
         proof = self._recheck.proof_of_change(
-            inputs_differ=stream.inputs_differ, may_have_retried=self._policy.retries > 0
+            stream.suspects, may_have_retried=self._policy.retries > 0
         )
         if proof:
             raise GamesimError(

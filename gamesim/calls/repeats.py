@@ -8,15 +8,17 @@ simulator's own, and only the distribution of its payoffs can be tested.
 import random
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from gamesim.calls.drift import are_outliers, has_drifted
+from gamesim.calls.identity import UNSEEN_BY_PROGRAM
 from gamesim.calls.records import Call
 from gamesim.errors import Notice
 from gamesim.games.simulated import SimulatedGame
-from gamesim.support.fingerprint import Inventory
+from gamesim.support.baseline import in_words
+from gamesim.support.fingerprint import ORDER, Inventory, Kind
 
 MOST_REPEATS = 5
 _FIRST_REPEATS = 3
@@ -46,6 +48,7 @@ class Recheck:
         self._varies = False
         self._drew = False
         self._has_own_generator = inventory.has_own_generator
+        self._may_follow_sets = inventory.has_sets
         self._failure = ""
         payoffs = np.array([call.payoffs for call in calls], np.float64)
         # Sums may be rounded otherwise on another machine, or in single precision.
@@ -96,23 +99,43 @@ class Recheck:
         self._has_own_generator |= _shared_generators() != shared_state
         return [float(payoff) for payoff in payoffs]
 
-    def proof_of_change(self, *, inputs_differ: bool, may_have_retried: bool = False) -> str | None:
-        """In words, if the repeats leave no other explanation."""
-        if not self._different or self._varies:
+    def proof_of_change(
+        self, suspects: Mapping[str, Kind], *, may_have_retried: bool = False
+    ) -> str | None:
+        """In words, if the repeats leave no other explanation.
+
+        `suspects` are the parts that differ from the stored ones, and might do so harmlessly.
+        """
+        self._may_follow_sets |= any(name.endswith(ORDER) for name in suspects)
+        if not self._different or self._varies or self._may_follow_sets:
             return None
         if self._game.deterministic:
             return self._example()
-        if self._inventory.runs_program and not inputs_differ:
-            return None  # no one can see whether a program has a generator beside its seed
         is_noise_known = not (may_have_retried and self._different[0][0].attempt is None)
-        is_seeded = self._drew and not self._has_own_generator and is_noise_known
-        is_throughout = not self._same and self._confirmed >= 2
+        if self._has_own_generator or not is_noise_known:
+            return None
         # A coin of the simulator's own could fall that way, but it would give familiar payoffs.
-        is_new = sum(self._is_new(payoffs, self._calls) for _, payoffs in self._different) >= 2
-        return self._example() if is_seeded and is_throughout and is_new else None
+        new_answers = sum(self._is_new(payoffs, self._calls) for _, payoffs in self._different)
+        is_throughout = self._drew and not self._same and self._confirmed >= 2 and new_answers >= 2
+        causes = list(suspects)
+        if self._inventory.runs_program:
+            # No one can see whether a program has a generator beside its seed.
+            is_throughout = is_throughout and bool(suspects)
+            causes = [name for name in suspects if suspects[name] == Kind.SURROUNDINGS]
+        was_last_repeat = bool(self._same) and not self._asked_twice
+        if causes and new_answers and (self._confirmed or was_last_repeat):
+            return f"{in_words(causes)} changed, and {self._example()}"
+        return self._example() if is_throughout else None
 
     def notices(self, new_calls: Sequence[Call], cure: str) -> list[Notice]:
         """What is in doubt, once the run has made its new calls."""
+        if self._may_follow_sets and self._is_steadily_different():
+            text = (
+                f"The simulator no longer answers as in {self._stored}: {self._example()}. A "
+                "likely cause is the order of a set, which differs between processes, so sort it. "
+                f"Otherwise it has changed, and the earlier calls are stale. {cure}"
+            )
+            return [Notice(text, "answers-differ")]
         if self._is_steadily_different():
             text = (
                 f"The simulator no longer answers as in {self._stored}: {self._example()}. Unless "
@@ -132,7 +155,7 @@ class Recheck:
     def _is_steadily_different(self) -> bool:
         if self._varies or not self._different:
             return False
-        if self._drew and not self._has_own_generator:
+        if self._game.deterministic or (self._drew and not self._has_own_generator):
             return True
         for call, payoffs in self._different:
             there = [each for each in self._calls if each.actions == call.actions]
@@ -160,8 +183,8 @@ class Recheck:
             unhashed = unhashed or ["anything beyond its code and its data"]
         elif not is_reproduced:
             reason = "its answers vary, so repeating calls shows only a plain change"
-            if self._inventory.runs_program:
-                unhashed.append("whatever the program reads beyond the files that it names")
+            if self._inventory.runs_program and UNSEEN_BY_PROGRAM not in unhashed:
+                unhashed.append(UNSEEN_BY_PROGRAM)
         else:
             reason = f"only {len(self._same)} of its calls were repeated"
             if {call.actions for call in self._calls} <= {call.actions for call in self._same}:

@@ -87,8 +87,9 @@ class Inputs:
         changed += [name for name in doubtful if self._is_untested_value(name, parts)]
         if changed:
             raise refusal(self._folder, self._described(changed))
+        suspects = self._baseline.suspects(doubtful, parts)
         for _, recheck, _ in self._rechecks:
-            if proof := recheck.proof_of_change(inputs_differ=bool(doubtful)):
+            if proof := recheck.proof_of_change(suspects):
                 raise refusal(self._folder, [f"{_GAME} changed ({proof})"])
         if doubtful:
             self._baseline.doubt(doubtful)

@@ -62,6 +62,12 @@ class Baseline:
                 found.doubtful.append(name)
         return found
 
+    def suspects(self, doubtful: list[str], parts: dict[str, Part]) -> dict[str, Kind]:
+        """The parts in doubt that the code does not change itself, with their kinds."""
+        known = self.parts | parts
+        names = [name for name in doubtful if name in known and not self._is_state(name)]
+        return {name: known[name].kind for name in names}
+
     def is_other_value(self, name: str, parts: dict[str, Part]) -> bool:
         """Whether a part that is in doubt is a value that differs, and nothing vaguer."""
         old, new = self.parts.get(name), parts.get(name)

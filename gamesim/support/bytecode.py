@@ -5,7 +5,7 @@ The compiled code is what runs. Its source may have been edited since, or may no
 
 import bisect
 import dis
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import CodeType
@@ -15,6 +15,20 @@ _PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "RESUME", "NOT_TAKEN"
 _ATTRIBUTE_LOADS = {"LOAD_ATTR", "LOAD_METHOD"}
 _OUTER_LOADS = {"LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME"}
 _MUTATORS = {"append", "appendleft", "add", "extend", "update", "setdefault", "pop", "clear"}
+_PLAIN_ARGUMENTS = {"LOAD_CONST", "LOAD_GLOBAL", "LOAD_NAME"}
+_NO_LOOKUPS = {"self", "json", "pickle", "tomllib", "yaml"}
+"""Their `load` or `open` takes no name: it is the user's own, or reads a file that is open."""
+_IMPORTERS = {"import_module", "__import__"}
+_RUNS_FILES = {"run_path", "run_module", "exec_module"}
+_ASKS_ELSEWHERE = {
+    *("subprocess", "popen", "Popen", "check_output"),
+    *("socket", "urlopen", "requests", "httpx", "connect"),
+}
+OPENS_FILES = {
+    *("open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "fromfile", "memmap"),
+    *("loadmat", "load_npz", "read_csv", "read_table", "read_json", "read_excel", "read_parquet"),
+    *("read_pickle", "read_hdf", "read_feather"),
+}
 
 
 @dataclass
@@ -31,6 +45,9 @@ class Usage:
     names: set[str] = field(default_factory=set)
     """Every global, attribute and module that it names."""
     strings: set[str] = field(default_factory=set)
+    computed: set[str] = field(default_factory=set)
+    """Names used with anything but constants and globals, as `open` is in `open(f"{n}.csv")`."""
+    makes_sets: bool = False
 
 
 def nested_codes(code: CodeType) -> Iterator[CodeType]:
@@ -68,7 +85,26 @@ def usage_of(code: CodeType) -> Usage:
         usage.names.update(inner.co_names)
         _note_statements(steps, usage)
         _note_chains(steps, usage)
+        _note_lookups(steps, usage)
     return usage
+
+
+def unseen_by(usages: Iterable[Usage]) -> list[str]:
+    """In words, what the code reaches that cannot be found by reading it."""
+    unseen = []
+    for usage in usages:
+        variables = {chain[0] for chain in usage.reads}
+        pairs = {chain[:2] for chain in usage.reads}
+        if usage.computed & OPENS_FILES:
+            unseen.append("the files that it opens by computed names")
+        if usage.computed & {"environ", "getenv"}:
+            unseen.append("the environment variables that it reads by computed names")
+        is_dynamic = variables & {"globals", "eval", "exec"} or ("sys", "modules") in pairs
+        if is_dynamic or usage.computed & _IMPORTERS or usage.names & _RUNS_FILES:
+            unseen.append("the variables and modules that it reaches by computed names")
+        if usage.names & _ASKS_ELSEWHERE or ("os", "system") in pairs:
+            unseen.append("what it gets from other programs or machines")
+    return unseen
 
 
 def _steps(code: CodeType) -> list[dis.Instruction]:
@@ -87,6 +123,8 @@ def _note_statements(steps: list[dis.Instruction], usage: Usage) -> None:
             usage.imports.add(module)
         elif step.opname == "IMPORT_FROM":
             usage.imports.add(f"{module}.{step.argval}")
+        elif step.opname == "BUILD_SET":
+            usage.makes_sets = True
         elif step.opname == "LOAD_CONST":
             constants = step.argval if isinstance(step.argval, tuple) else [step.argval]
             usage.strings.update(each for each in constants if isinstance(each, str))
@@ -111,6 +149,45 @@ def _note_chains(steps: list[dis.Instruction], usage: Usage) -> None:
             usage.writes.add(shared[-2])
         elif shared and _start(step) in item_stores:
             usage.writes.add(shared[-1])
+
+
+def _note_lookups(steps: list[dis.Instruction], usage: Usage) -> None:
+    """Tell what is looked up by a name that stands in the code from what is not."""
+    for place, step in enumerate(steps[:-1]):
+        following = steps[place + 1]
+        if step.opname == "LOAD_CONST" and isinstance(step.argval, frozenset):
+            # A test of membership does not depend on the order.
+            usage.makes_sets |= following.opname != "CONTAINS_OP"
+        is_attribute = step.opname in _ATTRIBUTE_LOADS
+        if not (is_attribute or step.opname in _OUTER_LOADS):
+            continue
+        if is_attribute and str(steps[place - 1].argval) in _NO_LOOKUPS:
+            continue
+        first = place + 2 if following.argval == "get" else place + 1
+        arguments = _plain_arguments(steps, first)
+        is_path_method = is_attribute and step.argval in ("open", "read_text", "read_bytes")
+        if not arguments or is_path_method:
+            usage.computed.add(step.argval)
+        elif step.argval in _IMPORTERS:
+            module = arguments[0]
+            if module.opname == "LOAD_CONST" and not str(module.argval).startswith("."):
+                usage.imports.add(str(module.argval))
+            else:
+                usage.computed.add(step.argval)
+
+
+def _plain_arguments(steps: list[dis.Instruction], first: int) -> list[dis.Instruction]:
+    """Those of a call or a subscript, or nothing if any of them is computed."""
+    arguments = []
+    for step in steps[first:]:
+        if step.opname in _PLAIN_ARGUMENTS:
+            arguments.append(step)
+        elif step.opname != "KW_NAMES":
+            # The count tells open("a", "r") from open(name_of("a")) and open(NAMES[0]).
+            count = step.arg or 0
+            taken = {"CALL": count, "CALL_KW": count + 1, "BINARY_SUBSCR": 1}
+            return arguments if taken.get(step.opname) == len(arguments) else []
+    return []
 
 
 def _start(step: dis.Instruction) -> tuple[int | None, int | None]:

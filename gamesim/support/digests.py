@@ -35,6 +35,7 @@ class DataDigest:
         opaque_types: Of the objects that would not say what they hold.
         is_doubtful: Whether the digest may differ between processes.
         has_own_generator: Whether the user keeps a random generator in it.
+        has_sets: Whether the user keeps a set in it whose order may differ between processes.
     """
 
     def __init__(self, is_code: Callable[[Any], bool], is_users: Callable[[Any], bool]) -> None:
@@ -44,6 +45,7 @@ class DataDigest:
         self.opaque_types: list[str] = []
         self.is_doubtful = False
         self.has_own_generator = False
+        self.has_sets = False
         self._is_code = is_code
         self._is_users = is_users
         self._packages: set[str] = set()
@@ -112,6 +114,8 @@ class DataDigest:
             return self._pieces(np.array(items))
         digests = [self.of(item) for item in items]
         if is_set:
+            is_of_numbers = all(isinstance(item, int | float | np.number) for item in items)
+            self.has_sets |= len(items) > 1 and not is_of_numbers and not self._library_depth
             return sorted(digests)
         if len(items) > 1 and all(isinstance(item, str) for item in items):
             self.orders.append(digest_of(digests))

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamesim.support import objects, sources
-from gamesim.support.bytecode import Usage, listing, usage_of
+from gamesim.support.bytecode import OPENS_FILES, Usage, listing, unseen_by, usage_of
 from gamesim.support.digests import PYTHON, DataDigest, digest_of
 
 WITHIN = " > "
@@ -28,8 +28,6 @@ _MOST_NAMED = 64
 """A container of more items is one part."""
 _BUILT_IN_BASES: tuple[Any, ...] = dict, list, tuple, set, int, float, str
 _MAKES_GENERATOR = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets"}
-_OPENS_FILES = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
-_ASKS_ELSEWHERE = {"subprocess", "socket", "urlopen", "requests", "httpx", "connect", "popen"}
 
 
 class Kind(StrEnum):
@@ -76,6 +74,8 @@ class Inventory:
         self.unhashed: list[str] = []
         """In words, what the values depend on that has no digest."""
         self.has_own_generator = False
+        self.has_sets = False
+        """Whether the code or the data hold sets, whose order may differ between processes."""
         self.runs_program = False
         self._special = special or {}
         self._ignored = ignored
@@ -139,7 +139,14 @@ class Inventory:
         files = sources.imported_files(modules, roots)
         for module, file in files.items():
             self.add_file(f"{owner}{WITHIN}the module {module}", file, Kind.CODE)
+        self.note_usages([sources.usage_in(file) for file in files.values()])
         return list(files.values())
+
+    def note_usages(self, usages: list[Usage]) -> None:
+        """Note what running code does that no digest can follow."""
+        self.unhashed += unseen_by(usages)
+        for usage in usages:
+            self.has_sets |= usage.makes_sets or bool(usage.names & {"set", "frozenset", "hash"})
 
     def _add(self, name: str, value: Any, words: tuple[str, ...]) -> None:
         if isinstance(value, objects.SCALARS) and not self._is_users(type(value)):
@@ -208,14 +215,17 @@ class Inventory:
     def _add_instance(self, name: str, value: Any, words: tuple[str, ...]) -> None:
         self.add(f"{name}{WITHIN}{type(value).__name__}", type(value))
         for attribute, held in sorted(objects.attributes_of(value).items()):
-            self.add(f"{name}.{attribute}", held, (*words, attribute))
-            if isinstance(held, objects.SCALARS) and not attribute.startswith("_"):
-                self._scalar_attributes[f"{name}.{attribute}"] = attribute
+            self._add_attribute(name, attribute, held, words)
         for base in _BUILT_IN_BASES:
             if isinstance(value, base):
                 self.add(name, base(value), words)
         if hasattr(type(value), "__array__"):
             self._add_whole(name, np.asarray(value))
+
+    def _add_attribute(self, owner: str, attribute: str, held: Any, words: tuple[str, ...]) -> None:
+        self.add(f"{owner}.{attribute}", held, (*words, attribute))
+        if isinstance(held, objects.SCALARS) and not attribute.startswith("_"):
+            self._scalar_attributes[f"{owner}.{attribute}"] = attribute
 
     def _add_function(self, name: str, function: FunctionType, method: str | None = None) -> None:
         code = function.__code__
@@ -233,6 +243,9 @@ class Inventory:
         read = defaults | (function.__kwdefaults__ or {}) | _read_by(function, usage)
         for variable, held in sorted(read.items()):
             self.add(f"{name}{WITHIN}{variable}", held, tuple(variable.split(".")))
+        for attribute, held in sorted(vars(function).items()):
+            if not _is_internal(attribute):
+                self._add_attribute(name, attribute, held, ())
         folder = Path(code.co_filename).parent
         self._folders.add(folder)
         if usage.imports:
@@ -267,6 +280,7 @@ class Inventory:
         file = vars(module).get("__file__") or ""
         if sources.is_users_source(file):
             self.add_file(name, Path(file), Kind.CODE)
+            self.note_usages([sources.usage_in(Path(file))])
             roots = [Path(file).parent, *sources.import_roots()]
             self.add_modules(name, sources.imports_in(Path(file)), roots)
 
@@ -280,6 +294,7 @@ class Inventory:
             self.parts[name + ORDER] = Part(Kind.VALUE, digest_of(data.orders))
             self._words[name + ORDER] = self._words.get(name, ())
         self.has_own_generator |= data.has_own_generator
+        self.has_sets |= data.has_sets
         self.unhashed += [f"{short_name(name)} (a {kind})" for kind in data.opaque_types]
         self._strings |= data.strings
         for label, code in data.code:
@@ -294,11 +309,10 @@ class Inventory:
         if names & {"environ", "getenv"}:
             self.add_environment("", strings)
         files = self.add_named_files("", strings, self._folders)
-        running = {name for usage in self._running_usages() for name in usage.names}
-        if running & _OPENS_FILES and not files:
+        running = self._running_usages()
+        if not files and any(usage.names & OPENS_FILES - usage.computed for usage in running):
             self.unhashed.append("the files that it opens")
-        if running & _ASKS_ELSEWHERE:
-            self.unhashed.append("what it gets from other programs or machines")
+        self.note_usages(running)
 
     def _running_usages(self) -> list[Usage]:
         """Without the methods that nothing here calls, such as those that build or train."""

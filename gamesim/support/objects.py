@@ -125,6 +125,8 @@ def contents_of(value: Any) -> list[Any]:
         if hasattr(kind, "to_numpy"):
             labels = [np.asarray(axis) for axis in getattr(value, "axes", [])]
             return [value.to_numpy(), *labels]
+    if isinstance(value, re.Pattern):
+        return [value.pattern, value.flags]
     if isinstance(value, Mapping) and not hasattr(value, "__dict__"):
         return [dict(value)]
     reduced = value.__reduce_ex__(4)

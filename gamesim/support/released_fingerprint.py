@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from gamesim.support import objects
 from gamesim.support.bytecode import nested_codes
 from gamesim.support.sources import is_installed, is_users_source
 
@@ -57,6 +58,38 @@ def imported_fingerprint(value: Any) -> str:
             with contextlib.suppress(SyntaxError, ValueError):
                 pending += _imported_by(compile(sources[file], file, "exec"), Path(file).parent)
     return fingerprint(sorted(sources.values()))
+
+
+def overlooked_in(value: Any) -> list[str]:
+    """In words, the objects that `value` reads whose data did not enter its digest."""
+    found = []
+    for part, home in _parts(value):
+        if part is None or isinstance(part, _PRINTED):
+            continue
+        if inspect.ismodule(part):
+            if not objects.is_library(part.__name__):
+                found.append(f"the data of the module {part.__name__}")
+        elif inspect.isfunction(part) or inspect.isclass(part):
+            if part.__module__ != home and not objects.is_library(str(part.__module__)):
+                found.append(f"the data of the module {part.__module__}")
+            elif inspect.isfunction(part) and vars(part).keys() - {"__wrapped__"}:
+                found.append(f"the attributes of {part.__name__}")
+        elif _is_known_by_type_alone(part, home):
+            found.append(f"its {type(part).__name__}")
+    return found
+
+
+def _is_known_by_type_alone(value: Any, home: str | None) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.hasobject or np.ma.isMaskedArray(value)
+    if objects.is_generator(value) or objects.holds_no_data(value):
+        return False
+    if inspect.isbuiltin(value) or isinstance(value, np.ufunc):
+        return False
+    if objects.package_of(type(value)) == "gamesim":
+        return False
+    contents = _contents(value, home)
+    return len(contents) == 1 and contents[0] is type(value)
 
 
 def _parts(value: Any) -> Iterator[tuple[Any, str | None]]:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from gamesim.support.bytecode import usage_of
+from gamesim.support.bytecode import Usage, usage_of
 
 _LARGEST_HASHED = 2**28
 
@@ -56,9 +56,13 @@ def imported_files(modules: Iterable[str], roots: list[Path]) -> dict[str, Path]
 
 
 def imports_in(file: Path) -> set[str]:
+    return usage_in(file).imports
+
+
+def usage_in(file: Path) -> Usage:
     with contextlib.suppress(OSError, SyntaxError, ValueError):
-        return usage_of(compile(file.read_bytes(), file, "exec", dont_inherit=True)).imports
-    return set()
+        return usage_of(compile(file.read_bytes(), file, "exec", dont_inherit=True))
+    return Usage()
 
 
 def _file_of(module: str, roots: list[Path]) -> Path | None:

@@ -98,6 +98,18 @@ REFUSED = {
         "import prices\nprices.X = <<1|2>>", "prices.X", prices_py=""
     ),
     "import in the call": paying("", "late.X", "import late", late_py="X = <<1|22>>"),
+    "function's attribute": paying("def f(): return f.x\nf.x = <<1|2>>", f"f() * {ONE_PROFILE}"),
+    "module by its name": paying(
+        "import importlib",
+        f"importlib.import_module('late').X * {ONE_PROFILE}",
+        late_py="X = <<1|22>>",
+    ),
+    "pattern": paying(
+        "import re\nR = re.compile('<<a|b>>')", "bool(R.match('a'))", noise=OWN_NOISE
+    ),
+    "variable for one action": paying(
+        "os.environ['COST'] = '<<1|2>>'", "float(os.environ['COST']) * (p[0] == 0)"
+    ),
     "fitted number": paying("X = <<0.123456|0.654321>>", "X"),
     "file in the call": paying("", "float(open('x.txt').read())", x_txt="<<1|2>>"),
     "file by a made-up name": paying("", "np.loadtxt('%s.%s' % ('x', p and 'in'))", x_in="<<1|2>>"),
@@ -178,6 +190,13 @@ QUIET = {
     "seeded law": paying(
         "LAW = scipy.stats.gamma(2)\n<<|LAW.mean()>>", "LAW.rvs(random_state=rng)"
     ),
+    "function's counter": paying("def f(): f.n += 1\nf.n = 0", "0", "f()"),
+    "file by its name": paying("", "json.load(open('x.json'))", x_json="1"),
+    "variable by its name": paying("", "float(os.environ.get('NO_SUCH', '1'))"),
+    "parser": paying(
+        "import configparser\nc = configparser.ConfigParser()\nc['a'] = {'x': '1'}",
+        "c.getfloat('a', 'x')",
+    ),
     "set of words": paying("S = {'ab', 'cd', 'ef', 'gh', 'ij'}", "len(S)"),
     "constant set": paying("", "('ab' in {'ab', 'cd', 'ef', 'gh', 'ij'})"),
     "frame": paying(
@@ -221,6 +240,15 @@ DOUBTED = {
     "warm cache": paying("C = {<<|(9, 9, 9): 27>>}", "C.setdefault(p, sum(p))"),
     "scratch array": paying("B = np.full(3, <<1.0|2.0>>)", "B", "B[:] = 0"),
     "list from a set": paying("W = list({'ab', 'cd', 'ef', 'gh', 'ij'})", "len(W)"),
+    "draws in the order of a set": paying(
+        "S = {'a', 'bb', 'ccc', 'dddd', 'eeeee'}", "sum(len(w) * rng.random() for w in S)"
+    ),
+    "draws in the order of a constant set": paying(
+        "", "sum(len(w) * rng.random() for w in {'a', 'bb', 'ccc', 'dddd', 'eeeee'})"
+    ),
+    "choice from a set": paying(
+        "W = list({'a', 'bb', 'ccc', 'dddd', 'eeeee'})", "len(W[rng.integers(5)])"
+    ),
     "dict from a set": paying("D = dict.fromkeys({'ab', 'cd', 'ef', 'gh', 'ij'}, 1)", "D['ab']"),
     "budget among the arguments": paying("A = argparse.Namespace(x=1, calls=<<60|90>>)", "A.x"),
     "job number": paying("os.environ['JOB'] = '<<1|2>>'", "0", "os.environ['JOB']"),

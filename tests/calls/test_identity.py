@@ -49,3 +49,4 @@ def test_unchanged_simulators_go_on_without_a_word(outcomes):
 def test_what_differs_between_processes_is_named_and_never_refused(outcomes):
     assert others(outcomes, "doubted", "quiet", "warned") == {}
     assert "START" in outcomes["doubted/start time"]
+    assert "the order of a set" in outcomes["doubted/draws in the order of a set"]

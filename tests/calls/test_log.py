@@ -1,5 +1,7 @@
 """A log that is damaged, read-only, in use or from an earlier release."""
 
+import argparse
+import contextlib
 import errno
 import os
 import shutil
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
+from gamesim.calls.identity import released_digest
 from gamesim.formats.code import run_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:The interval")
@@ -179,6 +182,28 @@ def test_a_log_of_version_1_goes_on(tmp_path, name):
     with gs.CallLog(path) as log:
         payoffs = [row["player_1 payoff"] for row in log.rows()]
     assert payoffs[:100] == [row["player_1 payoff"] for row in rows]
+
+
+@pytest.mark.filterwarnings("ignore:An earlier release")
+def test_a_log_of_version_1_says_once_what_its_digest_could_not_see(tmp_path):
+    settings = argparse.Namespace(prize=0)
+    table = np.zeros(3)
+    simulators = {
+        "Namespace": lambda profile, rng: rng.normal(profile) + settings.prize,
+        None: lambda profile, rng: rng.normal(profile) + np.sin(table),
+    }
+    for unseen, simulator in simulators.items():
+        game = gs.SimulatedGame([2, 3, 2], simulator)
+        path = tmp_path / f"{unseen}.db"
+        gs.approximate(game, 60, log=path)
+        with gs.CallLog(path, game) as log:
+            log.set_note("simulators", [released_digest(game)])
+        with contextlib.closing(sqlite3.connect(path)) as db, db:
+            db.execute("DELETE FROM notes WHERE key = 'inventory'")
+        first, second = (" ".join(gs.approximate(game, log=path).warnings) for _ in range(2))
+        assert ("kept no digest of its Namespace" in first) == bool(unseen)
+        assert ("earlier release" in first) == bool(unseen)
+        assert "earlier release" not in second
 
 
 def test_a_log_of_version_1_knows_a_simulator_that_reads_other_games(tmp_path):

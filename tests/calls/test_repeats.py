@@ -9,6 +9,7 @@ import scipy.stats
 
 import gamesim as gs
 from gamesim.calls.drift import are_outliers, has_drifted
+from gamesim.calls.identity import inventory_of
 from gamesim.calls.records import Call
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
@@ -97,6 +98,62 @@ def test_a_doubt_lasts_until_the_simulator_is_adopted(tmp_path, monkeypatch):
     assert b"secret" not in (tmp_path / "log").read_bytes()
     gs.CallLog(tmp_path / "log", game, adopt=True).close()
     assert "inputs-differ" not in codes(gs.approximate(game, log=tmp_path / "log"))
+
+
+@pytest.mark.parametrize("run", ["approximate", "simulate"])
+def test_a_changed_variable_with_one_changed_answer_is_refused(tmp_path, monkeypatch, run):
+    def simulator(profile, rng):
+        return rng.normal(profile) + float(os.environ["PRIZE"]) * (profile[0] == 0)
+
+    game = gs.SimulatedGame([2, 3, 2], simulator)
+    monkeypatch.setenv("PRIZE", "0")
+    RUNS[run](game, tmp_path)
+    monkeypatch.setenv("PRIZE", "9")
+    with pytest.raises(gs.GamesimError, match="variable PRIZE changed, and at"):
+        RUNS[run](game, tmp_path)
+    monkeypatch.setenv("PRIZE", "0")
+    assert not codes(RUNS[run](game, tmp_path)) & {"answers-differ", "inputs-differ"}
+
+
+@pytest.mark.parametrize(
+    ("expression", "unseen"),
+    [
+        ("open('a.txt').read() + open(f'{p}.txt').read()", "files"),
+        ("open(json.load(open('a.txt'))['file'])", "files"),
+        ("open(NAMES[0]), open('a.txt')", "files"),
+        ("np.loadtxt(str(1)), open('a.txt')", "files"),
+        ("os.environ[f'PRIZE_{p}']", "environment variables"),
+        ("os.environ.get('PRIZE_' + p)", "environment variables"),
+        ("dict(os.environ)", "environment variables"),
+        ("globals()[p]", "variables and modules"),
+        ("importlib.import_module(p)", "variables and modules"),
+        ("os.system('true')", "other programs"),
+        ("json.load(open('a.txt', encoding='utf-8'))", None),
+        ("os.environ['A'], os.getenv('B', '1'), p.eval()", None),
+    ],
+)
+def test_what_is_reached_by_a_computed_name_is_said(tmp_path, monkeypatch, expression, unseen):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.txt").write_text("1")
+    simulator = eval(f"lambda p, rng: ({expression})", {"__name__": "model"})
+    said = inventory_of({"the simulator": simulator}).unhashed
+    assert [unseen in text for text in said] == ([True] if unseen else [])
+
+
+@pytest.mark.parametrize(
+    ("runner", "file", "text", "is_said"),
+    [
+        ("sh", "s.sh", "exec sh t.sh $1", True),
+        ("sh", "s.sh", "echo $(cat v$1) 0", True),
+        ("sh", "s.sh", "#!/bin/sh\necho $(($1 + 1)) $2", False),
+        (sys.executable, "s.py", "import sys\nprint(open(sys.argv[1]).read())", True),
+        (sys.executable, "s.py", "import sys\nprint(*sys.argv[1:])", False),
+    ],
+)
+def test_a_program_that_may_read_more_than_it_names_is_said(tmp_path, runner, file, text, is_said):
+    (tmp_path / file).write_text(text)
+    program = gs.Program([runner, str(tmp_path / file), "{0}", "{1}"])
+    assert bool(inventory_of({"the simulator": program}).unhashed) == is_said
 
 
 def test_a_nan_names_the_way_on_and_that_way_works(tmp_path, hide):
