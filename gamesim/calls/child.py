@@ -1,9 +1,12 @@
 """One running process of a simulator, and the exchange of lines with it.
 
 An answer does not say which request it is for, so one stray line would shift all later answers
-to other calls. We therefore send each request's opening brace ahead of the rest. Once the program
-has read that brace, it has finished with the request before, and must have printed exactly one
-line for it. The program reads the same bytes as if requests came whole.
+to other calls. We therefore accept an answer only once the program has gone back to reading: it
+has then finished with the request, and must have printed exactly one line for it.
+
+To learn when it reads, we send a request's opening brace ahead of the rest. A brace cannot be
+taken back when the run ends, so after the first request we watch the program instead, wherever
+the system lets us. Either way, it reads the same bytes as if requests came whole.
 """
 
 import logging
@@ -16,6 +19,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gamesim.calls.pipes import Input, Output, wait_for_output
+from gamesim.calls.readers import Reader
 from gamesim.calls.timeouts import timed_out
 from gamesim.support.guardian import kill_tree
 
@@ -24,12 +28,24 @@ _LONGEST_PAUSE = 0.001 if sys.platform == "win32" else 0.05  # elsewhere, output
 _REACTION_SECONDS = 0.2
 """How long we listen for output that should not come."""
 _ENDING_SECONDS = 1.0
+_WATCHING_SECONDS = 1.0
+"""How long we watch for a program to go back to reading, before we send a brace to find out."""
+_DROPPED_SECONDS = 2.0
+"""How long a first request goes unanswered before we ask whether it was dropped."""
 _NOTICE_SECONDS = 30.0
+_BUFFERING = (
+    "a kept program must flush each line that it prints, and must not wait for more input than "
+    "one line (mawk does, unless it is run as 'awk -W interactive')"
+)
 _ONE_LINE = "it must print one line a request, and all else to standard error"
 
 
 class ProgramError(Exception):
     """One call of a program went wrong."""
+
+
+class RequestDropped(ProgramError):
+    """The program went back to reading without an answer to a request that came in parts."""
 
 
 class Child:
@@ -56,7 +72,8 @@ class Child:
 
     def last_line(self, timeout: float) -> str:
         """The answer of a program that is run once a call."""
-        self._wait(self.has_ended, timeout)
+        if not self._listen(self.has_ended, timeout):
+            raise self._timed_out(timeout)
         if self._process.returncode != 0:
             raise self._ending()
         printed = self._stdout.printed()
@@ -87,10 +104,8 @@ class Child:
         self._stdout.pipe.close()
         self._stderr.pipe.close()
 
-    def _wait(self, is_done: Callable[[], object], timeout: float) -> None:
-        """Wait for `is_done`, or for the program's end. The call fails at the time-out."""
-        if not self._listen(lambda: is_done() or self.has_ended(), timeout):
-            raise self.failure(f"gave {timed_out(timeout)}")
+    def _timed_out(self, timeout: float) -> ProgramError:
+        return self.failure(f"gave {timed_out(timeout)}")
 
     def _listen(self, is_done: Callable[[], object], seconds: float) -> bool:
         """Whether `is_done` came true in time. All that was printed before it has been read."""
@@ -126,6 +141,9 @@ class KeptChild(Child):
             self._stdin.close()
             raise
         self.splits_requests = False
+        self._reader = Reader(self.pid, self._stdin.program_end)
+        self._is_watched = False
+        self._is_on_trial = False
         self._sent_ahead = ""
         self._has_answered = False
 
@@ -133,10 +151,11 @@ class KeptChild(Child):
         """Send the first request's brace, and wait until the program has started and read it."""
         self.splits_requests = True
         self._send_ahead("{")
-        self._wait(self._stdin.has_been_read, timeout)
+        self._await(self._stdin.has_been_read, timeout, time.monotonic())
 
     def waits_for_whole_line(self, is_answer: Callable[[str], bool]) -> bool:
         """False if it balks at a part of a line, as one does that takes each read for a line."""
+        self._is_on_trial = True
         self._stderr.clear()  # what it said as it started is no complaint
         self._send_ahead('"')
         self._listen(self.has_ended, _REACTION_SECONDS)
@@ -145,9 +164,13 @@ class KeptChild(Child):
             raise self._unasked()
         return not (self.has_ended() or self._stdout.printed() or self._stderr.printed())
 
+    def begin_watching(self) -> None:
+        """It is now waiting for the rest of a line, so we learn whether that can be seen."""
+        self._is_watched = self._listen(self._reader.is_waiting, _REACTION_SECONDS)
+
     def ask(self, request: str, timeout: float) -> str:
         """The answer to a request, which is a JSON object with at least one key."""
-        deadline = time.monotonic() + timeout
+        started = time.monotonic()
         self._transfer()
         if self._stdout.printed():
             raise self._unasked()
@@ -155,13 +178,14 @@ class KeptChild(Child):
             self._stderr.clear()
         self._stdin.send(request.removeprefix(self._sent_ahead).encode() + b"\n")
         self._sent_ahead = ""
-        self._wait(lambda: self._stdout.lines or self._stdout.has_ended, timeout)
+        if self._is_on_trial and not self._has_answered:
+            self._require_not_dropped(timeout)
+        self._await(self._has_replied, timeout, started)
         if not self._stdout.printed():
             raise self._ending()
         if self.splits_requests:
-            self._send_ahead("{")
-            left = max(deadline - time.monotonic(), _REACTION_SECONDS)
-            if not self._listen(lambda: self._stdin.has_been_read() or self.has_ended(), left):
+            left = max(started + timeout - time.monotonic(), _REACTION_SECONDS)
+            if not self._goes_back_to_reading(left):
                 raise self.failure(f"printed a line and then hung: {timed_out(timeout)}")
         if not self._has_answered:
             # Behind a relay such as ssh, the brace is read early, and a banner may be all we have.
@@ -173,23 +197,75 @@ class KeptChild(Child):
         self._has_answered = True
         return answer
 
+    def end_input(self) -> None:
+        self._stdin.end()
+
+    def await_exit(self, seconds: float) -> None:
+        """What it prints meanwhile is dropped."""
+        self._listen(self.has_ended, seconds)
+
     def close(self) -> None:
         super().close()
         self._stdin.close()
+
+    def _has_replied(self) -> bool:
+        return bool(self._stdout.lines) or self._stdout.has_ended
+
+    def _is_reading(self) -> bool:
+        """Whether it has read all that we sent, and has asked for more."""
+        if not self._stdin.has_been_read():
+            return False
+        return bool(self._sent_ahead) or self._reader.is_waiting()
+
+    def _goes_back_to_reading(self, seconds: float) -> bool:
+        def is_finished() -> bool:
+            return self._is_reading() or self.has_ended()
+
+        if self._is_watched:
+            watching_seconds = min(_WATCHING_SECONDS, seconds / 2)
+            if self._listen(is_finished, watching_seconds):
+                return True
+            seconds -= watching_seconds
+            self._is_watched = False
+        if not self._sent_ahead:
+            self._send_ahead("{")
+        return self._listen(is_finished, seconds)
+
+    def _require_not_dropped(self, timeout: float) -> None:
+        """One that takes each read for a line may drop the parts of a request in silence."""
+
+        def is_over() -> bool:
+            return self._has_replied() or self.has_ended()
+
+        patience = min(_DROPPED_SECONDS, timeout / 2)
+        if self._listen(is_over, patience):
+            return
+        if not self._is_watched:
+            self._send_ahead("{")
+        self._listen(lambda: is_over() or self._is_reading(), patience)
+        if self._is_reading():
+            self._transfer()  # it may have answered just before
+            if not is_over():
+                raise RequestDropped
 
     def _send_ahead(self, text: str) -> None:
         self._sent_ahead += text
         self._stdin.send(text.encode())
 
-    def _wait(self, is_done: Callable[[], object], timeout: float) -> None:
-        if math.isinf(timeout):
-            if self._listen(lambda: is_done() or self.has_ended(), _NOTICE_SECONDS):
-                return
+    def _await(self, is_done: Callable[[], object], timeout: float, started: float) -> None:
+        """Wait for `is_done`, or for the program's end, until `timeout` seconds after `started`."""
+
+        def is_over() -> bool:
+            return bool(is_done()) or self.has_ended()
+
+        if math.isinf(timeout) and not self._listen(is_over, _NOTICE_SECONDS):
             logging.getLogger("gamesim").warning(
-                "Still waiting for the simulator. It must read whole lines, and flush each line "
-                "that it prints; give a timeout to stop one that hangs."
+                "Still waiting for the simulator: %s. Give a timeout to stop one that hangs.",
+                _BUFFERING,
             )
-        super()._wait(is_done, timeout)
+        if not self._listen(is_over, started + timeout - time.monotonic()):
+            hint = "" if self._has_answered else f"; {_BUFFERING}"
+            raise ProgramError(f"{self._timed_out(timeout)}{hint}")
 
     def _transfer(self) -> bool:
         return any([self._stdin.write_some(), super()._transfer()])

@@ -7,14 +7,18 @@ import os
 import shutil
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gamesim.calls.child import Child, KeptChild, ProgramError
+from gamesim.calls.child import Child, KeptChild, ProgramError, RequestDropped
 from gamesim.errors import GamesimError
 from gamesim.support.guardian import Guardian
+
+_EXIT_SECONDS = 2.0
+"""How long idle programs have to exit by themselves, once their input has ended."""
 
 _AnyChild = TypeVar("_AnyChild", bound=Child)
 _instances: weakref.WeakSet["Children"] = weakref.WeakSet()
@@ -28,7 +32,7 @@ class Children:
         self._may_start = True
         # None until a call has shown it. Windows cannot see what a program has read.
         self._splits_requests: bool | None = False if sys.platform == "win32" else None
-        self.start_empty()
+        self._start_empty()
         _instances.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -37,12 +41,18 @@ class Children:
     def __del__(self) -> None:
         self.close()
 
-    def start_empty(self) -> None:
-        """Also after a fork: two processes that shared a child would get each other's answers."""
+    def _start_empty(self) -> None:
         self._lock = threading.RLock()
         self._running: set[Child] = set()
         self._idle: list[KeptChild] = []
         self._guardian: Guardian | None = None
+
+    def disown(self) -> None:
+        """After a fork: two processes that shared a child would get each other's answers."""
+        for child in self._running:
+            if isinstance(child, KeptChild):
+                child.end_input()  # this copy of the pipe would keep it open for the parent too
+        self._start_empty()
 
     def require_found(self, name: str) -> None:
         if shutil.which(self._located(name)) is not None:
@@ -61,14 +71,27 @@ class Children:
         finally:
             self._stop(child)
 
-    @contextlib.contextmanager
-    def kept(
-        self, words: list[str], timeout: float, is_answer: Callable[[str], bool]
-    ) -> Iterator[KeptChild]:
-        """A process that awaits a request. It serves later calls too, unless this one fails."""
+    def ask(
+        self,
+        words: list[str],
+        request: str,
+        timeout: float,
+        is_answer: Callable[[str], bool],
+        read: Callable[[Child, str], list[float]],
+    ) -> list[float]:
+        """The payoffs that `read` finds in a kept process's answer to a request."""
         child = self._take_idle() or self._start_kept(words, timeout, is_answer)
+        with contextlib.suppress(RequestDropped), self._kept(child):
+            return read(child, child.ask(request, timeout))
+        child = self._start(KeptChild, words)  # this one is sent whole lines
+        with self._kept(child):
+            return read(child, child.ask(request, timeout))
+
+    @contextlib.contextmanager
+    def _kept(self, child: KeptChild) -> Iterator[None]:
+        """The process serves later calls too, unless this one fails."""
         try:
-            yield child
+            yield
         except BaseException:
             self._stop(child)
             raise
@@ -85,13 +108,26 @@ class Children:
         with self._lock:
             if for_good:
                 self._may_start = False
-            while self._idle:
-                self._stop(self._idle.pop())
-            while self._running:
-                self._running.pop().kill()  # the thread of its call closes the pipes
-            if self._guardian is not None:
-                self._guardian.close()
-                self._guardian = None
+            try:
+                self._let_idle_exit()
+            finally:
+                self._kill_all()
+
+    def _let_idle_exit(self) -> None:
+        for child in self._idle:
+            child.end_input()
+        deadline = time.monotonic() + _EXIT_SECONDS
+        for child in self._idle:
+            child.await_exit(deadline - time.monotonic())
+
+    def _kill_all(self) -> None:
+        while self._idle:
+            self._stop(self._idle.pop())
+        while self._running:
+            self._running.pop().kill()  # the thread of its call closes the pipes
+        if self._guardian is not None:
+            self._guardian.close()
+            self._guardian = None
 
     def _take_idle(self) -> KeptChild | None:
         with self._lock:
@@ -111,6 +147,7 @@ class Children:
         try:
             child.begin_splitting(timeout)
             if self._splits_requests or child.waits_for_whole_line(is_answer):
+                child.begin_watching()
                 return child
         except BaseException:
             self._stop(child)
@@ -122,8 +159,9 @@ class Children:
         self._splits_requests = first_to_answer.splits_requests
         if not self._splits_requests:
             logging.getLogger("gamesim").warning(
-                "The simulator does not wait quietly for a whole line, so a stray line in its "
-                "output could pass for an answer. Have it read its input line by line."
+                "The simulator reads ahead of its answers, or does not wait quietly for a whole "
+                "line, so a stray line in its output could pass for an answer. Have it read one "
+                "line at a time."
             )
 
     def _located(self, name: str) -> str:
@@ -157,7 +195,7 @@ def _close_all() -> None:
 
 def _disown_all() -> None:
     for children in list(_instances):
-        children.start_empty()
+        children.disown()
 
 
 if hasattr(os, "register_at_fork"):

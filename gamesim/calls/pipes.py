@@ -23,6 +23,7 @@ class Input:
         if hasattr(os, "set_blocking"):  # Windows has it from Python 3.12
             os.set_blocking(self._our_end, False)
         self._unsent = bytearray()
+        self._has_ended = False
 
     def send(self, data: bytes) -> None:
         self._unsent += data
@@ -44,8 +45,15 @@ class Input:
     def has_been_read(self) -> bool:
         return not self._unsent and not _unread_bytes(self.program_end)
 
+    def end(self) -> None:
+        """Let the program see the end of its input."""
+        if not self._has_ended:
+            self._has_ended = True
+            self._unsent.clear()
+            os.close(self._our_end)
+
     def close(self) -> None:
-        os.close(self._our_end)
+        self.end()
         os.close(self.program_end)
 
 

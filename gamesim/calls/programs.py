@@ -38,7 +38,8 @@ class Program:
 
     A program that crashes, hangs or prints anything else is stopped, the call fails with what it
     said, and the next call starts it again. A kept program must print nothing but its answers on
-    standard output. Each run starts its own processes, which end when the run does.
+    standard output. Each run starts its own processes, which end when the run does: an idle
+    one sees the end of its input, and has two seconds to exit.
 
     Args:
         command: The words of the command, or a line of them. It is never given to a shell.
@@ -82,9 +83,11 @@ class Program:
         def is_answer(line: str) -> bool:
             return self._parsed(line, profile) is not None
 
+        def read(child: Child, line: str) -> list[float]:
+            return self._read(child, line, profile)
+
         request = json.dumps(self._request(profile, seed), default=_plain)
-        with children.kept(self.command, timeout, is_answer) as kept:
-            return self._read(kept, kept.ask(request, timeout), profile)
+        return children.ask(self.command, request, timeout, is_answer, read)
 
     def close(self) -> None:
         """Stop the processes that calls outside a run have started. A later call starts others."""

@@ -1,6 +1,7 @@
 """The processes of programs belong to the run that called them, wherever its calls are made."""
 
 import contextlib
+import multiprocessing.util
 import threading
 import time
 import uuid
@@ -61,9 +62,10 @@ class RunScope:
             self._lifeline.cut()
 
     def _stop_programs(self) -> None:
-        for children in list(self._children.values()):
-            children.close(for_good=True)
-        self._children.clear()
+        with self._lock:
+            for children in list(self._children.values()):
+                children.close(for_good=True)
+            self._children.clear()
 
 
 def current_children(own: Children) -> Children:
@@ -106,19 +108,24 @@ class _RemoteScope(RunScope):
         if is_running is not None and not is_running():
             raise ProgramError("the run has ended")  # and this call was still in a queue
         self._is_watched = True
+        # A pool's worker may exit before the watcher looks again, and it skips `atexit`.
+        at_exit = multiprocessing.util.Finalize(None, self._stop_programs, exitpriority=0)
         # The thread also keeps the scope, and so its processes, alive between calls.
         watcher = threading.Thread(
-            target=self._watch, args=(is_running or self._is_in_use,), daemon=True
+            target=self._watch, args=(is_running or self._is_in_use, at_exit), daemon=True
         )
         watcher.start()
 
-    def _watch(self, is_running: Callable[[], bool]) -> None:
+    def _watch(
+        self, is_running: Callable[[], bool], at_exit: multiprocessing.util.Finalize
+    ) -> None:
         try:
             while is_running():
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
         finally:
             with self._lock:
                 self._stop_programs()
+                at_exit.cancel()
                 self._is_watched = False  # a later call looks at the lifeline again
 
     def _is_in_use(self) -> bool:

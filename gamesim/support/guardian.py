@@ -72,7 +72,7 @@ def _tree_of(root: int) -> list[int]:
     sessions = _sessions()
     tree = [root]
     for pid in tree:  # the list grows as it is read
-        for relative in sessions.get(pid, []) + _children_of(pid):
+        for relative in sessions.get(pid, []) + children_of(pid):
             if relative not in tree:
                 tree.append(relative)
     return tree
@@ -88,7 +88,7 @@ def _sessions() -> dict[int, list[int]]:
     return sessions
 
 
-def _children_of(pid: int) -> list[int]:
+def children_of(pid: int) -> list[int]:
     children: list[int] = []
     for path in glob.glob(f"/proc/{pid}/task/*/children"):
         with contextlib.suppress(OSError), open(path) as file:

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -99,6 +100,17 @@ while chunk := os.read(0, 65536):
     except ValueError:
         {}
 """
+SELECTS_CHUNKS = """
+import json, os, select
+while select.select([0], [], []) and (chunk := os.read(0, 65536)):
+    if chunk.startswith(b"{") and chunk.endswith(b"\\n"):
+        print(*json.loads(chunk)["actions"])
+"""
+SELECTS_LINES = """
+import json, select, sys
+while select.select([0], [], []):
+    print(*json.loads(sys.stdin.readline())["actions"])
+"""
 READS_AHEAD = """
 import json, queue, sys, threading
 lines = queue.Queue()
@@ -119,12 +131,51 @@ while True:
         echo(after="sys.exit()"),
         READS_AHEAD,
         READS_CHUNKS.format("os._exit(1)"),
+        READS_CHUNKS.format("pass"),
+        SELECTS_CHUNKS,
+        SELECTS_LINES,
         READS_CHUNKS.format("print('bad request')"),
         READS_CHUNKS.format("print('bad request', file=sys.stderr)"),
     ],
 )
 def test_programs_may_read_their_requests_in_any_way(source):
     assert outcomes(program(source, timeout=10), 4) == [True] * 4
+
+
+def test_a_slow_first_answer_is_not_asked_for_twice(tmp_path):
+    slow = echo(before="print(number, file=open('calls', 'a')); time.sleep(2.3 * (number == 0))")
+    assert outcomes(program(slow, folder=tmp_path), 2) == [True, True]
+    assert (tmp_path / "calls").read_text().split() == ["0", "1"]
+
+
+@pytest.mark.parametrize(
+    "source", [echo(start="sys.stdout = open(1, 'w')"), "import sys; sys.stdin.read(4096)"]
+)
+def test_a_program_that_never_answers_is_told_about_buffering(source):
+    with pytest.raises(ProgramError, match=r"time-out of 0\.5 s.*flush.*awk -W interactive"):
+        program(source, timeout=0.5)([1, 2], np.random.default_rng(0))
+
+
+TRACES = """
+import json, os, sys
+with open(f"{os.getpid()}.trace", "w") as trace:
+    for line in sys.stdin:
+        trace.write(line)
+        print(*json.loads(line)["actions"])
+    print("bye" * 100_000)
+    trace.write("end")
+"""
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/syscall"), reason="needs to watch a program")
+@pytest.mark.parametrize("on_pool", [False, True])
+def test_a_program_finishes_when_its_run_ends(tmp_path, on_pool):
+    game = gs.SimulatedGame([2, 3, 4], program(TRACES, folder=tmp_path), (0, 3))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        gs.approximate(game, calls=100, in_flight=2, executor=pool if on_pool else None, seed=0)
+    traces = [path.read_text().splitlines() for path in tmp_path.glob("*.trace")]
+    assert {lines[-1] for lines in traces} == {"end"}
+    assert sum(len(lines) - 1 for lines in traces) == 100
 
 
 @pytest.mark.parametrize("start", ["", "sys.stdin.buffer.read(1)"])
