@@ -4,9 +4,9 @@ An answer does not say which request it is for, so one stray line would shift al
 to other calls. We therefore accept an answer only once the program has gone back to reading: it
 has then finished with the request, and must have printed exactly one line for it.
 
-To learn when it reads, we send a request's opening brace ahead of the rest. A brace cannot be
-taken back when the run ends, so after the first request we watch the program instead, wherever
-the system lets us. Either way, it reads the same bytes as if requests came whole.
+Where the system lets us, we watch for that. Otherwise we send each request's opening brace ahead
+of the rest, and see when it is read. The program gets the same bytes as if requests came whole,
+but the last brace cannot be taken back when the run ends.
 """
 
 import logging
@@ -19,7 +19,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gamesim.calls.pipes import Input, Output, wait_for_output
-from gamesim.calls.readers import Reader
+from gamesim.calls.readers import CAN_WATCH, Reader
 from gamesim.calls.timeouts import timed_out
 from gamesim.support.guardian import kill_tree
 
@@ -29,7 +29,7 @@ _REACTION_SECONDS = 0.2
 """How long we listen for output that should not come."""
 _ENDING_SECONDS = 1.0
 _WATCHING_SECONDS = 1.0
-"""How long we watch for a program to go back to reading, before we send a brace to find out."""
+"""How long we watch for a program to wait for input, before we send a brace to find out."""
 _DROPPED_SECONDS = 2.0
 """How long a first request goes unanswered before we ask whether it was dropped."""
 _NOTICE_SECONDS = 30.0
@@ -45,7 +45,7 @@ class ProgramError(Exception):
 
 
 class RequestDropped(ProgramError):
-    """The program went back to reading without an answer to a request that came in parts."""
+    """The program gave no payoffs for its first request, perhaps because that came in parts."""
 
 
 class Child:
@@ -140,22 +140,44 @@ class KeptChild(Child):
         except BaseException:
             self._stdin.close()
             raise
-        self.splits_requests = False
+        self.is_checked = False  # whether we see when it has finished with a request
         self._reader = Reader(self.pid, self._stdin.program_end)
         self._is_watched = False
-        self._is_on_trial = False
+        # Tells payoffs from other output, while it is unknown whether requests may come in parts.
+        self._trial: Callable[[str], bool] | None = None
         self._sent_ahead = ""
         self._has_answered = False
 
-    def begin_splitting(self, timeout: float) -> None:
-        """Send the first request's brace, and wait until the program has started and read it."""
-        self.splits_requests = True
+    def begin_checking(self, timeout: float, is_answer: Callable[[str], bool] | None) -> bool:
+        """Wait until the program has started to read. False if it must be sent whole lines.
+
+        Args:
+            timeout: Seconds to wait.
+            is_answer: Tells payoffs from other output. None if the program has proved itself.
+        """
+        self.is_checked = True
+        if self._is_seen_waiting(min(_WATCHING_SECONDS, timeout / 4)):
+            self._is_watched = True
+            if is_answer is not None:
+                self._listen(self.has_ended, _REACTION_SECONDS)  # for a banner behind a relay
+            return True
         self._send_ahead("{")
         self._await(self._stdin.has_been_read, timeout, time.monotonic())
+        if is_answer is not None and not self._waits_for_whole_line(is_answer):
+            return False
+        self._is_watched = self._is_seen_waiting(
+            _REACTION_SECONDS
+        )  # it may have been slow to start
+        return True
 
-    def waits_for_whole_line(self, is_answer: Callable[[str], bool]) -> bool:
+    def _is_seen_waiting(self, seconds: float) -> bool:
+        if not CAN_WATCH:
+            return False
+        return self._listen(lambda: self._reader.is_waiting() or self.has_ended(), seconds)
+
+    def _waits_for_whole_line(self, is_answer: Callable[[str], bool]) -> bool:
         """False if it balks at a part of a line, as one does that takes each read for a line."""
-        self._is_on_trial = True
+        self._trial = is_answer
         self._stderr.clear()  # what it said as it started is no complaint
         self._send_ahead('"')
         self._listen(self.has_ended, _REACTION_SECONDS)
@@ -163,10 +185,6 @@ class KeptChild(Child):
         if has_open_line or any(map(is_answer, self._stdout.lines)):
             raise self._unasked()
         return not (self.has_ended() or self._stdout.printed() or self._stderr.printed())
-
-    def begin_watching(self) -> None:
-        """It is now waiting for the rest of a line, so we learn whether that can be seen."""
-        self._is_watched = self._listen(self._reader.is_waiting, _REACTION_SECONDS)
 
     def ask(self, request: str, timeout: float) -> str:
         """The answer to a request, which is a JSON object with at least one key."""
@@ -178,12 +196,15 @@ class KeptChild(Child):
             self._stderr.clear()
         self._stdin.send(request.removeprefix(self._sent_ahead).encode() + b"\n")
         self._sent_ahead = ""
-        if self._is_on_trial and not self._has_answered:
+        if self._trial is not None:
             self._require_not_dropped(timeout)
         self._await(self._has_replied, timeout, started)
+        if self._trial is not None and not any(map(self._trial, self._stdout.printed())):
+            raise RequestDropped  # it may have dropped the first part, and failed on the rest
+        self._trial = None
         if not self._stdout.printed():
             raise self._ending()
-        if self.splits_requests:
+        if self.is_checked:
             left = max(started + timeout - time.monotonic(), _REACTION_SECONDS)
             if not self._goes_back_to_reading(left):
                 raise self.failure(f"printed a line and then hung: {timed_out(timeout)}")

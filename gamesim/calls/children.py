@@ -31,7 +31,7 @@ class Children:
         self.folder = folder
         self._may_start = True
         # None until a call has shown it. Windows cannot see what a program has read.
-        self._splits_requests: bool | None = False if sys.platform == "win32" else None
+        self._is_checked: bool | None = False if sys.platform == "win32" else None
         self._start_empty()
         _instances.add(self)
 
@@ -96,8 +96,8 @@ class Children:
             self._stop(child)
             raise
         with self._lock:
-            if self._splits_requests is None:
-                self._settle_splitting(child)
+            if self._is_checked is None:
+                self._settle_checking(child)
             if child in self._running and not child.has_ended():
                 self._idle.append(child)
             else:
@@ -142,12 +142,10 @@ class Children:
         self, words: list[str], timeout: float, is_answer: Callable[[str], bool]
     ) -> KeptChild:
         child = self._start(KeptChild, words)
-        if self._splits_requests is False:
+        if self._is_checked is False:
             return child
         try:
-            child.begin_splitting(timeout)
-            if self._splits_requests or child.waits_for_whole_line(is_answer):
-                child.begin_watching()
+            if child.begin_checking(timeout, None if self._is_checked else is_answer):
                 return child
         except BaseException:
             self._stop(child)
@@ -155,9 +153,9 @@ class Children:
         self._stop(child)
         return self._start(KeptChild, words)
 
-    def _settle_splitting(self, first_to_answer: KeptChild) -> None:
-        self._splits_requests = first_to_answer.splits_requests
-        if not self._splits_requests:
+    def _settle_checking(self, first_to_answer: KeptChild) -> None:
+        self._is_checked = first_to_answer.is_checked
+        if not self._is_checked:
             logging.getLogger("gamesim").warning(
                 "The simulator reads ahead of its answers, or does not wait quietly for a whole "
                 "line, so a stray line in its output could pass for an answer. Have it read one "

@@ -15,6 +15,7 @@ from gamesim.support.guardian import children_of
 # The numbers of read and readv, and of epoll_wait and epoll_pwait.
 _READ_CALLS = {"x86_64": ("0", "19"), "aarch64": ("63", "65")}.get(platform.machine(), ())
 _EPOLL_CALLS = {"x86_64": ("232", "281"), "aarch64": ("22",)}.get(platform.machine(), ())
+CAN_WATCH = bool(_READ_CALLS) and os.path.exists("/proc/self/syscall")
 
 
 class Reader:

@@ -133,6 +133,8 @@ while True:
         READS_CHUNKS.format("os._exit(1)"),
         READS_CHUNKS.format("pass"),
         SELECTS_CHUNKS,
+        SELECTS_CHUNKS.replace('chunk.startswith(b"{") and ', ""),
+        "import time; time.sleep(1.2)" + READS_CHUNKS.format("pass"),
         SELECTS_LINES,
         READS_CHUNKS.format("print('bad request')"),
         READS_CHUNKS.format("print('bad request', file=sys.stderr)"),
@@ -143,7 +145,10 @@ def test_programs_may_read_their_requests_in_any_way(source):
 
 
 def test_a_slow_first_answer_is_not_asked_for_twice(tmp_path):
-    slow = echo(before="print(number, file=open('calls', 'a')); time.sleep(2.3 * (number == 0))")
+    slow = echo(
+        start="import select; select.select([0], [], [])",  # so that it is sent a brace early
+        before="print(number, file=open('calls', 'a')); time.sleep(2.3 * (number == 0))",
+    )
     assert outcomes(program(slow, folder=tmp_path), 2) == [True, True]
     assert (tmp_path / "calls").read_text().split() == ["0", "1"]
 
@@ -168,6 +173,7 @@ with open(f"{os.getpid()}.trace", "w") as trace:
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/syscall"), reason="needs to watch a program")
+@pytest.mark.filterwarnings("ignore:The interval is over half")
 @pytest.mark.parametrize("on_pool", [False, True])
 def test_a_program_finishes_when_its_run_ends(tmp_path, on_pool):
     game = gs.SimulatedGame([2, 3, 4], program(TRACES, folder=tmp_path), (0, 3))
