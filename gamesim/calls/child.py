@@ -21,7 +21,7 @@ from pathlib import Path
 from gamesim.calls.pipes import Input, Output, wait_for_output
 from gamesim.calls.readers import CAN_WATCH, Reader
 from gamesim.calls.timeouts import timed_out
-from gamesim.support.guardian import kill_tree
+from gamesim.support.guardian import kill_tree, tree_of
 
 _SHORTEST_PAUSE = 2e-5
 _LONGEST_PAUSE = 0.001 if sys.platform == "win32" else 0.05  # elsewhere, output ends a pause
@@ -142,6 +142,7 @@ class KeptChild(Child):
             raise
         self.is_checked = False  # whether we see when it has finished with a request
         self._reader = Reader(self.pid, self._stdin.program_end)
+        self._descendants: list[int] = []
         self._is_watched = False
         # Tells payoffs from other output, while it is unknown whether requests may come in parts.
         self._trial: Callable[[str], bool] | None = None
@@ -221,12 +222,20 @@ class KeptChild(Child):
     def end_input(self) -> None:
         self._stdin.end()
 
+    def ask_to_exit(self) -> None:
+        if sys.platform == "linux":
+            # Once it has exited, those in other sessions can no longer be traced to it.
+            self._descendants = tree_of(self.pid)[1:]
+        self.end_input()
+
     def await_exit(self, seconds: float) -> None:
         """What it prints meanwhile is dropped."""
         self._listen(self.has_ended, seconds)
 
     def close(self) -> None:
         super().close()
+        while self._descendants:
+            kill_tree(self._descendants.pop())
         self._stdin.close()
 
     def _has_replied(self) -> bool:
@@ -263,11 +272,8 @@ class KeptChild(Child):
             return
         if not self._is_watched:
             self._send_ahead("{")
-        self._listen(lambda: is_over() or self._is_reading(), patience)
-        if self._is_reading():
-            self._transfer()  # it may have answered just before
-            if not is_over():
-                raise RequestDropped
+        if self._listen(lambda: is_over() or self._is_reading(), patience) and not is_over():
+            raise RequestDropped
 
     def _send_ahead(self, text: str) -> None:
         self._sent_ahead += text

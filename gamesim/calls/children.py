@@ -115,7 +115,7 @@ class Children:
 
     def _let_idle_exit(self) -> None:
         for child in self._idle:
-            child.end_input()
+            child.ask_to_exit()
         deadline = time.monotonic() + _EXIT_SECONDS
         for child in self._idle:
             child.await_exit(deadline - time.monotonic())

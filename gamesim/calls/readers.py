@@ -8,6 +8,7 @@ import glob
 import os
 import platform
 import re
+import time
 from pathlib import Path
 
 from gamesim.support.guardian import children_of
@@ -16,6 +17,7 @@ from gamesim.support.guardian import children_of
 _READ_CALLS = {"x86_64": ("0", "19"), "aarch64": ("63", "65")}.get(platform.machine(), ())
 _EPOLL_CALLS = {"x86_64": ("232", "281"), "aarch64": ("22",)}.get(platform.machine(), ())
 CAN_WATCH = bool(_READ_CALLS) and os.path.exists("/proc/self/syscall")
+_SECONDS_BETWEEN_SEARCHES = 0.01
 
 
 class Reader:
@@ -30,11 +32,16 @@ class Reader:
         self._pid = pid
         self._pipe_name = f"pipe:[{os.fstat(pipe).st_ino}]"
         self._last_thread: str | None = None
+        self._next_search = 0.0
 
     def is_waiting(self) -> bool:
         """False also where the system does not show it."""
         if self._last_thread is not None and self._is_blocked(self._last_thread):
             return True
+        # A search is slow, and the reader is nearly always the same thread.
+        if time.monotonic() < self._next_search:
+            return False
+        self._next_search = time.monotonic() + _SECONDS_BETWEEN_SEARCHES
         for thread in _threads_under(self._pid):
             if self._is_blocked(thread):
                 self._last_thread = thread

@@ -60,14 +60,14 @@ def kill_tree(root: int) -> None:
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(root)], capture_output=True)
         return
     # The root goes last, since it may be this process.
-    for pid in reversed(_tree_of(root)):
+    for pid in reversed(tree_of(root)):
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)  # fails unless it leads a group
         with contextlib.suppress(OSError):
             os.kill(pid, signal.SIGKILL)
 
 
-def _tree_of(root: int) -> list[int]:
+def tree_of(root: int) -> list[int]:
     """The root comes first. Orphans are found by their session, which they keep."""
     sessions = _sessions()
     tree = [root]

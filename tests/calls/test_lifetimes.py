@@ -153,7 +153,8 @@ def test_replicas_end_their_programs(folder, where, request):
     settings = {"workers": 2} if where == "workers" else {}
     if where == "dask":
         settings = {"client": request.getfixturevalue("client")}
-    game = gs.SimulatedGame([2, 3], write_simulator(folder, "print(1, 0)"), (0, 1))
+    program = write_simulator(folder, "print(1, 0)\nsys.exit()")  # only its helpers linger
+    game = gs.SimulatedGame([2, 3], program, (0, 1))
     result = gs.simulate(game, rounds=20, replicas=2, budget=0, **settings)
     assert result.payoffs == pytest.approx([1, 0])
     require_all_ended(folder)
