@@ -1,9 +1,11 @@
 """What a simulator is made of, be it Python or another program."""
 
+import contextlib
 import os
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,21 @@ _REACHES_OUT = re.compile(
     re.MULTILINE | re.VERBOSE,
 )
 """Signs that a script in another language than Python reads files or runs programs."""
+_ADOPTING = ContextVar("adopting", default=False)
+
+
+@contextlib.contextmanager
+def adopting(is_same: bool) -> Iterator[None]:
+    """Within this, logs and checkpoints take the user's word that a simulator pays as it did."""
+    token = _ADOPTING.set(is_same)
+    try:
+        yield
+    finally:
+        _ADOPTING.reset(token)
+
+
+def is_adopting() -> bool:
+    return _ADOPTING.get()
 
 
 def inventory_of(values: Mapping[str, Any], ignored: Path | None = None) -> Inventory:

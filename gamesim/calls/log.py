@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 CURE = (
     "Choose another file; or, if the payoffs are sure to be the same, first call "
-    "gs.CallLog(path, game, adopt=True).close()."
+    "gs.CallLog(path, game, adopt=True).close(), or on the command line add --same-simulator."
 )
 
 
@@ -244,7 +244,7 @@ def claimed_log(
                 path.touch()
             if path.is_file() and is_writable(path.resolve()):
                 stack.enter_context(exclusive(path))
-        yield stack.enter_context(_RunLog(path, game, adopt=adopt))
+        yield stack.enter_context(_RunLog(path, game, adopt=adopt or identity.is_adopting()))
 
 
 def log_within_run(stem: Path, game: SimulatedGame) -> Path:

@@ -37,6 +37,7 @@ def approximate(
     resume: Annotated[
         bool, switch("--resume", "Go on from the calls in --out; --calls and --target may change.")
     ] = False,
+    same_simulator: flags.SameSimulator = False,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
@@ -53,6 +54,7 @@ def approximate(
         simulated = read_target(game, option, simulator, deterministic).game
         skipped = "game", "simulator", "deterministic", "option", "scheduler", "json"
         arguments = {k: v for k, v in given.items() if k not in skipped and v is not None}
+        del arguments["same_simulator"]
         arguments["out"] = as_path(out) if out else None
 
         def start() -> gamesim.Approximation:

@@ -51,6 +51,7 @@ def run(
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     resume: flags.Resume = False,
+    same_simulator: flags.SameSimulator = False,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
     **settings: object,

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from gamesim.calls.identity import adopting
 from gamesim.cli.console import Console, tell
 from gamesim.cli.flags import NOT_SETTINGS
 from gamesim.cli.targets import read_target
@@ -66,6 +67,7 @@ def report(console: Console, source: str, out: str | None, overwrite: bool, boun
 def arguments_of(given: Mapping[str, Any]) -> dict[str, Any]:
     skipped = ("target", "option", "simulator", "deterministic", "json", "scheduler", "out")
     arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
+    del arguments["same_simulator"]
     out = given["out"] and as_path(given["out"])
     return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
 
@@ -75,7 +77,9 @@ def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[
     if given["out"] == "":
         raise GamesimError("The name of the folder for the results is empty.")
     folder = None if given["out"] is None else as_path(given["out"])
-    with claimed(folder):
+    if given["same_simulator"] and not given["resume"]:
+        raise GamesimError("--same-simulator is for going on with a run, so add --resume.")
+    with claimed(folder), adopting(given["same_simulator"]):
         _conduct(console, verb, given, start, folder)
 
 

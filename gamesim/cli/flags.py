@@ -11,7 +11,7 @@ from gamesim.runner.settings import USAGES
 
 LEARNERS = "A name, a preset, file.py or file.py:Name."
 DELAYS = "Such as 100, 't^0.75', 'geometric(50), loss=0.1' or 'trace(FILE, column=rtt, unit=10)'."
-NOT_SETTINGS = ("workers", "scheduler", "out", "resume", "overwrite", "json")
+NOT_SETTINGS = ("workers", "scheduler", "out", "resume", "same_simulator", "overwrite", "json")
 """Flags that do not change the result."""
 
 
@@ -44,6 +44,9 @@ Deterministic = Annotated[
 Scheduler = Annotated[Text, flag("ADDRESS", "Run the replicas on this Dask scheduler.")]
 Out = Annotated[Text, flag("DIR", "A folder for checkpoints, the result and report.html.")]
 Resume = Annotated[bool, switch("--resume", "Go on with the run in --out.")]
+SameSimulator = Annotated[
+    bool, switch("--same-simulator", "With --resume: the simulator was edited, but pays the same.")
+]
 Overwrite = Annotated[bool, switch("--overwrite", "Replace what --out holds.")]
 
 

@@ -196,7 +196,7 @@ def require_same_digests(stored: dict[str, Any], digests: dict[str, Any], folder
         raise refusal(folder, [f"{name} changed" for name in changed])
 
 
-def refusal(folder: Path, differences: list[str]) -> GamesimError:
+def refusal(folder: Path, differences: list[str], cure: str = CURE) -> GamesimError:
     return GamesimError(
-        f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. {CURE}"
+        f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. {cure}"
     )

@@ -13,7 +13,7 @@ from gamesim.calls import identity
 from gamesim.calls.pool import CallPool
 from gamesim.calls.records import Call
 from gamesim.calls.repeats import Recheck
-from gamesim.errors import Notice
+from gamesim.errors import GamesimError, Notice
 from gamesim.games.base import Game
 from gamesim.games.simulated import SimulatedGame
 from gamesim.runner import sampled_calls
@@ -35,6 +35,10 @@ from gamesim.support.objects import has_address
 from gamesim.support.streams import Purpose, seed_for
 
 _GAME = "the game's payoffs"
+_DEFINITION = " (its definition)"
+_SIMULATOR_CURE = (
+    f"{CURE} If the payoffs are sure to be the same, the command line takes --same-simulator."
+)
 
 Sample = tuple[int, dict[str, Any]]
 """A job's place in the run, and the sampled calls of one of its replicas."""
@@ -75,32 +79,36 @@ class Inputs:
             return self._require_same_as_released(stored, released_digests())
         self._baseline = Baseline.from_data(stored[INVENTORY])
         parts = self._inventory.parts
+        if identity.is_adopting():
+            self._baseline.adopt(parts, self._is_of_simulator)
         changed = self._baseline.differences(parts).changed
         if any(parts[name].kind == Kind.CODE for name in changed):
-            raise refusal(self._folder, self._described(changed))
+            raise self._refusal(changed)
 
-        if any(isinstance(game, SimulatedGame) for game in self._games):
+        is_simulated = any(isinstance(game, SimulatedGame) for game in self._games)
+        if is_simulated and not identity.is_adopting():
             self._repeat_calls(_samples_of(checkpoints) or stored.get(SAMPLES, []))
             self._observe()  # what the repeats changed is the simulator's state, and not its data
         changed, doubtful = self._baseline.differences(parts)
         # Only a simulator is tested by what it does. Elsewhere any value that differs counts.
         changed += [name for name in doubtful if self._is_untested_value(name, parts)]
         if changed:
-            raise refusal(self._folder, self._described(changed))
+            raise self._refusal(changed)
         suspects = self._baseline.suspects(doubtful, parts)
         for _, recheck, _ in self._rechecks:
             if proof := recheck.proof_of_change(suspects):
-                raise refusal(self._folder, [f"{_GAME} changed ({proof})"])
+                raise refusal(self._folder, [f"{_GAME} changed ({proof})"], _SIMULATOR_CURE)
         if doubtful:
             self._baseline.doubt(doubtful)
-            self._notices.append(identity.doubt_notice(doubtful, self._place, CURE))
+            self._notices.append(identity.doubt_notice(doubtful, self._place, self._cure(doubtful)))
 
     def notices(self, pools: Sequence[Pool] = ()) -> list[Notice]:
         """What is in doubt, once the run has played on."""
         found = list(self._notices)
         for game, recheck, known in self._rechecks:
             new = self._calls_of(game, _samples_in(pools))
-            found += recheck.notices([call for at, call in new.items() if at not in known], CURE)
+            new_calls = [call for at, call in new.items() if at not in known]
+            found += recheck.notices(new_calls, _SIMULATOR_CURE)
         return list(dict.fromkeys(found))
 
     @property
@@ -115,7 +123,7 @@ class Inputs:
             if isinstance(game, SimulatedGame):
                 values[name] = game.simulator
                 parts = [part for part in parts if part is not game.simulator]
-            values[f"{name} (its definition)"] = [game.kind, game.payoff_ranges, *parts]
+            values[f"{name}{_DEFINITION}"] = [game.kind, game.payoff_ranges, *parts]
         inputs = [job.inputs() for job in self._jobs]
         for name in inputs[0]:
             values[name] = list(dict.fromkeys(item for each in inputs for item in each[name]))
@@ -127,8 +135,8 @@ class Inputs:
     def _require_same_as_released(self, stored: dict[str, Any], digests: dict[str, Any]) -> None:
         simulated = [game for game in self._games if isinstance(game, SimulatedGame)]
         labels = [label for game in simulated for own in game.actions or [] for label in own]
-        if any(map(has_address, labels)):
-            # The digest took in memory addresses, so no other process can arrive at it.
+        # A digest that took in memory addresses is one that no other process can arrive at.
+        if any(map(has_address, labels)) or (simulated and identity.is_adopting()):
             digests = {
                 name: digests[name] for name in digests.keys() - {_GAME, "the list of games"}
             }
@@ -164,13 +172,27 @@ class Inputs:
             for call in sampled_calls.calls_in(sample, game)
         }
 
-    def _is_untested_value(self, name: str, parts: dict[str, Any]) -> bool:
-        tested = [
+    def _simulator_names(self) -> list[str]:
+        return [
             _name_of(place)
             for place, game in enumerate(self._games)
             if isinstance(game, SimulatedGame)
         ]
-        return _root_of(name) not in tested and self._baseline.is_other_value(name, parts)
+
+    def _is_untested_value(self, name: str, parts: dict[str, Any]) -> bool:
+        is_tested = _root_of(name) in self._simulator_names()
+        return not is_tested and self._baseline.is_other_value(name, parts)
+
+    def _is_of_simulator(self, name: str) -> bool:
+        # The files and the variables that Python code names have no root.
+        roots = self._simulator_names()
+        return bool(roots) and _root_of(name) in ("", *roots) and _DEFINITION not in name
+
+    def _cure(self, names: list[str]) -> str:
+        return _SIMULATOR_CURE if all(map(self._is_of_simulator, names)) else CURE
+
+    def _refusal(self, changed: list[str]) -> GamesimError:
+        return refusal(self._folder, self._described(changed), self._cure(changed))
 
     def _described(self, names: list[str]) -> list[str]:
         by_root: dict[str, list[str]] = {}

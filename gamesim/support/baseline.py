@@ -1,5 +1,6 @@
 """The inventory with which stored work began, and what it means if today's differs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -49,6 +50,12 @@ class Baseline:
         """Keep the doubt, since the work may now be from both before and after a change."""
         lasting = [name for name in names if not self._is_state(name)]
         self.doubted = sorted({*self.doubted, *lasting})
+
+    def adopt(self, parts: dict[str, Part], is_adopted: Callable[[str], bool]) -> None:
+        """Take some of today's parts in place of the stored ones."""
+        self.parts = {name: part for name, part in self.parts.items() if not is_adopted(name)}
+        self.parts |= {name: part for name, part in parts.items() if is_adopted(name)}
+        self.doubted = [name for name in self.doubted if not is_adopted(name)]
 
     def differences(self, parts: dict[str, Part]) -> Differences:
         found = Differences([], list(self.doubted))

@@ -2,6 +2,8 @@ import json
 import sys
 from pathlib import Path
 
+import pytest
+
 import gamesim as gs
 
 MARKET = """
@@ -31,6 +33,29 @@ def test_a_run_is_kept_reported_and_resumed(cli):
     ).data
     assert (data["calls"], data["details"]["replayed_calls"]) == (600, 300)
     assert len(gs.CallLog("run/calls.db")) == 600
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("approximate", "--calls", 20),
+        ("run", "--rounds", 10, "--budget", 0),
+        ("compare", "--rounds", 5, "--replicas", 2, "--learner", "exp3", "--budget", 0),
+    ],
+    ids=lambda words: words[0],
+)
+def test_an_edited_simulator_goes_on_at_the_users_word(cli, write, words):
+    write("m.toml", '[game]\nsimulator = "sh s.sh {0} {1}"\nactions = [2, 3]\n')
+    write("s.sh", "echo $1 $2\n")
+    command = words[0], "m.toml", *words[1:], "--out", "run"
+    assert cli(*command).status == 0
+    write("s.sh", "echo $1 $2 # a comment\n")
+    refused = cli(*command, "--resume")
+    assert refused.status == 2 and "--same-simulator" in refused.err
+    assert "add --resume" in cli(*command, "--same-simulator").err
+    assert cli(*command, "--resume", "--same-simulator").status == 0
+    if words[0] == "approximate":
+        assert cli(*command, "--resume").status == 0
 
 
 def test_a_market_file_drives_its_own_simulator(cli, write):
