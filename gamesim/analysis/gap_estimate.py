@@ -188,8 +188,11 @@ class GapEstimate:
             samples.widen(moves, samples.reach(moves) / 2 or np.ptp(base[:, player]))
 
         # So may one that earlier calls met, until a deviation has had the samples to meet it.
-        chance_unmet = np.exp(-GUARDED_RARITY * samples.counts)
-        awaited = self.known_jumps[owners] * chance_unmet
+        # A few samples cannot bound how common it is, but the earlier calls found it rare: the
+        # second term holds the margin to about that of an event of `GUARDED_RARITY`.
+        expected = GUARDED_RARITY * samples.counts
+        weights = np.minimum(np.exp(-expected), np.sqrt(expected) / 2)
+        awaited = self.known_jumps[owners] * weights
         drops, rises = samples.jumps_met()
         samples.drops = np.maximum(drops, awaited)
         samples.rises = np.maximum(rises, awaited)

@@ -16,6 +16,8 @@ from gamesim.support.arrays import Floats, Ints
 
 _POOLED_CALLS = 6
 """A cell's estimate of its noise counts the whole table's as this many calls."""
+_MOST_EXPECTED = 4.74
+"""The 95% upper bound on the mean of a Poisson count that came out as 1."""
 
 
 class Belief(NamedTuple):
@@ -65,31 +67,26 @@ class Posterior:
         cells = self._cells[:, profiles].T
         return self._lowest[cells], self._highest[cells]
 
-    def jumps(self) -> tuple[Floats, Floats]:
-        """The size of the rare drops, and of the rare rises, in each player's payoffs by cell.
+    def jump_variances(self) -> Floats:
+        """The variance that rare jumps may add to one call, for each player and cell.
 
-        A jump must stand out from the player's noise over the whole table. One that an action has
-        met is allowed for in all that action's cells, or an answer could just dodge the one cell.
+        A jump must stand out from the player's noise over the whole table. One of size J in an
+        action's n calls is allowed for in all that action's cells, or an answer could just dodge
+        the one cell. If it is expected k times in those calls, its variance is k J^2 / n.
         """
         counts, means = self.seen
         repeats = np.maximum(counts - 1, 0).sum(axis=1, keepdims=True)
         squares = np.maximum(self._squares[self._cells], 0).sum(axis=1, keepdims=True)
-        variances = squares / np.maximum(repeats, 1)
-        drops = np.maximum(means - self._lowest[self._cells], 0)
-        rises = np.maximum(self._highest[self._cells] - means, 0)
-        return (
-            self._largest_by_action(jump_size(drops, variances, repeats)),
-            self._largest_by_action(jump_size(rises, variances, repeats)),
-        )
+        reach = np.maximum(means - self._lowest[self._cells], self._highest[self._cells] - means)
+        jumps = jump_size(np.maximum(reach, 0), squares / np.maximum(repeats, 1), repeats)
 
-    def _largest_by_action(self, values: Floats) -> Floats:
-        """For each player and cell, its largest value among the cells with the same own action."""
-        rows = []
-        for row, played, count in zip(values, self.actions, self.shape, strict=True):
-            largest = np.zeros(count)
-            np.maximum.at(largest, played, row)
-            rows.append(largest[played])
-        return np.array(rows)
+        variances = []
+        for player, played in enumerate(self.actions):
+            largest = np.zeros(self.shape[player])
+            np.maximum.at(largest, played, jumps[player])
+            calls = np.maximum(np.bincount(played, counts[player]), 1)
+            variances.append((_MOST_EXPECTED * largest**2 / calls)[played])
+        return np.array(variances)
 
     @property
     def seen(self) -> tuple[Floats, Floats]:

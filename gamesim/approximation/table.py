@@ -35,8 +35,9 @@ _FIRST_PAIRS = 12
 _FAILURES_THAT_KILL = 3
 _EXPLORING_SHARE = 0.7
 """Of a stage, the largest share that looks for rare events, unless a target waits on that alone."""
-_SPARE_SAMPLES = 1.05
-"""Exploring aims a little too high, since the answer moves from stage to stage."""
+_SPARE_FOR_TARGET, _SPARE_FOR_BUDGET = 1.05, 1.5
+"""Exploring aims too high by these factors, since the answer moves from stage to stage. A budget is
+spent anyway, so it can afford more."""
 
 
 def fits_a_table(game: SimulatedGame) -> bool:
@@ -139,8 +140,9 @@ class TableMethod:
         if not self._explores(aim):
             return nothing
         exposure = Exposure(self._deviations, self._model, self._play, self._is_dead())
-        samples = _SPARE_SAMPLES * guarding_samples(aim.confidence)
-        shortfall = exposure.shortfall(samples)
+        samples = guarding_samples(aim.confidence)
+        spare = _SPARE_FOR_TARGET if aim.target is not None else _SPARE_FOR_BUDGET
+        shortfall = exposure.shortfall(spare * samples)
         if not self._target_waits:
             allowed = self._exploring_allowance(aim, exposure.calls_needed(samples))
             count = math.ceil(min(_EXPLORING_SHARE * count, allowed))

@@ -145,9 +145,8 @@ class TableCheck:
             [np.abs(w) @ u for w, u in zip(self._weights, unknown, strict=True)]
         )
         self._weights = [weights * (1 - is_dead) for weights in self._weights]
-        errors = belief.noises + belief.doubts
-        squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
-        self._variances = deviations.pooled(squares, 2)
+        self._belief = belief
+        self._variances = self._weighted_variances(belief.noises)
         self._shortfall = np.zeros(len(play))
         self._chances, self._drawn = np.zeros(0), 0
         self.gains = self._new_gains(np.full(len(self.expected), np.inf))
@@ -155,6 +154,7 @@ class TableCheck:
     def explore(self, samples: int, calls: int) -> None:
         if self._has_range or self._deviations.game.deterministic:
             return
+        self._allow_for_jumps()
         shortfall = self.exposure.shortfall(samples)
         if calls >= WORTH_EXPLORING * shortfall.sum():
             self._shortfall = shortfall
@@ -197,6 +197,7 @@ class TableCheck:
             self.gains.add(move, samples, self._drawn + left)
         self._drawn += count
         self._allow_for_jumps()
+        self.gains.samples.least_variances = self._variances @ (1 / self._chances)
         return True
 
     def figures(self) -> dict[str, Any]:
@@ -217,21 +218,17 @@ class TableCheck:
             self.gains = self._new_gains(np.abs(self.expected) + self._spans(self._chances))
             self.gains.largest_possible = self._deviations.game.payoff_span
         self.gains.unknown = self._unknown
-        self.gains.samples.least_variances = self._variances @ (1 / self._chances)
+
+    def _weighted_variances(self, noises: Floats) -> Floats:
+        """For each deviation and cell, the variance of the model's error times its weight."""
+        errors = noises + self._belief.doubts
+        squares = [w**2 * row for w, row in zip(self._weights, errors, strict=True)]
+        return self._deviations.pooled(squares, 2)
 
     def _allow_for_jumps(self) -> None:
         """The model has heard every call, this check's among them."""
-        drops, rises = self._model.jumps()
-        self.gains.samples.rises = self._largest_rise(rises, drops)
-        self.gains.samples.drops = self._largest_rise(drops, rises)
-
-    def _largest_rise(self, rises: Floats, drops: Floats) -> Floats:
-        """For each deviation, how far one such rise or drop of a payoff can raise a sample."""
-        parts = [
-            np.maximum(weights * rise, -weights * drop) / self._chances
-            for weights, rise, drop in zip(self._weights, rises, drops, strict=True)
-        ]
-        return self._deviations.pooled(parts).max(axis=1)
+        noises = np.maximum(self._belief.noises, self._model.jump_variances())
+        self._variances = self._weighted_variances(noises)
 
     def _allotted(self, room: Callable[[Floats], Floats]) -> Floats:
         """The chances that make each gain's variance small beside the square of its `room`."""
