@@ -17,7 +17,7 @@ import gamesim as gs
 from benchmarks.measure import print_table
 from gamesim.learners import kit
 from gamesim.learners.rules import tsallis_inf
-from gamesim.support.compiled import call
+from gamesim.native.compiled import call
 
 RIVALS = [
     "ftrl",

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 import gamesim as gs
 from benchmarks.measure import best_time, in_fresh_process, print_table
-from gamesim.analysis.programs.reweighting import best_weights
+from gamesim.solvers.reweighting import best_weights
 from tests.analysis.whole_programs import best_program, minimax_program
 
 HEADER = ["Case", "gamesim, s", "Peer", "Peer, s", "Peer's time over ours", "Difference"]

@@ -14,7 +14,7 @@ TOPICS = {
     "Running": ("experiments", "approximation", "scenario", "calls", "comparisons"),
     "Games": ("games",),
     "Results": ("results",),
-    "Analysis": ("analysis",),
+    "Analysis": ("analysis", "solvers"),
     "Learners and delays": ("learners", "testing", "delays"),
     "Environments": ("envs",),
     "Files": ("formats",),
@@ -25,7 +25,7 @@ MODULES = {
     "Kit for learners": "learners.kit",
     "Kit for families": "games.kit",
     "Limits": "limits",
-    "Limits of linear programs": "analysis.programs.sizes",
+    "Limits of linear programs": "solvers.sizes",
 }
 
 

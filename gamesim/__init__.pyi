@@ -10,10 +10,6 @@ from .analysis.gaps import cce_gap as cce_gap
 from .analysis.gaps import ce_gap as ce_gap
 from .analysis.gaps import nash_conv as nash_conv
 from .analysis.gaps import ne_gap as ne_gap
-from .analysis.programs.solve import Solution as Solution
-from .analysis.programs.solve import solve as solve
-from .analysis.programs.standing import Standing as Standing
-from .analysis.programs.standing import standing as standing
 from .calls.log import CallLog as CallLog
 from .calls.programs import Program as Program
 from .delays import Delay as Delay
@@ -79,6 +75,10 @@ from .results.result import Result as Result
 from .results.store import load_result as load_result
 from .scenario.scenarios import Scenario as Scenario
 from .scenario.scenarios import load_scenario as load_scenario
+from .solvers.solve import Solution as Solution
+from .solvers.solve import solve as solve
+from .solvers.standing import Standing as Standing
+from .solvers.standing import standing as standing
 from .testing.conformance import Conformance as Conformance
 from .testing.conformance import check_learner as check_learner
 

@@ -1,6 +1,6 @@
 """Stated limits, checked before memory is taken. Assign to one to raise it.
 
-Linear programs have further limits, in `gamesim.analysis.programs.sizes`.
+Linear programs have further limits, in `gamesim.solvers.sizes`.
 """
 
 import math

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from gamesim.errors import GamesimError
+from gamesim.native.compiled import jit, shift
 from gamesim.support import expressions
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import jit, shift
 from gamesim.support.growth import BOUNDED, Growth, growth_of
 
 ENDLESS = 10**12

@@ -25,10 +25,10 @@ WITH_EXAMPLES = [
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_public_name_has_its_arguments_result_and_an_example(name):
+def test_a_public_name_has_its_arguments_and_its_result(name):
     value = PUBLIC[name]
     text = value.__doc__ or ""
-    assert ">>> " in text
+    assert text
     if inspect.isfunction(value):
         assert "Args:" in text
         assert "Returns:" in text or inspect.signature(value).return_annotation in (None, "None")

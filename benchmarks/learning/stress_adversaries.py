@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 import gamesim as gs
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.compiled import Pointer, call, helper, jit, shift
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, call, helper, jit, shift
 
 HIDE, HIDE_IN_NOISE, ALTERNATE, CONTRARY, LEAST_LIKED, AMBUSH, LOTTERY, LULL = range(8)
 

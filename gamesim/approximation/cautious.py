@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from gamesim.analysis.programs.highs import NO_ENTRIES, LinearProgram, entries_of, to_simplex
 from gamesim.approximation.posterior import Belief
+from gamesim.native.compiled import helper, jit
+from gamesim.solvers.highs import NO_ENTRIES, LinearProgram, entries_of, to_simplex
 from gamesim.support.arrays import Floats, Ints
-from gamesim.support.compiled import helper, jit
 
 _CAUTION = 1.5
 _SOFTNESS = 0.5

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamesim.analysis.assumptions import assumptions
-from gamesim.analysis.gains import Gains
-from gamesim.analysis.rare_events import GUARDED_RARITY, exploring_calls, guarding_samples
 from gamesim.approximation.learners import ConvexLearners, FiniteLearners
 from gamesim.approximation.ledger import CheckCalls, Ledger
 from gamesim.approximation.method import Aim, Check, Method
 from gamesim.approximation.seats import Seats
 from gamesim.approximation.table import TableMethod, fits_a_table
 from gamesim.errors import RunFailed
+from gamesim.estimation.assumptions import assumptions
+from gamesim.estimation.gains import Gains
+from gamesim.estimation.rare_events import GUARDED_RARITY, exploring_calls, guarding_samples
 from gamesim.games.simulated import SimulatedGame
 
 _LEAST_CALLS = 20

@@ -12,13 +12,13 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from gamesim.analysis.deviation_search import DeviationSearch, covered, projected, spread_over
 from gamesim.analysis.drawing import Products
-from gamesim.analysis.gains import Gains
-from gamesim.analysis.gap_estimate import Calls, GapEstimate, Listed, every_action, speakers_for
-from gamesim.analysis.intervals import LargeSampleBounds
-from gamesim.analysis.rare_events import guarding_samples
 from gamesim.approximation.method import CHECK_SHARE, Aim, Check
+from gamesim.estimation.deviation_search import DeviationSearch, covered, projected, spread_over
+from gamesim.estimation.gains import Gains
+from gamesim.estimation.gap_estimate import Calls, GapEstimate, Listed, every_action, speakers_for
+from gamesim.estimation.intervals import LargeSampleBounds
+from gamesim.estimation.rare_events import guarding_samples
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.distributions import ActionSample
 from gamesim.games.simulated import SimulatedGame

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis import payoff_checks
 from gamesim.calls.log import CallLog
 from gamesim.calls.pool import CallPool
 from gamesim.errors import GamesimError
+from gamesim.estimation import payoff_checks
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 

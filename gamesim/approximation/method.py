@@ -5,8 +5,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from gamesim.analysis.gains import Gains
-from gamesim.analysis.gap_estimate import Calls
+from gamesim.estimation.gains import Gains
+from gamesim.estimation.gap_estimate import Calls
 from gamesim.support.arrays import Floats
 
 CHECK_SHARE = 0.25

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gamesim.analysis import payoff_checks
-from gamesim.analysis.rare_events import GUARDED_RARITY
 from gamesim.approximation.course import Course
 from gamesim.approximation.ledger import Ledger
 from gamesim.approximation.method import Aim
 from gamesim.errors import Notice
+from gamesim.estimation import payoff_checks
+from gamesim.estimation.rare_events import GUARDED_RARITY
 from gamesim.games.simulated import SimulatedGame
 from gamesim.results.about import About
 from gamesim.results.approximation import Approximation, IntervalCurve

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamesim.analysis.rare_events import jump_size
+from gamesim.estimation.rare_events import jump_size
 from gamesim.support.arrays import Floats, Ints
 
 _POOLED_CALLS = 6

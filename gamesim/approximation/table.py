@@ -12,20 +12,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gamesim.analysis import payoff_checks
-from gamesim.analysis.gains import Gains
-from gamesim.analysis.gap_estimate import MOST_SPOT_CHECKS, SPOT_CHECKS, Calls
-from gamesim.analysis.rare_events import (
-    GUARDED_RARITY,
-    SMALL_BUDGET,
-    WORTH_EXPLORING,
-    guarding_samples,
-)
 from gamesim.approximation.cautious import cautious_answer, roomiest
 from gamesim.approximation.ledger import Ledger
 from gamesim.approximation.method import CHECK_SHARE, Aim, Check
 from gamesim.approximation.posterior import Belief, Posterior
 from gamesim.approximation.table_check import Deviations, Exposure, Mask, TableCheck
+from gamesim.estimation import payoff_checks
+from gamesim.estimation.gains import Gains
+from gamesim.estimation.gap_estimate import MOST_SPOT_CHECKS, SPOT_CHECKS, Calls
+from gamesim.estimation.rare_events import (
+    GUARDED_RARITY,
+    SMALL_BUDGET,
+    WORTH_EXPLORING,
+    guarding_samples,
+)
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 

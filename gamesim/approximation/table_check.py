@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gamesim.analysis.gains import Gains
-from gamesim.analysis.gap_estimate import Calls, every_action, speakers_for
-from gamesim.analysis.rare_events import WORTH_EXPLORING, rarest_event
 from gamesim.approximation.posterior import Belief, Posterior
+from gamesim.estimation.gains import Gains
+from gamesim.estimation.gap_estimate import Calls, every_action, speakers_for
+from gamesim.estimation.rare_events import WORTH_EXPLORING, rarest_event
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 

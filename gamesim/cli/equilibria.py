@@ -10,10 +10,6 @@ import numpy as np
 from gamesim.analysis.analyzer import analyzer_for
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.gaps import assess
-from gamesim.analysis.programs import sizes
-from gamesim.analysis.programs import solve as solving
-from gamesim.analysis.programs.family import programs_for
-from gamesim.analysis.programs.standing import Standing, standing
 from gamesim.cli.console import Console, tell
 from gamesim.cli.flags import Texts, pairs
 from gamesim.cli.targets import read_target
@@ -30,6 +26,10 @@ from gamesim.games.symmetric import CountDistribution, SymmetricGame
 from gamesim.report.equilibria import summarise_check, summarise_flows, summarise_solution
 from gamesim.results.result import About, plain
 from gamesim.results.store import load_result
+from gamesim.solvers import sizes
+from gamesim.solvers import solve as solving
+from gamesim.solvers.family import programs_for
+from gamesim.solvers.standing import Standing, standing
 
 
 def solve(

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from gamesim.delays.delay import Delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
+from gamesim.native.compiled import jit, rarely, row_of, shift, stream_on_stack
+from gamesim.native.streams import copy_stream, fraction, next_word, uniform
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import jit, rarely, row_of, shift, stream_on_stack
-from gamesim.support.streams import copy_stream, fraction, next_word, uniform
 
 _BITS = 16
 _CELLS = 2**_BITS

@@ -8,7 +8,7 @@ import numpy as np
 from gamesim.delays.delay import Delay
 from gamesim.delays.guides import guide_for, look_up
 from gamesim.delays.sources import Computed
-from gamesim.support import streams
+from gamesim.native import streams
 from gamesim.support.arrays import Floats, Ints, Words
 
 

@@ -14,11 +14,11 @@ from gamesim.engine.loop import Player, write_strategies
 from gamesim.games.base import Game
 from gamesim.games.evaluation import allowed_payoffs
 from gamesim.learners.base import Algorithm, Plan
+from gamesim.native import streams
+from gamesim.native.compiled import addresses
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.schedules import Schedule, grid
-from gamesim.support import streams
 from gamesim.support.arrays import Floats, Ints, isolated, offsets
-from gamesim.support.compiled import addresses
-from gamesim.support.streams import Purpose, seed_for
 
 _TRACED_NUMBERS = 2048
 

@@ -1,6 +1,6 @@
 """What became of each player's samples: counts, and the sums in the paper's bounds."""
 
-from gamesim.support.compiled import Record, helper
+from gamesim.native.compiled import Record, helper
 
 
 class Ledger(Record):

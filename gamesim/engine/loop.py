@@ -15,8 +15,7 @@ from typing import Any
 
 from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.mailbox import NONE, Counters, Letter, allocate, hang, release, unhang_bucket
-from gamesim.support.arrays import Floats, Ints
-from gamesim.support.compiled import (
+from gamesim.native.compiled import (
     Compiled,
     Pointer,
     Record,
@@ -32,7 +31,8 @@ from gamesim.support.compiled import (
     stream_at,
     stream_on_stack,
 )
-from gamesim.support.streams import copy_stream
+from gamesim.native.streams import copy_stream
+from gamesim.support.arrays import Floats, Ints
 
 # Why the loop returned.
 DONE, NEEDS_ROOM, LEARNER_FAILED, GAME_FAILED, BAD_PAYOFF = range(5)

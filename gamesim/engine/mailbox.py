@@ -8,8 +8,8 @@ buckets as rounds' worth of letters, which keeps a walk short whatever the delay
 import numpy as np
 
 from gamesim import limits
+from gamesim.native.compiled import Pointer, Record, helper, jit, shift
 from gamesim.support.arrays import Floats, Ints, isolated
-from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
 NONE = -1
 _CHEAP_BUCKETS = 2**12  # up to here, spare buckets keep long delays from going round the wheel

@@ -13,10 +13,10 @@ from gamesim.engine.migration import brought_forward
 from gamesim.engine.tally import Rounds
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.evaluation import bad_payoff, caused_failure, source_failure
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.compiled import Compiled, addresses
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Compiled, addresses
-from gamesim.support.streams import Purpose, seed_for
 
 __all__ = ["Lineup", "Match", "Seat"]
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from gamesim import limits
 from gamesim.engine.tally import Play, Rounds, Tally
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.compiled import Pointer, helper, jit, row_of, shift
+from gamesim.native.streams import uniform
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import Pointer, helper, jit, row_of, shift
-from gamesim.support.streams import uniform
 
 WEIGHT, ROUNDS, POINT = range(3)  # a stratum's row: its weight, its length, the round kept
 

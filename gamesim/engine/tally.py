@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.native.compiled import jit, row_of, shift
 from gamesim.support.arrays import Floats, Ints, isolated, offsets
-from gamesim.support.compiled import jit, row_of, shift
 
 
 @dataclass(frozen=True)

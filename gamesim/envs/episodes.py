@@ -11,8 +11,8 @@ import numpy as np
 
 from gamesim.delays import Delay
 from gamesim.delays.sources import Computed
+from gamesim.native.streams import Purpose, generator, seed_for
 from gamesim.support.arrays import as_count
-from gamesim.support.streams import Purpose, generator, seed_for
 
 
 class Episode(NamedTuple):

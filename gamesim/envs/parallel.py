@@ -22,8 +22,8 @@ from gamesim.games.lookup import GameLike, as_game
 from gamesim.learners.agent import Agent
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings, named_delays
 from gamesim.lineup.seating import each_player, seats_for
+from gamesim.native.streams import Purpose
 from gamesim.support.arrays import Floats, Ints, as_count
-from gamesim.support.streams import Purpose
 
 AtHorizon = Literal["truncate", "terminate"]
 Flags = dict[str, bool]

@@ -22,8 +22,8 @@ from gamesim.envs.feedback import (
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import Box
 from gamesim.games.base import Game, as_action
-from gamesim.support.compiled import helper
-from gamesim.support.streams import Purpose
+from gamesim.native.compiled import helper
+from gamesim.native.streams import Purpose
 
 Observation = NDArray[np.float32]
 # An observation. All but the first describe the newest sample that landed in the step.

@@ -15,7 +15,7 @@ from gamesim.envs.feedback import Info, Schema, as_slots
 from gamesim.envs.nesting import ForwardsCycles, Parallel, layers
 from gamesim.errors import GamesimError, GamesimWarning, unknown_name
 from gamesim.lineup.naming import DelayLike, named_delays
-from gamesim.support.streams import Purpose
+from gamesim.native.streams import Purpose
 
 ByAgent = DelayLike | Sequence[DelayLike] | Mapping[Any, DelayLike]
 AtEnd = Literal["flush", "drop"]

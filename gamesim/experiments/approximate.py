@@ -25,13 +25,13 @@ from gamesim.calls.pool import CallPool
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, Notice, RunFailed
 from gamesim.games.lookup import GameLike, as_game
 from gamesim.games.simulated import SimulatedGame
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.results.approximation import Approximation
 from gamesim.results.store import holds_finished_result, save_result
 from gamesim.runner.folder import claimed
 from gamesim.runner.settings import Folder, Progress
 from gamesim.support import archive
 from gamesim.support.arrays import as_count, as_seed
-from gamesim.support.streams import Purpose, seed_for
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError
+from gamesim.native.compiled import Pointer, helper
+from gamesim.native.streams import normal, uniform
 from gamesim.support.arrays import Floats, as_count, as_floats, require_floats
-from gamesim.support.compiled import Pointer, helper
-from gamesim.support.streams import normal, uniform
 
 BOX, BALL, SIMPLEX = range(3)
 KIND, SIZE, DIMENSION, CENTRE = range(4)

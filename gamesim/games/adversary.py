@@ -22,8 +22,8 @@ from gamesim.games.base import (
 )
 from gamesim.games.convex import reveal_slope, slope_data
 from gamesim.games.evaluation import allowed_payoffs
+from gamesim.native.compiled import Callback, Pointer, is_jitted, kernel, view
 from gamesim.support.arrays import Floats, as_count, as_floats
-from gamesim.support.compiled import Callback, Pointer, is_jitted, kernel, view
 
 
 class Adversary(Game):

@@ -20,8 +20,7 @@ from gamesim.games.base import (
     rounding_slack,
 )
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, source_failure
-from gamesim.support.arrays import Floats, Ints, offsets, split
-from gamesim.support.compiled import (
+from gamesim.native.compiled import (
     Callback,
     Pointer,
     call,
@@ -32,6 +31,7 @@ from gamesim.support.compiled import (
     view,
     views,
 )
+from gamesim.support.arrays import Floats, Ints, offsets, split
 
 STEP = 1e-6
 """Of finite differences, in standard coordinates."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.base import PLAY, REVEAL, Game, PayoffSource, rounding_slack
+from gamesim.native.compiled import prototype
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import prototype
 
 
 class PayoffEvaluator:

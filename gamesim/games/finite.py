@@ -22,8 +22,8 @@ from gamesim.games.base import (
     rounding_slack,
 )
 from gamesim.games.run_statistics import RunStatistics
+from gamesim.native.compiled import Pointer, helper, kernel
 from gamesim.support.arrays import Floats, as_floats
-from gamesim.support.compiled import Pointer, helper, kernel
 
 if TYPE_CHECKING:
     from gamesim.results.about import About

@@ -2,7 +2,6 @@ from gamesim.analysis.analyzer import Analyzer as Analyzer
 from gamesim.analysis.assessment import Assessment as Assessment
 from gamesim.analysis.assessment import Deviation as Deviation
 from gamesim.analysis.families.finite import FiniteAnalyzer as FiniteAnalyzer
-from gamesim.analysis.programs.family import Programs as Programs
 from gamesim.engine.tally import Play as Play
 from gamesim.engine.tally import Rounds as Rounds
 from gamesim.engine.tally import Tally as Tally
@@ -11,9 +10,10 @@ from gamesim.games.base import REVEAL as REVEAL
 from gamesim.games.base import Game as Game
 from gamesim.games.base import PayoffSource as PayoffSource
 from gamesim.games.base import declared_ranges as declared_ranges
+from gamesim.native.compiled import Callback as Callback
+from gamesim.native.compiled import Pointer as Pointer
+from gamesim.native.compiled import kernel as kernel
 from gamesim.report.document import Table as Table
 from gamesim.report.presenter import Presenter as Presenter
 from gamesim.results.about import About as About
-from gamesim.support.compiled import Callback as Callback
-from gamesim.support.compiled import Pointer as Pointer
-from gamesim.support.compiled import kernel as kernel
+from gamesim.solvers.family import Programs as Programs

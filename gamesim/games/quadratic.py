@@ -16,8 +16,8 @@ from gamesim.errors import GamesimError
 from gamesim.games.action_sets import ActionSet, Simplex
 from gamesim.games.base import PLAY, REVEAL, PayoffSource, rounding_slack
 from gamesim.games.convex import ConvexGame, as_action_sets
+from gamesim.native.compiled import Pointer, kernel, shift
 from gamesim.support.arrays import Floats, Ints, as_floats, isolated, offsets
-from gamesim.support.compiled import Pointer, kernel, shift
 
 
 class QuadraticGame(ConvexGame):

@@ -18,8 +18,8 @@ from gamesim.games.base import (
 )
 from gamesim.games.convex import as_action_sets
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, payoff_failure
+from gamesim.native.compiled import Callback, Pointer
 from gamesim.support.arrays import Floats, Ints, as_count, split
-from gamesim.support.compiled import Callback, Pointer
 from gamesim.support.objects import steady_labels
 
 RETRY_CURE = (

@@ -1,7 +1,7 @@
 """For learners that sum importance-weighted costs, and slow down as feedback falls behind."""
 
 from gamesim.learners.base import UPDATE
-from gamesim.support.compiled import Pointer, Record, kernel, shift
+from gamesim.native.compiled import Pointer, Record, kernel, shift
 
 
 class Layout(Record):

@@ -13,9 +13,9 @@ import numpy as np
 
 from gamesim.delays import Delay
 from gamesim.games.base import Space, space_size
+from gamesim.native.compiled import Callback, Compiled
 from gamesim.schedules import ENDLESS, Schedule
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Callback, Compiled
 
 ACT = "DDRiddDD"
 """act(constants, state, rng, t, eta, spread, action, memo): write the action; return 0."""

@@ -13,8 +13,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, KnownHorizon, LearnerInstance, Plan
+from gamesim.native.compiled import Pointer, Record, after, call, helper, kernel, shift
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, call, helper, kernel, shift
 
 H_COUNT, W_COUNT = 52, 104  # enough for 10^15 rounds, each with every sample missing
 

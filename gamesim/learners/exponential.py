@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from gamesim.learners.base import ONE, STRATEGY, Setting
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
+from gamesim.native.streams import draw
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
-from gamesim.support.streams import draw
 
 _DRIFT = 1e20
 

@@ -3,9 +3,9 @@
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.python import Sample
 from gamesim.learners.wrappers import bold, skip
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift, view
+from gamesim.native.streams import draw, normal, uniform
 from gamesim.schedules import Schedule
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift, view
-from gamesim.support.streams import draw, normal, uniform
 
 __all__ = [
     "ACT",

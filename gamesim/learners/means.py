@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamesim.learners.base import STRATEGY, UPDATE, Plan, Setting
-from gamesim.support.compiled import Compiled, Pointer, Record, after, helper, kernel, shift
+from gamesim.native.compiled import Compiled, Pointer, Record, after, helper, kernel, shift
 
 
 class Constants(Record):

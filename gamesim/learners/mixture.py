@@ -1,7 +1,7 @@
 """For learners whose state starts with the mixed strategy that they play."""
 
 from gamesim.learners.base import STRATEGY
-from gamesim.support.compiled import Pointer, Record, kernel
+from gamesim.native.compiled import Pointer, Record, kernel
 
 
 class Constants(Record):

@@ -9,9 +9,9 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import SIZE, ActionSet, coordinate, draw_direction, project
 from gamesim.learners.base import STRATEGY, Setting
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel
 
 LARGEST_RADIUS = 0.99
 

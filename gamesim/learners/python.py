@@ -12,10 +12,10 @@ from gamesim.errors import GamesimError
 from gamesim.games.base import as_action
 from gamesim.learners import base, stationary
 from gamesim.learners.base import Algorithm, KnownHorizon, LearnerInstance, Plan, Setting
+from gamesim.native import streams
+from gamesim.native.compiled import Callback, Pointer
 from gamesim.schedules import Schedule
-from gamesim.support import streams
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Callback, Pointer
 
 
 class Sample(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Plan
+from gamesim.native.compiled import Pointer, Record, after, kernel
+from gamesim.native.streams import draw
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, kernel
-from gamesim.support.streams import draw
 
 
 class Stationary(Record):

@@ -1,1 +1,1 @@
-"""The code that touches the insides of numba."""
+"""Compiling, lowering and random variates: the only code that touches the insides of numba."""

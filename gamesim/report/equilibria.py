@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.analysis.programs.solve import Solution
-from gamesim.analysis.programs.standing import Standing
 from gamesim.report import averages, play
 from gamesim.report.document import Document
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import amount, label, number, percent
 from gamesim.results.result import About
+from gamesim.solvers.solve import Solution
+from gamesim.solvers.standing import Standing
 
 _ROWS = 8
 _CONCEPTS = {

@@ -7,7 +7,7 @@ only where the interval bears it out.
 import math
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.analysis.rare_events import GUARDED_RARITY
+from gamesim.estimation.rare_events import GUARDED_RARITY
 from gamesim.report.averages import interval_text, is_of_averages
 from gamesim.report.words import number, percent
 

@@ -24,11 +24,11 @@ from gamesim.games.base import Game
 from gamesim.games.evaluation import caused_failure
 from gamesim.games.simulated import SimulatedGame
 from gamesim.learners.agent import Agent
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.runner.job import Job, make_job
 from gamesim.runner.sampled_calls import SampledCalls
 from gamesim.runner.settings import Settings
 from gamesim.support.arrays import Floats
-from gamesim.support.streams import Purpose, seed_for
 
 _PATIENCE_SECONDS = 0.1
 

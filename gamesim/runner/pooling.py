@@ -19,13 +19,13 @@ from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.sampling import thinned
 from gamesim.engine.tally import Play
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.results.about import About
 from gamesim.results.result import Curve, Feedback, Result
 from gamesim.runner import sampled_calls
 from gamesim.runner.recording import BLOCK_NUMBERS, Summary, widest
 from gamesim.support.arrays import Floats, Ints, offsets, split
 from gamesim.support.deferred import deferred
-from gamesim.support.streams import Purpose, seed_for
 
 _AVERAGED = ("digest", "averages", "bound", "outstanding")
 _MOST_GROUPS = 1024
@@ -275,7 +275,7 @@ def _refined(analyzer: Any, groups: list[Floats], plain: Assessment) -> Assessme
     blocks = [block for group in groups for block in group]
     if len(blocks) == 1:
         return plain
-    from gamesim.analysis.programs.reweighting import best_weights
+    from gamesim.solvers.reweighting import best_weights
 
     masses = np.array([block[0] for block in blocks])
     plays = (group[:, 1:] / group[:, :1] for group in groups if len(group))

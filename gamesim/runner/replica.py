@@ -9,10 +9,10 @@ from typing import Any
 from gamesim.engine.layout import traced_players
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import LEAST_STAGE, Match
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.runner.job import Job
 from gamesim.runner.recording import Columns, Recording, Summary
 from gamesim.runner.sampled_calls import NOTE, SAMPLED_REPLICAS, SampledCalls
-from gamesim.support.streams import Purpose, seed_for
 
 _CHUNK_SECONDS = 0.05
 _NOTED_NUMBERS = 2**19

@@ -16,6 +16,7 @@ from gamesim.calls.repeats import Recheck
 from gamesim.errors import GamesimError, Notice
 from gamesim.games.base import Game
 from gamesim.games.simulated import SimulatedGame
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.runner import sampled_calls
 from gamesim.runner.checkpoints import (
     CURE,
@@ -32,7 +33,6 @@ from gamesim.runner.recording import Summary
 from gamesim.support.baseline import Baseline, in_words
 from gamesim.support.fingerprint import WITHIN, Inventory, Kind
 from gamesim.support.objects import has_address
-from gamesim.support.streams import Purpose, seed_for
 
 _GAME = "the game's payoffs"
 _DEFINITION = " (its definition)"

@@ -24,8 +24,8 @@ from gamesim.learners.base import Algorithm
 from gamesim.learners.catalog import check_arguments, find_algorithm
 from gamesim.learners.python import Learner
 from gamesim.lineup.naming import named_learner
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats, as_count
-from gamesim.support.streams import Purpose, seed_for
 from gamesim.support.text import counted
 from gamesim.testing.guarded import GuardedLearner
 

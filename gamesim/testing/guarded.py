@@ -7,9 +7,9 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.learners.agent import Agent
 from gamesim.learners.base import ACT, STRATEGY, UPDATE
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.compiled import prototype
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import prototype
 
 _MARK = 0.318309886  # finite, because adding to a NaN would leave no trace
 _GUARD = 1024

@@ -9,8 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import gamesim as gs
-from gamesim.analysis.intervals import LargeSampleBounds
-from gamesim.analysis.rare_events import rarest_event
+from gamesim.estimation.intervals import LargeSampleBounds
+from gamesim.estimation.rare_events import rarest_event
 
 TABLE = np.random.default_rng(5).random((3, 2, 4, 3))
 WIDE = "ignore:The interval is over half as wide"

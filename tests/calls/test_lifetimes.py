@@ -14,7 +14,7 @@ import pytest
 import gamesim as gs
 from gamesim.calls.executors import CallPolicy
 from gamesim.calls.pool import CallPool
-from gamesim.support.streams import Purpose, seed_for
+from gamesim.native.streams import Purpose, seed_for
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows all descendants"),

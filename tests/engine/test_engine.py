@@ -96,7 +96,7 @@ def test_a_sample_of_play_is_unbiased_and_bounded():
 
 def test_a_cached_caller_notices_a_changed_helper(tmp_path):
     (tmp_path / "caller.py").write_text(
-        "from callee import number\nfrom gamesim.support.compiled import jit\n"
+        "from callee import number\nfrom gamesim.native.compiled import jit\n"
         "@jit\ndef answer():\n    return number()\n"
     )
     program = """
@@ -108,7 +108,7 @@ def test_a_cached_caller_notices_a_changed_helper(tmp_path):
 
     def run(value):
         (tmp_path / "callee.py").write_text(
-            "from gamesim.support.compiled import helper\n"
+            "from gamesim.native.compiled import helper\n"
             f"@helper\ndef number():\n    return {value}\n"
         )
         command = [sys.executable, "-B", "-c", textwrap.dedent(program), str(tmp_path)]

@@ -131,7 +131,7 @@ def test_the_curve_ends_at_the_results_gap():
 
 
 def test_refining_waits_until_it_is_read_and_travels(monkeypatch):
-    from gamesim.analysis.programs import reweighting
+    from gamesim.solvers import reweighting
 
     solved, solve = [], reweighting.best_weights
     monkeypatch.setattr(reweighting, "best_weights", lambda *a: solved.append(1) or solve(*a))

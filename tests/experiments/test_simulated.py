@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.analysis.intervals import BernsteinBounds
+from gamesim.estimation.intervals import BernsteinBounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 

@@ -14,8 +14,8 @@ from gamesim.delays import DelayStream
 from gamesim.learners.auto import exp3 as auto
 from gamesim.learners.base import Setting
 from gamesim.learners.catalog import find_algorithm, tune
+from gamesim.native.streams import Purpose, generator, seed_for
 from gamesim.schedules import grid
-from gamesim.support.streams import Purpose, generator, seed_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 

@@ -12,7 +12,7 @@ from scipy.special import lambertw, softmax
 import gamesim as gs
 from gamesim.delays import DelayStream
 from gamesim.learners.catalog import find_algorithm, learner_names
-from gamesim.support.streams import Purpose, generator, seed_for
+from gamesim.native.streams import Purpose, generator, seed_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import gamesim as gs
-from gamesim.support import streams, variates
-from gamesim.support.compiled import jit, shift
+from gamesim.native import streams, variates
+from gamesim.native.compiled import jit, shift
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 

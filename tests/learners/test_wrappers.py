@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 import gamesim as gs
 from gamesim.learners.wrappers import bold, skip
-from gamesim.support.streams import Purpose, generator, seed_for
+from gamesim.native.streams import Purpose, generator, seed_for
 from tests.learners.test_rivals import DadaExp3, TsallisInf
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")

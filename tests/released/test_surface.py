@@ -79,10 +79,10 @@ def test_seeded_results_stay(run):
 
 def test_the_modules_that_the_manual_named_stay():
     from gamesim.analysis.families.finite import FiniteAnalyzer
-    from gamesim.analysis.programs import sizes
     from gamesim.games.base import PLAY, Game, Payer
+    from gamesim.native.compiled import kernel
+    from gamesim.solvers import sizes
     from gamesim.support.arrays import as_count
-    from gamesim.support.compiled import kernel
 
     @kernel(PLAY)
     def play(layout, values, t, actions, outcome):

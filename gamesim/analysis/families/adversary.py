@@ -18,8 +18,8 @@ from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.adversary import Adversary, History
 from gamesim.games.evaluation import caused_failure
+from gamesim.native.compiled import jit
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import jit
 
 _WARM_START_ROUNDS = 512
 

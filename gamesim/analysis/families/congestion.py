@@ -17,8 +17,8 @@ from gamesim.errors import GamesimError
 from gamesim.games.congestion import CongestionGame, choices
 from gamesim.games.congestion.costs import costs_beyond
 from gamesim.games.distributions import SparseDistribution, as_sparse, as_strategies
+from gamesim.native.compiled import jit, shift
 from gamesim.support.arrays import Floats, Ints, offsets, split
-from gamesim.support.compiled import jit, shift
 
 _UNIFORM_DRAWS = 512
 

@@ -14,8 +14,8 @@ from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
 from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.games.distributions import as_joint
 from gamesim.games.finite import FiniteGame
+from gamesim.native.compiled import jit, row_of, shift
 from gamesim.support.arrays import Floats, Ints, split
-from gamesim.support.compiled import jit, row_of, shift
 
 _NUMBERS_AT_ONCE = 2**18
 

@@ -11,10 +11,10 @@ from gamesim.engine.tally import EdgeTally, Play, Tally
 from gamesim.errors import GamesimError
 from gamesim.games.distributions import EdgeDistribution, SparseDistribution, as_sparse
 from gamesim.games.polymatrix import PolymatrixGame
+from gamesim.native.compiled import jit, row_of, shift
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats, Ints, as_floats
-from gamesim.support.compiled import jit, row_of, shift
 from gamesim.support.deferred import amended, deferred
-from gamesim.support.streams import Purpose, seed_for
 
 _SAMPLED_NUMBERS = 2**17
 

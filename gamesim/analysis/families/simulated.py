@@ -13,23 +13,23 @@ import numpy as np
 from gamesim import limits
 from gamesim.analysis.analyzer import Analyzer, as_confidence
 from gamesim.analysis.assessment import Assessment, DistributionLike, Strategies
-from gamesim.analysis.assumptions import assumptions
-from gamesim.analysis.deviation_search import DeviationSearch, covered, spread_over
 from gamesim.analysis.drawing import COUNTED_PROFILES, Products, dense_if_small
-from gamesim.analysis.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
-from gamesim.analysis.rare_events import exploring_calls, guarding_samples
 from gamesim.calls.log import claimed_log, log_within_run
 from gamesim.calls.pool import CallPool
 from gamesim.engine.sampling import POINT, WEIGHT, MarginalTally, MomentTally, PayoffTally, Strata
 from gamesim.engine.tally import JointTally, Play, Tally
 from gamesim.errors import GamesimError, GamesimWarning
+from gamesim.estimation.assumptions import assumptions
+from gamesim.estimation.deviation_search import DeviationSearch, covered, spread_over
+from gamesim.estimation.gap_estimate import Drawn, GapEstimate, Listed, every_action, speakers_for
+from gamesim.estimation.rare_events import exploring_calls, guarding_samples
 from gamesim.games import distributions
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import as_action
 from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.games.simulated import SimulatedGame
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats, as_count, split
-from gamesim.support.streams import Purpose, seed_for
 
 USUAL_BUDGET = 200_000
 _COUNTS = "calls", "clipped", "failed_calls", "retried_calls"

@@ -21,13 +21,13 @@ from gamesim.envs.recording.remote import summed
 from gamesim.errors import GamesimError
 from gamesim.games.base import Game
 from gamesim.lineup.seating import one_or_each
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.results.result import Result
 from gamesim.runner.pooling import pool
 from gamesim.runner.recording import Recording, affordable_blocks
 from gamesim.runner.settings import Settings
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats, Ints
-from gamesim.support.streams import Purpose, seed_for
 
 _BUFFER_NUMBERS = 2**14
 

@@ -10,9 +10,9 @@ from gamesim.envs.opponents import agents_in
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.player import Player
 from gamesim.learners.base import LearnerInstance, Plan
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.streams import Purpose
 from gamesim.support.arrays import Floats, Ints, offsets
-from gamesim.support.streams import Purpose
 
 _BLOCK = 256
 

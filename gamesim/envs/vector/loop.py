@@ -10,8 +10,8 @@ from typing import Any
 from gamesim.engine.loop import BAD_PAYOFF, DONE, GAME_FAILED, LEARNER_FAILED, NEEDS_ROOM
 from gamesim.engine.mailbox import NONE, Counters, Letter, allocate, hang, release, unhang_bucket
 from gamesim.envs.player import ACTION, AGE, HAS_SAMPLE, PAYOFF, PROGRESS, payoff_share
+from gamesim.native.compiled import Pointer, Record, after, call, helper, jit, row_of, shift
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.compiled import Pointer, Record, after, call, helper, jit, row_of, shift
 
 
 class Copy(Record):

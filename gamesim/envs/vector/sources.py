@@ -10,9 +10,9 @@ from gamesim.delays.guides import Guide, guide_for, look_up
 from gamesim.envs.episodes import Episode
 from gamesim.envs.vector.loop import Copy
 from gamesim.games.base import Game, PayoffSource
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.streams import Purpose
 from gamesim.support.arrays import Floats, Ints, Words
-from gamesim.support.streams import Purpose
 
 
 class _WatchedNoise(np.random.SeedSequence):

@@ -12,8 +12,8 @@ import numpy as np
 
 from gamesim.games.base import PLAY, REVEAL
 from gamesim.games.congestion.costs import cost_at
+from gamesim.native.compiled import Pointer, helper, jit, kernel, shift
 from gamesim.support.arrays import Floats, Ints, offsets
-from gamesim.support.compiled import Pointer, helper, jit, kernel, shift
 
 PLAYERS, RESOURCES, CHOICES, FIRSTS = range(4)
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError, unknown_name
+from gamesim.native.compiled import Pointer, Record, helper, jit, shift
 from gamesim.support.arrays import Floats, as_floats
-from gamesim.support.compiled import Pointer, Record, helper, jit, shift
 
 CostLike = Mapping[str, float] | ArrayLike
 """Any of base, slope, capacity and power; or the costs at loads 1, 2, 3 and so on."""

@@ -11,8 +11,8 @@ import numpy as np
 from gamesim.games.congestion.choices import gathered, owners
 from gamesim.games.congestion.costs import WIDTH, cost_at, costs_at
 from gamesim.games.congestion.network import Network
+from gamesim.native.compiled import Pointer, helper, jit, shift
 from gamesim.support.arrays import Floats, Ints, offsets
-from gamesim.support.compiled import Pointer, helper, jit, shift
 
 _CLOSE = 1e-6
 _SEARCHES = 60

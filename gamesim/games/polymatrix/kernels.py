@@ -1,7 +1,7 @@
 """A polymatrix game's payoffs for the engine, from the layout that the game packs."""
 
 from gamesim.games.base import PLAY, REVEAL
-from gamesim.support.compiled import Pointer, kernel, shift
+from gamesim.native.compiled import Pointer, kernel, shift
 
 
 @kernel(PLAY)

@@ -9,8 +9,8 @@ import numpy as np
 
 from gamesim.games.base import PLAY, REVEAL
 from gamesim.games.symmetric.table import ProfileTable
+from gamesim.native.compiled import Pointer, helper, kernel, shift
 from gamesim.support.arrays import Ints
-from gamesim.support.compiled import Pointer, helper, kernel, shift
 
 PLAYERS, STRATEGIES, PROFILES, FIRSTS = range(4)
 

@@ -23,7 +23,8 @@ from gamesim.learners.agent.stepper import Stepper
 from gamesim.learners.agent.tickets import Tickets
 from gamesim.learners.base import Setting
 from gamesim.learners.catalog import default_learner, find_algorithm, migrated, tune
-from gamesim.support import archive, streams
+from gamesim.native import streams
+from gamesim.support import archive
 from gamesim.support.arrays import Floats, as_count, as_floats
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.learners.base import STRATEGY, Plan
-from gamesim.support import streams
+from gamesim.native import streams
+from gamesim.native.compiled import Pointer, Record, after, call, kernel, prototype, shift
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, call, kernel, prototype, shift
 
 _BLOCK = 1024  # rounds of the schedules that are computed at a time
 

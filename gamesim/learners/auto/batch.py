@@ -7,7 +7,7 @@ import math
 
 from gamesim.learners.auto.guard import play_guarded
 from gamesim.learners.auto.state import Constants, Totals, arm_of
-from gamesim.support.compiled import helper
+from gamesim.native.compiled import helper
 
 FADING = 3.0  # in every running mean, round t counts as t to this power less 1
 BASELINE_SAMPLES = 6.0  # the most that a baseline's past counts for, beside a batch

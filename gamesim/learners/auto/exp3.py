@@ -12,8 +12,7 @@ from gamesim.learners.auto import steps
 from gamesim.learners.auto.batch import end_batch
 from gamesim.learners.auto.state import Arm, Constants, Memo, Totals, arm_of, edges_of
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Migration, Plan, Setting
-from gamesim.support.arrays import Floats
-from gamesim.support.compiled import (
+from gamesim.native.compiled import (
     Pointer,
     add_to,
     count_at_most,
@@ -22,7 +21,8 @@ from gamesim.support.compiled import (
     rarely,
     shift,
 )
-from gamesim.support.streams import uniform
+from gamesim.native.streams import uniform
+from gamesim.support.arrays import Floats
 
 BATCH_STEPS, BATCH_SAMPLES = 0.3, 32
 

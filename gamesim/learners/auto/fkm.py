@@ -15,9 +15,9 @@ from gamesim.games.action_sets import DIMENSION, SIZE
 from gamesim.learners import perturbed
 from gamesim.learners.auto.steps import LARGEST_COST, crowd_factor
 from gamesim.learners.base import ACT, UPDATE, Migration, Plan, Setting
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 
 BASELINE_RATE = 0.1
 STEP_SCALE, HALVING_DELAY, BLIND_TRAVEL = 0.15, 32, 0.25

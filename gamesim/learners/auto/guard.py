@@ -9,7 +9,7 @@ on the overruns. The proof, in docs/theory/auto.md, uses nothing of the rule but
 import math
 
 from gamesim.learners.auto.state import Totals, arm_of, edges_of
-from gamesim.support.compiled import helper
+from gamesim.native.compiled import helper
 
 STANDARD_ERRORS = 3.0
 

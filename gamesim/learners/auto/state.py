@@ -4,7 +4,7 @@ Its state is the `Totals`, then K + 1 edges that cut [0, 1] into the arms' proba
 an `Arm` for each arm. Costs stay in the units in which they came.
 """
 
-from gamesim.support.compiled import Pointer, Record, after, helper, shift
+from gamesim.native.compiled import Pointer, Record, after, helper, shift
 
 
 class Constants(Record):

@@ -19,7 +19,7 @@ from gamesim.learners.exponential import (
     refresh,
     strategy,
 )
-from gamesim.support.compiled import Pointer, after, kernel, shift
+from gamesim.native.compiled import Pointer, after, kernel, shift
 
 
 @kernel(ACT)

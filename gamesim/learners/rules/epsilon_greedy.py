@@ -13,9 +13,9 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.learners.base import ACT, STRATEGY, Algorithm, Plan, Setting
 from gamesim.learners.means import Choice, Constants, plan_on_means, totals
+from gamesim.native.compiled import Pointer, Record, kernel, shift
+from gamesim.native.streams import uniform
 from gamesim.schedules import Schedule
-from gamesim.support.compiled import Pointer, Record, kernel, shift
-from gamesim.support.streams import uniform
 
 
 class Exploring(Record):

@@ -11,8 +11,8 @@ import math
 from gamesim.learners import exponential
 from gamesim.learners.auto import exp3 as auto
 from gamesim.learners.base import ACT, UPDATE, ZERO, Algorithm, KnownHorizon, Plan, Setting
+from gamesim.native.compiled import Pointer, Record, kernel
 from gamesim.schedules import PAPER_STEPS, Schedule
-from gamesim.support.compiled import Pointer, Record, kernel
 
 LARGEST_STEP = math.exp(-2) / 2
 _E_SQUARED = math.exp(2)

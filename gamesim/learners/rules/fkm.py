@@ -14,8 +14,8 @@ from gamesim.learners import perturbed
 from gamesim.learners.auto import fkm as auto
 from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.exponential import averaging_weights
+from gamesim.native.compiled import Pointer, Record, after, kernel
 from gamesim.schedules import PAPER_STEPS, Schedule
-from gamesim.support.compiled import Pointer, Record, after, kernel
 
 _UNUSED = 9  # numbers after the point, so that stored states keep their length
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from gamesim.learners.backlog import Backlog, Layout, Pull, update
 from gamesim.learners.base import ACT, STRATEGY, Algorithm, Plan, Setting
-from gamesim.support.compiled import Pointer, after, helper, kernel, shift
-from gamesim.support.streams import draw
+from gamesim.native.compiled import Pointer, after, helper, kernel, shift
+from gamesim.native.streams import draw
 
 _TOLERANCE = 1e-6  # of Newton's last step, which leaves an error of about its square
 

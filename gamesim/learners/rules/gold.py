@@ -21,8 +21,8 @@ from gamesim.learners.perturbed import (
     probe,
     strategy,
 )
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.schedules import PAPER_DELAYS, Schedule
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
 
 _LONGEST_QUEUE = 2**16
 

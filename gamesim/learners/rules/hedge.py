@@ -16,7 +16,7 @@ from gamesim.learners.exponential import (
     simple_steps,
     strategy,
 )
-from gamesim.support.compiled import Pointer, Record, after, kernel
+from gamesim.native.compiled import Pointer, Record, after, kernel
 
 
 class Constants(Record):

@@ -11,8 +11,8 @@ from gamesim.games.action_sets import CENTRE, SIZE
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.perturbed import action_set, at_centre, descend, strategy, write_point
 from gamesim.learners.rules.hedge import Memo, full_feedback_bound
+from gamesim.native.compiled import Pointer, kernel
 from gamesim.schedules import Schedule
-from gamesim.support.compiled import Pointer, kernel
 
 
 @kernel(ACT)

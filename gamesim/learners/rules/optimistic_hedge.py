@@ -11,7 +11,7 @@ import numpy as np
 from gamesim.learners.base import ACT, UPDATE, Plan, Setting
 from gamesim.learners.exponential import Weights, choose, refresh
 from gamesim.learners.rules import hedge
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
 
 
 class Newest(Record):

@@ -9,9 +9,9 @@ import numpy as np
 
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.mixture import Constants, strategy
+from gamesim.native.compiled import Pointer, Record, kernel, shift
+from gamesim.native.streams import draw
 from gamesim.schedules import Schedule
-from gamesim.support.compiled import Pointer, Record, kernel, shift
-from gamesim.support.streams import draw
 
 
 class Memo(Record):

@@ -19,8 +19,8 @@ from gamesim.learners.exponential import (
     simple_steps,
 )
 from gamesim.learners.mixture import Constants, strategy
-from gamesim.support.compiled import Pointer, Record, after, helper, kernel, shift
-from gamesim.support.streams import draw
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
+from gamesim.native.streams import draw
 
 _FLOOR = 1e-12  # added to every entry of Q, so that there is only one p
 _FAINT = 1e-20

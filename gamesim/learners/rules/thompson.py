@@ -12,8 +12,8 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.means import Choice, Constants, plan_on_means, totals
-from gamesim.support import variates
-from gamesim.support.compiled import Pointer, after, kernel
+from gamesim.native import variates
+from gamesim.native.compiled import Pointer, after, kernel
 
 
 @kernel(ACT)

@@ -11,8 +11,8 @@ import numpy as np
 from gamesim.learners.backlog import Pull
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.mixture import Constants, strategy
-from gamesim.support.compiled import Pointer, Record, kernel, shift
-from gamesim.support.streams import draw
+from gamesim.native.compiled import Pointer, Record, kernel, shift
+from gamesim.native.streams import draw
 
 _TOLERANCE = 1e-12
 

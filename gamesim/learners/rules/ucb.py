@@ -9,8 +9,8 @@ from functools import partial
 
 from gamesim.learners.base import ACT, Algorithm
 from gamesim.learners.means import Choice, Constants, plan_on_means, totals
-from gamesim.support.compiled import Pointer, kernel
-from gamesim.support.streams import uniform
+from gamesim.native.compiled import Pointer, kernel
+from gamesim.native.streams import uniform
 
 
 @kernel(ACT)

@@ -8,8 +8,8 @@ import numpy as np
 from gamesim.games.action_sets import BALL, BOX, KIND, coordinate, draw_direction
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
 from gamesim.learners.stationary import Stationary, stationary_plan
-from gamesim.support.compiled import Pointer, after, kernel, shift
-from gamesim.support.streams import uniform
+from gamesim.native.compiled import Pointer, after, kernel, shift
+from gamesim.native.streams import uniform
 
 
 @kernel(ACT)

@@ -14,9 +14,9 @@ from gamesim import limits
 from gamesim.delays import Delay
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.wrappers.inner import Inner, Wrappable, WrapperPlan, inner_plan, wrapped
+from gamesim.native.compiled import Pointer, Record, after, call, helper, kernel, shift
 from gamesim.schedules import grid
 from gamesim.support.arrays import as_count
-from gamesim.support.compiled import Pointer, Record, after, call, helper, kernel, shift
 
 _ROOM = 2**22  # numbers of state, unless more copies are asked for
 _PYTHON_COPIES = 1024

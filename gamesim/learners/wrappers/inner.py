@@ -12,8 +12,8 @@ from gamesim.errors import GamesimError
 from gamesim.learners import catalog
 from gamesim.learners.base import Algorithm, LearnerInstance, Plan, Setting
 from gamesim.learners.python import Learner
+from gamesim.native.compiled import Record
 from gamesim.support.arrays import Floats
-from gamesim.support.compiled import Record
 
 Wrappable: TypeAlias = str | Algorithm | type[Learner]
 

@@ -17,9 +17,9 @@ from gamesim.errors import GamesimError
 from gamesim.learners import backlog
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.wrappers.inner import Inner, Wrappable, WrapperPlan, inner_plan, wrapped
+from gamesim.native.compiled import Pointer, Record, after, call, kernel, shift
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import as_count
-from gamesim.support.compiled import Pointer, Record, after, call, kernel, shift
 
 
 class Skipping(Record):

@@ -102,7 +102,7 @@ def payoffs(
         >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
         >>> gs.plots.payoffs(result).figure.savefig("payoffs.png")
     """
-    from gamesim.analysis.programs.standing import cce_polygon
+    from gamesim.solvers.standing import cce_polygon
 
     style.require(result, Result)
     pair = list(_pair(result.about, players))

@@ -31,8 +31,8 @@ from gamesim.games.distributions import (
 from gamesim.games.symmetric import CountDistribution, SymmetricGame, kernels
 from gamesim.games.symmetric.counts import as_mixtures
 from gamesim.games.symmetric.game import checked_profiles, require_complete
+from gamesim.native.compiled import jit, shift
 from gamesim.support.arrays import Floats, Ints, offsets, split
-from gamesim.support.compiled import jit, shift
 
 Play = CountDistribution | SparseDistribution
 

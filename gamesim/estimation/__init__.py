@@ -1,0 +1,1 @@
+"""Estimates of a simulated game's gap, from fresh calls."""

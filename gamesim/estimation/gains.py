@@ -1,0 +1,194 @@
+"""Samples of what each deviation gains, and the interval that follows for the largest gain."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamesim.analysis.assessment import Deviation
+from gamesim.estimation.intervals import BernsteinBounds, LargeSampleBounds
+from gamesim.games.base import Game
+from gamesim.support.arrays import Floats, Ints
+
+_LOOKS = 8
+"""A large-sample bound is not valid at all times, so one that steers allows for this many looks."""
+_LEAST_SAMPLES = 16
+"""No deviation is dropped on a large-sample bound from fewer samples."""
+_DECIDING_SHARE = 0.75
+"""With no range, a deviation whose bound is under this share of the top gets no more samples."""
+_ROUNDING = 1e-10
+
+
+class Bounds(NamedTuple):
+    """One entry a deviation in each array."""
+
+    low: Floats
+    high: Floats
+
+
+class Gains:
+    """Unbiased samples of each deviation's gain, and the interval for the gap that follows.
+
+    Args:
+        owners: For each deviation, the player who makes it.
+        actions: For each deviation, its action.
+        speakers: For each player, the one whose deviations stand for its own.
+        spans: How far from 0 a sample of each deviation can be. If any is infinite, the bounds
+            are large-sample ones.
+        error: The chance with which an interval may fail.
+
+    Attributes:
+        samples: The samples' moments, and their large-sample bounds.
+        is_exact: Whether the gains are known exactly.
+        unknown: How much of each gain no sample can measure.
+        largest_possible: What no gain can exceed, although a sample can.
+        has_joint_top: Whether, with a range, the interval's top is that of the bounds that hold
+            for all deviations together.
+    """
+
+    def __init__(
+        self, owners: Ints, actions: list[Floats], speakers: Ints, spans: Floats, error: float
+    ) -> None:
+        self.owners = owners
+        self.actions = actions
+        self.error = error
+        self.samples = LargeSampleBounds(len(owners))
+        self.is_exact = False
+        self.unknown = np.zeros(len(owners))
+        self.largest_possible = math.inf
+        self.has_joint_top = False
+        self._speakers = speakers
+        self._spans = spans
+        self._bounded: BernsteinBounds | None = None
+        if np.isfinite(spans).all():
+            self._bounded = BernsteinBounds(len(owners), 1 - error)
+
+    @property
+    def is_large_sample(self) -> bool:
+        return self._bounded is None and not self.is_exact
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether something is known of every deviation."""
+        return self.is_exact or bool(self.samples.counts.all())
+
+    def forget_range(self) -> None:
+        self._bounded = None
+
+    def settle(self, gains: Floats) -> None:
+        """The gains are known exactly."""
+        self.samples.means = gains
+        self.is_exact = True
+
+    def add(self, deviation: int, values: Floats, planned: float) -> None:
+        """`planned` is how many samples the deviation is expected to get in all."""
+        self.samples.add(deviation, values)
+        if self._bounded is not None:
+            width = 2 * self._spans[deviation] or 1.0
+            self._bounded.add(deviation, 0.5 + values / width, planned)
+
+    def interval(self) -> tuple[float, float]:
+        """The interval for the gap."""
+        return _interval_of(self._reported_bounds())
+
+    def estimates(self) -> Floats:
+        """Each gain's mean, within its bounds. The largest of many noisy means leans high."""
+        return np.clip(self.samples.means, *self._reported_bounds())
+
+    def gap(self, is_searched: bool) -> float:
+        """The estimate of the gap. `is_searched` is as for `_reported_gains`."""
+        return max(float(self._reported_gains(is_searched).max()), 0.0)
+
+    def undecided(self) -> Ints:
+        """The deviations on which more samples can still narrow the interval."""
+        if self.is_exact:
+            return np.zeros(0, np.int64)
+        if not self.is_large_sample:
+            low, high = self._bounds(self._shared_tail)
+            return np.flatnonzero(high > max(low.max(), 0.0))
+
+        low, high = self._bounds(self._shared_tail / _LOOKS)
+        is_open = self.samples.counts < _LEAST_SAMPLES
+        bottom = max(low.max(), 0.0)
+        if high.max() > bottom:
+            threshold = max(bottom, _DECIDING_SHARE * self.interval()[1])
+            is_open |= high > threshold
+            is_open[self.samples.means.argmax()] = True
+        return np.flatnonzero(is_open)
+
+    def figures(self, game: Game) -> dict[str, Any]:
+        """The fields of an assessment."""
+        low, high = self._reported_bounds()
+        gains = self._reported_gains(is_searched=not game.is_finite)
+        deviations = []
+        intervals = []
+        for player, label in enumerate(game.players):
+            own = np.flatnonzero(self.owners == self._speakers[player])
+            best = own[gains[own].argmax()]
+            action = self.actions[best]
+            shown = action if game.actions is None else game.actions[player][int(action[0])]
+            deviations.append(Deviation(label, shown, float(gains[best])))
+            intervals.append((float(low[own].max()), float(high[own].max())))
+
+        details: dict[str, Any] = {"gain_intervals": intervals}
+        if self.is_exact:
+            details["exact"] = True
+        elif self.is_large_sample:
+            details["large_sample"] = True
+        else:
+            low = self._large_sample_bounds(self._shared_tail).low
+            high = self._large_sample_bounds(self.error / 2).high
+            details["large_sample_interval"] = _interval_of(Bounds(low, high))
+        return {
+            "cce_gap": self.gap(is_searched=not game.is_finite),
+            "cce_gap_interval": self.interval(),
+            "deviations": deviations,
+            "details": details,
+        }
+
+    @property
+    def _shared_tail(self) -> float:
+        """The chance of failure of one bound, if all of them are to hold together."""
+        return self.error / (2 * len(self.owners))
+
+    def _reported_gains(self, is_searched: bool) -> Floats:
+        """`is_searched` says that the deviations are only some that a search found.
+
+        Their largest gain then stands for a lower bound on the gap, so a gain that noise could
+        explain counts as 0.
+        """
+        gains = self.estimates()
+        if not is_searched:
+            return gains
+        is_shown = self._large_sample_bounds(self._shared_tail).low > 0
+        is_shown |= self._reported_bounds().low > 0
+        return np.where(is_shown, gains, np.minimum(gains, 0.0))
+
+    def _reported_bounds(self) -> Bounds:
+        # The top fails only if the bound of the one best deviation does, so it needs no share of
+        # the error for the others.
+        is_joint = self.has_joint_top and not self.is_large_sample
+        top_tail = self._shared_tail if is_joint else self.error / 2
+        return Bounds(self._bounds(self._shared_tail).low, self._bounds(top_tail).high)
+
+    def _bounds(self, tail: float) -> Bounds:
+        """Bounds that each fail with chance `tail`."""
+        if self._bounded is None or self.is_exact:
+            return self._large_sample_bounds(tail)
+        low, high = self._bounded.bounds(tail)
+        low = (2 * low - 1) * self._spans - self.unknown
+        high = (2 * high - 1) * self._spans + self.unknown
+        return Bounds(low, np.minimum(high, self.largest_possible))
+
+    def _large_sample_bounds(self, tail: float) -> Bounds:
+        means = self.samples.means
+        rounding = _ROUNDING * np.abs(means)
+        if self.is_exact:
+            return Bounds(means - rounding, means + rounding)
+        low, high = self.samples.bounds(tail)
+        return Bounds(low - rounding - self.unknown, high + rounding + self.unknown)
+
+
+def _interval_of(bounds: Bounds) -> tuple[float, float]:
+    """The gap is the largest gain, or 0 if every deviation loses."""
+    return max(0.0, float(bounds.low.max())), max(0.0, float(bounds.high.max()))

@@ -1,0 +1,78 @@
+"""What a family of games supplies so that `solve` and `standing` work on it."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gamesim.analysis.assessment import Assessment, DistributionLike
+from gamesim.errors import GamesimError
+from gamesim.games.base import Game
+from gamesim.solvers.objectives import Objective, read_objective
+
+
+class Programs(ABC):
+    """The exact methods for one game.
+
+    A game names its subclass in the class attribute `programs`.
+
+    Attributes:
+        game: The game.
+        default_objective: What `solve` optimises for a CCE or a CE when it is given nothing.
+    """
+
+    default_objective = "welfare"
+
+    def __init__(self, game: Any) -> None:
+        self.game = game
+
+    @abstractmethod
+    def find(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
+        """Find an equilibrium and check it, or raise a `GamesimError` that says why not.
+
+        Args:
+            concept: "cce", "ce" or "nash".
+            aim: What to optimise.
+            epsilon: The gap allowed, in payoff units.
+
+        Returns:
+            The equilibrium's figures, and the method in words.
+        """
+
+    def read_objective(self, objective: ArrayLike) -> Objective:
+        """Check what `solve` was asked to optimise.
+
+        Args:
+            objective: A name or an array, as `solve` takes it.
+
+        Returns:
+            The objective.
+        """
+        return read_objective(self.game, objective)
+
+    def nearest(self, distribution: DistributionLike) -> tuple[Assessment, float]:
+        """Find the CCE that is nearest to a distribution.
+
+        Args:
+            distribution: Play in the form that the family takes.
+
+        Returns:
+            The CCE's figures, and its L1 distance.
+        """
+        raise GamesimError(f"A {self.game.kind} game has no program for the distance to a CCE.")
+
+
+def programs_for(game: Game) -> Programs:
+    """The game's `programs` class if it names one, or else that of its kind or its parent's."""
+    if named := getattr(game, "programs", None):
+        return named(game)
+    for parent in type(game).__mro__:
+        module = f"{__package__}.families.{vars(parent).get('kind')}"
+        if find_spec(module):
+            return import_module(module).PROGRAMS(game)
+    raise GamesimError(
+        "An exact equilibrium needs a symmetric, congestion, finite or polymatrix game, but this "
+        f"one is {game.kind}. gs.simulate finds an approximate equilibrium of it."
+    )

@@ -1,0 +1,140 @@
+"""Exact equilibria, by the programs that the game's family supplies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamesim.analysis.assessment import Assessment, ByGame
+from gamesim.analysis.drawing import Products, draw_profiles
+from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.distributions import EdgeDistribution
+from gamesim.games.lookup import GameLike, as_game
+from gamesim.solvers.family import programs_for
+from gamesim.support.arrays import Floats, Ints, as_floats
+
+CONCEPTS = ("cce", "ce", "nash")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(Assessment):
+    """An equilibrium, with every figure of an `Assessment` recomputed apart from the solver.
+
+    Attributes:
+        concept: "cce", "ce" or "nash".
+        objective: What was optimised: a name, "linear" for an array, or "any" if nothing was.
+        objective_value: Its value; None if nothing was optimised.
+        epsilon: The gap that was allowed.
+        gap: The gap of the concept that was asked for, in payoff units. If the payoffs are
+            averages of noisy runs, it is the gap of the averages.
+        gap_interval: For such a game, (low, high) for the true gap, at 95% confidence; else None.
+        method: How it was found, in words.
+
+    Examples:
+        >>> found = gs.solve(gs.FiniteGame.zero_sum([[1, -1], [-1, 1]]), "nash")
+        >>> found.method, found.marginals[0].round(6).tolist()
+        ('minimax program', [0.5, 0.5])
+    """
+
+    concept: str
+    objective: str
+    objective_value: float | None
+    epsilon: float
+    gap: float
+    method: str
+    gap_interval: tuple[float, float] | ByGame = None
+
+    @property
+    def mixtures(self) -> dict[str, Floats]:
+        """In a symmetric game, each role's probability of each of its strategies."""
+        if "mixtures" not in (self.details or {}):
+            raise GamesimError("Only a symmetric game has mixtures by role; use `marginals`.")
+        return self.details["mixtures"]
+
+    def sample(self, n: int, seed: int | None = 0) -> Ints:
+        """Draw profiles from the equilibrium, to tell each player what to play.
+
+        Args:
+            n: How many.
+            seed: Fixes the draws; None gives new ones each time.
+
+        Returns:
+            Action indices, with shape (n, players).
+        """
+        if not isinstance(self.distribution, EdgeDistribution):
+            return super().sample(n, seed)
+        # Only a graph's Nash equilibrium is kept by edge, and its players draw independently.
+        shape, mixtures = self.distribution.shape, np.concatenate(self.marginals)[None]
+        return draw_profiles(Products(np.ones(1), mixtures, np.arange(len(shape)), shape), n, seed)
+
+    def __repr__(self) -> str:
+        aim = "" if self.concept == "nash" else ", not optimised"
+        if self.objective_value is not None:
+            aim = f", {self.objective} {self.objective_value:.6g}"
+        value = "" if self.value is None else f", value {self.value:.6g}"
+        gap = f"gap {self.gap:.2g}"
+        if self.gap_interval is not None:
+            low, high = self.gap_interval
+            gap = f"gap of the averages {self.gap:.2g}, true gap {low:.2g} to {high:.2g}"
+        return f"<Solution: {self.concept}{aim}{value}, {gap}>"
+
+
+def solve(
+    game: GameLike,
+    concept: str = "cce",
+    objective: ArrayLike | None = None,
+    *,
+    epsilon: float = 0.0,
+) -> Solution:
+    """Find an exact equilibrium of a game whose payoffs are known.
+
+    Args:
+        game: A finite, polymatrix, symmetric or congestion game, or the name or path of one.
+        concept: "cce" for a coarse correlated equilibrium, "ce" for a correlated one, or "nash".
+        objective: Which equilibrium to choose: "welfare", "min-welfare", "maximin" (the best for
+            the worst-off player), "gini" (the least norm), "player:LABEL_OR_INDEX", "any", or an
+            array with one number a profile, whose mean is maximised. Left out, it is "welfare";
+            or "any" for a Nash equilibrium, and for a graph or a network too large to expand.
+        epsilon: The gap allowed to a CCE or a CE, in payoff units.
+
+    Returns:
+        The equilibrium, with its gaps.
+
+    Raises:
+        GamesimError: If the game has no program for the request, the program is past a limit
+            of `gamesim.solvers.sizes`, or no answer passes its check.
+
+    Examples:
+        >>> chicken = gs.load_game("chicken")
+        >>> gs.solve(chicken, "ce").distribution.round(6).tolist()
+        [[0.5, 0.25], [0.25, 0.0]]
+    """
+    game = as_game(game)
+    programs = programs_for(game)
+    if not isinstance(concept, str) or concept.lower() not in CONCEPTS:
+        raise unknown_name("concept", concept, CONCEPTS)
+    concept, allowed = concept.lower(), as_floats(epsilon, "epsilon")
+    if allowed.ndim or allowed < 0:
+        raise GamesimError(f"epsilon must be one number of at least 0, got {epsilon!r}.")
+    if allowed and concept == "nash":
+        raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
+    if objective is None:
+        objective = "any" if concept == "nash" else programs.default_objective
+    aim = programs.read_objective(objective)
+    found, method = programs.find(concept, aim, float(allowed))
+    return Solution(
+        **vars(found),
+        concept=concept,
+        objective=aim.name,
+        objective_value=aim.value(found),
+        epsilon=float(allowed),
+        gap={"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}[concept] or 0.0,
+        gap_interval=_gap_interval(found, concept),
+        method=method + (", not optimised" if aim.kind == "any" and concept != "nash" else ""),
+    )
+
+
+def _gap_interval(found: Assessment, concept: str) -> tuple[float, float] | None:
+    if concept == "cce":
+        return found.cce_gap_interval
+    return (found.details or {}).get("ce_gap_interval" if concept == "ce" else "ne_gap_interval")
