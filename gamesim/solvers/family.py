@@ -1,5 +1,7 @@
 """What a family of games supplies so that `solve` and `standing` work on it."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,9 +16,9 @@ from gamesim.solvers.objectives import Objective, read_objective
 
 
 class Programs(ABC):
-    """The exact methods for one game.
+    """The exact solver of one game, which `solve` and `standing` call.
 
-    A game names its subclass in the class attribute `programs`.
+    A new family subclasses this, and names the subclass in its game's class attribute `programs`.
 
     Attributes:
         game: The game.
@@ -65,13 +67,20 @@ class Programs(ABC):
 
 
 def programs_for(game: Game) -> Programs:
-    """The game's `programs` class if it names one, or else that of its kind or its parent's."""
-    if named := getattr(game, "programs", None):
-        return named(game)
-    for parent in type(game).__mro__:
-        module = f"{__package__}.families.{vars(parent).get('kind')}"
+    """The game's solver.
+
+    This is the class that the game names as `programs`, if it names one. Otherwise it is the
+    `SOLVER` in `families` for the game's `kind`, or for that of its nearest base class with one.
+    """
+    solver_class = getattr(game, "programs", None)
+    if solver_class:
+        return solver_class(game)
+
+    for game_class in type(game).__mro__:
+        kind = vars(game_class).get("kind")
+        module = f"{__package__}.families.{kind}"
         if find_spec(module):
-            return import_module(module).PROGRAMS(game)
+            return import_module(module).SOLVER(game)
     raise GamesimError(
         "An exact equilibrium needs a symmetric, congestion, finite or polymatrix game, but this "
         f"one is {game.kind}. gs.simulate finds an approximate equilibrium of it."

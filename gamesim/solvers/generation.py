@@ -1,13 +1,22 @@
-"""Row and column generation: solve a huge program while holding only a small part of it.
+"""Row and column generation: solve a huge linear program while holding only a small part of it.
 
-Every program here has the form
+Every linear program here has the form
 
-    minimise  costs . x + extras.costs . y
-    where     A x + B y <= limits,   mass . x = total,   0 <= x <= upper,   y within its bounds.
+    minimise    x.costs . x + y.costs . y
+    subject to  A x + B y <= limits
+                x.mass . x = x.total
+                0 <= x <= x.upper,   y.lower <= y <= y.upper.
 
-A is never built. The part that HiGHS holds grows by the rows that its answer breaks and by the
-columns that its duals price below 0, until there are none.
+There are many variables x, usually one probability for each profile, and a few extra variables y.
+The matrix A is never built. HiGHS holds some of its rows and columns, and keeps its basis while
+they grow:
+
+1. The rows that its answer violates are added.
+2. When there are none, its duals price every column, and those of least reduced cost are added.
+3. When no reduced cost is negative, the answer is optimal for the whole linear program.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -18,39 +27,64 @@ from gamesim.solvers import highs
 from gamesim.solvers.highs import NO_ENTRIES, TOLERANCE, Entries, entries_of, joined
 from gamesim.support.arrays import Floats, Ints
 
+_MIN_BATCH = 50
+"""Up to this many rows or columns may always be added at once. It is a choice for speed."""
 
-class Matrix(Protocol):
-    """A matrix known by what it does."""
+
+class ImplicitMatrix(Protocol):
+    """The matrix A, given by the three operations that generation needs."""
 
     def entries(self, rows: Ints, columns: Ints) -> Entries:
-        """A submatrix, indexed by place in `rows` and `columns`."""
+        """The submatrix A[rows][:, columns]."""
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
-        """The weighted sum of some columns."""
+        """A[:, columns] @ weights, with one number for each row."""
 
     def price(self, duals: Floats) -> Floats:
-        """The weighted sum of all rows."""
+        """duals @ A, with one number for each column."""
 
 
 @dataclass(frozen=True)
 class DenseMatrix:
-    """A matrix in memory, given with one of its columns in each row of `columns`."""
+    """An `ImplicitMatrix` that is held in memory, with the shape (columns, rows)."""
 
-    columns: Floats
+    transposed: Floats
 
     def entries(self, rows: Ints, columns: Ints) -> Entries:
-        return entries_of(self.columns[np.ix_(columns, rows)].T)
+        return entries_of(self.transposed[np.ix_(columns, rows)].T)
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
-        return np.einsum("c,cr->r", weights, self.columns[columns])
+        return np.einsum("c,cr->r", weights, self.transposed[columns])
 
     def price(self, duals: Floats) -> Floats:
-        return np.einsum("cr,r->c", self.columns, duals)
+        return np.einsum("cr,r->c", self.transposed, duals)
+
+
+class MainVariables(NamedTuple):
+    """The variables x. Each of `costs`, `mass` and `upper` is an array, or one number for all.
+
+    The defaults make x a probability distribution that costs nothing.
+    """
+
+    costs: Floats | float = 0.0
+    mass: Floats | float = 1.0
+    upper: Floats | float = np.inf
+    total: float = 1.0
+
+    def select(self, columns: Ints | slice, count: int) -> tuple[Floats, Floats, Floats]:
+        """The costs, masses and upper bounds of `columns`, of which there are `count`."""
+
+        def selected(values: Floats | float) -> Floats:
+            if isinstance(values, float):
+                return np.broadcast_to(values, count)
+            return values[columns]
+
+        return selected(self.costs), selected(self.mass), selected(self.upper)
 
 
 @dataclass(frozen=True)
-class Extras:
-    """The few variables y, and their matrix B."""
+class ExtraVariables:
+    """The variables y, with their matrix B in `entries`."""
 
     costs: Floats
     lower: Floats
@@ -58,143 +92,177 @@ class Extras:
     entries: Entries
 
     @classmethod
-    def ceiling(cls, slopes: Floats, lower: float, upper: float, cost: float = 1.0) -> "Extras":
-        """One variable that raises the limit of each row by its slope."""
-        costs, lowers, uppers = np.array([[cost], [lower], [upper]])
-        return cls(costs, lowers, uppers, entries_of(-slopes[:, None]))
+    def slack(cls, slopes: Floats, lower: float, upper: float, cost: float = 1.0) -> ExtraVariables:
+        """One variable y that raises the limit of each row r by slopes[r] * y.
 
-    def beside(self, other: "Extras") -> "Extras":
-        rows, columns, values = other.entries
-        return Extras(
-            np.append(self.costs, other.costs),
-            np.append(self.lower, other.lower),
-            np.append(self.upper, other.upper),
-            joined(self.entries, (rows, columns + len(self.costs), values)),
+        With limits of 0, minimising y minimises the largest row of A x / slopes.
+        """
+        entries = entries_of(-slopes[:, None])
+        return cls(np.array([cost]), np.array([lower]), np.array([upper]), entries)
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def followed_by(self, other: ExtraVariables) -> ExtraVariables:
+        return ExtraVariables(
+            costs=np.append(self.costs, other.costs),
+            lower=np.append(self.lower, other.lower),
+            upper=np.append(self.upper, other.upper),
+            entries=joined(self.entries, other.entries.shifted(columns=len(self))),
         )
 
-    def least_cost(self, duals: Floats) -> float:
-        """These variables' part of the dual bound, which holds for any duals of at least 0."""
+    def dual_bound(self, duals: Floats) -> float:
+        """These variables' term in the dual bound: the least (costs + duals @ B) . y."""
         rows, columns, values = self.entries
-        reduced = self.costs + np.bincount(columns, values * duals[rows], len(self.costs))
-        return float(reduced @ np.where(reduced < 0, self.upper, self.lower))
+        reduced_costs = self.costs + np.bincount(columns, values * duals[rows], len(self))
+        cheapest_values = np.where(reduced_costs < 0, self.upper, self.lower)
+        return float(reduced_costs @ cheapest_values)
 
 
-NO_EXTRAS = Extras(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
+NO_EXTRAS = ExtraVariables(np.zeros(0), np.zeros(0), np.zeros(0), NO_ENTRIES)
 
 
-class Columns(NamedTuple):
-    """The variables x. Each of the first three is one number for all, or one a column."""
+class RestrictedProgram:
+    """The part of the linear program that HiGHS holds, with its latest solution.
 
-    costs: Floats | float = 0.0
-    mass: Floats | float = 1.0
-    upper: Floats | float = np.inf
-    total: float = 1.0
+    In HiGHS, row 0 is the constraint on the mass and `rows` follow it. The extra variables are the
+    first columns, and `columns` follow them.
 
-    def at(self, places: Ints | slice, count: int) -> list[Floats]:
-        """The costs, masses and upper bounds of `count` columns."""
-        return [np.broadcast_to(x, count) if isinstance(x, float) else x[places] for x in self[:3]]
-
-
-class Restricted:
-    """The rows and columns in hand. After `solve`, `weights` is x on `columns` and `extra` is y.
-
-    `patience` is the arithmetic left before `solve` raises `OutOfSteps`.
+    Attributes:
+        rows: The rows of A that are held, in the order in which they were added.
+        columns: Likewise, the columns.
+        method: The one of `highs.METHODS` that the next solve starts with.
+        work_left: The arithmetic that may still be spent before `solve` raises `OutOfSteps`.
+        weights: After `solve`, the values of x on `columns`.
+        extra_values: After `solve`, the values of y.
+        duals: After `solve`, a multiplier of at least 0 for every row of A. It is 0 if not held.
+        mass_dual: After `solve`, the multiplier of the constraint on the mass.
     """
 
-    def __init__(self, matrix: Matrix, limits: Floats, extras: Extras, x: Columns) -> None:
-        self.matrix, self.limits, self.extras, self.x = matrix, limits, extras, x
+    def __init__(
+        self, matrix: ImplicitMatrix, limits: Floats, extras: ExtraVariables, main: MainVariables
+    ) -> None:
+        self.matrix = matrix
+        self.limits = limits
+        self.extras = extras
+        self.main = main
         self.rows: Ints = np.zeros(0, np.int64)
         self.columns: Ints = np.zeros(0, np.int64)
-        self.program = highs.LinearProgram()
-        self.program.add_rows(x.total, np.array([x.total]), NO_ENTRIES)
-        self.program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
         self.method = "dual"
-        self.patience = np.inf
+        self.work_left = np.inf
+
+        self._linear_program = highs.LinearProgram()
+        self._linear_program.add_rows(main.total, np.array([main.total]), NO_ENTRIES)
+        self._linear_program.add_columns(extras.costs, extras.lower, extras.upper, NO_ENTRIES)
 
     def add_columns(self, columns: Ints) -> None:
-        costs, mass, upper = self.x.at(columns, len(columns))
-        rows, places, values = self.matrix.entries(self.rows, columns)
-        entries = joined(entries_of(mass[None]), (rows + 1, places, values))
-        self.program.add_columns(costs, 0.0, upper, entries)
+        costs, mass, upper = self.main.select(columns, len(columns))
+        block = self.matrix.entries(self.rows, columns)
+        entries = joined(entries_of(mass[None]), block.shifted(rows=1))
+        self._linear_program.add_columns(costs, 0.0, upper, entries)
         self.columns = np.append(self.columns, columns)
 
     def add_rows(self, rows: Ints) -> None:
-        places, columns, values = self.matrix.entries(rows, self.columns)
-        entries = joined(
-            highs.in_rows(self.extras.entries, rows, len(self.limits)),
-            (places, columns + len(self.extras.costs), values),
-        )
-        self.program.add_rows(-np.inf, self.limits[rows], entries)
+        extra_block = self.extras.entries.in_rows(rows, len(self.limits))
+        main_block = self.matrix.entries(rows, self.columns)
+        entries = joined(extra_block, main_block.shifted(columns=len(self.extras)))
+        self._linear_program.add_rows(-np.inf, self.limits[rows], entries)
         self.rows = np.append(self.rows, rows)
-        self.method = "dual"
+        self.method = "dual"  # New rows leave the basis dual feasible.
+
+    def set_extra_cost(self, extra: int, cost: float) -> None:
+        """Change the cost that HiGHS gives an extra variable. `extras.costs` stays as it was."""
+        self._linear_program.set_cost(extra, cost)
 
     def solve(self) -> None:
-        """Solve with the columns in hand, taking in rows until the answer breaks none."""
-        self._solve_held()
-        while len(rows := self._broken_rows()):
-            self.add_rows(rows)
-            self._solve_held()
+        """Solve with the columns that are held, adding rows until the answer violates none."""
+        while True:
+            self._solve_once()
+            violated = self._violated_rows()
+            if not len(violated):
+                return
+            self.add_rows(violated)
 
-    def _solve_held(self) -> None:
-        step_cost = 1 + min(len(self.rows), len(self.columns)) ** 2
-        values, duals = self.program.solve(self.method, self.patience / step_cost)
-        self.patience -= self.program.steps * step_cost
-        self.method = "primal"  # New columns or costs leave the basis feasible.
-        self.extra, self.weights = np.split(values, [len(self.extras.costs)])
-        self.level = float(duals[0])
+    def _solve_once(self) -> None:
+        # A simplex step is counted as the square of the size of the basis.
+        work_per_step = 1 + min(len(self.rows), len(self.columns)) ** 2
+        values, duals = self._linear_program.solve(self.method, self.work_left / work_per_step)
+        self.work_left -= self._linear_program.steps * work_per_step
+        self.method = "primal"  # New columns or costs leave the basis primal feasible.
+
+        self.extra_values = values[: len(self.extras)]
+        self.weights = values[len(self.extras) :]
+        self.mass_dual = float(duals[0])
+        # HiGHS gives a row at its upper bound a negative dual.
         self.duals = np.zeros(len(self.limits))
         self.duals[self.rows] = np.maximum(-duals[1:], 0.0)
 
-    def _broken_rows(self) -> Ints:
-        """The worst of the rows not in hand that the answer breaks."""
-        used = np.flatnonzero(self.weights)
+    def _violated_rows(self) -> Ints:
+        """A batch of the rows that are not held and that the answer violates most."""
+        support = np.flatnonzero(self.weights)
+        slack = self.limits - self.matrix.times(self.columns[support], self.weights[support])
         rows, columns, values = self.extras.entries
-        slack = self.limits - self.matrix.times(self.columns[used], self.weights[used])
-        slack -= np.bincount(rows, values * self.extra[columns], len(slack))
-        return _most_negative(slack, self.rows, len(self.rows) // 2)
+        slack -= np.bincount(rows, values * self.extra_values[columns], len(slack))
+        return _most_negative(slack, excluded=self.rows, batch=len(self.rows) // 2)
 
 
 @dataclass(frozen=True)
 class Optimum:
-    x: Floats
-    extra: Floats
-    duals: Floats
-    bound: float
-    """The dual bound on the cost, but for the parts due to the limits and to the extras."""
+    """The solution of the whole linear program.
 
-
-def minimise(held: Restricted, count: int, floor: float = -np.inf) -> Optimum:
-    """Grow `held` until it solves the program of `count` columns, or its cost is down to `floor`.
-
-    The columns with no upper bound may hold a weight of at most 1 between them.
+    Attributes:
+        x: The value of every main variable.
+        extra_values: The values of y.
+        duals: A multiplier of at least 0 for every row.
+        partial_bound: The terms of the dual bound that come from x. For any limits, the cost is at
+            least partial_bound - duals . limits + extras.dual_bound(duals).
     """
-    costs, mass, upper = held.x.at(slice(None), count)
+
+    x: Floats
+    extra_values: Floats
+    duals: Floats
+    partial_bound: float
+
+
+def minimise(restricted: RestrictedProgram, n_columns: int, floor: float = -np.inf) -> Optimum:
+    """Add columns until the whole linear program is solved, or the cost is down to `floor`.
+
+    The dual bound assumes that the variables x with no upper bound add up to at most 1.
+    """
+    costs, mass, upper = restricted.main.select(slice(None), n_columns)
     while True:
-        held.solve()
-        reduced = costs + held.matrix.price(held.duals) - held.level * mass
-        new = _most_negative(reduced, held.columns, np.count_nonzero(held.weights))
-        cost = costs[held.columns] @ held.weights + held.extras.costs @ held.extra
-        if not len(new) or cost <= floor + TOLERANCE:
+        restricted.solve()
+        prices = restricted.matrix.price(restricted.duals)
+        reduced_costs = costs + prices - restricted.mass_dual * mass
+        support_size = int(np.count_nonzero(restricted.weights))
+        entering = _most_negative(reduced_costs, excluded=restricted.columns, batch=support_size)
+
+        cost = costs[restricted.columns] @ restricted.weights
+        cost += restricted.extras.costs @ restricted.extra_values
+        if not len(entering) or cost <= floor + TOLERANCE:
             break
-        held.add_columns(new)
+        restricted.add_columns(entering)
 
-    capped = np.isfinite(upper)
-    bound = held.level * held.x.total
-    bound += reduced.min(where=~capped, initial=0.0)
-    bound += np.minimum(reduced[capped], 0.0) @ upper[capped]
+    # The least value of mass_dual * total + reduced_costs . x over all x within their bounds.
+    is_bounded = np.isfinite(upper)
+    bound = restricted.mass_dual * restricted.main.total
+    bound += reduced_costs.min(where=~is_bounded, initial=0.0)
+    bound += np.minimum(reduced_costs[is_bounded], 0.0) @ upper[is_bounded]
+
     x = np.zeros(len(costs))
-    x[held.columns] = held.weights
-    return Optimum(x, held.extra, held.duals, float(bound))
+    x[restricted.columns] = restricted.weights
+    return Optimum(x, restricted.extra_values, restricted.duals, float(bound))
 
 
-def least(values: Floats, count: int) -> Ints:
-    """The places of the `count` least values, in order of place."""
+def indices_of_least(values: Floats, count: int) -> Ints:
+    """The indices of the `count` least values, in ascending order of index."""
     if len(values) <= count:
         return np.arange(len(values))
     return np.sort(np.argpartition(values, count)[:count])
 
 
-def _most_negative(values: Floats, held: Ints, count: int | np.integer) -> Ints:
-    """The places, outside `held`, of the least values below 0: at most `count`, or 50."""
-    below = np.setdiff1d(np.flatnonzero(values < -TOLERANCE), held, assume_unique=True)
-    return below[least(values[below], max(50, int(count)))]
+def _most_negative(values: Floats, excluded: Ints, batch: int) -> Ints:
+    """The indices of up to `batch` (or `_MIN_BATCH`) of the most negative values."""
+    negative = np.flatnonzero(values < -TOLERANCE)
+    candidates = np.setdiff1d(negative, excluded, assume_unique=True)
+    return candidates[indices_of_least(values[candidates], max(_MIN_BATCH, batch))]

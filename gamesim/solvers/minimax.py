@@ -1,55 +1,106 @@
-"""The mixture of a matrix's rows whose largest entry is least."""
+"""The minimax linear program of a matrix game.
+
+    minimise v  subject to  (x @ losses)[j] <= v for each column j,  x a distribution over the rows.
+
+Its duals are the column player's optimal strategy. It is solved by row and column generation from
+a guess at the two supports. A poor guess costs only time, since generation adds what is missing.
+"""
 
 import numpy as np
 
 from gamesim.solvers import generation
-from gamesim.solvers.generation import Columns, DenseMatrix, Extras, Optimum, least
+from gamesim.solvers.generation import (
+    DenseMatrix,
+    ExtraVariables,
+    MainVariables,
+    Optimum,
+    RestrictedProgram,
+    indices_of_least,
+)
 from gamesim.support.arrays import Floats, Ints
 
-_FIRST = 64
-_WORTH_GUESSING = 150
+# These two are choices for speed.
+_FIRST_ACTIONS = 64
+"""How many actions of each player a small game starts with."""
+_MANY_ACTIONS = 150
+"""Past this many actions a side, supports are learned and an interior-point method goes first."""
 
 
 def minimax(losses: Floats, scales: Floats, unit: float, floor: float = -np.inf) -> Optimum:
-    """Losses under `floor` count as `floor`. The duals are the other side's, times their scales.
+    """Find the mixture of the rows whose largest expected loss is least.
 
-    Column j of `losses` is met to a tolerance on `scales[j]`, and the optimum to one on `unit`.
+    Args:
+        losses: The row player's losses, with the shape (rows, columns).
+        scales: For each column, the size of loss that the solver's tolerance is relative to.
+        unit: Likewise for the optimal value.
+        floor: A loss that is good enough. Lower ones count as equal to it.
+
+    Returns:
+        The mixture as `x`. The `duals` are the column player's strategy times scales / unit.
     """
-    ceiling = Extras.ceiling(unit / scales, floor / unit, np.inf)
-    held = generation.Restricted(
-        DenseMatrix(losses / scales), np.zeros(len(scales)), ceiling, Columns()
-    )
-    if min(losses.shape) > _WORTH_GUESSING:
-        mine, theirs = _likely_supports(losses)
+    value = ExtraVariables.slack(unit / scales, lower=floor / unit, upper=np.inf)
+    matrix = DenseMatrix(losses / scales)
+    restricted = RestrictedProgram(matrix, np.zeros(len(scales)), value, MainVariables())
+
+    if min(losses.shape) > _MANY_ACTIONS:
+        row_actions, column_actions = _likely_supports(losses)
     else:
-        mine, theirs = least(losses.max(axis=1), _FIRST), least(-losses.mean(axis=0), _FIRST)
-    held.add_columns(mine)
-    held.add_rows(theirs)
-    if min(len(mine), len(theirs)) > _WORTH_GUESSING:
-        held.method = "interior"
-    return generation.minimise(held, len(losses), floor / unit)
+        row_actions = indices_of_least(losses.max(axis=1), _FIRST_ACTIONS)
+        column_actions = indices_of_least(-losses.mean(axis=0), _FIRST_ACTIONS)
+
+    # The row player's actions are the variables, and the column player's are the constraints.
+    restricted.add_columns(row_actions)
+    restricted.add_rows(column_actions)
+    if min(len(row_actions), len(column_actions)) > _MANY_ACTIONS:
+        restricted.method = "interior"
+    return generation.minimise(restricted, len(losses), floor / unit)
 
 
 def _likely_supports(losses: Floats) -> tuple[Ints, Ints]:
-    """The actions that do best after a short match of predictive regret matching.
+    """Each player's best actions against the other's average play in a short run of self-play.
 
-    A round costs about as much as one simplex step, and saves many. A poor guess costs only time.
+    A round costs about as much as one simplex step, and saves many.
     """
-    table = (losses / (np.abs(losses).max() or 1.0)).astype(np.float32)
-    rewards: list[np.ndarray] = [-table, table.T]
-    regrets = [np.zeros(count, np.float32) for count in table.shape]
-    plays = [np.full(count, 1 / count, np.float32) for count in table.shape]
-    sums = [np.zeros(count) for count in table.shape]
+    largest = np.abs(losses).max() or 1.0
+    table = (losses / largest).astype(np.float32)
+    row_player = _PredictiveRegretMatcher(-table)
+    column_player = _PredictiveRegretMatcher(table.T)
     for t in range(1, min(table.shape) + 1):
-        for side in (0, 1):
-            gains = rewards[side] @ plays[1 - side]
-            gains -= gains @ plays[side]
-            regrets[side] = np.maximum(regrets[side] + gains, 0)
-            expected = np.maximum(regrets[side] + gains, 0)
-            if expected.any():
-                plays[side] = expected / expected.sum()
-            sums[side] += float(t) ** 2 * plays[side]
-    used = min(int((total > 1e-3 * total.max()).sum()) for total in sums)
-    count = _FIRST // 2 + used + used // 10
-    mine, theirs = (least(-rewards[side] @ sums[1 - side], count) for side in (0, 1))
-    return mine, theirs
+        row_player.update(column_player.strategy, t)
+        column_player.update(row_player.strategy, t)
+
+    # Take somewhat more actions than the smaller support has.
+    support_size = min(row_player.support_size(), column_player.support_size())
+    count = _FIRST_ACTIONS // 2 + support_size + support_size // 10
+    row_actions = indices_of_least(-row_player.payoffs @ column_player.strategy_sum, count)
+    column_actions = indices_of_least(-column_player.payoffs @ row_player.strategy_sum, count)
+    return row_actions, column_actions
+
+
+class _PredictiveRegretMatcher:
+    """Predictive regret matching+, with quadratic averaging (Farina, Kroer and Sandholm, 2021).
+
+    `payoffs` has the shape (own actions, opponent's actions).
+    """
+
+    def __init__(self, payoffs: np.ndarray) -> None:
+        n_actions = len(payoffs)
+        self.payoffs = payoffs
+        self.regrets: np.ndarray = np.zeros(n_actions, np.float32)
+        self.strategy: np.ndarray = np.full(n_actions, 1 / n_actions, np.float32)
+        self.strategy_sum = np.zeros(n_actions)
+
+    def update(self, opponent_strategy: np.ndarray, t: int) -> None:
+        gains = self.payoffs @ opponent_strategy
+        gains -= gains @ self.strategy
+        self.regrets = np.maximum(self.regrets + gains, 0)
+
+        # The prediction is that the next round's gains will be the same as this round's.
+        predicted_regrets = np.maximum(self.regrets + gains, 0)
+        if predicted_regrets.any():
+            self.strategy = predicted_regrets / predicted_regrets.sum()
+        self.strategy_sum += float(t) ** 2 * self.strategy
+
+    def support_size(self) -> int:
+        """The number of actions that have more than a trace of the average play."""
+        return int((self.strategy_sum > 1e-3 * self.strategy_sum.max()).sum())

@@ -1,5 +1,7 @@
 """What `solve` is asked to optimise, read from a name or an array."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +18,14 @@ NAMES = ("welfare", "min-welfare", "maximin", "gini", "any")
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """`kind` is one of NAMES, "player" or "linear"."""
+    """What to optimise.
+
+    Attributes:
+        kind: One of `NAMES`, or "player", or "linear".
+        name: How a solution shows it. This is the kind, with the player's label if there is one.
+        player: For the kind "player", the index of the player whose payoff is maximised.
+        table: For the kind "linear", one number for each profile, whose mean is maximised.
+    """
 
     kind: str
     name: str
@@ -24,28 +33,47 @@ class Objective:
     table: Floats | None = None
 
     def by_profile(self, game: FiniteGame) -> Floats:
-        """For a linear objective, what each profile adds to it, up to a constant."""
+        """The value to maximise at each profile, up to a constant and a positive factor.
+
+        It is not for "maximin" or "gini", which are not linear.
+        """
         if self.table is not None:
-            return self.table.ravel() / 2  # So that its range cannot overflow.
+            return self.table.ravel() / 2  # Halving keeps its range from overflowing.
         if self.kind == "player":
             return game.payoffs[self.player].ravel()
-        values = np.zeros(game.payoffs[0].size)
+
+        welfare = np.zeros(game.payoffs[0].size)
+        # The welfare of a constant-sum game varies only by rounding, which must not be optimised.
         if self.kind != "any" and not game.is_constant_sum:
-            for table, low in zip(game.payoffs, game.payoff_ranges[:, 0], strict=True):
-                values += table.ravel() - low
-        return -values if self.kind == "min-welfare" else values
+            for payoffs, lowest in zip(game.payoffs, game.payoff_ranges[:, 0], strict=True):
+                welfare += payoffs.ravel() - lowest
+        return -welfare if self.kind == "min-welfare" else welfare
 
     def value(self, found: Assessment) -> float | None:
+        """The objective's value at the equilibrium that was found, or None for "any"."""
         assert found.payoffs is not None
         if self.table is not None:
             return float(np.vdot(self.table, np.asarray(found.distribution)))
         if self.kind == "gini":
             return 1 - float(np.square(np.asarray(found.distribution)).sum())
-        by_kind = {"player": found.payoffs[self.player], "maximin": min(found.payoffs), "any": None}
-        return by_kind.get(self.kind, found.welfare)
+        if self.kind == "player":
+            return found.payoffs[self.player]
+        if self.kind == "maximin":
+            return min(found.payoffs)
+        if self.kind == "any":
+            return None
+        return found.welfare
+
+
+def not_for_nash(aim: Objective) -> GamesimError:
+    """The error for an objective that was given with the concept "nash"."""
+    return GamesimError(
+        f'The objective {aim.name!r} is for "cce" and "ce". Leave it out for "nash".'
+    )
 
 
 def read_objective(game: Game, objective: ArrayLike) -> Objective:
+    """Check a name or an array, as `solve` takes it, against the game."""
     if not isinstance(objective, str):
         table = as_floats(objective, "The objective")
         if table.shape != game.shape:
@@ -55,10 +83,11 @@ def read_objective(game: Game, objective: ArrayLike) -> Objective:
                 "np.tensordot(weights, game.payoffs, 1)."
             )
         return Objective("linear", "linear", table=table)
-    kind, colon, who = objective.partition(":")
+
+    kind, colon, label = objective.partition(":")
     kind = kind.strip().lower().replace("_", "-")
     if kind == "player" and colon:
-        player = find_player(game.players, who)
+        player = find_player(game.players, label)
         return Objective(kind, f"player:{game.players[player]}", player)
     if colon or kind not in NAMES:
         raise unknown_name("objective", objective, [*NAMES, "player:LABEL_OR_INDEX"])

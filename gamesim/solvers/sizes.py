@@ -1,4 +1,4 @@
-"""The largest programs that are attempted. Assign to a limit to raise it."""
+"""The largest problems that the solvers attempt. Assign to a limit to raise it."""
 
 import math
 
@@ -35,9 +35,11 @@ GINI_SYSTEM = 4_000
 
 
 def require(what: str, size: int, name: str, cure: str = LEARN_INSTEAD) -> None:
-    """Refuse a `size` past the limit called `name`."""
-    if size > globals()[name]:
-        shown = f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
-        raise GamesimError(
-            f"{what} is {shown}, past the limit of {globals()[name]:,} ({__name__}.{name}). {cure}"
-        )
+    """Refuse a `size` that is past the limit called `name`. `what` says what was counted."""
+    limit = globals()[name]  # It is looked up now, since the user may have assigned to it.
+    if size <= limit:
+        return
+    shown = f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
+    raise GamesimError(
+        f"{what} is {shown}, past the limit of {limit:,} ({__name__}.{name}). {cure}"
+    )

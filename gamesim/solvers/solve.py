@@ -1,4 +1,6 @@
-"""Exact equilibria, by the programs that the game's family supplies."""
+"""Exact equilibria, found by the solver of the game's family."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -31,8 +33,8 @@ class Solution(Assessment):
         method: How it was found, in words.
 
     Examples:
-        >>> found = gs.solve(gs.FiniteGame.zero_sum([[1, -1], [-1, 1]]), "nash")
-        >>> found.method, found.marginals[0].round(6).tolist()
+        >>> solution = gs.solve("matching_pennies", "nash")
+        >>> solution.method, solution.marginals[0].round(6).tolist()
         ('minimax program', [0.5, 0.5])
     """
 
@@ -63,20 +65,29 @@ class Solution(Assessment):
         """
         if not isinstance(self.distribution, EdgeDistribution):
             return super().sample(n, seed)
-        # Only a graph's Nash equilibrium is kept by edge, and its players draw independently.
-        shape, mixtures = self.distribution.shape, np.concatenate(self.marginals)[None]
-        return draw_profiles(Products(np.ones(1), mixtures, np.arange(len(shape)), shape), n, seed)
+
+        # Only a graph's Nash equilibrium is stored by edge, and its players draw independently.
+        shape = self.distribution.shape
+        strategies = np.concatenate(self.marginals)[None]
+        independent_play = Products(np.ones(1), strategies, np.arange(len(shape)), shape)
+        return draw_profiles(independent_play, n, seed)
 
     def __repr__(self) -> str:
-        aim = "" if self.concept == "nash" else ", not optimised"
+        parts = [self.concept]
         if self.objective_value is not None:
-            aim = f", {self.objective} {self.objective_value:.6g}"
-        value = "" if self.value is None else f", value {self.value:.6g}"
-        gap = f"gap {self.gap:.2g}"
-        if self.gap_interval is not None:
+            parts.append(f"{self.objective} {self.objective_value:.6g}")
+        elif self.concept != "nash":
+            parts.append("not optimised")
+
+        if self.value is not None:
+            parts.append(f"value {self.value:.6g}")
+
+        if self.gap_interval is None:
+            parts.append(f"gap {self.gap:.2g}")
+        else:
             low, high = self.gap_interval
-            gap = f"gap of the averages {self.gap:.2g}, true gap {low:.2g} to {high:.2g}"
-        return f"<Solution: {self.concept}{aim}{value}, {gap}>"
+            parts.append(f"gap of the averages {self.gap:.2g}, true gap {low:.2g} to {high:.2g}")
+        return f"<Solution: {', '.join(parts)}>"
 
 
 def solve(
@@ -101,8 +112,8 @@ def solve(
         The equilibrium, with its gaps.
 
     Raises:
-        GamesimError: If the game has no program for the request, the program is past a limit
-            of `gamesim.solvers.sizes`, or no answer passes its check.
+        GamesimError: If the game has no solver for the request, the problem is past a limit
+            in `gamesim.solvers.sizes`, or no answer passes its check.
 
     Examples:
         >>> chicken = gs.load_game("chicken")
@@ -110,31 +121,43 @@ def solve(
         [[0.5, 0.25], [0.25, 0.0]]
     """
     game = as_game(game)
-    programs = programs_for(game)
+    solver = programs_for(game)
     if not isinstance(concept, str) or concept.lower() not in CONCEPTS:
         raise unknown_name("concept", concept, CONCEPTS)
-    concept, allowed = concept.lower(), as_floats(epsilon, "epsilon")
-    if allowed.ndim or allowed < 0:
-        raise GamesimError(f"epsilon must be one number of at least 0, got {epsilon!r}.")
-    if allowed and concept == "nash":
-        raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
+    concept = concept.lower()
+    epsilon = _checked_epsilon(epsilon, concept)
     if objective is None:
-        objective = "any" if concept == "nash" else programs.default_objective
-    aim = programs.read_objective(objective)
-    found, method = programs.find(concept, aim, float(allowed))
+        objective = "any" if concept == "nash" else solver.default_objective
+    aim = solver.read_objective(objective)
+
+    assessment, method = solver.find(concept, aim, epsilon)
+    if aim.kind == "any" and concept != "nash":
+        method += ", not optimised"
+    gaps = {"cce": assessment.cce_gap, "ce": assessment.ce_gap, "nash": assessment.ne_gap}
     return Solution(
-        **vars(found),
+        **vars(assessment),
         concept=concept,
         objective=aim.name,
-        objective_value=aim.value(found),
-        epsilon=float(allowed),
-        gap={"cce": found.cce_gap, "ce": found.ce_gap, "nash": found.ne_gap}[concept] or 0.0,
-        gap_interval=_gap_interval(found, concept),
-        method=method + (", not optimised" if aim.kind == "any" and concept != "nash" else ""),
+        objective_value=aim.value(assessment),
+        epsilon=epsilon,
+        gap=gaps[concept] or 0.0,
+        gap_interval=_gap_interval(assessment, concept),
+        method=method,
     )
 
 
-def _gap_interval(found: Assessment, concept: str) -> tuple[float, float] | None:
+def _checked_epsilon(epsilon: float, concept: str) -> float:
+    number = as_floats(epsilon, "epsilon")
+    if number.ndim or number < 0:
+        raise GamesimError(f"epsilon must be one number of at least 0, got {epsilon!r}.")
+    if number > 0 and concept == "nash":
+        raise GamesimError('A Nash equilibrium is found exactly; epsilon is for "cce" and "ce".')
+    return float(number)
+
+
+def _gap_interval(assessment: Assessment, concept: str) -> tuple[float, float] | None:
+    """The interval for the concept's true gap, if the payoffs are averages of noisy runs."""
     if concept == "cce":
-        return found.cce_gap_interval
-    return (found.details or {}).get("ce_gap_interval" if concept == "ce" else "ne_gap_interval")
+        return assessment.cce_gap_interval
+    details = assessment.details or {}
+    return details.get("ce_gap_interval" if concept == "ce" else "ne_gap_interval")

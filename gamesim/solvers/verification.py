@@ -1,4 +1,13 @@
-"""The check on every answer. It uses the gap functions, which share no code with the programs."""
+"""The check on every answer. It uses `gs.assess`, which shares no code with the solvers.
+
+An answer passes three checks in all. Its weights must be probabilities (`highs.to_simplex`), no
+player may gain more than epsilon (here), and its objective must meet a dual bound (where each
+problem is solved). After a failure, `tables.attempts` tries again on a coarser scale.
+
+Gains under the tolerance can count as ties. Where one player's payoffs differ by less than about
+1e-8 of its range, an answer may use such a tie, and its objective may then be better than that of
+any exact equilibrium.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -21,17 +30,25 @@ OPTIMALITY = 1e-7
 def verified(
     game: Game, concept: str, epsilon: float, distribution: Any = None, *, strategies: Any = None
 ) -> Assessment:
-    """The assessment of an answer, if it is an equilibrium of the concept within epsilon."""
-    found = assess(game, distribution, strategies=strategies)
-    figure = {"cce": "gain", "ce": "swap_gain", "nash": "nash_gain"}[concept]
-    gains = np.array([getattr(deviation, figure) for deviation in found.deviations or []])
+    """Assess a distribution or strategies, and raise `SolverFailure` unless they pass.
+
+    No player may gain more than epsilon, plus `FEASIBILITY` of its range, plus the rounding in its
+    payoffs.
+    """
+    assessment = assess(game, distribution, strategies=strategies)
+    gain_field = {"cce": "gain", "ce": "swap_gain", "nash": "nash_gain"}[concept]
+    gains = np.array([getattr(deviation, gain_field) for deviation in assessment.deviations or []])
+
     rounding = rounding_slack(game.payoff_ranges)
-    if concept == "nash":  # The payoffs' sum is constant only to within everyone's rounding.
+    if concept == "nash":
+        # The solvers assume a constant sum, which holds only to within all the players' rounding.
         rounding = 4 * rounding.sum()
     allowed = epsilon + FEASIBILITY * np.ptp(game.payoff_ranges, axis=1) + rounding
     if not (gains <= allowed).all():
         worst = int(np.argmax(gains - allowed))
         raise SolverFailure(f"player {game.players[worst]!r} gains {gains[worst]:.3g} by deviating")
-    if isinstance(distribution, SparseDistribution):  # Profiles can be drawn from; edges cannot.
-        return replace(found, distribution=distribution)
-    return found
+
+    if isinstance(distribution, SparseDistribution):
+        # A graph's assessment holds only each edge's marginal, from which no profile can be drawn.
+        return replace(assessment, distribution=distribution)
+    return assessment

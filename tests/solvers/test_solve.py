@@ -1,7 +1,5 @@
 """Equilibria of tables, against the whole programs, OpenSpiel and known answers."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -43,9 +41,7 @@ def by_open_spiel(name, payoffs):
     jpsro = pytest.importorskip("open_spiel.python.algorithms.jpsro")
     shifted = np.array([own - own.min() for own in payoffs])
     repeats = [np.ones(count, int) for count in payoffs.shape[1:]]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return jpsro.FLAG_TO_FUNC[name](shifted / (shifted.max() or 1.0), repeats)[0]
+    return jpsro.FLAG_TO_FUNC[name](shifted / (shifted.max() or 1.0), repeats)[0]
 
 
 def assert_welfare_is_open_spiels(game, concept):
@@ -77,7 +73,7 @@ def test_welfare_of_the_public_games(data, concept):
 
 
 def test_a_ce_of_wide_support_falls_back_on_the_whole_program(monkeypatch):
-    monkeypatch.setattr(correlated, "_patience", lambda incentives: 1.0)
+    monkeypatch.setattr(correlated, "generation_budget", lambda incentives: 1.0)
     assert_welfare_is_extreme(gs.FiniteGame(table_of_kind("near zero-sum", (9, 14))), "ce")
 
 
@@ -271,7 +267,7 @@ def test_a_table_past_the_limit_is_refused(monkeypatch):
 
 def test_a_solver_that_stops_early_gives_no_answer(monkeypatch):
     methods = {"solver": "simplex", "time_limit": 0.0}
-    monkeypatch.setattr(highs, "_METHODS", dict.fromkeys(highs._METHODS, methods))
+    monkeypatch.setattr(highs, "METHODS", dict.fromkeys(highs.METHODS, methods))
     with pytest.raises(gs.GamesimError, match=r"no answer that could be verified.*Time limit"):
         gs.solve(gs.random_game((9, 14)))
 

@@ -39,8 +39,10 @@ def test_some_equilibrium_without_the_table(monkeypatch, head_start, seed, kind,
     game, table = small_game(kind, seed)
     monkeypatch.delattr(gs.PolymatrixGame, "to_finite")
     if not head_start:  # Only the profile that the theory guarantees, at every step.
-        monkeypatch.setattr(graphs._Graph, "learned_profiles", lambda *_: np.zeros((1, 6), int))
-        monkeypatch.setattr(graphs, "_TRIES", 0)
+        monkeypatch.setattr(
+            graphs.GraphIncentives, "learned_profiles", lambda *_: np.zeros((1, 6), int)
+        )
+        monkeypatch.setattr(graphs, "RANDOM_STARTS", 0)
     joint = np.asarray(gs.solve(game, concept, "any").distribution)
     assert joint.min() >= 0
     assert joint.sum() == pytest.approx(1)

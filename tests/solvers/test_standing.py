@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import gamesim as gs
 from gamesim.solvers import sizes
-from gamesim.solvers.standing import cce_polygon
+from gamesim.solvers.polygon import cce_polygon
 from tests.analysis.samples import CHICKEN, KINDS, random_joint, table_of_kind
 from tests.analysis.whole_programs import TIGHT, best_value, constraints, unit_range
 

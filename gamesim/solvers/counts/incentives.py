@@ -1,7 +1,14 @@
-"""The constraints of a symmetric game's CCE or CE: a role stands for each of its players.
+"""The constraints of a symmetric game's CCE or CE, in which a role stands for each of its players.
 
-Shuffling a role's players keeps an equilibrium one, and keeps its welfare. So nothing is lost by
-drawing only the counts, and dealing them at random.
+Shuffling the players of a role turns an equilibrium into an equilibrium, and keeps each role's mean
+payoff. So nothing is lost by drawing only the counts, and dealing the strategies out at random. The
+linear program then needs a column only for each profile of counts, and a row for each strategy (or
+pair of strategies) of each role. In the profile c, a player of a role of n players gains
+
+    sum over a of (c_a / n) (u_b(c - a + b) - u_a(c))
+
+by always playing b. A CE's row (a, b) holds just the term for a. If the game lacks profiles, the
+columns are those from which every deviation's payoff is known.
 """
 
 from typing import NamedTuple
@@ -12,41 +19,47 @@ from scipy import sparse
 from gamesim.games.symmetric.game import SymmetricGame, entry_roles, known_payoffs
 from gamesim.solvers import sizes
 from gamesim.solvers.highs import Entries, joined
-from gamesim.solvers.tables.incentives import Incentives, Precision, in_typical_units
+from gamesim.solvers.tables.incentives import Incentives, Precision, in_typical_units, swap_rates
 from gamesim.support.arrays import Floats, Ints, offsets, split
 
 
-class RoleSwaps(NamedTuple):
-    """An entry is one of the role's strategies in use in a profile. Entries are in profile order.
+class RoleDeviations(NamedTuple):
+    """What one role's players could earn instead.
 
-    The gain of entry e from strategy b is shares[e] * (payoffs[opponents[e], b] - earned[e]).
+    An entry is one of the role's strategies that is in use in a profile. The entries are in the
+    order of the profiles. Entry e adds to the gain from strategy b the term
+
+        shares[e] * (payoffs[opponents[e], b] - earned[e]).
     """
 
     profiles: Ints
     """Each entry's profile."""
-    told: Ints
+    played: Ints
     """Each entry's strategy, counted within the role."""
     shares: Floats
-    """The share of the role's players who use it."""
+    """For each entry, the share of the role's players who use its strategy."""
     opponents: Ints
-    """Its row of `payoffs`."""
+    """For each entry, the row of `payoffs` for the counts of the other players."""
     payoffs: Floats
-    """A row for each way that the other players are spread, and a column for each strategy."""
+    """The shape is (counts of the other players, the role's strategies). NaN means unknown."""
 
     @property
     def earned(self) -> Floats:
-        return self.payoffs[self.opponents, self.told]
+        """The payoff of each entry's own strategy."""
+        return self.payoffs[self.opponents, self.played]
 
 
-class Swaps:
-    """In each profile, what a player of each strategy in use gains by each other strategy.
+class CountDeviations:
+    """The payoffs of every deviation from every profile that a symmetric game holds.
 
-    `checkable` are the profiles in which all those gains are known.
+    Attributes:
+        roles: The deviations of each role.
+        checkable: The profiles from which every deviation's payoff is known.
     """
 
     def __init__(self, game: SymmetricGame) -> None:
         self.game = game
-        self.roles = [_role_swaps(game, role) for role in range(len(game.sizes))]
+        self.roles = [_role_deviations(game, role) for role in range(len(game.sizes))]
         is_checkable = game.is_known.copy()
         for role in self.roles:
             has_unknown = np.isnan(role.payoffs.sum(axis=1))
@@ -54,100 +67,126 @@ class Swaps:
         self.checkable = np.flatnonzero(is_checkable)
 
     def regrets(self) -> Floats:
-        """For each profile, the players' known gains from a best response, added up."""
+        """For each profile, the sum over the roles of the mean known gain from a best response."""
         regrets = np.zeros(len(self.game._table))
         for role in self.roles:
+            # Unlike `maximum`, `fmax` passes over NaN.
             best = np.fmax.reduce(role.payoffs, axis=1)[role.opponents]
             gains = np.fmax((best - role.earned) * role.shares, 0)
             regrets += np.bincount(role.profiles, gains, len(regrets))
         return regrets
 
 
-def _role_swaps(game: SymmetricGame, role: int) -> RoleSwaps:
+def _role_deviations(game: SymmetricGame, role: int) -> RoleDeviations:
     table = game._table
-    codes = game.index.codes
     entries = np.flatnonzero(entry_roles(game) == role)
     profiles = table.rows[entries]
     played = table.strategies[entries]
-    keys, opponents = np.unique(table.keys[profiles] - codes[played], return_inverse=True)
     strategies = np.arange(game.role_starts[role], game.role_starts[role + 1])
+
+    # A profile's key is the sum of the codes of its players' strategies. So subtracting a code
+    # takes one player out, and adding another puts the player back with another strategy.
+    codes = game.index.codes
+    opponent_keys, opponents = np.unique(table.keys[profiles] - codes[played], return_inverse=True)
     what = "The number of departures from the profiles"
-    sizes.require(what, len(keys) * len(strategies), "COUNT_ENTRIES")
-    return RoleSwaps(
+    sizes.require(what, len(opponent_keys) * len(strategies), "COUNT_ENTRIES")
+    return RoleDeviations(
         profiles=profiles,
-        told=played - strategies[0],
+        played=played - strategies[0],
         shares=table.counts.data[entries] / game.sizes[role],
         opponents=opponents,
-        payoffs=table.look_up(keys[:, None] + codes[strategies], strategies),
+        payoffs=table.look_up(opponent_keys[:, None] + codes[strategies], strategies),
     )
 
 
 class CountIncentives(Incentives):
-    """One column for each checkable profile. Its entries are worked out when they are asked for."""
+    """The constraints with a role for each player, and a column for each checkable profile."""
 
-    def __init__(self, swaps: Swaps, concept: str, epsilon: float, precision: Precision) -> None:
-        game = swaps.game
-        self._roles = [_among(role, swaps.checkable) for role in swaps.roles]
-        means = [np.bincount(role.profiles, role.shares * role.earned) for role in self._roles]
-        super().__init__(np.array(means), game.widths, concept, epsilon, precision.margin)
-        known = known_payoffs(game)
-        self.units = np.array([in_typical_units(part, precision)[1] for part in known])
-        self.spans = np.array([np.ptp(part) for part in known])
-        self._regrets = swaps.regrets()[swaps.checkable]
+    def __init__(
+        self, deviations: CountDeviations, concept: str, epsilon: float, precision: Precision
+    ) -> None:
+        game = deviations.game
+        self._roles = [_restricted_to(role, deviations.checkable) for role in deviations.roles]
+        mean_payoffs: Floats = np.array(
+            [np.bincount(role.profiles, role.shares * role.earned) for role in self._roles], float
+        )
+        super().__init__(mean_payoffs, game.widths, concept, epsilon, precision.margin)
+
+        units = []
+        spans = []
+        for payoffs in known_payoffs(game):
+            _, unit = in_typical_units(payoffs, precision)
+            units.append(unit)
+            spans.append(np.ptp(payoffs))
+        self.units = np.array(units)
+        self.spans = np.array(spans)
+
+        self._regrets = deviations.regrets()[deviations.checkable]
         # A price is a difference of sums, which would lose digits to an offset in the payoffs.
-        self._centred = [
+        self._centred_payoffs = [
             (role.payoffs - np.median(role.payoffs, axis=1, keepdims=True)) / unit
             for role, unit in zip(self._roles, self.units, strict=True)
         ]
 
     def price(self, duals: Floats) -> Floats:
         prices = np.zeros(self.n_profiles)
-        by_role = split(duals, self.starts)
-        for role, payoffs, weights in zip(self._roles, self._centred, by_role, strict=True):
-            if self.by_swaps:
-                swaps = weights.reshape(payoffs.shape[1], -1)
-                gains = payoffs @ (swaps - np.diag(swaps.sum(axis=1))).T
+        for index, weights in enumerate(split(duals, self.row_starts)):
+            role = self._roles[index]
+            payoffs = self._centred_payoffs[index]
+            # gains[o, a] is the weighted gain of one player who plays a against the opponents o.
+            if self.is_ce:
+                gains = payoffs @ swap_rates(weights, payoffs.shape[1]).T
             else:
                 gains = (payoffs @ weights)[:, None] - weights.sum() * payoffs
-            prices += np.bincount(role.profiles, role.shares * gains[role.opponents, role.told])
+            prices += np.bincount(role.profiles, role.shares * gains[role.opponents, role.played])
         return prices
 
     def regrets(self) -> Floats:
         return self._regrets
 
     def whole_columns(self, columns: Ints) -> Entries:
-        parts = []
-        for role, first_row, unit in zip(self._roles, self.starts[:-1], self.units, strict=True):
-            firsts = role.profiles.searchsorted(columns)
-            lengths = role.profiles.searchsorted(columns, "right") - firsts
-            places = np.repeat(np.arange(len(columns)), lengths)
-            entries = firsts[places] + np.arange(len(places)) - offsets(lengths)[places]
-            width = role.payoffs.shape[1]
-            what = "The number of departures from the profiles in use"
-            sizes.require(what, len(entries) * width, "COUNT_ENTRIES")
-            opponents = role.opponents[entries]
-            told = role.told[entries]
-            gains = role.payoffs[opponents] - role.payoffs[opponents, told, None]
-            gains *= role.shares[entries, None]
-            own_rows = told * width if self.by_swaps else np.zeros_like(told)
-            rows = first_row + own_rows[:, None] + np.arange(width)
-            parts.append((rows.ravel(), places.repeat(width), gains.ravel() / unit))
-        rows, places, values = joined(*parts)
-        # In a CCE, the entries of one profile share their rows, and the matrix adds them up.
-        matrix = sparse.csc_array((values, (rows, places)), (self.n_rows, len(columns)))
+        blocks = [self._role_terms(index, columns) for index in range(len(self._roles))]
+        rows, positions, values = joined(*blocks)
+
+        # In a CCE, several terms fall on one row and column. Building the matrix adds them up.
+        matrix = sparse.csc_array((values, (rows, positions)), (self.n_rows, len(columns)))
         matrix.eliminate_zeros()
         summed = matrix.tocoo()
-        return summed.row.astype(np.int64), summed.col.astype(np.int64), summed.data
+        return Entries(summed.row.astype(np.int64), summed.col.astype(np.int64), summed.data)
+
+    def _role_terms(self, index: int, columns: Ints) -> Entries:
+        """One role's terms in some columns: one for each strategy in use and each alternative."""
+        role = self._roles[index]
+        n_strategies = role.payoffs.shape[1]
+
+        # Each profile's entries are consecutive. List them all, with their positions in `columns`.
+        first_entries = role.profiles.searchsorted(columns)
+        entry_counts = role.profiles.searchsorted(columns, "right") - first_entries
+        positions = np.repeat(np.arange(len(columns)), entry_counts)
+        within_profile = np.arange(len(positions)) - offsets(entry_counts)[positions]
+        entries = first_entries[positions] + within_profile
+        what = "The number of departures from the profiles in use"
+        sizes.require(what, len(entries) * n_strategies, "COUNT_ENTRIES")
+
+        # Both `gains` and `rows` have the shape (entries, strategies).
+        opponents = role.opponents[entries]
+        played = role.played[entries]
+        gains = role.payoffs[opponents] - role.payoffs[opponents, played, None]
+        gains *= role.shares[entries, None]
+        first_rows = played * n_strategies if self.is_ce else np.zeros_like(played)
+        rows = self.row_starts[index] + first_rows[:, None] + np.arange(n_strategies)
+        values = gains.ravel() / self.units[index]
+        return Entries(rows.ravel(), positions.repeat(n_strategies), values)
 
 
-def _among(role: RoleSwaps, profiles: Ints) -> RoleSwaps:
-    """The entries of some profiles, which are numbered afresh."""
-    is_kept = np.isin(role.profiles, profiles)
-    used, opponents = np.unique(role.opponents[is_kept], return_inverse=True)
-    return RoleSwaps(
-        profiles=profiles.searchsorted(role.profiles[is_kept]),
-        told=role.told[is_kept],
-        shares=role.shares[is_kept],
+def _restricted_to(role: RoleDeviations, profiles: Ints) -> RoleDeviations:
+    """The entries of some profiles, which are renumbered by position in the sorted `profiles`."""
+    is_chosen = np.isin(role.profiles, profiles)
+    payoff_rows, opponents = np.unique(role.opponents[is_chosen], return_inverse=True)
+    return RoleDeviations(
+        profiles=profiles.searchsorted(role.profiles[is_chosen]),
+        played=role.played[is_chosen],
+        shares=role.shares[is_chosen],
         opponents=opponents,
-        payoffs=role.payoffs[used],
+        payoffs=role.payoffs[payoff_rows],
     )

@@ -1,187 +1,132 @@
 """Searching for a Nash equilibrium in which all the players of a role use one mixture.
 
-One always exists. The search follows the logit equilibria from uniform play as the players grow
-more exact (McKelvey and Palfrey, 1995), and tries Newton's method from points along the way. If
-the path is lost, it tries from random mixtures.
+One always exists. The search runs a damped Newton's method from points along the path of logit
+equilibria, and then from random mixtures.
+
+Mixtures x are an equilibrium when x >= 0, gains <= 0 and x * gains = 0. The Fischer-Burmeister
+function turns these complementarity conditions into one equation for each strategy:
+
+    x - gain - sqrt(x^2 + gain^2) = 0.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gamesim.games.symmetric import SymmetricGame, counts
-from gamesim.solvers.sizes import require
-from gamesim.support.arrays import Floats, offsets
+from gamesim.solvers.counts.logit_path import logit_path
+from gamesim.solvers.counts.subgames import MIN_PROBABILITY, Subgame
+from gamesim.support.arrays import Floats
 
-EXACT = 1e-11
-"""The `Subgame.gap` at which the search is content."""
+EXACT_GAP = 1e-11
+"""A candidate whose gap is at most this counts as an exact equilibrium."""
 
-_TINY = 1e-100
-_PATH_STEPS = 1_500
+# These are rules of thumb. They affect whether an equilibrium is found, but not the check on it.
 _NEWTON_STEPS = 40
+_FIRST_DAMPING = 1e-3
+_MAX_DAMPING = 1e6
+_NEGLIGIBLE_PROBABILITY = 1e-9
 
 
-class Subgame:
-    """The game on some strategies, all of whose profiles are known. Its payoffs span 1."""
-
-    def __init__(self, game: SymmetricGame, used: np.ndarray) -> None:
-        require("The number of strategies", int(used.sum()), "ACTIONS")
-        held = game._table
-        inside = np.flatnonzero(held.counts @ ~used == 0)
-        profiles = held.counts[inside][:, np.flatnonzero(used)]
-        payoffs = held.payoffs[counts.entries_of(held.counts, inside)]
-        rows = counts.entry_rows(profiles)
-        self.roles = np.repeat(np.arange(len(game.sizes)), game.widths)[used]
-        self.starts = offsets(np.bincount(self.roles))[:-1]
-        self.same_role = self.roles[:, None] == self.roles
-        self._parts, self._typical = [], np.zeros(len(self.roles))
-        for role, first in enumerate(self.starts):
-            # In descending order, the profiles that use any one strategy pair off, by the counts
-            # of the other players, with those that use the role's first.
-            mine = np.flatnonzero(self.roles == role)
-            entries = np.flatnonzero(self.roles[profiles.indices] == role)
-            by_strategy = entries[np.argsort(profiles.indices[entries], kind="stable")]
-            table = payoffs[by_strategy].reshape(len(mine), -1).T.copy()
-            others = counts.to_dense(profiles[rows[profiles.indices == first]])
-            others[:, first] -= 1
-            sizes = [n - (r == role) for r, n in enumerate(game.sizes)]
-            table = (table - np.median(table)) / (np.ptp(table) or 1.0)
-            self._typical[mine] = max(np.median(np.abs(table)), 1e-12)
-            ways = counts.log_arrangements(counts.to_sparse(others), sizes)
-            self._parts.append((others.astype(float), ways, table))
-
-    def normalised(self, weights: Floats) -> Floats:
-        return weights / np.add.reduceat(weights, self.starts)[self.roles]
-
-    def payoffs(self, mixtures: Floats) -> tuple[Floats, Floats]:
-        """Each strategy's payoff, and its slope in the log of each weight before normalising."""
-        logs, values, slopes = np.log(np.maximum(mixtures, _TINY)), [], []
-        for others, ways, table in self._parts:
-            chances = others @ logs + ways
-            likely = np.flatnonzero(chances > -300)
-            chances, others, table = np.exp(chances[likely]), others[likely], table[likely]
-            values.append(value := chances @ table)
-            slopes.append(((table - value) * chances[:, None]).T @ others)
-        return np.concatenate(values), np.vstack(slopes)
-
-    def gains(self, mixtures: Floats, values: Floats) -> Floats:
-        return values - np.add.reduceat(values * mixtures, self.starts)[self.roles]
-
-    def gap(self, mixtures: Floats, values: Floats) -> float:
-        """Beside the payoffs at stake, since one ruinous profile can make the range vast."""
-        stakes = np.maximum.reduceat(np.maximum(np.abs(values), self._typical), self.starts)
-        return float((self.gains(mixtures, values) / stakes[self.roles]).max())
+class NashCandidate(NamedTuple):
+    gap: float
+    """The `Subgame.relative_gap` of the mixtures."""
+    mixtures: Floats
 
 
-def candidates(game: Subgame, restarts: int) -> Iterator[tuple[float, Floats]]:
-    """Mixtures with their scaled gaps, for the caller to stop at one that is good enough."""
-    rng, size = np.random.default_rng(0), len(game.roles)
-    for start in _logit_path(game):
-        yield _polished(game, start)
-    for attempt in range(restarts):
-        yield _polished(game, game.normalised(rng.gamma(0.3 + attempt % 2, size=size) + 1e-9))
+def candidates(game: Subgame, restarts: int) -> Iterator[NashCandidate]:
+    """Yield the best mixtures from each start. The caller stops at one that is good enough."""
+    for start in logit_path(game):
+        yield _newton_search(game, start)
+
+    # The random starts are Dirichlet draws, which lean to the corners and to the middle in turn.
+    rng = np.random.default_rng(0)
+    for restart in range(restarts):
+        concentration = 1.3 if restart % 2 else 0.3
+        weights = rng.gamma(concentration, size=game.n_strategies) + _NEGLIGIBLE_PROBABILITY
+        yield _newton_search(game, game.normalised(weights))
 
 
-def _logit_path(game: Subgame) -> Iterator[Floats]:
-    """Mixtures at ever higher precision. A point is their logs, then log(1 + precision)."""
-    size = len(game.roles)
-    point = np.append(np.log(game.normalised(np.ones(size))), 0.0)
-    along, step, due = np.eye(size + 1)[-1], 0.3, 3.0
-    along = _tangent(_logit_equations(game, point)[1], along)
-    for _ in range(_PATH_STEPS):
-        corrected = _corrected(game, point + step * _stretch(point, along) * along, along)
-        turned = along if corrected is None else _tangent(corrected[1], along)
-        if corrected is None or turned @ along < 0.9:
-            if (step := step / 2) < 1e-8:
-                break
-            continue
-        point, along, step = corrected[0], turned, min(1.5 * step, 0.7)
-        if point[-1] > due:
-            due = point[-1] + 1.0
-            yield _mixtures(game, point)
-        if not 0 <= point[-1] < 28:
-            break
-    yield _mixtures(game, point)
+class _NewtonIterate:
+    """Mixtures with their payoffs, gains and Fischer-Burmeister residuals.
+
+    The gains in the residuals are divided by `gain_scale`, to be comparable with probabilities. If
+    it is not given, it is the largest gain or loss at these mixtures.
+    """
+
+    def __init__(self, game: Subgame, mixtures: Floats, gain_scale: float | None = None) -> None:
+        self.mixtures = mixtures
+        self.payoffs, self.payoff_jacobian = game.payoffs(mixtures)
+        self.gains = game.gains(mixtures, self.payoffs)
+        if gain_scale is None:
+            gain_scale = max(float(np.abs(self.gains).max()), 1e-12)
+        self.gain_scale = gain_scale
+        self.scaled_gains = self.gains / gain_scale
+        self.residuals = mixtures - self.scaled_gains - np.hypot(mixtures, self.scaled_gains)
+        self.squared_error = self.residuals @ self.residuals
 
 
-def _stretch(point: Floats, along: Floats) -> float:
-    """Steps are measured so that the logs of strategies that have died out may fall freely."""
-    return 1 / float(np.abs(along / np.append(1 - point[:-1].clip(max=0), 1.0)).max())
+def _newton_search(game: Subgame, start: Floats) -> NashCandidate:
+    """The mixtures of least gap that the Levenberg-Marquardt method meets from `start`.
 
-
-def _mixtures(game: Subgame, point: Floats) -> Floats:
-    logs = point[:-1]
-    return game.normalised(np.exp(logs - np.maximum.reduceat(logs, game.starts)[game.roles]))
-
-
-def _logit_equations(game: Subgame, point: Floats) -> tuple[Floats, Floats]:
-    """The logs less those of the logit response, and the slopes of that."""
-    precision = np.expm1(min(point[-1], 40.0))
-    values, slopes = game.payoffs(_mixtures(game, point))
-    values = values - np.maximum.reduceat(values, game.starts)[game.roles]
-    weights = np.exp(np.minimum(precision * values, 50.0))
-    totals = np.add.reduceat(weights, game.starts)[game.roles]
-    centring = np.eye(len(values)) - game.same_role * (weights / totals)
-    by_logs = np.eye(len(values)) - precision * centring @ slopes
-    errors = point[:-1] - precision * values + np.log(totals)
-    return errors, np.column_stack([by_logs, -(precision + 1) * centring @ values])
-
-
-def _corrected(game: Subgame, point: Floats, along: Floats) -> tuple[Floats, Floats] | None:
-    """The point of the path beside a guess, with the slopes there; None if it is not near."""
-    allowed = 0.3
-    for _ in range(6):
-        errors, slopes = _logit_equations(game, point)
-        move = np.linalg.lstsq(np.vstack([slopes, along]), np.append(-errors, 0.0), rcond=1e-15)[0]
-        size = np.abs(move / (1 + np.abs(point))).max()
-        if not size < allowed:
-            return None
-        point, allowed = point + move, 0.6 * size
-        if size < 1e-6:
-            return point, slopes
-    return None
-
-
-def _tangent(slopes: Floats, before: Floats) -> Floats:
-    direction = np.linalg.svd(slopes)[2][-1]
-    return direction if direction @ before >= 0 else -direction
-
-
-def _polished(game: Subgame, mixtures: Floats) -> tuple[float, Floats]:
-    """Newton's method on Fischer and Burmeister's function, which is 0 just at an equilibrium."""
-    best, damping, eye = (np.inf, mixtures), 1e-3, np.eye(len(mixtures))
-    values, slopes = game.payoffs(mixtures)
-    scale = max(float(np.abs(game.gains(mixtures, values)).max()), 1e-12)
-    errors = _complementarity(mixtures, game.gains(mixtures, values) / scale)
+    A step that lowers the squared residuals is taken, and the damping falls. After any other, the
+    damping rises, which makes the next step shorter.
+    """
+    best = NashCandidate(np.inf, start)
+    current = _NewtonIterate(game, start)
+    damping = _FIRST_DAMPING
     for _ in range(_NEWTON_STEPS):
-        gains = game.gains(mixtures, values)
-        if (gap := game.gap(mixtures, values)) < best[0]:
-            best = gap, mixtures
-        if np.abs(errors).max() < 1e-15 or damping > 1e6:
+        gap = game.relative_gap(current.mixtures, current.payoffs)
+        if gap < best.gap:
+            best = NashCandidate(gap, current.mixtures)
+        if np.abs(current.residuals).max() < 1e-15 or damping > _MAX_DAMPING:
             break
-        slopes_now = slopes / np.maximum(mixtures, _TINY)
-        by_gain = slopes_now - game.same_role @ (mixtures[:, None] * slopes_now)
-        by_gain -= game.same_role * gains
-        radius = np.hypot(mixtures, gains / scale) + 1e-300
-        jacobian = (1 - mixtures / radius)[:, None] * (eye - game.same_role * mixtures[:, None])
-        jacobian -= (1 + gains / scale / radius)[:, None] * by_gain / scale
-        brake = np.sqrt(damping) * np.linalg.norm(errors) * eye
-        system = np.vstack([jacobian, game.same_role[game.starts], brake])
-        move = np.linalg.lstsq(system, np.pad(-errors, (0, len(system) - len(errors))))[0]
-        tried = game.normalised(np.maximum(mixtures + move, _TINY))
-        tried_values, tried_slopes = game.payoffs(tried)
-        tried_errors = _complementarity(tried, game.gains(tried, tried_values) / scale)
-        if tried_errors @ tried_errors < errors @ errors:
-            mixtures, values, slopes, errors = tried, tried_values, tried_slopes, tried_errors
+
+        moved = current.mixtures + _damped_step(game, current, damping)
+        mixtures = game.normalised(np.maximum(moved, MIN_PROBABILITY))
+        proposal = _NewtonIterate(game, mixtures, current.gain_scale)
+        if proposal.squared_error < current.squared_error:
+            current = proposal
             damping /= 5
-        elif best[0] < EXACT:
+        elif best.gap < EXACT_GAP:
             break
         else:
             damping *= 20
-    tidy = game.normalised(np.where(best[1] > 1e-9, best[1], 0.0))
-    gap = game.gap(tidy, game.payoffs(tidy)[0])
-    return (gap, tidy) if gap <= max(best[0], EXACT) else best
+    return _with_exact_zeros(game, best)
 
 
-def _complementarity(mixtures: Floats, gains: Floats) -> Floats:
-    return mixtures - gains - np.hypot(mixtures, gains)
+def _damped_step(game: Subgame, current: _NewtonIterate, damping: float) -> Floats:
+    """The step d that minimises |J d + residuals|^2 + damping |residuals|^2 |d|^2.
+
+    One more equation for each role asks that its probabilities keep their sum.
+    """
+    mixtures = current.mixtures
+    identity = np.eye(len(mixtures))
+
+    # These three Jacobians are by the weights, before they are normalised.
+    mixture_jacobian = identity - game.is_same_role * mixtures[:, None]
+    payoff_jacobian = current.payoff_jacobian / np.maximum(mixtures, MIN_PROBABILITY)
+    gain_jacobian = payoff_jacobian - game.is_same_role @ (mixtures[:, None] * payoff_jacobian)
+    gain_jacobian -= game.is_same_role * current.gains
+
+    # The chain rule through the Fischer-Burmeister function gives J.
+    radius = np.hypot(mixtures, current.scaled_gains) + 1e-300
+    jacobian = (1 - mixtures / radius)[:, None] * mixture_jacobian
+    jacobian -= (1 + current.scaled_gains / radius)[:, None] * gain_jacobian / current.gain_scale
+
+    role_sums = game.is_same_role[game.role_starts]
+    damping_rows = np.sqrt(damping) * np.linalg.norm(current.residuals) * identity
+    system = np.vstack([jacobian, role_sums, damping_rows])
+    right_side = np.pad(-current.residuals, (0, len(system) - len(mixtures)))
+    return np.linalg.lstsq(system, right_side)[0]
+
+
+def _with_exact_zeros(game: Subgame, candidate: NashCandidate) -> NashCandidate:
+    """Set negligible probabilities to 0, unless that makes the gap worse."""
+    is_played = candidate.mixtures > _NEGLIGIBLE_PROBABILITY
+    mixtures = game.normalised(np.where(is_played, candidate.mixtures, 0.0))
+    payoffs, _ = game.payoffs(mixtures)
+    gap = game.relative_gap(mixtures, payoffs)
+    if gap <= max(candidate.gap, EXACT_GAP):
+        return NashCandidate(gap, mixtures)
+    return candidate

@@ -1,1 +1,1 @@
-"""The programs of each family of games, in a file named after its `kind`."""
+"""The solver of each family of games, as `SOLVER` in a file named after the `kind`."""

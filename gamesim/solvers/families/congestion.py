@@ -1,4 +1,4 @@
-"""The programs of a congestion game: best responses in turn, or a small game's table."""
+"""The solver of a congestion game: best responses in turn, or the table of a small game."""
 
 import warnings
 
@@ -10,73 +10,108 @@ from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.congestion import CongestionGame, choices
 from gamesim.games.distributions import SparseDistribution
 from gamesim.native.compiled import jit, shift
-from gamesim.solvers.families.expandable import ExpandablePrograms
-from gamesim.solvers.objectives import Objective
+from gamesim.solvers.families.expandable import ExpandingSolver
+from gamesim.solvers.objectives import Objective, not_for_nash
 from gamesim.support.arrays import Floats, Ints
 
-_STARTS = 5
-_SWEEPS = 400
+# Best responses can cycle when the players' weights differ, so the search is bounded.
+_RANDOM_STARTS = 5
+_MAX_SWEEPS = 400
+
 _ROUNDING = 1e-12
+"""A player moves only for a gain above this share of its payoff, so rounding causes no cycle."""
 
 
-class CongestionPrograms(ExpandablePrograms):
+class CongestionSolver(ExpandingSolver):
     game: CongestionGame
     noun = "congestion game"
 
     def find(self, concept: str, aim: Objective, epsilon: float) -> tuple[Assessment, str]:
         if aim.kind != "any":
             if concept == "nash":
-                raise GamesimError(
-                    f'The objective {aim.name!r} is for "cce" and "ce". Leave it out for "nash".'
-                )
-            return self.optimum(concept, aim, epsilon)
-        found, is_settled = self._by_best_responses()
-        if not is_settled and found.ne_gap > epsilon:
-            said = (
-                "Best responses did not settle, as players of unequal weight need not have a pure "
-                f"equilibrium. The best profile met has the gap {found.ne_gap:.3g}."
-            )
-            if concept != "nash" and self.default_objective != "any":
-                return self.optimum(concept, aim, epsilon)
-            if concept != "nash":
-                raise GamesimError(f"{said} Allow that as epsilon, or use gs.simulate.")
-            warnings.warn(said, GamesimWarning, stacklevel=3)
-        return found, "best responses in turn"
+                raise not_for_nash(aim)
+            return self.best_correlated(concept, aim, epsilon)
 
-    def _by_best_responses(self) -> tuple[Assessment, bool]:
-        game, rng, tried = self.game, np.random.default_rng(0), []
-        for _ in range(_STARTS):
+        # A pure Nash equilibrium is also a CE and a CCE.
+        assessment, has_converged = self._best_response_dynamics()
+        if not has_converged and assessment.ne_gap > epsilon:
+            message = (
+                "Best responses did not settle, as players of unequal weight need not have a pure "
+                f"equilibrium. The best profile met has the gap {assessment.ne_gap:.3g}."
+            )
+            if concept == "nash":
+                warnings.warn(message, GamesimWarning, stacklevel=3)
+            elif self.is_expandable:
+                return self.best_correlated(concept, aim, epsilon)
+            else:
+                raise GamesimError(f"{message} Allow that as epsilon, or use gs.simulate.")
+        return assessment, "best responses in turn"
+
+    def _best_response_dynamics(self) -> tuple[Assessment, bool]:
+        """A pure equilibrium and True; or, if no start leads to one, the best ending and False."""
+        game = self.game
+        layout, values = game._packed
+        rng = np.random.default_rng(0)
+        endings = []
+        for _ in range(_RANDOM_STARTS):
             actions = rng.integers(game.shape).astype(np.float64)
-            is_settled = _respond(*game._packed, actions, rng.permutation(game.n_players))
+            order = rng.permutation(game.n_players)
+            has_converged = _respond_in_turn(layout, values, actions, order)
+
             profile = SparseDistribution(actions[None].astype(np.int64), np.ones(1), game.shape)
-            tried.append(assess(game, profile))
-            if is_settled:
-                return tried[-1], True
-        return min(tried, key=lambda found: found.ne_gap), False
+            assessment = assess(game, profile)
+            if has_converged:
+                return assessment, True
+            endings.append(assessment)
+        return min(endings, key=lambda ending: ending.ne_gap), False
 
 
 @jit
-def _respond(layout: Ints, values: Floats, actions: Floats, order: Ints) -> bool:
-    """Move each player in turn to its best choice. With equal weights that must end (Rosenthal)."""
-    table, n_players = shift(layout, 0), len(actions)
-    firsts, ends, starts, uses = choices.parts(table)
-    outcome, paid = np.zeros(choices.outcome_size(table)), np.zeros(layout[choices.CHOICES])
-    loads = outcome[n_players:]
-    for _ in range(_SWEEPS):
-        choices.pay(table, shift(values, 0), shift(actions, 0), shift(outcome, 0))
-        is_settled = True
-        for i in order:
-            old = int(actions[i])
-            choices.alternatives(table, shift(values, 0), shift(loads, 0), i, old, shift(paid, 0))
-            new = paid[: ends[i] - firsts[i]].argmax()
-            if paid[new] - paid[old] > _ROUNDING * abs(paid[old]):
-                for choice, change in ((firsts[i] + old, -values[i]), (firsts[i] + new, values[i])):
-                    for k in range(starts[choice], starts[choice + 1]):
-                        loads[uses[k]] += change
-                actions[i], is_settled = new, False
-        if is_settled:
+def _respond_in_turn(layout: Ints, values: Floats, actions: Floats, order: Ints) -> bool:
+    """Move each player in turn to a best response, until nobody moves.
+
+    With equal weights this must end, since each move lowers a potential (Rosenthal, 1973).
+
+    Args:
+        layout: The game's integers, as `games.congestion.choices` packs them.
+        values: The game's floats, likewise. They begin with the players' weights.
+        actions: (players,) Each player's choice, counted among its own. It is changed in place.
+        order: (players,) The order in which the players move.
+
+    Returns:
+        Whether an equilibrium was reached within `_MAX_SWEEPS` turns of each player.
+    """
+    layout_pointer = shift(layout, 0)
+    values_pointer = shift(values, 0)
+    # Player i has the choices first_choice[i]:end_choice[i], and choice c uses the resources
+    # resources[first_use[c]:first_use[c + 1]].
+    first_choice, end_choice, first_use, resources = choices.parts(layout_pointer)
+    # The outcome holds each player's payoff, and then each resource's load.
+    outcome = np.zeros(choices.outcome_size(layout_pointer))
+    loads = outcome[len(actions) :]
+    payoffs = np.zeros(layout[choices.CHOICES])  # Of the choices of the player who is to move.
+
+    for _ in range(_MAX_SWEEPS):
+        choices.pay(layout_pointer, values_pointer, shift(actions, 0), shift(outcome, 0))
+        has_anyone_moved = False
+        for player in order:
+            current = int(actions[player])
+            choices.alternatives(
+                layout_pointer, values_pointer, shift(loads, 0), player, current, shift(payoffs, 0)
+            )
+            first = first_choice[player]
+            best = payoffs[: end_choice[player] - first].argmax()
+            if payoffs[best] - payoffs[current] > _ROUNDING * abs(payoffs[current]):
+                weight = values[player]
+                for use in range(first_use[first + current], first_use[first + current + 1]):
+                    loads[resources[use]] -= weight
+                for use in range(first_use[first + best], first_use[first + best + 1]):
+                    loads[resources[use]] += weight
+                actions[player] = best
+                has_anyone_moved = True
+        if not has_anyone_moved:
             return True
     return False
 
 
-PROGRAMS = CongestionPrograms
+SOLVER = CongestionSolver

@@ -1,1 +1,1 @@
-"""Programs over the profiles of a payoff table."""
+"""Linear and quadratic programs over the profiles of a payoff table."""

@@ -17,6 +17,8 @@ from gamesim.support.arrays import Floats
 
 Answer = TypeVar("Answer")
 
+# From the finest to the coarsest. A unit is at most the player's range, so every margin stays
+# under the gain that `verification.FEASIBILITY` allows.
 _PRECISIONS = (
     Precision(least_unit=1e-6, margin=0.0),
     Precision(least_unit=1e-6, margin=1e-8),
@@ -26,21 +28,21 @@ _PRECISIONS = (
 )
 
 
-def finest(attempt: Callable[[Precision], Answer]) -> Answer:
-    """The answer of the first attempt that does not fail."""
+def at_finest_precision(attempt: Callable[[Precision], Answer]) -> Answer:
+    """The answer of the first attempt that succeeds. If none does, the last failure is raised."""
     for precision in _PRECISIONS[:-1]:
         with suppress(SolverFailure):
             return attempt(precision)
     return attempt(_PRECISIONS[-1])
 
 
-def equilibrium(
-    table: FiniteGame, concept: str, epsilon: float, find: Callable[[Incentives], Floats]
+def verified_equilibrium(
+    game: FiniteGame, concept: str, epsilon: float, find: Callable[[Incentives], Floats]
 ) -> Assessment:
-    """The verified assessment of the flat distribution that `find` gives."""
+    """Assess and check the equilibrium that `find` gives, as one probability for each profile."""
 
     def attempt(precision: Precision) -> Assessment:
-        flat = find(TableIncentives(table, concept, epsilon, precision))
-        return verified(table, concept, epsilon, flat.reshape(table.shape))
+        probabilities = find(TableIncentives(game, concept, epsilon, precision))
+        return verified(game, concept, epsilon, probabilities.reshape(game.shape))
 
-    return finest(attempt)
+    return at_finest_precision(attempt)

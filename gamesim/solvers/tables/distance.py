@@ -1,60 +1,86 @@
-"""The CCE of a table that is nearest to a given distribution, in the L1 norm."""
+"""The CCE that is nearest to a given distribution p, in the L1 norm.
+
+The nearest CCE is p + added - removed, where added >= 0, 0 <= removed <= p, and the two have equal
+totals. The linear program minimises the total that is added, and the distance is twice that. The
+distance is unique, but the nearest CCE need not be.
+
+The gap and the distance vanish together, but a small gap need not mean a small distance: an action
+that is only slightly worse adds little to the gap, even if no CCE uses it.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gamesim.solvers import sizes
-from gamesim.solvers.generation import NO_EXTRAS, Columns, least
-from gamesim.solvers.highs import Entries, in_rows, to_simplex
-from gamesim.solvers.tables.correlated import settle
+from gamesim.solvers.generation import NO_EXTRAS, MainVariables, indices_of_least
+from gamesim.solvers.highs import Entries, to_simplex
+from gamesim.solvers.tables.correlated import proven_optimum
 from gamesim.solvers.tables.incentives import Incentives
 from gamesim.support.arrays import Floats, Ints
 
+_FIRST_COLUMNS = 100
+"""How many profiles to add to, and at least how many to remove from, generation starts with."""
+
 
 def nearest_cce(incentives: Incentives, joint: Floats) -> Floats:
-    """Move the least probability: add it to any profiles, and take it from those in play."""
-    flat, n = joint.ravel(), joint.size
-    played = np.flatnonzero(flat)
+    """The CCE that is nearest to `joint`, as one probability for each profile."""
+    given = joint.ravel()
+    n = len(given)
+    support = np.flatnonzero(given)
     what = "The number of profiles in play times actions"
     cure = "gs.cce_gap measures a distribution of any size."
-    sizes.require(what, len(played) * incentives.n_rows, "WHOLE_ENTRIES", cure)
-    gains = incentives.times(played, flat[played])
+    sizes.require(what, len(support) * incentives.n_rows, "WHOLE_ENTRIES", cure)
+
+    gains = incentives.times(support, given[support])
     if gains.max() <= 0:
-        return flat
-    harm = incentives.price(np.maximum(gains, 0.0))
-    columns = Columns(
-        costs=np.append(np.ones(n), np.zeros(len(played))),
-        mass=np.append(np.ones(n), -np.ones(len(played))),
-        upper=np.append(np.full(n, np.inf), flat[played]),
+        return given
+
+    # The variables are `added` for every profile, and then `removed` for each one in the support.
+    variables = MainVariables(
+        costs=np.append(np.ones(n), np.zeros(len(support))),
+        mass=np.append(np.ones(n), -np.ones(len(support))),
+        upper=np.append(np.full(n, np.inf), given[support]),
         total=0.0,
     )
-    first = np.append(least(harm, 100), n + least(-harm[played], max(100, len(played) // 10)))
-    moves = _Moves(incentives, np.append(np.arange(n), played))
-    found = settle(incentives, moves, -gains, NO_EXTRAS, columns, first)
-    moved = flat + found.x[:n]
-    moved[played] -= found.x[n:]
-    return to_simplex(moved)
+    matrix = _TransferMatrix(incentives, np.append(np.arange(n), support))
+
+    # Start by adding where the profitable deviations gain least, and removing where they gain most.
+    prices = incentives.price(np.maximum(gains, 0.0))
+    to_add = indices_of_least(prices, _FIRST_COLUMNS)
+    to_remove = indices_of_least(-prices[support], max(_FIRST_COLUMNS, len(support) // 10))
+    first_columns = np.append(to_add, n + to_remove)
+
+    # The changes must cancel the present gains, so those give the rows their limits.
+    optimum = proven_optimum(incentives, matrix, -gains, NO_EXTRAS, variables, first_columns)
+    nearest = given + optimum.x[:n]
+    nearest[support] -= optimum.x[n:]
+    return to_simplex(nearest)
 
 
 @dataclass(frozen=True)
-class _Moves:
-    """Column c adds to `profiles[c]`; or takes from it, once every profile has had a column."""
+class _TransferMatrix:
+    """An `ImplicitMatrix` whose column c is the incentives' column `profiles[c]`, with a sign.
+
+    The first `n_profiles` columns add probability. The rest remove it, and so are negated.
+    """
 
     incentives: Incentives
     profiles: Ints
 
     def entries(self, rows: Ints, columns: Ints) -> Entries:
-        found, places, values = self.incentives.whole_columns(self.profiles[columns])
-        signed = found, places, values * self._signs(columns)[places]
-        return in_rows(signed, rows, self.incentives.n_rows)
+        unsigned = self.incentives.whole_columns(self.profiles[columns])
+        values = unsigned.values * self._signs(columns)[unsigned.columns]
+        signed = Entries(unsigned.rows, unsigned.columns, values)
+        return signed.in_rows(rows, self.incentives.n_rows)
 
     def times(self, columns: Ints, weights: Floats) -> Floats:
         return self.incentives.times(self.profiles[columns], weights * self._signs(columns))
 
     def price(self, duals: Floats) -> Floats:
         prices = self.incentives.price(duals)
-        return np.append(prices, -prices[self.profiles[len(prices) :]])
+        support = self.profiles[self.incentives.n_profiles :]
+        return np.append(prices, -prices[support])
 
     def _signs(self, columns: Ints) -> Floats:
         return np.where(columns < self.incentives.n_profiles, 1.0, -1.0)

@@ -1,133 +1,115 @@
-"""The equilibrium of greatest Gini impurity, 1 - sum of p^2, which is the one of least norm.
+"""The equilibrium of greatest Gini impurity, 1 - sum of x(s)^2, which is the one of least norm.
 
-It spreads over many profiles, so generating columns gains nothing. A primal-dual interior-point
-method solves the whole quadratic program, factoring the smaller of its two normal equations.
+This is a quadratic program. Its answer spreads over many profiles, so generating columns gains
+nothing, and it is solved whole by `interior_point`.
 """
 
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from gamesim.solvers import sizes
+from gamesim.solvers.generation import ExtraVariables
 from gamesim.solvers.highs import TOLERANCE, SolverFailure, joined
-from gamesim.solvers.tables.correlated import allowance
+from gamesim.solvers.tables.correlated import gap_limits
 from gamesim.solvers.tables.incentives import Incentives
+from gamesim.solvers.tables.interior_point import least_norm_iterates
 from gamesim.solvers.verification import OPTIMALITY
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, Ints
 
-_STEPS = 150
-_PATIENCE = 5
+_NEGLIGIBLE_ERROR = 1e-12
+"""The search stops at once at an error below this."""
+
+_STALLED_STEPS = 5
+"""Within the solver's tolerance, the search stops after this many steps that improve nothing."""
+
+_INTERIOR_HANDICAP = 1e-13
+"""This is added to the error of an interior point, so that a point with exact zeros wins a tie."""
 
 
 def least_norm(incentives: Incentives) -> Floats:
-    from scipy import sparse
+    """The equilibrium of least Euclidean norm, as one probability for each profile.
 
-    n, cure = incentives.n_profiles, "The other objectives take far larger games."
-    what = 'For "gini", the number of profiles times actions'
-    sizes.require(what, n * sum(incentives.shape), "WHOLE_ENTRIES", cure)
-    what = 'For "gini", the lesser of the profiles and the constraints'
-    sizes.require(what, min(n, incentives.n_rows), "GINI_SYSTEM", cure)
-    limits, extras = allowance(incentives)
-    rows, columns, values = joined(
-        incentives.whole_columns(np.arange(n)),
-        (extras.entries[0], extras.entries[1] + n, extras.entries[2]),
-    )
-    matrix = sparse.csr_array((values, (rows, columns)), (len(limits), n + len(extras.costs)))
-    if (matrix[:, :n].sum(axis=1) <= 0).all():
+    With n profiles, the objective is n |x|^2 / 2. For any duals y >= 0 of the rows A x <= limits,
+    the least value of n |x|^2 / 2 + y . (A x - limits) over all distributions is a lower bound on
+    it, and the projection of -(y A) / n on the simplex attains that value.
+
+    So each step gives two candidates: that projection, and the interior point itself. A candidate's
+    error is the larger of its worst violation and its relative distance from the bound. The
+    candidate of least error is returned.
+    """
+    _require_size(incentives)
+    n = incentives.n_profiles
+    limits, extras = gap_limits(incentives)
+    matrix, active = _whole_matrix(incentives, len(limits), extras)
+
+    is_uniform_an_equilibrium = (matrix[:, :n].sum(axis=1) <= 0).all()
+    if is_uniform_an_equilibrium:
         return np.full(n, 1 / n)
-    binding = np.unique(rows[values > 0])
-    matrix = matrix[binding] if incentives.by_swaps else matrix[binding].toarray()
 
-    relaxed = limits[binding] + incentives.margin
-    best, least_error, stalled = np.zeros(n), np.inf, 0
+    matrix = matrix[active]
+    if not incentives.is_ce:
+        matrix = matrix.toarray()  # A CCE's rows have an entry for nearly every profile.
+    relaxed_limits = limits[active] + incentives.margin
+
+    best = np.zeros(n)
+    least_error = np.inf
+    steps_since_best = 0
     duals = np.zeros(len(limits))
-    for point, duals[binding] in _central_path(matrix, n * relaxed, n):
-        prices = (duals[binding] @ matrix)[:n]
-        # The dual bound's own minimiser has exact zeros, so it is preferred when it is as good.
-        sharp = _nearest_probabilities(-prices / n)
-        bound = sharp @ (n * sharp / 2 + prices) - duals @ limits + extras.least_cost(duals)
-        stalled += 1
-        for x, handicap in [(sharp, 0.0), (point[:n] / point[:n].sum(), 1e-13)]:
-            breach = (matrix @ np.append(x, point[n:] / n) - relaxed).max()
-            error = max(breach, 1 - bound / (n * (x @ x) / 2)) + handicap
+    # The variables are multiplied by n, so that a typical one is 1.
+    for point, active_duals in least_norm_iterates(matrix, n * relaxed_limits, n):
+        duals[active] = active_duals
+        prices = (duals[active] @ matrix)[:n]
+        projection = _project_on_simplex(-prices / n)
+        bound = projection @ (n * projection / 2 + prices) - duals @ limits
+        bound += extras.dual_bound(duals)
+
+        interior = point[:n] / point[:n].sum()
+        extra_values = point[n:] / n
+        steps_since_best += 1
+        for candidate, handicap in [(projection, 0.0), (interior, _INTERIOR_HANDICAP)]:
+            violation = (matrix @ np.append(candidate, extra_values) - relaxed_limits).max()
+            objective = n * (candidate @ candidate) / 2
+            error = max(violation, 1 - bound / objective) + handicap
             if error < least_error:
-                best, least_error, stalled = x, error, 0
-        if least_error < 1e-12 or (least_error < TOLERANCE and stalled >= _PATIENCE):
+                best = candidate
+                least_error = error
+                steps_since_best = 0
+
+        has_stalled = least_error < TOLERANCE and steps_since_best >= _STALLED_STEPS
+        if least_error < _NEGLIGIBLE_ERROR or has_stalled:
             break
+
     if not least_error <= OPTIMALITY:
         raise SolverFailure(f"the least norm was found only to within {least_error:.2g}")
     return best
 
 
-def _central_path(matrix: Any, limits: Floats, n: int) -> Iterator[tuple[Floats, Floats]]:
-    """Mehrotra's iterates, with the rows' duals, for: least |v[:n]|^2 / 2, where
-    matrix v <= limits, v >= 0 and v[:n] sums to n.
+def _require_size(incentives: Incentives) -> None:
+    cure = "The other objectives take far larger games."
+    what = 'For "gini", the number of profiles times actions'
+    sizes.require(what, incentives.n_profiles * sum(incentives.shape), "WHOLE_ENTRIES", cure)
+    what = 'For "gini", the lesser of the profiles and the constraints'
+    sizes.require(what, min(incentives.n_profiles, incentives.n_rows), "GINI_SYSTEM", cure)
+
+
+def _whole_matrix(incentives: Incentives, n_rows: int, extras: ExtraVariables) -> tuple[Any, Ints]:
+    """The sparse matrix of the profiles and then the extras, and the rows that could be violated.
+
+    Every variable and limit is at least 0, so only a row with a positive entry can be violated.
     """
-    height, width = matrix.shape
-    mass = (np.arange(width) < n).astype(np.float64)
-    primal, dual = np.ones(width + height), np.ones(width + height)
-    (v, slack), (reduced, duals) = np.split(primal, [width]), np.split(dual, [width])
-    level = 0.0
-    for _ in range(_STEPS):
-        try:
-            solve = _factored(matrix, mass + reduced / v, slack / duals + 1e-13)
-        except (np.linalg.LinAlgError, ValueError):
-            return
-        tilt, tilt_duals = solve(mass, np.zeros(height))
-        unbalanced = mass * (level - v) + reduced - duals @ matrix
-        unmet = limits - matrix @ v - slack
-        target = -primal * dual
-        for is_predictor in (True, False):
-            dv, d_duals = solve(unbalanced + target[:width] / v, unmet - target[width:] / duals)
-            d_level = (n - mass @ (v + dv)) / (mass @ tilt)
-            dv, d_duals = dv + d_level * tilt, d_duals + d_level * tilt_duals
-            d_primal = np.append(dv, (target[width:] - slack * d_duals) / duals)
-            d_dual = np.append((target[:width] - reduced * dv) / v, d_duals)
-            step = 1 / max(1.0, (-d_primal / primal).max(), (-d_dual / dual).max())
-            if is_predictor:
-                ahead, now = (primal + step * d_primal) @ (dual + step * d_dual), primal @ dual
-                target += (ahead / now) ** 3 * now / len(primal) - step * d_primal * d_dual
-        primal += 0.99 * step * d_primal
-        dual += 0.99 * step * d_dual
-        level += 0.99 * step * d_level
-        yield v, duals
+    from scipy import sparse
+
+    n = incentives.n_profiles
+    profile_block = incentives.whole_columns(np.arange(n))
+    rows, columns, values = joined(profile_block, extras.entries.shifted(columns=n))
+    matrix = sparse.csr_array((values, (rows, columns)), (n_rows, n + len(extras)))
+    return matrix, np.unique(rows[values > 0])
 
 
-def _factored(
-    matrix: Any, curvature: Floats, give: Floats
-) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-    """Solves curvature * a + b @ matrix = f and matrix @ a - give * b = g, for a and b."""
-    from scipy import linalg, sparse
-
-    is_wide = matrix.shape[0] <= matrix.shape[1]
-    side, inner, outer = (matrix, curvature, give) if is_wide else (matrix.T, give, curvature)
-    scaled = side / np.sqrt(inner)
-    normal = scaled @ scaled.T
-    normal = normal.toarray() if sparse.issparse(normal) else normal
-    # A little more on the diagonal keeps it positive under rounding; refinement undoes the bias.
-    np.fill_diagonal(normal, (normal.diagonal() + outer) * (1 + 1e-14))
-    factor = linalg.cho_factor(normal, overwrite_a=True)
-
-    def once(f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        if is_wide:
-            b = linalg.cho_solve(factor, matrix @ (f / curvature) - g, check_finite=False)
-            return (f - b @ matrix) / curvature, b
-        a = linalg.cho_solve(factor, f + (g / give) @ matrix, check_finite=False)
-        return a, (matrix @ a - g) / give
-
-    def refined(f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        a, b = once(f, g)
-        for _ in range(2):
-            da, db = once(f - curvature * a - b @ matrix, g - matrix @ a + give * b)
-            a, b = a + da, b + db
-        return a, b
-
-    return refined
-
-
-def _nearest_probabilities(point: Floats) -> Floats:
+def _project_on_simplex(point: Floats) -> Floats:
+    """The nearest distribution: max(point - threshold, 0), with the threshold found by sorting."""
     point = point - point.max()
     descending = np.sort(point)[::-1]
-    threshold = ((np.cumsum(descending) - 1) / np.arange(1, len(point) + 1)).max()
-    return np.maximum(point - threshold, 0.0)
+    thresholds = (np.cumsum(descending) - 1) / np.arange(1, len(point) + 1)
+    return np.maximum(point - thresholds.max(), 0.0)
