@@ -14,19 +14,38 @@ from stable_baselines3.common.env_util import make_vec_env
 import gamesim as gs
 
 
-def main(seed: int = 0) -> gs.Result:
-    training = make_vec_env(lambda: gs.seat_env(**SEAT), 16)
+def train(seed: int) -> PPO:
+    envs = make_vec_env(lambda: gs.seat_env(**SEAT), n_envs=16)
     model = PPO(
-        "MlpPolicy", training, 1e-3, n_steps=128, batch_size=256, n_epochs=5, gamma=0.9, seed=seed
+        "MlpPolicy",
+        envs,
+        learning_rate=1e-3,
+        n_steps=128,
+        batch_size=256,
+        n_epochs=5,
+        gamma=0.9,
+        seed=seed,
     )
-    model.learn(50_000)
+    model.learn(total_timesteps=50_000)
+    return model
 
-    copies = gs.Recorder(gymnasium.make_vec("gamesim.envs:gamesim/Seat-v0", 512, **SEAT))
-    observations, _ = copies.reset(seed=10_000 + seed)
+
+def evaluate(model: PPO, seed: int) -> gs.Result:
+    """Play one episode in each of many copies, under a recorder that analyses all their play."""
+    envs = gymnasium.make_vec("gamesim.envs:gamesim/Seat-v0", num_envs=512, **SEAT)
+    recorder = gs.Recorder(envs)
+    observations, _ = recorder.reset(seed=seed)
     for _ in range(SEAT["max_cycles"]):
-        observations = copies.step(model.predict(observations)[0])[0]
-    return copies.result()
+        actions = model.predict(observations)[0]
+        observations, *_ = recorder.step(actions)
+    return recorder.result()
+
+
+def main(seed: int = 0) -> gs.Result:
+    model = train(seed)
+    return evaluate(model, seed=10_000 + seed)
 
 
 if __name__ == "__main__":
-    report(main(*map(int, sys.argv[1:])))
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    report(main(seed))

@@ -21,21 +21,27 @@ from tianshou.utils.net.discrete import DiscreteActor, DiscreteCritic
 
 import gamesim as gs
 
+OBSERVATION_SIZE = 7
+N_ACTIONS = 3
 
-def main(seed: int = 0) -> gs.Result:
+
+def train(seed: int) -> PPO:
     torch.manual_seed(seed)
     np.random.seed(seed)  # noqa: NPY002 (Tianshou shuffles with the global generator)
     training = DummyVectorEnv([lambda: gs.seat_env(**SEAT)] * 32)
     training.seed(seed)
-    nets = [Net(state_shape=7, hidden_sizes=[32]) for _ in range(2)]
-    actor = DiscreteActor(preprocess_net=nets[0], action_shape=3, softmax_output=False)
+
+    actor_net = Net(state_shape=OBSERVATION_SIZE, hidden_sizes=[32])
+    critic_net = Net(state_shape=OBSERVATION_SIZE, hidden_sizes=[32])
+    actor = DiscreteActor(preprocess_net=actor_net, action_shape=N_ACTIONS, softmax_output=False)
     algorithm = PPO(
         policy=DiscreteActorPolicy(actor=actor, action_space=training.action_space[0]),
-        critic=DiscreteCritic(preprocess_net=nets[1]),
+        critic=DiscreteCritic(preprocess_net=critic_net),
         optim=AdamOptimizerFactory(lr=3e-3),
         gamma=0.9,
         ent_coef=0.0,
     )
+
     algorithm.run_training(
         OnPolicyTrainerParams(
             training_collector=Collector(algorithm, training, VectorReplayBuffer(2048, 32)),
@@ -47,14 +53,23 @@ def main(seed: int = 0) -> gs.Result:
             verbose=False,
         )
     )
+    return algorithm
 
-    # A recorder that never plays itself gives one result for the copies made of it.
+
+def evaluate(algorithm: PPO, seed: int) -> gs.Result:
+    """A recorder that never plays itself gives one result for all the copies made of it."""
     recorder = gs.Recorder(gs.seat_env(**SEAT))
     copies = DummyVectorEnv([lambda: copy.deepcopy(recorder)] * 128)
-    copies.seed(10_000 + seed)
+    copies.seed(seed)
     Collector(algorithm, copies).collect(n_episode=256, reset_before_collect=True)
     return recorder.result()
 
 
+def main(seed: int = 0) -> gs.Result:
+    algorithm = train(seed)
+    return evaluate(algorithm, seed=10_000 + seed)
+
+
 if __name__ == "__main__":
-    report(main(*map(int, sys.argv[1:])))
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    report(main(seed))

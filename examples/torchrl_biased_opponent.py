@@ -18,43 +18,63 @@ from torchrl.objectives.value import GAE
 
 import gamesim as gs
 
-
-def copies(count: int) -> Any:
-    seat = "gamesim.envs:gamesim/Seat-v0"
-    return gymnasium.make_vec(seat, count, autoreset_mode="Disabled", **SEAT)
+OBSERVATION_SIZE = 7
+N_ACTIONS = 3
 
 
-@set_exploration_type(ExplorationType.RANDOM)
-def main(seed: int = 0) -> gs.Result:
+def make_copies(num_envs: int) -> Any:
+    """TorchRL resets the copies itself, so Gymnasium must not."""
+    env_id = "gamesim.envs:gamesim/Seat-v0"
+    return gymnasium.make_vec(env_id, num_envs, autoreset_mode="Disabled", **SEAT)
+
+
+def train(seed: int) -> ProbabilisticActor:
+    """Alternate between one episode of every copy and one pass of PPO over those rounds."""
     torch.manual_seed(seed)
-    training = GymWrapper(copies(64), categorical_action_encoding=True)
+    training = GymWrapper(make_copies(64), categorical_action_encoding=True)
     training.set_seed(seed)
+
+    actor_net = MLP(OBSERVATION_SIZE, N_ACTIONS, num_cells=[32])
     actor = ProbabilisticActor(
-        TensorDictModule(MLP(7, 3, num_cells=[32]), ["observation"], ["logits"]),
+        TensorDictModule(actor_net, in_keys=["observation"], out_keys=["logits"]),
         in_keys=["logits"],
         distribution_class=torch.distributions.Categorical,
         return_log_prob=True,
     )
-    critic = ValueOperator(MLP(7, 1, num_cells=[32]), in_keys=["observation"])
+    critic = ValueOperator(MLP(OBSERVATION_SIZE, 1, num_cells=[32]), in_keys=["observation"])
     advantage = GAE(gamma=0.9, lmbda=0.95, value_network=critic)
     ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
-    optimizer = torch.optim.Adam(ppo.parameters(), 1e-2)
+    optimizer = torch.optim.Adam(ppo.parameters(), lr=1e-2)
+
     for _ in range(16):
         with torch.no_grad():
-            batch = advantage(training.rollout(SEAT["max_cycles"], actor)).reshape(-1)
+            rollout = training.rollout(SEAT["max_cycles"], actor)
+            batch = advantage(rollout).reshape(-1)
         for rows in torch.randperm(len(batch)).chunk(10):
             losses = ppo(batch[rows])
+            loss = losses["loss_objective"] + losses["loss_critic"]
             optimizer.zero_grad()
-            (losses["loss_objective"] + losses["loss_critic"]).backward()
+            loss.backward()
             optimizer.step()
+    return actor
 
-    recorder = gs.Recorder(copies(512))
+
+def evaluate(actor: ProbabilisticActor, seed: int) -> gs.Result:
+    """Play one episode in each of many copies, under a recorder that analyses all their play."""
+    recorder = gs.Recorder(make_copies(512))
     trial = GymWrapper(recorder, categorical_action_encoding=True)
-    trial.set_seed(10_000 + seed)
+    trial.set_seed(seed)
     with torch.no_grad():
         trial.rollout(SEAT["max_cycles"], actor)
     return recorder.result()
 
 
+@set_exploration_type(ExplorationType.RANDOM)
+def main(seed: int = 0) -> gs.Result:
+    actor = train(seed)
+    return evaluate(actor, seed=10_000 + seed)
+
+
 if __name__ == "__main__":
-    report(main(*map(int, sys.argv[1:])))
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    report(main(seed))

@@ -1,22 +1,19 @@
-"""The seeds of episodes, and the delays drawn in one.
-
-The sample of step t with delay d lands in step t + d - 1, so that it is in hand before the action
-of step t + d.
-"""
+"""How an environment's episodes are seeded."""
 
 import secrets
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gamesim.delays import Delay
-from gamesim.delays.sources import Computed
-from gamesim.native.streams import Purpose, generator, seed_for
+from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import as_count
 
 
 class Episode(NamedTuple):
-    """Episode `number` after `reset(seed=seed)` draws as that replica of `simulate` does."""
+    """Names an episode: the seed of the last seeded reset, and the count of resets since then.
+
+    Episode `number` draws the same random numbers as replica `number` of `simulate(seed=seed)`.
+    """
 
     seed: int
     number: int
@@ -26,34 +23,14 @@ class Episode(NamedTuple):
 
 
 def fresh_seed() -> int:
+    """A seed from the operating system. With 53 bits, JSON holds it exactly."""
     return secrets.randbits(53)
 
 
 def next_episode(last: Episode | None, seed: int | None) -> Episode:
+    """The episode that `reset(seed=seed)` starts. `last` is the one before, if there was one."""
     if seed is not None:
         return Episode(as_count(seed, "seed", 0), 0)
-    return Episode(fresh_seed(), 0) if last is None else Episode(last.seed, last.number + 1)
-
-
-class Waits:
-    """One agent's delays, as `DelayStream` draws them, but a step may ask for its own again."""
-
-    def __init__(self, delay: Delay, seed: np.random.SeedSequence) -> None:
-        self._delay, self._rng = delay, generator(seed) if delay.draws else None
-        self._block: tuple[int, list[float], Any] = 1, [], self._state()
-
-    def at(self, t: int) -> float:
-        first, waits, state = self._block
-        if t - first == len(waits):
-            # A user's function may be undefined past the episode, so it is never called ahead.
-            count = 1 if isinstance(self._delay.source, Computed) else min(max(t, 16), 4096)
-            uniforms = None
-            if self._rng:
-                self._rng.bit_generator.state = state
-                uniforms = self._rng.random((count, self._delay.draws))
-            first, waits = t, self._delay.at(t + np.arange(float(count)), uniforms).tolist()
-            self._block = first, waits, self._state()
-        return waits[t - first]
-
-    def _state(self) -> Any:
-        return self._rng and self._rng.bit_generator.state
+    if last is None:
+        return Episode(fresh_seed(), 0)
+    return Episode(last.seed, last.number + 1)

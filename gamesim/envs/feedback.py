@@ -1,19 +1,15 @@
-"""Samples of feedback on their way into an info: as a list, or as arrays of a fixed size.
+"""The two forms in which an info holds feedback: a list of samples, or masked arrays."""
 
-Tianshou and TorchRL batch an info by turning each of its `items()` into an array, which a list of
-changing length defeats. So there alone, a list comes as an equal one with a fixed array form.
-"""
+from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamesim import limits
-from gamesim.support.arrays import Floats, as_count
+from gamesim.support.arrays import as_count
 
 Info = dict[str, Any]
-ROWS = 8
 
 
 class DelayedPayoff(NamedTuple):
@@ -34,86 +30,8 @@ class DelayedPayoff(NamedTuple):
     payoff: Any
 
 
-class Schema:
-    """What one agent's infos may hold: lists of samples, by their payoffs' width, and counts."""
-
-    def __init__(self, widths: Mapping[str, int], counts: Iterable[str]) -> None:
-        self.widths, self.counts = dict(widths), set(counts)
-        self.announced: set[str] | None = None
-        self.fixed: set[str] | None = None
-        """The keys that TorchRL took from a reset's info, after which it refuses any other."""
-
-    def __deepcopy__(self, memo: object) -> "Schema":
-        return self
-
-
-class Listing(dict[str, Any]):
-    """An info that holds lists of samples. Only its `items()` differ from a plain dict's."""
-
-    __slots__ = ("schema",)
-    schema: Schema
-
-    def items(self) -> Any:
-        schema, entries = self.schema, self._entries()
-        for key in schema.widths.keys() & entries.keys():
-            entries[key] = _Rows(entries[key])
-            entries[key].schema, entries[key].width = schema, schema.widths[key]
-        return entries.items()
-
-    def _entries(self) -> Info:
-        fixed = self.schema.fixed
-        return {key: self[key] for key in self if fixed is None or key in fixed}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ({**self},), (None, {"schema": self.schema})
-
-
-class Opening(Listing):
-    """A PettingZoo reset's info. Its `items()` also show, blank, the keys that steps will add.
-
-    TorchRL keeps only the keys that it finds there. They cannot be real entries, since SuperSuit
-    lays a reset's info over that of the last step.
-    """
-
-    __slots__ = ()
-
-    def _entries(self) -> Info:
-        schema = self.schema
-        entries: Info = {key: [] for key in schema.widths}
-        entries |= dict.fromkeys(sorted(schema.counts), 0) | {**self}
-        schema.announced = set(entries)
-        return entries
-
-
-def listing(entries: Info, schema: Schema, kind: type[Listing] = Listing) -> Listing:
-    info = kind(entries)
-    info.schema = schema
-    return info
-
-
-class _Rows(list[DelayedPayoff]):
-    """As an array: rows of origin and payoff, then zeros. The last row sums any that overflow."""
-
-    schema: Schema
-    width: int
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        rows = np.zeros((ROWS, 1 + self.width), dtype)
-        for place, (origin, payoff) in enumerate(self):
-            row = rows[min(place, ROWS - 1)]
-            row[0] = origin
-            row[1:] += payoff
-        return rows
-
-    def __dlpack__(self, **options: Any) -> Any:
-        self.schema.fixed = self.schema.announced
-        return self.__array__().__dlpack__(**options)
-
-    def __dlpack_device__(self) -> Any:
-        return np.zeros(0).__dlpack_device__()
-
-
 def as_slots(slots: int | None) -> int | None:
+    """Check the argument `slots`."""
     if slots is None:
         return None
     count = as_count(slots, "slots")
@@ -122,16 +40,30 @@ def as_slots(slots: int | None) -> int | None:
 
 
 def require_slots(count: int, width: int) -> None:
-    """Refuse more slots of `width` payoffs than fit twice: a step's infos, and the last step's."""
-    n_bytes = 2 * count * (8 + 8 * width + 1)  # an origin, the payoffs and a mask
+    """Refuse `count` slots, of `width` payoffs each, if they would not fit in memory."""
+    bytes_per_slot = 8 + 8 * width + 1  # An origin, the payoffs and a mask.
+    # The caller still holds the last step's infos while the next step's are made.
+    n_bytes = 2 * count * bytes_per_slot
     limits.require_memory(f"Infos with {count:,} slots", n_bytes, "Give fewer slots.")
 
 
 def masked_info(samples: list[DelayedPayoff], slots: int, shape: tuple[int, ...] = ()) -> Info:
-    """The first samples as arrays of a fixed size, with zeros in the empty slots."""
-    origins, payoffs = np.zeros(slots, np.int64), np.zeros((slots, *shape))
+    """An info in the masked form, whose keys and shapes never change, and which holds no NaN.
+
+    `shape` is that of one sample's payoff. The info's entries are:
+
+        feedback_origin  (slots,)         the origins of the first samples, and 0 in empty slots
+        feedback_payoff  (slots, *shape)  their payoffs, and 0 in empty slots
+        feedback_mask    (slots,)         whether each slot holds a sample
+        waiting          a number         the samples that found no slot; later steps show them
+        missing          a number         0, which the caller replaces in the last step
+    """
+    origins = np.zeros(slots, np.int64)
+    payoffs = np.zeros((slots, *shape))
     for slot, sample in enumerate(samples[:slots]):
-        origins[slot], payoffs[slot] = sample
+        origins[slot] = sample.origin
+        payoffs[slot] = sample.payoff
+
     return {
         "feedback_origin": origins,
         "feedback_payoff": payoffs,

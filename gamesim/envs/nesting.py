@@ -1,5 +1,8 @@
-"""Environments inside environments, whoever wrote the layers between."""
+"""Tools for environments that wrap other environments."""
 
+from __future__ import annotations
+
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -7,19 +10,19 @@ import gymnasium
 from gymnasium.vector import VectorEnv
 from pettingzoo import AECEnv, ParallelEnv
 
-_KINDS = ParallelEnv, AECEnv, gymnasium.Env, VectorEnv
+_ENVIRONMENT_TYPES = (ParallelEnv, AECEnv, gymnasium.Env, VectorEnv)
 
 
-class Parallel(Protocol):
-    """A parallel environment, for type checkers, to which PettingZoo's classes are untyped."""
+class ParallelEnvLike(Protocol):
+    """Stands for `ParallelEnv` in overloads, since type checkers see PettingZoo as untyped."""
 
     agents: list[Any]
 
     def step(self, actions: Any, /) -> tuple[Any, ...]: ...
 
 
-class ForwardsCycles:
-    """A base for wrappers, on which setting an attribute would otherwise do nothing."""
+class ForwardsMaxCycles:
+    """A mixin for wrappers. Without it, setting `max_cycles` would not reach the environment."""
 
     @property
     def max_cycles(self) -> int:
@@ -32,12 +35,20 @@ class ForwardsCycles:
 
 
 def layers(env: Any) -> Iterator[Any]:
-    """`env` and every environment within. Wrappers keep theirs under many names, so try all."""
-    pending, seen = [env], {id(env)}
-    for layer in pending:
+    """Yield `env` and every environment inside it, outermost first.
+
+    Wrappers keep the inner environment under many different names, and vector environments keep
+    a list, so this searches all attributes.
+    """
+    pending = deque([env])
+    seen = {id(env)}
+    while pending:
+        layer = pending.popleft()
         yield layer
+
         for value in vars(layer).values():
-            for inner in value if isinstance(value, list | tuple) else [value]:
-                if isinstance(inner, _KINDS) and id(inner) not in seen:
-                    seen.add(id(inner))
-                    pending.append(inner)
+            candidates = value if isinstance(value, list | tuple) else [value]
+            for candidate in candidates:
+                if isinstance(candidate, _ENVIRONMENT_TYPES) and id(candidate) not in seen:
+                    seen.add(id(candidate))
+                    pending.append(candidate)

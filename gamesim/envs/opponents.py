@@ -1,4 +1,4 @@
-"""Our learners at an environment's table."""
+"""Our own learners as players of an environment."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,41 +23,58 @@ def seats_beside(
     tuning: Tunings,
     options: Options,
 ) -> list[Seat]:
-    """The user's seat is filled with a learner that takes no tuning or option from the others."""
+    """Every player's seat, from arguments that describe the opponents of player `user`.
 
-    def filled(given: Any, filler: str | None) -> Any:
-        if not isinstance(given, list | tuple):
-            return given
-        if len(given) not in (game.n_players - 1, game.n_players):
-            raise GamesimError(
-                f"Got the list {given!r:.80} for {game.n_players - 1} other player(s). "
-                "Give one for all, or one each."
-            )
-        return [*given[:user], filler, *given[user + (len(given) == game.n_players) :]]
+    The user's own seat needs only a delay. Its learner is "uniform", which never plays, and which
+    takes none of the tunings or options that are meant for the opponents.
+    """
+    if not isinstance(learner, list | tuple):
+        learner = [learner] * game.n_players  # type: ignore[list-item]
+    learners = _with_user_entry(learner, "uniform", user, game.n_players)
 
-    is_list = isinstance(learner, list | tuple)
-    learners = filled(learner if is_list else [learner] * game.n_players, "uniform")
     if isinstance(options, Mapping):
         algorithms = [agent.learner for agent in agents_for(game, learners) if agent.learner]
         options = options_for(options, game, algorithms)
-    return seats_for(game, rounds, learners, delay, filled(tuning, "auto"), filled(options, None))
+
+    tuning = _with_user_entry(tuning, "auto", user, game.n_players)
+    options = _with_user_entry(options, None, user, game.n_players)
+    return seats_for(game, rounds, learners, delay, tuning, options)
+
+
+def _with_user_entry(values: Any, entry: str | None, user: int, n_players: int) -> Any:
+    """Put `entry` in the user's place in a list, which may or may not have such a place yet."""
+    if not isinstance(values, list | tuple):
+        return values
+
+    filled = list(values)
+    if len(values) == n_players:
+        filled[user] = entry
+    elif len(values) == n_players - 1:
+        filled.insert(user, entry)
+    else:
+        raise GamesimError(
+            f"Got the list {values!r:.80} for {n_players - 1} other player(s). "
+            "Give one for all, or one each."
+        )
+    return filled
 
 
 def agents_in(
     game: Game, seats: list[Seat], players: Sequence[Player], episode: Episode, rounds: int | None
 ) -> dict[str, Agent]:
-    """Agents for some of the seats, by name, which draw as they would in `simulate`."""
+    """Make an `Agent` for each of `players`, by name, that plays the episode as `simulate` would.
+
+    `seats` has an entry for every player of the game. The agents are tuned for `rounds` rounds,
+    or for play without end if that is None.
+    """
     delays = dict.fromkeys(seat.delay for seat in seats)
     slowest = max(delays, key=lambda delay: lateness(delay, rounds or ENDLESS), default=None)
+
     agents = {}
     for player in players:
         seat = seats[player.index]
         try:
-            if (seat.algorithm.feedback == "full") != player.is_full:
-                raise GamesimError(
-                    f"The learner {seat.algorithm.name!r} takes {seat.algorithm.feedback} feedback."
-                    f" Make the environment with full_feedback={not player.is_full} for it."
-                )
+            _require_matching_feedback(seat, player)
             agents[player.name] = Agent(
                 seat.algorithm,
                 player.space,
@@ -78,27 +95,46 @@ def agents_in(
     return agents
 
 
-class Opponent:
-    """A seat's agent in one episode. If a round is tried again, it keeps its move.
+def _require_matching_feedback(seat: Seat, player: Player) -> None:
+    needs_full = seat.algorithm.feedback == "full"
+    if needs_full != player.is_full:
+        raise GamesimError(
+            f"The learner {seat.algorithm.name!r} takes {seat.algorithm.feedback} feedback."
+            f" Make the environment with full_feedback={needs_full} for it."
+        )
 
-    `last` is the last round whose feedback is of any use to it.
+
+class OpponentDriver:
+    """Plays one opponent's `Agent` through one episode.
+
+    If a round is tried again, the opponent repeats its action, and hears no sample twice. Feedback
+    that lands after `last_useful_step` is not passed on.
     """
 
-    def __init__(self, player: Player, last: int) -> None:
-        self.player, self._last = player, last
-        self._tickets: dict[int, int] = {}
-        self._move: tuple[int, Any] = 0, None
+    def __init__(self, player: Player, last_useful_step: int) -> None:
+        self._player = player
+        self._last_useful_step = last_useful_step
+        self._tickets_by_round: dict[int, int] = {}
+        self._action: Any = None
+        self._round_of_action = 0
 
-    def move(self, agent: Agent, t: int) -> Any:
-        if self._move[0] != t:
-            self._tickets[t], action = agent.act()
-            self._move = t, action
-        return self._move[1]
+    def act(self, agent: Agent, t: int) -> Any:
+        """The agent's action in round t."""
+        if self._round_of_action != t:
+            self._tickets_by_round[t], self._action = agent.act()
+            self._round_of_action = t
+        return self._action
 
-    def hear(self, agent: Agent, t: int) -> None:
-        tickets = self._tickets
-        for origin, _, _, feedback in self.player.landed(t) if t <= self._last else ():
-            if origin in tickets:
-                agent.update(tickets.pop(origin), feedback)
-        if t + self.player.waits.at(t) - 1 > self._last and t in tickets:
+    def update(self, agent: Agent, t: int) -> None:
+        """Give the agent what landed in round t."""
+        tickets = self._tickets_by_round
+        queue = self._player.queue
+
+        if t <= self._last_useful_step:
+            for sample in queue.landed(t):
+                if sample.origin in tickets:
+                    agent.update(tickets.pop(sample.origin), sample.feedback)
+
+        # Free this round's ticket at once if its sample will come too late, or never.
+        if queue.landing_step(t) > self._last_useful_step and t in tickets:
             agent.forget(tickets.pop(t))

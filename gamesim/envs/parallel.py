@@ -1,5 +1,7 @@
 """Any game as a PettingZoo environment: a step is a round, and payoffs come late."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
@@ -15,8 +17,9 @@ from gamesim.envs.episodes import Episode, next_episode
 from gamesim.envs.feedback import Info, as_slots, require_slots
 from gamesim.envs.opponents import agents_in
 from gamesim.envs.player import Observation, Player
-from gamesim.envs.rendering import METADATA, RenderMode, as_render_mode, round_in_words
+from gamesim.envs.rendering import METADATA, RenderMode, as_render_mode, describe_round
 from gamesim.errors import GamesimError, unknown_name
+from gamesim.games.base import Game
 from gamesim.games.evaluation import PayoffEvaluator
 from gamesim.games.lookup import GameLike, as_game
 from gamesim.learners.agent import Agent
@@ -26,12 +29,15 @@ from gamesim.native.streams import Purpose
 from gamesim.support.arrays import Floats, Ints, as_count
 
 AtHorizon = Literal["truncate", "terminate"]
-Flags = dict[str, bool]
-Start = tuple[dict[str, Observation], dict[str, Info]]
-Step = tuple[dict[str, Observation], dict[str, float], Flags, Flags, dict[str, Info]]
+AgentFlags = dict[str, bool]
+ParallelReset = tuple[dict[str, Observation], dict[str, Info]]
+ParallelStep = tuple[
+    dict[str, Observation], dict[str, float], AgentFlags, AgentFlags, dict[str, Info]
+]
 
-_BYTES_PER_PLAYER = 3_000  # its spaces, and its queue of feedback
-_BYTES_PER_ACTION = 30  # its part of an observation, and of the bounds of two spaces
+# Rough sizes, by which an environment that would not fit in memory is refused.
+_BYTES_PER_PLAYER = 3_000  # Its spaces, and its queue of feedback.
+_BYTES_PER_ACTION = 30  # Its part of an observation, and of the bounds of two spaces.
 
 
 def parallel_env(
@@ -44,11 +50,13 @@ def parallel_env(
     at_horizon: AtHorizon = "truncate",
     action_dtype: DTypeLike = "float64",
     render_mode: RenderMode = None,
-) -> "GameEnv":
+) -> GameEnv:
     """Make a PettingZoo parallel environment in which a step is a round, and payoffs come late.
 
     A step's reward is the sum of the payoffs that land in it, and `info["feedback"]` lists them
-    as (origin round, payoff).
+    as (origin round, payoff). The payoff of round t with delay d lands in the step of round
+    t + d - 1, in time for the action of round t + d. Payoffs still in flight when the episode ends
+    are never paid, and the last step's `info["missing"]` counts them.
 
     Args:
         game: Any game, a path or a bundled name.
@@ -72,19 +80,23 @@ def parallel_env(
         >>> [env.step({first: 1, second: 0})[1][first] for _ in range(3)]
         [0.0, 25.0, 25.0]
     """
-    return GameEnv(**locals())
+    return GameEnv(
+        game, delay, max_cycles, full_feedback, slots, at_horizon, action_dtype, render_mode
+    )
 
 
 class Watcher(Protocol):
-    def episode_ends(self, table: Any) -> None:
-        """Called before a reset changes anything."""
+    """What a `GameEnv` tells those who record its play."""
 
-    def round_drafted(self, table: Any, actions: Any, outcome: Floats) -> None:
-        """Called in a step. The round counts only if `table.played` has risen afterwards."""
+    def episode_ends(self, env: Any) -> None:
+        """Called before a reset changes anything. Raising refuses the reset."""
+
+    def round_drafted(self, env: Any, actions: Any, outcome: Floats) -> None:
+        """Called during a step. The round counts only if `env.played` has risen afterwards."""
 
 
 class GameEnv(ParallelEnv):
-    """What `parallel_env` makes.
+    """What `parallel_env` makes. It can be copied or pickled in mid-episode, if its game can.
 
     Attributes:
         game: The game that is played.
@@ -95,7 +107,11 @@ class GameEnv(ParallelEnv):
         state_space: That of `state()`.
 
     Examples:
-        >>> gs.parallel_env("chicken", max_cycles=50).max_cycles
+        >>> env = gs.parallel_env("chicken", max_cycles=50)
+        >>> observations, infos = env.reset(seed=0)
+        >>> while env.agents:
+        ...     step = env.step({name: env.action_space(name).sample() for name in env.agents})
+        >>> env.round
         50
     """
 
@@ -110,37 +126,47 @@ class GameEnv(ParallelEnv):
         action_dtype: DTypeLike,
         render_mode: RenderMode,
     ) -> None:
+        """The arguments are those of `parallel_env`."""
         self.metadata = {"name": "gamesim_v0", "is_parallelizable": True, **METADATA}
         self.render_mode = as_render_mode(render_mode)
-        self.game = game = as_game(game)
-        self.max_cycles, self.possible_agents = as_rounds(max_cycles), agent_names(game.players)
+        self.game = as_game(game)
+        self.max_cycles = as_rounds(max_cycles)
+        self.possible_agents = agent_names(self.game.players)
         self.agents: list[str] = []
+
         if at_horizon not in ("truncate", "terminate"):
             raise unknown_name("at_horizon", at_horizon, ["truncate", "terminate"])
         self.terminates = at_horizon == "terminate"
-        is_full = [*map(bool, each_player(full_feedback, game, "full_feedback flags"))]
-        if any(is_full) and not game.has_full_feedback:
-            raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
-        self.delays, dtype = named_delays(delay, game.n_players), _as_dtype(action_dtype)
-        parts = zip(self.possible_agents, self.delays, is_full, strict=True)
-        n_bytes = _BYTES_PER_PLAYER * game.n_players + _BYTES_PER_ACTION * sum(game.shape)
-        limits.require_memory(f"An environment of {game.n_players:,} players", n_bytes)
-        if slots is not None:
-            width = max(game.shape) if any(is_full) else 1
-            require_slots(game.n_players * as_count(slots, "slots"), width)
-        self.players = [Player(game, i, *part, dtype) for i, part in enumerate(parts)]
-        for player in self.players:
+
+        is_full = _full_feedback_flags(full_feedback, self.game)
+        self.delays = named_delays(delay, self.game.n_players)
+        dtype = _as_dtype(action_dtype)
+        _require_memory(self.game, slots, any(is_full))
+
+        self.players: list[Player] = []
+        for i, name in enumerate(self.possible_agents):
+            player = Player(self.game, i, name, self.delays[i], is_full[i], dtype)
             player.slots = as_slots(slots)
-        self._by_name = {player.name: player for player in self.players}
-        self.action_spaces = {each.name: each.action_space for each in self.players}
-        self.observation_spaces = {each.name: each.observation_space for each in self.players}
-        size = sum(space.shape[0] for space in self.observation_spaces.values())
-        self.state_space = spaces.Box(0.0, 1.0, (size,), np.float32)
-        self._is_finite = game.is_finite
-        self._flags = dict.fromkeys(self.possible_agents, False)
+            self.players.append(player)
+        self._players_by_name = {player.name: player for player in self.players}
+
+        self.action_spaces = {player.name: player.action_space for player in self.players}
+        self.observation_spaces = {player.name: player.observation_space for player in self.players}
+        state_size = sum(space.shape[0] for space in self.observation_spaces.values())
+        self.state_space = spaces.Box(0.0, 1.0, (state_size,), np.float32)
+
+        self._is_finite = self.game.is_finite
+        self._all_false = dict.fromkeys(self.possible_agents, False)
+
         self.episode: Episode | None = None
-        self.round = self._rounds = self.played = 0
-        self._earlier: tuple[Ints, Counter[str]] = np.zeros(game.n_players, np.int64), Counter()
+        self.round = 0
+        self._horizon = 0
+        """The rounds in this episode, or 0 if none has started."""
+        self.played = 0
+        """The rounds played in all episodes."""
+        self._heard_in_earlier_episodes: Ints = np.zeros(self.game.n_players, np.int64)
+        self._notes_of_earlier_episodes: Counter[str] = Counter()
+
         self.watchers: list[Watcher] = []
         self._made_agents: WeakSet[Agent] = WeakSet()
 
@@ -154,28 +180,41 @@ class GameEnv(ParallelEnv):
 
     def player(self, agent: str) -> Player:
         """An agent's side of the environment."""
-        if agent not in self._by_name:
+        if agent not in self._players_by_name:
             raise unknown_name("agent", agent, self.possible_agents)
-        return self._by_name[agent]
+        return self._players_by_name[agent]
 
-    def reset(self, seed: int | None = None, options: Info | None = None) -> Start:
+    def reset(self, seed: int | None = None, options: Info | None = None) -> ParallelReset:
         """Start an episode, and give the observations and infos.
 
-        With a seed it draws as replica 0 of `simulate` does, and without as the next replica.
+        With a seed, the delays and the game's noise are those of replica 0 of `simulate`. Each
+        later reset without a seed takes the next replica.
         """
-        episode, rounds = next_episode(self.episode, seed), as_rounds(self.max_cycles)
+        episode = next_episode(self.episode, seed)
+        horizon = as_rounds(self.max_cycles)
+        self._end_episode()
+
+        self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
+        self._source_before_draft: dict[str, Any] | None = None
+        infos = {player.name: player.start(episode, horizon) for player in self.players}
+
+        self.episode = episode
+        self._horizon = horizon
+        self.agents = [*self.possible_agents]
+        observations = {player.name: player.observe(0) for player in self.players}
+        return observations, infos
+
+    def _end_episode(self) -> None:
         for watcher in self.watchers:
             watcher.episode_ends(self)
         for agent in self._made_agents:
             agent._end_episode(self.round)
-        self._earlier, self.round, self._rounds = self._counts(), 0, 0
-        self.evaluator = PayoffEvaluator(self.game, episode.stream(0, Purpose.NOISE))
-        self._undo: dict[str, Any] | None = None
-        infos = {player.name: player.start(episode, rounds) for player in self.players}
-        self.episode, self._rounds, self.agents = episode, rounds, [*self.possible_agents]
-        return {player.name: player.observe(0) for player in self.players}, infos
 
-    def step(self, actions: Mapping[str, ArrayLike]) -> Step:
+        self._heard_in_earlier_episodes, self._notes_of_earlier_episodes = self._counts()
+        self.round = 0
+        self._horizon = 0
+
+    def step(self, actions: Mapping[str, ArrayLike]) -> ParallelStep:
         """Play a round, and give the observations, rewards, terminations, truncations and infos.
 
         A step that raises, for an illegal action, an error in the game or an interrupt, leaves
@@ -185,73 +224,105 @@ class GameEnv(ParallelEnv):
         self._commit()
         return step
 
-    def _draft(self, actions: Mapping[str, Any]) -> Step:
-        """Work out the next round. Until `_commit`, this may be cut short or done again."""
-        t, players, source = self.next_round(), self.players, self.evaluator.source
+    def _draft(self, actions: Mapping[str, Any]) -> ParallelStep:
+        """Work out the next round. Until `_commit`, this may be cut short, or done again."""
+        t = self.next_round()
+        players = self.players
+
         try:
-            played = [player.played(actions[player.name], t) for player in players]
+            profile = [player.played(actions[player.name], t) for player in players]
         except (KeyError, TypeError, IndexError):
-            raise self._wrong_agents(actions, t) from None
+            raise self._wrong_agents_error(actions, t) from None
         if len(actions) != len(players):
-            raise self._wrong_agents(actions, t)
-        if self._undo is None:
-            self._undo = source.save()
+            raise self._wrong_agents_error(actions, t)
+
+        # A game may have noise or a memory. Every try at this round starts from the same state.
+        if self._source_before_draft is None:
+            self._source_before_draft = self.evaluator.source.save()
         else:
-            source.restore(self._undo)
-        row = played if self._is_finite else np.concatenate(played)
-        outcome = self.evaluator.payoffs(t, row)
+            self.evaluator.source.restore(self._source_before_draft)
+
+        flat_profile = profile if self._is_finite else np.concatenate(profile)
+        outcome = self.evaluator.payoffs(t, flat_profile)
         payoffs = outcome.tolist()
-        observations, rewards, infos = {}, {}, {}
+
+        observations = {}
+        rewards = {}
+        infos = {}
         for i, player in enumerate(players):
             name = player.name
-            feedback = self.evaluator.reveal(t, row, i) if player.is_full else payoffs[i]
+            feedback = self.evaluator.reveal(t, flat_profile, i) if player.is_full else payoffs[i]
             observations[name], rewards[name], infos[name] = player.step(
-                t, played[i], payoffs[i], feedback
+                t, profile[i], payoffs[i], feedback
             )
+
         for watcher in self.watchers:
-            watcher.round_drafted(self, row, outcome)
-        self._drafted = played, payoffs
+            watcher.round_drafted(self, flat_profile, outcome)
+        self._drafted_profile = profile
+        self._drafted_payoffs = payoffs
         if self.render_mode == "human":
-            print(round_in_words(self, t, *self._drafted))
-        never, now = self._flags.copy(), dict.fromkeys(self._flags, t == self._rounds)
-        if self.terminates:
-            return observations, rewards, now, never, infos
-        return observations, rewards, never, now, infos
+            print(describe_round(self.game, players, t, self._horizon, profile, payoffs))
+
+        terminations = self._all_false.copy()
+        truncations = self._all_false.copy()
+        if t == self._horizon:
+            if self.terminates:
+                terminations = dict.fromkeys(terminations, True)
+            else:
+                truncations = dict.fromkeys(truncations, True)
+        return observations, rewards, terminations, truncations, infos
 
     def _commit(self) -> None:
-        """Python takes a signal only at a call or a loop, so none can come amid these lines."""
-        self._last, self._undo = self._drafted, None
+        """Make the drafted round count.
+
+        Python handles a signal only at a call or a loop. This method has neither, so an interrupt
+        cannot split it. For the same reason, a caller must make no call after it.
+        """
+        self._last_profile = self._drafted_profile
+        self._last_payoffs = self._drafted_payoffs
+        self._source_before_draft = None
         self.round += 1
         self.played += 1
-        if self.round == self._rounds:
+        if self.round == self._horizon:
             self.agents = []
 
     def _counts(self) -> tuple[Ints, Counter[str]]:
-        """Over all episodes: the samples that each player has heard, and the game's notes."""
-        heard, notes = self._earlier[0], self._earlier[1].copy()
+        """Totals over all episodes: the samples that each player has heard, and the game's notes.
+
+        The notes are counts that a game keeps of its own play, such as of clipped payoffs.
+        """
+        heard = self._heard_in_earlier_episodes
+        notes = self._notes_of_earlier_episodes.copy()
         if self.round:
-            heard = np.add(heard, [player.heard(self.round) for player in self.players])
+            heard = np.add(heard, [player.n_heard(self.round) for player in self.players])
             notes.update(self.evaluator.source.notes())
         return heard, notes
 
     def state(self) -> Observation:
         """All the players' observations end to end, for a centralised critic."""
-        if not self._rounds:
-            self.next_round()
+        if not self._horizon:
+            raise self._no_episode_error()
         return np.concatenate([player.observe(self.round) for player in self.players])
 
     def next_round(self) -> int:
         """The round that the next step plays. Outside an episode it is an error."""
-        if self.round == self._rounds:
-            cause = f"The episode ended with round {self.round}" if self.round else "No episode yet"
-            raise GamesimError(f"{cause}; call reset() first.")
+        if self.round == self._horizon:
+            raise self._no_episode_error()
         return self.round + 1
 
-    def _wrong_agents(self, actions: Any, t: int) -> GamesimError:
+    def _no_episode_error(self) -> GamesimError:
+        cause = f"The episode ended with round {self.round}" if self.round else "No episode yet"
+        return GamesimError(f"{cause}; call reset() first.")
+
+    def _wrong_agents_error(self, actions: Any, t: int) -> GamesimError:
         if not isinstance(actions, Mapping):
             return GamesimError(f"step takes a dict from agents to actions, got {actions!r:.80}.")
-        for name in actions.keys() - self._by_name.keys():
+
+        unknown = actions.keys() - self._players_by_name.keys()
+        if unknown:
+            name = next(iter(unknown))
             return unknown_name(f"agent in round {t}:", name, self.possible_agents)
+
         absent = next(name for name in self.possible_agents if name not in actions)
         return GamesimError(f"Player {absent!r} has no action in round {t}; every player must act.")
 
@@ -274,8 +345,9 @@ class GameEnv(ParallelEnv):
         """
         if self.episode is None or self.round:
             raise GamesimError("Agents are made as an episode begins; call reset() just before.")
-        seats = seats_for(self.game, self._rounds, learner, self.delays, tuning, options)
-        agents = agents_in(self.game, seats, self.players, self.episode, self._rounds)
+
+        seats = seats_for(self.game, self._horizon, learner, self.delays, tuning, options)
+        agents = agents_in(self.game, seats, self.players, self.episode, self._horizon)
         self._made_agents.update(agents.values())
         return agents
 
@@ -283,16 +355,28 @@ class GameEnv(ParallelEnv):
         """The last round as text: what each player did and earned, and what landed."""
         if self.render_mode is None:
             return None
-        text = round_in_words(self, self.round, *self._last) if self.round else "No round yet."
+
+        if self.round:
+            text = describe_round(
+                self.game,
+                self.players,
+                self.round,
+                self._horizon,
+                self._last_profile,
+                self._last_payoffs,
+            )
+        else:
+            text = "No round yet."
+
         if self.render_mode == "ansi":
             return text
         print(text)
         return None
 
     def __getstate__(self) -> dict[str, Any]:
-        """An evaluator holds addresses, so a copy gets a new one with the same memory."""
+        """An evaluator holds memory addresses, so a copy gets a new one in the same state."""
         state = dict(vars(self))
-        del state["_made_agents"]  # They play at the original.
+        del state["_made_agents"]  # They go on playing in the original.
         if self.episode is not None:
             state["evaluator"] = self.evaluator.source.save()
         return state
@@ -306,26 +390,46 @@ class GameEnv(ParallelEnv):
 
 
 def agent_names(labels: Sequence[str]) -> list[str]:
-    """The players' labels, with its index added to one that is empty or repeated."""
-    counts = Counter([*labels, "", "__all__"])  # RLlib keeps "__all__" for itself
+    """The players' labels, with the player's index added to one that is empty or repeated."""
+    # Counting these two once more makes them look repeated. RLlib keeps "__all__" for itself.
+    counts = Counter([*labels, "", "__all__"])
+
     names = []
-    for i, name in enumerate(labels):
-        if counts[name] > 1:
-            name = f"{name or 'player'}_{i}"
+    for i, label in enumerate(labels):
+        name = label
+        if counts[label] > 1:
+            name = f"{label or 'player'}_{i}"
             while name in counts:
                 name += "_"
         names.append(name)
     return names
 
 
-def _as_dtype(dtype: DTypeLike) -> DTypeLike:
-    for kind in (np.float64, np.float32):
-        if dtype in (kind, kind.__name__) or dtype is np.dtype(kind):
-            return kind
-    raise unknown_name("action_dtype", str(dtype), ["float64", "float32"])
-
-
 def as_rounds(max_cycles: int) -> int:
+    """Check the argument `max_cycles`."""
     rounds = as_count(max_cycles, "max_cycles")
     limits.require("max_cycles", rounds, "ROUNDS")
     return rounds
+
+
+def _as_dtype(dtype: DTypeLike) -> DTypeLike:
+    for allowed in (np.float64, np.float32):
+        if dtype in (allowed, allowed.__name__) or dtype is np.dtype(allowed):
+            return allowed
+    raise unknown_name("action_dtype", str(dtype), ["float64", "float32"])
+
+
+def _full_feedback_flags(full_feedback: bool | Sequence[bool], game: Game) -> list[bool]:
+    flags = [bool(flag) for flag in each_player(full_feedback, game, "full_feedback flags")]
+    if any(flags) and not game.has_full_feedback:
+        raise GamesimError("This game gives bandit feedback only; leave out full_feedback.")
+    return flags
+
+
+def _require_memory(game: Game, slots: int | None, has_full_feedback: bool) -> None:
+    n_bytes = _BYTES_PER_PLAYER * game.n_players + _BYTES_PER_ACTION * sum(game.shape)
+    limits.require_memory(f"An environment of {game.n_players:,} players", n_bytes)
+
+    if slots is not None:
+        width = max(game.shape) if has_full_feedback else 1
+        require_slots(game.n_players * as_count(slots, "slots"), width)

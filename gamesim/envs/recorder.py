@@ -1,5 +1,7 @@
 """The analysis of a run, for play by anyone's agents in one of our environments."""
 
+from __future__ import annotations
+
 import secrets
 from typing import Any, overload
 from weakref import ref
@@ -10,16 +12,17 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, VectorEnv, VectorWra
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from gamesim.envs.nesting import ForwardsCycles, Parallel, layers
+from gamesim.envs.nesting import ForwardsMaxCycles, ParallelEnvLike, layers
 from gamesim.envs.parallel import GameEnv
-from gamesim.envs.recording.log import Log, Table
-from gamesim.envs.recording.remote import RemoteTables
+from gamesim.envs.recording.log import RoundLog, RoundSource
+from gamesim.envs.recording.remote import WorkerEnvs
 from gamesim.envs.vector.copies import Copies
 from gamesim.errors import GamesimError
 from gamesim.results.result import Result
 
-# Not a WeakValueDictionary, whose callbacks run amid any step and would swallow an interrupt.
-_ORIGINALS: "dict[str, ref[_Wrapper]]" = {}
+# Every recorder of this process by its key, so that a copy can find its original. This is not a
+# WeakValueDictionary, whose callbacks may run in the middle of any step and swallow an interrupt.
+_ORIGINALS: dict[str, ref[_RecorderWrapper]] = {}
 
 
 class Recorder:
@@ -29,7 +32,12 @@ class Recorder:
     It records the actions as the game received them. Its episodes, end to end, make one run.
 
     Round a vector environment it gives one result for all the copies. So does a recorder that
-    never plays itself, for the copies made of it in this process, as SuperSuit makes them.
+    never plays itself, for the copies made of it in this process, as SuperSuit makes them. The
+    copies' rounds count in the order in which they are played, and must come from one thread.
+
+    A recorder does not see inside the agents. So in its result `feedback[i].used` counts the
+    samples that the game handed over, none is discarded, there are no bounds, and
+    `curve.strategies` is NaN. It keeps running sums and snapshots, not the rounds themselves.
 
     Args:
         env: From `parallel_env`, `aec_env`, `seat_env` or `vector_env`, or a Gymnasium vector
@@ -47,126 +55,148 @@ class Recorder:
         0.0
     """
 
-    _log: Log
-    _of_copies: Log | None = None
+    _log: RoundLog
+    _log_of_copies: RoundLog | None = None
 
     @overload
     def __new__(
-        cls, env: Parallel, *, weights: str = ..., refine: bool = ..., **analysis: float
-    ) -> "ParallelRecorder": ...
+        cls, env: ParallelEnvLike, *, weights: str = ..., refine: bool = ..., **analysis: float
+    ) -> ParallelRecorder: ...
     @overload
     def __new__(
         cls, env: gymnasium.Env, *, weights: str = ..., refine: bool = ..., **analysis: float
-    ) -> "SeatRecorder": ...
+    ) -> SeatRecorder: ...
     @overload
     def __new__(
         cls, env: VectorEnv, *, weights: str = ..., refine: bool = ..., **analysis: float
-    ) -> "VectorRecorder": ...
+    ) -> VectorRecorder: ...
     @overload
     def __new__(
         cls, env: AECEnv, *, weights: str = ..., refine: bool = ..., **analysis: float
-    ) -> "TurnsRecorder": ...
-    def __new__(cls, env: Any = None, **arguments: Any) -> "Recorder":
-        if cls is Recorder:
-            kinds = [kind for kind in _Wrapper.__subclasses__() if isinstance(env, kind.wraps)]
-            if not kinds:
-                raise _not_ours(env)
-            cls = kinds[0]
-        return object.__new__(cls)
+    ) -> TurnsRecorder: ...
+    def __new__(cls, env: Any = None, **arguments: Any) -> Recorder:
+        """`Recorder(env)` makes an instance of the subclass that suits `env`."""
+        if cls is not Recorder:
+            return object.__new__(cls)
+        for subclass in _RecorderWrapper.__subclasses__():
+            if isinstance(env, subclass.wraps):
+                return object.__new__(subclass)
+        raise _not_ours_error(env)
 
     def result(self) -> Result:
         """The figures of all play so far. Play can go on afterwards."""
-        return (self._log if self._log.has_rounds else self._of_copies or self._log).result()
+        if not self._log.has_rounds and self._log_of_copies is not None:
+            return self._log_of_copies.result()
+        return self._log.result()
 
 
-class _Wrapper(Recorder, ForwardsCycles):
+class _RecorderWrapper(Recorder, ForwardsMaxCycles):
+    """What the four recorders share. Each also derives from its library's class of wrappers.
+
+    A recorder does nothing in `step`. Its log watches the innermost environments directly, and so
+    sees the actions after any wrappers between have changed them.
+    """
+
     wraps: type
 
     def __init__(self, env: Any, *, weights: str = "uniform", refine: bool = True, **analysis: Any):
         if isinstance(self, RecordConstructorArgs):
             RecordConstructorArgs.__init__(self, weights=weights, refine=refine, **analysis)
         super().__init__(env)  # type: ignore[call-arg]
-        self._log = Log(self._tables(env), weights, bool(refine), analysis)
+        self._log = RoundLog(self._find_sources(env), weights, bool(refine), analysis)
+
         self._key = secrets.token_hex()
-        for key in [key for key, original in _ORIGINALS.copy().items() if original() is None]:
-            _ORIGINALS.pop(key, None)
+        _forget_dead_originals()
         _ORIGINALS[self._key] = ref(self)
 
-    def _tables(self, env: Any) -> list[Table]:
-        tables: list[Table] = [each for each in layers(env) if isinstance(each, GameEnv | Copies)]
-        if not tables:
-            raise _not_ours(env)
-        return tables
+    def _find_sources(self, env: Any) -> list[RoundSource]:
+        sources: list[RoundSource] = [
+            layer for layer in layers(env) if isinstance(layer, GameEnv | Copies)
+        ]
+        if not sources:
+            raise _not_ours_error(env)
+        return sources
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_of_copies": None}
+        return {**vars(self), "_log_of_copies": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy that is made before any play also reports to its original."""
         vars(self).update(state)
-        original = _ORIGINALS.get(self._key, lambda: None)()
-        if original is not None and not self._log.has_rounds:
-            original._of_copies = original._of_copies or original._log.blank()
-            self._log.pass_on_to(original._of_copies)
+
+        reference = _ORIGINALS.get(self._key)
+        original = None if reference is None else reference()
+        if original is None or self._log.has_rounds:
+            return
+
+        if original._log_of_copies is None:
+            original._log_of_copies = original._log.blank()
+        self._log.forward_to(original._log_of_copies)
 
 
-class ParallelRecorder(_Wrapper, BaseParallelWrapper):
+def _forget_dead_originals() -> None:
+    for key, reference in _ORIGINALS.copy().items():
+        if reference() is None:
+            _ORIGINALS.pop(key, None)
+
+
+class ParallelRecorder(_RecorderWrapper, BaseParallelWrapper):
     """A `Recorder` that is a PettingZoo parallel environment."""
 
     wraps = ParallelEnv
 
 
-class TurnsRecorder(_Wrapper, BaseWrapper):
+class TurnsRecorder(_RecorderWrapper, BaseWrapper):
     """A `Recorder` that is a PettingZoo AEC environment."""
 
     wraps = AECEnv
 
 
-class SeatRecorder(_Wrapper, gymnasium.Wrapper, RecordConstructorArgs):
+class SeatRecorder(_RecorderWrapper, gymnasium.Wrapper, RecordConstructorArgs):
     """A `Recorder` that is a Gymnasium environment."""
 
     wraps = gymnasium.Env
 
 
-class VectorRecorder(_Wrapper, VectorWrapper):
+class VectorRecorder(_RecorderWrapper, VectorWrapper):
     """A `Recorder` that is a Gymnasium vector environment."""
 
     wraps = VectorEnv
-    _remote: RemoteTables | None = None
+    _workers: WorkerEnvs | None = None
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
         """As the wrapped environment says. TorchRL looks for it here."""
         return self.metadata["autoreset_mode"]
 
-    def _tables(self, env: Any) -> list[Table]:
+    def _find_sources(self, env: Any) -> list[RoundSource]:
         if isinstance(env.unwrapped, AsyncVectorEnv):
-            self._remote = RemoteTables(env.unwrapped)
-            return [self._remote]
-        return super()._tables(env)
+            self._workers = WorkerEnvs(env.unwrapped)
+            return [self._workers]
+        return super()._find_sources(env)
 
     def step(self, actions: Any) -> Any:
         """Step every copy."""
-        if self._remote:
-            self._remote.fetch_now_and_then()
+        if self._workers:
+            self._workers.fetch_if_due()
         return self.env.step(actions)
 
     def result(self) -> Result:
         """The figures of all the copies' play so far. Play can go on afterwards."""
-        if self._remote:
-            self._remote.fetch()
+        if self._workers:
+            self._workers.fetch()
         return super().result()
 
     def close(self, **options: Any) -> None:
         """Close the copies. What they played is kept."""
         try:
-            if self._remote:
-                self._remote.fetch()
+            if self._workers:
+                self._workers.fetch()
         finally:
             self.env.close(**options)
 
 
-def _not_ours(env: object) -> GamesimError:
+def _not_ours_error(env: object) -> GamesimError:
     return GamesimError(
         "A Recorder needs the game behind the environment, so it wraps gs.parallel_env, "
         "gs.aec_env, gs.seat_env, gs.vector_env or a Gymnasium vector environment of those; got "

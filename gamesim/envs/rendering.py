@@ -1,37 +1,60 @@
 """A round as text."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
+from gamesim.envs.delay_queue import QueuedSample
+from gamesim.envs.player import Player
+from gamesim.games.base import Game
 from gamesim.support.text import counted, printable
-
-if TYPE_CHECKING:
-    from gamesim.envs.parallel import GameEnv
 
 RenderMode = Literal["ansi", "human"] | None
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "human"], "render_fps": 4}
-_PLAYERS_SHOWN = 20
+_MAX_PLAYERS_SHOWN = 20
+_MAX_SAMPLES_SHOWN = 3
 
 
 def as_render_mode(mode: RenderMode) -> RenderMode:
     if mode is not None and mode not in METADATA["render_modes"]:
-        # Libraries that ask for pictures by default try again without on a TypeError.
+        # Some libraries ask for pictures by default. After a TypeError they try again without.
         raise TypeError(f"A game renders as text only: 'ansi' or 'human', not {mode!r}.")
     return mode
 
 
-def round_in_words(table: "GameEnv", t: int, actions: list[Any], payoffs: list[float]) -> str:
-    """For a person, who sees even the payoffs that are still in flight."""
-    rows, labels = [["player", "plays", "earns", "is paid"]], table.game.actions
-    for i, player in enumerate(table.players[:_PLAYERS_SHOWN]):
-        action = labels[i][actions[i]] if labels else ", ".join(f"{x:.4g}" for x in actions[i])
-        landed = [f"{payoff:.6g} from round {origin}" for origin, payoff, *_ in player.landed(t)]
-        if len(landed) > 3:
-            total = sum(sample[1] for sample in player.landed(t))
-            landed = [f"{total:.6g} from {len(landed)} rounds"]
-        paid = ", ".join(landed) or "nothing"
-        rows.append([printable(player.name), printable(action), f"{payoffs[i]:.6g}", paid])
+def describe_round(
+    game: Game,
+    players: Sequence[Player],
+    t: int,
+    horizon: int,
+    actions: list[Any],
+    payoffs: list[float],
+) -> str:
+    """A table of round t. It is meant for a person, so it also shows payoffs still in flight."""
+    rows = [["player", "plays", "earns", "is paid"]]
+    for i, player in enumerate(players[:_MAX_PLAYERS_SHOWN]):
+        if game.actions:
+            action = game.actions[i][actions[i]]
+        else:
+            action = ", ".join(f"{coordinate:.4g}" for coordinate in actions[i])
+        landed = _describe_samples(player.queue.landed(t))
+        rows.append([printable(player.name), printable(action), f"{payoffs[i]:.6g}", landed])
+
+    lines = [f"Round {t:,} of {horizon:,}"]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if (others := len(table.players) - _PLAYERS_SHOWN) > 0:
-        lines.append(f"and {counted(others, 'more player')}")
-    return "\n".join([f"Round {t:,} of {table._rounds:,}", *lines])
+    for row in rows:
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(cells).rstrip())
+
+    n_hidden = len(players) - _MAX_PLAYERS_SHOWN
+    if n_hidden > 0:
+        lines.append(f"and {counted(n_hidden, 'more player')}")
+    return "\n".join(lines)
+
+
+def _describe_samples(samples: Sequence[QueuedSample]) -> str:
+    if not samples:
+        return "nothing"
+    if len(samples) > _MAX_SAMPLES_SHOWN:
+        total = sum(sample.payoff for sample in samples)
+        return f"{total:.6g} from {len(samples)} rounds"
+    return ", ".join(f"{sample.payoff:.6g} from round {sample.origin}" for sample in samples)

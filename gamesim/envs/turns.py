@@ -1,5 +1,7 @@
 """Any game as a PettingZoo AEC environment."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +9,7 @@ from numpy.typing import DTypeLike
 from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from gamesim.envs.nesting import ForwardsCycles
+from gamesim.envs.nesting import ForwardsMaxCycles
 from gamesim.envs.parallel import AtHorizon, GameEnv
 from gamesim.envs.rendering import RenderMode
 from gamesim.errors import GamesimError
@@ -49,11 +51,17 @@ def aec_env(
         >>> env.last()[1]
         25.0
     """
-    return _Turns(GameEnv(**locals()))
+    env = GameEnv(
+        game, delay, max_cycles, full_feedback, slots, at_horizon, action_dtype, render_mode
+    )
+    return _TurnBasedEnv(env)
 
 
-class _Turns(ForwardsCycles, parallel_to_aec_wrapper):
-    """Unlike in PettingZoo's own, a turn checks its action at once, and is never half played."""
+class _TurnBasedEnv(ForwardsMaxCycles, parallel_to_aec_wrapper):
+    """PettingZoo's conversion from the parallel form, with a safer `step`.
+
+    Here a turn checks its action at once, and a turn that raises leaves everything as it was.
+    """
 
     env: GameEnv
     agents: list[str]
@@ -61,21 +69,34 @@ class _Turns(ForwardsCycles, parallel_to_aec_wrapper):
     rewards: dict[str, float]
 
     def step(self, action: Any) -> None:
-        table = self.env
-        if not table.agents and getattr(self, "agents", None):
+        # PettingZoo has each agent step once more after the episode, with None, to remove it.
+        if not self.env.agents and getattr(self, "agents", None):
             if action is not None:
                 raise GamesimError(f"The episode is over; {self.agent_selection!r} steps None.")
             super().step(None)
             return
-        t = table.next_round()  # refuses a step outside an episode
-        player, names = table.player(self.agent_selection), table.possible_agents
+
+        t = self.env.next_round()  # This refuses a step outside an episode.
+        player = self.env.player(self.agent_selection)
         self._actions[player.name] = player.played(action, t)
-        if player.index + 1 < len(names):
-            rewards = self.rewards if player.index else dict.fromkeys(names, 0.0)
-            self.rewards, self.agent_selection = rewards, names[player.index + 1]
+
+        names = self.env.possible_agents
+        if player.index == len(names) - 1:
+            self._play_round(t)
             return
-        agents = sorted(names) if t == table._rounds else [*names]  # as PettingZoo orders the dead
-        step = table.step(self._actions)
+
+        if player.index == 0:
+            self.rewards = dict.fromkeys(names, 0.0)
+        self.agent_selection = names[player.index + 1]
+
+    def _play_round(self, t: int) -> None:
+        agents = list(self.env.possible_agents)
+        if t == self.env._horizon:
+            agents.sort()  # PettingZoo's own conversion removes finished agents in this order.
+
+        # No call follows the step, so no interrupt can part it from these assignments.
+        step = self.env.step(self._actions)
         self._observations, self.rewards, self.terminations, self.truncations, self.infos = step
         self._cumulative_rewards = {**self.rewards}
-        self.agents, self.agent_selection = agents, agents[0]
+        self.agents = agents
+        self.agent_selection = agents[0]

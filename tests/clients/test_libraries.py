@@ -14,7 +14,6 @@ from pettingzoo.utils.wrappers import BaseParallelWrapper
 import gamesim as gs
 
 torch = pytest.importorskip("torch")
-pytestmark = pytest.mark.filterwarnings("ignore")
 
 ROUNDS, DELAY = 30, "geometric(4)"
 SEAT = "gamesim.envs:gamesim/Seat-v0"

@@ -9,7 +9,6 @@ import pytest
 RECIPES = {"sb3": "stable_baselines3", "tianshou": "tianshou", "torchrl": "torchrl"}
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", RECIPES)
 def test_the_recipe_learns(name, monkeypatch):
     pytest.importorskip(RECIPES[name])

@@ -16,8 +16,13 @@ from pettingzoo.test.example_envs import generated_agents_env_v0, generated_agen
 
 import gamesim as gs
 
-# They advise on names, on ranges of actions, and on others' environments.
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    # The libraries' checkers advise on names, on ranges of actions, and on others' environments.
+    pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo.test"),
+    pytest.mark.filterwarnings("ignore::UserWarning:gymnasium.utils.env_checker"),
+    # They also reset in mid-episode.
+    pytest.mark.filterwarnings("ignore:An episode was reset before delay_rewards saw it end"),
+]
 
 DELAY = "geometric(3), loss=0.1"
 FORMS = [{}, {"slots": 2}]
@@ -87,7 +92,7 @@ def test_importing_only_registers():
 
 
 def test_supersuit_vectorises_ours():
-    game = gs.FiniteGame(np.indices((3, 3, 3)))
+    game = gs.FiniteGame(np.indices((3, 3, 3)), player_axis="first")
     env = supersuit.pettingzoo_env_to_vec_env_v1(gs.parallel_env(game, delay=2, max_cycles=4))
     env = supersuit.concat_vec_envs_v1(env, 2, base_class="gymnasium")
     assert env.reset(seed=0)[0].shape == (6, 7)

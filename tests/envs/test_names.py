@@ -25,8 +25,9 @@ def trace(tmp_path):
     return f"trace({tmp_path / 'lag.csv'})"
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 @pytest.mark.parametrize("learner", ["thompson", "known_horizon", ["ucb", "correlated", None]])
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_bundled_learners_and_presets_play_as_in_simulate(games, drive, trace, learner):
     game = games["finite"]()
     env = gs.Recorder(gs.parallel_env(game, delay=trace, max_cycles=60))

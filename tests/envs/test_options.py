@@ -19,7 +19,7 @@ def test_the_state_is_every_observation(game):
         seen = env.step({name: env.action_space(name).sample() for name in env.agents})[0]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:State numpy array is all zeros")
 def test_pettingzoos_own_tests_of_states_and_rendering(counting):
     state_test(gs.aec_env(counting, max_cycles=9), gs.parallel_env(counting, max_cycles=9))
     render_test(lambda render_mode: gs.aec_env(counting, render_mode=render_mode))

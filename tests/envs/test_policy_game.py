@@ -13,8 +13,6 @@ from pettingzoo.classic.tictactoe import tictactoe
 import gamesim as gs
 from gamesim.support.fingerprint import fingerprint
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 
 class Cycle:
     def __init__(self):
@@ -86,6 +84,8 @@ def test_calls_repeat_in_threads_and_in_copies():
     assert fingerprint(game.identity()) == before
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_the_bundled_game_is_the_same_on_any_number_of_processes():
     game = gs.load_game("push_policies", steps=5)
     one, two = (gs.simulate(game, rounds=30, replicas=2, workers=n, budget=40) for n in (1, 2))

@@ -9,10 +9,10 @@ from pettingzoo.classic.rps import rps
 
 import gamesim as gs
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 
 @pytest.mark.parametrize("weights", ["uniform", "t^-0.5"])
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_the_same_play_gives_the_result_of_simulate(game, drive, weights):
     delay = "uniform(1, 9), loss=0.1"
     env = gs.Recorder(gs.parallel_env(game, delay=delay, max_cycles=100), weights=weights)

@@ -112,7 +112,6 @@ def turns(env, seed):
     return seen
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("make", [tictactoe.env, generated_agents_env_v0.env])
 def test_turn_based_games(make):
     for seed in range(4):

@@ -15,10 +15,8 @@ _SIGNALS = [
 
 @contextmanager
 def interrupts_held() -> Iterator[None]:
-    """Python's handlers of the usual signals run when the block has ended."""
-    is_main = threading.current_thread() is threading.main_thread()  # no other takes signals
-    handlers: dict[int, Any] = {number: signal.getsignal(number) for number in _SIGNALS}
-    handlers = {number: each for number, each in handlers.items() if is_main and callable(each)}
+    """Hold back the usual signals during the block, and run Python's handlers for them after it."""
+    handlers = _python_handlers()
     caught: list[tuple[int, Any]] = []
     is_holding = True
 
@@ -26,6 +24,7 @@ def interrupts_held() -> Iterator[None]:
         if is_holding:
             caught.append((number, frame))
         else:
+            # The block has ended, but this signal's own handler is not back in place yet.
             handlers[number](number, frame)
 
     try:
@@ -38,3 +37,11 @@ def interrupts_held() -> Iterator[None]:
             signal.signal(number, handler)
         for number, frame in caught:
             handlers[number](number, frame)
+
+
+def _python_handlers() -> dict[int, Any]:
+    """The handlers that could interrupt this thread. Only the main thread handles signals."""
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
+    return {number: handler for number, handler in handlers.items() if callable(handler)}
