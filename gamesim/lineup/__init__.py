@@ -1,1 +1,1 @@
-"""From names to games, learners and delays, and from players to seats."""
+"""Who plays: from names, presets and arguments to each player's tuned learner and delay."""

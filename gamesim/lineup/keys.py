@@ -6,6 +6,8 @@ from gamesim.formats.toml import Keys
 
 
 class AgentKeys(Keys):
+    """What presets, a scenario's agents and a comparison's learners have in common."""
+
     learner: str | None = None
     tuning: str | None = None
     eta: Any = None
@@ -15,10 +17,13 @@ class AgentKeys(Keys):
 
     @classmethod
     def _expanded(cls, given: Any) -> Any:
+        """A bare name is short for a table with only `learner`."""
         return {"learner": given} if isinstance(given, str) else given
 
 
 class PresetKeys(AgentKeys):
+    """The top level of a preset's file."""
+
     version: Any = None
     description: str | None = None
     delay: Any = None

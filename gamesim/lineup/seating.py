@@ -1,4 +1,4 @@
-"""From one set of arguments to each player's seat, for runs and environments alike."""
+"""From the arguments of a run or an environment to each player's `Seat`: its learner and delay."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from gamesim.delays import Delay
 from gamesim.engine.match import Seat
 from gamesim.errors import GamesimError, unknown_name
 from gamesim.games.base import Game
-from gamesim.learners.base import Algorithm, Setting
+from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.catalog import TUNINGS, default_learner, find_algorithm, learner_names, tune
 from gamesim.learners.wrappers import WRAPPED
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings, named_delays
@@ -28,61 +28,94 @@ def seats_for(
     """Every player's tuned learner and delay. A preset fills in what the arguments leave open."""
     agents = agents_for(game, learner)
     algorithms = [agent.learner for agent in agents if agent.learner]
+
     if delay is None:
         delay = one_or_each([agent.delay or 1 for agent in agents])
     delays = named_delays(delay, game.n_players)
     slowest = max(dict.fromkeys(delays), key=lambda each: lateness(each, rounds))
-    tunings, choices = tunings_for(tuning, game, algorithms), options_for(options, game, algorithms)
-    made: dict[Any, Seat] = {}
+
+    tunings = _tunings_for(tuning, game, algorithms)
+    given_options = options_for(options, game, algorithms)
+
+    # Players with the same settings share one seat, so that a crowd is tuned only once.
+    shared_seats: dict[Any, Seat] = {}
     seats = []
-    for i, (agent, algorithm, space) in enumerate(
-        zip(agents, algorithms, game.spaces, strict=True)
-    ):
-        name = agent.tuning if agent.tuning and tunings[i] == "auto" else tunings[i]
-        chosen = {**agent.options, **choices[i]}
-        key = algorithm, space, delays[i], name, fingerprint(chosen) if chosen else None
-        if key not in made:
-            setting = Setting(space, rounds, delays[i], slowest, game.is_adaptive, name)
-            setting = replace(setting, has_range=game.has_range, players=game.crowd_size)
-            try:
-                if algorithm.feedback == "full" and not game.has_full_feedback:
-                    raise GamesimError(
-                        f"The learner {algorithm.name!r} needs full feedback, which this game "
-                        f"cannot give. Use {default_learner(space)!r}."
-                    )
-                plan = tune(algorithm, setting, chosen)
-            except GamesimError as error:
-                raise GamesimError(f"Player {game.players[i]!r}: {error}") from error.__cause__
-            made[key] = Seat(algorithm, plan, delays[i], name, chosen)
-        seats.append(made[key])
+    for i, (agent, space) in enumerate(zip(agents, game.spaces, strict=True)):
+        algorithm = algorithms[i]
+        own_tuning = tunings[i]
+        if own_tuning == "auto" and agent.tuning:
+            own_tuning = agent.tuning
+        own_options = {**agent.options, **given_options[i]}
+
+        options_key = fingerprint(own_options) if own_options else None
+        key = (algorithm, space, delays[i], own_tuning, options_key)
+        if key not in shared_seats:
+            setting = Setting(
+                space,
+                rounds=rounds,
+                delay=delays[i],
+                slowest=slowest,
+                adaptive=game.is_adaptive,
+                tuning=own_tuning,
+                has_range=game.has_range,
+                players=game.crowd_size,
+            )
+            plan = _plan_for_player(game, i, algorithm, setting, own_options)
+            shared_seats[key] = Seat(algorithm, plan, delays[i], own_tuning, own_options)
+        seats.append(shared_seats[key])
     return seats
 
 
+def _plan_for_player(
+    game: Game, player: int, algorithm: Algorithm, setting: Setting, options: dict[str, Any]
+) -> Plan:
+    """Tune a learner, and name the player in any error."""
+    try:
+        if algorithm.feedback == "full" and not game.has_full_feedback:
+            raise GamesimError(
+                f"The learner {algorithm.name!r} needs full feedback, which this game "
+                f"cannot give. Use {default_learner(setting.space)!r}."
+            )
+        return tune(algorithm, setting, options)
+    except GamesimError as error:
+        raise GamesimError(f"Player {game.players[player]!r}: {error}") from error.__cause__
+
+
 def agents_for(game: Game, learner: Learners) -> list[AgentSettings]:
-    """What each player's learner or preset says. Each file is read once."""
-    found: dict[Any, AgentSettings] = {}
+    """Each player's settings from its learner or preset, with the default learner filled in.
+
+    Each file is read once, however many players name it.
+    """
+    cache: dict[Any, AgentSettings] = {}
     agents = []
     for given, space in zip(each_player(learner, game, "learners"), game.spaces, strict=True):
         default = default_learner(space)
-        key = given if isinstance(given, str) else id(given), default
-        if key not in found:
+        identity = given if isinstance(given, str) else id(given)
+        key = (identity, default)
+        if key not in cache:
             agent = AgentSettings() if given is None else read_learner(given)
-            found[key] = replace(agent, learner=agent.learner or find_algorithm(default))
-        agents.append(found[key])
+            if agent.learner is None:
+                agent = replace(agent, learner=find_algorithm(default))
+            cache[key] = agent
+        agents.append(cache[key])
     return agents
 
 
 def is_built_in(algorithm: Algorithm) -> bool:
-    """A resume does not compare our own learners' code, which changes between releases."""
+    """Whether a learner is one of ours, perhaps inside one of our wrappers.
+
+    A resumed run does not compare the code of such a learner, which may change between releases.
+    """
     if WRAPPED.fullmatch(algorithm.name) and isinstance(algorithm.plan, partial):
-        return is_built_in(algorithm.plan.args[0])
-    return (
-        algorithm.name in learner_names() and find_algorithm(algorithm.name).plan is algorithm.plan
-    )
+        wrapped = algorithm.plan.args[0]
+        return is_built_in(wrapped)
+    if algorithm.name not in learner_names():
+        return False
+    return find_algorithm(algorithm.name).plan is algorithm.plan
 
 
 def each_player(value: Any, game: Game, what: str) -> list[Any]:
-    """One entry a player, from one for all or from a list."""
+    """One value a player, from one for all or from a list. `what` names the values in an error."""
     if not isinstance(value, list | tuple):
         return [value] * game.n_players
     if len(value) != game.n_players:
@@ -95,40 +128,59 @@ def each_player(value: Any, game: Game, what: str) -> list[Any]:
 
 def one_or_each(values: list[Any]) -> Any:
     """The reverse of `each_player`: one value if all are the same, and otherwise the list."""
+    first = values[0]
     try:
-        return (
-            values[0] if all(each is values[0] or each == values[0] for each in values) else values
-        )
-    except ValueError:  # options that hold arrays
-        return values
+        are_all_equal = all(value is first or value == first for value in values)
+    except ValueError:
+        return values  # Options that hold arrays cannot be compared with `==`.
+    return first if are_all_equal else values
 
 
 def lateness(delay: Delay, rounds: int) -> tuple[int, float]:
-    """What ranks the delays: the greatest is the slowest, which shapes every schedule."""
+    """A key that sorts delays from the fastest to the slowest, which shapes every schedule.
+
+    It compares their classes of growth in the paper's tunings first, and then the total delay.
+    """
     return delay.paper_column(rounds), delay.envelope(rounds).total(rounds)
 
 
-def tunings_for(tuning: Any, game: Game, algorithms: list[Algorithm]) -> list[str]:
-    """One tuning for all applies to the learners that have it; the rest keep their own."""
-    given = each_player(tuning, game, "tunings")
-    known = {*TUNINGS, *(name for algorithm in set(algorithms) for name in algorithm.tunings)}
-    for name in given:
+def _tunings_for(tuning: Any, game: Game, algorithms: list[Algorithm]) -> list[str]:
+    """Each player's tuning. One for all applies to the learners that have it; the rest get auto.
+
+    If no learner has it, all get it, so that tuning them reports the mistake.
+    """
+    tunings = each_player(tuning, game, "tunings")
+
+    known = set(TUNINGS)
+    for algorithm in set(algorithms):
+        known.update(algorithm.tunings)
+    for name in tunings:
         if not isinstance(name, str) or name not in known:
             raise unknown_name("tuning", name, known)
+
     if isinstance(tuning, str) and any(tuning in algorithm.tunings for algorithm in algorithms):
         return [tuning if tuning in algorithm.tunings else "auto" for algorithm in algorithms]
-    return given
+    return tunings
 
 
 def options_for(options: Any, game: Game, algorithms: list[Algorithm]) -> list[dict[str, Any]]:
-    """One mapping for all gives each option to the learners that take it."""
-    given = [each or {} for each in each_player(options, game, "sets of options")]
-    if not all(isinstance(each, Mapping) for each in given):
+    """Each player's options. One mapping for all gives each option to the learners that take it.
+
+    An option that no learner takes goes to all, so that tuning them reports the mistake.
+    """
+    mappings = [each or {} for each in each_player(options, game, "sets of options")]
+    if not all(isinstance(mapping, Mapping) for mapping in mappings):
         raise GamesimError(f"options must map names to values, got {options!r:.80}.")
     if isinstance(options, list | tuple):
-        return [dict(each) for each in given]
-    taken = {name for algorithm in set(algorithms) for name in algorithm.options}
+        return [dict(mapping) for mapping in mappings]
+
+    shared = mappings[0]
+    taken_by_some = {name for algorithm in set(algorithms) for name in algorithm.options}
     return [
-        {name: v for name, v in given[0].items() if name in algorithm.options or name not in taken}
+        {
+            name: value
+            for name, value in shared.items()
+            if name in algorithm.options or name not in taken_by_some
+        }
         for algorithm in algorithms
     ]

@@ -13,6 +13,7 @@ from gamesim.runner.settings import USAGES, one_of
 
 
 def _checked(check: Callable[[Any, str], Any]) -> Any:
+    """A pydantic validator from one of our checks, which takes a value and its name."""
     return BeforeValidator(lambda value, info: check(value, info.field_name))
 
 
@@ -21,18 +22,24 @@ def _as_list(value: Any) -> Any:
 
 
 class SeatKeys(AgentKeys):
+    """One table of `[[agents]]`."""
+
     preset: str | None = None
     player: Any = None
     delay: Any = None
 
 
 class EntrantKeys(AgentKeys):
+    """One entry of `learners` in `[compare]`."""
+
     preset: str | None = None
     label: str | None = None
     sweep: dict[str, Any] | None = None
 
 
 class GameKeys(Keys):
+    """The table `[game]`."""
+
     source: str | None = None
     options: dict[str, Any] | None = None
     payoffs: list[Any] | None = None
@@ -49,10 +56,13 @@ class GameKeys(Keys):
 
     @classmethod
     def _expanded(cls, given: Any) -> Any:
+        """A bare name is short for a table with only `source`."""
         return {"source": given} if isinstance(given, str) else given
 
 
 class CompareKeys(Keys):
+    """The table `[compare]`."""
+
     learners: Annotated[list[EntrantKeys] | None, BeforeValidator(_as_list)] = None
     delays: Annotated[list[Any] | None, BeforeValidator(_as_list)] = None
     tunings: Annotated[list[str] | None, BeforeValidator(_as_list)] = None
@@ -64,14 +74,23 @@ class CompareKeys(Keys):
     confidence: float | None = None
 
 
-_SETTINGS: dict[str, Any] = {
-    name: (Annotated[Any, _checked(usage.check)] if usage.check else usage.kind | None, None)
-    for name, usage in USAGES.items()
-    if usage.kind is not None
-}
+def _setting_fields() -> dict[str, Any]:
+    """A pydantic field, as (type, default), for each setting of a run that a file may give."""
+    fields: dict[str, Any] = {}
+    for name, usage in USAGES.items():
+        if usage.kind is None:
+            continue
+        annotation = Annotated[Any, _checked(usage.check)] if usage.check else usage.kind | None
+        fields[name] = (annotation, None)
+    return fields
 
 
-class ScenarioKeys(create_model("SettingKeys", __base__=Keys, **_SETTINGS)):  # type: ignore[misc]
+_SettingKeys = create_model("SettingKeys", __base__=Keys, **_setting_fields())
+
+
+class ScenarioKeys(_SettingKeys):  # type: ignore[misc, valid-type]
+    """The top level of a scenario's file: the settings of a run, and the keys below."""
+
     version: Any = None
     description: str | None = None
     game: GameKeys | None = None

@@ -12,39 +12,50 @@ from gamesim.games.symmetric import SymmetricGame
 
 
 def game_of_program(keys: dict[str, Any], folder: Path, name: str) -> SimulatedGame:
-    """From the keys of a `[game]` table."""
+    """The game of a `[game]` table that has `simulator`. The command runs in `folder`."""
     keys = {"name": name, **keys}
     program = Program(keys.pop("simulator"), folder=folder)
+
     if "actions" not in keys:
         raise GamesimError(
             "a simulator needs actions, with one entry a player: a count, a list of labels such as "
             '["low", "high"], or an interval { low = 0, high = 1 }.'
         )
-    actions = [_box(each) if isinstance(each, dict) else each for each in keys.pop("actions")]
+    actions = [_as_box(each) if isinstance(each, dict) else each for each in keys.pop("actions")]
     return SimulatedGame(actions, program, **keys)
 
 
 def with_program(game: Game, command: str) -> SimulatedGame:
-    """The game's players and actions, paid by `command`."""
+    """A game with the same players and actions, whose payoffs come from running `command`."""
     if isinstance(game, SymmetricGame):
-        seats = game.player_roles
-        program = MarketProgram(command, seats, game.configuration)
+        player_roles = game.player_roles
+        program = MarketProgram(command, player_roles, game.configuration)
         return SimulatedGame(
-            game.actions or [], program, roles=seats, players=game.players, name=game.name
+            game.actions or [], program, roles=player_roles, players=game.players, name=game.name
         )
-    roles = game.roles if isinstance(game, SimulatedGame) else None
+
+    roles = None
     actions: Any = game.actions or game.spaces
-    if isinstance(game, SimulatedGame) and game.is_finite:
-        actions = [
-            [game.profile([a * (j == i) for j in range(game.n_players)])[i] for a in range(count)]
-            for i, count in enumerate(game.shape)
-        ]
+    if isinstance(game, SimulatedGame):
+        roles = game.roles
+        if game.is_finite:
+            actions = [_action_values(game, player) for player in range(game.n_players)]
     return SimulatedGame(
         actions, Program(command), roles=roles, players=game.players, name=game.name
     )
 
 
-def _box(ends: dict[str, Any]) -> Box:
+def _action_values(game: SimulatedGame, player: int) -> list[Any]:
+    """A player's actions as the simulator receives them, and not as their labels show them."""
+    values = []
+    for action in range(game.shape[player]):
+        indices = [0] * game.n_players
+        indices[player] = action
+        values.append(game.profile(indices)[player])
+    return values
+
+
+def _as_box(ends: dict[str, Any]) -> Box:
     if ends.keys() != {"low", "high"}:
         raise GamesimError(f"continuous actions are {{ low = ..., high = ... }}, got {ends!r:.80}.")
     return Box(**ends)

@@ -1,6 +1,6 @@
 """A learner's kernels, run between guard bands of known numbers that show any stray write."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from gamesim.native import streams
 from gamesim.native.compiled import prototype
 from gamesim.support.arrays import Floats
 
-_MARK = 0.318309886  # finite, because adding to a NaN would leave no trace
-_GUARD = 1024
+# Any unlikely number would do. It is not NaN, because adding to a NaN would leave no trace.
+_GUARD_VALUE = 0.318309886
+_MIN_GUARD_LENGTH = 1024
 
 _CURES = {
     "state": "Make Plan.state longer.",
@@ -21,73 +22,117 @@ _CURES = {
 }
 
 
-class _Guarded:
-    def __init__(self, values: Floats) -> None:
-        self._reach = _GUARD + 2 * len(values)
-        guard = np.full(self._reach, _MARK)
-        self._whole = np.concatenate([guard, values, guard])
-        self.inside = self._whole[self._reach : -self._reach]
-        self.address = self._whole.ctypes.data + 8 * self._reach
+class _GuardedArray:
+    """An array with a guard band on each side.
 
-    def stray(self) -> int | None:
-        """An index outside the array that was written to."""
-        for start in (-self._reach, len(self.inside)):
-            guard = self._whole[self._reach + start :][: self._reach]
-            if (guard != _MARK).any():
-                return start + int((guard != _MARK).argmax())
+    Attributes:
+        values: The array itself, without the bands.
+        address: That of its first item.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        guard_length = _MIN_GUARD_LENGTH + 2 * len(values)
+        guard = np.full(guard_length, _GUARD_VALUE)
+        whole = np.concatenate([guard, values, guard])
+
+        self._guard_before = whole[:guard_length]
+        self.values = whole[guard_length:-guard_length]
+        self._guard_after = whole[-guard_length:]
+        # NumPy does not promise the address of an empty view, so this counts from the whole.
+        self.address = whole.ctypes.data + whole.itemsize * guard_length
+
+    def stray_index(self) -> int | None:
+        """The lowest index outside the array that was written to, or None."""
+        changed_before = np.flatnonzero(self._guard_before != _GUARD_VALUE)
+        if len(changed_before):
+            return int(changed_before[0]) - len(self._guard_before)
+
+        changed_after = np.flatnonzero(self._guard_after != _GUARD_VALUE)
+        if len(changed_after):
+            return len(self.values) + int(changed_after[0])
         return None
 
 
+class ActOutput(NamedTuple):
+    """What a learner wrote in one round. Whatever it left unwritten is NaN."""
+
+    action: Floats
+    strategy: Floats
+    memo: Floats
+
+
 class GuardedLearner:
-    """Steps a plan with arrays of the very sizes that the engine gives it."""
+    """Steps an agent's plan with guarded arrays, of exactly the sizes that the engine gives it."""
 
     def __init__(self, agent: Agent) -> None:
-        plan, setting, seed = agent.plan, agent.setting, np.random.SeedSequence(0)
-        is_full = agent.algorithm.feedback == "full"
+        seed = np.random.SeedSequence(0)
+        self._plan = agent.plan
+        self._rng = streams.state(seed)
         self._failures: list[BaseException] = []
-        self._plan, self._rng = plan, streams.state(seed)
-        self._instance = instance = plan.start(seed, self._failures)
+        self._instance = agent.plan.start(seed, self._failures)
+
+        size = agent.setting.size
+        action_size = 1 if isinstance(agent.setting.space, int) else size
+        feedback_size = size if agent.algorithm.feedback == "full" else 1
+        # The keys are the names of the kernels' arguments, as findings show them.
         self._arrays = {
-            "constants": _Guarded(instance.constants),
-            "state": _Guarded(instance.state),
-            "memo": _Guarded(np.zeros(plan.memo_size)),
-            "action": _Guarded(np.zeros(1 if isinstance(setting.space, int) else setting.size)),
-            "feedback": _Guarded(np.zeros(setting.size if is_full else 1)),
-            "out": _Guarded(np.zeros(setting.size)),
+            "constants": _GuardedArray(self._instance.constants),
+            "state": _GuardedArray(self._instance.state),
+            "memo": _GuardedArray(np.zeros(agent.plan.memo_size)),
+            "action": _GuardedArray(np.zeros(action_size)),
+            "feedback": _GuardedArray(np.zeros(feedback_size)),
+            "out": _GuardedArray(np.zeros(size)),
         }
 
-    def act(self, t: int) -> tuple[Floats, Floats, Floats]:
-        """The action, the strategy and the memo. What the learner leaves unwritten is NaN."""
-        action, out, memo = (self._arrays[name] for name in ("action", "out", "memo"))
-        action.inside[:] = out.inside[:] = memo.inside[:] = np.nan
-        now = np.array([float(t)])
-        steps = self._plan.eta(now)[0], self._plan.spread(now)[0]
-        self._call("act", ACT, self._rng.ctypes.data, t, *steps, action.address, memo.address)
-        self._call("strategy", STRATEGY, out.address)
-        return action.inside.copy(), out.inside.copy(), memo.inside.copy()
+    def act(self, t: int) -> ActOutput:
+        """Call the kernels `act` and `strategy` for round t."""
+        action = self._arrays["action"]
+        strategy = self._arrays["out"]
+        memo = self._arrays["memo"]
+        for array in (action, strategy, memo):
+            array.values[:] = np.nan
+
+        rounds = np.array([float(t)])
+        eta = self._plan.eta(rounds)[0]
+        spread = self._plan.spread(rounds)[0]
+        self._call("act", ACT, self._rng.ctypes.data, t, eta, spread, action.address, memo.address)
+        self._call("strategy", STRATEGY, strategy.address)
+        return ActOutput(action.values.copy(), strategy.values.copy(), memo.values.copy())
 
     def update(self, memo: Floats, costs: Any, origin: int, now: int) -> int:
-        kept, feedback = self._arrays["memo"], self._arrays["feedback"]
-        kept.inside[:], feedback.inside[:] = memo, costs
-        return self._call("update", UPDATE, kept.address, feedback.address, origin, now)
+        """Call the kernel `update`, and return what it returns."""
+        guarded_memo = self._arrays["memo"]
+        feedback = self._arrays["feedback"]
+        guarded_memo.values[:] = memo
+        feedback.values[:] = costs
+        return self._call("update", UPDATE, guarded_memo.address, feedback.address, origin, now)
 
     def stray_write(self) -> str | None:
-        """A write that the learner had no right to make, in words."""
+        """Describe a write that the learner had no right to make, if there has been one."""
         for name, array in self._arrays.items():
-            if (index := array.stray()) is not None:
-                size, cure = len(array.inside), _CURES.get(name, "")
-                return f"It wrote to {name}[{index}], but the length is {size}. {cure}".strip()
-        constants = self._arrays["constants"].inside
+            index = array.stray_index()
+            if index is not None:
+                problem = f"It wrote to {name}[{index}], but the length is {len(array.values)}."
+                return f"{problem} {_CURES[name]}" if name in _CURES else problem
+
+        constants = self._arrays["constants"].values
         if not np.array_equal(constants, self._instance.constants, equal_nan=True):
             return f"It changed its constants, which players share. {_CURES['constants']}"
         return None
 
     def _call(self, name: str, signature: str, *arguments: Any) -> int:
+        """Call a kernel with the constants, the state, and then `arguments`."""
         kernel = getattr(self._instance, name)
         if getattr(kernel, "signature", signature) != signature:
             raise GamesimError(f"Plan.{name} must be a function marked @kernel({name.upper()}).")
-        leading = self._arrays["constants"].address, self._arrays["state"].address
-        status: int = prototype(signature)(kernel.address)(*leading, *arguments)
-        if status < 0:
-            raise self._failures.pop() if self._failures else GamesimError(f"{name} returned -1.")
-        return status
+
+        function = prototype(signature)(kernel.address)
+        constants = self._arrays["constants"].address
+        state = self._arrays["state"].address
+        status: int = function(constants, state, *arguments)
+
+        if status >= 0:
+            return status
+        if self._failures:
+            raise self._failures.pop()
+        raise GamesimError(f"{name} returned -1.")

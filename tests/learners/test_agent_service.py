@@ -14,6 +14,8 @@ from gymnasium import spaces
 
 import gamesim as gs
 from gamesim.learners.agent import TicketError
+from gamesim.learners.agent.core import FORMAT_VERSION
+from gamesim.support import archive
 
 
 class Listener(gs.Learner):
@@ -30,7 +32,8 @@ class Listener(gs.Learner):
 
 
 def heard(agent):
-    return agent._progress()["python_state"]["learner"]["heard"]
+    stored = archive.read(agent.to_bytes(), "learner", FORMAT_VERSION)
+    return stored["python_state"]["learner"]["heard"]
 
 
 @pytest.fixture
@@ -103,7 +106,7 @@ def test_a_loaded_learner_credits_each_ticket_to_its_own_round_and_arm():
 
 
 def test_loading_for_every_request_takes_no_more_room(monkeypatch):
-    monkeypatch.setattr("gamesim.learners.agent.tickets._LIVES", 5)
+    monkeypatch.setattr("gamesim.learners.agent.tickets.REMEMBERED_LOADS", 5)
     agent, sizes = gs.Agent(Listener, 3), []
     oldest, arm = agent.act()
     for _ in range(30):

@@ -1,14 +1,14 @@
 import pytest
 
 import gamesim as gs
-from gamesim.runner.checkpoints import require_same
+from gamesim.runner.checkpoints import require_same_settings
 from gamesim.runner.settings import Settings
 from tests.figures import figures
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 GAME = gs.random_game((2, 3, 4))
 
 
+@pytest.mark.filterwarnings("ignore:The players' schedules differ in shape")
 def test_a_preset_stands_for_what_it_holds():
     by_name = gs.simulate(GAME, learner=["lossy_link", "as_published", "correlated"], rounds=300)
     spelt_out = gs.simulate(
@@ -21,6 +21,8 @@ def test_a_preset_stands_for_what_it_holds():
     assert figures(by_name) == figures(spelt_out)
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_arguments_override_a_preset(tmp_path):
     (preset := tmp_path / "mine.toml").write_text('tuning = "paper"\ndelay = 9\neta = 0.01')
     settings = gs.simulate(GAME, learner=preset, tuning="simple", delay=2, rounds=50).settings
@@ -42,6 +44,6 @@ def test_compare_takes_presets_and_a_games_name():
 def test_a_setting_that_an_older_checkpoint_lacks_had_its_default(tmp_path):
     older = Settings().shown()
     del older["estimate"]
-    require_same(older, Settings().shown(), tmp_path)
+    require_same_settings(older, Settings().shown(), tmp_path)
     with pytest.raises(gs.GamesimError, match="estimate was 'sampled' and is now 'mixed'"):
-        require_same(older, Settings(estimate="mixed").shown(), tmp_path)
+        require_same_settings(older, Settings(estimate="mixed").shown(), tmp_path)

@@ -8,11 +8,11 @@ import gamesim as gs
 from gamesim.formats import bundled
 from gamesim.learners.catalog import learner_names
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 THREE = 'game = { source = "random", options = { shape = "2x3x4" } }\nrounds = 200\n'
 
 
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
+@pytest.mark.filterwarnings("ignore:The players' schedules differ in shape")
 def test_a_scenario_is_the_call_that_it_spells(write):
     path = write(
         "s.toml",
@@ -60,6 +60,7 @@ def test_agents_are_for_all_in_order_or_by_player(write, agents, delays):
     assert gs.load_scenario(write("s.toml", THREE + agents)).run().settings["delay"] == delays
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_overrides_win_and_options_stay_with_their_learner(write):
     text = THREE + 'learner = "exp3"\ntuning = "paper"\neta = 0.01\ndelay = 4'
     scenario = gs.load_scenario(write("s.toml", text), shape="2x2")
@@ -171,6 +172,7 @@ def test_a_file_saved_on_windows_is_read(tmp_path, caplog, mark, encoding):
     assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_pasted_spaces_and_accents_are_forgiven_and_labels_kept(write):
     text = (
         '[game] # it\'s\nzero_sum =\xa0[[1, 0]]\nplayers = ["a\xa0b", "Zo\xeb"]\n'

@@ -1,4 +1,6 @@
-"""The paper's two learners by name, and the opening of any that was saved."""
+"""The agents `EXP3` and `FKM`, and `load_learner`, which opens any saved agent."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import timedelta
@@ -27,8 +29,8 @@ class Arguments(TypedDict, total=False):
     expire_after: int | timedelta | None
     default_payoff: float | None
     rounds: int | None
-    delay: "DelayLike"
-    slowest: "DelayLike | None"
+    delay: DelayLike
+    slowest: DelayLike | None
     tuning: str
     adaptive: bool
     seed: int | None
@@ -64,7 +66,7 @@ class EXP3(Agent):
     built_in = "exp3"
 
     def __init__(
-        self, n_actions: "int | Iterable[object] | Space[Any]", **arguments: Unpack[Arguments]
+        self, n_actions: int | Iterable[object] | Space[Any], **arguments: Unpack[Arguments]
     ) -> None:
         super().__init__(self.built_in, n_actions, **arguments)
 
@@ -87,13 +89,11 @@ class FKM(Agent):
 
     built_in = "fkm"
 
-    def __init__(
-        self, action_set: "ActionSet | Space[Any]", **arguments: Unpack[Arguments]
-    ) -> None:
+    def __init__(self, action_set: ActionSet | Space[Any], **arguments: Unpack[Arguments]) -> None:
         super().__init__(self.built_in, action_set, **arguments)
 
 
-def load_learner(path: str | Path | bytes, learner: "LearnerLike | None" = None) -> Agent:
+def load_learner(path: str | Path | bytes, learner: LearnerLike | None = None) -> Agent:
     """Open a learner that `Agent.save` stored, with its outstanding tickets.
 
     Args:
@@ -112,11 +112,11 @@ def load_learner(path: str | Path | bytes, learner: "LearnerLike | None" = None)
     """
     from gamesim.lineup.presets import read_learner
 
-    stored = archive.read(
-        path if isinstance(path, bytes) else Path(path), "learner", FORMAT_VERSION
-    )
-    where = "The data" if isinstance(path, bytes) else path
+    source = path if isinstance(path, bytes) else Path(path)
+    stored = archive.read(source, "learner", FORMAT_VERSION)
     name = stored["learner"]
+
+    where = "The data" if isinstance(path, bytes) else path
     if learner is None and unwrapped(name) not in learner_names():
         raise GamesimError(
             f"{where} holds your own learner {name}: call load_learner(path, {name})."
@@ -124,5 +124,7 @@ def load_learner(path: str | Path | bytes, learner: "LearnerLike | None" = None)
     algorithm = find_algorithm(read_learner(learner).learner if learner else name)
     if algorithm.name != name:
         raise GamesimError(f"{where} holds the learner {name}, not {algorithm.name}.")
+
     stored["delays"] = [Delay.from_state(state) for state in stored["delays"]]
-    return _restored(stored, algorithm, {"exp3": EXP3, "fkm": FKM}.get(name, Agent))
+    agent_class = {"exp3": EXP3, "fkm": FKM}.get(name, Agent)
+    return _restored(stored, algorithm, agent_class)

@@ -1,7 +1,15 @@
 """A learner's kernels, called from Python one step at a time.
 
-A ctypes call costs more for each argument that it converts than a learner's whole step does. So
-the numbers go through one array, the desk, and the calls take only pointers that never change.
+ctypes spends time on every argument that it converts. So all that changes from call to call goes
+through one shared array, and the calls take only four pointers, which are converted once.
+For EXP3 with 10 arms, such a call measured 0.7 microseconds, against 2.5 for an ordinary one.
+
+The shared array holds, in order:
+
+    header       (StepperHeader.size,)
+    play record  (1 + memo_size,)      a round, and the memo that the learner wrote in it
+    vector       (size,)               the action after `act`, and the feedback before `update`
+    schedule     (_PLANNED_ROUNDS, 2)  eta and spread for the rounds from `first_planned` on
 """
 
 import ctypes
@@ -15,85 +23,128 @@ from gamesim.native import streams
 from gamesim.native.compiled import Pointer, Record, after, call, kernel, prototype, shift
 from gamesim.support.arrays import Floats
 
-_BLOCK = 1024  # rounds of the schedules that are computed at a time
+_PLANNED_ROUNDS = 1024
+"""The schedules are computed for this many rounds at a time."""
 
 
-class Desk(Record):
-    """Followed by the slip (a round, then its memo), an action or feedback, and the steps."""
+class StepperHeader(Record):
+    """The start of the shared array."""
 
-    round: int
-    """The rounds played so far."""
-    act: int
-    update: int
+    rounds_played: int
+    act_address: int
+    update_address: int
     memo_size: int
-    width: int
+    vector_size: int
     is_finite: int
-    first: int
-    """The round of the first step."""
+    first_planned: int
+    """The round of the schedule's first row."""
 
 
 class Stepper:
-    """One running learner. `slip` holds what `act` left and what `update` needs back.
+    """One running learner.
 
-    `act()` plays round `played[0] + 1`, and gives the arm, or 0 with the point in `vector`.
-    `update()` takes its feedback from `vector`, and gives 1 if it was used. A failure gives -1.
+    Attributes:
+        act: Plays the next round, and fills `play_record`. It returns the arm, or for a convex set
+            returns 0 and leaves the point in `vector`. It returns -1 if the learner failed.
+        update: Gives the learner the feedback in `vector`, for the round in `play_record`. It
+            returns 1 if the learner used it, 0 if it was discarded, and -1 if the learner failed.
+        play_record: A view, as bytes, of what `act` leaves and `update` needs back.
+        vector: A view of the action or the feedback.
+        rounds_played: A view of the header's field, whose item 0 is a Python int.
+        last_planned: The last round that the schedule covers. Past it, call `plan_from`.
     """
 
     def __init__(
         self, plan: Plan, size: int, is_finite: bool, seed: np.random.SeedSequence
     ) -> None:
-        self._plan, self._size = plan, size
+        self._plan = plan
+        self._size = size
         self._failures: list[BaseException] = []
-        self.instance = instance = plan.start(seed, self._failures)
+        self.instance = plan.start(seed, self._failures)
         self.rng = streams.state(seed)
         self.memo_size = max(plan.memo_size, 1)
-        entries = {"act": instance.act.entry, "update": instance.update.entry}
-        head = Desk.packed(**entries, memo_size=self.memo_size, width=size, is_finite=is_finite)
-        ends = np.cumsum([len(head), 1 + self.memo_size, size, 2 * _BLOCK])
-        self._desk = np.concatenate([head, np.zeros(ends[-1] - ends[0])])
-        _, slip, self.vector, self._steps = np.split(self._desk, ends[:-1])
-        self.slip = slip.data.cast("B")
-        self.played = self._desk[:1].view(np.int64).data
         self.last_planned = 0
-        arrays = instance.constants, instance.state, self.rng, self._desk
+
+        header = StepperHeader.packed(
+            act_address=self.instance.act.entry,
+            update_address=self.instance.update.entry,
+            memo_size=self.memo_size,
+            vector_size=size,
+            is_finite=is_finite,
+        )
+        record_start = len(header)
+        vector_start = record_start + 1 + self.memo_size
+        schedule_start = vector_start + size
+        self._shared = np.zeros(schedule_start + 2 * _PLANNED_ROUNDS)
+        self._shared[:record_start] = header
+
+        self.rounds_played = self._shared[:1].view(np.int64).data
+        self.play_record = self._shared[record_start:vector_start].data.cast("B")
+        self.vector = self._shared[vector_start:schedule_start]
+        self._schedule = self._shared[schedule_start:].reshape(_PLANNED_ROUNDS, 2)
+
+        arrays = (self.instance.constants, self.instance.state, self.rng, self._shared)
         pointers = [ctypes.c_void_p.from_param(array.ctypes.data) for array in arrays]
-        # With no declared arguments nothing is converted, and the call keeps the GIL.
-        quick = ctypes.PYFUNCTYPE(ctypes.c_int64)
-        self.act = partial(quick(_act.address), *pointers)
-        self.update = partial(quick(_update.address), *pointers)
+        # This prototype declares no arguments, so it converts none. It also keeps the GIL.
+        function_at = ctypes.PYFUNCTYPE(ctypes.c_int64)
+        self.act = partial(function_at(_act.address), *pointers)
+        self.update = partial(function_at(_update.address), *pointers)
 
     def plan_from(self, t: int) -> None:
-        """Compute the steps of the rounds from t, up to `last_planned`."""
-        rounds = np.arange(t, t + _BLOCK, dtype=np.float64)
-        self._steps[::2], self._steps[1::2] = self._plan.eta(rounds), self._plan.spread(rounds)
-        Desk(self._desk).first, self.last_planned = t, t + _BLOCK - 1
+        """Compute the schedules for the rounds from t on."""
+        rounds = np.arange(t, t + _PLANNED_ROUNDS, dtype=np.float64)
+        self._schedule[:, 0] = self._plan.eta(rounds)
+        self._schedule[:, 1] = self._plan.spread(rounds)
+        StepperHeader(self._shared).first_planned = t
+        self.last_planned = t + _PLANNED_ROUNDS - 1
 
     def strategy(self) -> Floats:
-        instance, out = self.instance, np.zeros(self._size)
-        arrays = instance.constants, instance.state, out
-        if prototype(STRATEGY)(instance.strategy.address)(*(a.ctypes.data for a in arrays)) < 0:
+        instance = self.instance
+        out = np.zeros(self._size)
+        write_strategy = prototype(STRATEGY)(instance.strategy.address)
+        status = write_strategy(
+            instance.constants.ctypes.data, instance.state.ctypes.data, out.ctypes.data
+        )
+        if status < 0:
             raise self.failure()
         return out
 
     def failure(self) -> BaseException:
-        return self._failures.pop() if self._failures else GamesimError("The learner returned -1.")
+        """The error to raise after a call has returned -1."""
+        if self._failures:
+            return self._failures.pop()
+        return GamesimError("The learner returned -1.")
 
 
 @kernel("DDRD")
-def _act(constants: Pointer, state: Pointer, rng: Pointer, numbers: Pointer) -> int:
-    desk = Desk(numbers)
-    slip, t = after(desk), desk.round + 1
-    action = shift(slip, 1 + desk.memo_size)
-    steps = shift(action, desk.width + 2 * (t - desk.first))
-    if call(desk.act, constants, state, rng, t, steps[0], steps[1], action, shift(slip, 1)) < 0:
+def _act(constants: Pointer, state: Pointer, rng: Pointer, shared: Pointer) -> int:
+    """See `Stepper.act`. The first three arrays are the learner's own."""
+    header = StepperHeader(shared)
+    play_record = after(header)
+    memo = shift(play_record, 1)
+    action = shift(memo, header.memo_size)
+    schedule = shift(action, header.vector_size)
+
+    t = header.rounds_played + 1
+    row = t - header.first_planned
+    eta = schedule[2 * row]
+    spread = schedule[2 * row + 1]
+    if call(header.act_address, constants, state, rng, t, eta, spread, action, memo) < 0:
         return -1
-    slip[0] = desk.round = t
-    return int(action[0]) if desk.is_finite else 0
+
+    play_record[0] = t
+    header.rounds_played = t
+    return int(action[0]) if header.is_finite else 0
 
 
 @kernel("DDRD")
-def _update(constants: Pointer, state: Pointer, rng: Pointer, numbers: Pointer) -> int:
-    desk = Desk(numbers)
-    slip = after(desk)
-    memo, feedback = shift(slip, 1), shift(slip, 1 + desk.memo_size)
-    return call(desk.update, constants, state, memo, feedback, int(slip[0]), desk.round + 1)
+def _update(constants: Pointer, state: Pointer, rng: Pointer, shared: Pointer) -> int:
+    """See `Stepper.update`. It takes `rng` only so that both kernels have the same arguments."""
+    header = StepperHeader(shared)
+    play_record = after(header)
+    memo = shift(play_record, 1)
+    feedback = shift(memo, header.memo_size)
+
+    origin = int(play_record[0])
+    now = header.rounds_played + 1
+    return call(header.update_address, constants, state, memo, feedback, origin, now)
