@@ -1,4 +1,8 @@
-"""The command `compare`."""
+"""The command `compare`.
+
+Typer reads the annotations at run time, so they are not postponed here. The library is imported
+only when the command runs, which keeps `--help` quick.
+"""
 
 import re
 from functools import partial
@@ -8,12 +12,18 @@ from gamesim.cli import flags
 from gamesim.cli.console import command, tell
 from gamesim.cli.flags import Text, Texts, flag
 from gamesim.errors import GamesimError
+from gamesim.measures import MEASURES
 
 if TYPE_CHECKING:
     from gamesim.comparisons.suites import Suite
     from gamesim.scenario.scenarios import Scenario
 
-_COMMA = re.compile(r",(?![^(\[]*[)\]])")  # outside brackets
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^(\[]*[)\]])")
+
+
+def _metric_help() -> str:
+    *others, last = MEASURES
+    return f"{', '.join(others)} or {last}."
 
 
 @partial(flags.with_settings, is_run=False)
@@ -39,9 +49,7 @@ def compare(
         Text, flag("N", "Choose each learner's best options on N games, and score it on the rest.")
     ] = None,
     mode: Annotated[Text, flag("M", "self-play (default) or head-to-head.")] = None,
-    metric: Annotated[
-        Text, flag("M", "cce_gap, ce_gap, ne_gap, relative_gap, regret, weighted_regret or payoff.")
-    ] = None,
+    metric: Annotated[Text, flag("M", _metric_help())] = None,
     option: flags.Option = None,
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
@@ -58,41 +66,56 @@ def compare(
         from gamesim.formats.options import from_text
 
         arguments = arguments_of(given)
-        scenario, arguments["game"] = _read(target, option, games)
+        scenario, suite = _read_targets(target, option, games)
+        arguments["game"] = suite
         if tune_on:
             arguments["tune_on"] = from_text(tune_on)
         if sweep:
-            swept = flags.pairs(sweep, "--sweep").items()
-            arguments["sweep"] = {
-                name: [from_text(value.strip()) for value in _COMMA.split(values)]
-                for name, values in swept
-            }
+            arguments["sweep"] = _parse_sweep(sweep)
+
+        # A flag that is repeated has a singular name, and the argument that it fills a plural one.
         for name in arguments.keys() & {"learner", "delay", "tuning"}:
             arguments[f"{name}s"] = arguments.pop(name)
         if delay:
             arguments["delays"] = [text.split("|") if "|" in text else text for text in delay]
+
         conduct(console, "compare", given, lambda: scenario.compare(**arguments))
 
 
-def _read(targets: list[str], options: Texts, count: Text) -> "tuple[Scenario, Suite | None]":
-    """The scenario, and the games to play in place of its own."""
+def _parse_sweep(texts: list[str]) -> dict[str, list[object]]:
+    """Turn texts such as "step_factor=0.25,1,4" into each option's values."""
+    from gamesim.formats.options import from_text
+
+    return {
+        name: [from_text(value.strip()) for value in _COMMA_OUTSIDE_BRACKETS.split(values)]
+        for name, values in flags.pairs(texts, "--sweep").items()
+    }
+
+
+def _read_targets(
+    targets: list[str], options: Texts, game_count: Text
+) -> "tuple[Scenario, Suite | None]":
+    """Return the scenario to run, and the games to play in place of its own, if there are any."""
     from gamesim.cli.targets import read_target
-    from gamesim.comparisons.suites import names_several, suite_for
+    from gamesim.comparisons.suites import names_several_games, suite_for
     from gamesim.formats.text import as_path
     from gamesim.scenario.scenarios import Scenario, is_scenario, open_target
     from gamesim.support.text import counted
 
     source = targets if len(targets) > 1 else targets[0]
-    if isinstance(source, str) and is_scenario(source):
-        scenario = open_target(source, flags.pairs(options))
-        tell(f"Read {source}.")
-        for notice in scenario.game.notices:
-            tell(f"Note: {notice}")
-        return scenario, None
-    if isinstance(source, str) and not (count or names_several(source)):
-        return read_target(source, options), None
-    for path in (path for path in targets if as_path(path).suffix.lower() == ".toml"):
-        raise GamesimError(f"{path} is a scenario, so it must be the only target.")
-    suite = suite_for(source, count, **flags.pairs(options))
+    if isinstance(source, str):
+        if is_scenario(source):
+            scenario = open_target(source, flags.pairs(options))
+            tell(f"Read {source}.")
+            for notice in scenario.game.notices:
+                tell(f"Note: {notice}")
+            return scenario, None
+        if not game_count and not names_several_games(source):
+            return read_target(source, options), None
+
+    for path in targets:
+        if as_path(path).suffix.lower() == ".toml":
+            raise GamesimError(f"{path} is a scenario, so it must be the only target.")
+    suite = suite_for(source, game_count, **flags.pairs(options))
     tell(f"Read {counted(len(suite.games), 'game')}.")
     return Scenario(suite.first), suite

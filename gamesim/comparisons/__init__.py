@@ -1,1 +1,1 @@
-"""The parts of `compare`: its games, its entrants, and the scoring of their runs."""
+"""The parts of `compare`: its games, its learners, its runs, and their scoring and ranking."""

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from gamesim.analysis.analyzer import analyzer_for, as_confidence
-from gamesim.calls.identity import released_game_digest
-from gamesim.comparisons.entrants import Entrant, as_cases, entrants_for, variants_of, with_sweep
-from gamesim.comparisons.ranking import tuning_units
-from gamesim.comparisons.scoring import Design, Fixture, score
-from gamesim.comparisons.suites import GamesLike, Suite, suite_for, unused
-from gamesim.delays.delay import as_delay
+from gamesim.comparisons.design import Design, plan_runs
+from gamesim.comparisons.entrants import as_cases, entrants_for, variants_of, with_sweep
+from gamesim.comparisons.ranking import pick_tuning_units
+from gamesim.comparisons.scoring import build_comparison
+from gamesim.comparisons.suites import GamesLike, Suite, suite_for
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.lineup.naming import Delays, LearnerLike, named_delay, named_delays
+from gamesim.lineup.naming import Delays, LearnerLike
 from gamesim.results.comparison import Comparison
-from gamesim.runner.job import make_job
-from gamesim.runner.running import Identity, run_jobs
+from gamesim.runner.identity import RunIdentity
+from gamesim.runner.running import run_jobs
 from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings
 
 if TYPE_CHECKING:
@@ -30,8 +27,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MODES = ("self-play", "head-to-head")
-_OF_ENTRANTS = ("learner", "delay", "tuning", "options", "refine")
-_PER_PLAYER = (list, tuple, np.ndarray)
+# Settings of `simulate` that differ between a comparison's runs, or that it never uses.
+_NOT_SHARED = ("learner", "delay", "tuning", "options", "refine")
 
 
 def compare(
@@ -62,7 +59,9 @@ def compare(
 ) -> Comparison:
     """Run every learner under every delay, all meeting the same delays and noise.
 
-    Play is never reweighted. The arguments that are not listed are those of `simulate`.
+    Each replica is scored alone and never reweighted, so a mean here can exceed the gap that
+    `simulate` gives for the replicas' averaged play. The arguments that are not listed are those
+    of `simulate`.
 
     Args:
         game: A game, the path of its file, or a bundled name. Or many games: a list, a mapping
@@ -83,7 +82,7 @@ def compare(
         mode: In `self-play` one learner takes every seat. In `head-to-head` each takes the first
             seat against each in all the others, and is scored by its mean payoff on both sides.
         metric: What ranks the learners. By default the CCE gap, or against an adversary regret.
-        confidence: Of the intervals on scores and their differences.
+        confidence: The level of the intervals on scores and their differences.
 
     Returns:
         Each learner's scores, and the differences that the data supports.
@@ -98,105 +97,69 @@ def compare(
     """
     for name in analysis.keys() & {"learner", "delay", "tuning"}:
         raise GamesimError(f"compare takes a list of {name}s: write {name}s=[...], not {name}=.")
+    # Here `confidence` is for the scores, and is not passed on to each run's analysis. Refining
+    # uses the game's payoffs, which no learner may see, so it would be no fair score.
     shared = Settings.of({**locals(), "confidence": None, "refine": False})
     suite = suite_for(game, games)
+
     if mode not in MODES:
         raise unknown_name("mode", mode, MODES)
-    is_duel, is_tuned = mode == "head-to-head", tune_on is not None and tune_on is not False
-    if is_duel and min(each.n_players for each in suite.games.values()) < 2:
-        raise GamesimError("Head to head needs games of two or more players.")
-    if is_duel and is_tuned:
-        raise GamesimError("tune_on needs self-play: head to head, the best depends on the rivals.")
-    if is_duel and weights is None:
-        # A learner's own weights would favour whichever sat first.
-        shared = replace(shared, weights="uniform")
+    is_head_to_head = mode == "head-to-head"
+    is_tuned = tune_on is not None and tune_on is not False
+    if is_head_to_head:
+        _check_head_to_head(suite, is_tuned)
+        if weights is None:
+            # A learner's own weights would favour whichever sat first.
+            shared = replace(shared, weights="uniform")
+
     entrants = entrants_for(
         suite.first, as_cases(learners, "learners"), as_cases(tunings, "tunings")
     )
     entrants = with_sweep(entrants, sweep, is_tuned)
     variants = variants_of(entrants, is_tuned)
-    is_many = len(suite.games) > 1
-    units, noun = (list(suite.games), "games") if is_many else (range(shared.replicas), "replicas")
-    choosing = tuning_units(units, tune_on, noun) if is_tuned else []
-    chosen = {"mode": mode, "metric": _metric(suite, is_duel, metric)}
+    tuning_units = pick_tuning_units(suite, shared.replicas, tune_on) if is_tuned else []
+    metric = _choose_metric(suite, is_head_to_head, metric)
     confidence = as_confidence(confidence)
 
-    runners = [variant for tried in variants.values() for variant in tried]
-    fixtures = list(_fixtures(suite, as_cases(delays, "delays"), runners, is_duel, shared))
-    settings = {
+    contenders = [variant for tried in variants.values() for variant in tried]
+    runs = plan_runs(suite, as_cases(delays, "delays"), contenders, is_head_to_head, shared)
+    delays_by_label = {run.delay: run.job.settings["delay"] for run in runs}
+    settings: dict[str, object] = {
         "game": suite.name,
-        "learners": [entrant.shown() for entrant in entrants],
-        "delays": list({f.delay: f.job.settings["delay"] for f in fixtures}.values()),
-        **chosen,
+        "learners": [entrant.to_data() for entrant in entrants],
+        "delays": list(delays_by_label.values()),
+        "mode": mode,
+        "metric": metric,
         "confidence": confidence,
-        **({"tune_on": len(choosing)} if choosing else {}),
-        **{name: value for name, value in shared.shown().items() if name not in _OF_ENTRANTS},
     }
-    design = Design(suite, variants, fixtures, choosing, settings)
-    jobs = [fixture.job for fixture in fixtures]
-    identity = Identity(partial(_settings, design), partial(_released_digests, design))
-    return run_jobs(jobs, partial(score, design), identity, shared, scored=True)
+    if tuning_units:
+        settings["tune_on"] = len(tuning_units)
+    settings |= {name: value for name, value in shared.shown().items() if name not in _NOT_SHARED}
+
+    design = Design(suite, variants, runs, tuning_units, settings)
+    jobs = [run.job for run in runs]
+    identity = RunIdentity(design.identity, design.released_digests)
+    return run_jobs(jobs, partial(build_comparison, design), identity, shared, scored=True)
 
 
-def _metric(suite: Suite, is_duel: bool, metric: str | None) -> str:
-    """By default, the first that every game has."""
-    each = [[] if is_duel else analyzer_for(game).metrics for game in suite.games.values()]
-    known = [name for name in each[0] if all(name in metrics for metrics in each)] + ["payoff"]
-    if metric is not None and metric not in known:
-        raise unknown_name("metric for this game and mode:", metric, known)
-    return metric or known[0]
+def _check_head_to_head(suite: Suite, is_tuned: bool) -> None:
+    if any(game.n_players < 2 for game in suite.games.values()):
+        raise GamesimError("Head to head needs games of two or more players.")
+    if is_tuned:
+        raise GamesimError("tune_on needs self-play: head to head, the best depends on the rivals.")
 
 
-def _fixtures(
-    suite: Suite, delays: list[Any], runners: list[Entrant], is_duel: bool, shared: Settings
-) -> Iterator[Fixture]:
-    # A delay for all players is read once, and its envelope then serves every game.
-    delays = [
-        each if isinstance(each, _PER_PLAYER) else as_delay(named_delay(each)) for each in delays
-    ]
-    opponents: Sequence[Entrant | None] = runners if is_duel else [None]
-    for place, (label, game) in enumerate(suite.games.items()):
-        # Games that shared their draws would not be independent units.
-        seed = int(np.random.SeedSequence([shared.seed, place]).generate_state(1, np.uint64)[0])
-        settings = replace(shared, seed=seed >> 11) if place else shared
-        name = label if len(suite.games) > 1 else None
-        with _naming(name):
-            cases: dict[str, Any] = {}
-            for case in (named_delays(given, game.n_players) for given in delays):
-                texts = [delay.text for delay in case]
-                cases[unused(texts[0] if len(set(texts)) == 1 else " | ".join(texts), cases)] = case
-            for delay, entrant, opponent in itertools.product(cases, runners, opponents):
-                seated = [entrant, *[opponent or entrant] * (game.n_players - 1)]
-                job = make_job(
-                    game,
-                    settings,
-                    learner=[seat.algorithm for seat in seated],
-                    tuning=[seat.tuning for seat in seated],
-                    options=[seat.options for seat in seated],
-                    delay=cases[delay],
-                )
-                yield Fixture(name, delay, entrant, opponent, job)
+def _choose_metric(suite: Suite, is_head_to_head: bool, metric: str | None) -> str:
+    """Check that every game has the metric. By default, take the first one that they all have."""
+    available = []
+    # Head to head, a gap belongs to both learners at once, so only the payoff can rank them.
+    if not is_head_to_head:
+        by_game = [analyzer_for(game).metrics for game in suite.games.values()]
+        available = [name for name in by_game[0] if all(name in metrics for metrics in by_game)]
+    available.append("payoff")
 
-
-@contextmanager
-def _naming(game: str | None) -> Iterator[None]:
-    try:
-        yield
-    except GamesimError as error:
-        if game is None:
-            raise
-        raise GamesimError(f"In the game {game!r}: {error}") from error.__cause__
-
-
-def _settings(design: Design) -> dict[str, Any]:
-    settings = {name: value for name, value in design.settings.items() if name != "game"}
-    return settings | ({"games": list(design.suite.games)} if design.is_many else {})
-
-
-def _released_digests(design: Design) -> dict[str, Any]:
-    each = [fixture.job.released_digests() for fixture in design.fixtures]
-    found: dict[str, Any] = {name: sorted({job[name] for job in each}) for name in each[0]}
-    if design.is_many:
-        games = design.suite.games.items()
-        found["the list of games"] = [[label, released_game_digest(game)] for label, game in games]
-    return found
+    if metric is None:
+        return available[0]
+    if metric not in available:
+        raise unknown_name("metric for this game and mode:", metric, available)
+    return metric

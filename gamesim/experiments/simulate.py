@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Literal
 from gamesim.games.lookup import GameLike, as_game
 from gamesim.lineup.naming import Delays, Learners, Options, Tunings
 from gamesim.results.result import Result
+from gamesim.runner.identity import RunIdentity
 from gamesim.runner.job import Job, make_job
-from gamesim.runner.running import Identity, result_of, run_jobs
+from gamesim.runner.pooling import ReplicaPool
+from gamesim.runner.running import result_of, run_jobs
 from gamesim.runner.settings import Count, Folder, Formula, Progress, Settings
 
 if TYPE_CHECKING:
@@ -76,18 +78,19 @@ def simulate(
         delta: FKM's sampling radius, likewise.
         options: Further options of the learners, by name.
         estimate: Average the `sampled` actions, or each round's product of `mixed` strategies.
-        weights: Of the rounds in that average: `steps`, `uniform` or an expression in t. By
-            default the learner's own.
+        weights: The weights of the rounds in that average: `steps`, `uniform` or an expression
+            in t. By default the learner's own.
         refine: Keep blocks of the run, which a linear program reweights for `result.refined`.
         budget: Simulator calls for estimating the gap, beyond the `rounds * replicas` of play.
             0 skips the estimate.
-        confidence: Of the gap's interval, where it is an estimate. By default 0.95.
+        confidence: The level of the gap's interval, where it is an estimate. By default 0.95.
         candidates: For a simulated game on convex sets, the deviations to try: a count, or a list
             of points for each player.
         sample_size: Rounds kept to stand for play that has too many profiles to list.
         progress: True for a bar, or a function of the rounds played and the rounds in all.
         out: A folder for checkpoints and the result.
-        resume: Go on with the run in `out`.
+        resume: Continue the run in `out`, to exactly the result of an unbroken run. Other
+            settings, code or data are refused; `workers` and `client` may change.
         overwrite: Replace what `out` holds.
         client: A Dask client, or a scheduler's address, to run the replicas on.
         in_flight: Simulator calls to keep going at once. The delays are then those that really
@@ -117,10 +120,14 @@ def simulate(
     if settings.given("calls"):
         from gamesim.runner.live import make_live_job
 
-        job, settings = make_live_job(as_game(game), settings), replace(settings, workers=1)
+        job = make_live_job(as_game(game), settings)
+        # With real delays, the replicas play in turn, and it is their calls that run in parallel.
+        settings = replace(settings, workers=1)
     else:
         job = make_job(as_game(game), settings)
-    identity = Identity(job.identity, job.released_digests)
-    return run_jobs(
-        [job], lambda played, stopped: result_of(job, played[0], stopped), identity, settings
-    )
+
+    def build_result(pools: list[ReplicaPool], stopped: bool) -> Result:
+        return result_of(job, pools[0], stopped)
+
+    identity = RunIdentity(job.identity, job.released_digests)
+    return run_jobs([job], build_result, identity, settings)

@@ -1,1 +1,1 @@
-"""What runs give back, and its storage."""
+"""The records that runs return, and their storage."""

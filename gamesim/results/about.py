@@ -1,5 +1,7 @@
 """What a result keeps of its game."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -45,33 +47,36 @@ class About(Lazy):
     notices: list[str]
     details: dict[str, Any] = field(default_factory=dict)
 
-    # Not a field, since code is never stored.
+    # The game's class. It is no field, since code is never stored: loading looks it up again.
     family: ClassVar[type[Game]] = Game  # type: ignore[type-abstract]
 
     @classmethod
-    def of(cls, game: Game) -> "About":
-        """The description of `game`."""
-        sets = None if game.is_finite else [repr(space) for space in game.spaces]
-        edges = getattr(game, "edges", None)
-        return cls(
-            game.name,
-            game.kind,
-            deferred(getattr, game, "players"),
-            game.actions,
-            sets,
-            game.shape,
-            game.payoff_ranges,
-            game.is_constant_sum,
-            edges,
-            list(game.notices),
-            game.details(),
-        )._of_family(type(game))
+    def of(cls, game: Game) -> About:
+        """Describe a game."""
+        action_sets = None if game.is_finite else [repr(space) for space in game.spaces]
+        about = cls(
+            name=game.name,
+            kind=game.kind,
+            # A game may have a million players, whose labels are made only when they are read.
+            players=deferred(getattr, game, "players"),
+            actions=game.actions,
+            action_sets=action_sets,
+            shape=game.shape,
+            payoff_ranges=game.payoff_ranges,
+            is_constant_sum=game.is_constant_sum,
+            edges=getattr(game, "edges", None),
+            notices=list(game.notices),
+            details=game.details(),
+        )
+        return about._of_family(type(game))
 
-    def _of_family(self, family: type[Game]) -> "About":
+    def _of_family(self, family: type[Game]) -> About:
+        """Set `family` on this record, although it is frozen, and return the record."""
         object.__setattr__(self, "family", family)
         return self
 
     @property
     def payoff_span(self) -> float:
         """The widest payoff range of any player; 0 if there is no range."""
-        return float(np.nan_to_num(np.ptp(self.payoff_ranges, axis=1).max(), posinf=0.0))
+        widest = np.ptp(self.payoff_ranges, axis=1).max()
+        return float(np.nan_to_num(widest, posinf=0.0))

@@ -1,16 +1,15 @@
-"""What `approximate` gives back."""
+"""The result of `approximate`."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gamesim.analysis.assessment import Assessment, ByGame
 from gamesim.analysis.drawing import Products, draw_profiles
-from gamesim.games.base import Game
-from gamesim.results.about import About
-from gamesim.results.result import Shown
+from gamesim.results.record import RunRecord
 from gamesim.support.arrays import Floats, Ints
 
 
@@ -19,7 +18,7 @@ class IntervalCurve:
     """The gap and its interval as the calls were spent, with one entry a point in each array.
 
     Attributes:
-        calls: Those spent by each point.
+        calls: The calls spent by each point.
         low: The interval's bottom.
         gap: The estimate.
         high: The interval's top.
@@ -35,7 +34,7 @@ class IntervalCurve:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Approximation(Assessment, Shown):
+class Approximation(RunRecord, Assessment):
     """An approximate CCE of a simulated game, with all the attributes of an `Assessment`.
 
     `cce_gap` and `cce_gap_interval` come from calls that had no part in choosing the answer. Rely
@@ -63,7 +62,7 @@ class Approximation(Assessment, Shown):
         complete: False if the run was stopped.
         warnings: What should be known before the answer is trusted.
         seconds: The time taken.
-        versions: Of gamesim, Python and the main libraries.
+        versions: The versions of gamesim, Python and the main libraries.
         game: The game; None in a stored result.
 
     Examples:
@@ -76,17 +75,10 @@ class Approximation(Assessment, Shown):
     calls: int
     method: str
     curve: IntervalCurve
-    about: About
-    settings: dict[str, Any]
     mixtures: dict[str, Floats] | ByGame = None
     met_target: bool | None = None
     products: Products | None = None
     payoffs_met: Floats | None = None
-    complete: bool = True
-    warnings: list[str] = field(default_factory=list)
-    seconds: float = 0.0
-    versions: dict[str, str] = field(default_factory=dict)
-    game: Game | None = None
 
     def sample(self, n: int, seed: int | None = 0) -> Ints:
         """Draw profiles from the answer, to tell each player what to play.

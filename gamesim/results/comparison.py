@@ -1,4 +1,6 @@
-"""What `compare` gives back: each learner's scores, and the differences that the data supports."""
+"""The result of `compare`: each learner's scores, and the differences that the data supports."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,23 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gamesim.games.base import Game
-from gamesim.results.result import About, Result, Shown
+from gamesim.measures import MEASURES
+from gamesim.results.record import RunRecord
+from gamesim.results.result import Result
 from gamesim.support.exports import as_csv, as_dataframe, written
 
 if TYPE_CHECKING:
     import pandas as pd
 
-METRICS = {
-    "cce_gap": "CCE gap",
-    "ce_gap": "CE gap",
-    "ne_gap": "NE gap",
-    "relative_gap": "relative gap",
-    "regret": "regret",
-    "weighted_regret": "weighted regret",
-    "payoff": "payoff",
-}
-"""What a comparison can rank by. More payoff is better, and less of the others."""
+METRICS = MEASURES
+"""The measures that `metric` may name."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +41,11 @@ class Estimate:
     high: float
 
     @classmethod
-    def of(cls, values: Sequence[float], confidence: float) -> "Estimate":
+    def of(cls, values: Sequence[float], confidence: float) -> Estimate:
         """Estimate a mean by Student's t.
+
+        For n scores with the sample standard deviation s, the interval is the mean plus or minus
+        t s / sqrt(n). Here t is the (1 + confidence) / 2 quantile with n - 1 degrees of freedom.
 
         Args:
             values: Independent scores.
@@ -58,11 +56,14 @@ class Estimate:
         """
         from scipy.special import stdtrit
 
-        count, mean = len(values), float(np.mean(values))
+        count = len(values)
+        mean = float(np.mean(values))
         if count < 2:
             return cls(mean, -math.inf, math.inf)
-        error = np.std(values, ddof=1) / math.sqrt(count)
-        margin = float(stdtrit(count - 1, (1 + confidence) / 2) * error)
+
+        standard_error = np.std(values, ddof=1) / math.sqrt(count)
+        quantile = stdtrit(count - 1, (1 + confidence) / 2)
+        margin = float(quantile * standard_error)
         return cls(mean, mean - margin, mean + margin)
 
 
@@ -106,8 +107,9 @@ class Difference:
         delay: The delay, as text.
         first: The label with the better mean.
         second: The other label.
-        estimate: The first's score minus the second's. The intervals are widened, so that one
-            delay's hold together and a false winner under any delay is as rare as a miss.
+        estimate: The first's score minus the second's. Its interval is widened by Bonferroni's
+            correction, so that all the intervals of one delay hold together, and the chance of a
+            false winner under any delay is at most 1 - confidence.
         better: The label that the data shows to be better, or None if it shows neither.
 
     Examples:
@@ -170,14 +172,14 @@ class Sweep:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Comparison(Shown):
+class Comparison(RunRecord):
     """What `compare` found. Print it for a summary.
 
     Attributes:
-        about: The game's name, players and payoff ranges. Of many games, only a name.
+        about: The game's name, players and payoff ranges. With many games, only a name.
         settings: The arguments of `compare`, as plain data.
         metric: The score that learners are ranked by.
-        confidence: That of every interval.
+        confidence: The confidence level of every interval.
         cells: One run for each game, delay, learner and opponent.
         means: Each mean score, by delay and then by label, with the best first.
         differences: Every pair of learners under every delay.
@@ -185,7 +187,7 @@ class Comparison(Shown):
         complete: False if it was stopped early. Only finished replicas are then scored.
         warnings: Reasons to doubt the figures.
         seconds: The time that it took.
-        versions: Those of gamesim and of the libraries that the figures depend on.
+        versions: The versions of gamesim and of the libraries that the figures depend on.
         game: The game. None if there are many, or if it is code and this was loaded from a file.
         games: With many games, their labels. Scores are then normalised, game by game.
         unit: With many games, what the scores are shares of, in words.
@@ -200,19 +202,12 @@ class Comparison(Shown):
         {'1': 'exp3', '10': 'exp3'}
     """
 
-    about: About
-    settings: dict[str, Any]
     metric: str
     confidence: float
     cells: list[Cell]
     means: dict[str, dict[str, Estimate]]
     differences: list[Difference]
     winners: dict[str, str | None]
-    complete: bool = True
-    warnings: list[str] = field(default_factory=list)
-    seconds: float = 0.0
-    versions: dict[str, str] = field(default_factory=dict)
-    game: Game | None = None
     games: list[str] = field(default_factory=list)
     unit: str = ""
     scales: dict[str, float] = field(default_factory=dict)
@@ -230,12 +225,16 @@ class Comparison(Shown):
         rows = []
         for cell in self.cells:
             names = {key: getattr(cell, key) for key in ("label", "learner", "tuning", "delay")}
-            names |= {} if cell.opponent is None else {"opponent": cell.opponent}
-            names |= {} if cell.game is None else {"game": cell.game}
+            if cell.opponent is not None:
+                names["opponent"] = cell.opponent
+            if cell.game is not None:
+                names["game"] = cell.game
+
             for replica, rounds in enumerate(cell.result.rounds_played):
-                scores = {name: values[replica] for name, values in cell.scores.items()}
                 if self.tuned_on:
-                    names["held_out"] = (cell.game if self.games else replica) not in self.tuned_on
+                    unit = cell.game if self.games else replica
+                    names["held_out"] = unit not in self.tuned_on
+                scores = {name: values[replica] for name, values in cell.scores.items()}
                 rows.append({**names, "replica": replica, "rounds": rounds, **scores})
         return rows
 
@@ -287,7 +286,7 @@ class Comparison(Shown):
 
         written(main_plot(self, Path(path).suffix), path)
 
-    def to_dataframe(self) -> "pd.DataFrame":
+    def to_dataframe(self) -> pd.DataFrame:
         """Give the rows to pandas, which must be installed.
 
         Returns:
@@ -299,7 +298,10 @@ class Comparison(Shown):
         return f"<Comparison {self.about.name!r}: {len(self.cells)} cells, by {self.metric}>"
 
 
-def spelt(options: Mapping[str, object]) -> str:
-    """Options as labels give them."""
-    shown = {k: f"{v:g}" if isinstance(v, float) else v for k, v in options.items()}
-    return ", ".join(f"{name}={value}" for name, value in shown.items())
+def format_options(options: Mapping[str, object]) -> str:
+    """Write options as they appear in a label, such as "step_factor=0.25, prior=5"."""
+    parts = []
+    for name, value in options.items():
+        text = f"{value:g}" if isinstance(value, float) else f"{value}"
+        parts.append(f"{name}={text}")
+    return ", ".join(parts)

@@ -1,19 +1,16 @@
-"""What a run gives back. Every figure is in the user's payoff units."""
+"""The result of `simulate`. Every figure is in the user's payoff units."""
 
-import dataclasses
-import math
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from gamesim.analysis.assessment import Assessment, ByGame
 from gamesim.analysis.bounds import Bound
 from gamesim.analysis.conditions import Conditions
 from gamesim.delays import Delay
-from gamesim.games.base import Game
-from gamesim.results.about import About
+from gamesim.results.about import About as About
+from gamesim.results.record import RunRecord
+from gamesim.results.record import plain as plain
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.deferred import Lazy
 
@@ -45,8 +42,8 @@ class Curve(Lazy):
 
     Attributes:
         rounds: The round of each snapshot.
-        cce_gap: That of the replicas' averaged play up to each round.
-        ne_gap: That of the average strategies up to each round.
+        cce_gap: The CCE gap of the replicas' averaged play up to each round.
+        ne_gap: The NE gap of the average strategies up to each round.
         regret: Against an adversary, the regret so far in the mean replica.
         replica_gaps: Each replica's own CCE gap, one row a replica.
         bound: The paper's bound on the CCE gap.
@@ -71,54 +68,8 @@ class Curve(Lazy):
     averages: list[Floats]
 
 
-class Shown:
-    """Storing and showing, for results and comparisons alike."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the figures as plain data for JSON.
-
-        Returns:
-            A dict with the attributes' names as keys, lists for arrays, and None for NaN.
-        """
-        return plain(self)
-
-    def save(self, path: str | Path, *, overwrite: bool = False) -> Path:
-        """Store everything in one file, which `load_result` opens.
-
-        Args:
-            path: A folder, in which `result.zip` is written, or a name that ends in .zip.
-            overwrite: Whether to replace a file that is there.
-
-        Returns:
-            The file written.
-        """
-        from gamesim.results.store import save_result
-
-        return save_result(self, path, overwrite=overwrite)
-
-    def to_html(self) -> str:
-        """Render the report.
-
-        Returns:
-            One self-contained page.
-        """
-        from gamesim.report.page import render_page
-
-        return render_page(self)
-
-    def _repr_html_(self) -> str:
-        from gamesim.report.page import render_fragment
-
-        return render_fragment(self)
-
-    def __str__(self) -> str:
-        from gamesim.report.terminal import as_text
-
-        return as_text(self)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Result(Assessment, Shown):
+class Result(RunRecord, Assessment):
     """The figures of the replicas' averaged play, and how the run went.
 
     A result has every attribute of an `Assessment` as well. `print(result)` gives a summary, and
@@ -129,7 +80,7 @@ class Result(Assessment, Shown):
         settings: The run's arguments as plain data.
         feedback: What became of each player's samples.
         curve: The figures over time.
-        rounds_played: For each replica that started.
+        rounds_played: The rounds played by each replica that started.
         complete: False if the run was interrupted or failed.
         replica_gaps: Each replica's own CCE gap.
         uniform_gap: The CCE gap of uniform play, to set `cce_gap` against.
@@ -144,7 +95,7 @@ class Result(Assessment, Shown):
         warnings: What to know before trusting the figures; also issued as `GamesimWarning`.
         compiled: Whether the rounds were played without calling Python.
         seconds: The wall time of the run.
-        versions: Of gamesim, Python, NumPy and numba.
+        versions: The versions of gamesim, Python, NumPy and numba.
         game: The game itself; None in a stored result whose game was code.
 
     Examples:
@@ -155,12 +106,9 @@ class Result(Assessment, Shown):
         True
     """
 
-    about: About
-    settings: dict[str, Any]
     feedback: list[Feedback]
     curve: Curve
     rounds_played: list[int]
-    complete: bool = True
     replica_gaps: list[float] | ByGame = None
     uniform_gap: float | ByGame = None
     payoffs_met: Floats | ByGame = None
@@ -168,33 +116,9 @@ class Result(Assessment, Shown):
     bounds: list[Bound | None] = field(default_factory=list)
     conditions: list[Conditions | None] = field(default_factory=list)
     delays: list[Delay] | None = None
-    warnings: list[str] = field(default_factory=list)
     compiled: bool = False
-    seconds: float = 0.0
-    versions: dict[str, str] = field(default_factory=dict)
-    game: Game | None = None
 
     def __repr__(self) -> str:
         gap = self._gap_in_brief()
         rounds = sum(self.rounds_played)
         return f"<Result {self.about.name!r}: CCE gap {gap} after {rounds:,} rounds>"
-
-
-def plain(value: Any) -> Any:
-    """Records as dicts and arrays as lists, with None for what JSON cannot hold."""
-    if isinstance(value, np.ndarray):
-        is_clean = value.dtype.kind != "f" or np.isfinite(value).all()
-        return value.tolist() if is_clean else plain(value.tolist())
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
-    if dataclasses.is_dataclass(value):
-        names = [f.name for f in dataclasses.fields(value) if f.name != "game"]
-        names += [name for name in ("welfare", "hold") if hasattr(value, name)]
-        return {name: plain(getattr(value, name)) for name in names}
-    return plain(value.state()) if hasattr(value, "state") else value

@@ -1,5 +1,18 @@
-"""Stored results and comparisons: `result.zip`, in the container of `support.archive`."""
+"""Saving and loading `result.zip`, in the container of `support.archive`.
 
+The file's content has four keys:
+
+- `result` is the `Result`, `Comparison` or `Approximation`, without its game.
+- `family` is the kind of the built-in family that rebuilds the game, or None for a user's own.
+- `game` is what that family stores of the game, or None if the game is code.
+- `identity` is what a resume compares, or None if the file was written by `save`.
+
+Version 1 lacks `family`, `about.details`, and a comparison's fields for many games and sweeps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -23,14 +36,34 @@ from gamesim.results.result import Curve, Feedback, Result
 from gamesim.support import archive
 
 FORMAT_VERSION = 2
-_RECORDS: tuple[type, ...] = (About, Assessment, Bound, Conditions, Curve, Deviation, Feedback)
-_RECORDS += (Result, Cell, Comparison, Difference, Estimate, Placing, Sweep)
-_RECORDS += (Approximation, IntervalCurve, Products)
-_RECORDS += (ActionSample, EdgeDistribution, SparseDistribution)
-STORED_TYPES = {kind.__name__: kind for kind in _RECORDS}
+_RECORDS: tuple[type, ...] = (
+    About,
+    ActionSample,
+    Approximation,
+    Assessment,
+    Bound,
+    Cell,
+    Comparison,
+    Conditions,
+    Curve,
+    Deviation,
+    Difference,
+    EdgeDistribution,
+    Estimate,
+    Feedback,
+    IntervalCurve,
+    Placing,
+    Products,
+    Result,
+    SparseDistribution,
+    Sweep,
+)
+STORED_TYPES = {record.__name__: record for record in _RECORDS}
+"""The only classes that loading may build. Files hold these names, so none can be renamed."""
 
 
 def result_path(path: str | Path) -> Path:
+    """The file that `path` stands for: itself, or `result.zip` within it if it is a folder."""
     path = Path(path)
     is_file = path.is_file() or (path.suffix == ".zip" and not path.is_dir())
     return path if is_file else path / "result.zip"
@@ -39,13 +72,13 @@ def result_path(path: str | Path) -> Path:
 def save_result(
     result: Any, path: str | Path, *, overwrite: bool = False, identity: Any = None
 ) -> Path:
-    """`identity` is what a later resume compares its settings with."""
+    """Store a result, and return its file. `identity` is what a later resume will compare."""
     file = result_path(path)
     archive.refuse_overwrite(file, overwrite)
     content = {
-        "result": _without_objects(result),
+        "result": _to_storable(result),
         "family": _storing_kind(result.about.family),
-        "game": result.game and result.game.to_data(),
+        "game": None if result.game is None else result.game.to_data(),
         "identity": identity,
     }
     archive.write(file, "result", FORMAT_VERSION, content)
@@ -70,15 +103,20 @@ def load_result(path: str | Path, family: type[Game] | None = None) -> Result | 
         >>> gs.load_result("chicken").rounds_played
         [100]
     """
-    result: Result | Comparison = read_stored(path, family)[0]
-    abouts = [result.about, *(cell.result.about for cell in getattr(result, "cells", []))]
-    if family is not None and all(about.family is not family for about in abouts):
-        raise GamesimError(f"{path} holds a {result.about.kind!r} game, which {family!r} is not.")
+    result, _ = read_stored(path, family)
+    if family is not None:
+        runs = [result, *(cell.result for cell in getattr(result, "cells", []))]
+        if not any(run.about.family is family for run in runs):
+            kind = result.about.kind
+            raise GamesimError(f"{path} holds a {kind!r} game, which {family!r} is not.")
     return result
 
 
 def holds_finished_result(path: Path) -> bool:
-    """A file that cannot be read counts too, since it may be a later release's."""
+    """Whether the file holds a finished run, which an unfinished one must not replace.
+
+    A file that cannot be read counts too, since a later release may have written it.
+    """
     try:
         return path.exists() and bool(load_result(path).complete)
     except GamesimError:
@@ -86,71 +124,107 @@ def holds_finished_result(path: Path) -> bool:
 
 
 def read_stored(path: str | Path, family: type[Game] | None = None) -> tuple[Any, Any]:
-    """The result, and the identity of the run that made it."""
+    """Read the result, and the identity of the run that made it."""
     content = archive.read(result_path(path), "result", FORMAT_VERSION, STORED_TYPES)
-    result, data = content["result"], content["game"]
-    about = result.about
-    # Version 1 named no family, and stored the games of these two only.
-    stored_by = content.get("family", data and ("finite" if "payoffs" in data else "polymatrix"))
-    builder = family if family and _kind(family) == about.kind else _built_in(stored_by)
-    game = None if data is None else builder.from_data(data, about)
+    game = _rebuild_game(content, family)
+    return _from_storable(content["result"], game, family), content["identity"]
+
+
+def _rebuild_game(content: dict[str, Any], own_family: type[Game] | None) -> Game | None:
+    """The game of a stored result, or None if it was code and so was not stored."""
+    data = content["game"]
+    if data is None:
+        return None
+
+    about = content["result"].about
+    if own_family is not None and _kind_of(own_family) == about.kind:
+        family = own_family
+    elif "family" in content:
+        family = _built_in_family(content["family"])
+    else:
+        # Version 1 named no family, and stored the games of these two only.
+        family = _built_in_family("finite" if "payoffs" in data else "polymatrix")
+
+    game = family.from_data(data, about)
     if game is not None:
-        game.players, game.notices = about.players, about.notices
-    return _with_objects(result, game, family), content["identity"]
+        game.players = about.players
+        game.notices = about.notices
+    return game
 
 
-def _kind(family: object) -> str | None:
+def _kind_of(family: object) -> str | None:
     return getattr(family, "kind", None)
 
 
 def _storing_kind(family: type[Game]) -> str | None:
-    """That of the nearest built-in family, from which a user's subclass takes its storage."""
-    ours = [each for each in family.__mro__ if each.__module__.startswith(games.__name__)]
-    return _kind(ours[0]) if family.to_data is ours[0].to_data else None  # type: ignore[attr-defined]
+    """The kind of the built-in family that can rebuild the games of `family`.
+
+    A user's subclass is stored as its nearest built-in base, unless it has its own `to_data`.
+    """
+    base: Any = next(each for each in family.__mro__ if each.__module__.startswith(games.__name__))
+    return _kind_of(base) if family.to_data is base.to_data else None
 
 
 @cache
-def _built_in(kind: str | None) -> type[Game]:
-    """A built-in family is in `games/KIND`. Only those modules can be imported from here."""
+def _built_in_family(kind: str | None) -> type[Game]:
+    """The family that `games/KIND` defines, or plain `Game` if there is none.
+
+    `kind` comes from a file, so it must never cause any other module to be imported.
+    """
     if kind not in [module.name for module in iter_modules(games.__path__)]:
         return Game  # type: ignore[type-abstract]
-    names = vars(import_module(f"{games.__name__}.{kind}")).values()
-    return next((each for each in names if _kind(each) == kind), Game)
+    members = vars(import_module(f"{games.__name__}.{kind}")).values()
+    return next((member for member in members if _kind_of(member) == kind), Game)
 
 
-def _without_objects(result: Any) -> Any:
+def _to_storable(result: Any) -> Any:
+    """A copy without the game, in which delays and a user's own records are plain data."""
     if isinstance(result, Comparison):
-        cells = [replace(cell, result=_without_objects(cell.result)) for cell in result.cells]
+        cells = [replace(cell, result=_to_storable(cell.result)) for cell in result.cells]
         return replace(result, game=None, cells=cells)
     if isinstance(result, Approximation):
         return replace(result, game=None)
-    delays = result.delays and [delay.state() for delay in result.delays]
-    return replace(_converted(result, _as_fields), game=None, delays=delays)
+
+    delays = None if result.delays is None else [delay.state() for delay in result.delays]
+    result = _map_distributions(result, _own_record_as_dict)
+    return replace(result, game=None, delays=delays)
 
 
-def _with_objects(result: Any, game: Game | None, family: type[Game] | None) -> Any:
-    # A comparison may be over games of several families.
+def _from_storable(result: Any, game: Game | None, own_family: type[Game] | None) -> Any:
+    """Undo `_to_storable`."""
+    # Each run looks up its own family, since a comparison may be over games of several.
     kind = result.about.kind
-    result.about._of_family(family if family and _kind(family) == kind else _built_in(kind))
+    if own_family is not None and _kind_of(own_family) == kind:
+        result.about._of_family(own_family)
+    else:
+        result.about._of_family(_built_in_family(kind))
+
     if isinstance(result, Comparison):
-        cells = [replace(c, result=_with_objects(c.result, game, family)) for c in result.cells]
+        cells = [
+            replace(cell, result=_from_storable(cell.result, game, own_family))
+            for cell in result.cells
+        ]
         return replace(result, game=game, cells=cells)
     if isinstance(result, Approximation):
         return result
-    if (record := result.about.family.distribution_type) and isinstance(result.distribution, dict):
-        result = _converted(result, lambda found: record(**found))
-    delays = result.delays and [Delay.from_state(state) for state in result.delays]
+
+    record_type = result.about.family.distribution_type
+    if record_type is not None and isinstance(result.distribution, dict):
+        result = _map_distributions(result, lambda stored: record_type(**stored))
+    delays = None if result.delays is None else [Delay.from_state(each) for each in result.delays]
     return replace(result, game=game, delays=delays)
 
 
-def _converted(result: Any, convert: Any) -> Any:
+def _map_distributions(result: Any, convert: Callable[[Any], Any]) -> Any:
+    """A copy with `convert` applied to the result's distribution and to its refined one."""
     refined = result.refined
-    refined = refined and replace(refined, distribution=convert(refined.distribution))
+    if refined is not None:
+        refined = replace(refined, distribution=convert(refined.distribution))
     return replace(result, distribution=convert(result.distribution), refined=refined)
 
 
-def _as_fields(distribution: Any) -> Any:
-    """A family's own record goes as a dict, which opens whether or not the family is there."""
+def _own_record_as_dict(distribution: Any) -> Any:
+    """A family's own record is stored as a dict, which opens even without that family."""
     if not is_dataclass(distribution) or type(distribution) in _RECORDS:
         return distribution
     return {field.name: getattr(distribution, field.name) for field in fields(distribution)}

@@ -1,101 +1,153 @@
-"""What a user should know before trusting a result."""
+"""What a user should know before trusting a result: its warnings, and the paper's conditions."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gamesim.analysis.bounds import same_shape
 from gamesim.analysis.conditions import Conditions, check_conditions
 from gamesim.engine.ledger import Ledger
 from gamesim.engine.match import Lineup, Seat
 from gamesim.errors import Notice
+from gamesim.games.base import Game
+from gamesim.learners.base import Plan
 from gamesim.results.result import Result
 from gamesim.runner.verdicts import against_uniform, barely_measured
 from gamesim.support.arrays import Floats
 
+# A rule of thumb for the fewest samples from which a player can have learned anything.
 _SAMPLES_PER_ACTION = 10
 
 
 def warnings_for(result: Result, lineup: Lineup, ledger: Floats) -> list[str]:
-    """`ledger` is that of the mean replica."""
-    game, sums = lineup.game, Ledger.columns(ledger)
-    spans = game.payoff_ranges[:, 1] - game.payoff_ranges[:, 0]
-    learns = lineup.by_player([seat.algorithm.learns for seat in lineup.kinds])
-    sizes = np.diff(game.strategy_starts)
-    is_learning = learns & (spans > 0) & ((sizes != 1) | (not game.is_finite))
+    """All the warnings of a run. `ledger` is that of the mean replica, with a row a player."""
+    has_learner = lineup.by_player([seat.algorithm.learns for seat in lineup.kinds])
+    is_learning = has_learner & _has_something_to_learn(lineup.game)
     plans = [lineup.kinds[kind].plan for kind in np.unique(lineup.kind_of[is_learning])]
-    found = [] if result.complete else [_stopped(result)]
+
+    warnings = [] if result.complete else [_stopped_early(result)]
+    warnings += _game_faults(result, lineup.game)
+    feedback_warnings = _too_little_feedback(result, lineup, ledger, is_learning)
+    warnings += feedback_warnings
+    # Beside a player that never learns, the gap may stay large whatever the others do.
+    if has_learner.all() and plans:
+        warnings += against_uniform(result, lineup, is_explained=bool(feedback_warnings))
+    warnings += _mismatched_weights(plans, lineup.rounds)
+    warnings += _simulator_trouble(result)
+    warnings += barely_measured(result)
+    return warnings
+
+
+def _has_something_to_learn(game: Game) -> NDArray[np.bool_]:
+    """For each player, whether its payoff can vary and it has more than one action."""
+    spans = game.payoff_ranges[:, 1] - game.payoff_ranges[:, 0]
+    if not game.is_finite:
+        return spans > 0
+    return (spans > 0) & (np.diff(game.strategy_starts) != 1)
+
+
+def _stopped_early(result: Result) -> str:
+    wanted = result.settings["rounds"] * result.settings["replicas"]
+    return f"The run stopped early, after {sum(result.rounds_played):,} of {wanted:,} rounds."
+
+
+def _game_faults(result: Result, game: Game) -> list[str]:
+    """Where the game is not what it was declared to be. A stopped run does not call it again."""
     faults = game.spot_check() if result.complete else []
     details = result.details or {}
-    if details.get("lower_bound") and "calls" not in details and not faults:
-        faults = ["A payoff proved not to be concave, so the gaps are only lower bounds."]
-    found += faults
+    if not faults and details.get("lower_bound") and "calls" not in details:
+        return ["A payoff proved not to be concave, so the gaps are only lower bounds."]
+    return faults
 
+
+def _too_little_feedback(
+    result: Result, lineup: Lineup, ledger: Floats, is_learning: NDArray[np.bool_]
+) -> list[str]:
+    """A warning if some players used too few samples, or took steps too small to move."""
+    game = lineup.game
+    totals = Ledger.columns(ledger)
+    least_samples = _SAMPLES_PER_ACTION * np.diff(game.strategy_starts)
+    with_few_samples = np.flatnonzero(is_learning & (totals.used < least_samples)).tolist()
+    # Costs are in [0, 1], so EXP3's log-weights move on average by at most the sum of its steps.
     is_exp3 = lineup.by_player([seat.plan.bound == "exp3" for seat in lineup.kinds])
-    deaf = np.flatnonzero(is_learning & (sums.used < _SAMPLES_PER_ACTION * sizes)).tolist()
-    slow = np.flatnonzero(is_learning & is_exp3 & (sums.used_steps < 1)).tolist()
-    if deaf:
-        samples = result.feedback[deaf[0]]
-        is_late = samples.discarded > samples.used
-        cure = "keep late samples with tuning 'auto'" if is_late else "run more rounds"
+    with_small_steps = np.flatnonzero(is_learning & is_exp3 & (totals.used_steps < 1)).tolist()
+
+    players = with_few_samples or with_small_steps
+    if not players:
+        return []
+
+    first = players[0]
+    if with_few_samples:
+        samples = result.feedback[first]
+        is_mostly_late = samples.discarded > samples.used
+        cure = "keep late samples with tuning 'auto'" if is_mostly_late else "run more rounds"
         text = (
-            f"{game.players[deaf[0]]!r} used {samples.used:,} of {samples.sent:,} samples "
+            f"{game.players[first]!r} used {samples.used:,} of {samples.sent:,} samples "
             f"({samples.discarded:,} discarded as too late, {samples.missing:,} missing). "
             f"Shorten the delay, or {cure}."
         )
-    elif slow:
+    else:
         text = (
-            f"the steps of the samples that {game.players[slow[0]]!r} used add up to "
-            f"{sums.used_steps[slow[0]]:.2g}, so its play barely moved. Run more rounds, "
+            f"the steps of the samples that {game.players[first]!r} used add up to "
+            f"{totals.used_steps[first]:.2g}, so its play barely moved. Run more rounds, "
             "or use larger steps (tuning 'auto')."
         )
-    if deaf or slow:
-        who = _who(game.players, deaf or slow)
-        found.append(Notice(f"{who} heard too little to learn: {text}", "too-little-feedback"))
-    if learns.all() and plans:
-        found += against_uniform(result, lineup, is_explained=bool(deaf or slow))
-    weights = {plan.weights for plan in plans}
-    first = next(iter(weights), lineup.weights)
-    hopes_for_guarantee = any(plan.bound and plan.eta.growth for plan in plans)
-    if hopes_for_guarantee and not all(same_shape(each, first, lineup.rounds) for each in weights):
-        found.append(
-            "The players' schedules differ in shape, so play is averaged with one set of weights "
-            "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
-        )
+    subject = _name_players(game.players, players)
+    return [Notice(f"{subject} heard too little to learn: {text}", "too-little-feedback")]
+
+
+def _name_players(labels: Sequence[str], players: Sequence[int]) -> str:
+    if len(players) == 1:
+        return f"Player {labels[players[0]]!r}"
+    return "All players" if len(players) == len(labels) else f"{len(players):,} players"
+
+
+def _mismatched_weights(plans: list[Plan], rounds: int) -> list[str]:
+    """The paper's guarantee needs one set of averaging weights that suits every player."""
+    if not any(plan.bound and plan.eta.growth for plan in plans):
+        return []
+    schedules = {plan.weights for plan in plans}
+    reference = next(iter(schedules))
+    if all(same_shape(schedule, reference, rounds) for schedule in schedules):
+        return []
+    return [
+        "The players' schedules differ in shape, so play is averaged with one set of weights "
+        "that suits only some of them. The gap is measured as ever; no guarantee is claimed."
+    ]
+
+
+def _simulator_trouble(result: Result) -> list[str]:
+    details = result.details or {}
+    warnings = []
     if clipped := details.get("clipped"):
-        found.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
+        warnings.append(f"{clipped:,} payoffs were outside the declared range and were clipped.")
     if failed := details.get("failed_calls"):
-        causes, last = details.get("failure_causes"), details.get("last_error")
-        why = f" Causes: {causes}" if causes else f" The last error: {last}" if last else ""
-        found.append(f"{failed:,} simulator calls failed for good and count as lost feedback.{why}")
-    found += barely_measured(result)
-    return found
+        text = f"{failed:,} simulator calls failed for good and count as lost feedback."
+        if details.get("failure_causes"):
+            text += f" Causes: {details['failure_causes']}"
+        elif details.get("last_error"):
+            text += f" The last error: {details['last_error']}"
+        warnings.append(text)
+    return warnings
 
 
 def conditions_for(lineup: Lineup) -> list[Conditions | None]:
-    """Only for steps with a known growth; those made for one horizon have no limit to take."""
-    by_plan = {seat.plan: seat for seat in lineup.kinds}
-    found = {plan: _conditions(seat) for plan, seat in by_plan.items()}
-    return [found[seat.plan] for seat in lineup.seats]
+    """For each player, whether its steps meet the paper's conditions; None where none apply."""
+    seat_by_plan = {seat.plan: seat for seat in lineup.kinds}
+    conditions = {plan: _conditions_of(seat) for plan, seat in seat_by_plan.items()}
+    return [conditions[seat.plan] for seat in lineup.seats]
 
 
-def _conditions(seat: Seat) -> Conditions | None:
+def _conditions_of(seat: Seat) -> Conditions | None:
+    # The conditions are limits as t grows. They need steps with a known growth, and steps that
+    # are made for one horizon have no such limit.
     plan = seat.plan
-    if not (plan.bound and plan.eta.growth) or seat.tuning in ("horizon", "doubling"):
+    if not plan.bound or not plan.eta.growth or seat.tuning in ("horizon", "doubling"):
         return None
+
     checks = check_conditions(plan.eta, seat.delay).checks
     if plan.bound == "fkm" and (seat.options or seat.tuning != "paper"):
         # One run has one horizon, so only the paper's own radii have a known rate.
         checks["the radius falls to 0 slowly enough as the horizon grows"] = None
     return Conditions(checks)
-
-
-def _stopped(result: Result) -> str:
-    wanted = result.settings["rounds"] * result.settings["replicas"]
-    return f"The run stopped early, after {sum(result.rounds_played):,} of {wanted:,} rounds."
-
-
-def _who(players: Sequence[str], chosen: Sequence[int]) -> str:
-    if len(chosen) == 1:
-        return f"Player {players[chosen[0]]!r}"
-    return "All players" if len(chosen) == len(players) else f"{len(chosen):,} players"

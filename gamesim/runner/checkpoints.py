@@ -1,202 +1,203 @@
-"""Checkpoints: one file a replica, replaced whole, with the one before kept beside it.
+"""Checkpoints: one file a replica, which is replaced whole, with the one before kept beside it.
 
-A file holds the run's settings, and either the replica's state or, once it is done, its summary.
+A file holds the run's `identity`, and as `replica` either the replica's state or, once it has
+finished, its `Summary`.
+
 Short replicas that finished side by side share the first one's file, since writing a file takes
-ten times as long as playing one of them.
+ten times as long as playing one of them. Such a file holds their numbers as `replicas`, and as
+`summaries` one `Summary` whose arrays have a first axis for them.
+
+Version 2 added shared files and the payoffs met. Version 3 added the identity's inventory, and the
+sampled calls of a simulator.
 """
 
-import json
 import logging
 import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamesim.engine.tally import Play
 from gamesim.errors import GamesimError, Notice
+from gamesim.runner.identity import require_same_settings
 from gamesim.runner.recording import Summary
 from gamesim.runner.replica import Replica
-from gamesim.runner.settings import Settings
 from gamesim.support import archive
-from gamesim.support.released_fingerprint import IMPORTED
 
 FORMAT_VERSION = 3
-# The two keys of an identity that are not settings.
-INVENTORY = "inventory"
-SAMPLES = "samples"
-CURE = (
-    "Give the same settings and code, start again (overwrite=True, or --overwrite), or choose "
-    "another folder."
-)
 STORED_TYPES = {"Summary": Summary, "Play": Play}
 SECONDS_BETWEEN = 3.0
-_NAME = re.compile(r"job(\d+)-replica(\d+)(\.previous)?\.zip")
+# A replica plays for at least this many times as long as its last save took, before the next.
+_PLAY_TO_SAVE_RATIO = 20
+_FILE_NAME = re.compile(r"job(?P<job>\d+)-replica(?P<replica>\d+)(\.previous)?\.zip")
 
-Key = tuple[int, int]
-"""A job's place in the run, and a replica's number."""
+
+class ReplicaKey(NamedTuple):
+    """Names a replica by its job's index in the run, and by its number within that job."""
+
+    job: int
+    replica: int
 
 
 @dataclass
 class Checkpoints:
+    """The checkpoints of one run.
+
+    Attributes:
+        folder: The folder `checkpoints` within the run's own.
+        identity: What each file records of the run, and what loading compares.
+        seconds_between: The least time between two saves of one replica.
+        notices: What went wrong in saving or loading, for the result's warnings.
+    """
+
     folder: Path
     identity: dict[str, Any]
+    # The default is read when a run starts, so that changing `SECONDS_BETWEEN` has an effect.
     seconds_between: float = field(default_factory=lambda: SECONDS_BETWEEN)
     notices: list[Notice] = field(default_factory=list)
-    _due: dict[Key, float] = field(default_factory=dict)
+    _next_save_times: dict[ReplicaKey, float] = field(default_factory=dict)
 
-    def keys(self) -> list[Key]:
-        found = [_NAME.fullmatch(path.name) for path in self.folder.glob("job*.zip")]
-        return sorted({(int(name[1]), int(name[2])) for name in found if name})
+    def keys(self) -> list[ReplicaKey]:
+        """The replicas that have a file named after them, in order."""
+        matches = [_FILE_NAME.fullmatch(path.name) for path in self.folder.glob("job*.zip")]
+        keys = {ReplicaKey(int(each["job"]), int(each["replica"])) for each in matches if each}
+        return sorted(keys)
 
-    def load(self) -> Iterator[tuple[Key, Any]]:
-        """Each replica's latest sound state or summary, in turn. Other settings are refused."""
+    def load(self) -> Iterator[tuple[ReplicaKey, Any]]:
+        """Yield each replica's latest sound state or summary. Other settings are refused."""
         for key in self.keys():
-            stored = self._load(key)
-            if "replicas" in stored:
-                for place, replica in enumerate(stored["replicas"]):
-                    yield (key[0], replica), _unstacked(stored["summaries"], place)
-            elif stored:
-                yield key, stored["replica"]
-        for leftover in (
-            *self.folder.glob(".*.partial"),
-            *self.folder.parent.glob(".result*.partial"),
-        ):
-            leftover.unlink()
+            content = self._read(key)
+            if content is None:
+                continue
+            if "replicas" in content:
+                for index, replica in enumerate(content["replicas"]):
+                    yield ReplicaKey(key.job, replica), _unstack(content["summaries"], index)
+            else:
+                yield key, content["replica"]
+        self._remove_partial_files()
 
     def stored_identity(self) -> dict[str, Any] | None:
-        """That of the first sound checkpoint."""
-        sound = filter(None, map(self._load, self.keys()))
-        return next((stored["identity"] for stored in sound), None)
+        """The identity in the first sound checkpoint, or None if there is none."""
+        for key in self.keys():
+            content = self._read(key)
+            if content is not None:
+                return content["identity"]
+        return None
 
-    def _load(self, key: Key) -> dict[str, Any]:
-        latest, previous = self._paths(key)
-        for path in filter(Path.exists, (latest, previous)):
-            try:
-                stored = archive.read(path, "checkpoint", FORMAT_VERSION, STORED_TYPES)
-            except archive.Unreadable as error:
-                has_earlier = path == latest and previous.exists()
-                cure = "goes on from the checkpoint before" if has_earlier else "starts again"
-                self.notice(f"{error} That replica {cure}; the result is the same.", "damaged")
-                # Left in place, it would replace the sound one at the next save.
-                path.replace(path.with_suffix(".damaged"))
-                continue
-            require_same_settings(stored["identity"], self.identity, self.folder.parent)
-            return dict(stored)
-        return {}
-
-    def save_if_due(self, key: Key, replica: Replica) -> None:
+    def save_if_due(self, key: ReplicaKey, replica: Replica) -> None:
+        """Save a replica if it is time. The first call for a replica starts its clock."""
         start = time.monotonic()
-        if start >= self._due.setdefault(key, start + self.seconds_between):
-            self.save(key, replica)
-            # A large state is saved less often, so that saving stays a small share of the run.
-            took = time.monotonic() - start
-            self._due[key] = time.monotonic() + max(
-                self.seconds_between, min(1, self.seconds_between) * 20 * took
-            )
+        due = self._next_save_times.setdefault(key, start + self.seconds_between)
+        if start < due:
+            return
+        self.save(key, replica)
+        end = time.monotonic()
 
-    def save(self, key: Key, replica: Replica | Summary | dict[int, Summary]) -> None:
-        """A failure is a notice, not an error: the run is worth more than its checkpoint."""
+        # A large state is saved less often, so that saving stays a small share of the run. An
+        # interval under a second relaxes that share in proportion, and 0 saves after every chunk.
+        ratio = _PLAY_TO_SAVE_RATIO * min(self.seconds_between, 1)
+        self._next_save_times[key] = end + max(self.seconds_between, ratio * (end - start))
+
+    def save(self, key: ReplicaKey, replica: Replica | Summary | dict[int, Summary]) -> None:
+        """Write a replica's state, its summary, or the summaries of a batch by their numbers.
+
+        A failure gives a notice and no error, since the run is worth more than its checkpoint.
+        """
         latest, previous = self._paths(key)
         try:
-            content = {"identity": self.identity, **_content(replica)}
+            content = {"identity": self.identity, **_content_for(replica)}
             archive.write(latest, "checkpoint", FORMAT_VERSION, content, keep_as=previous)
         except GamesimError as error:
             if not any(notice.code == "save-failed" for notice in self.notices):
-                self.notice(f"A checkpoint failed, and the run goes on. {error}", "save-failed")
+                self._warn(f"A checkpoint failed, and the run goes on. {error}", "save-failed")
 
-    def save_finished(self, summaries: dict[Key, Summary]) -> None:
-        first, by_number = min(summaries), {key[1]: each for key, each in summaries.items()}
-        self.save(first, by_number if len(summaries) > 1 else summaries[first])
+    def save_finished(self, summaries: dict[ReplicaKey, Summary]) -> None:
+        """Write one file for a finished replica, or for a whole batch."""
+        first = min(summaries)
+        if len(summaries) == 1:
+            self.save(first, summaries[first])
+        else:
+            self.save(first, {key.replica: summary for key, summary in summaries.items()})
 
-    def forget_calls(self) -> None:
-        """With no checkpoint to say whose they are, the calls of an analysis cannot be trusted."""
+    def delete_call_log(self) -> None:
+        """Delete the analysis's logged calls. Without a checkpoint, nothing says whose they are."""
         for path in self.folder.glob("calls.db*"):
             path.unlink()
 
     def clear(self) -> None:
-        self.forget_calls()
+        """Delete all that a run wrote here, and the folder too if nothing else is in it."""
+        self.delete_call_log()
         for pattern in ("job*-replica*", ".job*.partial"):
             for path in self.folder.glob(pattern):
                 path.unlink()
         if self.folder.is_dir() and not any(self.folder.iterdir()):
             self.folder.rmdir()
 
-    def notice(self, text: str, code: str) -> None:
+    def _read(self, key: ReplicaKey) -> dict[str, Any] | None:
+        """The content of the replica's latest file that is not damaged, if there is one."""
+        latest, previous = self._paths(key)
+        for path in (latest, previous):
+            if not path.exists():
+                continue
+            try:
+                content = archive.read(path, "checkpoint", FORMAT_VERSION, STORED_TYPES)
+            except archive.Unreadable as error:
+                has_earlier = path == latest and previous.exists()
+                remedy = "goes on from the checkpoint before" if has_earlier else "starts again"
+                self._warn(f"{error} That replica {remedy}; the result is the same.", "damaged")
+                # Left in place, it would replace the sound one at the next save.
+                path.replace(path.with_suffix(".damaged"))
+                continue
+            require_same_settings(content["identity"], self.identity, self.folder.parent)
+            return dict(content)
+        return None
+
+    def _remove_partial_files(self) -> None:
+        """Delete what a kill left in the middle of writing a checkpoint or the result."""
+        checkpoints = list(self.folder.glob(".*.partial"))
+        results = list(self.folder.parent.glob(".result*.partial"))
+        for path in checkpoints + results:
+            path.unlink()
+
+    def _warn(self, text: str, code: str) -> None:
         self.notices.append(Notice(text, code))
         logging.getLogger("gamesim").warning(text)
 
-    def _paths(self, key: Key) -> tuple[Path, Path]:
-        stem = f"job{key[0]}-replica{key[1]}"
+    def _paths(self, key: ReplicaKey) -> tuple[Path, Path]:
+        """The replica's latest file, and the one before it."""
+        stem = f"job{key.job}-replica{key.replica}"
         return self.folder / f"{stem}.zip", self.folder / f"{stem}.previous.zip"
 
 
-def _content(saved: Replica | Summary | dict[int, Summary]) -> dict[str, Any]:
-    if isinstance(saved, dict):
-        return {"replicas": list(saved), "summaries": _stacked(list(saved.values()))}
-    return {"replica": saved if isinstance(saved, Summary) else saved.save()}
+def _content_for(replica: Replica | Summary | dict[int, Summary]) -> dict[str, Any]:
+    if isinstance(replica, dict):
+        return {"replicas": list(replica), "summaries": _stack(list(replica.values()))}
+    if isinstance(replica, Summary):
+        return {"replica": replica}
+    return {"replica": replica.save()}
 
 
-def _stacked(alike: list[Any]) -> Any:
-    """Summaries of one batch as one, whose arrays have a first axis more. The rest is shared."""
-    first = alike[0]
+def _stack(values: list[Any]) -> Any:
+    """Join the summaries of a batch, or parts of them, by giving each array a new first axis.
+
+    Anything that is no array is the same throughout a batch, and is kept once.
+    """
+    first = values[0]
     if isinstance(first, Summary | Play):
-        return type(first)(**_stacked([vars(each) for each in alike]))
+        return type(first)(**_stack([vars(value) for value in values]))
     if isinstance(first, dict):
-        return {name: _stacked([each[name] for each in alike]) for name in first}
-    return np.array(alike) if isinstance(first, np.ndarray) else first
+        return {name: _stack([value[name] for value in values]) for name in first}
+    return np.array(values) if isinstance(first, np.ndarray) else first
 
 
-def _unstacked(stacked: Any, place: int) -> Any:
+def _unstack(stacked: Any, index: int) -> Any:
+    """One of the values that `_stack` joined."""
     if isinstance(stacked, Summary | Play):
-        return type(stacked)(**_unstacked(vars(stacked), place))
+        return type(stacked)(**_unstack(vars(stacked), index))
     if isinstance(stacked, dict):
-        return {name: _unstacked(part, place) for name, part in stacked.items()}
-    return stacked[place] if isinstance(stacked, np.ndarray) else stacked
-
-
-def _is_setting(name: str) -> bool:
-    """Digests are named in words."""
-    return " " not in name and name not in (INVENTORY, SAMPLES)
-
-
-def _has_example_learners(stored: dict[str, Any]) -> bool:
-    """In release 0.1, `ucb` and `thompson` were files like a user's, whose code had a digest."""
-    is_of_first_release = IMPORTED not in stored and INVENTORY not in stored
-    names = json.dumps(stored.get("learner", stored.get("learners")))
-    return is_of_first_release and re.search('"(ucb|Thompson)"', names) is not None
-
-
-def require_same_settings(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
-    # A setting that came after the file was written had its default then.
-    stored = {**{k: v for k, v in Settings().shown().items() if k in given}, **stored}
-    if INVENTORY not in stored and "games" in given:
-        stored["games"] = [label for label, _ in stored.get("the list of games", [])]
-    key = "learner" if "learner" in stored else "learners"
-    if _has_example_learners(stored) and stored[key] != given.get(key):
-        stored[key] = json.loads(json.dumps(stored[key]).replace('"Thompson', '"thompson'))
-    differences = [
-        f"{name} was {stored.get(name)!r:.200} and is now {given.get(name)!r:.200}"
-        for name in filter(_is_setting, {**stored, **given})
-        if stored.get(name) != given.get(name)
-    ]
-    if differences:
-        raise refusal(folder, differences)
-
-
-def require_same_digests(stored: dict[str, Any], digests: dict[str, Any], folder: Path) -> None:
-    """For the identity of an earlier release. The first had no digest of imported modules."""
-    changed = [name for name, digest in digests.items() if stored.get(name, digest) != digest]
-    if _has_example_learners(stored):
-        changed = [name for name in changed if name != "the learners' code"]
-    if changed:
-        raise refusal(folder, [f"{name} changed" for name in changed])
-
-
-def refusal(folder: Path, differences: list[str], cure: str = CURE) -> GamesimError:
-    return GamesimError(
-        f"Cannot resume the run in {folder} with other settings: {'; '.join(differences)}. {cure}"
-    )
+        return {name: _unstack(part, index) for name, part in stacked.items()}
+    return stacked[index] if isinstance(stacked, np.ndarray) else stacked

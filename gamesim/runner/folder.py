@@ -1,4 +1,4 @@
-"""The folder of a run: one run at a time, known to be writable before any work is done."""
+"""Claiming the folder of a run: one run at a time, and known to be writable before any play."""
 
 import contextlib
 import os
@@ -6,34 +6,51 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from gamesim.errors import GamesimError
 from gamesim.runner.settings import Folder
 from gamesim.support.locks import exclusive
 from gamesim.support.signals import termination_as_interrupt
 
-_held: set[tuple[int, int, Path]] = set()
-"""The folders that are claimed, each with its process and its thread."""
+
+class _Claim(NamedTuple):
+    process: int
+    thread: int
+    folder: Path
+
+
+_claims: set[_Claim] = set()
 
 
 @contextlib.contextmanager
 def claimed(out: Folder | None) -> Iterator[None]:
-    """Within it, SIGTERM stops a run as Ctrl-C does. The thread that holds a folder may nest."""
+    """Create and lock a run's folder, or do nothing if `out` is None.
+
+    Within the block, SIGTERM, which batch schedulers send, stops a run as Ctrl-C does. The thread
+    that holds a folder may claim it again, as happens when the command line calls `simulate`.
+    """
     if out is None:
         yield
         return
+
     folder = Path(out)
-    claim = os.getpid(), threading.get_ident(), folder.resolve()
+    claim = _Claim(os.getpid(), threading.get_ident(), folder.resolve())
+    _require_writable(folder)
     with contextlib.ExitStack() as stack:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-                probe.write(bytes(512))
-        except OSError as error:
-            raise GamesimError(f"Cannot use {folder} as a folder: {error.strerror}.") from error
-        if claim not in _held:
+        if claim not in _claims:
             stack.enter_context(exclusive(folder))
-            _held.add(claim)
-            stack.callback(_held.remove, claim)
+            _claims.add(claim)
+            stack.callback(_claims.remove, claim)
         stack.enter_context(termination_as_interrupt())
         yield
+
+
+def _require_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # A full disk may allow an empty file, so write something to it.
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(bytes(512))
+    except OSError as error:
+        raise GamesimError(f"Cannot use {folder} as a folder: {error.strerror}.") from error

@@ -28,24 +28,40 @@ from gamesim.runner.settings import USAGES, Settings, as_setting
 from gamesim.schedules import Schedule
 from gamesim.support import released_fingerprint as released
 
-# Agent-steps from which a job gets a loop compiled for its own lineup. That takes some seconds,
-# once, for each learner, and gains most for the default ones, whose steps are the cheapest.
-_LONG_STEPS, _LONG_STEPS_OF_RIVALS = 2**21, 2**26
-_BATCH_STEPS, _BATCH_NUMBERS, _BATCH_REPLICAS = 2**23, 2**22, 64
+# From this many agent-steps, a job gets a loop that is compiled with its own learner inlined. That
+# takes some seconds, once for each learner. It gains most for the default learner, whose steps are
+# the cheapest: about half as fast again.
+_INLINE_STEPS_OF_DEFAULT = 2**21
+_INLINE_STEPS_OF_OTHERS = 2**26
+# A batch of replicas has at most this many agent-steps, numbers in memory, and replicas.
+_BATCH_STEPS = 2**23
+_BATCH_NUMBERS = 2**22
+_BATCH_REPLICAS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """One game with its learners and delays, to be played some number of times.
+
+    Attributes:
+        lineup: The game, each player's learner and delay, the rounds and the seed.
+        analyzer: Adds up and assesses the play.
+        replicas: The number of independent runs.
+        mixed: Whether the mixed strategies are averaged, in place of the sampled actions.
+        refine: Whether to keep blocks for `Result.refined`.
+        settings: The arguments as plain data, as a result shows them.
+    """
+
     lineup: Lineup
     analyzer: Analyzer
     replicas: int
     mixed: bool
     refine: bool
     settings: dict[str, Any]
-    """The arguments as plain data, as a result shows them."""
 
     @property
     def is_compiled(self) -> bool:
+        """Whether rounds are played without calling Python."""
         return self.lineup.is_compiled
 
     @cached_property
@@ -63,9 +79,10 @@ class Job:
         if not (self.refine and self.analyzer.can_refine):
             return []
         count = affordable_blocks(self._tally_size, self.replicas)
-        t, totals = self.lineup.weights.running_total(self.lineup.rounds)
-        ends = np.interp(totals[-1] * np.arange(1, count) / count, totals, t)
-        return [*map(int, np.round(ends)), self.lineup.rounds]
+        rounds, total_weights = self.lineup.weights.running_total(self.lineup.rounds)
+        weights_at_ends = total_weights[-1] * np.arange(1, count) / count
+        ends = np.round(np.interp(weights_at_ends, total_weights, rounds))
+        return [*map(int, ends), self.lineup.rounds]
 
     @property
     def steps(self) -> int:
@@ -74,35 +91,48 @@ class Job:
 
     @cached_property
     def batch_size(self) -> int:
-        """How many replicas may play side by side, which shares out the cost of Python."""
-        lineup, game = self.lineup, self.lineup.game
-        by_time = min(_BATCH_STEPS // self.steps, self.replicas)
-        if by_time < 2 or not self.is_compiled or not self.analyzer.stacked_tally(1, self.mixed):
+        """How many replicas may play side by side in one match, and so share Python's overhead."""
+        most_by_time = min(_BATCH_STEPS // self.steps, self.replicas)
+        if most_by_time < 2 or not self.is_compiled:
             return 1
-        numbers = lineup.expected_in_flight * (Letter.size + lineup.record_body)
-        numbers += self._tally_size * (4 + 2 * len(self.block_ends)) + 200 * sum(game.shape)
-        return max(min(by_time, _BATCH_NUMBERS // numbers, _BATCH_REPLICAS), 1)
+        if self.analyzer.stacked_tally(1, self.mixed) is None:
+            return 1
+        most_by_memory = _BATCH_NUMBERS // self._numbers_per_replica()
+        return max(min(most_by_time, most_by_memory, _BATCH_REPLICAS), 1)
+
+    def _numbers_per_replica(self) -> int:
+        """A rough count of the numbers that one replica holds in memory."""
+        lineup = self.lineup
+        in_flight = lineup.expected_in_flight * (Letter.size + lineup.record_body)
+        # Each block is held twice, as a running total and in the summary.
+        tally_and_blocks = self._tally_size * (4 + 2 * len(self.block_ends))
+        # An allowance for all that is held for each action, such as learners' states and snapshots.
+        for_actions = 200 * sum(lineup.game.shape)
+        return in_flight + tally_and_blocks + for_actions
 
     @cached_property
     def _tally_size(self) -> int:
         return len(self.analyzer.new_tally(np.random.SeedSequence(0), False).sums)
 
     def stacked_tally(self, copies: int) -> Tally:
+        """One tally for a batch of replicas. There is one whenever `batch_size` is over 1."""
         tally = self.analyzer.stacked_tally(copies, self.mixed)
         assert tally is not None
         return tally
 
     def match(self, replicas: Any) -> Any:
+        """A new match for the replica with this number, or for a list of them side by side."""
         default = default_learner(self.lineup.game.spaces[0])
         is_default = all(seat.algorithm.name == default for seat in self.lineup.kinds)
-        least = _LONG_STEPS if is_default else _LONG_STEPS_OF_RIVALS
-        return Match(self.lineup, replicas, self.mixed, self.steps * self.replicas >= least)
+        threshold = _INLINE_STEPS_OF_DEFAULT if is_default else _INLINE_STEPS_OF_OTHERS
+        is_long = self.steps * self.replicas >= threshold
+        return Match(self.lineup, replicas, self.mixed, is_long)
 
     def sample_landed_calls(self, match: Any, sample: SampledCalls) -> None:
-        """Where a match's rounds lack their payoffs, have it add each call as that lands."""
+        """With real delays, have the match add each call to `sample` as it lands."""
 
     def recorded_delays(self, notes: Sequence[Any]) -> list[Delay] | None:
-        """The delays that occurred, where they were not known beforehand."""
+        """With real delays, those that occurred in each replica, from its notes."""
         return None
 
     def identity(self) -> dict[str, Any]:
@@ -110,80 +140,104 @@ class Job:
         return {name: value for name, value in self.settings.items() if name != "game"}
 
     def inputs(self) -> dict[str, list[Any]]:
-        """What those settings only name, the game aside."""
-        seats = self.lineup.kinds
-        planners = [seat.algorithm.plan for seat in seats if not is_built_in(seat.algorithm)]
-        return {
-            "the delays' values": list(dict.fromkeys(seat.delay for seat in seats)),
-            "the learners' code": list(dict.fromkeys(planners)),
-        }
+        """The objects that those settings only name, apart from the game. The keys are stored."""
+        return {"the delays' values": self._delays(), "the learners' code": self._users_learners()}
 
     def released_digests(self) -> dict[str, Any]:
-        """How the checkpoints of earlier releases knew the game and the inputs."""
+        """The digests by which checkpoints of earlier releases identified the game and inputs."""
         game = self.lineup.game
-        delays, planners = self.inputs().values()
-        values = [delay.identity() for delay in delays]
+        delays = [delay.identity() for delay in self._delays()]
+        learners = self._users_learners()
         return {
             "the game's payoffs": released_game_digest(game),
-            "the delays' values": released.fingerprint(values),
-            "the learners' code": released.fingerprint(planners),
+            "the delays' values": released.fingerprint(delays),
+            "the learners' code": released.fingerprint(learners),
             released.IMPORTED: released.imported_fingerprint(
-                [released_identity(game), values, planners]
+                [released_identity(game), delays, learners]
             ),
         }
+
+    def _delays(self) -> list[Delay]:
+        return list(dict.fromkeys(seat.delay for seat in self.lineup.kinds))
+
+    def _users_learners(self) -> list[Any]:
+        """The `plan` function of each learner that is not built in, which leads to all its code."""
+        algorithms = [seat.algorithm for seat in self.lineup.kinds]
+        return list(dict.fromkeys(each.plan for each in algorithms if not is_built_in(each)))
 
 
 def make_job(
     game: Game, settings: Settings | None = None, policy: CallPolicy | None = None, **changes: Any
 ) -> Job:
-    given = replace(settings or Settings(), **changes)
-    rounds, replicas, is_mixed = given.rounds, given.replicas, given.estimate == "mixed"
-    _require_known(given, game)
+    """Check the settings against the game, and tune each player's learner.
+
+    Args:
+        game: The game to play.
+        settings: By default, those of `simulate`.
+        policy: How the analysis calls a simulator, if not one call at a time.
+        **changes: Settings to replace.
+    """
+    settings = replace(settings or Settings(), **changes)
+    rounds = settings.rounds
+    is_mixed = settings.estimate == "mixed"
+    _require_known_options(settings, game)
     limits.require("The number of rounds", rounds, "ROUNDS")
-    limits.require("The number of replicas", replicas, "REPLICAS")
+    limits.require("The number of replicas", settings.replicas, "REPLICAS")
     if is_mixed and not game.is_finite:
         raise GamesimError("The mixed estimate needs finite actions; use estimate='sampled'.")
 
     seats = seats_for(
-        game, rounds, given.learner, given.delay, given.tuning, given.learner_options()
+        game, rounds, settings.learner, settings.delay, settings.tuning, settings.learner_options()
     )
-    distinct = {id(seat): seat for seat in seats}.values()
-    leader = max(distinct, key=lambda s: (s.algorithm.learns, lateness(s.delay, rounds))).plan
-    weights = leader.weights if given.weights is None else _weights(given.weights, leader)
+    weights = _averaging_weights(settings.weights, _slowest_plan(seats, rounds))
     if not weights.total(rounds) > 0:
         raise GamesimError(f"The averaging weights {weights.text} are 0 in every round.")
-    log = None if given.out is None else Path(given.out) / "checkpoints" / "calls.db"
-    run = Run(rounds * replicas, weights, policy, log)
-    analyzer = analyzer_for(game, seed=given.seed, run=run, **given.analysis)
-    lineup = Lineup(game, seats, weights, rounds, given.seed)
+
+    call_log = None if settings.out is None else Path(settings.out) / "checkpoints" / "calls.db"
+    run = Run(rounds * settings.replicas, weights, policy, call_log)
+    analyzer = analyzer_for(game, seed=settings.seed, run=run, **settings.analysis)
+    lineup = Lineup(game, seats, weights, rounds, settings.seed)
     require_room(lineup.expected_in_flight, lineup.record_body)
+
     shown = {
         "game": game.name,
-        **given.shown(),
-        "learner": _shown(lineup, lambda seat: seat.algorithm.name),
-        "delay": _shown(lineup, lambda seat: seat.delay.text),
-        "tuning": _shown(lineup, lambda seat: seat.tuning),
-        "options": _shown(lineup, lambda seat: as_setting(seat.options)),
+        **settings.shown(),
+        "learner": _per_player(lineup, lambda seat: seat.algorithm.name),
+        "delay": _per_player(lineup, lambda seat: seat.delay.text),
+        "tuning": _per_player(lineup, lambda seat: seat.tuning),
+        "options": _per_player(lineup, lambda seat: as_setting(seat.options)),
     }
-    return Job(lineup, analyzer, replicas, is_mixed, bool(given.refine), shown)
+    return Job(lineup, analyzer, settings.replicas, is_mixed, bool(settings.refine), shown)
 
 
-def _shown(lineup: Lineup, part: Callable[[Seat], Any]) -> Any:
-    parts = [part(seat) for seat in lineup.kinds]
-    return one_or_each([parts[kind] for kind in lineup.kind_of])
-
-
-def _require_known(settings: Settings, game: Game) -> None:
-    """A keyword that the analysis does not take is more likely a slip for a setting."""
-    taken = analyzer_for(game).defaults
-    for name in settings.analysis.keys() - taken.keys():
+def _require_known_options(settings: Settings, game: Game) -> None:
+    """Refuse a keyword that the game's analysis does not take. It is often a misspelt setting."""
+    known = analyzer_for(game).defaults
+    for name in settings.analysis:
+        if name in known:
+            continue
         if name in USAGES:
             raise GamesimError(f"{name} is not for a {game.kind} game; leave it out.")
-        raise unknown_name("argument for this game:", name, [*USAGES, *taken])
+        raise unknown_name("argument for this game:", name, [*USAGES, *known])
 
 
-def _weights(weights: Any, leader: Plan) -> Schedule:
-    named: dict[str, Any] = {"steps": leader.eta, "uniform": 1}
-    return Schedule.of(
-        named.get(weights, weights) if isinstance(weights, str) else weights, "weights"
-    )
+def _slowest_plan(seats: Sequence[Seat], rounds: int) -> Plan:
+    """The plan of the learning player whose feedback is latest. A run averages with its weights."""
+    # Many players may share one seat, which need be looked at only once.
+    distinct = {id(seat): seat for seat in seats}.values()
+    slowest = max(distinct, key=lambda seat: (seat.algorithm.learns, lateness(seat.delay, rounds)))
+    return slowest.plan
+
+
+def _averaging_weights(given: Any, plan: Plan) -> Schedule:
+    if given is None:
+        return plan.weights
+    if isinstance(given, str):
+        given = {"steps": plan.eta, "uniform": 1}.get(given, given)
+    return Schedule.of(given, "weights")
+
+
+def _per_player(lineup: Lineup, describe: Callable[[Seat], Any]) -> Any:
+    """A list with a value for each player, or the one value if they all have the same."""
+    by_kind = [describe(seat) for seat in lineup.kinds]
+    return one_or_each([by_kind[kind] for kind in lineup.kind_of])

@@ -1,4 +1,10 @@
-"""What is kept of replicas as they play: a tally, snapshots for the curves, and blocks."""
+"""What is recorded of replicas as they play: a tally, snapshots and blocks.
+
+The *tally* holds the weighted sums of all the play so far. A *snapshot* is a point of the curves,
+and is taken ten times a decade. A *block* is a stretch of the run with its own sums, so that the
+stretches can be reweighted afterwards. A *mark* is a round at which a snapshot is due or a block
+ends.
+"""
 
 import bisect
 from collections.abc import Callable, Sequence
@@ -14,46 +20,77 @@ from gamesim.schedules import grid
 from gamesim.support.arrays import Floats
 
 BLOCK_NUMBERS = 2**24
+"""The memory for the blocks of all of a job's replicas, in numbers (128 MiB)."""
+# The size of the linear program grows with the blocks, so many replicas get fewer each.
+_MOST_BLOCKS = 64
+_LEAST_BLOCKS = 4
+_BLOCKS_IN_ALL = 4096
 _SNAPSHOTS_PER_DECADE = 10
+# Snapshots are analysed many at a time, once their means hold this many numbers.
 _PENDING_NUMBERS = 2**16
-_VECTORS = ("digest", "averages", "strategies")
+_VECTOR_COLUMNS = ("digest", "averages", "strategies")
 
 Columns = dict[str, Any]
+"""Arrays by name, each with a row for each snapshot. Checkpoints hold these names:
+
+- `round` is the snapshot's round, and `weight` the total weight of the rounds up to it.
+- `digest` is the analyzer's `statistics`, from which the gap follows.
+- `averages` is the players' average strategies, end to end.
+- `strategies` is the current strategies of the first few players, end to end.
+- `outstanding` and `bound` are those of `Curve`.
+"""
 
 
 @dataclass(frozen=True)
 class Summary:
-    """All that leaves a replica. Its size does not grow with the rounds."""
+    """All that is kept of a replica. Its size grows only with the logarithm of the rounds.
+
+    Attributes:
+        rounds: The rounds that it played.
+        play: The weighted means of its play.
+        snapshots: Its points of the curves.
+        blocks: Shape (blocks, 1 + sums). Each row has a block's weight, then its weighted sums.
+        ledger: Shape (players, Ledger.size). What became of each player's samples.
+        notes: Counts and other facts from the match, such as its failed calls.
+        met: Shape (players, 2). The least and the greatest payoff that each player got. It is
+            None in checkpoints of version 1.
+    """
 
     rounds: int
     play: Play
     snapshots: Columns
-    """Arrays with a row for each snapshot."""
     blocks: Floats
-    """A row for each stretch of the run: its weight, then its weighted sums."""
     ledger: Floats
     notes: dict[str, Any]
     met: Floats | None = None
-    """Each player's least and greatest payoff. Checkpoints of version 1 did not keep them."""
 
 
 def affordable_blocks(size: int, replicas: int) -> int:
-    """Blocks a replica: 64, or fewer when there are many replicas or large sums."""
-    return max(1, min(64, max(4096 // replicas, 4), BLOCK_NUMBERS // (size * replicas)))
+    """How many blocks each replica gets, if a block has `size` sums."""
+    by_replicas = max(_BLOCKS_IN_ALL // replicas, _LEAST_BLOCKS)
+    by_memory = BLOCK_NUMBERS // (size * replicas)
+    return max(1, min(_MOST_BLOCKS, by_replicas, by_memory))
 
 
-def widest(*ranges: Floats) -> Floats:
-    """Rows of (least, greatest) that cover all. NaN, for unknown, stays."""
-    least, greatest = np.array(ranges).transpose(2, 0, 1)
-    return np.column_stack([least.min(axis=0), greatest.max(axis=0)])
+def covering_ranges(*ranges: Floats) -> Floats:
+    """Row by row, the (least, greatest) that covers all the arrays. NaN, for unknown, is kept."""
+    stacked = np.array(ranges)  # (arrays, rows, 2)
+    return np.column_stack([stacked[:, :, 0].min(axis=0), stacked[:, :, 1].max(axis=0)])
 
 
 class Recording:
-    """Of one replica, or of as many side by side as the tally has `copies`.
+    """The record of one replica, or of as many side by side as the tally has `copies`.
 
-    `observe` gives what only the player of the rounds knows, for each snapshot. Snapshots wait
-    to be analysed many at a time, and `derive` may then work further on what was observed.
-    Rounds may go past a mark only if they bring what was `seen` at each snapshot among them.
+    Args:
+        analyzer: Turns the tally's means into a snapshot's statistics.
+        tally: Adds up the play.
+        rounds: The length of the run, which fixes the rounds of the snapshots.
+        block_ends: The last round of each block. With none, no blocks are kept.
+        observe: Gives the columns of a snapshot that the tally does not have, as they are now.
+        derive: Turns the columns of many snapshots into those that are to be kept.
+
+    Attributes:
+        played: The rounds added so far.
     """
 
     def __init__(
@@ -66,148 +103,212 @@ class Recording:
         derive: Callable[[Columns], Columns] = dict,
     ) -> None:
         self.played = 0
-        self._analyzer, self._tally, self._observe, self._derive = analyzer, tally, observe, derive
+        self._analyzer = analyzer
+        self._tally = tally
+        self._observe = observe
+        self._derive = derive
+
         self._snapshot_rounds = set(map(int, grid(rounds, _SNAPSHOTS_PER_DECADE)))
         self._block_ends = set(block_ends)
         self._marks = sorted(self._snapshot_rounds | self._block_ends)
+
+        # Snapshots wait in `_pending`, and then fill the first rows of `_columns`. A column has the
+        # shape (snapshots, copies), with one more axis if its entries are vectors.
         self._pending: list[Columns] = []
-        # Axes: the snapshot, the replica, then for a vector its entries.
         self._columns: Columns = {}
-        self._taken = 0
+        self._n_analysed = 0
+        # The tally's weight and sums, at the end of each block so far.
         self._totals: list[Floats] = []
-        self._met_in_play: Floats | None = None
+
+        # The least and the greatest payoffs, with the shape (copies * players, 2). A match may keep
+        # its own, and the two are joined when they are read.
         self._met = np.tile([np.inf, -np.inf], (tally.copies * analyzer.game.n_players, 1))
+        self._met_by_match: Floats | None = None
 
     def until_mark(self, marks: int = 1) -> int:
-        """How many rounds may be added before something is due to be kept, or that many things."""
-        last = min(bisect.bisect_right(self._marks, self.played) + marks, len(self._marks)) - 1
-        return self._marks[last] - self.played
+        """The number of rounds up to the next mark, or up to that many marks ahead."""
+        n_passed = bisect.bisect_right(self._marks, self.played)
+        target = min(n_passed + marks, len(self._marks)) - 1
+        return self._marks[target] - self.played
 
     def snapshots_within(self, count: int) -> list[int]:
-        """After how many of the next `count` rounds each snapshot among them is due."""
-        return self._within(self._snapshot_rounds, count)
+        """For each snapshot in the next `count` rounds, the number of rounds until it is due."""
+        return self._marks_within(count, among=self._snapshot_rounds)
 
-    def _within(self, marks: set[int], count: int) -> list[int]:
-        first, last = (bisect.bisect_right(self._marks, self.played + n) for n in (0, count))
-        return [mark - self.played for mark in self._marks[first:last] if mark in marks]
+    def _marks_within(self, count: int, among: set[int]) -> list[int]:
+        start = bisect.bisect_right(self._marks, self.played)
+        stop = bisect.bisect_right(self._marks, self.played + count)
+        return [mark - self.played for mark in self._marks[start:stop] if mark in among]
 
     def add(self, rounds: Rounds) -> None:
-        if not len(rounds.weights):
-            return
-        if rounds.met is None:
-            paid = rounds.landed[1] if rounds.landed else rounds.outcomes
-            paid = np.asarray(paid[:, : len(self._met)], np.float64)
-            met = paid.min(axis=0, initial=np.inf), paid.max(axis=0, initial=-np.inf)
-            self._met = widest(self._met, np.column_stack(met))
-        self._met_in_play = rounds.met
+        """Add the next rounds.
+
+        They must end at the next snapshot or before it, unless `rounds.seen` has what `observe`
+        would have given at each snapshot among them.
+        """
         count = len(rounds.weights)
-        marks = self.snapshots_within(count)
-        noted = self._tally.add_noting(rounds, marks, self._within(self._block_ends, count))
-        taken, self.played = np.add(self.played, marks), self.played + count
-        self._totals += noted.totals
-        if marks:
-            self._pending.append(self._snapshots(taken, noted.weights, noted.means, rounds.seen))
-            if sum(each["means"].size for each in self._pending) > _PENDING_NUMBERS:
+        if count == 0:
+            return
+        self._track_payoffs(rounds)
+
+        snapshot_offsets = self.snapshots_within(count)
+        block_offsets = self._marks_within(count, among=self._block_ends)
+        at_marks = self._tally.add_noting(rounds, snapshot_offsets, block_offsets)
+        snapshot_rounds = np.add(self.played, snapshot_offsets)
+        self.played += count
+        self._totals += at_marks.totals
+
+        if snapshot_offsets:
+            self._pending.append(
+                self._raw_snapshots(snapshot_rounds, at_marks.weights, at_marks.means, rounds.seen)
+            )
+            if sum(raw["means"].size for raw in self._pending) > _PENDING_NUMBERS:
                 self._flush()
 
+    def _track_payoffs(self, rounds: Rounds) -> None:
+        self._met_by_match = rounds.met
+        if rounds.met is not None:
+            return
+        outcomes = rounds.outcomes
+        if rounds.landed is not None:
+            _, outcomes = rounds.landed
+        payoffs = np.asarray(outcomes[:, : len(self._met)], np.float64)
+        least = payoffs.min(axis=0, initial=np.inf)
+        greatest = payoffs.max(axis=0, initial=-np.inf)
+        self._met = covering_ranges(self._met, np.column_stack([least, greatest]))
+
+    def _payoffs_met(self) -> Floats:
+        if self._met_by_match is None:
+            return self._met.copy()
+        return covering_ranges(self._met, self._met_by_match)
+
     def summary(self, ledger: Floats, notes: dict[str, Any]) -> Summary:
-        """The play so far of the only replica. Recording can go on afterwards."""
+        """The play so far of the only replica."""
         return self.summaries(ledger, notes)[0]
 
     def summaries(self, ledger: Floats, notes: dict[str, Any]) -> list[Summary]:
-        """The same for each replica."""
-        columns, copies = self._flush(), self._tally.copies
-        if self.played not in self._snapshot_rounds:
-            tally = self._tally
-            now = self._snapshots([self.played], [tally.weight], tally.means()[None], None)
-            last = self._analysed([now])
-            columns = {
-                name: np.concatenate([columns.get(name, row[:0]), row])
-                for name, row in last.items()
-            }
-        plays, blocks = self._tally.plays(), self._blocks()
+        """The play so far of each replica. Recording can go on afterwards."""
+        copies = self._tally.copies
+        columns = self._snapshots_until_now()
+        plays = self._tally.plays()
+        blocks = self._blocks()
         ledgers = ledger.reshape(copies, -1, ledger.shape[-1]).copy()
-        met = self._all_met().reshape(copies, -1, 2)
+        met = self._payoffs_met().reshape(copies, -1, 2)
         return [
             Summary(
-                self.played,
-                plays[k],
-                {name: column[:, k] for name, column in columns.items()},
-                *(blocks[k], ledgers[k], notes, met[k]),
+                rounds=self.played,
+                play=plays[copy],
+                snapshots={name: column[:, copy] for name, column in columns.items()},
+                blocks=blocks[copy],
+                ledger=ledgers[copy],
+                notes=notes,
+                met=met[copy],
             )
-            for k in range(copies)
+            for copy in range(copies)
         ]
 
-    def _snapshots(
-        self, rounds: ArrayLike, weights: ArrayLike, means: Floats, seen: Columns | None
-    ) -> Columns:
-        seen = seen or {name: np.asarray(now)[None] for name, now in self._observe().items()}
-        rows = {name: column[: len(means)] for name, column in seen.items()}
-        return {"round": np.array(rounds), "weight": np.array(weights), "means": means} | rows
+    def _snapshots_until_now(self) -> Columns:
+        """All the snapshots, with one more of the present round if none was due in it."""
+        columns = self._flush()
+        if self.played in self._snapshot_rounds:
+            return columns
 
-    def _analysed(self, snapshots: list[Columns]) -> Columns:
-        found = dict(snapshots[0])
-        if len(snapshots) > 1:
-            found = {name: np.concatenate([each[name] for each in snapshots]) for name in found}
-        count, copies = len(found["round"]), self._tally.copies
-        rounds, weights = (found.pop(name).repeat(copies) for name in ("round", "weight"))
-        means = found.pop("means").reshape(count * copies, -1)
+        tally = self._tally
+        raw = self._raw_snapshots([self.played], [tally.weight], tally.means()[None], None)
+        last = self._analyse([raw])
+        if not columns:
+            return {name: row.copy() for name, row in last.items()}
+        return {name: np.concatenate([columns[name], row]) for name, row in last.items()}
+
+    def _raw_snapshots(
+        self, rounds: ArrayLike, weights: ArrayLike, means: Floats, observed: Columns | None
+    ) -> Columns:
+        """Some snapshots before their analysis. If nothing was `observed`, there is one, of now."""
+        if not observed:
+            observed = {name: np.asarray(value)[None] for name, value in self._observe().items()}
+        raw = {"round": np.array(rounds), "weight": np.array(weights), "means": means}
+        return raw | {name: column[: len(means)] for name, column in observed.items()}
+
+    def _analyse(self, raw_snapshots: list[Columns]) -> Columns:
+        """Turn raw snapshots into the columns that are kept, with an axis for the replicas."""
+        columns = dict(raw_snapshots[0])
+        if len(raw_snapshots) > 1:
+            for name in columns:
+                columns[name] = np.concatenate([raw[name] for raw in raw_snapshots])
+        count = len(columns["round"])
+        copies = self._tally.copies
+
+        # The analyzer takes a row for each replica at each snapshot.
+        n_rows = count * copies
+        rounds = columns.pop("round").repeat(copies)
+        weights = columns.pop("weight").repeat(copies)
+        means = columns.pop("means").reshape(n_rows, -1)
         statistics, averages = self._analyzer.snapshots(weights, means)
-        found |= {"round": rounds, "weight": weights, "digest": statistics, "averages": averages}
-        return {
-            name: column.reshape(count, copies, *[column.size // len(means)] * (name in _VECTORS))
-            for name, column in self._derive(found).items()
-        }
+        columns |= {"round": rounds, "weight": weights, "digest": statistics, "averages": averages}
+
+        shaped = {}
+        for name, column in self._derive(columns).items():
+            if name in _VECTOR_COLUMNS:
+                # A vector may be empty, and then -1 cannot stand for its length.
+                shaped[name] = column.reshape(count, copies, column.size // n_rows)
+            else:
+                shaped[name] = column.reshape(count, copies)
+        return shaped
 
     def _flush(self) -> Columns:
-        """Analyse the snapshots that wait, and give all that were taken."""
+        """Analyse the pending snapshots, and return all the snapshots so far."""
         if self._pending:
-            self._append(self._analysed(self._pending))
+            self._append(self._analyse(self._pending))
             self._pending = []
-        return {name: column[: self._taken] for name, column in self._columns.items()}
+        return {name: column[: self._n_analysed] for name, column in self._columns.items()}
 
     def _append(self, columns: Columns) -> None:
-        count = len(columns["round"])
+        start = self._n_analysed
+        stop = start + len(columns["round"])
         for name, rows in columns.items():
             if name not in self._columns:
-                shape = len(self._snapshot_rounds), *rows.shape[1:]
+                shape = (len(self._snapshot_rounds), *rows.shape[1:])
                 self._columns[name] = np.empty(shape, rows.dtype)
-            self._columns[name][self._taken : self._taken + count] = rows
-        self._taken += count
-
-    def _all_met(self) -> Floats:
-        return widest(self._met, self._met if self._met_in_play is None else self._met_in_play)
+            self._columns[name][start:stop] = rows
+        self._n_analysed = stop
 
     def _blocks(self) -> Floats:
-        """Axes: the replica, the block, then its weight and sums."""
+        """Shape (copies, blocks, 1 + sums): each block's weight, then its weighted sums."""
         copies = self._tally.copies
         if not self._block_ends:
             return np.zeros((copies, 0, 1))
-        totals = self._totals + ([] if self.played in self._block_ends else [self._tally.total()])
+
+        totals = list(self._totals)
+        if self.played not in self._block_ends:
+            totals.append(self._tally.total())
         weights = np.diff([total[0] for total in totals], prepend=0.0)
-        # A block that is lost in the rounding of the totals would be noise.
-        kept = np.flatnonzero(weights > 1e-9 * self._tally.weight)
-        blocks = np.empty((copies, len(kept), 1 + len(self._tally.sums) // copies))
-        blocks[:, :, 0] = weights[kept]
-        for place, k in enumerate(kept):
-            sums = totals[k][1:] - totals[k - 1][1:] if k else totals[0][1:]
-            blocks[:, place, 1:] = sums.reshape(copies, -1)
+        # A block is the difference of two totals, so one with almost no weight would be rounding.
+        usable = np.flatnonzero(weights > 1e-9 * self._tally.weight)
+
+        blocks = np.empty((copies, len(usable), 1 + len(self._tally.sums) // copies))
+        blocks[:, :, 0] = weights[usable]
+        for row, block in enumerate(usable):
+            sums = totals[block][1:]
+            if block > 0:
+                sums = sums - totals[block - 1][1:]
+            blocks[:, row, 1:] = sums.reshape(copies, -1)
         return blocks
 
     def save(self) -> dict[str, Any]:
-        """Only for one replica."""
+        """The state for a checkpoint. This works only for a single replica."""
         return {
             "played": self.played,
             "tally": self._tally.save(),
             "snapshots": {name: column[:, 0] for name, column in self._flush().items()},
             "totals": self._totals,
-            "met": self._all_met(),
+            "met": self._payoffs_met(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
+        """Continue from what `save` gave."""
         self.played = saved["played"]
         self._tally.restore(saved["tally"])
-        self._met[:] = saved.get("met", np.nan)
+        self._met[:] = saved.get("met", np.nan)  # Version 1 did not keep them.
         if saved["snapshots"]:
             self._append({name: rows[:, None] for name, rows in saved["snapshots"].items()})
         self._totals = list(saved["totals"])

@@ -1,7 +1,9 @@
-"""The one record of a run's settings.
+"""The settings of a run, declared once.
 
-It gives the defaults, the keys of a scenario, the flags of `run` and `compare`, and what a resume
-compares. A new setting is a field here, an argument of `simulate`, and its use.
+`Settings` gives the defaults, the keys of a scenario, the flags of `run` and `compare`, and what a
+resume compares. To add a setting, add a field here and an argument of `simulate`, and then use it.
+
+The command line's help reads this module, so it imports nothing heavy.
 """
 
 from __future__ import annotations
@@ -30,78 +32,105 @@ Formula = float | str
 Folder = str | os.PathLike[str]
 Progress = Callable[[int, int], object]
 """Called with the work done and the work in all."""
-_STEPS = ("eta", "gamma", "delta")
+Check = Callable[[Any, str], Any]
+"""Takes a value and its setting's name. It returns the value in its proper type, or raises."""
+Role = Literal["play", "analysis", "calls", "conduct"]
+"""What a setting affects: the play, its analysis, how a simulator is called, or only how the run
+is carried out."""
+
+# These settings are shorthand for learners' options of the same names.
+_STEP_OPTIONS = ("eta", "gamma", "delta")
 
 
 @dataclass(frozen=True)
-class Usage:
-    """How a setting is given and used."""
+class SettingUsage:
+    """How a setting is given and used.
 
-    role: Literal["play", "analysis", "calls", "conduct"]
+    Attributes:
+        role: What it affects.
+        flag: The placeholder for its flag's value, a space, and the flag's help. It is empty if no
+            flag is to be generated.
+        kind: Its type in a scenario or a flag. `object` takes any, and None allows it in neither.
+        check: Checks and converts a value that is given.
+        run_only: Whether it is for `run` and `simulate`, but not for `compare`.
+    """
+
+    role: Role
     flag: str = ""
-    """The name of the flag's value, then its help; empty where there is no flag."""
     kind: Any = object
-    """Its type in a scenario or a flag; `object` takes any, and None is for Python only."""
-    check: Callable[[Any, str], Any] | None = None
+    check: Check | None = None
     run_only: bool = False
 
 
-def one_of(*names: str) -> Callable[[Any, str], Any]:
-    def chosen(value: Any, what: str) -> Any:
+def one_of(*names: str) -> Check:
+    """A check that a value is one of the names."""
+
+    def check(value: Any, what: str) -> Any:
         if value not in names:
             raise unknown_name(what, value, names)
         return value
 
-    return chosen
+    return check
 
 
-def _setting(default: Any, *usage: Any, **more: Any) -> Any:
-    return field(default=default, metadata={"usage": Usage(*usage, **more)})
+def _setting(default: Any, role: Role, **usage: Any) -> Any:
+    """A field of `Settings`. The keywords are those of `SettingUsage`."""
+    return field(default=default, metadata={"usage": SettingUsage(role, **usage)})
 
 
 def _count(value: Any, what: str, least: int = 1) -> int:
-    from gamesim.support.arrays import as_count  # --help reads this file, and loads no NumPy
+    from gamesim.support.arrays import as_count  # This loads NumPy, which --help does without.
 
     return as_count(value, what, least)
 
 
-_from_zero = partial(_count, least=0)
+_count_from_zero = partial(_count, least=0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`simulate` says what each means."""
+    """The checked arguments of a run. The docstring of `simulate` says what each means."""
 
     learner: Learners = _setting(None, "play")
     delay: Delays | None = _setting(None, "play")
     tuning: Tunings = _setting("auto", "play")
     options: Options = _setting(None, "play", kind=dict)
     rounds: int = _setting(
-        100_000, "play", "N Rounds in each replica, such as 1e6 (default 100_000).", check=_count
+        100_000,
+        "play",
+        flag="N Rounds in each replica, such as 1e6 (default 100_000).",
+        check=_count,
     )
     replicas: int = _setting(
-        1, "play", "R Independent runs (default 1; in a comparison, 8).", check=_count
+        1, "play", flag="R Independent runs (default 1; in a comparison, 8).", check=_count
     )
-    seed: int = _setting(0, "play", "S The seed of all randomness (default 0).", check=_from_zero)
-    eta: Formula | None = _setting(None, "play", "X The step size: a number or a formula in t.")
-    gamma: Formula | None = _setting(None, "play", "X EXP3's implicit exploration, likewise.")
-    delta: Formula | None = _setting(None, "play", "X FKM's sampling radius, likewise.")
+    seed: int = _setting(
+        0, "play", flag="S The seed of all randomness (default 0).", check=_count_from_zero
+    )
+    eta: Formula | None = _setting(
+        None, "play", flag="X The step size: a number or a formula in t."
+    )
+    gamma: Formula | None = _setting(None, "play", flag="X EXP3's implicit exploration, likewise.")
+    delta: Formula | None = _setting(None, "play", flag="X FKM's sampling radius, likewise.")
     estimate: str = _setting(
         "sampled",
         "play",
-        "KIND Average the sampled actions or the mixed strategies.",
+        flag="KIND Average the sampled actions or the mixed strategies.",
         check=one_of("sampled", "mixed"),
     )
     weights: Formula | None = _setting(
-        None, "play", "W Of the rounds in the average: steps, uniform or a formula."
+        None, "play", flag="W Of the rounds in the average: steps, uniform or a formula."
     )
     refine: bool = _setting(True, "play", kind=bool, run_only=True)
 
     budget: int | None = _setting(
-        None, "analysis", "N Simulator calls to spend on estimating the gap.", check=_from_zero
+        None,
+        "analysis",
+        flag="N Simulator calls to spend on estimating the gap.",
+        check=_count_from_zero,
     )
     confidence: float | None = _setting(
-        None, "analysis", "P Of the intervals (default 0.95).", kind=float
+        None, "analysis", flag="P Of the intervals (default 0.95).", kind=float
     )
     candidates: int | Sequence[ArrayLike] | None = _setting(None, "analysis")
     sample_size: int | None = _setting(None, "analysis")
@@ -109,24 +138,28 @@ class Settings:
     """Options that only the analysis of a user's own family takes."""
 
     in_flight: int | None = _setting(
-        None, "calls", "W Simulator calls to run at once.", check=_count, run_only=True
+        None, "calls", flag="W Simulator calls to run at once.", check=_count, run_only=True
     )
     executor: Executor | Client | str | None = _setting(
         None,
         "calls",
-        "KIND Where those run: threads (default) or processes.",
+        flag="KIND Where those run: threads (default) or processes.",
         kind=str,
         run_only=True,
     )
     timeout: float | None = _setting(
-        None, "calls", "SECONDS For one simulator call.", kind=float, run_only=True
+        None, "calls", flag="SECONDS For one simulator call.", kind=float, run_only=True
     )
     retries: int | None = _setting(
-        None, "calls", "N Of a simulator call that fails.", check=_from_zero, run_only=True
+        None,
+        "calls",
+        flag="N Of a simulator call that fails.",
+        check=_count_from_zero,
+        run_only=True,
     )
 
     workers: int | None = _setting(
-        None, "conduct", "W Cores to use. They never change the result.", check=_count
+        None, "conduct", flag="W Cores to use. They never change the result.", check=_count
     )
     client: Client | str | None = _setting(None, "conduct", kind=None)
     progress: bool | Progress = _setting(False, "conduct", kind=None)
@@ -136,52 +169,72 @@ class Settings:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Settings:
-        """From the arguments of a public function, which may have others beside these."""
-        given = {name: arguments[name] for name in USAGES.keys() & arguments.keys()}
+        """Pick the settings out of a public function's arguments, which may include others."""
+        given = {name: arguments[name] for name in USAGES if name in arguments}
         return cls(**given, others=arguments.get("analysis", {}))
 
     def __post_init__(self) -> None:
         if self.seed is None:
             object.__setattr__(self, "seed", secrets.randbits(32))
+
         for name, usage in USAGES.items():
             value = getattr(self, name)
-            if usage.check and not (value is None and getattr(Settings, name) is None):
+            default = getattr(Settings, name)
+            is_left_unset = value is None and default is None
+            if usage.check is not None and not is_left_unset:
                 object.__setattr__(self, name, usage.check(value, name))
+
         if self.resume and self.out is None:
             raise GamesimError("To resume, name the folder of the run (out=..., or --out).")
         if self.out == "":
             raise GamesimError("The name of the folder for the results is empty.")
 
-    def given(self, role: str) -> dict[str, Any]:
+    def given(self, role: Role) -> dict[str, Any]:
         """The settings of one role that are not None."""
-        values = {name: getattr(self, name) for name in USAGES if USAGES[name].role == role}
+        values = {name: getattr(self, name) for name in _names_with(role)}
         return {name: value for name, value in values.items() if value is not None}
 
     @property
     def analysis(self) -> dict[str, Any]:
+        """The options for the game's analyzer."""
         return {**self.given("analysis"), **self.others}
 
     def learner_options(self) -> Options:
-        """`options`, with the steps that were given by name."""
-        steps = {name: value for name, value in self.given("play").items() if name in _STEPS}
+        """`options`, with any of `eta`, `gamma` and `delta` added for every player."""
+        steps = {name: value for name, value in self.given("play").items() if name in _STEP_OPTIONS}
 
-        def joined(options: Any) -> Any:
-            return {**(options or {}), **steps} if isinstance(options, Mapping | None) else options
+        def with_steps(options: Any) -> Any:
+            if options is None:
+                return dict(steps)
+            if isinstance(options, Mapping):
+                return {**options, **steps}
+            return options  # Seating refuses it, with a message that says why.
 
-        is_list = isinstance(self.options, list | tuple)
-        return [*map(joined, self.options or ())] if is_list else joined(self.options)
+        if isinstance(self.options, list | tuple):
+            return [with_steps(options) for options in self.options]
+        return with_steps(self.options)
 
     def shown(self) -> dict[str, Any]:
-        """All that fixes the result, as plain data."""
-        names = [n for n, usage in USAGES.items() if usage.role == "play" and n not in _STEPS]
+        """All that fixes the result, as plain data. A job shows the steps among its `options`."""
+        names = [name for name in _names_with("play") if name not in _STEP_OPTIONS]
         return {name: as_setting(getattr(self, name)) for name in (*names, "analysis")}
 
 
-USAGES: dict[str, Usage] = {f.name: f.metadata["usage"] for f in fields(Settings) if f.metadata}
+USAGES: dict[str, SettingUsage] = {
+    setting.name: setting.metadata["usage"] for setting in fields(Settings) if setting.metadata
+}
+"""The usage of each setting, by its name."""
+
+
+def _names_with(role: Role) -> list[str]:
+    return [name for name, usage in USAGES.items() if usage.role == role]
 
 
 def as_setting(value: Any) -> Any:
-    """An argument as plain data, which can be stored and compared."""
+    """An argument as plain data, which can be stored and compared.
+
+    A delay or a schedule becomes its text, and any other object the name of its type.
+    """
     if isinstance(value, dict):
         return {str(name): as_setting(each) for name, each in value.items()}
     if hasattr(value, "tolist"):

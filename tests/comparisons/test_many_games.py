@@ -11,8 +11,6 @@ from gamesim.comparisons.suites import suite_for
 from gamesim.runner import checkpoints
 from tests.figures import figures
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 SHAPES = [(3, 4), (2, 5, 3), (4, 4), (2, 2, 3), (6, 2)]
 GAMES = [gs.random_game(shape, seed=1, zero_sum=True) for shape in SHAPES]
 LEARNERS = ["exp3", "tsallis-inf", "uniform"]
@@ -132,6 +130,7 @@ def test_generators_of_games():
     assert list(suite_for({"a": "chicken", 2: GAMES[0]}).games) == ["a", "2"]
 
 
+@pytest.mark.filterwarnings("ignore:A file was left out")
 def test_a_folder_says_what_it_left_out_and_runs_no_code(tmp_path):
     for name, game in ("g10", GAMES[0]), ("g2", GAMES[1]):
         gs.write_nfg(game, tmp_path / f"{name}.nfg")

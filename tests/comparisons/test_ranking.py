@@ -4,8 +4,6 @@ import pytest
 import gamesim as gs
 from gamesim.comparisons.ranking import rank, standings
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 GAMES = [gs.random_game((3, 2, 4), seed=seed, zero_sum=True) for seed in range(5)]
 FACTORS = {"step_factor": [0.01, 1, 10]}
 SETTINGS = {"learners": ["ftrl", "uniform"], "delays": [1, 30], "rounds": 1500, "replicas": 2}
@@ -19,7 +17,7 @@ def test_equal_learners_seldom_give_a_winner_under_any_delay(learners, delays, g
         samples = {
             d: {i: dict(enumerate(x)) for i, x in enumerate(by)} for d, by in enumerate(scores)
         }
-        named += any(w is not None for w in rank(samples, 1, 0.95)["winners"].values())
+        named += any(w is not None for w in rank(samples, 1, 0.95).winners.values())
     assert named / trials < 0.05 + 2 * (0.05 * 0.95 / trials) ** 0.5
 
 
@@ -44,6 +42,7 @@ def test_a_sweep_is_its_variants_written_out(swept):
     assert swept.sweeps["30"]["ftrl"].scores[2] == swept.means["30"]["ftrl (step_factor=10)"]
 
 
+@pytest.mark.filterwarnings("ignore:A wider sweep may do better")
 def test_tuning_chooses_on_some_games_and_scores_on_the_others(swept):
     tuned = gs.compare(GAMES, sweep=FACTORS, tune_on=2, **SETTINGS)
     assert tuned.tuned_on == [GAMES[0].name, GAMES[2].name]

@@ -7,8 +7,6 @@ from scipy import stats
 
 import gamesim as gs
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 GAME = gs.random_game((2, 4, 3), seed=2, zero_sum=True)
 LOSSY = "geometric(30), loss=0.2"
 
@@ -26,6 +24,7 @@ def grid():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_a_cell_is_the_run_that_simulate_gives(grid):
     assert [cell.label for cell in grid.cells] == ["exp3 (auto)", "exp3 (paper)", "=1+1"] * 2
     alone = gs.simulate(GAME, tuning="paper", delay=LOSSY, rounds=20_000, replicas=5)
@@ -106,6 +105,7 @@ def test_bad_settings_are_named(settings, cause):
 
 
 @pytest.mark.parametrize("delays", [np.array([1, 2, 3]), range(1, 4)])
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_an_array_of_delays_is_so_many_cases(delays):
     found = gs.compare(GAME, learners=["exp3"], delays=delays, rounds=20, replicas=1)
     assert list(found.means) == ["1", "2", "3"]

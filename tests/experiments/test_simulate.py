@@ -11,8 +11,6 @@ import pytest
 import gamesim as gs
 from tests.figures import figures
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 GAME = gs.random_game((2, 4, 3), seed=1)
 DELAYS = ["geometric(20), loss=0.1", "t^0.5", 3]
 
@@ -36,6 +34,7 @@ def test_results_are_identical_for_any_number_of_workers(learner, rounds):
     assert one["distribution"] != figures(gs.simulate(GAME, seed=1, **settings))["distribution"]
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_python_replicas_really_use_other_processes(tmp_path):
     def simulator(profile, rng):
         (tmp_path / str(os.getpid())).touch()
@@ -76,6 +75,7 @@ def test_a_point_of_the_curve_is_the_gap_of_a_run_that_ends_there():
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(2.0**-30, 0), (2.0**30, 0), (4, 2.0**30)])
+@pytest.mark.filterwarnings("ignore:payoffs has shape")
 def test_figures_come_back_in_the_users_units(scale, offset):
     table = np.random.default_rng(0).integers(0, 17, (3, 2, 4, 3))
     plain, scaled = (
@@ -103,6 +103,7 @@ def test_a_graph_with_no_edges_is_legal():
     assert (result.cce_gap, result.payoffs) == (0, [0, 0, 0])
 
 
+@pytest.mark.filterwarnings("ignore:.*is worse than uniform play")
 def test_it_warns_when_the_agents_heard_too_little():
     with pytest.warns(gs.GamesimWarning, match="too little to learn.*discarded"):
         gs.simulate(GAME, delay="t*log(t)", tuning="paper", rounds=10_000)
@@ -111,11 +112,14 @@ def test_it_warns_when_the_agents_heard_too_little():
     assert gs.simulate(GAME, delay=100).warnings == []
 
 
+@pytest.mark.filterwarnings("ignore:The players' schedules differ")
 def test_it_warns_when_schedules_differ_in_shape():
     result = gs.simulate(GAME, options=[{"eta": "t^-0.5"}, {"eta": 0.01}, {"eta": 0.01}])
     assert any("no guarantee" in text for text in result.warnings)
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
+@pytest.mark.filterwarnings("ignore:.*is worse than uniform play")
 def test_everyone_shares_the_schedule_that_the_slowest_needs():
     mixed, slow = (
         gs.simulate(GAME, delay=d, tuning="paper", rounds=1000) for d in ([1, "t", 1], "t")
@@ -124,6 +128,7 @@ def test_everyone_shares_the_schedule_that_the_slowest_needs():
     assert [own.hold for own in mixed.conditions] == [True] * 3
 
 
+@pytest.mark.filterwarnings("ignore:.*is about as large as")
 def test_reweighting_beats_the_target_and_never_loses():
     games = [gs.random_game((10, 10), seed=500 + i, zero_sum=i % 2) for i in range(12)]
     results = [gs.simulate(game, delay="t^0.75", rounds=1e6) for game in games]
@@ -193,6 +198,7 @@ def test_bad_settings_are_named(settings, cause):
         ([[-1e308, 1e308]], "scale them down"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:payoffs has shape")
 def test_bad_tables_are_named(payoffs, cause):
     with pytest.raises(gs.GamesimError, match=cause):
         gs.FiniteGame(payoffs)

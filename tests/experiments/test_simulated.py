@@ -13,8 +13,6 @@ import pytest
 import gamesim as gs
 from gamesim.estimation.intervals import BernsteinBounds
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 TABLE = np.random.default_rng(3).random((3, 2, 4, 3))
 
 
@@ -28,6 +26,7 @@ def noisy(table, pause=0.0):
     return gs.SimulatedGame(table.shape[1:], simulator, payoff_range=(0, 1))
 
 
+@pytest.mark.filterwarnings("ignore:payoffs has shape")
 def test_the_interval_holds_the_true_gap():
     held = 0
     for seed in range(20):
@@ -71,6 +70,7 @@ def test_the_budget_is_kept_and_reported():
     assert gs.simulate(game, rounds=100, budget=0).cce_gap_interval is None
 
 
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_twenty_players_with_ten_actions():
     def crowding(profile, rng):
         return 1 / np.bincount(profile)[list(profile)]
@@ -134,6 +134,7 @@ def test_clipping_is_counted():
         assert gs.simulate(game, rounds=300, replicas=2, budget=0).details["clipped"] == 600
 
 
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_real_delays_are_recorded_and_replay_exactly(tmp_path):
     with ThreadPoolExecutor(8) as executor:
         live = gs.simulate(noisy(TABLE, 0.01), rounds=400, executor=executor, budget=200, seed=4)
@@ -165,6 +166,8 @@ def test_exactly_the_asked_number_is_kept_in_flight():
     assert (counts[1], result.details["failed_calls"]) == (6, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_a_process_pool_takes_any_simulator():
     parent = os.getpid()
     game = gs.SimulatedGame([2, 3], lambda p, rng: (os.getpid() != parent, 0), (0, 1))
@@ -172,6 +175,7 @@ def test_a_process_pool_takes_any_simulator():
         assert gs.simulate(game, rounds=30, executor=executor, budget=20).payoffs == [1, 0]
 
 
+@pytest.mark.filterwarnings("ignore:.*simulator calls failed for good")
 def test_retries_and_failures_that_count_as_lost_feedback():
     def flaky(profile, rng):
         if rng.random() < 0.2:
@@ -184,6 +188,7 @@ def test_retries_and_failures_that_count_as_lost_feedback():
     assert retried.details["failed_calls"] == 0 < retried.details["retried_calls"]
 
 
+@pytest.mark.filterwarnings("ignore:.*simulator calls failed for good")
 def test_a_simulator_that_hangs_meets_the_time_out():
     release, numbers = threading.Event(), itertools.count()
 
@@ -239,6 +244,7 @@ def test_bad_settings_are_named(settings, cause):
         gs.simulate(noisy(TABLE), **settings)
 
 
+@pytest.mark.filterwarnings("ignore:payoffs has shape")
 def test_payoffs_are_the_runs_own_weighted_mean():
     game = gs.SimulatedGame(TABLE.shape[1:], lambda p, rng: TABLE[(slice(None), *p)], (0, 1))
     for live, within in ({}, 1e-12), ({"in_flight": 2}, 0.01):

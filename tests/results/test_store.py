@@ -12,8 +12,6 @@ import pytest
 import gamesim as gs
 from tests.figures import figures
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 STORED = Path(__file__).parent.parent / "stored" / "version-1"
 TABLE = gs.FiniteGame(
     list(np.arange(72).reshape(3, 2, 4, 3) * 7 % 11),
@@ -31,6 +29,7 @@ RESUMED = {"delay": ["geometric(20), loss=0.1", "t^0.75", 3], "rounds": 5000, "r
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_a_result_comes_back_whole(tmp_path, kind):
     result = gs.simulate(KINDS[kind](), rounds=300, replicas=2, delay="geometric(4)")
     loaded = gs.load_result(result.save(tmp_path).parent)
@@ -41,6 +40,7 @@ def test_a_result_comes_back_whole(tmp_path, kind):
         assert gs.cce_gap(loaded.game, loaded.distribution) == pytest.approx(result.cce_gap)
 
 
+@pytest.mark.filterwarnings("ignore:.*is worse than uniform play")
 def test_a_result_is_never_overwritten_unasked(tmp_path):
     first, second = (gs.simulate(TABLE, rounds=50, seed=seed) for seed in (0, 1))
     first.save(tmp_path)
@@ -128,6 +128,8 @@ def test_a_version_1_learner_redeems_its_tickets():
     assert [learner.act()[1] for _ in range(30)] == EXPECTED["learner"]
 
 
+@pytest.mark.filterwarnings("ignore:.*is worse than uniform play")
+@pytest.mark.filterwarnings("ignore:The players' schedules differ")
 def test_a_version_1_scenario_runs():
     result = gs.load_scenario(STORED / "scenario.toml").run()
     assert (result.about.players, result.settings["delay"]) == (

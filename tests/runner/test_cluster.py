@@ -10,7 +10,6 @@ from gamesim.calls.pool import CallPool
 from tests.figures import figures
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
 GAME = gs.random_game((2, 4, 3), seed=1)
 
@@ -56,6 +55,7 @@ def test_simulator_calls_run_on_dask_and_time_out(client, form):
     assert hasty.causes == {"TimeoutError: no answer within the time-out of 0.5 s": 1}
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_a_comparison_is_identical_too(client):
     settings = {
         "learners": ["exp3"],

@@ -50,7 +50,6 @@ def test_overwriting_a_comparison_removes_its_table(cli, tmp_path):
     assert not (tmp_path / "out" / "results.csv").exists()
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 @pytest.mark.parametrize(
     ("imports", "pay"),
     [
@@ -61,6 +60,7 @@ def test_overwriting_a_comparison_removes_its_table(cli, tmp_path):
     ],
 )
 @pytest.mark.parametrize("changed", ["helper.py", "prices.py"])
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_a_resume_notices_a_change_in_an_imported_module(write, tmp_path, imports, pay, changed):
     write("prices.py", "PRICE = 0.5\n")
     write(

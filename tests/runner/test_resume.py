@@ -15,15 +15,13 @@ import pytest
 
 import gamesim as gs
 from gamesim.runner import checkpoints
-from gamesim.runner.job import make_job
+from gamesim.runner.job import Job, make_job
 from gamesim.runner.pooling import pool
 from gamesim.runner.replica import Replica
 from gamesim.support import archive
 from tests.experiments.test_simulate import Greedy
 from tests.experiments.test_simulated import TABLE, noisy
 from tests.figures import figures
-
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
 GAME = gs.random_game((2, 4, 3), seed=1)
 SETTINGS = {"delay": ["geometric(20), loss=0.1", "t^0.75", 3], "rounds": 200_000, "replicas": 3}
@@ -80,7 +78,7 @@ def interrupted(monkeypatch, run, *arguments, after=60, **settings):
 
     with monkeypatch.context() as patch, pytest.raises(gs.Interrupted) as caught:
         patch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
-        patch.setattr("gamesim.runner.replica._NOTED_NUMBERS", 0)
+        patch.setattr(Job, "is_steady", False)  # A chunk then ends at every mark.
         patch.setattr(checkpoints.Checkpoints, "save", save)
         run(*arguments, workers=1, **settings)
     return caught.value.result
@@ -103,6 +101,7 @@ def test_a_resume_gives_the_unbroken_result_and_then_the_stored_one(tmp_path, mo
 @pytest.mark.parametrize(
     "game", [gs.random_game((2, 4, 3)), gs.random_polymatrix(nx.path_graph(3))]
 )
+@pytest.mark.filterwarnings("ignore:.*is cut short, damaged")
 def test_short_replicas_share_checkpoints_and_resume(game, is_damaged, tmp_path, monkeypatch):
     settings = {"rounds": 300, "replicas": 150, "delay": "geometric(5)", "workers": 1}
     original = checkpoints.Checkpoints.save
@@ -168,6 +167,7 @@ def test_a_resume_with_other_settings_names_the_difference(
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.zip")}
 
 
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_a_resume_notices_a_changed_simulator(tmp_path):
     gs.simulate(noisy(TABLE), rounds=50, out=tmp_path)
     with pytest.raises(gs.GamesimError, match="payoffs changed"):
@@ -175,6 +175,7 @@ def test_a_resume_notices_a_changed_simulator(tmp_path):
 
 
 @pytest.mark.parametrize("damage", ["cut", "flip", "both"])
+@pytest.mark.filterwarnings("ignore:.*is cut short, damaged")
 def test_a_damaged_checkpoint_loses_no_earlier_state(tmp_path, monkeypatch, damage):
     interrupted(monkeypatch, gs.simulate, GAME, out=tmp_path, **SETTINGS)
     for path in sorted((tmp_path / "checkpoints").iterdir())[0 if damage == "both" else 1 :]:
@@ -302,6 +303,8 @@ def test_a_stopped_run_never_replaces_a_finished_result(tmp_path, monkeypatch):
     assert gs.load_result(tmp_path).rounds_played == [200_000] * 3
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_a_resume_notices_a_bundled_games_options(tmp_path):
     first, second = (gs.load_game("queue_pricing", speeds=own) for own in ([1, 1], [1, 2]))
     gs.simulate(first, rounds=20, out=tmp_path)
@@ -312,6 +315,7 @@ def test_a_resume_notices_a_bundled_games_options(tmp_path):
         gs.simulate(second, rounds=20, out=tmp_path, resume=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_a_stored_checkpoint_of_many_replicas_resumes(tmp_path):
     stored = Path(__file__).parents[1] / "stored"
     shutil.copytree(stored / "version-2" / "shared-checkpoints", tmp_path / "checkpoints")

@@ -8,8 +8,6 @@ import pytest
 import gamesim as gs
 from gamesim.formats.code import run_file
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 STORED = Path(__file__).parents[1] / "stored" / "simulators"
 SETTINGS = {"rounds": 40, "replicas": 2, "budget": 0, "refine": False}
 SAMPLES = "log-1-checkpoint-2", "log-2-checkpoint-3"
@@ -19,6 +17,7 @@ SAMPLES = "log-1-checkpoint-2", "log-2-checkpoint-3"
     ("sample", "name"),
     [(SAMPLES[0], "plain"), (SAMPLES[0], "with_functions"), (SAMPLES[1], "plain")],
 )
+@pytest.mark.filterwarnings("ignore:An earlier release began")
 def test_a_stored_checkpoint_goes_on(tmp_path, sample, name):
     game = run_file(STORED / "market.py")[name]
     out = shutil.copytree(STORED / sample / name, tmp_path / "run")
@@ -38,6 +37,7 @@ def test_a_stored_checkpoint_refuses_other_data(tmp_path, sample):
         gs.simulate(market["plain"], out=out, resume=True, **SETTINGS)
 
 
+@pytest.mark.filterwarnings("ignore:An earlier release began")
 def test_a_stored_comparison_goes_on(tmp_path):
     games = [run_file(STORED / "market.py")["plain"], gs.random_game((2, 3))]
     out = shutil.copytree(STORED / SAMPLES[0] / "comparison", tmp_path / "run")

@@ -1,4 +1,4 @@
-"""What is said of a comparison: its summary, its tables for a paper, and its files."""
+"""The reports of a comparison: its summary, its tables for a paper, and its files."""
 
 from gamesim.report.comparisons.summary import summarise_comparison
 

@@ -1,117 +1,105 @@
-"""A comparison's tables as LaTeX and as Markdown, in which users' labels stay text."""
+"""A comparison's tables as LaTeX and as Markdown. Users' labels are escaped, so they stay text."""
 
 import re
-import unicodedata
 
 from gamesim.errors import GamesimError
-from gamesim.report.comparisons import tables
+from gamesim.report.comparisons import latex, tables, wording
+from gamesim.report.comparisons.grid import ScoreGrid, score_grid
 from gamesim.report.document import Table
 from gamesim.report.words import label
 from gamesim.results.comparison import Comparison
 
-_DELAYS_ACROSS = 3  # what fits the text of a plain article
-_ROWS_A_TABLE = 44
-
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
-_GREEK += " - pi rho varsigma sigma tau upsilon phi chi psi omega"
-_LETTERS = zip("ßæÆøØłŁœŒ", ["ss", "ae", "AE", "o", "O", "l", "L", "oe", "OE"], strict=True)
-_LATEX = {
-    **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{c: f"${c}$" for c in "<>|"},
-    **{c: f"{{{c}}}" for c in "[]*"},  # after \\ they would be read as its argument
-    **{chr(0x3B1 + i): f"$\\{word}$" for i, word in enumerate(_GREEK.split()) if word != "-"},
-    **{letter: f"\\{word}{{}}" for letter, word in _LETTERS},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    '"': "''",
-    "`": "{`}",
-    "†": r"$\dagger$",
-    "±": r"$\pm$",
-    "\N{MULTIPLICATION SIGN}": r"$\times$",
-}
-_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
-_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
+# What fits on a page of LaTeX's plain `article`.
+_DELAYS_ACROSS = 3
+_LINES_IN_A_FLOAT = 44
 
 
 def as_latex(comparison: Comparison, standalone: bool) -> str:
-    grid, caption = _grid(comparison)
-    floats: list[list[str]] = []
-    lines: list[str] = []
-    for block in grid.blocks(_DELAYS_ACROSS):
-        table = grid.table(block, r"{{\boldmath {}}}", r"$^\dagger${}", _score)
-        if lines and len(lines) + len(table.rows) > _ROWS_A_TABLE:
-            floats.append(lines)
-            lines = []
-        body = [[_latex(first), *scores] for first, *scores in table.rows]
-        lines += _ruled([*map(_latex, table.header)], body, len(grid.blocks(_DELAYS_ACROSS)[0]) + 1)
-    align = "<" + ">" * len(grid.blocks(_DELAYS_ACROSS)[0])
-    parts = [
-        _float(f"{grid.title}, continued." if place else caption, align, each)
-        for place, each in enumerate([*floats, lines])
-    ]
-    for table in (*tables.standings(comparison), *tables.choices(comparison)):
-        header, *body = [[*map(_latex, row)] for row in (table.header, *table.rows)]
-        parts.append(_float(f"{table.title}. {table.note}", table.align, _ruled(header, body, 0)))
+    """The tables as floats, and with `standalone`, as a whole document."""
+    grid, caption = _grid_and_caption(comparison)
+    parts = _latex_grid(grid, caption)
+    for table in _further_tables(comparison):
+        header = [latex.escape(text) for text in table.header]
+        body = [[latex.escape(text) for text in row] for row in table.rows]
+        lines = _latex_lines(header, body, len(header))
+        parts.append(_latex_float(f"{table.title}. {table.note}", table.align, lines))
+
     if standalone:
         parts = ["\\documentclass{article}\n\\begin{document}\n", *parts, "\\end{document}\n"]
     return "\n".join(parts)
 
 
 def as_markdown(comparison: Comparison) -> str:
-    grid, caption = _grid(comparison)
-    scores = grid.table(range(len(grid.delays)), "**{}**", "†{}")
-    body = [[_markdown(first), *rest] for first, *rest in scores.rows]
-    parts = [_piped(caption, scores, body)]
-    for table in (*tables.standings(comparison), *tables.choices(comparison)):
-        body = [[*map(_markdown, row)] for row in table.rows]
-        parts.append(_piped(f"{table.title}. {table.note}", table, body))
+    """The tables with pipes, each under its caption."""
+    grid, caption = _grid_and_caption(comparison)
+    scores = grid.table(range(len(grid.delays)), best="**{}**", unclear="†{}")
+    body = [[_escape_markdown(learner), *cells] for learner, *cells in scores.rows]
+    parts = [_markdown_table(caption, scores, body)]
+
+    for table in _further_tables(comparison):
+        body = [[_escape_markdown(text) for text in row] for row in table.rows]
+        parts.append(_markdown_table(f"{table.title}. {table.note}", table, body))
     return "\n".join(parts)
 
 
-def _grid(comparison: Comparison) -> tuple[tables.Grid, str]:
+def _grid_and_caption(comparison: Comparison) -> tuple[ScoreGrid, str]:
     if not comparison.means:
         raise GamesimError("Too little was played to score, so there is no table.")
-    grid, note = tables.grid(comparison), tables.own_rule_note(comparison)
-    caption = f"{label(comparison.about.name, 200)}. {grid.title}. {grid.note} "
-    caption += f"Bold marks the best {grid.ranked}, and † {tables.UNCLEAR} from it."
-    return grid, caption + f" {note}." * bool(note)
+    grid = score_grid(comparison)
+    caption = (
+        f"{label(comparison.about.name, 200)}. {grid.title}. {grid.note} "
+        f"Bold marks the best {grid.marked}, and † {wording.UNCLEAR} from it."
+    )
+    if note := wording.own_rule_note(comparison):
+        caption += f" {note}."
+    return grid, caption
 
 
-def _latex(text: str) -> str:
-    """Plain ASCII that any engine sets. A character that it has no name for shows its number."""
-    written = []
-    for character in unicodedata.normalize("NFC", text):
-        letter, *marks = list(unicodedata.normalize("NFD", character))
-        if character in _LATEX or character.isascii():
-            written.append(_LATEX.get(character, character))
-        elif letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-            written.append(f"\\{_ACCENTS[marks[0]]}{{{letter}}}")
-        else:
-            written.append(f"{{[}}U+{ord(character):04X}{{]}}")
-    plain = re.sub(r"-(?=-)", "-{}", "".join(written))
-    return re.sub(r"\bt\\textasciicircum\{\}(\d+\.?\d*)", r"$t^{\1}$", plain)
+def _further_tables(comparison: Comparison) -> list[Table]:
+    return tables.standings(comparison) + tables.chosen_options(comparison)
 
 
-def _score(text: str) -> str:
-    maths = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", text.replace(",", "{,}"))
-    return "$" + maths.replace("±", r"\pm") + "$"
+def _latex_grid(grid: ScoreGrid, caption: str) -> list[str]:
+    """The grid as floats. Its blocks of columns are stacked, and a full float is continued."""
+    blocks = grid.column_blocks(_DELAYS_ACROSS)
+    delays_across = len(blocks[0])
+
+    lines_by_float: list[list[str]] = [[]]
+    for columns in blocks:
+        table = grid.table(
+            columns, best=r"{{\boldmath {}}}", unclear=r"$^\dagger${}", typeset=latex.as_maths
+        )
+        lines_used = len(lines_by_float[-1])
+        if lines_used > 0 and lines_used + len(table.rows) > _LINES_IN_A_FLOAT:
+            lines_by_float.append([])
+        header = [latex.escape(text) for text in table.header]
+        body = [[latex.escape(learner), *scores] for learner, *scores in table.rows]
+        lines_by_float[-1] += _latex_lines(header, body, 1 + delays_across)
+
+    align = "<" + ">" * delays_across
+    first, *rest = lines_by_float
+    continued = [_latex_float(f"{grid.title}, continued.", align, lines) for lines in rest]
+    return [_latex_float(caption, align, first), *continued]
 
 
-def _ruled(header: list[str], body: list[list[str]], columns: int) -> list[str]:
-    head, *rows = [
-        " & ".join(row + [""] * (columns - len(row))) + r" \\" for row in (header, *body)
-    ]
-    return [r"\hline", head, r"\hline", *rows]
+def _latex_lines(header: list[str], body: list[list[str]], n_columns: int) -> list[str]:
+    """A header between rules and the rows below it, each padded to `n_columns` cells."""
+
+    def line(cells: list[str]) -> str:
+        padding = [""] * (n_columns - len(cells))
+        return " & ".join(cells + padding) + r" \\"
+
+    return [r"\hline", line(header), r"\hline", *map(line, body)]
 
 
-def _float(caption: str, align: str, lines: list[str]) -> str:
+def _latex_float(caption: str, align: str, lines: list[str]) -> str:
     columns = align.replace("<", "l").replace(">", "r")
     return "\n".join(
         [
             r"\begin{table}[htbp]",
-            rf"\caption{{{_latex(caption.strip())}}}",
+            rf"\caption{{{latex.escape(caption.strip())}}}",
             r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}",
+            # The box centres a table even if it is wider than the text.
             rf"\noindent\makebox[\linewidth]{{\begin{{tabular}}{{{columns}}}",
             *lines,
             r"\hline",
@@ -121,13 +109,15 @@ def _float(caption: str, align: str, lines: list[str]) -> str:
     )
 
 
-def _markdown(text: str) -> str:
-    """Entities stand for what some dialects would not let a backslash escape."""
-    text = re.sub(r"[&<>|$~]", lambda found: f"&#{ord(found[0])};", text)
+def _escape_markdown(text: str) -> str:
+    # Some dialects do not let a backslash escape these characters, so they become entities.
+    text = re.sub(r"[&<>|$~]", lambda match: f"&#{ord(match.group())};", text)
     return re.sub(r"([\\`*_\[\]]|^[#+-])", r"\\\1", text)
 
 
-def _piped(caption: str, table: Table, body: list[list[str]]) -> str:
+def _markdown_table(caption: str, table: Table, body: list[list[str]]) -> str:
+    """The table's header over `body`, which is escaped already."""
+    header = [_escape_markdown(text) for text in table.header]
     rule = [":--" if side == "<" else "--:" for side in table.align]
-    rows = [f"| {' | '.join(row)} |" for row in ([*map(_markdown, table.header)], rule, *body)]
-    return "\n".join([_markdown(caption.strip()), "", *rows, ""])
+    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *body)]
+    return "\n".join([_escape_markdown(caption.strip()), "", *lines, ""])

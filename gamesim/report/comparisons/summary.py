@@ -1,127 +1,169 @@
 """The summary of a comparison. It names a winner only where the data shows one."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
-from gamesim.comparisons.scoring import LEAST_YARDSTICK
+from gamesim.comparisons.normalising import LEAST_UNIFORM_GAP
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.report import play
 from gamesim.report.averages import is_of_averages
-from gamesim.report.comparisons import tables
+from gamesim.report.comparisons import tables, wording
+from gamesim.report.comparisons.grid import score_grid
 from gamesim.report.document import Document, Table
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import label, listed, number, percent
-from gamesim.results.comparison import METRICS, Comparison
+from gamesim.results.comparison import Comparison
 from gamesim.support.text import counted
 
-_MEANINGS = {
-    "cce_gap": "the most that a player could gain a round by switching to one fixed action",
-    "ce_gap": "the most that a player could gain a round by swapping actions for others",
-    "ne_gap": "the most that a player could gain by a best response to the others' averages",
-    "relative_gap": "the share of the total cost saved if every trip took its shortest route",
-    "regret": "the total cost above that of the best fixed action in hindsight",
-    "weighted_regret": "the weighted mean cost above that of the best fixed action",
-    "payoff": "the mean payoff a round, over all seats",
-}
+# A summary that may have this many rows in a table is for a page, and not for a terminal.
+_LEAST_ROWS_OF_PAGE = 10
+_DELAYS_ACROSS_PAGE = 6
+_DELAYS_ACROSS_TERMINAL = 3
 _MOST_PAIRS = 60
 
 
 def summarise_comparison(comparison: Comparison, most: int) -> Document:
-    """With room for few rows (`most`), the tables of every pair and game are left out."""
-    about, settings, games = comparison.about, comparison.settings, comparison.games
-    mode = "head to head" if settings["mode"] == "head-to-head" else presenter_for(about).self_play
-    course = (
-        f"{counted(len(settings['learners']), 'learner')} {mode} under "
-        f"{counted(len(settings['delays']), 'delay')}, each for "
-        f"{counted(settings['replicas'], 'replica')} of {counted(settings['rounds'], 'round')}"
-        f"{' a game' * bool(games)}, in {number(round(comparison.seconds, 2))} s."
-    )
-    played = f"The games are {listed(map(tables.namer(comparison), games), 4)}." if games else ""
-    if any(is_of_averages(cell.result) for cell in comparison.cells):
-        course += " Where payoffs are averages of noisy runs, the scores are those of the averages."
+    """Summarise a comparison, with room for `most` rows in a table.
+
+    With room for only a few, the tables of every pair, game and match are left out.
+    """
+    is_page = most >= _LEAST_ROWS_OF_PAGE
     return Document(
-        title=label(about.name, 200),
-        context=[played or play.game_line(about), course],
+        title=label(comparison.about.name, 200),
+        context=[_describe_games(comparison), _describe_runs(comparison)],
         answer=_answer(comparison),
         warnings=comparison.warnings,
-        tables=_tables(comparison, is_page=most >= 10) if comparison.means else [],
+        tables=_tables(comparison, is_page) if comparison.means else [],
         facts=_facts(comparison),
-        notices=about.notices,
+        notices=comparison.about.notices,
     )
+
+
+def _describe_games(comparison: Comparison) -> str:
+    if not comparison.games:
+        return play.game_line(comparison.about)
+    shorten = wording.label_shortener(comparison)
+    return f"The games are {listed(map(shorten, comparison.games), 4)}."
+
+
+def _describe_runs(comparison: Comparison) -> str:
+    settings = comparison.settings
+    if settings["mode"] == "head-to-head":
+        mode = "head to head"
+    else:
+        mode = presenter_for(comparison.about).self_play
+    length = f"{counted(settings['replicas'], 'replica')} of {counted(settings['rounds'], 'round')}"
+    if comparison.games:
+        length += " a game"
+
+    text = (
+        f"{counted(len(settings['learners']), 'learner')} {mode} under "
+        f"{counted(len(settings['delays']), 'delay')}, each for {length}, "
+        f"in {number(round(comparison.seconds, 2))} s."
+    )
+    if any(is_of_averages(cell.result) for cell in comparison.cells):
+        text += " Where payoffs are averages of noisy runs, the scores are those of the averages."
+    return text
+
+
+def _answer(comparison: Comparison) -> list[str]:
+    """A sentence for each verdict, which lists the delays that it holds for."""
+    if not comparison.means:
+        return ["Too little was played to score, so there is nothing to compare."]
+
+    shorten = wording.label_shortener(comparison)
+    delays_by_verdict = defaultdict(list)
+    for delay in comparison.means:
+        delays_by_verdict[_verdict(comparison, delay)].append(shorten(delay))
+
+    sentences = []
+    for verdict, delays in delays_by_verdict.items():
+        noun = "delay" if len(delays) == 1 else "delays"
+        sentences.append(f"Under {noun} {listed(delays, 8)}, {verdict}.")
+    return sentences
+
+
+def _verdict(comparison: Comparison, delay: str) -> str:
+    measure = wording.measure_of(comparison)
+    shorten = wording.label_shortener(comparison)
+    means = comparison.means[delay]
+    winner = comparison.winners[delay]
+
+    if winner is not None:
+        return f"{shorten(winner)} has the {measure.best} {measure.label}"
+    if len(means) == 1:
+        (learner,) = means
+        return f"only {shorten(learner)} was scored, so there is nothing to compare"
+    if not all(math.isfinite(estimate.low) for estimate in means.values()):
+        unit = wording.unit_noun(comparison)
+        return f"one {unit} cannot show a winner; run more {unit}s"
+    leaders = sorted(wording.leaders(comparison, delay))
+    return f"the data shows no winner in {measure.label} among {listed(map(shorten, leaders), 6)}"
 
 
 def _tables(comparison: Comparison, is_page: bool) -> list[Table]:
-    found = [tables.ranking(comparison)]
     if comparison.games or comparison.tuned_on:
-        grid = tables.grid(comparison)
-        note = f"{grid.note} A * marks the best {grid.ranked}, and a ~ {tables.UNCLEAR} from it."
-        first, *rest = [
-            grid.table(block, "* {}", "~ {}") for block in grid.blocks(6 if is_page else 3)
-        ]
-        found = [replace(first, note=note), *(replace(t, title="Continued", note="") for t in rest)]
-    found += [*tables.standings(comparison), *tables.choices(comparison)]
+        delays_across = _DELAYS_ACROSS_PAGE if is_page else _DELAYS_ACROSS_TERMINAL
+        shown = _grid_tables(comparison, delays_across)
+    else:
+        shown = [tables.ranking(comparison)]
+
+    shown += tables.standings(comparison)
+    shown += tables.chosen_options(comparison)
     if is_page:
-        found += [*tables.by_game(comparison), *tables.matches(comparison)]
-        found += [tables.pairs(comparison, _MOST_PAIRS)] if comparison.differences else []
-    return found
+        shown += tables.by_game(comparison)
+        shown += tables.matches(comparison)
+        shown += tables.paired_differences(comparison, _MOST_PAIRS)
+    return shown
+
+
+def _grid_tables(comparison: Comparison, delays_across: int) -> list[Table]:
+    """The grid of scores, in as many tables as its columns need."""
+    grid = score_grid(comparison)
+    first, *rest = [
+        grid.table(columns, best="* {}", unclear="~ {}")
+        for columns in grid.column_blocks(delays_across)
+    ]
+    note = f"{grid.note} A * marks the best {grid.marked}, and a ~ {wording.UNCLEAR} from it."
+    continued = [replace(table, title="Continued", note="") for table in rest]
+    return [replace(first, note=note), *continued]
 
 
 def _facts(comparison: Comparison) -> dict[str, str]:
-    metric = comparison.metric
+    """The notes below the tables, by their headings."""
+    measure = wording.measure_of(comparison)
+    entries = comparison.settings["learners"]
+    heading = measure.label[0].upper() + measure.label[1:]  # `capitalize` would spoil "CCE gap".
     facts = {
-        METRICS[metric][0].upper() + METRICS[metric][1:]: f"{_MEANINGS[metric]}; "
-        f"{'higher' if metric == 'payoff' else 'lower'} is better",
-        "Method": "each replica is scored on its own, with no reweighting. Every learner meets the "
-        "same delays and noise, so differences are paired, and their intervals allow for the "
-        "number of pairs and delays",
+        heading: f"{measure.meaning}; {measure.better} is better",
+        "Method": (
+            "each replica is scored on its own, with no reweighting. Every learner meets the "
+            "same delays and noise, so differences are paired, and their intervals allow for the "
+            "number of pairs and delays"
+        ),
     }
     if comparison.games:
         facts["Games"] = (
             "each counts once, as the mean of its replicas, and intervals are over games. Where a "
-            f"gap is a share of uniform play's, that counts as at least {percent(LEAST_YARDSTICK)} "
-            "of the payoff range"
+            "gap is a share of uniform play's, that counts as at least "
+            f"{percent(LEAST_UNIFORM_GAP)} of the payoff range"
         )
-    if note := tables.own_rule_note(comparison):
-        facts["Auto"] = (
+
+    if note := wording.own_rule_note(comparison):
+        text = (
             f"{note} (that is the tuning 'paper'). It is told the delays and the count of players"
         )
-        if len(comparison.settings["learners"]) > 1 and not comparison.sweeps:
-            facts["Auto"] += (
-                "; most rivals are not, and tune_on (--tune-on) gives them their chance"
-            )
-    if _rivals() & {entry["learner"] for entry in comparison.settings["learners"]}:
+        if len(entries) > 1 and not comparison.sweeps:
+            text += "; most rivals are not, and tune_on (--tune-on) gives them their chance"
+        facts["Auto"] = text
+
+    if _rival_names() & {entry["learner"] for entry in entries}:
         facts["Rivals"] = "their rules are in the manual, and were not checked against their papers"
     return facts
 
 
-def _rivals() -> set[str]:
+def _rival_names() -> set[str]:
+    """The built-in learners that learn, apart from those of the paper that gamesim follows."""
     learning = {name for name in learner_names() if find_algorithm(name).learns}
     return learning - {"exp3", "exp3-ix", "fkm"}
-
-
-def _answer(comparison: Comparison) -> list[str]:
-    if not comparison.means:
-        return ["Too little was played to score, so there is nothing to compare."]
-    delays_by_verdict: dict[str, list[str]] = {}
-    name = tables.namer(comparison)
-    for delay in comparison.means:
-        delays_by_verdict.setdefault(_verdict(comparison, delay), []).append(name(delay))
-    return [
-        f"Under {'delay' if len(delays) == 1 else 'delays'} {listed(delays, 8)}, {verdict}."
-        for verdict, delays in delays_by_verdict.items()
-    ]
-
-
-def _verdict(comparison: Comparison, delay: str) -> str:
-    means, winner = comparison.means[delay], comparison.winners[delay]
-    metric, name = METRICS[comparison.metric], tables.namer(comparison)
-    if winner is not None:
-        best = "highest" if comparison.metric == "payoff" else "lowest"
-        return f"{name(winner)} has the {best} {metric}"
-    if len(means) == 1:
-        return f"only {name(next(iter(means)))} was scored, so there is nothing to compare"
-    if not all(math.isfinite(estimate.low) for estimate in means.values()):
-        unit = "game" if comparison.games else "replica"
-        return f"one {unit} cannot show a winner; run more {unit}s"
-    level = listed(map(name, sorted(tables.level_with_best(comparison, delay))), 6)
-    return f"the data shows no winner in {metric} among {level}"

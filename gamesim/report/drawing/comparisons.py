@@ -1,41 +1,61 @@
 """Plots of a comparison. A learner has the same colour and marker in each."""
 
-import re
-import textwrap
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.report.comparisons import tables
+from gamesim.measures import MEASURES
+from gamesim.report.comparisons import wording
+from gamesim.report.comparisons.delay_axis import DelayAxis
 from gamesim.report.drawing import style
 from gamesim.report.presenter import Plot
-from gamesim.report.words import distinct, percent
-from gamesim.results.comparison import METRICS, Cell, Comparison, Estimate, Sweep
+from gamesim.report.words import percent
+from gamesim.results.comparison import Cell, Comparison, Estimate, Sweep
 from gamesim.support.arrays import Floats
 
+# With more learners than these, a plot has no bands, or the report has no curves.
 _MOST_BANDS = 6
-_MOST_DELAYS = 8
 _MOST_LINES = 12
-_NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*(?:e[-+]?\d+)?)")
+# The report has a plot for each of this many delays.
+_MOST_DELAYS = 8
+
+_LineStyle = dict[str, Any]
+"""Keywords for `Axes.plot` that give a learner its colour, marker and dashes."""
+
+
+class _Band(NamedTuple):
+    """Means and the ends of their intervals, with NaN where there is nothing to draw."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, scores: Sequence[Estimate]) -> _Band:
+        rows = np.array([(score.mean, score.low, score.high) for score in scores]).T
+        return cls(*np.where(np.isfinite(rows), rows, np.nan))
 
 
 def plots_for(compared: Comparison) -> Iterator[Plot]:
-    """Those of the report, with the main one first."""
+    """The plots of the report with their captions: the main one, then one for each delay."""
     if compared.means:
         yield comparison, "Each learner's mean score at the end of the runs."
     for delay in islice(compared.means, _MOST_DELAYS):
         if _swept_option(compared.sweeps.get(delay, {})):
-            caption = "The sweep." + " A ring marks the value chosen." * bool(compared.tuned_on)
+            caption = "The sweep."
+            if compared.tuned_on:
+                caption += " A ring marks the value chosen."
             yield partial(comparison_sweep, delay=delay), caption
-        elif curve_metric(compared) and len(compared.means[delay]) <= _MOST_LINES:
+        elif _curve_metric(compared) and len(compared.means[delay]) <= _MOST_LINES:
             caption = "The course of the runs. Any bands are confidence intervals."
             yield partial(comparison_curves, delay=delay), caption
 
@@ -60,60 +80,62 @@ def comparison(compared: Comparison, *, ax: Axes | None = None) -> Axes:
         'CCE gap (lower is better)'
     """
     style.require(compared, Comparison)
-    ax, looks = style.axes(ax), _looks(tables.ranked_labels(compared))
-    form, numeric = _numeric_delays(list(compared.means))
-    others = [delay for delay in compared.means if delay not in numeric]
-    is_log = bool(numeric) and 0 < 8 * min(numeric.values()) <= max(numeric.values())
-    place = np.log if is_log else np.asarray
-    unplace = np.exp if is_log else np.asarray
-    ends = place([*numeric.values()]) if numeric else np.array([0.0])
-    stride = float(np.ptp(ends)) / max(min(len(numeric), 5) - 1, 1) or 1.0
-    slots = {delay: ends.max() + stride * (k + bool(numeric)) for k, delay in enumerate(others)}
-    all_means = [score.mean for means in compared.means.values() for score in means.values()]
-    least = 0.0 if _needs_log(compared, all_means) else -np.inf
-    for k, (name, look) in enumerate(looks.items()):
-        look["markersize"] = 6.5 - 2.5 * k / len(looks)  # so that one does not hide another
-        scores = {delay: means[name] for delay, means in compared.means.items() if name in means}
-        shown: str | None = _legend(compared, name)
-        if joined := [delay for delay in numeric if delay in scores]:
-            x = [numeric[delay] for delay in joined]
-            _banded(ax, x, [scores[delay] for delay in joined], look, shown, least)
-            shown = None
-        if apart := [delay for delay in others if delay in scores]:
-            offset = stride * min(0.7 / len(looks), 0.16) * (k - (len(looks) - 1) / 2)
-            at = unplace([slots[delay] + offset for delay in apart])
-            mean, low, high = _columns([scores[delay] for delay in apart])
-            ax.vlines(at, low, high, color=look["color"], linewidth=1.2)
-            ax.plot(at, mean, look["marker"], color=look["color"], markersize=5, label=shown)
-    _fit_scores(ax, compared, all_means)
+    ax = style.axes(ax)
+    axis = DelayAxis(list(compared.means))
+    all_scores = [score for means in compared.means.values() for score in means.values()]
+    all_means = [score.mean for score in all_scores]
+    floor = 0.0 if _needs_log_scale(compared, all_means) else -np.inf
 
-    if is_log:
-        ax.set_xscale("log")
-        ax.minorticks_off()
-    for slot in list(slots.values())[0 if numeric else 1 :: 2]:
-        left, right = unplace([slot - stride / 2, slot + stride / 2])
-        ax.axvspan(left, right, color="#f3f3f3", linewidth=0, zorder=0)
-    ticks = _spaced(list(numeric.values()), ends, stride * (len(others) + 4) / 11)
-    room = max(56 // max(min(len(numeric), 5) + len(others), 1), 6)
-    ax.set_xticks(
-        [*ticks, *unplace([*slots.values()])],
-        [
-            *(f"{tick:g}" for tick in ticks),
-            *(_wrapped(name, room) for name in distinct(others, 3 * room)),
-        ],
-    )
-    first = ends.min() - stride * (0.15 if numeric else 0.5)
-    last = max(slots.values()) + stride / 2 if slots else ends.max() + stride * 0.15
-    ax.set_xlim(*unplace([first, last]))
-    axis = {"": "delay", "x": "delay in rounds"}.get(form, f"x in the delay {style.text(form, 32)}")
-    rounds = f"After {compared.settings['rounds']:,} rounds"
-    if any(np.isfinite(s.low) for means in compared.means.values() for s in means.values()):
-        rounds += f"; {percent(compared.confidence)} intervals over {tables.scored_units(compared)}"
-    title = style.text(compared.about.name, 44) + ", tuned" * bool(compared.tuned_on)
-    _finish(ax, compared, title, axis).grid(False, axis="x")
+    _draw_learners(ax, compared, axis, floor)
+    _set_score_limits(ax, compared, all_means)
+    axis.draw(ax)
+
+    title = style.text(compared.about.name, 44)
+    if compared.tuned_on:
+        title += ", tuned"
+    subtitle = f"After {compared.settings['rounds']:,} rounds"
+    if any(np.isfinite(score.low) for score in all_scores):
+        units = wording.scored_units(compared)
+        subtitle += f"; {percent(compared.confidence)} intervals over {units}"
+
+    _add_labels(ax, compared, title, axis.label)
+    ax.grid(False, axis="x")
+    # The title is set again higher up, to make room for the subtitle.
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=18)
-    ax.annotate(rounds, (0, 1), (0, 5), "axes fraction", "offset points", size="small")
+    ax.annotate(subtitle, (0, 1), (0, 5), "axes fraction", "offset points", size="small")
     return ax
+
+
+def _draw_learners(ax: Axes, compared: Comparison, axis: DelayAxis, floor: float) -> None:
+    """Draw a line through each learner's numeric delays, and a point with a bar in each slot."""
+    line_styles = _line_styles(wording.ranked_labels(compared))
+    count = len(line_styles)
+    for index, (learner, line_style) in enumerate(line_styles.items()):
+        # Later markers are smaller, so that one does not hide another.
+        line_style["markersize"] = 6.5 - 2.5 * index / count
+        color = line_style["color"]
+        scores = {
+            delay: means[learner] for delay, means in compared.means.items() if learner in means
+        }
+        legend: str | None = _legend_entry(compared, learner)
+
+        on_line = [delay for delay in axis.numeric if delay in scores]
+        if on_line:
+            x = [axis.numeric[delay] for delay in on_line]
+            band = _Band.of([scores[delay] for delay in on_line])
+            _draw_band(ax, x, band, color, floor)
+            ax.plot(x, band.mean, **line_style, label=legend)
+            legend = None
+
+        in_slots = [delay for delay in axis.slots if delay in scores]
+        if in_slots:
+            # The learners stand side by side, centred in the slot.
+            spacing = axis.slot_width * min(0.7 / count, 0.16)
+            offset = spacing * (index - (count - 1) / 2)
+            x = axis.to_x([axis.slots[delay] + offset for delay in in_slots])
+            band = _Band.of([scores[delay] for delay in in_slots])
+            ax.vlines(x, band.low, band.high, color=color, linewidth=1.2)
+            ax.plot(x, band.mean, line_style["marker"], color=color, markersize=5, label=legend)
 
 
 def comparison_sweep(
@@ -138,30 +160,44 @@ def comparison_sweep(
         >>> plots.comparison_sweep(compared).get_xlabel()
         'step_factor'
     """
-    delay = _one_delay(compared, delay)
+    delay = _choose_delay(compared, delay)
     sweeps = compared.sweeps.get(delay, {})
-    if (option := _swept_option(sweeps)) is None:
+    option = _swept_option(sweeps)
+    if option is None:
         raise GamesimError("This plot needs a sweep of one option over numbers.")
-    ax, looks = style.axes(ax), _looks([e["label"] for e in compared.settings["learners"]])
-    values: set[float] = set()
-    means: list[float] = []
-    for name, sweep in sweeps.items():
-        pairs = zip(sweep.options, sweep.scores, strict=True)
-        scores = dict(sorted({tried[option]: s for tried, s in pairs if tried}.items()))
-        has_band = len(sweeps) <= _MOST_BANDS and not compared.games  # games differ far more
-        least = -np.inf if has_band else None
-        _banded(ax, [*scores], [*scores.values()], looks[name], _legend(compared, name), least)
+
+    ax = style.axes(ax)
+    line_styles = _line_styles([entry["label"] for entry in compared.settings["learners"]])
+    # Games differ far more than the variants do, so intervals over games would hide the lines.
+    has_bands = len(sweeps) <= _MOST_BANDS and not compared.games
+    all_values: set[float] = set()
+    all_means: list[float] = []
+    for learner, sweep in sweeps.items():
+        color = line_styles[learner]["color"]
+        scores = {
+            options[option]: score
+            for options, score in zip(sweep.options, sweep.scores, strict=True)
+            if options  # The learner as it was given has no value to be drawn at.
+        }
+        values = sorted(scores)
+        band = _Band.of([scores[value] for value in values])
+        if has_bands:
+            _draw_band(ax, values, band, color, floor=-np.inf)
+        ax.plot(values, band.mean, **line_styles[learner], label=_legend_entry(compared, learner))
         if sweep.chosen:
             best = sweep.chosen[option]
-            ax.plot(best, scores[best].mean, "o", color=looks[name]["color"], ms=11, mfc="none")
-        values |= scores.keys()
-        means += [score.mean for score in scores.values()]
-    _fit_scores(ax, compared, means)
-    if 0 < 4 * min(values) <= max(values):
+            ax.plot(best, scores[best].mean, "o", color=color, ms=11, mfc="none")
+        all_values.update(values)
+        all_means += [scores[value].mean for value in values]
+
+    _set_score_limits(ax, compared, all_means)
+    ticks = sorted(all_values)
+    if 0 < 4 * ticks[0] <= ticks[-1]:
         style.log_axis(ax, "x")
-    if len(values) <= 9:
-        ax.set_xticks(sorted(values), [f"{value:.3g}" for value in sorted(values)])
-    return _finish(ax, compared, f"Under delay {style.text(delay, 40)}", style.text(option))
+    if len(ticks) <= 9:
+        ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    _add_labels(ax, compared, f"Under delay {style.text(delay, 40)}", style.text(option))
+    return ax
 
 
 def comparison_curves(
@@ -186,117 +222,139 @@ def comparison_curves(
         >>> plots.comparison_curves(compared, 1).get_xlabel()
         'rounds'
     """
-    delay = _one_delay(compared, delay)
-    metric = curve_metric(compared)
+    delay = _choose_delay(compared, delay)
+    metric = _curve_metric(compared)
     if metric is None:
         raise GamesimError("This comparison keeps no curves; plots.comparison shows its scores.")
-    ax, looks, runs = style.axes(ax), _looks(tables.ranked_labels(compared)), defaultdict(list)
+
+    ax = style.axes(ax)
+    line_styles = _line_styles(wording.ranked_labels(compared))
+    cells_by_learner = defaultdict(list)
     for cell in compared.cells:
         if cell.delay == delay and cell.label in compared.means[delay]:
-            runs[cell.label].append(cell)
-    rounds = compared.cells[0].result.curve.rounds
-    is_shown = style.past_the_start(rounds)
-    lines = [_line(compared, cells, metric)[:, is_shown] for cells in runs.values()]
-    rounds = rounds[is_shown]
-    is_log = metric != "regret" and any((line[0] > 0).any() for line in lines)
-    for place, (name, (mean, low, high)) in enumerate(zip(runs, lines, strict=True)):
-        if len(runs) <= _MOST_BANDS:
-            ax.fill_between(rounds, low, high, color=looks[name]["color"], alpha=0.15, linewidth=0)
-        look: dict[str, Any] = looks[name] | {
-            "markersize": 5,
-            "markevery": (place % len(rounds), 8),
-        }
-        ax.plot(rounds, mean, **look, label=_legend(compared, name))
-    if is_log:
-        means = style.positive(np.concatenate([line[0] for line in lines]))
-        ax.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
-        style.log_axis(ax, "y")
-    if metric != "regret":
+            cells_by_learner[cell.label].append(cell)
+    all_rounds = compared.cells[0].result.curve.rounds
+    is_shown = style.past_the_start(all_rounds)
+    rounds = all_rounds[is_shown]
+
+    drawn_means = []
+    for index, (learner, cells) in enumerate(cells_by_learner.items()):
+        mean, low, high = (row[is_shown] for row in _learning_curve(compared, cells, metric))
+        line_style = line_styles[learner]
+        if len(cells_by_learner) <= _MOST_BANDS:
+            ax.fill_between(rounds, low, high, color=line_style["color"], alpha=0.15, linewidth=0)
+        # Each learner's markers start at another point, so that they do not cover each other.
+        line_style |= {"markersize": 5, "markevery": (index % len(rounds), 8)}
+        ax.plot(rounds, mean, **line_style, label=_legend_entry(compared, learner))
+        drawn_means.append(mean)
+
+    # A total grows with the rounds and is read on linear axes. A gap falls through decades.
+    measure = MEASURES[metric]
+    if measure.quantity != "total":
+        if any((mean > 0).any() for mean in drawn_means):
+            positive = style.positive(np.concatenate(drawn_means))
+            ax.set_ylim(np.nanmin(positive) / 2, np.nanmax(positive) * 2)
+            style.log_axis(ax, "y")
         style.log_axis(ax, "x")
-    _finish(ax, compared, f"Under delay {style.text(delay, 40)}", "rounds")
-    ax.set_ylabel(f"{METRICS[metric]}\n{compared.unit}".strip())
+    _add_labels(ax, compared, f"Under delay {style.text(delay, 40)}", "rounds")
+    ax.set_ylabel(f"{measure.label}\n{compared.unit}".strip())
     return ax
 
 
-def curve_metric(compared: Comparison) -> str | None:
-    """The figure nearest to the comparison's own that its runs kept along the way."""
+def _curve_metric(compared: Comparison) -> str | None:
+    """The measure to draw against rounds, or None if there is none.
+
+    It is the comparison's own if the runs kept a curve of it, and otherwise the CCE or the NE gap.
+    """
     if not compared.cells or compared.cells[0].opponent is not None or compared.tuned_on:
         return None
     if compared.games:
-        is_kept = all(np.isfinite(cell.result.curve.cce_gap).any() for cell in compared.cells)
-        return "cce_gap" if is_kept and compared.metric == "cce_gap" else None
-    curve = compared.cells[0].result.curve
-    choices = (compared.metric, "cce_gap", "ne_gap")
-    kept = (name for name in choices if np.isfinite(getattr(curve, name, np.nan)).any())
-    found = next(kept, None)
-    is_regret = found == "cce_gap" and compared.cells[0].result.weighted_regret is not None
-    return "weighted_regret" if is_regret else found
+        # Curves are normalised by the divisors of the scores, so both must be of the CCE gap.
+        has_curves = all(np.isfinite(cell.result.curve.cce_gap).any() for cell in compared.cells)
+        return "cce_gap" if has_curves and compared.metric == "cce_gap" else None
+
+    result = compared.cells[0].result
+    for name in (compared.metric, "cce_gap", "ne_gap"):
+        if np.isfinite(getattr(result.curve, name, np.nan)).any():
+            # Against an adversary, the curve of the CCE gap is that of the weighted regret.
+            is_regret = name == "cce_gap" and result.weighted_regret is not None
+            return "weighted_regret" if is_regret else name
+    return None
 
 
-def _line(compared: Comparison, cells: list[Cell], metric: str) -> Floats:
-    """The mean, and the band's low and high edges, which are NaN where there is none."""
+def _learning_curve(compared: Comparison, cells: list[Cell], metric: str) -> _Band:
+    """One learner's measure at each snapshot. `cells` has its run in each game."""
     curve = cells[0].result.curve
-    if metric in ("regret", "ne_gap"):
-        return np.array([getattr(curve, metric), *np.full((2, len(curve.rounds)), np.nan)])
-    units = curve.replica_gaps
+    if metric not in ("cce_gap", "weighted_regret"):
+        # Only the CCE gap is kept for each replica, so other measures have no interval.
+        unknown = np.full(len(curve.rounds), np.nan)
+        return _Band(getattr(curve, metric), unknown, unknown)
+
+    gaps = curve.replica_gaps  # (replicas or games, snapshots)
     if compared.games:
-        scored = compared.standings[cells[0].delay][cells[0].label].scores
-        curves = {str(cell.game): cell.result.curve.replica_gaps for cell in cells}
-        units = np.array([curves[game].mean(axis=0) / compared.scales[game] for game in scored])
-    return _columns([Estimate.of(gaps, compared.confidence) for gaps in units.T])
+        scored_games = compared.standings[cells[0].delay][cells[0].label].scores
+        by_game = {str(cell.game): cell.result.curve.replica_gaps for cell in cells}
+        gaps = np.array(
+            [by_game[game].mean(axis=0) / compared.scales[game] for game in scored_games]
+        )
+    return _Band.of([Estimate.of(at_snapshot, compared.confidence) for at_snapshot in gaps.T])
 
 
-def _columns(scores: Sequence[Estimate]) -> Floats:
-    columns = np.array([astuple(score) for score in scores]).T
-    return np.where(np.isfinite(columns), columns, np.nan)
+def _draw_band(ax: Axes, x: Sequence[float], band: _Band, color: str, floor: float) -> None:
+    """Shade the intervals between neighbouring points.
+
+    An interval that reaches down to `floor`, which is 0 on a log axis, would flood the plot. It is
+    drawn as a dotted line, and so is one that has no shaded neighbour to be joined to.
+    """
+    points = np.array(x)
+    can_shade = band.low > floor
+    ax.fill_between(
+        points, band.low, band.high, where=can_shade.tolist(), color=color, alpha=0.1, lw=0
+    )
+
+    can_shade_next = np.append(can_shade[1:], False)
+    can_shade_previous = np.append(False, can_shade[:-1])
+    is_dotted = ~(can_shade & (can_shade_next | can_shade_previous))
+    ax.vlines(points[is_dotted], band.low[is_dotted], band.high[is_dotted], color, ":", linewidth=1)
 
 
-def _banded(
-    ax: Axes,
-    x: Sequence[float],
-    scores: Sequence[Estimate],
-    look: dict[str, Any],
-    name: str | None,
-    least: float | None,
-) -> None:
-    """An interval that reaches `least` would flood the axes, so it is a line. None draws none."""
-    mean, low, high = _columns(scores)
-    if least is not None:
-        at, color, has_band = np.array(x), look["color"], low > least
-        ax.fill_between(at, low, high, where=has_band.tolist(), color=color, alpha=0.1, lw=0)
-        is_alone = ~(has_band & (np.append(has_band[1:], False) | np.append(False, has_band[:-1])))
-        ax.vlines(at[is_alone], low[is_alone], high[is_alone], color, ":", linewidth=1)
-    ax.plot(x, mean, **look, label=name)
+def _needs_log_scale(compared: Comparison, means: list[float]) -> bool:
+    """Whether the means are positive and span over a decade. Ratios of payoffs mean nothing."""
+    if wording.measure_of(compared).quantity == "payoff" or not means:
+        return False
+    return 0 < 10 * min(means) < max(means)
 
 
-def _needs_log(compared: Comparison, means: list[float]) -> bool:
-    return compared.metric != "payoff" and bool(means) and 0 < 10 * min(means) < max(means)
-
-
-def _fit_scores(ax: Axes, compared: Comparison, means: list[float]) -> None:
-    if _needs_log(compared, means):
+def _set_score_limits(ax: Axes, compared: Comparison, means: list[float]) -> None:
+    if _needs_log_scale(compared, means):
         ax.set_ylim(min(means) / 3, max(means) * 2)
         style.log_axis(ax, "y")
-    elif compared.metric.endswith("_gap"):
+    elif wording.measure_of(compared).is_nonnegative:
         # Two replicas can give an interval so wide that it would flatten every mean.
-        top = min(ax.get_ylim()[1], 2 * max(means, default=0.0)) or 1.0
+        _, automatic_top = ax.get_ylim()
+        top = min(automatic_top, 2 * max(means, default=0.0)) or 1.0
         ax.set_ylim(-0.03 * top, top)
 
 
-def _finish(ax: Axes, compared: Comparison, title: str, xlabel: str) -> Axes:
-    better = "higher" if compared.metric == "payoff" else "lower"
-    ylabel = f"{METRICS[compared.metric]} ({better} is better)\n{compared.unit}".strip()
-    legend = style.finish(ax, title, xlabel, ylabel).get_legend()
-    if legend and (note := tables.own_rule_note(compared)):
+def _add_labels(ax: Axes, compared: Comparison, title: str, xlabel: str) -> None:
+    """Add the title, the labels of the axes and the legend."""
+    measure = wording.measure_of(compared)
+    ylabel = f"{measure.label} ({measure.better} is better)\n{compared.unit}".strip()
+    style.finish(ax, title, xlabel, ylabel)
+
+    legend = ax.get_legend()
+    note = wording.own_rule_note(compared)
+    if legend and note:
         legend.set_title(style.text(note, 100), FontProperties(size="x-small", style="italic"))
-    return ax
 
 
-def _legend(compared: Comparison, name: str) -> str:
-    return style.text(tables.namer(compared, 36)(name), 36)
+def _legend_entry(compared: Comparison, learner: str) -> str:
+    shorten = wording.label_shortener(compared, 36)
+    return style.text(shorten(learner), 36)
 
 
-def _one_delay(compared: Comparison, delay: str | float | None) -> str:
+def _choose_delay(compared: Comparison, delay: str | float | None) -> str:
+    """The label of the delay that was asked for, or by default of the first."""
     style.require(compared, Comparison)
     name = next(iter(compared.means), "") if delay is None else str(delay)
     if name not in compared.means:
@@ -305,46 +363,23 @@ def _one_delay(compared: Comparison, delay: str | float | None) -> str:
 
 
 def _swept_option(sweeps: dict[str, Sweep]) -> str | None:
-    pairs = [pair for sweep in sweeps.values() for tried in sweep.options for pair in tried.items()]
-    is_numeric = all(isinstance(value, int | float) for _, value in pairs)
-    return pairs[0][0] if is_numeric and len({name for name, _ in pairs}) == 1 else None
+    """The name of the swept option, if there is just one and all its values are numbers."""
+    tried = [options for sweep in sweeps.values() for options in sweep.options]
+    names = {name for options in tried for name in options}
+    values = [value for options in tried for value in options.values()]
+    if len(names) == 1 and all(isinstance(value, int | float) for value in values):
+        return names.pop()
+    return None
 
 
-def _numeric_delays(delays: list[str]) -> tuple[str, dict[str, float]]:
-    """The largest group that differs in one number: its form, with x there, and each one's x."""
-    groups: dict[str, dict[str, float]] = defaultdict(dict)
-    for delay in delays:
-        parts = _NUMBER.split(delay)
-        for i in range(1, len(parts), 2) if "#" not in delay else ():
-            groups["".join([*parts[:i], "x", *parts[i + 1 :]])][delay] = float(parts[i])
-    form = max(groups, key=lambda each: len(groups[each]), default="")
-    if len(set(groups[form].values())) < 2:
-        return "", {}
-    return form, dict(sorted(groups[form].items(), key=lambda item: item[1]))
-
-
-def _spaced(values: list[float], places: Floats, least: float) -> list[float]:
-    """Those whose labels have room, counting back from the last."""
-    kept: list[float] = []
-    last = np.inf
-    for value, place in zip(values[::-1], places[::-1], strict=False):
-        if last - place >= least:
-            kept, last = [value, *kept], place
-    return kept
-
-
-def _wrapped(shown: str, room: int) -> str:
-    """Lines of at most `room` characters, broken at a space or before a bracket if possible."""
-    if len(shown.partition(" ")[0]) > room:
-        shown = shown.replace("(", " (", 1)
-    return "\n".join(style.text(line, room + 1) for line in textwrap.wrap(shown, room))
-
-
-def _looks(labels: list[str]) -> dict[str, dict[str, Any]]:
-    """Past the shared palette come three more colours, and dashes."""
+def _line_styles(labels: list[str]) -> dict[str, _LineStyle]:
+    """Each learner's style. Beyond the shared palette come three more colours, and dashes."""
     colours = [*style.COLOURS, "#7B3294", "#8C510A", "#888888"]
-    looks = {name: style.series(i) for i, name in enumerate(labels)}
-    for i, look in enumerate(looks.values()):
-        look["color"] = colours[i % len(colours)]
-        look["linestyle"] = ("-", "--", ":", "-.")[i // len(style.COLOURS) % 4]
-    return looks
+    dashes = ("-", "--", ":", "-.")
+    line_styles = {}
+    for index, learner in enumerate(labels):
+        line_style: _LineStyle = style.series(index)
+        line_style["color"] = colours[index % len(colours)]
+        line_style["linestyle"] = dashes[index // len(style.COLOURS) % len(dashes)]
+        line_styles[learner] = line_style
+    return line_styles

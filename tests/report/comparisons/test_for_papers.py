@@ -11,8 +11,6 @@ from matplotlib.figure import Figure
 import gamesim as gs
 from gamesim import plots
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 LABELS = ["[a]&b_c%d$e$#{~^\\", "*x* | <b>y</b> `z` --", "Ünï λ 日本 \\end{table}", "\\input{x}\n"]
 
 
@@ -72,6 +70,7 @@ def test_markdown_renders_to_the_labels_and_the_scores(tuned):
         (["geometric(2)", "geometric(1e3)"], [2, 1000], "log"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_delays_that_differ_in_one_number_lie_on_a_numeric_axis(delays, x, scale):
     compared = small(delays=delays, rounds=20)
     ax = plots.comparison(compared, ax=Figure().subplots())
