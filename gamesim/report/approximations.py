@@ -16,46 +16,49 @@ _METHODS = {
     "table": "a model of the payoff table, with calls sent where it was least sure",
     "learners": "learners that hear their payoffs in batches",
 }
-_PURE = 0.995
+_OTHER_CALLS = {
+    "replayed_calls": "from the log",
+    "failed_calls": "failed",
+    "retried_calls": "retries",
+}
+_NEARLY_PURE = 0.995
+"""A strategy that gives one action this much probability is reported as that action."""
 
 
-def summarise_approximation(found: Approximation, most: int) -> Document:
-    about, details = found.about, found.details
-    how = f"{counted(found.calls, 'simulator call')}, by {_METHODS[found.method]}."
-    state = "" if found.complete else " (stopped early)"
+def summarise_approximation(approximation: Approximation, most_rows: int) -> Document:
+    about = approximation.about
+    title = label(about.name, 80)
+    if not approximation.complete:
+        title += " (stopped early)"
+    method = (
+        f"{counted(approximation.calls, 'simulator call')}, by {_METHODS[approximation.method]}."
+    )
+
+    facts = {"Calls": _calls(approximation)}
+    if "covers" in approximation.details:
+        facts["Deviations"] = f"The interval covers {approximation.details['covers']}"
+
     return Document(
-        title=f"{label(about.name, 80)}{state}",
-        context=[play.game_line(about, found.payoffs_met), how],
-        answer=[_what_to_play(found), *_how_sure(found)],
-        warnings=list(found.warnings),
-        tables=_tables(found, most),
-        facts={
-            "Calls": _calls(found),
-            **(
-                {"Deviations": f"The interval covers {details['covers']}"}
-                if "covers" in details
-                else {}
-            ),
-        },
+        title=title,
+        context=[play.game_line(about, approximation.payoffs_met), method],
+        answer=[_what_to_play(approximation), _gap_paragraph(approximation)],
+        warnings=list(approximation.warnings),
+        tables=_tables(approximation, most_rows),
+        facts=facts,
         notices=list(about.notices),
     )
 
 
-def _what_to_play(found: Approximation) -> str:
-    about = found.about
+def _what_to_play(approximation: Approximation) -> str:
+    about = approximation.about
     if about.actions is None:
         return (
             "What to play: one of the answer's points, drawn by its weight. Their means are below."
         )
-    if all(marginal.max() >= _PURE for marginal in found.marginals):
-        roles = about.details.get("roles")
-        seats = _first_seats(found) if roles else range(len(about.players))
-        names = {i: action_names(about.actions[i], 28)[found.marginals[i].argmax()] for i in seats}
-        chosen = (f"{label((roles or about.players)[i])} plays {names[i]}" for i in seats)
-        is_sure = all(marginal.max() > 1 - 1e-9 for marginal in found.marginals)
-        return f"What to play: {listed(chosen, 6)}{'' if is_sure else ', nearly always'}."
+    if all(marginal.max() >= _NEARLY_PURE for marginal in approximation.marginals):
+        return f"What to play: {_pure_profile(approximation, about.actions)}."
     if about.is_constant_sum and len(about.players) == 2:
-        value = amount(found.value, span_of(about, found))
+        value = amount(approximation.value, span_of(about, approximation))
         return (
             "What to play: each player draws alone from its mixture below. The payoffs were found "
             "to be constant-sum, so those are within twice the gap of a Nash equilibrium. The "
@@ -67,21 +70,41 @@ def _what_to_play(found: Approximation) -> str:
     )
 
 
-def _how_sure(found: Approximation) -> list[str]:
-    details, span = found.details, span_of(found.about, found)
-    if found.cce_gap_interval is None:
-        return ["Its gap to an equilibrium has not been measured."]
-    if details.get("exact") and not play.is_lower_bound(found):
-        high = found.cce_gap_interval[1]
+def _pure_profile(approximation: Approximation, actions: list[list[str]]) -> str:
+    """The likeliest action of each player, or of each role if the game has roles."""
+    about = approximation.about
+    roles = about.details.get("roles")
+    names = roles or about.players
+    players = _first_player_of_each(roles) if roles else range(len(names))
+
+    choices = []
+    for player in players:
+        likeliest = approximation.marginals[player].argmax()
+        choices.append(f"{label(names[player])} plays {action_names(actions[player])[likeliest]}")
+
+    text = listed(choices, 6)
+    is_pure = all(marginal.max() > 1 - 1e-9 for marginal in approximation.marginals)
+    return text if is_pure else f"{text}, nearly always"
+
+
+def _gap_paragraph(approximation: Approximation) -> str:
+    if approximation.cce_gap_interval is None:
+        return "Its gap to an equilibrium has not been measured."
+
+    details = approximation.details
+    span = span_of(approximation.about, approximation)
+    if details.get("exact") and not play.is_lower_bound(approximation):
+        _, high = approximation.cce_gap_interval
         size = "anything" if high == 0 else f"more than {number(high, span)}"
         text = (
             f"No player can gain {size} by leaving it for one fixed action. That gap to a coarse "
             "correlated equilibrium (CCE) is exact."
         )
     else:
-        text = estimate_sentences(found, "this play", span)
-    if found.met_target:
-        text += f" The target of {found.settings['target']:g} is met."
+        text = estimate_sentences(approximation, "this play", span)
+
+    if approximation.met_target:
+        text += f" The target of {approximation.settings['target']:g} is met."
     if details.get("noiseless"):
         text += " The simulator is taken to have no noise, and repeated calls paid the same."
     elif details.get("repeats_agree"):
@@ -89,46 +112,62 @@ def _how_sure(found: Approximation) -> list[str]:
             " Repeated calls paid the same. If the simulator has no noise at all, declare it "
             "deterministic, to get an exact gap from far fewer calls."
         )
-    return [text]
+    return text
 
 
-def _calls(found: Approximation) -> str:
-    details = found.details
-    checking = found.calls - details["search_calls"]
-    text = f"{details['search_calls']:,} to search" + f" and {checking:,} to check" * bool(checking)
-    counts = {
-        "replayed_calls": "from the log",
-        "failed_calls": "failed",
-        "retried_calls": "retries",
-    }
-    return "; ".join(
-        [text, *(f"{details[k]:,} {said}" for k, said in counts.items() if details.get(k))]
+def _calls(approximation: Approximation) -> str:
+    details = approximation.details
+    text = f"{details['search_calls']:,} to search"
+    check_calls = approximation.calls - details["search_calls"]
+    if check_calls:
+        text += f" and {check_calls:,} to check"
+    for key, description in _OTHER_CALLS.items():
+        if details.get(key):
+            text += f"; {details[key]:,} {description}"
+    return text
+
+
+def _first_player_of_each(roles: list[str]) -> list[int]:
+    """`roles` gives the role of each player."""
+    _, first_players = np.unique(roles, return_index=True)
+    return sorted(first_players.tolist())
+
+
+def _tables(approximation: Approximation, most_rows: int) -> list[Table]:
+    about = approximation.about
+    roles = about.details.get("roles")
+    if not roles:
+        return play.play_tables(about, approximation, most_rows)
+
+    role_table = _role_table(approximation, roles, 2 * most_rows)
+    if approximation.method == "table":
+        outcomes = tables.outcomes(about, approximation, most_rows)
+        if outcomes is not None:
+            return [outcomes, role_table]
+    return [role_table]
+
+
+def _role_table(approximation: Approximation, roles: list[str], most_rows: int) -> Table:
+    """The table of players, in which the first player of each role stands for the role."""
+    players = _first_player_of_each(roles)
+
+    def by_role(values: list[Any] | None) -> Any:
+        return None if values is None else [values[player] for player in players]
+
+    names = [f"{roles[player]} (x{roles.count(roles[player]):,})" for player in players]
+    about = replace(
+        approximation.about, players=names, actions=by_role(approximation.about.actions)
     )
-
-
-def _first_seats(found: Approximation) -> list[int]:
-    return sorted(np.unique(found.about.details["roles"], return_index=True)[1].tolist())
-
-
-def _tables(found: Approximation, most: int) -> list[Table]:
-    about = found.about
-    if not (roles := about.details.get("roles")):
-        return play.play_tables(about, found, most)
-    seats = _first_seats(found)
-
-    def of_roles(values: list[Any] | None) -> Any:
-        return None if values is None else [values[i] for i in seats]
-
-    names = [f"{roles[i]} (x{roles.count(roles[i]):,})" for i in seats]
-    fields = "payoffs", "marginals", "mean_actions", "deviations"
-    changes = {name: of_roles(getattr(found, name)) for name in fields}
-    details = {**found.details, "gain_intervals": of_roles(found.details.get("gain_intervals"))}
-    by_role = tables.players(
-        replace(about, players=names, actions=of_roles(about.actions)),
-        replace(found, distribution=None, details=details, **changes),
-        2 * most,
+    gain_intervals = by_role(approximation.details.get("gain_intervals"))
+    assessment = replace(
+        approximation,
+        distribution=None,
+        details={**approximation.details, "gain_intervals": gain_intervals},
+        payoffs=by_role(approximation.payoffs),
+        marginals=by_role(approximation.marginals),
+        mean_actions=by_role(approximation.mean_actions),
+        deviations=by_role(approximation.deviations),
     )
-    assert by_role is not None
-    outcomes = tables.outcomes(about, found, most) if found.method == "table" else None
-    by_role = replace(by_role, title="Roles", header=["role", *by_role.header[1:]])
-    return [by_role] if outcomes is None else [outcomes, by_role]
+    table = tables.roles(about, assessment, most_rows)
+    assert table is not None
+    return table

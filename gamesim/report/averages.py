@@ -4,18 +4,19 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.report.words import number, percent
 
 
-def is_of_averages(found: Assessment) -> bool:
-    return bool((found.details or {}).get("of_averages"))
+def is_of_averages(assessment: Assessment) -> bool:
+    """Whether the gaps were computed from averaged payoffs, and so differ from the true gaps."""
+    return bool((assessment.details or {}).get("of_averages"))
 
 
-def interval_text(found: Assessment, interval: tuple[float, float], span: float) -> str:
+def interval_text(assessment: Assessment, interval: tuple[float, float], span: float) -> str:
     low, high = (number(end, span) for end in interval)
-    return f"between {low} and {high} with {percent(found.details['confidence'])} confidence"
+    return f"between {low} and {high} with {percent(assessment.details['confidence'])} confidence"
 
 
-def caveat(found: Assessment) -> list[str]:
-    """What follows the sentences on the gap of assessed play."""
-    if not is_of_averages(found):
+def caveat(assessment: Assessment) -> list[str]:
+    """A paragraph that says that the gaps are those of the averages, if they are."""
+    if not is_of_averages(assessment):
         return []
     return [
         "The payoffs are averages of noisy runs, so each equilibrium and each gap here is that of "
@@ -23,11 +24,12 @@ def caveat(found: Assessment) -> list[str]:
     ]
 
 
-def true_gap_facts(found: Assessment, span: float) -> dict[str, str]:
-    """The intervals that the sentence on the CCE gap does not give."""
-    if not is_of_averages(found):
+def true_gap_facts(assessment: Assessment, span: float) -> dict[str, str]:
+    """The intervals of the true CE and NE gaps. That of the CCE gap is in the answer."""
+    if not is_of_averages(assessment):
         return {}
-    facts = {"True CE gap": interval_text(found, found.details["ce_gap_interval"], span)}
-    if "ne_gap_interval" in found.details:
-        facts["True NE gap"] = interval_text(found, found.details["ne_gap_interval"], span)
+    details = assessment.details
+    facts = {"True CE gap": interval_text(assessment, details["ce_gap_interval"], span)}
+    if "ne_gap_interval" in details:
+        facts["True NE gap"] = interval_text(assessment, details["ne_gap_interval"], span)
     return facts

@@ -8,7 +8,7 @@ from gamesim.report import averages, play
 from gamesim.report.document import Document
 from gamesim.report.presenter import presenter_for
 from gamesim.report.words import amount, label, number, percent
-from gamesim.results.result import About
+from gamesim.results.about import About
 from gamesim.solvers.solve import Solution
 from gamesim.solvers.standing import Standing
 
@@ -18,7 +18,7 @@ _CONCEPTS = {
     "ce": "correlated equilibrium (CE)",
     "nash": "Nash equilibrium",
 }
-_AIMS = {
+_OBJECTIVES = {
     "welfare": "the highest welfare (the sum of the payoffs)",
     "min-welfare": "the lowest welfare (the sum of the payoffs)",
     "maximin": "the highest payoff for the worst-off player",
@@ -28,67 +28,92 @@ _AIMS = {
 
 
 def summarise_solution(about: About, solution: Solution) -> Document:
-    span, concept, aim = about.payoff_span, _CONCEPTS[solution.concept], solution.objective
-    if solution.epsilon:
-        concept += f" up to a gap of {number(solution.epsilon)}"
-    if solution.objective_value is None:
-        is_exact = solution.gap <= solution.epsilon + 1e-6 * span
-        answer = f"This is {'a' if is_exact else 'the nearest that was found to a'} {concept}."
-    else:
-        best = _AIMS.get(aim) or f"the highest payoff for {label(aim.partition(':')[2])}"
-        value = amount(solution.objective_value, 0.0 if aim in ("gini", "linear") else span)
-        answer = f"This is the {concept} with {best}: {value}."
-    if solution.value is not None:
-        answer += f" The value to {label(about.players[0])} is {amount(solution.value, span)}."
+    """The summary of what `solve` gave."""
+    span = about.payoff_span
     presenter = presenter_for(about)
-    sentences = [answer, *presenter.answer(solution)]
-    facts = {"Gap": f"{number(solution.gap, span)}, recomputed apart from the solver"}
-    if solution.gap_interval is not None:
+    answer = [_solution_sentences(about, solution), *presenter.answer(solution)]
+
+    gap = f"{number(solution.gap, span)}, recomputed apart from the solver"
+    if solution.gap_interval is None:
+        facts = {"Gap": gap}
+    else:
         true_gap = averages.interval_text(solution, solution.gap_interval, span)
-        sentences.append(f"The true gap lies {true_gap}.")
-        facts = {"Gap of the averages": facts["Gap"], **_interval_fact(solution)}
-    if "welfare" not in aim and not about.is_constant_sum:
+        answer.append(f"The true gap lies {true_gap}.")
+        facts = {"Gap of the averages": gap, **_interval_fact(solution)}
+    if "welfare" not in solution.objective and not about.is_constant_sum:
         facts["Welfare"] = amount(solution.welfare, span)
+
     # A Nash equilibrium's outcomes are only the products of the players' strategies.
     shown = replace(solution, distribution=None) if solution.concept == "nash" else solution
     return Document(
         title=label(about.name, 200),
         context=[play.game_line(about)],
-        answer=sentences,
+        answer=answer,
         tables=play.play_tables(about, shown, _ROWS),
         facts={**facts, **presenter.facts(solution), "Method": solution.method},
         notices=about.notices,
     )
 
 
+def _solution_sentences(about: About, solution: Solution) -> str:
+    span = about.payoff_span
+    concept = _CONCEPTS[solution.concept]
+    if solution.epsilon:
+        concept += f" up to a gap of {number(solution.epsilon)}"
+
+    if solution.objective_value is not None:
+        is_payoff = solution.objective not in ("gini", "linear")
+        value = amount(solution.objective_value, span if is_payoff else 0.0)
+        text = f"This is the {concept} with {_objective_text(solution.objective)}: {value}."
+    elif solution.gap <= solution.epsilon + 1e-6 * span:
+        text = f"This is a {concept}."
+    else:
+        text = f"This is the nearest that was found to a {concept}."
+
+    if solution.value is not None:
+        text += f" The value to {label(about.players[0])} is {amount(solution.value, span)}."
+    return text
+
+
+def _objective_text(objective: str) -> str:
+    if objective in _OBJECTIVES:
+        return _OBJECTIVES[objective]
+    _, _, player = objective.partition(":")  # "player:LABEL"
+    return f"the highest payoff for {label(player)}"
+
+
 def summarise_check(
-    about: About, found: Assessment, uniform_gap: float | None, standing: Standing | None
+    about: About, assessment: Assessment, uniform_gap: float | None, standing: Standing | None
 ) -> Document:
-    facts = play.gap_facts(about, found) | _interval_fact(found)
-    among = ""
+    """The summary of given play, with its place among the CCEs if `standing` gives that."""
+    facts = play.gap_facts(about, assessment) | _interval_fact(assessment)
     if standing is not None:
-        facts["Distance"] = f"{number(standing.distance, 1e3)} to the nearest CCE (L1, from 0 to 2)"
-        among = _among_cces(about, standing)
-    if found.welfare is not None:
-        facts["Welfare"] = amount(found.welfare, about.payoff_span) + among
+        # With this span, a distance under 1e-9, which is the solver's rounding, shows as 0.
+        distance = number(standing.distance, span=1e3)
+        facts["Distance"] = f"{distance} to the nearest CCE (L1, from 0 to 2)"
+    if assessment.welfare is not None:
+        facts["Welfare"] = amount(assessment.welfare, about.payoff_span)
+        if standing is not None:
+            facts["Welfare"] += _welfare_among_cces(about, standing)
+
     return Document(
         title=label(about.name, 200),
         context=[play.game_line(about)],
-        answer=play.gap_sentences(about, found, "this play", uniform_gap),
-        tables=play.play_tables(about, found, _ROWS),
+        answer=play.gap_sentences(about, assessment, "this play", uniform_gap),
+        tables=play.play_tables(about, assessment, _ROWS),
         facts=facts,
     )
 
 
 def summarise_flows(about: About, measured: dict[str, Any]) -> Document:
-    """For loads alone, which fix no player's gap."""
-    found = Assessment(details=measured)
+    """The summary of a congestion game's link flows, which do not determine any player's gap."""
+    assessment = Assessment(details=measured)
     presenter = presenter_for(about)
     return Document(
         title=label(about.name, 200),
         context=[f"{presenter.shape()}."],
-        answer=presenter.answer(found),
-        tables=presenter.tables(found, _ROWS),
+        answer=presenter.answer(assessment),
+        tables=presenter.tables(assessment, _ROWS),
         facts={
             "Total cost": f"{measured['total_cost']:,.10g}",
             "Beckmann objective": f"{measured['beckmann']:,.10g}",
@@ -96,18 +121,21 @@ def summarise_flows(about: About, measured: dict[str, Any]) -> Document:
     )
 
 
-def _interval_fact(found: Assessment) -> dict[str, str]:
-    if not averages.is_of_averages(found):
+def _interval_fact(assessment: Assessment) -> dict[str, str]:
+    if not averages.is_of_averages(assessment):
         return {}
-    return {"Interval": f"it covers {found.details['covers']}"}
+    return {"Interval": f"it covers {assessment.details['covers']}"}
 
 
-def _among_cces(about: About, standing: Standing) -> str:
-    span, position = about.payoff_span, standing.position
-    worst, best = amount(standing.worst_welfare, span), amount(standing.best_welfare, span)
+def _welfare_among_cces(about: About, standing: Standing) -> str:
+    """The clause that follows the welfare, and places it between the worst CCE's and the best's."""
+    worst = amount(standing.worst_welfare, about.payoff_span)
+    best = amount(standing.best_welfare, about.payoff_span)
+    position = standing.position
     if position is None:
         return f"; every CCE has {best}"
     if not -1e-9 <= position <= 1 + 1e-9:
-        return f", {'below' if position < 0 else 'above'} every CCE's ({worst} to {best})"
+        side = "below" if position < 0 else "above"
+        return f", {side} every CCE's ({worst} to {best})"
     share = percent(abs(round(position, 8)))
     return f", {share} of the way from the worst CCE's ({worst}) to the best's ({best})"

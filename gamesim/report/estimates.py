@@ -12,75 +12,84 @@ from gamesim.report.averages import interval_text, is_of_averages
 from gamesim.report.words import number, percent
 
 _GAP = "gap to a coarse correlated equilibrium (CCE)"
-_SHARP = 0.25
-"""An estimate leads only if the interval's bottom is above this share of its top."""
+_NARROW_RATIO = 0.25
+"""The estimate is given only if the interval's bottom is above this share of its top."""
 
 
-def estimate_sentences(found: Assessment, play: str, span: float) -> str:
-    """`found` has an interval, and `play` names it, as in "the learned play"."""
-    details = found.details or {}
-    if is_of_averages(found):
-        return _of_averages(found, play, span)
+def estimate_sentences(assessment: Assessment, play_name: str, span: float) -> str:
+    """Describe a CCE gap that has an interval. `play_name` is such as "the learned play"."""
+    if is_of_averages(assessment):
+        return _gap_of_averages(assessment, play_name, span)
+
+    details = assessment.details or {}
     if details.get("lower_bound"):
-        text = _best_deviation_found(found, play, span)
+        text = _gap_from_search(assessment, play_name, span)
     else:
-        text = _every_deviation(found, play, span)
-    return text + _what_could_hide(details.get("rarest_event"))
+        text = _gap_from_every_deviation(assessment, play_name, span)
+    return text + _rare_event_caveat(details.get("rarest_event"))
 
 
-def _of_averages(found: Assessment, play: str, span: float) -> str:
-    text = f"The true {_GAP} of {play} lies {interval_text(found, found.cce_gap_interval, span)}."
-    if found.cce_gap is None:
+def _gap_of_averages(assessment: Assessment, play_name: str, span: float) -> str:
+    interval = interval_text(assessment, assessment.cce_gap_interval, span)
+    text = f"The true {_GAP} of {play_name} lies {interval}."
+    if assessment.cce_gap is None:
         return text
     return (
-        f"By the averages, the most that a player can gain by leaving {play} for one fixed action "
-        f"is {number(found.cce_gap, span)} a round. {text}"
+        f"By the averages, the most that a player can gain by leaving {play_name} for one fixed "
+        f"action is {number(assessment.cce_gap, span)} a round. {text}"
     )
 
 
-def _every_deviation(found: Assessment, play: str, span: float) -> str:
-    low, high = found.cce_gap_interval
-    leaving = f"by leaving {play} for one fixed action"
+def _gap_from_every_deviation(assessment: Assessment, play_name: str, span: float) -> str:
+    low, high = assessment.cce_gap_interval
+    confidence = _confidence_clause(assessment)
+    leaving = f"by leaving {play_name} for one fixed action"
     if number(high, span) == "0":
-        return f"{_how_sure(found)}, no player can gain anything {leaving}: its {_GAP} is 0."
+        return f"{confidence}, no player can gain anything {leaving}: its {_GAP} is 0."
+
     between = f"between {number(low, span)} and {number(high, span)}"
-    if found.cce_gap is not None and low > _SHARP * high:
+    if assessment.cce_gap is not None and low > _NARROW_RATIO * high:
+        gap = number(assessment.cce_gap, span)
         return (
-            f"The most that a player can gain {leaving} is about {number(found.cce_gap, span)} a "
-            f"round. {_how_sure(found)}, that {_GAP} lies {between}."
+            f"The most that a player can gain {leaving} is about {gap} a round. "
+            f"{confidence}, that {_GAP} lies {between}."
         )
     return (
-        f"{_how_sure(found)}, no player can gain more than {number(high, span)} {leaving}. "
+        f"{confidence}, no player can gain more than {number(high, span)} {leaving}. "
         f"Its {_GAP} lies {between}."
     )
 
 
-def _best_deviation_found(found: Assessment, play: str, span: float) -> str:
-    low, high = found.cce_gap_interval
-    gain = number(found.cce_gap, span)
-    caveat = f"A better one may exist, so that is only a lower bound on the {_GAP} of {play}."
-    if found.details.get("exact"):
+def _gap_from_search(assessment: Assessment, play_name: str, span: float) -> str:
+    """Only some deviations were tried, so the best of them gives a lower bound on the gap."""
+    low, high = assessment.cce_gap_interval
+    gain = number(assessment.cce_gap, span)
+    caveat = f"A better one may exist, so that is only a lower bound on the {_GAP} of {play_name}."
+    if assessment.details.get("exact"):
         return f"The best deviation found gains {gain}. {caveat}"
+
+    confidence = _confidence_clause(assessment)
     if number(low, span) == "0":
-        text = f"No deviation from {play} was shown to gain."
+        text = f"No deviation from {play_name} was shown to gain."
         if math.isfinite(high):
-            text += (
-                f" {_how_sure(found)}, none of those tried gains more than {number(high, span)}."
-            )
+            text += f" {confidence}, none of those tried gains more than {number(high, span)}."
         return f"{text} A better one may exist, so a search gives only a lower bound on the {_GAP}."
+
     size = f"at least {number(low, span)}"
     if math.isfinite(high):
         size += f" and at most {number(high, span)}"
     return (
-        f"The best deviation found gains about {gain}. {_how_sure(found)}, the best of those "
+        f"The best deviation found gains about {gain}. {confidence}, the best of those "
         f"tried gains {size}. {caveat}"
     )
 
 
-def _how_sure(found: Assessment) -> str:
-    details = found.details or {}
+def _confidence_clause(assessment: Assessment) -> str:
+    """The opening of a sentence on the interval, such as "With 95% confidence"."""
+    details = assessment.details or {}
     if "confidence" not in details:
         return "Allowing for sampling error"
+
     text = f"With {percent(details['confidence'])} confidence"
     if details.get("large_sample"):
         text += " (a large-sample interval)"
@@ -89,7 +98,8 @@ def _how_sure(found: Assessment) -> str:
     return text
 
 
-def _what_could_hide(rarest_event: float | None) -> str:
+def _rare_event_caveat(rarest_event: float | None) -> str:
+    """`rarest_event` is the greatest probability of an event that all the calls may have missed."""
     if not rarest_event:
         return ""
     if rarest_event >= 1:

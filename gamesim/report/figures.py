@@ -1,4 +1,4 @@
-"""Which plots suit a result, drawn as PNG images with no window and no pyplot."""
+"""Which plots suit a result, drawn as images with no window and no pyplot."""
 
 import io
 import warnings
@@ -20,8 +20,10 @@ from gamesim.results.comparison import Comparison
 from gamesim.results.result import Result
 
 _DOTS_PER_INCH = 160
-_STAMPS = {"png": "Software", "pdf": "CreationDate", "svg": "Date"}
-_WIDE_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic")
+_VARYING_METADATA = {"png": "Software", "pdf": "CreationDate", "svg": "Date"}
+"""The entry of each format that is left out, so that the same plot gives the same bytes."""
+_FALLBACK_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic")
+"""Fonts for Chinese and Japanese labels, which matplotlib's own font cannot draw."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,17 @@ class Picture:
 def figures_for(
     outcome: Result | Comparison | Approximation, most: int | None = None, bound: bool = False
 ) -> list[Picture]:
-    """The main plot comes first."""
+    """Draw the plots of a page, the main plot first. One that fails is left out with a warning.
+
+    `most` limits their number, and `bound` asks for the paper's bound even where it does not hold.
+    """
     if isinstance(outcome, Approximation):
-        plots = _of_approximation(outcome)
+        plots = _approximation_plots(outcome)
     elif isinstance(outcome, Result):
-        plots = _of_run(outcome, bound)
+        plots = _run_plots(outcome, bound)
     else:
         plots = comparisons.plots_for(outcome)
+
     pictures = []
     for draw, caption in islice(plots, most):
         try:
@@ -54,34 +60,37 @@ def drawn(
 ) -> bytes:
     """One plot as the bytes of a png, pdf or svg file, which are the same every time."""
     installed = font_manager.get_font_names()
-    fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
-    with (
-        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-        matplotlib.rc_context(
-            {"font.family": fonts, "text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "0"}
-        ),
-        warnings.catch_warnings(),
-    ):
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    settings = matplotlib.rc_context(
+        {
+            "font.family": fonts,
+            "text.usetex": False,
+            "pdf.fonttype": 42,  # TrueType, since journals refuse the default Type 3 fonts
+            "svg.hashsalt": "0",  # or else the ids in an SVG file are random
+        }
+    )
+
+    content = io.BytesIO()
+    with settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, content = Figure(style.SIZE, layout="constrained"), io.BytesIO()
+        figure = Figure(style.SIZE, layout="constrained")
         draw(outcome, ax=figure.subplots())
-        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata={_STAMPS[kind]: None})
+        metadata = {_VARYING_METADATA[kind]: None}
+        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
     return content.getvalue()
 
 
-def _of_approximation(found: Approximation) -> Iterator[Plot]:
-    if np.isfinite(found.curve.high).any():
-        yield (
-            intervals.interval,
-            "Only the bars are confidence intervals. The band steers the search.",
-        )
-    if len(found.about.players) > 1:
+def _approximation_plots(approximation: Approximation) -> Iterator[Plot]:
+    if np.isfinite(approximation.curve.high).any():
+        caption = "Only the bars are confidence intervals. The band steers the search."
+        yield intervals.interval, caption
+    if len(approximation.about.players) > 1:
         yield play.joint, "How often each pair of actions meets in the answer."
 
 
-def _of_run(result: Result, bound: bool) -> Iterator[Plot]:
+def _run_plots(result: Result, bound: bool) -> Iterator[Plot]:
     if np.isfinite([result.curve.cce_gap, result.curve.ne_gap]).any():
-        caption = "What deviating would gain, for the play up to each round."
-        yield partial(curves.gap, bound=bound or None), caption
+        draw_gap = partial(curves.gap, bound=True) if bound else curves.gap
+        yield draw_gap, "What deviating would gain, for the play up to each round."
     yield from presenter_for(result.about).plots(result)
     yield curves.feedback, "Samples not back by each round, lost ones among them."

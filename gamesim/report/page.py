@@ -19,7 +19,7 @@ _PAGE_ROWS = 20
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("gamesim.report"),
     autoescape=True,
-    finalize=printable,
+    finalize=printable,  # spells out the control characters in every value
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
@@ -34,17 +34,28 @@ def render_page(
     figures: list[Picture] | None = None,
     bound: bool = False,
 ) -> str:
-    """`command` is the one that made the result; without it the page gives the Python call."""
+    """The whole page, with its images inside and no scripts.
+
+    Args:
+        outcome: A result, a comparison or an approximation.
+        command: The command line that made it. Without one, the page gives the Python call.
+        figures: Its plots, if they have been drawn already.
+        bound: Whether to show the paper's bound even where its assumptions do not hold.
+    """
+    document = summarise(outcome, _PAGE_ROWS, bound)
+    if figures is None:
+        figures = figures_for(outcome, bound=bound)
     return _TEMPLATES.get_template("page.html").render(
-        document=summarise(outcome, _PAGE_ROWS, bound),
-        figures=figures_for(outcome, bound=bound) if figures is None else figures,
-        settings=_settings(outcome),
+        document=document,
+        figures=figures,
+        settings=_settings_table(outcome),
         command=command,
-        call=_call(outcome),
+        call=_python_call(outcome),
     )
 
 
 def render_fragment(outcome: Any) -> str:
+    """The summary and the main plot, for a notebook."""
     return _TEMPLATES.get_template("summary.html").render(
         document=summarise(outcome, ROWS), figures=figures_for(outcome, 1)
     )
@@ -60,25 +71,31 @@ def _arguments(outcome: Any) -> dict[str, Any]:
     }
 
 
-def _call(outcome: Any) -> list[str]:
-    """Empty for recorded play, which no call of ours made."""
-    function = "compare" if isinstance(outcome, Comparison) else "simulate"
-    function = "approximate" if isinstance(outcome, Approximation) else function
+def _python_call(outcome: Any) -> list[str]:
+    """The lines of the call that repeats the run. Recorded play has none."""
     if outcome.settings.get("learner") == "recorded":
         return []
+
+    if isinstance(outcome, Approximation):
+        function = "approximate"
+    elif isinstance(outcome, Comparison):
+        function = "compare"
+    else:
+        function = "simulate"
     lines = [f"    {name}={value!r}," for name, value in _arguments(outcome).items()]
     return [f"gs.{function}(", "    game,", *lines, ")"]
 
 
-def _settings(outcome: Any) -> Table:
-    rows = [[name, _spelt(value)] for name, value in _arguments(outcome).items()]
-    rows.append(["versions", ", ".join(map(" ".join, outcome.versions.items()))])
+def _settings_table(outcome: Any) -> Table:
+    rows = [[name, _setting_text(value)] for name, value in _arguments(outcome).items()]
+    versions = [f"{library} {version}" for library, version in outcome.versions.items()]
+    rows.append(["versions", ", ".join(versions)])
     return Table("Settings", [], rows, "<<")
 
 
-def _spelt(value: Any) -> str:
+def _setting_text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key}={part}" for key, part in value.items())
     if isinstance(value, list):
-        return label("; ".join(map(_spelt, value)), 600)
+        return label("; ".join(map(_setting_text, value)), 600)
     return f"{value:,}" if type(value) is int else str(value)

@@ -17,22 +17,36 @@ def shape_of(about: About) -> str:
     return presenter_for(about).shape()
 
 
-def game_line(about: About, met: Floats | None = None) -> str:
-    """`met` is each player's least and greatest payoff in a run."""
+def game_line(about: About, observed_ranges: Floats | None = None) -> str:
+    """A sentence on the game's players, actions and payoffs.
+
+    `observed_ranges` holds each player's least and greatest payoff in a run. They are mentioned if
+    the game declares no range, or if they cover less than half of it.
+    """
     parts = [shape_of(about), presenter_for(about).nature()]
     if np.isfinite(about.payoff_ranges).all():
-        parts.append(f"payoffs {_extent(about.payoff_ranges)}")
-    text = ", ".join(filter(None, parts)) + "."
-    if met is not None and not np.ptp(met, axis=1).max() >= about.payoff_span / 2 > 0:
-        text += f" The payoffs met in play ran {_extent(met)}."
+        parts.append(f"payoffs {_range_text(about.payoff_ranges)}")
+    text = ", ".join(part for part in parts if part) + "."
+
+    if observed_ranges is not None:
+        observed_span = np.ptp(observed_ranges, axis=1).max()
+        covers_half = about.payoff_span > 0 and observed_span >= about.payoff_span / 2
+        if not covers_half:
+            text += f" The payoffs met in play ran {_range_text(observed_ranges)}."
     return text
 
 
-def _extent(ranges: Floats) -> str:
-    low, high, span = ranges[:, 0].min(), ranges[:, 1].max(), np.ptp(ranges, axis=1).max()
+def _range_text(ranges: Floats) -> str:
+    """`ranges` has a row (least, greatest) for each player."""
+    low = ranges[:, 0].min()
+    high = ranges[:, 1].max()
+    span = np.ptp(ranges, axis=1).max()
+
     text = f"from {amount(low, span)} to {amount(high, span)}"
-    # One player's range can be far narrower than everyone's.
-    return text + f" (a player's widest range: {number(span)})" * bool(span < 0.9 * (high - low))
+    # Each player's own range can be far narrower than the range over all players.
+    if span < 0.9 * (high - low):
+        text += f" (a player's widest range: {number(span)})"
+    return text
 
 
 def corner_table(game: Game, rows: int, columns: int) -> Table | None:
@@ -40,78 +54,129 @@ def corner_table(game: Game, rows: int, columns: int) -> Table | None:
     return presenter_for(About.of(game)).corner(game, rows, columns)
 
 
-def is_lower_bound(found: Assessment) -> bool:
-    return bool((found.details or {}).get("lower_bound"))
+def play_tables(about: About, assessment: Assessment, most_rows: int) -> list[Table]:
+    return presenter_for(about).tables(assessment, most_rows)
 
 
-def beside_uniform(gap: float | None, uniform: float | None, span: float, name: str = "gap") -> str:
-    """A gap is set against uniform play's, since one outlier makes any share of a range small."""
-    if uniform is None:
+def is_lower_bound(assessment: Assessment) -> bool:
+    """Whether only some deviations were tried, so that the true gap may be larger."""
+    return bool((assessment.details or {}).get("lower_bound"))
+
+
+def gap_sentences(
+    about: About, assessment: Assessment, play_name: str, uniform_gap: float | None
+) -> list[str]:
+    """The paragraphs of the answer for assessed play. `play_name` is such as "the learned play"."""
+    span = span_of(about, assessment)
+    presenter = presenter_for(about)
+
+    ranked_gap = assessment.cce_gap if _can_be_ranked(assessment, uniform_gap) else None
+    gap_text = _gap_sentence(assessment, play_name, span)
+    paragraphs = [gap_text + beside_uniform(ranked_gap, uniform_gap, span)]
+    if _claims_nash(about, assessment):
+        paragraphs.append(_nash_sentences(about, assessment, span))
+    return [*paragraphs, *presenter.answer(assessment)]
+
+
+def beside_uniform(
+    gap: float | None, uniform_gap: float | None, span: float, name: str = "gap"
+) -> str:
+    """A sentence that gives uniform play's gap, and compares `gap` with it unless that is None.
+
+    Uniform play is the yardstick because one outlying payoff makes any share of the range small.
+    """
+    if uniform_gap is None:
         return ""
-    text = f" Uniform play's {name} is {number(uniform, span)}"
-    if gap is None or number(gap, span) in ("0", number(uniform, span)):
+
+    uniform_text = number(uniform_gap, span)
+    text = f" Uniform play's {name} is {uniform_text}"
+    if gap is None or number(gap, span) in ("0", uniform_text):
         return f"{text}."
-    if gap < uniform:
-        return f"{text}, and this is {percent(gap / uniform)} of it."
+    if gap < uniform_gap:
+        return f"{text}, and this is {percent(gap / uniform_gap)} of it."
     return f"{text}, so this is worse than uniform play."
 
 
-def _gap_sentence(found: Assessment, play: str, span: float) -> str:
-    gap, interval, details = found.cce_gap, found.cce_gap_interval, found.details or {}
-    leaving = f"by leaving {play} for one fixed action"
-    name = "its gap to a coarse correlated equilibrium (CCE)"
-    if gap is None and interval is None:
-        return f"The gap of {play} to an equilibrium was not measured."
-    if interval is not None and (is_lower_bound(found) or not details.get("exact")):
-        return estimate_sentences(found, play, span)
-    if is_lower_bound(found):
+def _can_be_ranked(assessment: Assessment, uniform_gap: float | None) -> bool:
+    """Whether the play is clearly better or clearly worse than uniform play.
+
+    Estimates that overlap cannot be ranked, and a lower bound cannot show that play is better.
+    """
+    gap = assessment.cce_gap
+    if gap is None or uniform_gap is None:
+        return False
+
+    low, high = assessment.cce_gap_interval or (gap, gap)
+    if gap >= uniform_gap:
+        details = assessment.details or {}
+        _, uniform_high = details.get("uniform_gap_interval", (uniform_gap, uniform_gap))
+        return low > uniform_high
+    return high < uniform_gap and not is_lower_bound(assessment)
+
+
+def _gap_sentence(assessment: Assessment, play_name: str, span: float) -> str:
+    gap = assessment.cce_gap
+    has_interval = assessment.cce_gap_interval is not None
+    is_exact = (assessment.details or {}).get("exact")
+
+    if gap is None and not has_interval:
+        return f"The gap of {play_name} to an equilibrium was not measured."
+    if has_interval and (is_lower_bound(assessment) or not is_exact):
+        return estimate_sentences(assessment, play_name, span)
+    if is_lower_bound(assessment):
         return (
             f"The best deviation found gains {number(gap, span)} a round. A better one may exist, "
-            f"so that is only a lower bound on the gap of {play} to a coarse correlated "
+            f"so that is only a lower bound on the gap of {play_name} to a coarse correlated "
             "equilibrium (CCE)."
         )
+
+    leaving = f"by leaving {play_name} for one fixed action"
     if number(gap, span) == "0":
         return f"No player can gain {leaving}, so it is a coarse correlated equilibrium (CCE)."
-    return f"No player can gain more than {number(gap)} a round {leaving}. That is {name}."
+    return (
+        f"No player can gain more than {number(gap)} a round {leaving}. "
+        "That is its gap to a coarse correlated equilibrium (CCE)."
+    )
 
 
-def gap_sentences(about: About, found: Assessment, play: str, uniform: float | None) -> list[str]:
-    """The answer for any assessed play; `play` names it, as in "the learned play"."""
-    span, gap = span_of(about, found), found.cce_gap
-    low, high = found.cce_gap_interval or (gap, gap)
-    top = (found.details or {}).get("uniform_gap_interval", (uniform, uniform))[1]
-    # Estimates that overlap cannot be ranked, and a lower bound cannot show that play is good.
-    if gap is not None and uniform is not None:
-        is_clear = low > top if gap >= uniform else high < uniform and not is_lower_bound(found)
-        gap = gap if is_clear else None
-    text = _gap_sentence(found, play, span) + beside_uniform(gap, uniform, span)
-    presenter = presenter_for(about)
-    if not presenter.averages_are_nash() or found.ne_gap is None or is_lower_bound(found):
-        return [text, *presenter.answer(found)]
-    averages = "actions" if about.actions is None else "strategies"
-    size_text = number(found.ne_gap, span)
-    nash = "a Nash equilibrium"
-    nash = nash if size_text == "0" else f"within {size_text} of {nash} (the NE gap)"
-    value = ""
-    if found.value is not None:
-        value = f" Their value to {label(about.players[0])} is {amount(found.value, span)}."
-    nash = f"The game is constant-sum, and the average {averages} are {nash}.{value}"
-    return [text, nash, *presenter.answer(found)]
+def _claims_nash(about: About, assessment: Assessment) -> bool:
+    """Whether the answer says how near the average strategies are to a Nash equilibrium."""
+    return (
+        presenter_for(about).averages_are_nash()
+        and assessment.ne_gap is not None
+        and not is_lower_bound(assessment)
+    )
 
 
-def gap_facts(about: About, found: Assessment) -> dict[str, str]:
-    span, presenter, facts = span_of(about, found), presenter_for(about), {}
-    if found.ce_gap is not None:
-        facts["CE gap"] = (
-            f"{number(found.ce_gap, span)}, if a player may swap each of its actions for another"
-        )
-    is_said = presenter.averages_are_nash() and not is_lower_bound(found)
-    if found.ne_gap is not None and not is_said and len(about.players) > 1:
-        size = "at least " * is_lower_bound(found) + number(found.ne_gap, span)
-        usual = "mean action" if about.actions is None else "average strategy"
-        facts["NE gap"] = f"{size}, if each played its {usual} independently"
-    return facts | true_gap_facts(found, span) | presenter.facts(found)
+def _nash_sentences(about: About, assessment: Assessment, span: float) -> str:
+    averaged = "actions" if about.actions is None else "strategies"
+    ne_gap = number(assessment.ne_gap, span)
+    if ne_gap == "0":
+        verdict = "a Nash equilibrium"
+    else:
+        verdict = f"within {ne_gap} of a Nash equilibrium (the NE gap)"
+
+    text = f"The game is constant-sum, and the average {averaged} are {verdict}."
+    if assessment.value is not None:
+        text += f" Their value to {label(about.players[0])} is {amount(assessment.value, span)}."
+    return text
 
 
-def play_tables(about: About, found: Assessment, most: int) -> list[Table]:
-    return presenter_for(about).tables(found, most)
+def gap_facts(about: About, assessment: Assessment) -> dict[str, str]:
+    """The lines for the gaps that the answer does not give, and the family's own lines."""
+    span = span_of(about, assessment)
+    facts = {}
+
+    if assessment.ce_gap is not None:
+        ce_gap = number(assessment.ce_gap, span)
+        facts["CE gap"] = f"{ce_gap}, if a player may swap each of its actions for another"
+
+    has_ne_gap = assessment.ne_gap is not None and len(about.players) > 1
+    if has_ne_gap and not _claims_nash(about, assessment):
+        ne_gap = number(assessment.ne_gap, span)
+        if is_lower_bound(assessment):
+            ne_gap = f"at least {ne_gap}"
+        average = "mean action" if about.actions is None else "average strategy"
+        facts["NE gap"] = f"{ne_gap}, if each played its {average} independently"
+
+    return facts | true_gap_facts(assessment, span) | presenter_for(about).facts(assessment)

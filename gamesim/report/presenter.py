@@ -1,5 +1,7 @@
 """How a family of games is put into words, tables and plots."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
@@ -23,13 +25,14 @@ Plot = tuple[Callable[..., object], str]
 """A function `draw(result, ax=ax)`, and its caption."""
 
 _STRATEGY_PLAYERS = 2
+"""A page plots the strategies of this many players."""
 
 
 class Presenter:
-    """What summaries and pages say of a game. A family overrides what it would put otherwise.
+    """What summaries and pages say of a game. A family of games overrides what differs for it.
 
-    It works from `about` and the figures alone, as a stored result may have no game. All that it
-    gives is plain text, which the terminal and the page escape.
+    A presenter works from `about` and the assessment alone, since a stored result may have no game.
+    It returns plain text, which the terminal and the page escape.
 
     Args:
         about: The game's description. `about.details` is what `Game.details` gave.
@@ -41,8 +44,12 @@ class Presenter:
 
     Examples:
         >>> from gamesim.games.kit import Presenter
-        >>> Presenter(gs.simulate(gs.load_game("chicken"), rounds=100).about).shape()
-        '2 players, 2x2 actions'
+        >>> class AuctionPresenter(Presenter):
+        ...     def who(self):
+        ...         return f"{len(self.about.players)} bidders"
+        >>> result = gs.simulate("first_price_auction", rounds=100)
+        >>> AuctionPresenter(result.about).who()
+        '... bidders'
     """
 
     gap_name: ClassVar[str] = "CCE gap"
@@ -69,11 +76,13 @@ class Presenter:
         return f"{self.who()}, {between(shape)} actions each"
 
     def nature(self) -> str:
-        """A word for the payoffs, such as "constant-sum"; or nothing."""
+        """A word for the payoffs, such as "constant-sum", or an empty string."""
         about = self.about
         if len(about.players) == 1:
             return ""
-        return "constant-sum" if about.is_constant_sum else "general-sum" * bool(about.actions)
+        if about.is_constant_sum:
+            return "constant-sum"
+        return "general-sum" if about.actions else ""
 
     def averages_are_nash(self) -> bool:
         """Whether the average strategies of a CCE are a Nash equilibrium."""
@@ -89,23 +98,25 @@ class Presenter:
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
         """The tables of the play, each of at most about `most` rows."""
-        both = tables.outcomes(self.about, found, most), tables.players(self.about, found, most)
-        return [table for table in both if table is not None]
+        outcomes = tables.outcomes(self.about, found, most)
+        players = tables.players(self.about, found, most)
+        return [table for table in (outcomes, players) if table is not None]
 
     def corner(self, game: Any, rows: int, columns: int) -> Table | None:
-        """The first of the game's payoffs, by which a reader sees that it was read rightly."""
+        """A table of the game's first payoffs, by which a user can check how it was read."""
         return None
 
-    def plots(self, result: "Result") -> Iterator[Plot]:
+    def plots(self, result: Result) -> Iterator[Plot]:
         """The plots of a run's page, between those of the gap and of the feedback."""
-        yield from self.outcome_plots(result)
+        # Imported here, so that a summary in the terminal does not load matplotlib.
         from gamesim.report.drawing.curves import strategies
 
-        for i in range(min(len(result.curve.strategies), _STRATEGY_PLAYERS)):
-            caption = "In the first replica. The average can settle while play moves."
-            yield partial(strategies, player=i), caption
+        yield from self.outcome_plots(result)
+        caption = "In the first replica. The average can settle while play moves."
+        for player in range(min(len(result.curve.strategies), _STRATEGY_PLAYERS)):
+            yield partial(strategies, player=player), caption
 
-    def outcome_plots(self, result: "Result") -> Iterator[Plot]:
+    def outcome_plots(self, result: Result) -> Iterator[Plot]:
         """Those of `plots` that show where the play ended."""
         from gamesim.report.drawing.play import JOINT
 
@@ -115,8 +126,12 @@ class Presenter:
 
 
 def presenter_for(about: About) -> Presenter:
-    """The family's own presenter if it names one, or else that of its kind."""
-    found = about.family.presenter
-    if found is None and about.kind in [module.name for module in iter_modules(families.__path__)]:
-        found = import_module(f"{families.__name__}.{about.kind}").PRESENTER
-    return (found or Presenter)(about)
+    """The presenter that the game's class names, or else that of its kind, or else the default."""
+    if about.family.presenter is not None:
+        return about.family.presenter(about)
+
+    # Each built-in kind has a module of its name in `families`, which defines PRESENTER.
+    kinds = [module.name for module in iter_modules(families.__path__)]
+    if about.kind in kinds:
+        return import_module(f"{families.__name__}.{about.kind}").PRESENTER(about)
+    return Presenter(about)

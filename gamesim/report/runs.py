@@ -1,4 +1,4 @@
-"""The summary of one run."""
+"""The summary of one run. Figures are in the game's payoff units."""
 
 from typing import Any
 
@@ -6,34 +6,37 @@ import numpy as np
 
 from gamesim.learners.wrappers import unwrapped
 from gamesim.report import play
-from gamesim.report.document import Document
+from gamesim.report.document import Document, Table
 from gamesim.report.presenter import presenter_for
+from gamesim.report.tables import is_for_page
 from gamesim.report.words import between, label, listed, number, percent, span_of
 from gamesim.results.result import Result
 from gamesim.support.text import counted
 
 
-def summarise_run(result: Result, most: int, bound: bool = False) -> Document:
-    """`most` is the number of rows that a table may have. `bound` asks for the paper's bound."""
-    about, side = result.about, 3 if most < 10 else 6
-    corner = presenter_for(about).corner(result.game, side, side + 1) if result.game else None
-    bound = bound or has_guarantee(result)
+def summarise_run(result: Result, most_rows: int, bound: bool = False) -> Document:
+    """The summary of a run, without the lines that have no meaning for its game.
+
+    The paper's bound is given where its assumptions hold, or if `bound` asks for it.
+    """
+    about = result.about
+    shows_bound = bound or has_guarantee(result)
     facts = {
         "Replicas": _replicas(result),
         "Refined gap": _refined(result),
         **play.gap_facts(about, result),
-        "Gap estimate": _details(result.details or {}),
+        "Gap estimate": _gap_estimate(result.details or {}),
         "Cost": _cost(result),
-        "Paper's bound": _bound(result, most // 2) if bound else "",
+        "Paper's bound": _bound(result, most_caveats=most_rows // 2) if shows_bound else "",
         "Conditions": _conditions(result),
         "Feedback": _feedback(result),
     }
     return Document(
         title=label(about.name, 200),
-        context=[play.game_line(about, result.payoffs_met), _course(result)],
+        context=[play.game_line(about, result.payoffs_met), _run_line(result)],
         answer=_answer(result),
         warnings=result.warnings,
-        tables=[*play.play_tables(about, result, most), *filter(None, [corner])],
+        tables=_tables(result, most_rows),
         facts={name: text for name, text in facts.items() if text},
         notices=about.notices,
     )
@@ -45,69 +48,85 @@ def has_guarantee(result: Result) -> bool:
     return bool(bounds) and not any(bound.caveats for bound in bounds)
 
 
+def _tables(result: Result, most_rows: int) -> list[Table]:
+    """The tables of the play, and then a corner of the payoffs if the result has its game."""
+    tables = play.play_tables(result.about, result, most_rows)
+    if not result.game:
+        return tables
+    rows = 6 if is_for_page(most_rows) else 3
+    corner = presenter_for(result.about).corner(result.game, rows, rows + 1)
+    return tables if corner is None else [*tables, corner]
+
+
 def _answer(result: Result) -> list[str]:
-    about = result.about
-    if result.regret is None:
-        name = "the learned play" if result.complete else "the play so far"
-        return play.gap_sentences(about, result, name, result.uniform_gap)
-    rounds = sum(result.rounds_played) / len(result.rounds_played)
-    each, span = result.regret / rounds, span_of(about, result)
-    best = "that was found" if play.is_lower_bound(result) else "in hindsight"
+    """The gap of the averaged play, or the regret if the run was against an adversary."""
+    if result.regret is not None:
+        return [_regret_paragraph(result, result.regret)]
+    play_name = "the learned play" if result.complete else "the play so far"
+    return play.gap_sentences(result.about, result, play_name, result.uniform_gap)
+
+
+def _regret_paragraph(result: Result, regret: float) -> str:
+    mean_rounds = sum(result.rounds_played) / len(result.rounds_played)
+    side = "above" if regret >= 0 else "below"
+    which = "that was found" if play.is_lower_bound(result) else "in hindsight"
     text = (
-        f"The learner's total cost was {number(abs(result.regret))} "
-        f"{'above' if result.regret >= 0 else 'below'} that of the best fixed action {best}: "
-        f"a regret of {number(each)} a round."
+        f"The learner's total cost was {number(abs(regret))} {side} that of the best fixed action "
+        f"{which}: a regret of {number(regret / mean_rounds)} a round."
     )
+
     if result.weighted_regret is not None:
+        span = span_of(result.about, result)
         weighted = number(result.weighted_regret, span)
         text += f" With the run's weights on the rounds, its weighted regret is {weighted}."
-        uniform = (result.details or {}).get("uniform_gap")
-        text += play.beside_uniform(result.cce_gap, uniform, span, "on the same costs")
-    text += " A better action may exist, so these are lower bounds." * play.is_lower_bound(result)
-    return [text]
+        uniform_gap = (result.details or {}).get("uniform_gap")
+        text += play.beside_uniform(result.cce_gap, uniform_gap, span, "on the same costs")
+    if play.is_lower_bound(result):
+        text += " A better action may exist, so these are lower bounds."
+    return text
 
 
-def _course(result: Result) -> str:
-    settings, played = result.settings, result.rounds_played
-    delay, low, high = _setting("delay", settings["delay"]), min(played), max(played)
-    rounds = counted(high, "round") if low == high else f"{low:,} to {high:,} rounds"
+def _run_line(result: Result) -> str:
+    """Who played, under which delays, and for how long."""
+    settings = result.settings
+    fewest = min(result.rounds_played)
+    most = max(result.rounds_played)
+    rounds = counted(most, "round") if fewest == most else f"{fewest:,} to {most:,} rounds"
+
+    delay = _setting("delay", settings["delay"])
     if settings["learner"] == "recorded":
         return f"Recorded play; {delay}; {rounds}."
     if "in_flight" in settings:
         delay = f"real delays, with {counted(settings['in_flight'], 'call')} in flight"
+
+    learner = _setting("Learner", settings["learner"])
+    tuning = _setting("tuning", settings["tuning"]) + _auto_note(settings)
+    replicas = counted(len(result.rounds_played), "replica")
+    seconds = number(round(result.seconds, 2))
     path = "on the compiled path" if result.compiled else "in Python (not compiled)"
-    return (
-        f"{_setting('Learner', settings['learner'])}; {_setting('tuning', settings['tuning'])}"
-        f"{_whose_rule(settings)}; {delay}. {counted(len(played), 'replica')} of {rounds} in "
-        f"{number(round(result.seconds, 2))} s, {path}."
-    )
-
-
-def _whose_rule(settings: dict[str, Any]) -> str:
-    seats = np.broadcast(settings["learner"], settings["tuning"])
-    names = {unwrapped(str(name)).upper() for name, tuning in seats if tuning == "auto"} & {
-        "EXP3",
-        "FKM",
-    }
-    return f" (gamesim's own rule, not the paper's {names.pop()})" if names else ""
-
-
-def _cost(result: Result) -> str:
-    """A simulator is called once a round, and again to measure the gap."""
-    measuring, playing = (result.details or {}).get("calls"), sum(result.rounds_played)
-    if measuring is None:
-        return ""
-    return f"{counted(playing + measuring, 'simulator call')} in all, {playing:,} of them in play"
+    return f"{learner}; {tuning}; {delay}. {replicas} of {rounds} in {seconds} s, {path}."
 
 
 def _setting(name: str, value: Any) -> str:
+    """A setting that is one value for all players, or a list with one for each."""
     if not isinstance(value, list):
         return f"{name} {label(value, 60)}"
-    each = value if len(value) <= 4 else dict.fromkeys(value)
-    return f"{name}s {listed(label(text, 40) for text in each)}"
+    shown = value if len(value) <= 4 else dict.fromkeys(value)  # a long list loses its repeats
+    return f"{name}s {listed(label(text, 40) for text in shown)}"
+
+
+def _auto_note(settings: dict[str, Any]) -> str:
+    """Under the tuning `auto`, EXP3 and FKM must not be mistaken for the paper's algorithms."""
+    for learner, tuning in np.broadcast(settings["learner"], settings["tuning"]):
+        if tuning == "auto":
+            name = unwrapped(str(learner)).upper()
+            if name in ("EXP3", "FKM"):
+                return f" (gamesim's own rule, not the paper's {name})"
+    return ""
 
 
 def _replicas(result: Result) -> str:
+    """The least and the greatest of the replicas' own gaps."""
     gaps = result.replica_gaps
     if not gaps or len(gaps) < 2:
         return ""
@@ -118,14 +137,15 @@ def _replicas(result: Result) -> str:
 
 
 def _refined(result: Result) -> str:
+    """The gap after the run's blocks are reweighted, with payoffs that the learners never see."""
     if result.refined is None or result.refined.cce_gap is None:
         return ""
     gap = number(result.refined.cce_gap, span_of(result.about, result))
     return f"{gap}, with the same play reweighted by a linear program that uses the payoffs"
 
 
-def _details(details: dict[str, Any]) -> str:
-    """How an estimated gap was found."""
+def _gap_estimate(details: dict[str, Any]) -> str:
+    """The calls that an estimated gap took, and which deviations its interval covers."""
     parts = []
     if "calls" in details:
         budget = f", of a budget of {details['budget']:,}" if "budget" in details else ""
@@ -139,47 +159,69 @@ def _details(details: dict[str, Any]) -> str:
     return "; ".join(parts)
 
 
+def _cost(result: Result) -> str:
+    """All the calls of a simulator: one for each round, and those that estimated the gap."""
+    estimate_calls = (result.details or {}).get("calls")
+    if estimate_calls is None:
+        return ""
+    play_calls = sum(result.rounds_played)
+    total = counted(play_calls + estimate_calls, "simulator call")
+    return f"{total} in all, {play_calls:,} of them in play"
+
+
 def _bound(result: Result, most_caveats: int) -> str:
+    """The largest of the players' bounds on this run's steps and delays, and whether it holds."""
     bounds = [bound for bound in result.bounds if bound is not None]
     if not bounds:
         return ""
-    worst, span = max(bounds, key=lambda bound: bound.value), span_of(result.about, result)
-    text = number(worst.value)
+
+    largest = max(bounds, key=lambda bound: bound.value)
+    span = span_of(result.about, result)
+    text = number(largest.value)
     if len(bounds) < len(result.bounds):
         text += f", for {len(bounds):,} of the {len(result.bounds):,} players only"
     elif result.regret is not None:
         text += f", beside the measured weighted regret {number(result.weighted_regret, span)}"
     elif result.cce_gap is not None:
         text += f", beside the measured gap {number(result.cce_gap, span)}"
-    if worst.vacuous:
+    if largest.vacuous:
         text += "; vacuous, as it exceeds the payoff range"
+
     caveats = list(dict.fromkeys(caveat for bound in bounds for caveat in bound.caveats))
+    if not caveats:
+        return f"{text}. Its assumptions hold; it bounds the mean over runs"
     if len(caveats) > most_caveats:
-        caveats[most_caveats - 1 :] = [f"and {len(caveats) - most_caveats + 1} more"]
-    if caveats:
-        return f"{text}. No guarantee here, as its assumptions do not hold: {'; '.join(caveats)}"
-    return f"{text}. Its assumptions hold; it bounds the mean over runs"
+        shown = caveats[: most_caveats - 1]
+        caveats = [*shown, f"and {len(caveats) - len(shown)} more"]
+    return f"{text}. No guarantee here, as its assumptions do not hold: {'; '.join(caveats)}"
 
 
 def _conditions(result: Result) -> str:
-    known = [each for each in result.conditions if each is not None]
-    verdicts = {each.hold for each in known}
+    """Whether the steps and delays meet the paper's conditions, where their growth is known."""
+    known = [conditions for conditions in result.conditions if conditions is not None]
+    verdicts = {conditions.hold for conditions in known}  # True, False, or None if undecided
+
     if False in verdicts:
-        failed = (name for each in known for name, holds in each.checks.items() if holds is False)
+        failed = []
+        for conditions in known:
+            failed += [name for name, holds in conditions.checks.items() if holds is False]
         names = listed((f'"{name}"' for name in dict.fromkeys(failed)), 8)
         return f"the paper's conditions for no weighted-regret fail at {names}"
     if verdicts != {True}:
         return ""
-    who = "" if len(known) == len(result.conditions) else f" for {counted(len(known), 'player')}"
-    return f"the steps and delays meet the paper's conditions for no weighted-regret{who}"
+
+    text = "the steps and delays meet the paper's conditions for no weighted-regret"
+    if len(known) < len(result.conditions):
+        text += f" for {counted(len(known), 'player')}"
+    return text
 
 
 def _feedback(result: Result) -> str:
+    """What became of the samples. A missing one was lost, or is still on the way."""
     sent = sum(counts.sent for counts in result.feedback)
     if not sent:
         return ""
-    used, discarded, missing = (
-        percent(sum(getattr(counts, name) for counts in result.feedback) / sent)
-        for name in ("used", "discarded", "missing")
-    )
+    used = percent(sum(counts.used for counts in result.feedback) / sent)
+    discarded = percent(sum(counts.discarded for counts in result.feedback) / sent)
+    missing = percent(sum(counts.missing for counts in result.feedback) / sent)
     return f"{sent:,} samples: {used} used, {discarded} discarded as late, {missing} missing"

@@ -1,4 +1,4 @@
-"""The one summary of a result or a comparison."""
+"""The summary of a result, a comparison or an approximation."""
 
 from typing import Any
 
@@ -11,7 +11,10 @@ from gamesim.results.comparison import Comparison
 
 
 def summarise(outcome: Any, most: int, bound: bool = False) -> Document:
-    """`most` is the number of players or outcomes that a table may list."""
+    """The summary, whose tables list at most about `most` players or outcomes.
+
+    `bound` asks for the paper's bound even where its assumptions do not hold.
+    """
     if isinstance(outcome, Comparison):
         return summarise_comparison(outcome, most)
     if isinstance(outcome, Approximation):

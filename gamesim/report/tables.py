@@ -1,8 +1,12 @@
-"""The tables of any distribution of play: its likeliest outcomes, and its players."""
+"""The tables that suit most games: the likeliest outcomes, the players, and a grid of payoffs.
+
+The widths here are in characters, and are chosen so that a table fits a terminal of 100 columns.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,150 +17,244 @@ from gamesim.report.words import action, action_names, amount, distinct, number,
 from gamesim.results.about import About
 from gamesim.support.arrays import Floats, Ints
 
-_PLAYERS_IN_COLUMNS = 4
-_NEGLIGIBLE = 1e-9
-_TINY = 0.05
+NEGLIGIBLE = 1e-9
+"""An outcome or an action with no more probability than this is not listed."""
+_DIFFUSE = 0.05
 """If no outcome has this share, a list of outcomes says little, and strategies take its room."""
+_PLAYERS_IN_COLUMNS = 4
+"""With more players than this, a profile is written in a single cell."""
+_PROFILE_WIDTH = 66
+_PLAYERS_IN_PROFILE = 40
+"""No more actions than this can fit in that cell."""
+_ACTIONS_IN_LINE = 12
+_GRID_WIDTH = 98
 
 
-def likeliest(distribution: Any, most: int) -> tuple[Ints, Floats] | None:
-    """The likeliest profiles with their probabilities, where the play lists any."""
+def is_for_page(most_rows: int) -> bool:
+    """Whether a summary with this many rows in a table is for the page, which is also wider."""
+    return most_rows >= 10
+
+
+class _Outcomes(NamedTuple):
+    profiles: Ints
+    """The action of each player, with shape (outcomes, players)."""
+    probabilities: Floats
+
+
+def _likeliest(distribution: Any, most: int) -> _Outcomes | None:
+    """The likeliest outcomes in falling order, or None if the distribution lists no profiles."""
     if isinstance(distribution, SparseDistribution):
         order = _largest(distribution.weights, most)
-        return distribution.profiles[order], distribution.weights[order]
-    if not isinstance(distribution, np.ndarray):
-        return None
-    order = _largest(distribution.ravel(), most)
-    profiles = np.column_stack(np.unravel_index(order, distribution.shape))
-    return profiles, distribution.ravel()[order]
+        return _Outcomes(distribution.profiles[order], distribution.weights[order])
+    if isinstance(distribution, np.ndarray):
+        order = _largest(distribution.ravel(), most)
+        profiles = np.column_stack(np.unravel_index(order, distribution.shape))
+        return _Outcomes(profiles, distribution.ravel()[order])
+    return None
 
 
 def _largest(weights: Floats, most: int) -> Ints:
+    """The indices of the largest weights in falling order, without the negligible ones."""
     chosen = np.argpartition(-weights, min(most, len(weights)) - 1)[:most]
-    chosen = chosen[np.lexsort((chosen, -weights[chosen]))]
-    return chosen[weights[chosen] > _NEGLIGIBLE]
+    chosen = chosen[np.lexsort((chosen, -weights[chosen]))]  # ties are in the order of the indices
+    return chosen[weights[chosen] > NEGLIGIBLE]
 
 
-def _are_tiny(found: Assessment) -> bool:
-    top = likeliest(found.distribution, 1)
-    return top is not None and top[1][0] < _TINY
+def _is_diffuse(assessment: Assessment) -> bool:
+    top = _likeliest(assessment.distribution, 1)
+    return top is not None and top.probabilities[0] < _DIFFUSE
 
 
-def outcomes(about: About, found: Assessment, most: int) -> Table | None:
-    top = likeliest(found.distribution, most)
-    if top is None or about.actions is None or len(about.players) == 1 or _are_tiny(found):
+def outcomes(about: About, assessment: Assessment, most_rows: int) -> Table | None:
+    """The profiles with the most weight, or None where such a list would say little."""
+    n_players = len(about.players)
+    top = _likeliest(assessment.distribution, most_rows)
+    if top is None or about.actions is None or n_players == 1 or _is_diffuse(assessment):
         return None
-    count = len(about.players)
-    width = 28 if count < 4 else 20
-    header = distinct(about.players[:_PLAYERS_IN_COLUMNS], width)
-    naming = distinct if count > _PLAYERS_IN_COLUMNS else action_names
-    names = [naming(labels, width) for labels in about.actions[:40]]
-    rows = [[names[i][a] for i, a in enumerate(profile[:40])] for profile in top[0]]
-    if count > _PLAYERS_IN_COLUMNS:
-        header = ["actions, in the players' order"]
-        rows = [[_as_many_as_fit(row, count)] for row in rows]
-    rest = 1 - math.fsum(top[1])
-    return Table(
-        "Likeliest outcomes",
-        ["share", *header],
-        [[percent(share), *row] for share, row in zip(top[1], rows, strict=True)],
-        ">" + "<" * len(header),
-        f"The others have {percent(rest)} together." if rest > 1e-6 else "",
-    )
 
-
-def _as_many_as_fit(labels: Sequence[str], count: int) -> str:
-    fit = max(1, int(np.searchsorted(np.cumsum([len(text) + 2 for text in labels]), 66)))
-    return ", ".join([*labels[:fit], *["..."] * (fit < count)])
-
-
-def players(about: About, found: Assessment, most: int) -> Table | None:
-    count, span, deviations = len(about.players), span_of(about, found), found.deviations
-    shown, note = list(range(min(count, most))), ""
-    if count > most + 1:
-        note = f"The first {most} of {count:,}."
-        if deviations:
-            shown = sorted(range(count), key=lambda i: -deviations[i].gain)[:most]
-            note = f"The {most} of {count:,} with the most to gain."
-        if found.payoffs is not None:
-            note += f" The mean payoff of all is {amount(float(np.mean(found.payoffs)), span)}."
+    width = 28 if n_players < _PLAYERS_IN_COLUMNS else 20
+    if n_players <= _PLAYERS_IN_COLUMNS:
+        header = distinct(about.players, width)
+        names = [action_names(labels, width) for labels in about.actions]
+        cells = [_named(profile, names) for profile in top.profiles]
     else:
-        shown = list(range(count))
-    columns = {"player": distinct([about.players[i] for i in shown], 20)}
-    if found.payoffs is not None:
-        columns["payoff"] = [amount(found.payoffs[i], span_of(about, found, i)) for i in shown]
+        header = ["actions, in the players' order"]
+        names = [distinct(labels, width) for labels in about.actions[:_PLAYERS_IN_PROFILE]]
+        cells = [[_as_one_cell(_named(profile, names), n_players)] for profile in top.profiles]
+
+    rows = [[percent(share), *row] for share, row in zip(top.probabilities, cells, strict=True)]
+    align = ">" + "<" * len(header)
+    note = remainder_note(top.probabilities)
+    return Table("Likeliest outcomes", ["share", *header], rows, align, note)
+
+
+def remainder_note(listed_shares: Floats) -> str:
+    """A note on the probability of the outcomes that a table leaves out."""
+    rest = 1 - math.fsum(listed_shares)
+    return f"The others have {percent(rest)} together." if rest > 1e-6 else ""
+
+
+def _named(profile: Ints, names: list[list[str]]) -> list[str]:
+    """The profile's actions, for the players whose action names are given."""
+    return [own_names[index] for own_names, index in zip(names, profile, strict=False)]
+
+
+def _as_one_cell(labels: Sequence[str], n_players: int) -> str:
+    ends = np.cumsum([len(text) + len(", ") for text in labels])
+    n_fitting = max(1, int(np.searchsorted(ends, _PROFILE_WIDTH)))
+    text = ", ".join(labels[:n_fitting])
+    return f"{text}, ..." if n_fitting < n_players else text
+
+
+def players(about: About, assessment: Assessment, most_rows: int) -> Table | None:
+    """Each player's payoff, average strategy and best fixed deviation, as far as they are known.
+
+    A gain below 0 means that every deviation loses. A long strategy runs on over further rows.
+    """
+    shown, note = _players_to_show(about, assessment, most_rows)
     names = {i: action_names(about.actions[i], 20) for i in shown} if about.actions else {}
-    mixes: list[list[str]] = []
-    if found.marginals is not None and names:
-        has_room = count == 1 or _are_tiny(found)
-        lines = max(1, min(4, 2 * most // len(shown))) if has_room else 1 + (count <= 3)
-        room = 46 if most < 10 else 90
-        mixes = [_mix(names[i], found.marginals[i], room, lines) for i in shown]
-        columns["plays"] = [mix[0] for mix in mixes]
-    elif found.mean_actions is not None:
-        columns["mean action"] = [action(found.mean_actions[i]) for i in shown]
-    if deviations:
-        cells = [_deviation_cells(about, found, i, names) for i in shown]
+    columns = {"player": distinct([about.players[i] for i in shown], 20)}
+
+    if assessment.payoffs is not None:
+        columns["payoff"] = [
+            amount(assessment.payoffs[i], span_of(about, assessment, i)) for i in shown
+        ]
+
+    further_lines: list[list[str]] = [[] for _ in shown]
+    if assessment.marginals is not None and names:
+        width = 90 if is_for_page(most_rows) else 46
+        most_lines = _lines_for_each_strategy(about, assessment, most_rows, len(shown))
+        strategies = [
+            _strategy_lines(names[i], assessment.marginals[i], width, most_lines) for i in shown
+        ]
+        columns["plays"] = [lines[0] for lines in strategies]
+        further_lines = [lines[1:] for lines in strategies]
+    elif assessment.mean_actions is not None:
+        columns["mean action"] = [action(assessment.mean_actions[i]) for i in shown]
+
+    if assessment.deviations:
+        cells = [_deviation_cells(about, assessment, i, names) for i in shown]
         columns["best deviation"] = [best for best, _ in cells]
         columns["gain"] = [gain for _, gain in cells]
+
     if len(columns) == 1:
         return None
-    align = "".join(">" if name in ("payoff", "gain") else "<" for name in columns)
+
     rows = []
-    for place, row in enumerate(zip(*columns.values(), strict=True)):
-        more = mixes[place][1:] if mixes else []
-        rows += [list(row), *([line * (name == "plays") for name in columns] for line in more)]
+    for position, lines in enumerate(further_lines):
+        rows.append([column[position] for column in columns.values()])
+        for line in lines:
+            rows.append([line if name == "plays" else "" for name in columns])
+    align = "".join(">" if name in ("payoff", "gain") else "<" for name in columns)
     return Table("Players", list(columns), rows, align, note)
 
 
-def _deviation_cells(
-    about: About, found: Assessment, player: int, names: dict[int, list[str]]
-) -> tuple[str, str]:
-    """A player's best deviation and its gain; or only a bound, if noise could explain the gain."""
-    span = span_of(about, found, player)
-    deviation = found.deviations[player]
-    intervals = (found.details or {}).get("gain_intervals")
-    if intervals and intervals[player][0] <= 0 < intervals[player][1]:
-        return "none shown", f"at most {number(intervals[player][1], span)}"
-    return _best(about, player, deviation.action, names), number(deviation.gain, span)
+def roles(about: About, assessment: Assessment, most_rows: int) -> Table | None:
+    """The table of `players`, for arguments in which each "player" is a whole role."""
+    table = players(about, assessment, most_rows)
+    if table is None:
+        return None
+    return replace(table, title="Roles", header=["role", *table.header[1:]])
 
 
-def _best(about: About, player: int, chosen: Any, names: dict[int, list[str]]) -> str:
-    labels = about.actions[player] if about.actions else []
-    is_listed = isinstance(chosen, str) and chosen in labels
-    return names[player][labels.index(chosen)] if is_listed else action(chosen)
+def _players_to_show(about: About, assessment: Assessment, most_rows: int) -> tuple[list[int], str]:
+    """The players who get a row, and a note on them if they are not all."""
+    n_players = len(about.players)
+    if n_players <= most_rows + 1:  # a note would take as much room as the one row that it saves
+        return list(range(n_players)), ""
+
+    deviations = assessment.deviations
+    if deviations:
+        shown = sorted(range(n_players), key=lambda i: -deviations[i].gain)[:most_rows]
+        note = f"The {most_rows} of {n_players:,} with the most to gain."
+    else:
+        shown = list(range(most_rows))
+        note = f"The first {most_rows} of {n_players:,}."
+
+    if assessment.payoffs is not None:
+        mean_payoff = amount(float(np.mean(assessment.payoffs)), span_of(about, assessment))
+        note += f" The mean payoff of all is {mean_payoff}."
+    return shown, note
 
 
-def _mix(names: Sequence[str], strategy: Floats, room: int, most_lines: int) -> list[str]:
-    """The likeliest actions, on lines of about `room` characters."""
+def _lines_for_each_strategy(
+    about: About, assessment: Assessment, most_rows: int, n_shown: int
+) -> int:
+    n_players = len(about.players)
+    if n_players == 1 or _is_diffuse(assessment):
+        # There is no table of outcomes, so the strategies have the room of two tables.
+        return max(1, min(4, 2 * most_rows // n_shown))
+    return 2 if n_players <= 3 else 1
+
+
+def _strategy_lines(
+    names: Sequence[str], strategy: Floats, width: int, most_lines: int
+) -> list[str]:
+    """The likeliest actions with their probabilities, on lines of about `width` characters."""
     lines: list[list[str]] = [[]]
-    for a in _largest(strategy, 12 * most_lines):
-        part = f"{names[a]} ({percent(strategy[a])})"
-        if lines[-1] and len(", ".join([*lines[-1], part])) > room:
+    for index in _largest(strategy, _ACTIONS_IN_LINE * most_lines):
+        entry = f"{names[index]} ({percent(strategy[index])})"
+        if lines[-1] and len(", ".join([*lines[-1], entry])) > width:
             if len(lines) == most_lines:
                 break
             lines.append([])
-        lines[-1].append(part)
-    lines[-1] += ["..."] * int(np.count_nonzero(strategy > _NEGLIGIBLE) > sum(map(len, lines)))
+        lines[-1].append(entry)
+
+    n_listed = sum(len(line) for line in lines)
+    if np.count_nonzero(strategy > NEGLIGIBLE) > n_listed:
+        lines[-1].append("...")
     return [", ".join(line) for line in lines]
+
+
+def _deviation_cells(
+    about: About, assessment: Assessment, player: int, names: dict[int, list[str]]
+) -> tuple[str, str]:
+    """A player's best deviation and its gain; or only a bound, if noise could explain the gain."""
+    span = span_of(about, assessment, player)
+    intervals = (assessment.details or {}).get("gain_intervals")
+    if intervals:
+        low, high = intervals[player]
+        if low <= 0 < high:
+            return "none shown", f"at most {number(high, span)}"
+
+    deviation = assessment.deviations[player]
+    labels = about.actions[player] if about.actions else []
+    if isinstance(deviation.action, str) and deviation.action in labels:
+        best = names[player][labels.index(deviation.action)]
+    else:
+        best = action(deviation.action)
+    return best, number(deviation.gain, span)
 
 
 def grid(
     title: str, down: Sequence[str], across: Sequence[str], cells: Floats, size: tuple[int, int]
 ) -> Table:
-    """The top left of a matrix. `cells` has the axes: numbers in a cell, rows, columns."""
-    corner = cells[:, : size[0], : size[1]]
+    """The top left corner of a payoff matrix.
+
+    Args:
+        title: The table's title.
+        down: The labels of all the rows.
+        across: The labels of all the columns.
+        cells: The payoffs, with shape (numbers in a cell, rows, columns).
+        size: The most rows and columns to show.
+    """
+    most_rows, most_columns = size
+    corner = cells[:, :most_rows, :most_columns]
     span = float(np.ptp(corner))
     texts = [
-        [", ".join(amount(x, span) for x in cell) for cell in row]
+        [", ".join(amount(payoff, span) for payoff in cell) for cell in row]
         for row in corner.transpose(1, 2, 0)
     ]
-    sides = action_names(down[: size[0]], 20)
-    header = action_names(across[: size[1]], 18)
-    # Fewer columns, rather than a line too long for a terminal.
-    widths = [max(map(len, column)) + 2 for column in zip(header, *texts, strict=True)]
-    count = max(1, int(np.searchsorted(np.cumsum(widths), 98 - max(map(len, sides)), "right")))
-    rows = [[side, *row[:count]] for side, row in zip(sides, texts, strict=True)]
-    is_whole = (len(rows), count) == cells.shape[1:]
-    note = "" if is_whole else f"The first {len(rows)}x{count} of {len(down):,}x{len(across):,}."
-    return Table(title, ["", *header[:count]], rows, "<" + ">" * count, note)
+    row_names = action_names(down[:most_rows], 20)
+    column_names = action_names(across[:most_columns], 18)
+
+    # Columns are dropped until a line fits the terminal. Two spaces come before each.
+    widths = [max(map(len, column)) + 2 for column in zip(column_names, *texts, strict=True)]
+    room = _GRID_WIDTH - max(map(len, row_names))
+    n_columns = max(1, int(np.searchsorted(np.cumsum(widths), room, "right")))
+
+    rows = [[name, *row[:n_columns]] for name, row in zip(row_names, texts, strict=True)]
+    note = ""
+    if (len(rows), n_columns) != cells.shape[1:]:
+        note = f"The first {len(rows)}x{n_columns} of {len(down):,}x{len(across):,}."
+    return Table(title, ["", *column_names[:n_columns]], rows, "<" + ">" * n_columns, note)

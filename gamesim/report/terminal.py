@@ -1,4 +1,4 @@
-"""Summaries as plain text, with no colour or markup that a label could take over."""
+"""Summaries as plain text. There is no colour or markup, so a user's label cannot inject any."""
 
 import textwrap
 from typing import Any
@@ -10,58 +10,81 @@ from gamesim.support.text import printable
 
 WIDTH = 100
 ROWS = 5
-_WARNINGS = 4
+"""The players or outcomes that a table lists in the terminal."""
+_MOST_WARNINGS = 4
+_COLUMN_GAP = "  "
+_NARROWEST_COLUMN = 20
+"""A column of words is not cut to less than this, even if its table is then too wide."""
 
 
 def as_text(outcome: Any) -> str:
     """The summary of a result or a comparison, in about one screen."""
+    # Imported here, because --help loads this module and must not wait for NumPy.
     from gamesim.report.summaries import summarise
 
     return lay_out(summarise(outcome, ROWS))
 
 
 def lay_out(document: Document, width: int = WIDTH) -> str:
-    warnings = document.warnings[:_WARNINGS]
-    if more := len(document.warnings) - len(warnings):
-        warnings.append(f"The report and the result's `warnings` hold {more:,} more.")
-    indent = max(map(len, document.facts), default=0) + 2
+    """The document as blocks of wrapped lines, with a blank line between blocks."""
+    heading = [_wrap(text, width) for text in (document.title, *document.context)]
+    heading += [_wrap(text, width, "Note: ") for text in document.notices]
+
+    warnings = document.warnings[:_MOST_WARNINGS]
+    n_hidden = len(document.warnings) - len(warnings)
+    if n_hidden:
+        warnings.append(f"The report and the result's `warnings` hold {n_hidden:,} more.")
+
+    indent = max(map(len, document.facts), default=0) + len(_COLUMN_GAP)
     blocks = [
-        [_wrap(text, width) for text in (document.title, *document.context)]
-        + [_wrap(text, width, "Note: ") for text in document.notices],
+        heading,
         [_wrap(text, width) for text in document.answer],
         [_wrap(text, width, "Warning: ") for text in warnings],
-        *(table_lines(table, width) for table in document.tables),
+        *(_table_lines(table, width) for table in document.tables),
         [_wrap(text, width, name.ljust(indent)) for name, text in document.facts.items()],
     ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
-def table_lines(table: Table, width: int) -> list[str]:
+def _table_lines(table: Table, width: int) -> list[str]:
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows) if row]
+    widths = _column_widths(rows, table.align, width)
+
+    title = f"{table.title}. {table.note}" if table.note else table.title
+    lines = [_wrap(title, width)]
+    for row in rows:
+        cells = zip(row, widths, table.align, strict=True)
+        line = "".join(_COLUMN_GAP + _fit(text, size, side) for text, size, side in cells)
+        lines.append(line.rstrip())
+    return lines
+
+
+def _column_widths(rows: list[list[str]], align: str, width: int) -> list[int]:
+    """The widest columns of words are narrowed until the table fits. Numbers are never cut."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    words = [i for i, side in enumerate(table.align) if side == "<"]
-    while sum(widths) + 2 * len(widths) > width:
-        widest = max(words, key=widths.__getitem__)
-        if widths[widest] <= 20:
+    word_columns = [column for column, side in enumerate(align) if side == "<"]
+    while sum(widths) + len(_COLUMN_GAP) * len(widths) > width:
+        widest = max(word_columns, key=lambda column: widths[column])
+        if widths[widest] <= _NARROWEST_COLUMN:
             break
         widths[widest] -= 1
-    lines = [
-        "".join(f"  {_fit(*cell)}" for cell in zip(row, widths, table.align, strict=True)).rstrip()
-        for row in rows
-    ]
-    return [_wrap(f"{table.title}. {table.note}" if table.note else table.title, width), *lines]
+    return widths
 
 
 def _fit(text: str, width: int, side: str) -> str:
+    """Cut or pad the text to `width` terminal cells, of which a wide character takes two."""
     if cell_len(text) > width:
+        text = set_cell_size(text, width - len("..."))
         # A list is cut between its items, so that no number loses its last digits.
-        start = set_cell_size(text, width - 3)
-        text = (start[: start.rindex(", ") + 2] if ", " in start else start) + "..."
+        if ", " in text:
+            text = text[: text.rindex(", ") + len(", ")]
+        text += "..."
     padding = " " * (width - cell_len(text))
     return text + padding if side == "<" else padding + text
 
 
 def _wrap(text: str, width: int, lead: str = "") -> str:
+    """`lead` starts the first line, and the other lines are indented as far."""
     return textwrap.fill(
         printable(text),
         width,

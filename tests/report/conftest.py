@@ -10,8 +10,11 @@ HOSTILE = ["<script>alert(1)</script>", "$x^$", "[bold]b[/bold]", "=1+1", "\x1b[
 
 
 def quietly(run, *arguments, **options):
+    """These runs are too short to learn much, and say so."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gs.GamesimWarning)
+        warnings.filterwarnings("ignore", ".* heard too little to learn")
+        warnings.filterwarnings("ignore", "The gap, .* uniform play's")
+        warnings.filterwarnings("ignore", "The gap is barely measured")
         return run(*arguments, **options)
 
 

@@ -49,7 +49,6 @@ def test_the_answer_comes_first_in_the_terminals_words(chicken):
     assert "html" not in Page(fragment).tags
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 def test_the_call_on_the_page_repeats_the_run(run, compared):
     def repeated(outcome):
         code = Page(render_page(outcome, figures=[])).code

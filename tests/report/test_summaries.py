@@ -11,8 +11,6 @@ from gamesim.report.summaries import summarise
 from gamesim.report.terminal import lay_out
 from gamesim.report.words import amount, distinct, number, percent
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 
 def words(outcome):
     return " ".join(str(outcome).split())

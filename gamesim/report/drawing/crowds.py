@@ -1,5 +1,9 @@
 """Games of many players: a road network by its congestion, and each role's strategies."""
 
+from __future__ import annotations
+
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,13 +13,13 @@ from numpy.typing import ArrayLike
 from gamesim.errors import GamesimError
 from gamesim.games.congestion.costs import Curve, curves_of
 from gamesim.report.drawing import style
-from gamesim.report.drawing.graphs import _layout
+from gamesim.report.drawing.layout import node_positions
 from gamesim.report.words import distinct
 from gamesim.results.result import Result
-from gamesim.support.arrays import Floats, as_floats, offsets
+from gamesim.support.arrays import Floats, offsets
 
-_BARS = 24
-_LABELLED = 40
+_MOST_BARS = 24
+_MOST_LABELS = 40
 
 
 def congestion(
@@ -23,7 +27,8 @@ def congestion(
 ) -> Axes:
     """A road network, with each link coloured by its flow over its capacity.
 
-    A congestion game with no network gets a bar for each resource's load.
+    This is for congestion games only. A wider link carries more, and nodes are labelled if there
+    are at most 40. A game with no network gets a bar for each of its 24 busiest resources.
 
     Args:
         result: A run's result.
@@ -39,48 +44,85 @@ def congestion(
         >>> gs.plots.congestion(result).figure.savefig("town.png")
     """
     style.require(result, Result)
-    kept = result.about.details
-    if "resources" not in kept:
+    details = result.about.details
+    if "resources" not in details:
         raise GamesimError(f"This plot is for congestion games; this game is {result.about.kind}.")
-    flows, ax = result.details["flows"], style.axes(ax)
-    if "links" not in kept:
-        shown = np.argsort(-flows, kind="stable")[:_BARS]
-        ax.barh(range(len(shown)), flows[shown], color=style.COLOURS[0])
-        return _with_names(
-            ax, [kept["resources"][k] for k in shown], "Load on each resource", "load"
-        )
+    ax = style.axes(ax)
+    flows = result.details["flows"]
+    if "links" in details:
+        return _draw_network(ax, details, flows, positions)
 
-    links, nodes = kept["links"], kept["nodes"]
-    places = kept["positions"] if positions is None else as_floats(positions, "positions")
-    places = _layout(len(nodes), links) if places is None else places
-    if places.shape != (len(nodes), 2):
-        raise GamesimError(f"positions has shape {places.shape}, but it must be ({len(nodes)}, 2).")
-    curve = Curve.columns(curves_of(kept["curves"], len(links)))
-    use = (curve.slope > 0) * flows / curve.capacity
-    widest, worst_last = float(np.clip(40 / np.sqrt(len(links)), 0.8, 5)), np.argsort(use)
+    busiest = np.argsort(-flows, kind="stable")[:_MOST_BARS]
+    ax.barh(range(len(busiest)), flows[busiest], color=style.BLUE)
+    names = [details["resources"][k] for k in busiest]
+    return _finish_bars(ax, names, "Load on each resource", "load")
+
+
+def _draw_network(
+    ax: Axes, details: dict[str, Any], flows: Floats, positions: ArrayLike | None
+) -> Axes:
+    """Draw the links, coloured by utilisation and as wide as their flows, and label the nodes."""
+    links = details["links"]
+    nodes = details["nodes"]
+    if positions is None and details["positions"] is not None:
+        points = details["positions"]
+    else:
+        points = node_positions(len(nodes), links, positions)
+
+    # A link whose cost does not rise with its flow is never congested.
+    curves = Curve.columns(curves_of(details["curves"], len(links)))
+    utilisation = np.where(curves.slope > 0, flows / curves.capacity, 0.0)
+    order = np.argsort(utilisation)  # the most congested links are drawn last, and so lie on top
+    widest = float(np.clip(40 / np.sqrt(len(links)), 0.8, 5))
+    widths = widest * (0.2 + 0.8 * flows / (flows.max() or 1.0))
+    segments = _shifted_right(points[links], widest)
     roads = LineCollection(
-        list(_kept_right(places[links], widest)[worst_last]),
-        array=use[worst_last],
-        linewidths=widest * (0.2 + 0.8 * flows[worst_last] / (flows.max() or 1.0)),
+        list(segments[order]),
+        array=utilisation[order],
+        linewidths=widths[order],
         cmap="viridis_r",
-        clim=(0, max(1.0, use.max())),
+        clim=(0, max(1.0, utilisation.max())),
     )
     ax.add_collection(roads)
-    joined = np.unique(links)
-    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": style.GREY, "lw": 0.5}
-    for node in joined if len(joined) <= _LABELLED else []:
-        name = style.text(nodes[node], 14)
-        ax.annotate(name, tuple(places[node]), ha="center", va="center", size="x-small", bbox=box)
+
+    linked_nodes = np.unique(links)
+    if len(linked_nodes) <= _MOST_LABELS:
+        for node in linked_nodes:
+            _label_node(ax, nodes[node], points[node])
+
     ax.margins(0.07)
     ax.autoscale_view()
     ax.set_aspect("equal", "datalim")
     ax.figure.colorbar(roads, ax=ax, label="flow over capacity", format=PercentFormatter(1))
-    style.finish(ax, "Congestion on each link", "", "").set_axis_off()
+    style.finish(ax, "Congestion on each link", "", "")
+    ax.set_axis_off()
     return ax
+
+
+def _label_node(ax: Axes, name: str, point: Floats) -> None:
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": style.GREY, "lw": 0.5}
+    text = style.text(name, 14)
+    ax.annotate(text, tuple(point), ha="center", va="center", size="x-small", bbox=box)
+
+
+def _shifted_right(segments: Floats, line_width: float) -> Floats:
+    """Each link moved to its right, so that the two directions of a road both show.
+
+    `segments` has shape (links, 2 ends, 2 coordinates), and `line_width` is in points.
+    """
+    directions = segments[:, 1] - segments[:, 0]
+    lengths = np.maximum(np.hypot(*directions.T), 1e-300)  # both ends may be at one place
+    normals = directions[:, ::-1] * (1, -1) / lengths[:, None]  # (x, y) turns into (y, -x)
+
+    # The divisor turns points into the map's units, and makes the shift about half a line wide.
+    extent = np.ptp(segments.reshape(-1, 2), axis=0).max()
+    return segments + normals[:, None] * extent * line_width / 480
 
 
 def mixtures(result: Result, *, ax: Axes | None = None) -> Axes:
     """A symmetric game's play: the share of each role that uses each strategy.
+
+    Only the first seven roles are drawn. Their commonest strategies share 24 bars.
 
     Args:
         result: A run's result.
@@ -94,33 +136,30 @@ def mixtures(result: Result, *, ax: Axes | None = None) -> Axes:
         >>> gs.plots.mixtures(result).figure.savefig("market.png")
     """
     style.require(result, Result)
-    about, names = result.about, list[str]()
+    about = result.about
     if "mixtures" not in (result.details or {}):
         raise GamesimError(f"This plot is for symmetric games; this game is {about.kind}.")
-    ax, roles = style.axes(ax), about.details["roles"][: len(style.COLOURS)]
-    for role, first, colour in zip(
-        roles, offsets(about.details["sizes"]), style.COLOURS, strict=False
-    ):
+    ax = style.axes(ax)
+
+    roles = about.details["roles"][: len(style.COLOURS)]
+    first_players = offsets(about.details["sizes"])
+    bars_per_role = _MOST_BARS // len(roles)
+    names: list[str] = []
+    for role, first_player, colour in zip(roles, first_players, style.COLOURS, strict=False):
         shares = result.details["mixtures"][role]
-        shown = np.sort(np.argsort(-shares, kind="stable")[: _BARS // len(roles)])
+        shown = np.sort(np.argsort(-shares, kind="stable")[:bars_per_role])
         rows = len(names) + np.arange(len(shown))
         ax.barh(rows, shares[shown], color=colour, label=style.text(role))
-        labels = distinct((about.actions or [])[first], 36)
-        names += [labels[s] for s in shown]
+        labels = distinct((about.actions or [])[first_player], 36)
+        names += [labels[strategy] for strategy in shown]
+
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    return _with_names(ax, names, "Strategies by role", "share of the role")
+    return _finish_bars(ax, names, "Strategies by role", "share of the role")
 
 
-def _with_names(ax: Axes, names: list[str], title: str, measure: str) -> Axes:
+def _finish_bars(ax: Axes, names: list[str], title: str, xlabel: str) -> Axes:
     ax.set_yticks(range(len(names)), [style.text(name, 36) for name in names], size="small")
     ax.invert_yaxis()
-    style.finish(ax, title, measure, "").grid(False, axis="y")
+    style.finish(ax, title, xlabel, "")
+    ax.grid(False, axis="y")
     return ax
-
-
-def _kept_right(ends: Floats, width: float) -> Floats:
-    """Each link moved to its right, so that the two directions of a road both show."""
-    along = ends[:, 1] - ends[:, 0]
-    right = along[:, ::-1] * (1, -1) / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
-    extent = np.ptp(ends.reshape(-1, 2), axis=0).max()
-    return ends + right[:, None] * extent * width / 480

@@ -1,5 +1,7 @@
 """The plot of an approximation's interval against its calls."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -7,12 +9,14 @@ from gamesim.errors import GamesimError
 from gamesim.report.drawing import style
 from gamesim.report.words import percent
 from gamesim.results.approximation import Approximation
+from gamesim.support.arrays import Floats
 
 
 def interval(found: Approximation, *, ax: Axes | None = None) -> Axes:
     """The gap's interval against the simulator calls spent.
 
-    Bars are confidence intervals from fresh calls. The band is the search's own view.
+    Only the bars are confidence intervals, which come from fresh calls. The band is the search's
+    own view of the gap, which has not been checked.
 
     Args:
         found: What `approximate` gave.
@@ -30,33 +34,58 @@ def interval(found: Approximation, *, ax: Axes | None = None) -> Axes:
     is_finite = np.isfinite(curve.high)
     if not is_finite.any():
         raise GamesimError("This run was stopped before it had any interval.")
-    ax, (blue, red) = style.axes(ax), style.COLOURS[:2]
-    if (own := is_finite & ~curve.is_checked).any():
-        calls, said = curve.calls[own], "the search's own view (unchecked)"
-        ax.fill_between(calls, curve.low[own], curve.high[own], color=blue, alpha=0.15, lw=0)
-        ax.plot(calls, curve.gap[own], color=blue, linewidth=1, label=said)
-    if (checked := is_finite & curve.is_checked).any():
-        low, gap, high = curve.low[checked], curve.gap[checked], curve.high[checked]
-        said = f"{percent(found.details['confidence'])} interval from fresh calls"
+    ax = style.axes(ax)
+
+    unchecked = is_finite & ~curve.is_checked
+    if unchecked.any():
+        calls = curve.calls[unchecked]
+        low = curve.low[unchecked]
+        high = curve.high[unchecked]
+        ax.fill_between(calls, low, high, color=style.BLUE, alpha=0.15, lw=0)
+        label = "the search's own view (unchecked)"
+        ax.plot(calls, curve.gap[unchecked], color=style.BLUE, linewidth=1, label=label)
+
+    checked = is_finite & curve.is_checked
+    if checked.any():
+        if found.details.get("exact") and checked.sum() == 1:
+            label = "exact"
+        else:
+            label = f"{percent(found.details['confidence'])} interval from fresh calls"
+        gap = curve.gap[checked]
+        bar_lengths = np.maximum([gap - curve.low[checked], curve.high[checked] - gap], 0)
         ax.errorbar(
             curve.calls[checked],
             gap,
-            np.maximum([gap - low, high - gap], 0),
+            bar_lengths,
             fmt="o",
-            color=red,
+            color=style.VERMILION,
             capsize=4,
             clip_on=False,
-            label="exact" if found.details.get("exact") and checked.sum() == 1 else said,
+            label=label,
         )
-    if target := found.settings.get("target"):
+
+    target = found.settings.get("target")
+    if target:
         ax.axhline(target, color=style.GREY, linestyle=":", label="target")
-    # Linear near 0, where intervals often end, and logarithmic above.
-    tops = np.r_[curve.high[is_finite], target or 0]
-    ax.set_ylim(0, 1.3 * tops.max() or 1)
-    if tops.any() and tops.max() > 8 * (least := max(tops[tops > 0].min(), 1e-4 * tops.max())):
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
-        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+
+    _scale_gap_axis(ax, np.append(curve.high[is_finite], target or 0))
     ax.set_xlim(curve.calls[is_finite].min() / 1.2, curve.calls.max() * 1.2)
     style.log_axis(ax, "x")
     name = "largest gain of the deviations tried" if found.details.get("lower_bound") else "CCE gap"
     return style.finish(ax, "Gap to equilibrium", "simulator calls", name)
+
+
+def _scale_gap_axis(ax: Axes, tops: Floats) -> None:
+    """Cover 0 and all the `tops`, on a log scale if they differ widely.
+
+    That scale stays linear near 0, where intervals often end.
+    """
+    highest = tops.max()
+    ax.set_ylim(0, 1.3 * highest or 1)
+    if not tops.any():
+        return
+
+    lowest = max(tops[tops > 0].min(), 1e-4 * highest)
+    if highest > 8 * lowest:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(lowest)), linscale=0.5)
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")

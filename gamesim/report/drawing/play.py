@@ -1,5 +1,7 @@
 """Plots of where the play ended: its joint distribution, and its payoffs among the CCEs'."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +13,7 @@ from gamesim.errors import GamesimError
 from gamesim.games.base import find_player
 from gamesim.games.distributions import ActionSample, SparseDistribution
 from gamesim.report.drawing import style
-from gamesim.report.drawing.style import COLOURS, GREY
+from gamesim.report.drawing.style import BLUE, GREY, SKY_BLUE, VERMILION
 from gamesim.report.words import distinct, percent
 from gamesim.results.about import About
 from gamesim.results.approximation import Approximation
@@ -19,9 +21,11 @@ from gamesim.results.result import Result
 from gamesim.support.arrays import Floats, Ints
 
 _MOST_ACTIONS = 16
-_ANNOTATED_SIDE = 8
-_OUTCOME_DOTS = 2_500
-_GRID = 120
+_MOST_ANNOTATED_ACTIONS = 8
+_MOST_OUTCOME_DOTS = 2_500
+_DENSITY_BINS = 120
+_DENSITY_LEVELS = [0, 0.25, 0.5, 0.75, 0.9]
+_DENSITY_COLOURS = ["#08519c", "#3182bd", "#6baed6", "#c6dbef"]
 
 
 def joint(
@@ -30,12 +34,14 @@ def joint(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """How often two players' actions met; on convex sets, their first coordinates.
+    """How often two players' actions met.
 
-    Only each player's 16 most played actions are drawn.
+    Only each player's 16 most played actions are drawn. On convex sets, the plot shows the smallest
+    regions of the two players' first coordinates that hold 25% to 90% of the play, after smoothing.
+    On a graph, the two players must be neighbours.
 
     Args:
-        result: A run's result.
+        result: A run's result, or an approximation.
         players: Two labels or indices; by default the first two, or a graph's first edge.
         ax: The axes to draw on; by default those of a new figure.
 
@@ -43,42 +49,42 @@ def joint(
         The axes.
 
     Examples:
-        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> result = gs.simulate("chicken", rounds=500)
         >>> gs.plots.joint(result).figure.savefig("joint.png")
     """
     if not isinstance(result, Approximation):
         style.require(result, Result)
-    about, distribution = result.about, result.distribution
+    about = result.about
+    distribution = result.distribution
     if players is None and about.edges is not None and len(about.edges):
         players = about.edges[0].tolist()
-    i, j = _pair(about, players)
+    down, across = _pair(about, players)
     if distribution is None or isinstance(distribution, dict):
         raise GamesimError("This result holds no joint distribution.")
-    image: Any
-    title = "Joint play" + f" of 2 of the {len(about.players):,} players" * (len(about.players) > 2)
+
+    title = "Joint play"
+    if len(about.players) > 2:
+        title += f" of 2 of the {len(about.players):,} players"
+
     if isinstance(distribution, ActionSample):
-        ax, (x, y) = style.axes(ax), (distribution.actions[k][:, 0] for k in (j, i))
-        image = _density(ax, x, y, distribution.weights)
+        ax = style.axes(ax)
+        x = distribution.actions[across][:, 0]
+        y = distribution.actions[down][:, 0]
+        _draw_density(ax, x, y, distribution.weights)
     else:
-        shares = _between(distribution, i, j)
-        rows, columns = (_most_played(shares.sum(axis=other)) for other in (1, 0))
+        shares = _pair_shares(distribution, down, across)
+        rows = _most_played(shares.sum(axis=1))
+        columns = _most_played(shares.sum(axis=0))
         if shares.size > len(rows) * len(columns):
             shares = shares[np.ix_(rows, columns)]
             title += f"\nThe most played actions, with {percent(shares.sum())} of it"
-        ax, labels = style.axes(ax), {k: distinct((about.actions or [])[k], 16) for k in (i, j)}
-        image = ax.imshow(shares, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
-        _label_cells(ax, shares, [labels[i][a] for a in rows], [labels[j][a] for a in columns])
-    said = "share of the play" if about.actions else "share of the play in the densest regions"
-    ax.figure.colorbar(
-        image, ax=ax, label=said, format=PercentFormatter(1, 0 if about.actions is None else None)
-    )
-    names = [
-        "action of "
-        + style.player_name(about, k)
-        + (", coordinate 0" if about.actions is None and about.shape[k] > 1 else "")
-        for k in (j, i)
-    ]
-    style.finish(ax, title, *names).grid(False)
+        ax = style.axes(ax)
+        row_labels = _action_labels(about, down, rows)
+        column_labels = _action_labels(about, across, columns)
+        _draw_heat_map(ax, shares, row_labels, column_labels)
+
+    style.finish(ax, title, _axis_label(about, across), _axis_label(about, down))
+    ax.grid(False)
     return ax
 
 
@@ -90,6 +96,9 @@ def payoffs(
 ) -> Axes:
     """Two players' payoffs, with the polygon of those that some CCE gives them.
 
+    This is for finite games and small polymatrix games. The payoffs of single outcomes are marked
+    too, in a table of at most 2,500 profiles.
+
     Args:
         result: A run's result.
         players: Two labels or indices; by default the first two.
@@ -99,7 +108,7 @@ def payoffs(
         The axes.
 
     Examples:
-        >>> result = gs.simulate(gs.load_game("chicken"), rounds=500)
+        >>> result = gs.simulate("chicken", rounds=500)
         >>> gs.plots.payoffs(result).figure.savefig("payoffs.png")
     """
     from gamesim.solvers.standing import cce_polygon
@@ -110,92 +119,121 @@ def payoffs(
         raise GamesimError("The CCE polygon needs a finite or polymatrix game's payoffs.")
     corners = cce_polygon(result.game, pair)
     ax = style.axes(ax)
+
     table = getattr(result.game, "payoffs", None)
-    if isinstance(table, np.ndarray) and table[0].size <= _OUTCOME_DOTS:
-        size = 5 if table[0].size <= 100 else 2
-        ax.plot(
-            *table[pair].reshape(2, -1),
-            "x",
-            color=GREY,
-            markersize=size,
-            alpha=0.7,
-            label="single outcomes",
-        )
+    if isinstance(table, np.ndarray) and table[0].size <= _MOST_OUTCOME_DOTS:
+        x, y = table[pair].reshape(2, -1)
+        size = 5 if len(x) <= 100 else 2
+        ax.plot(x, y, "x", color=GREY, markersize=size, alpha=0.7, label="single outcomes")
+
+    x, y = corners.T
     if len(corners) > 2:
-        ax.fill(*corners.T, facecolor=f"{COLOURS[5]}55", edgecolor=COLOURS[0], label="all CCEs")
-    else:
-        ax.plot(*corners.T, "s-", color=COLOURS[5], markersize=11, linewidth=4, label="all CCEs")
+        ax.fill(x, y, facecolor=f"{SKY_BLUE}55", edgecolor=BLUE, label="all CCEs")
+    else:  # a point or a segment, which has no area to fill
+        ax.plot(x, y, "s-", color=SKY_BLUE, markersize=11, linewidth=4, label="all CCEs")
+
     if result.refined is not None and result.refined.payoffs is not None:
-        ax.plot(
-            *np.array(result.refined.payoffs)[pair],
-            "D",
-            color="black",
-            markerfacecolor="none",
-            markersize=8,
-            label="refined",
-        )
-    ax.plot(*np.array(result.payoffs)[pair], "o", color=COLOURS[1], label="learned play")
-    names = (f"payoff of {style.player_name(result.about, i)}" for i in pair)
-    return style.finish(ax, "Payoffs among the equilibria", *names)
+        x, y = np.array(result.refined.payoffs)[pair]
+        ax.plot(x, y, "D", color="black", markerfacecolor="none", markersize=8, label="refined")
+
+    x, y = np.array(result.payoffs)[pair]
+    ax.plot(x, y, "o", color=VERMILION, label="learned play")
+    xlabel, ylabel = (f"payoff of {style.player_name(result.about, player)}" for player in pair)
+    return style.finish(ax, "Payoffs among the equilibria", xlabel, ylabel)
 
 
 def _pair(about: About, players: Sequence[int | str] | None) -> tuple[int, int]:
+    """The indices of the two players to draw."""
     if len(about.players) < 2:
         raise GamesimError("This plot needs a game of two or more players.")
-    players = (0, 1) if players is None else players
-    found = [find_player(about.players, who) for who in players] if np.ndim(players) == 1 else []
-    if len(found) != 2 or found[0] == found[1]:
-        raise GamesimError(f"players must be two different labels or indices, got {players!r}.")
-    return found[0], found[1]
+    if players is None:
+        return 0, 1
+
+    if np.ndim(players) == 1:
+        indices = [find_player(about.players, player) for player in players]
+        if len(indices) == 2 and indices[0] != indices[1]:
+            return indices[0], indices[1]
+    raise GamesimError(f"players must be two different labels or indices, got {players!r}.")
 
 
-def _between(distribution: Any, i: int, j: int) -> Floats:
-    """A row for each action of i, and a column for each of j."""
+def _axis_label(about: About, player: int) -> str:
+    text = f"action of {style.player_name(about, player)}"
+    if about.actions is None and about.shape[player] > 1:
+        text += ", coordinate 0"
+    return text
+
+
+def _pair_shares(distribution: Any, i: int, j: int) -> Floats:
+    """The joint distribution of two players, with a row for each action of i."""
     if hasattr(distribution, "between"):
         return distribution.between(i, j)
     if isinstance(distribution, SparseDistribution):
         shares = np.zeros((distribution.shape[i], distribution.shape[j]))
-        np.add.at(shares, tuple(distribution.profiles[:, [i, j]].T), distribution.weights)
+        profiles = distribution.profiles
+        np.add.at(shares, (profiles[:, i], profiles[:, j]), distribution.weights)
         return shares
-    return np.einsum(distribution, range(distribution.ndim), [i, j])
-
-
-def _density(ax: Axes, x: Floats, y: Floats, weights: Floats) -> Any:
-    """The smallest regions that hold each share of the play, smoothed, without its strays."""
-    from scipy.ndimage import gaussian_filter
-
-    ends = []
-    for values in x, y:
-        low, high = np.quantile(values, [0.02, 0.98], weights=weights, method="inverted_cdf")
-        margin = 0.25 * (high - low) or 0.05 * (abs(low) or 1.0)
-        ends.append((low - margin, high + margin))
-    shares = np.histogram2d(y, x, _GRID, ends[::-1], weights=weights)[0]
-    smooth = gaussian_filter(shares, _GRID / 25, mode="constant").ravel()
-    order, held = np.argsort(-smooth), np.empty(smooth.size)
-    held[order] = np.cumsum(smooth[order]) / smooth.sum() * shares.sum()
-    levels = [0, 0.25, 0.5, 0.75, 0.9]
-    colours = ["#08519c", "#3182bd", "#6baed6", "#c6dbef"]
-    image = ax.contourf(
-        held.reshape(shares.shape), levels, colors=colours, extent=(*ends[0], *ends[1])
-    )
-    ax.plot(weights @ x, weights @ y, "X", color=COLOURS[1], markersize=9, label="mean action")
-    ax.set(xlim=ends[0], ylim=ends[1])
-    return image
+    return np.einsum(distribution, range(distribution.ndim), [i, j])  # sums over the other players
 
 
 def _most_played(marginal: Floats) -> Ints:
     return np.sort(np.argsort(-marginal, kind="stable")[:_MOST_ACTIONS])
 
 
-def _label_cells(ax: Axes, shares: Floats, rows: list[str], columns: list[str]) -> None:
-    for axis, labels in (ax.yaxis, rows), (ax.xaxis, columns):
-        shown = [style.text(name, 16) for name in labels]
-        is_crowded = axis is ax.xaxis and len(shown) * (max(map(len, shown)) + 1) > 48
-        turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        axis.set_ticks(range(len(shown)), shown, **turned)  # type: ignore[arg-type]
-    if max(shares.shape) <= _ANNOTATED_SIDE:
+def _action_labels(about: About, player: int, actions: Ints) -> list[str]:
+    labels = distinct((about.actions or [])[player], 16)
+    return [style.text(labels[action], 16) for action in actions]
+
+
+def _draw_heat_map(ax: Axes, shares: Floats, rows: list[str], columns: list[str]) -> None:
+    image = ax.imshow(shares, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
+
+    ax.set_yticks(range(len(rows)), rows)
+    is_crowded = len(columns) * (max(map(len, columns)) + 1) > 48  # characters across the axes
+    if is_crowded:
+        ax.set_xticks(range(len(columns)), columns, rotation=40, ha="right", rotation_mode="anchor")
+    else:
+        ax.set_xticks(range(len(columns)), columns)
+
+    if max(shares.shape) <= _MOST_ANNOTATED_ACTIONS:
         for (row, column), share in np.ndenumerate(shares):
             colour = "white" if share > 0.6 * shares.max() else "black"
-            ax.text(
-                column, row, f"{share:.1%}", ha="center", va="center", color=colour, size="small"
-            )
+            text = f"{share:.1%}"
+            ax.text(column, row, text, ha="center", va="center", color=colour, size="small")
+
+    ax.figure.colorbar(image, ax=ax, label="share of the play", format=PercentFormatter(1))
+
+
+def _draw_density(ax: Axes, x: Floats, y: Floats, weights: Floats) -> None:
+    """Draw the highest-density regions of a weighted sample of points, and its mean."""
+    from scipy.ndimage import gaussian_filter
+
+    x_limits = _limits(x, weights)
+    y_limits = _limits(y, weights)
+    shares, _, _ = np.histogram2d(y, x, _DENSITY_BINS, [y_limits, x_limits], weights=weights)
+    density = gaussian_filter(shares, _DENSITY_BINS / 25, mode="constant").ravel()
+
+    # Each bin gets the share of the play in all the bins that are at least as dense. The contour
+    # at a level p then encloses the smallest region that holds the share p.
+    densest_first = np.argsort(-density)
+    enclosed = np.empty(density.size)
+    enclosed[densest_first] = np.cumsum(density[densest_first]) / density.sum() * shares.sum()
+    regions = ax.contourf(
+        enclosed.reshape(shares.shape),
+        _DENSITY_LEVELS,
+        colors=_DENSITY_COLOURS,
+        extent=(*x_limits, *y_limits),
+    )
+
+    ax.plot(weights @ x, weights @ y, "X", color=VERMILION, markersize=9, label="mean action")
+    ax.set(xlim=x_limits, ylim=y_limits)
+    label = "share of the play in the densest regions"
+    ax.figure.colorbar(regions, ax=ax, label=label, format=PercentFormatter(1, 0))
+
+
+def _limits(values: Floats, weights: Floats) -> tuple[float, float]:
+    """A range that holds the middle 96% of the weight with a margin, and so ignores outliers."""
+    low, high = np.quantile(values, [0.02, 0.98], weights=weights, method="inverted_cdf")
+    margin = 0.25 * (high - low)
+    if margin == 0:
+        margin = 0.05 * (abs(low) or 1.0)
+    return low - margin, high + margin

@@ -1,1 +1,1 @@
-"""The words, tables and plots that a family of games has of its own, one file a kind."""
+"""The presenters of the built-in families. Each module is named after a `Game.kind`."""

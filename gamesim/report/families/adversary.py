@@ -4,7 +4,8 @@ from gamesim.report.presenter import Presenter
 
 
 class AdversaryPresenter(Presenter):
-    gap_name, gap_title = "weighted regret", "Regret, floored at 0"
+    gap_name = "weighted regret"
+    gap_title = "Regret, floored at 0"
     self_play = "against the adversary"
 
     def who(self) -> str:

@@ -1,6 +1,7 @@
-"""A congestion game, which is told by links and groups rather than by players."""
+"""A congestion game, whose summary lists links and groups in place of players."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,97 +19,149 @@ from gamesim.support.text import counted
 
 
 class CongestionPresenter(Presenter):
+    """On a road network, the resources, players and choices are called links, trips and routes."""
+
     def __init__(self, about: About) -> None:
         super().__init__(about)
-        self.kept, self.is_roads = about.details, "links" in about.details
+        self.is_roads = "links" in about.details
+        self.resources = about.details["resources"]
+        self.groups = about.details["groups"]
 
     def shape(self) -> str:
-        kept, each = self.kept, between(self.about.shape)
-        groups, resources = len(kept["groups"]), len(kept["resources"])
-        if not self.is_roads:
-            who = f"{self.who()} in {counted(groups, 'group')}"
-            return f"{who} on {counted(resources, 'resource')}, {each} choices each"
-        return (
-            f"{kept['trips'].sum():,.10g} trips between {counted(groups, 'pair')} on "
-            f"{counted(resources, 'link')}, made by {self.who()} with {each} routes each"
-        )
+        choices = between(self.about.shape)
+        if self.is_roads:
+            trips = self.about.details["trips"].sum()
+            pairs = counted(len(self.groups), "pair")
+            links = counted(len(self.resources), "link")
+            return (
+                f"{trips:,.10g} trips between {pairs} on {links}, "
+                f"made by {self.who()} with {choices} routes each"
+            )
+        groups = counted(len(self.groups), "group")
+        resources = counted(len(self.resources), "resource")
+        return f"{self.who()} in {groups} on {resources}, {choices} choices each"
 
     def nature(self) -> str:
         return ""
 
     def answer(self, found: Assessment) -> list[str]:
         details = found.details
-        best = "the shortest route in the whole network" if self.is_roads else "its cheapest choice"
+        if self.is_roads:
+            loads = "flows"
+            best_case = "each trip paid for the shortest route in the whole network"
+        else:
+            loads = "loads"
+            best_case = "each player paid for its cheapest choice"
+
         text = (
-            f"The {'flows' if self.is_roads else 'loads'} cost {number(details['total_cost'])} "
-            f"in total. Their relative gap is {number(details['relative_gap'], 1.0)}: the share "
-            f"saved if each {'trip' if self.is_roads else 'player'} paid for {best}."
+            f"The {loads} cost {number(details['total_cost'])} in total. Their relative gap is "
+            f"{number(details['relative_gap'], 1.0)}: the share saved if {best_case}."
         )
         if "uniform_relative_gap" in details:
             text += f" Uniform play's is {number(details['uniform_relative_gap'], 1.0)}."
         return [text]
 
     def facts(self, found: Assessment) -> dict[str, str]:
-        paid, total = found.details["mean_total_cost"], found.details["total_cost"]
-        text = f"{number(paid)} a round in total, as loads vary about their means"
-        return ({} if number(paid) == number(total) else {"Cost paid": text}) | sample_fact(found)
+        facts = {}
+        # The answer gives the cost of the mean loads, which may differ from the mean of the costs.
+        mean_cost = number(found.details["mean_total_cost"])
+        if mean_cost != number(found.details["total_cost"]):
+            facts["Cost paid"] = f"{mean_cost} a round in total, as loads vary about their means"
+        return facts | sample_fact(found)
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
-        links = self._resources(found, most)
-        return [links, self._groups(found, most)] if found.deviations else [links]
+        tables = [self._resource_table(found, most)]
+        if found.deviations:
+            tables.append(self._group_table(found, most))
+        return tables
 
     def corner(self, game: CongestionGame, rows: int, columns: int) -> Table:
-        curve, lines = Curve.columns(curves_of(self.kept["curves"], len(game.resources))), []
-        for k, name in enumerate(game.resources[:rows]):
-            base, slope = number(curve.base[k]), number(curve.slope[k])
-            rise = f" + {slope} (load / {number(curve.capacity[k])})^{number(curve.power[k])}"
-            formula = base + rise * bool(curve.slope[k])
-            lines.append([label(name), "listed by load" if curve.table_length[k] else formula])
+        n_resources = len(game.resources)
+        names = game.resources[:rows]
+        lines = [[label(name), self._cost_formula(k)] for k, name in enumerate(names)]
         header = ["link" if self.is_roads else "resource", "cost"]
-        note = f"The first {rows} of {len(game.resources):,}." * (len(game.resources) > rows)
+        note = f"The first {rows} of {n_resources:,}." if n_resources > rows else ""
         return Table("Costs", header, lines, "<<", note)
 
     def plots(self, result: Result) -> Iterator[Plot]:
         from gamesim.report.drawing.crowds import congestion
 
-        roads = "Mean flows. A wider link carries more, and traffic keeps to the right."
-        yield congestion, roads if self.is_roads else "The mean load on the busiest resources."
+        if self.is_roads:
+            caption = "Mean flows. A wider link carries more, and traffic keeps to the right."
+        else:
+            caption = "The mean load on the busiest resources."
+        yield congestion, caption
 
-    def _resources(self, found: Assessment, most: int) -> Table:
-        names, flows, costs = self.kept["resources"], found.details["flows"], found.details["costs"]
-        curve = Curve.columns(curves_of(self.kept["curves"], len(names)))
-        is_limited = self.is_roads * (curve.slope > 0)
-        use = is_limited * flows / curve.capacity
-        shown = np.lexsort((-flows, -use))[:most]
-        rows = [[label(names[k]), number(flows[k]), number(costs[k])] for k in shown]
-        note = f"The {most} busiest of {len(names):,}." * (len(names) > most)
-        if not self.is_roads:
-            return Table("Resources", ["resource", "load", "cost"], rows, "<>>", note)
-        for row, k in zip(rows, shown, strict=True):
-            row += [number(curve.base[k]), percent(use[k]) if is_limited[k] else "-"]
-        header = ["link", "flow", "cost", "when empty", "of capacity"]
-        return Table("Links", header, rows, "<>>>>", note)
+    def _cost_curves(self) -> Any:
+        """The fields of the cost curves, each as an array with an entry for each resource."""
+        return Curve.columns(curves_of(self.about.details["curves"], len(self.resources)))
 
-    def _groups(self, found: Assessment, most: int) -> Table:
-        names, firsts = self.kept["groups"], offsets(self.kept["sizes"])
-        gains = np.maximum.reduceat([deviation.gain for deviation in found.deviations], firsts[:-1])
-        is_cut, rows = len(names) > most, []
-        for g in np.argsort(-gains, kind="stable")[:most] if is_cut else range(len(names)):
-            members = slice(firsts[g], firsts[g + 1])
-            shares = np.mean(found.marginals[members], axis=0)
-            usual = label((self.about.actions or [])[firsts[g]][shares.argmax()], 34)
-            cost = -float(np.mean(found.payoffs[members]))
-            size = self.kept["trips" if self.is_roads else "sizes"][g]
-            usual += f" ({percent(shares.max())})"
-            rows.append(
-                [label(names[g]), number(size), number(cost), usual, number(gains[g], abs(cost))]
-            )
-        note = f"The {most} of {len(names):,} with the most to gain." * is_cut
-        who, size, choice = (
-            ("pair", "trips", "route") if self.is_roads else ("group", "players", "choice")
-        )
-        header = [who, size, "mean cost", f"main {choice}", "gain"]
-        return Table(f"{who.title()}s", header, rows, "<>><>", note)
+    def _cost_formula(self, resource: int) -> str:
+        curves = self._cost_curves()
+        if curves.table_length[resource]:
+            return "listed by load"
+        base = number(curves.base[resource])
+        if not curves.slope[resource]:
+            return base
+        slope = number(curves.slope[resource])
+        capacity = number(curves.capacity[resource])
+        return f"{base} + {slope} (load / {capacity})^{number(curves.power[resource])}"
+
+    def _resource_table(self, assessment: Assessment, most: int) -> Table:
+        """The busiest resources: links by their flow over their capacity, and others by load."""
+        flows = assessment.details["flows"]
+        costs = assessment.details["costs"]
+        curves = self._cost_curves()
+        # A link whose cost does not rise with its flow has no capacity to speak of.
+        has_capacity = self.is_roads & (curves.slope > 0)
+        utilisation = np.where(has_capacity, flows / curves.capacity, 0.0)
+
+        rows = []
+        for k in np.lexsort((-flows, -utilisation))[:most]:
+            row = [label(self.resources[k]), number(flows[k]), number(costs[k])]
+            if self.is_roads:
+                row.append(number(curves.base[k]))
+                row.append(percent(utilisation[k]) if has_capacity[k] else "-")
+            rows.append(row)
+
+        n_resources = len(self.resources)
+        note = f"The {most} busiest of {n_resources:,}." if n_resources > most else ""
+        if self.is_roads:
+            header = ["link", "flow", "cost", "when empty", "of capacity"]
+            return Table("Links", header, rows, "<>>>>", note)
+        return Table("Resources", ["resource", "load", "cost"], rows, "<>>", note)
+
+    def _group_table(self, assessment: Assessment, most: int) -> Table:
+        """A row for each group, with the greatest gain of any of its players."""
+        starts = offsets(self.about.details["sizes"])
+        player_gains = [deviation.gain for deviation in assessment.deviations]
+        gains = np.maximum.reduceat(player_gains, starts[:-1])
+
+        n_groups = len(self.groups)
+        if n_groups > most:
+            shown = np.argsort(-gains, kind="stable")[:most]
+            note = f"The {most} of {n_groups:,} with the most to gain."
+        else:
+            shown = np.arange(n_groups)
+            note = ""
+
+        sizes = self.about.details["trips" if self.is_roads else "sizes"]
+        rows = []
+        for group in shown:
+            members = slice(starts[group], starts[group + 1])
+            shares = np.mean(assessment.marginals[members], axis=0)
+            choices = (self.about.actions or [])[members.start]
+            main_choice = f"{label(choices[shares.argmax()], 34)} ({percent(shares.max())})"
+            cost = -float(np.mean(assessment.payoffs[members]))
+            gain = number(gains[group], abs(cost))
+            name = label(self.groups[group])
+            rows.append([name, number(sizes[group]), number(cost), main_choice, gain])
+
+        if self.is_roads:
+            header = ["pair", "trips", "mean cost", "main route", "gain"]
+            return Table("Pairs", header, rows, "<>><>", note)
+        header = ["group", "players", "mean cost", "main choice", "gain"]
+        return Table("Groups", header, rows, "<>><>", note)
 
 
 PRESENTER = CongestionPresenter

@@ -4,8 +4,9 @@ from gamesim.analysis.assessment import Assessment
 from gamesim.support.text import counted
 
 
-def sample_fact(found: Assessment) -> dict[str, str]:
-    if "sampled_rounds" not in found.details:
+def sample_fact(assessment: Assessment) -> dict[str, str]:
+    """A line that says so if the stored distribution is only a sample of the rounds."""
+    if "sampled_rounds" not in assessment.details:
         return {}
-    kept = counted(found.details["sampled_rounds"], "round")
-    return {"Distribution": f"a sample of {kept}; the gaps and payoffs are those of every round"}
+    rounds = counted(assessment.details["sampled_rounds"], "round")
+    return {"Distribution": f"a sample of {rounds}; the gaps and payoffs are those of every round"}

@@ -19,7 +19,7 @@ class PolymatrixPresenter(Presenter):
         return f"{super().who()} on a graph of {counted(len(self.about.edges), 'edge')}"
 
     def averages_are_nash(self) -> bool:
-        """Players who meet in pairs may be any number."""
+        """In a constant-sum polymatrix game this holds for any number of players."""
         return self.about.is_constant_sum
 
     def corner(self, game: PolymatrixGame, rows: int, columns: int) -> Table | None:
@@ -27,7 +27,10 @@ class PolymatrixPresenter(Presenter):
             return None
         i, j = game.edges[0].tolist()
         first, second = distinct([game.players[i], game.players[j]], 20)
-        cells = [game.edge_matrices(paid, 0) for paid in (game.row_payoffs, game.column_payoffs)]
+        cells = [
+            game.edge_matrices(game.row_payoffs, 0),
+            game.edge_matrices(game.column_payoffs, 0),
+        ]
         title = f"Payoffs on the first edge, with node {first} down and node {second} across"
         return grid(title, game.actions[i], game.actions[j], np.array(cells), (rows, columns))
 

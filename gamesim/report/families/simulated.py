@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,34 +17,49 @@ from gamesim.support.text import counted
 class SimulatedPresenter(Presenter):
     def who(self) -> str:
         sizes = Counter(self.about.details.get("roles", ()))
+        if not sizes:
+            return super().who()
         roles = listed(f"{label(role)}: {size:,}" for role, size in sizes.items())
-        return super().who() + f" in {counted(len(sizes), 'role')} ({roles})" * bool(sizes)
+        return f"{super().who()} in {counted(len(sizes), 'role')} ({roles})"
 
     def nature(self) -> str:
         return "simulated"
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
-        """With roles, a row has the means of a role's players, and the greatest of their gains."""
-        about, roles = self.about, self.about.details.get("roles")
+        roles = self.about.details.get("roles")
         if not roles:
             return super().tables(found, most)
-        seats = [np.flatnonzero(np.array(roles) == role) for role in dict.fromkeys(roles)]
-        means = {
-            name: [np.mean([values[i] for i in group], axis=0) for group in seats]
-            for name in ("payoffs", "marginals", "mean_actions")
-            if (values := getattr(found, name)) is not None
-        }
-        best = found.deviations and [
-            max((found.deviations[i] for i in group), key=lambda each: each.gain) for group in seats
-        ]
-        by_role = replace(
-            about,
-            players=[f"{roles[group[0]]} (x{len(group):,})" for group in seats],
-            actions=about.actions and [about.actions[group[0]] for group in seats],
+        outcomes = tables.outcomes(self.about, found, most)
+        role_table = self._role_table(found, roles, most)
+        return [table for table in (outcomes, role_table) if table is not None]
+
+    def _role_table(self, assessment: Assessment, roles: list[str], most: int) -> Table | None:
+        """A row for each role, with the means of its players and the greatest of their gains."""
+        members = {role: np.flatnonzero(np.array(roles) == role) for role in dict.fromkeys(roles)}
+        groups = members.values()
+
+        def means(values: list[Any] | None) -> Any:
+            if values is None:
+                return None
+            return [np.mean([values[i] for i in group], axis=0) for group in groups]
+
+        best_deviations = []
+        if assessment.deviations:
+            for group in groups:
+                deviations = [assessment.deviations[i] for i in group]
+                best_deviations.append(max(deviations, key=lambda deviation: deviation.gain))
+        by_role = Assessment(
+            payoffs=means(assessment.payoffs),
+            marginals=means(assessment.marginals),
+            mean_actions=means(assessment.mean_actions),
+            deviations=best_deviations,
         )
-        table = tables.players(by_role, Assessment(**means, deviations=best), most)
-        table = table and replace(table, title="Roles", header=["role", *table.header[1:]])
-        return [each for each in (tables.outcomes(about, found, most), table) if each]
+
+        names = [f"{role} (x{len(group):,})" for role, group in members.items()]
+        actions = self.about.actions
+        if actions:
+            actions = [actions[group[0]] for group in groups]
+        return tables.roles(replace(self.about, players=names, actions=actions), by_role, most)
 
 
 PRESENTER = SimulatedPresenter

@@ -1,7 +1,7 @@
-"""A symmetric game, which is told by roles and counts rather than by players."""
+"""A symmetric game, whose summary lists roles and counts in place of players."""
 
-import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,22 +12,26 @@ from gamesim.games.symmetric.counts import count_profiles
 from gamesim.report.document import Table
 from gamesim.report.families.crowd import sample_fact
 from gamesim.report.presenter import Plot, Presenter
+from gamesim.report.tables import NEGLIGIBLE, remainder_note
 from gamesim.report.words import amount, between, distinct, label, listed, number, percent
 from gamesim.results.about import About
 from gamesim.results.result import Result
-from gamesim.support.arrays import offsets
+from gamesim.support.arrays import Floats, Ints, offsets
 from gamesim.support.text import counted
 
-_NEGLIGIBLE = 1e-9
-_NAME_WIDTH = 60
+_ROLES_IN_COLUMNS = 4
+_STRATEGIES_IN_CELL = 4
 
 
 class SymmetricPresenter(Presenter):
     def __init__(self, about: About) -> None:
         super().__init__(about)
-        self.roles, self.sizes = about.details["roles"], about.details["sizes"]
-        self.firsts = offsets(self.sizes).tolist()
-        self.strategies = [(about.actions or [])[first] for first in self.firsts[:-1]]
+        self.roles = about.details["roles"]
+        self.sizes = about.details["sizes"]
+        # Players are numbered role by role, and so are the columns of a table of counts.
+        self.player_starts = offsets(self.sizes).tolist()
+        self.strategies = [(about.actions or [])[first] for first in self.player_starts[:-1]]
+        self.strategy_starts = offsets([len(names) for names in self.strategies])
 
     def shape(self) -> str:
         roles = (f"{label(role)}: {n:,}" for role, n in zip(self.roles, self.sizes, strict=True))
@@ -35,39 +39,49 @@ class SymmetricPresenter(Presenter):
         return f"{who}, {between(self.about.shape)} strategies each"
 
     def nature(self) -> str:
-        held, samples = self.about.details["profiles"], self.about.details["samples"]
-        whole = count_profiles(self.sizes, [len(names) for names in self.strategies])
-        text = counted(whole, "profile") if held == whole else f"{held:,} of {whole:,} profiles"
-        return f"{text} averaged from {samples:,} samples" if samples > held else text
+        n_known = self.about.details["profiles"]
+        n_samples = self.about.details["samples"]
+        n_profiles = count_profiles(self.sizes, [len(names) for names in self.strategies])
+        if n_known == n_profiles:
+            text = counted(n_profiles, "profile")
+        else:
+            text = f"{n_known:,} of {n_profiles:,} profiles"
+        if n_samples > n_known:
+            text += f" averaged from {n_samples:,} samples"
+        return text
 
     def facts(self, found: Assessment) -> dict[str, str]:
-        details, span = found.details or {}, self.about.payoff_span
+        details = found.details or {}
         if "missing" in details:
-            least = number(details["cce_gap_at_least"], span)
-            lacking = counted(len(details["missing"]), "profile")
-            return {"Missing": f"{lacking} that it needs; the gap is at least {least}"}
+            least_gap = number(details["cce_gap_at_least"], self.about.payoff_span)
+            missing = counted(len(details["missing"]), "profile")
+            return {"Missing": f"{missing} that it needs; the gap is at least {least_gap}"}
         return sample_fact(found)
 
     def tables(self, found: Assessment, most: int) -> list[Table]:
         tables = (
-            self._outcomes(found, most),
-            self._strategies(found, most),
-            self._roles(found, most),
+            self._outcome_table(found, most),
+            self._strategy_table(found, most),
+            self._role_table(found, most),
         )
         return [table for table in tables if table.rows]
 
     def corner(self, game: SymmetricGame, rows: int, columns: int) -> Table | None:
-        names = [
-            (role, name) for role, each in game.strategies.items() for name in distinct(each, 56)
-        ]
-        span, lines = self.about.payoff_span, []
+        """The first profiles, with a line for each strategy that is played in them."""
+        names = []
+        for role, strategies in game.strategies.items():
+            names += [(role, name) for name in distinct(strategies, 56)]
+
         table = game._table
-        for k in range(min(len(table), max(2, rows // 2))):
-            for entry in np.flatnonzero(table.rows == k)[:columns]:
+        n_profiles = min(len(table), max(2, rows // 2))
+        lines = []
+        for profile in range(n_profiles):
+            for entry in np.flatnonzero(table.rows == profile)[:columns]:
                 role, name = names[table.strategies[entry]]
                 players = f"{table.counts.data[entry]:,}"
-                payoff = amount(float(table.payoffs[entry]), span)
-                lines.append([str(k + 1), label(role), name, players, payoff])
+                payoff = amount(float(table.payoffs[entry]), self.about.payoff_span)
+                lines.append([str(profile + 1), label(role), name, players, payoff])
+
         header = ["profile", "role", "strategy", "players", "payoff"]
         return Table("The first profiles", header, lines, "><<>>") if lines else None
 
@@ -76,57 +90,86 @@ class SymmetricPresenter(Presenter):
 
         yield mixtures, "The share of each role that used each strategy, in the weighted play."
 
-    def _outcomes(self, found: Assessment, most: int) -> Table:
-        play, starts = found.distribution, offsets([len(names) for names in self.strategies])
-        counts, weights = np.zeros((0, starts[-1]), int), np.zeros(0)
-        if isinstance(play, CountDistribution):
-            counts, weights = play.counts, play.weights
-        elif isinstance(play, SparseDistribution):
-            each = np.zeros((len(play.weights), starts[-1]), int)
-            played = play.profiles + np.repeat(starts[:-1], self.sizes)
-            np.add.at(each, (np.arange(len(each))[:, None], played), 1)
-            counts, which = np.unique(each, axis=0, return_inverse=True)
-            weights = np.bincount(which.ravel(), play.weights).astype(float)
-        order = [k for k in np.argsort(-weights, kind="stable")[:most] if weights[k] > _NEGLIGIBLE]
-        shown = range(min(len(self.roles), 4))
-        rows = [
-            [percent(weights[k]), *(self._counts(r, counts[k, starts[r] :]) for r in shown)]
-            for k in order
-        ]
-        rest = 1 - math.fsum(weights[order])
-        note = f"The others have {percent(rest)} together." * (rest > 1e-6)
-        header = ["share", *(label(self.roles[r]) for r in shown)]
-        return Table("Likeliest counts", header, rows, ">" + "<" * len(shown), note)
+    def _outcome_table(self, assessment: Assessment, most: int) -> Table:
+        counts, weights = self._as_counts(assessment.distribution)
+        likeliest = np.argsort(-weights, kind="stable")[:most]
+        likeliest = likeliest[weights[likeliest] > NEGLIGIBLE]
+        roles = self.roles[:_ROLES_IN_COLUMNS]
 
-    def _counts(self, role: int, counts: np.ndarray) -> str:
+        rows = []
+        for outcome in likeliest:
+            cells = [self._counts_cell(role, counts[outcome]) for role in range(len(roles))]
+            rows.append([percent(weights[outcome]), *cells])
+
+        header = ["share", *map(label, roles)]
+        note = remainder_note(weights[likeliest])
+        return Table("Likeliest counts", header, rows, ">" + "<" * len(roles), note)
+
+    def _as_counts(self, distribution: Any) -> tuple[Ints, Floats]:
+        """How many players use each strategy, with shape (outcomes, strategies), and the weights.
+
+        There are no outcomes if the distribution does not list any.
+        """
+        if isinstance(distribution, CountDistribution):
+            return distribution.counts, distribution.weights
+        n_strategies = self.strategy_starts[-1]
+        if not isinstance(distribution, SparseDistribution):
+            return np.zeros((0, n_strategies), int), np.zeros(0)
+
+        n_profiles = len(distribution.weights)
+        columns = distribution.profiles + np.repeat(self.strategy_starts[:-1], self.sizes)
+        counts = np.zeros((n_profiles, n_strategies), int)
+        np.add.at(counts, (np.arange(n_profiles)[:, None], columns), 1)
+
+        # Profiles that differ only in who plays what are one outcome.
+        outcomes, outcome_of_profile = np.unique(counts, axis=0, return_inverse=True)
+        weights = np.bincount(outcome_of_profile.ravel(), distribution.weights).astype(float)
+        return outcomes, weights
+
+    def _counts_cell(self, role: int, all_counts: Ints) -> str:
+        """A role's commonest strategies in one outcome, such as "7 x enter, 3 x stay out"."""
         names = distinct(self.strategies[role], 20)
-        used = [(n, name) for n, name in zip(counts, names, strict=False) if n]
-        parts = [f"{n:,} x {name}" for n, name in sorted(used, key=lambda u: -u[0])[:4]]
-        return ", ".join(parts + ["..."] * (len(used) > 4))
+        counts = all_counts[self.strategy_starts[role] : self.strategy_starts[role + 1]]
+        used = sorted(np.flatnonzero(counts), key=lambda strategy: -counts[strategy])
+        parts = [f"{counts[s]:,} x {names[s]}" for s in used[:_STRATEGIES_IN_CELL]]
+        if len(used) > _STRATEGIES_IN_CELL:
+            parts.append("...")
+        return ", ".join(parts)
 
-    def _strategies(self, found: Assessment, most: int) -> Table:
-        rows, hidden = [], 0
-        for role, names in list(zip(self.roles, self.strategies, strict=True))[:most]:
-            shares, shown = found.details["mixtures"][role], distinct(names, _NAME_WIDTH)
-            used = [s for s in np.argsort(-shares, kind="stable") if shares[s] > _NEGLIGIBLE]
-            rows += [[label(role), shown[s], percent(shares[s])] for s in used[:most]]
-            hidden += len(used[most:])
-        note = f"And {hidden:,} rarer." * bool(hidden)
+    def _strategy_table(self, assessment: Assessment, most: int) -> Table:
+        rows = []
+        n_hidden = 0
+        for role, strategies in zip(self.roles[:most], self.strategies, strict=False):
+            shares = assessment.details["mixtures"][role]
+            names = distinct(strategies, 60)
+            used = [s for s in np.argsort(-shares, kind="stable") if shares[s] > NEGLIGIBLE]
+            rows += [[label(role), names[s], percent(shares[s])] for s in used[:most]]
+            n_hidden += len(used[most:])
+
+        note = f"And {n_hidden:,} rarer." if n_hidden else ""
         return Table("Strategies in use", ["role", "strategy", "share"], rows, "<<>", note)
 
-    def _roles(self, found: Assessment, most: int) -> Table:
-        span, rows = self.about.payoff_span, []
-        for r, role in enumerate(self.roles[:most]):
-            members = slice(self.firsts[r], self.firsts[r + 1])
-            payoff = None if found.payoffs is None else float(np.mean(found.payoffs[members]))
-            rows.append([label(role), f"{self.sizes[r]:,}", amount(payoff, span), "-", "-"])
-            if found.deviations:
-                names = distinct(self.strategies[r], 36)
-                best = max(found.deviations[members], key=lambda deviation: deviation.gain)
-                rows[-1][3:] = names[self.strategies[r].index(best.action)], number(best.gain, span)
+    def _role_table(self, assessment: Assessment, most: int) -> Table:
+        n_roles = len(self.roles)
+        rows = [self._role_row(assessment, role) for role in range(min(n_roles, most))]
         header = ["role", "players", "mean payoff", "best deviation", "gain"]
-        note = f"The first {most} of {len(self.roles):,}." * (len(self.roles) > most)
+        note = f"The first {most} of {n_roles:,}." if n_roles > most else ""
         return Table("Roles", header, rows, "<>><>", note)
+
+    def _role_row(self, assessment: Assessment, role: int) -> list[str]:
+        span = self.about.payoff_span
+        members = slice(self.player_starts[role], self.player_starts[role + 1])
+        payoff = None
+        if assessment.payoffs is not None:
+            payoff = float(np.mean(assessment.payoffs[members]))
+        row = [label(self.roles[role]), f"{self.sizes[role]:,}", amount(payoff, span)]
+        if not assessment.deviations:
+            return [*row, "-", "-"]
+
+        best = max(assessment.deviations[members], key=lambda deviation: deviation.gain)
+        strategies = self.strategies[role]
+        name = distinct(strategies, 36)[strategies.index(best.action)]
+        return [*row, name, number(best.gain, span)]
 
 
 PRESENTER = SymmetricPresenter
