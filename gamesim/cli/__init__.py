@@ -1,5 +1,7 @@
 """The `gamesim` command. Nothing heavy loads until a command runs."""
 
+from __future__ import annotations
+
 import gc
 import os
 import sys
@@ -9,22 +11,31 @@ from typing import TextIO
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command with `arguments`, or as this process with its own. Gives the exit status."""
+    """Run the command.
+
+    Args:
+        arguments: The words after `gamesim`. Without them, the command takes this process's own
+            arguments, and assumes that the process ends with it.
+
+    Returns:
+        The exit status: 0 when done, 2 for a mistake or a failed run, and 130 if interrupted.
+    """
     if arguments is not None:
-        return _status(arguments)
+        return _run(arguments)
+
     # Importing numba makes so many objects that the usual collections take a third of a short run.
     gc.set_threshold(100_000)
     answers = _reserve_standard_output()
     try:
         with redirect_stdout(answers):
-            return _status(sys.argv[1:])
+            return _run(sys.argv[1:])
     finally:
         with suppress(OSError):  # whoever was reading has gone, as `head` does
             answers.flush()
-        gc.freeze()  # the process is ending, and need not sweep them on its way out
+        gc.freeze()  # this spares the process a last collection as it exits
 
 
-def _status(arguments: Sequence[str]) -> int:
+def _run(arguments: Sequence[str]) -> int:
     try:
         from gamesim.cli.commands import app
 
@@ -37,12 +48,15 @@ def _status(arguments: Sequence[str]) -> int:
 
 
 def _reserve_standard_output() -> TextIO:
-    """From here on, what C code, child processes and exit handlers print goes to standard error."""
+    """Return the only stream that still leads to standard output.
+
+    From here on, what C code, child processes and exit handlers print goes to standard error.
+    """
     try:
         sys.stdout.flush()
         descriptor = sys.stdout.fileno()
-        kept = os.dup(descriptor)
+        duplicate = os.dup(descriptor)
         os.dup2(sys.stderr.fileno(), descriptor)
     except (AttributeError, OSError):
         return sys.stdout
-    return os.fdopen(kept, "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+    return os.fdopen(duplicate, "w", encoding=sys.stdout.encoding, errors="backslashreplace")

@@ -1,9 +1,10 @@
 """The command `approximate`."""
 
+import contextlib
 from typing import Annotated, Any
 
 from gamesim.cli import flags
-from gamesim.cli.console import command
+from gamesim.cli.console import Console, command
 from gamesim.cli.flags import Text, argument, flag, switch
 
 _Number = float | None
@@ -20,20 +21,35 @@ def approximate(
     calls: Annotated[
         Text, flag("N", "The most simulator calls in all, the interval's included.")
     ] = None,
-    target: Annotated[_Number, flag("GAP", "Stop once the interval's top is at most this.")] = None,
+    target: Annotated[
+        _Number, flag("GAP", "Stop once the top of the gap's interval is at most this.")
+    ] = None,
     simulator: flags.Simulator = None,
     deterministic: flags.Deterministic = False,
     option: flags.Option = None,
     seed: Annotated[Text, flag("S", "The seed of all randomness (default 0).")] = None,
-    confidence: Annotated[_Number, flag("P", "The interval's level (default 0.95).")] = None,
-    in_flight: Annotated[Text, flag("W", "Simulator calls to run at once.")] = None,
-    executor: Annotated[
-        Text, flag("KIND", "Where those run: threads (default) or processes.")
+    confidence: Annotated[
+        _Number, flag("P", "The confidence level of the gap's interval (default 0.95).")
     ] = None,
-    timeout: Annotated[_Number, flag("SECONDS", "For one simulator call.")] = None,
-    retries: Annotated[Text, flag("N", "Of a simulator call that fails.")] = None,
-    scheduler: Annotated[Text, flag("ADDRESS", "Make the calls on this Dask scheduler.")] = None,
-    out: Annotated[Text, flag("DIR", "A folder for calls.db, the result and report.html.")] = None,
+    in_flight: Annotated[
+        Text,
+        flag("W", "Simulator calls to run at once (default 1, or as many as --scheduler can run)."),
+    ] = None,
+    executor: Annotated[
+        Text, flag("KIND", "Where those calls run: threads (default) or processes.")
+    ] = None,
+    timeout: Annotated[
+        _Number, flag("SECONDS", "The time after which a call counts as failed (default: none).")
+    ] = None,
+    retries: Annotated[
+        Text, flag("N", "Further tries for a call that fails, each with fresh noise (default 0).")
+    ] = None,
+    scheduler: Annotated[
+        Text, flag("ADDRESS", "Make the calls on this Dask scheduler (default: on this machine).")
+    ] = None,
+    out: Annotated[
+        Text, flag("DIR", "A folder for the log calls.db, result.zip and report.html.")
+    ] = None,
     resume: Annotated[
         bool, switch("--resume", "Go on from the calls in --out; --calls and --target may change.")
     ] = False,
@@ -41,28 +57,37 @@ def approximate(
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
-    """Find an equilibrium of a simulated game in few calls."""
-    given: dict[str, Any] = dict(locals())
+    """Find an equilibrium of a simulated game in few calls.
+
+    Give --calls, --target or both. Counts may be written as 1e6 or 1_000_000.
+    """
+    given = dict(locals())
     with command(json) as console:
-        import contextlib
+        _approximate(console, given)
 
-        import gamesim
-        from gamesim.cli.experiments import conduct
-        from gamesim.cli.targets import read_target
-        from gamesim.formats.text import as_path
 
-        simulated = read_target(game, option, simulator, deterministic).game
-        skipped = "game", "simulator", "deterministic", "option", "scheduler", "json"
-        arguments = {k: v for k, v in given.items() if k not in skipped and v is not None}
-        del arguments["same_simulator"]
-        arguments["out"] = as_path(out) if out else None
+def _approximate(console: Console, given: dict[str, Any]) -> None:
+    import gamesim
+    from gamesim.cli.experiments import conduct
+    from gamesim.cli.targets import read_target
+    from gamesim.formats.text import as_path
 
-        def start() -> gamesim.Approximation:
-            with contextlib.ExitStack() as stack:
-                if scheduler is not None:
-                    from gamesim.runner.executors.cluster import connected
+    scenario = read_target(
+        given["game"], given["option"], given["simulator"], given["deterministic"]
+    )
+    arguments = {
+        name: value
+        for name, value in given.items()
+        if name not in ("game", *flags.NOT_ARGUMENTS) and value is not None
+    }
+    arguments["out"] = as_path(given["out"]) if given["out"] else None
 
-                    arguments["executor"] = stack.enter_context(connected(scheduler))
-                return gamesim.approximate(simulated, progress=True, **arguments)
+    def start() -> gamesim.Approximation:
+        with contextlib.ExitStack() as stack:
+            if given["scheduler"] is not None:
+                from gamesim.runner.executors.cluster import connected
 
-        conduct(console, "approximate", given, start)
+                arguments["executor"] = stack.enter_context(connected(given["scheduler"]))
+            return gamesim.approximate(scenario.game, progress=True, **arguments)
+
+    conduct(console, "approximate", given, start)

@@ -11,7 +11,7 @@ from gamesim.cli.compare import compare
 from gamesim.cli.console import command
 from gamesim.cli.flags import Text, Texts, argument, flag, switch
 
-_EACH = "Give one for all players, or repeat it for each."
+_EACH = "Give it once for all players, or once for each in the players' order."
 
 app = typer.Typer(
     add_completion=False,
@@ -33,17 +33,30 @@ def _gamesim(
         bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Learning in games under delayed feedback. Start with: gamesim run demo"""
+    """Learning in games under delayed feedback. Start with: gamesim run demo
+
+    The answer goes to standard output, and everything else to standard error. The exit status is 0
+    when done, 2 after a mistake in the input or a failed run, and 130 after Ctrl-C or SIGTERM.
+
+    A file comes before a bundled name, and flags override a scenario. A .py file is run as code.
+    """
 
 
 @app.command()
 @flags.with_settings
 def run(
     target: flags.Target,
-    learner: Annotated[Texts, flag("L", f"{flags.LEARNERS} {_EACH}")] = None,
+    learner: Annotated[
+        Texts, flag("L", f"{flags.LEARNERS} The default is exp3, or fkm on convex sets. {_EACH}")
+    ] = None,
     delay: Annotated[Texts, flag("D", f"{flags.DELAYS} {_EACH}")] = None,
     tuning: Annotated[
-        Texts, flag("T", f"auto, simple, paper, horizon or doubling. {_EACH}")
+        Texts,
+        flag(
+            "T",
+            "How the learner's steps are chosen: auto (default), simple, paper, horizon or "
+            f"doubling. {_EACH}",
+        ),
     ] = None,
     option: flags.Option = None,
     simulator: flags.Simulator = None,
@@ -56,7 +69,10 @@ def run(
     json: flags.Json = False,
     **settings: object,
 ) -> None:
-    """Let learners play under delays, and assess their play."""
+    """Let learners play under delays, and assess their play.
+
+    Counts may be written as 1e6 or 1_000_000.
+    """
     given = flags.gathered(locals())
     with command(json) as console:
         from gamesim.cli import experiments
@@ -71,10 +87,17 @@ app.command()(compare)
 @app.command()
 def solve(
     game: flags.Game,
-    concept: Annotated[str, flag("C", "cce (default), ce or nash.")] = "cce",
+    concept: Annotated[
+        str, flag("C", "The kind of equilibrium: cce (default), ce or nash.")
+    ] = "cce",
     objective: Annotated[
         Text,
-        flag("O", "welfare (default), min-welfare, maximin, gini, player:LABEL, any or FILE.npy."),
+        flag(
+            "O",
+            "What to optimise: welfare, min-welfare, maximin, gini, player:LABEL, any, or a .npy "
+            "file with one number for each profile (default: welfare, or any for nash and large "
+            "graphs).",
+        ),
     ] = None,
     epsilon: Annotated[float, flag("GAP", "The gap allowed, in payoff units (default 0).")] = 0.0,
     option: flags.Option = None,
@@ -93,14 +116,24 @@ def check(
     distribution: Annotated[
         str,
         argument(
-            "DISTRIBUTION", "A file with a joint distribution or strategies, or a run's folder."
+            "DISTRIBUTION",
+            "A joint distribution, or one strategy for each player: a table, a JSON or NumPy "
+            "file, the --json output of solve or run, or a run's folder.",
         ),
     ],
     option: flags.Option = None,
-    read: Annotated[Texts, flag("KEY=VALUE", "An option for reading the distribution.")] = None,
+    read: Annotated[
+        Texts,
+        flag("KEY=VALUE", "An option for reading the distribution, such as layout=strategies."),
+    ] = None,
     json: flags.Json = False,
 ) -> None:
-    """Measure how far given play is from an equilibrium."""
+    """Measure how far given play is from an equilibrium.
+
+    The summary has the gaps and each player's best deviation. Where the game's table fits the
+    linear programs, it adds the L1 distance to the nearest CCE, and where the welfare lies between
+    the worst CCE's and the best's. With --json, those are under "standing".
+    """
     with command(json) as console:
         from gamesim.cli import equilibria
 
@@ -112,31 +145,48 @@ def report(
     folder: Annotated[
         str, argument("DIR", "The folder of a run or comparison, or a result's .zip.")
     ],
-    out: Annotated[Text, flag("FILE", "Write only the page, to this file.")] = None,
-    overwrite: Annotated[bool, switch("--overwrite", "Replace that file.")] = False,
+    out: Annotated[
+        Text, flag("FILE", "Write only the page, to this file (default: all the files, in DIR).")
+    ] = None,
+    overwrite: Annotated[
+        bool, switch("--overwrite", "Replace the page's file if it exists.")
+    ] = False,
     bound: Annotated[
-        bool, switch("--bound", "Show the paper's bound, even if it does not hold.")
+        bool, switch("--bound", "Show the paper's bound, even where its assumptions do not hold.")
     ] = False,
     json: flags.Json = False,
 ) -> None:
-    """Show a stored result, and write its HTML page."""
-    with command(json) as console:
-        from gamesim.cli import experiments
+    """Show a stored result, and write its HTML page.
 
-        experiments.report(console, folder, out, overwrite, bound)
+    The plots and tables in DIR are written again too. For a run that stopped early, the page shows
+    the play so far.
+    """
+    with command(json) as console:
+        from gamesim.cli import reports
+
+        reports.report(console, folder, out, overwrite, bound)
 
 
 @app.command()
 def show(
     file: Annotated[str, argument("FILE", "A game, trace or graph: a file, or a bundled name.")],
     kind: Annotated[
-        Text, typer.Option("--as", metavar="KIND", help="game, trace or graph, if not as found.")
+        Text,
+        flag(
+            "KIND", "Read it as a game, a trace or a graph (default: what it seems to be).", "--as"
+        ),
     ] = None,
-    option: flags.Option = None,
+    option: Annotated[
+        Texts, flag("KEY=VALUE", "An option for reading the file. Repeat it for more.")
+    ] = None,
     rows: Annotated[Text, flag("N", "The most rows and columns to print (default 12).")] = None,
     json: flags.Json = False,
 ) -> None:
-    """Print a file as it was read, with all that was assumed."""
+    """Print a file as it was read, with all that was assumed.
+
+    With --json the keys are "read_as" and "notices", with "about" and "payoffs" for a game,
+    "delays" for a trace, or "nodes" and "edges" for a graph.
+    """
     with command(json) as console:
         from gamesim.cli.show import show
 

@@ -1,4 +1,7 @@
-"""`run`, `compare` and `report`, and the files that they leave in a folder."""
+"""The command `run`, and the steps that it shares with `compare` and `approximate`.
+
+Throughout, `given` holds all of a command's arguments and flags by name, as typer parsed them.
+"""
 
 import os
 import shlex
@@ -8,20 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from gamesim.calls.identity import adopting
-from gamesim.cli.console import Console, tell
-from gamesim.cli.flags import NOT_SETTINGS
+from gamesim.cli import output_folder
+from gamesim.cli.console import Console
+from gamesim.cli.flags import NOT_ARGUMENTS, NOT_SETTINGS
 from gamesim.cli.targets import read_target
 from gamesim.errors import GamesimError, RunFailed
-from gamesim.formats.text import as_path, read_text
+from gamesim.formats.text import as_path
 from gamesim.report.summaries import summarise
 from gamesim.report.terminal import ROWS
-from gamesim.results.comparison import Comparison
-from gamesim.results.store import holds_finished_result, load_result, result_path
+from gamesim.results.store import holds_finished_result
 from gamesim.runner.folder import claimed
 from gamesim.support import archive
-
-_PAGE, _PLOT, _COMMAND = "report.html", "plot.png", "command.txt"
-_OF_COMPARISON = ("plot.pdf", "plot.svg", "table.tex", "table.md", "results.csv")
 
 
 def run(console: Console, given: dict[str, Any]) -> None:
@@ -29,142 +29,125 @@ def run(console: Console, given: dict[str, Any]) -> None:
         given["target"], given["option"], given["simulator"], given["deterministic"]
     )
     arguments = arguments_of(given)
+    # A flag that is given once is for all the players, and a repeated one is for each in turn.
     for name in ("learner", "delay", "tuning"):
         if len(arguments.get(name, ())) == 1:
             arguments[name] = arguments[name][0]
     conduct(console, "run", given, lambda: scenario.run(**arguments))
 
 
-def report(console: Console, source: str, out: str | None, overwrite: bool, bound: bool) -> None:
-    file = result_path(as_path(source))
-    if not file.exists() and (file.parent / "checkpoints").is_dir():
-        raise GamesimError(
-            f"{source} holds an unfinished run and no result. Repeat its command with --resume."
-        )
-    outcome = load_result(file)
-    is_folder = file.name == "result.zip"
-    page = None if is_folder else file.with_suffix(".html")
-    if out is not None:
-        page = as_path(out) / _PAGE if as_path(out).is_dir() else as_path(out)
-    if page is not None:
-        if page.resolve() == file.resolve():
-            raise GamesimError(f"{page} is the result itself; give the page another name.")
-        archive.refuse_overwrite(page, overwrite)
-    _show(console, outcome, bound)
-    recorded = file.parent / _COMMAND
-    # A result that Python has since replaced was not made by the recorded command.
-    is_own = is_folder and recorded.is_file() and recorded.stat().st_mtime >= file.stat().st_mtime
-    command = read_text(recorded)[0].strip() if is_own else None
-    if page is None:
-        _write_report(outcome, file.parent, command, bound)
-    else:
-        from gamesim.report.page import render_page
-
-        _write(page, render_page(outcome, command=command, bound=bound).encode())
-        tell(f"Wrote {page}.")
-
-
 def arguments_of(given: Mapping[str, Any]) -> dict[str, Any]:
-    skipped = ("target", "option", "simulator", "deterministic", "json", "scheduler", "out")
-    arguments = {k: v for k, v in given.items() if k not in skipped and v is not None and v != []}
-    del arguments["same_simulator"]
-    out = given["out"] and as_path(given["out"])
-    return {**arguments, "out": out, "client": given["scheduler"], "progress": True}
+    """The arguments for `Scenario.run` or `Scenario.compare`.
+
+    Flags that were not given are left out, so that the scenario's own values apply.
+    """
+    arguments = {
+        name: value
+        for name, value in given.items()
+        if name not in ("target", *NOT_ARGUMENTS) and value is not None and value != []
+    }
+    arguments["out"] = as_path(given["out"]) if given["out"] else None
+    arguments["client"] = given["scheduler"]
+    arguments["progress"] = True
+    return arguments
 
 
 def conduct(console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any]) -> None:
-    """Run, show and write the report, with the folder held throughout."""
+    """Run the command `verb` by calling `start`, show its result, and write its report.
+
+    The output folder stays locked until the report has been written.
+    """
     if given["out"] == "":
         raise GamesimError("The name of the folder for the results is empty.")
     folder = None if given["out"] is None else as_path(given["out"])
     if given["same_simulator"] and not given["resume"]:
         raise GamesimError("--same-simulator is for going on with a run, so add --resume.")
+
     with claimed(folder), adopting(given["same_simulator"]):
-        _conduct(console, verb, given, start, folder)
+        if folder is None:
+            _run_without_folder(console, start)
+        else:
+            _run_in_folder(console, verb, given, start, folder)
 
 
-def _conduct(
-    console: Console,
-    verb: str,
-    given: dict[str, Any],
-    start: Callable[[], Any],
-    folder: Path | None,
-) -> None:
-    stale = _files_made_from(folder) if folder and given["overwrite"] else []
-    own_files = (_PAGE, _PLOT, _COMMAND, *_OF_COMPARISON * (verb == "compare"))
-    if folder is not None and not (folder / "result.zip").exists() and not _has_checkpoint(folder):
-        for name in own_files:
-            archive.refuse_overwrite(folder / name, given["overwrite"])
-    command = _command_line(verb, given, NOT_SETTINGS)
+def _run_without_folder(console: Console, start: Callable[[], Any]) -> None:
     try:
         outcome = start()
     except (KeyboardInterrupt, RunFailed) as error:
-        so_far = getattr(error, "result", None)
-        if so_far is not None:
-            _show(console, so_far)
-        if so_far is not None and folder and not holds_finished_result(folder / "result.zip"):
-            # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
-            for name in (*own_files, *stale):
-                (folder / name).unlink(missing_ok=True)
+        _show_play_so_far(console, error)
         if isinstance(error, KeyboardInterrupt):
-            again = _command_line(verb, {**given, "resume": True}, ("overwrite",))
-            hint = "; with --out DIR, a run can be resumed by --resume" * (folder is None)
-            is_saved = folder is not None and _has_checkpoint(folder)
-            error.add_note(f"To go on: {again}" if is_saved else f"No checkpoint was saved{hint}.")
+            error.add_note(
+                "No checkpoint was saved; with --out DIR, a run can be resumed by --resume."
+            )
         raise
     _show(console, outcome)
-    if folder is not None:
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
-        _write(folder / _COMMAND, f"{command}\n".encode(errors="replace"))
-        _write_report(outcome, folder, command)
 
 
-def _files_made_from(folder: Path) -> list[str]:
-    """Those of the result that the folder holds, which would be untrue of a new one."""
+def _run_in_folder(
+    console: Console, verb: str, given: dict[str, Any], start: Callable[[], Any], folder: Path
+) -> None:
+    """Run with --out, and leave no file in the folder that describes an earlier result."""
+    result_file = folder / output_folder.RESULT
+    own_files = output_folder.report_files(verb)
+    outdated_files = output_folder.comparison_files_in(folder) if given["overwrite"] else []
+    # The runner itself refuses to replace a result or a checkpoint.
+    if not result_file.exists() and not output_folder.has_checkpoint(folder):
+        for name in own_files:
+            archive.refuse_overwrite(folder / name, given["overwrite"])
+
     try:
-        return [*_OF_COMPARISON] if isinstance(load_result(folder), Comparison) else []
-    except GamesimError:
-        return []
+        outcome = start()
+    except (KeyboardInterrupt, RunFailed) as error:
+        has_played = _show_play_so_far(console, error)
+        if has_played and not holds_finished_result(result_file):
+            # Drawing would keep Ctrl-C waiting, and an older report would now be untrue.
+            output_folder.remove(folder, own_files + outdated_files)
+        if isinstance(error, KeyboardInterrupt):
+            error.add_note(_how_to_resume(verb, given, folder))
+        raise
+
+    _show(console, outcome)
+    output_folder.remove(folder, outdated_files)
+    command = _command_line(verb, given, left_out=NOT_SETTINGS)
+    output_folder.record_command(folder, command)
+    output_folder.write_report(outcome, folder, command)
 
 
-def _has_checkpoint(folder: Path) -> bool:
-    return any(folder.glob("checkpoints/*.zip")) or (folder / "calls.db").exists()
+def _show(console: Console, outcome: Any) -> None:
+    console.show(summarise(outcome, ROWS), outcome)
+
+
+def _show_play_so_far(console: Console, error: BaseException) -> bool:
+    """Show the partial result that the error carries, and return whether it has one."""
+    partial_result = getattr(error, "result", None)
+    if partial_result is None:
+        return False
+    _show(console, partial_result)
+    return True
+
+
+def _how_to_resume(verb: str, given: dict[str, Any], folder: Path) -> str:
+    if not output_folder.has_checkpoint(folder):
+        return "No checkpoint was saved."
+    command = _command_line(verb, {**given, "resume": True}, left_out=("overwrite",))
+    return f"To go on: {command}"
 
 
 def _command_line(verb: str, given: Mapping[str, Any], left_out: tuple[str, ...]) -> str:
-    subject = "game" if "game" in given else "target"  # in `approximate`, a target is a gap
-    target = given[subject]
-    words = ["gamesim", verb, *(target if isinstance(target, list) else [target])]
+    """The command as it would be typed, quoted for this system's shell."""
+    positional = "game" if "game" in given else "target"  # in `approximate`, --target is a gap
+    words = ["gamesim", verb, *_as_list(given[positional])]
     for name, value in given.items():
-        if name in (subject, *left_out) or value is None or value is False:
+        if name == positional or name in left_out or value is None or value is False:
             continue
         flag = f"--{name.replace('_', '-')}"
-        for each in value if isinstance(value, list) else [value]:
-            words += [flag] if each is True else [flag, str(each)]
+        if value is True:
+            words.append(flag)
+        else:
+            for each in _as_list(value):
+                words += [flag, str(each)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _show(console: Console, outcome: Any, bound: bool = False) -> None:
-    console.show(summarise(outcome, ROWS, bound), outcome)
-
-
-def _write_report(outcome: Any, folder: Path, command: str | None, bound: bool = False) -> None:
-    from gamesim.report.comparisons.files import files_for
-    from gamesim.report.figures import figures_for
-    from gamesim.report.page import render_page
-
-    figures = figures_for(outcome, bound=bound)
-    files = {_PAGE: render_page(outcome, command=command, figures=figures, bound=bound).encode()}
-    if figures:
-        files[_PLOT] = figures[0].png
-    if isinstance(outcome, Comparison):
-        files |= files_for(outcome)
-    for name, content in files.items():
-        _write(folder / name, content)
-    tell(f"Wrote {folder / _PAGE}, with {', '.join([*files][1:])} and result.zip beside it.")
-
-
-def _write(path: Path, content: bytes) -> None:
-    with archive.atomic_file(path) as file:
-        file.write(content)
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,8 +1,8 @@
-"""`show`: a file as it was read, with all that was assumed."""
+"""The command `show`, which prints a file as it was read, with all that was assumed."""
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,40 +25,58 @@ from gamesim.scenario.scenarios import open_target
 from gamesim.support.arrays import as_count
 from gamesim.support.text import counted
 
-_Shown = tuple[Document, dict[str, Any]]
+_DEFAULT_ROWS = 12
+_TRACE_OPTIONS = {"column", "unit", "blank_lines"}
+"""Options that only make sense for a trace."""
+
+_Answer = tuple[Document, dict[str, Any]]
+"""The summary, and the data for --json."""
 
 
-def show(console: Console, target: str, kind: str | None, given: Texts, rows: str | None) -> None:
-    options, most = pairs(given), as_count(rows or 12, "--rows")
-    kind = as_choice(kind, "--as", _READERS) or _kind_of(target, options)
-    document, data = _READERS[kind](target, options, most)
-    for notice in document.notices if console.as_json else ():
-        tell(f"Note: {notice}")
-    # Here the notes are part of the answer.
+def show(
+    console: Console, target: str, kind: str | None, option_texts: Texts, rows: str | None
+) -> None:
+    options = pairs(option_texts)
+    most_rows = as_count(rows or _DEFAULT_ROWS, "--rows")
+    kind = as_choice(kind, "--as", _READERS) or _guess_kind(target, options)
+    document, data = _READERS[kind](target, options, most_rows)
+
+    if console.as_json:
+        for notice in document.notices:
+            tell(f"Note: {notice}")
+    # For this command the notices are part of the answer, so they go among its facts.
     notes = {f"Note {n}": text for n, text in enumerate(document.notices, 1)}
     data = {"read_as": kind, **data, "notices": document.notices}
     console.show(replace(document, facts=document.facts | notes), data)
 
 
-def _kind_of(target: str, options: dict[str, Any]) -> str:
-    """A game, unless the name, the options or the content say otherwise."""
+def _guess_kind(target: str, options: dict[str, Any]) -> str:
+    """A file is taken for a game, unless its name, the options or its content say otherwise."""
     path = as_path(target)
     if path.suffix.lower() in graphs.SUFFIXES:
-        return "graph" if options.keys() <= set(option_names(graphs.load_graph)) else "game"
-    if options.keys() & {"column", "unit", "blank_lines"}:
+        has_only_graph_options = options.keys() <= set(option_names(graphs.load_graph))
+        return "graph" if has_only_graph_options else "game"
+    if options.keys() & _TRACE_OPTIONS or _looks_like_trace(path, options):
         return "trace"
-    if path.is_file() and options.keys() <= set(option_names(load_trace)):
-        with suppress(GamesimError):
-            if IS_TRACE in (
-                getattr(said, "code", "") for said in load_trace(path, **options).notices
-            ):
-                return "trace"
     return "game"
 
 
-def _game(target: str, options: dict[str, Any], rows: int) -> _Shown:
+def _looks_like_trace(path: Path, options: dict[str, Any]) -> bool:
+    """Whether the reader of traces recognises the file's content as a trace."""
+    if not path.is_file() or not options.keys() <= set(option_names(load_trace)):
+        return False
+    try:
+        notices = load_trace(path, **options).notices
+    except GamesimError:
+        return False
+    return any(getattr(notice, "code", "") == IS_TRACE for notice in notices)
+
+
+def _game(target: str, options: dict[str, Any], rows: int) -> _Answer:
     game = open_target(target, options).game
-    about, corner = About.of(game), corner_table(game, rows, rows)
+    about = About.of(game)
+    corner = corner_table(game, rows, rows)
+
     document = Document(
         title=f"Game: {game.name}",
         context=[game_line(about)],
@@ -67,36 +85,39 @@ def _game(target: str, options: dict[str, Any], rows: int) -> _Shown:
         facts={"Players": listed(map(label, game.players), rows)},
         notices=list(game.notices),
     )
-    return document, {
-        "about": about,
-        "payoffs": game.payoffs if isinstance(game, FiniteGame) else None,
-    }
+    payoffs = game.payoffs if isinstance(game, FiniteGame) else None
+    return document, {"about": about, "payoffs": payoffs}
 
 
-def _trace(target: str, options: dict[str, Any], rows: int) -> _Shown:
+def _trace(target: str, options: dict[str, Any], rows: int) -> _Answer:
     require_known(options, option_names(load_trace))
     delay = load_trace(target, **options)
     assert isinstance(delay.source, Recorded)
-    rounds = delay.source.values
-    came = rounds[np.isfinite(rounds)]
-    least, median, most = map(number, np.percentile(came, [0, 50, 100]))
-    lines = [[str(n), f"{x:.10g}".replace("inf", "lost")] for n, x in enumerate(rounds[:rows], 1)]
+    delays = delay.source.values  # in rounds, and infinite for feedback that was lost
+
+    arrived = delays[np.isfinite(delays)]
+    least, median, most = map(number, np.percentile(arrived, [0, 50, 100]))
+    lines = [
+        [str(place), f"{value:.10g}" if np.isfinite(value) else "lost"]
+        for place, value in enumerate(delays[:rows], 1)
+    ]
     document = Document(
         title=f"Trace: {as_path(target).name}",
         context=[
-            f"{counted(len(rounds), 'delay')}, {len(rounds) - len(came):,} lost. In rounds, they "
-            f"run from {least} to {most}, with a median of {median}."
+            f"{counted(len(delays), 'delay')}, {len(delays) - len(arrived):,} lost. In rounds, "
+            f"they run from {least} to {most}, with a median of {median}."
         ],
         answer=[],
         tables=[Table("The first delays", ["Place", "Rounds"], lines, ">>")],
         notices=list(delay.notices),
     )
-    return document, {"delays": [x if np.isfinite(x) else None for x in rounds.tolist()]}
+    return document, {"delays": [x if np.isfinite(x) else None for x in delays.tolist()]}
 
 
-def _graph(target: str, options: dict[str, Any], rows: int) -> _Shown:
+def _graph(target: str, options: dict[str, Any], rows: int) -> _Answer:
     require_known(options, option_names(graphs.load_graph))
     graph = graphs.load_graph(target, **options)
+
     degrees = [degree for _, degree in graph.degree]
     lines = [[label(str(u)), label(str(v))] for u, v in islice(graph.edges, rows)]
     document = Document(
@@ -106,10 +127,10 @@ def _graph(target: str, options: dict[str, Any], rows: int) -> _Shown:
             f"has from {min(degrees):,} to {max(degrees):,} neighbours."
         ],
         answer=[],
-        tables=[Table("The first edges", ["Node", "Neighbour"], lines, "<<")] * bool(lines),
+        tables=[Table("The first edges", ["Node", "Neighbour"], lines, "<<")] if lines else [],
         notices=graph.graph["notices"],
     )
-    return document, {"nodes": list(graph), "edges": [*map(list, graph.edges)]}
+    return document, {"nodes": list(graph), "edges": [list(edge) for edge in graph.edges]}
 
 
 _READERS = {"game": _game, "trace": _trace, "graph": _graph}

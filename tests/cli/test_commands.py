@@ -9,8 +9,6 @@ import pytest
 
 import gamesim as gs
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 ALWAYS_LAST = """
 import gamesim as gs
 
@@ -145,6 +143,7 @@ def test_out_writes_a_report_whose_command_repeats_the_run(cli):
     assert Path("a/report.html").read_text() == page
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_a_users_own_files_are_not_overwritten_unasked(cli, write):
     mine = write("a/report.html", "mine")
     assert cli("run", "chicken", "--out", "a").status == 2
@@ -153,6 +152,7 @@ def test_a_users_own_files_are_not_overwritten_unasked(cli, write):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_compare_gives_what_the_library_gives_and_a_tidy_csv(cli):
     flags = "--learner exp3 --learner uniform --tuning auto --tuning paper --metric ne_gap"
     delays = ["--delay", "5", "--delay", "1 | 20"]
@@ -208,6 +208,7 @@ def test_check_gives_the_gaps_worked_out_by_hand(cli, write):
     assert f"{data['standing']['distance']:.3g} to the nearest CCE" in words
 
 
+@pytest.mark.filterwarnings("ignore:The gap, .* is worse than uniform play")
 def test_check_reads_back_what_solve_and_run_wrote(cli, write):
     graph = ["channel_choice", "--option", "rows=2", "--option", "columns=2"]
     write("solved.json", cli("solve", *graph, "--json").out)

@@ -1,8 +1,4 @@
-import pytest
-
 import gamesim as gs
-
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 
 SHORT = ["--rounds", 300, "--replicas", 1, "--learner", "ftrl"]
 TABLES = {"a.csv": "1,0,3\n0,2,1\n", "b.csv": "4,0\n0,1\n2,2\n", "c.csv": "1,5,0\n3,1,2\n"}
