@@ -66,7 +66,8 @@ def are_outliers(old: Sequence[Call], few: Sequence[Call]) -> bool:
 
 def _rank_scores(old: Floats, new: Floats) -> list[float]:
     """One standardised Mann-Whitney statistic a player."""
-    n, m = len(old), len(new)
+    n = len(old)
+    m = len(new)
     scores = []
     for known, fresh in zip(np.sort(old, axis=0).T, new.T, strict=True):
         below = known.searchsorted(fresh, "left") + known.searchsorted(fresh, "right")

@@ -1,5 +1,7 @@
 """Where calls run: on threads, on worker processes, or on an executor of the user's."""
 
+from __future__ import annotations
+
 import pickle
 import queue
 import threading
@@ -20,11 +22,19 @@ from gamesim.games.simulated import Noise
 from gamesim.support.arrays import as_count
 
 _IDLE_SECONDS = 1.0
+"""A thread that has had no call for this long ends."""
 
 
 @dataclass(frozen=True)
 class CallPolicy:
-    """`executor` is "threads", "processes", a Dask client or a `concurrent.futures` executor."""
+    """How a simulator's calls are made.
+
+    Attributes:
+        executor: "threads", "processes", a Dask client or a `concurrent.futures` executor.
+        in_flight: The most calls that run at once.
+        timeout: The seconds after which a call counts as failed; infinite for no limit.
+        retries: How many more times a call that fails is tried, each time with fresh noise.
+    """
 
     executor: Any
     in_flight: int
@@ -32,20 +42,20 @@ class CallPolicy:
     retries: int
 
     @classmethod
-    def of(cls, executor: Any, in_flight: Any, timeout: Any, retries: Any) -> "CallPolicy":
+    def of(cls, executor: Any, in_flight: Any, timeout: Any, retries: Any) -> CallPolicy:
+        """Check a user's arguments, and fill in the defaults for those that are None."""
         if executor not in (None, "threads", "processes") and not hasattr(executor, "submit"):
             raise GamesimError(
                 "executor must be 'threads', 'processes', a Dask client or a concurrent.futures "
                 f"executor, got {executor!r}."
             )
+        if in_flight is None:
+            in_flight = _capacity(executor)
         return cls(
-            executor or "threads",
-            as_count(
-                _capacity(executor) if in_flight is None else in_flight,
-                "in_flight, the number of calls to keep going at once,",
-            ),
-            as_timeout(timeout),
-            as_count(retries or 0, "retries", 0),
+            executor=executor or "threads",
+            in_flight=as_count(in_flight, "in_flight, the number of calls to keep going at once,"),
+            timeout=as_timeout(timeout),
+            retries=as_count(retries or 0, "retries", 0),
         )
 
 
@@ -56,6 +66,7 @@ def _dask_client(executor: Any) -> Any:
 
 
 def _capacity(executor: Any) -> int | None:
+    """The default for `in_flight`: the executor's number of workers, or None if unknown."""
     if executor in (None, "threads", "processes"):
         return 1
     client = _dask_client(executor)
@@ -65,7 +76,10 @@ def _capacity(executor: Any) -> int | None:
 
 
 def _lifeline_for(executor: Any) -> Lifeline | None:
-    """None if the workers are threads, or processes that we end ourselves."""
+    """How the executor's workers can tell that the run has ended.
+
+    They need none if they are threads, or processes that we end ourselves.
+    """
     if isinstance(executor, str | ThreadPoolExecutor):
         return None
     client = _dask_client(executor)
@@ -73,30 +87,50 @@ def _lifeline_for(executor: Any) -> Lifeline | None:
 
 
 class Caller:
-    """Starts the calls of one simulator, as its policy says."""
+    """Starts the calls of one simulator, as its policy says.
+
+    Attributes:
+        stops_hung_calls: Whether a call ends by itself at its time-out. That takes a process that
+            we can kill. Otherwise the caller can only stop waiting for it.
+    """
 
     def __init__(self, simulator: Any, policy: CallPolicy, noise: np.random.SeedSequence) -> None:
-        self._noise, self._timeout = noise, policy.timeout
+        self._noise = noise
+        self._timeout = policy.timeout
         self._simulator = _Portable(simulator)
-        is_ours = isinstance(policy.executor, str)
-        self._executor = DaemonThreads() if is_ours else policy.executor
-        # Dask would otherwise take two calls with equal arguments for one.
-        self._hints = {"pure": False} if hasattr(policy.executor, "nthreads") else {}
         self._scope = RunScope(_lifeline_for(policy.executor))
+
+        # Even with "processes", each call has a thread here, which waits for its worker.
+        is_own_executor = isinstance(policy.executor, str)
+        self._executor = DaemonThreads() if is_own_executor else policy.executor
+        # Dask would otherwise take two calls with equal arguments for one.
+        is_dask_client = hasattr(policy.executor, "nthreads")
+        self._submit_options = {"pure": False} if is_dask_client else {}
+
+        # A program is a process already, and needs no worker process around it.
+        is_program = isinstance(simulator, Program)
         self._workers = None
-        if policy.executor == "processes" and not isinstance(simulator, Program):
+        if policy.executor == "processes" and not is_program:
             from gamesim.calls.processes import CallWorkers
 
             self._workers = CallWorkers(simulator, noise, policy.timeout)
-        self.stops_hung_calls = is_ours and (isinstance(simulator, Program) or bool(self._workers))
-        """Whether a call ends by itself at its time-out."""
+        self.stops_hung_calls = is_own_executor and (is_program or self._workers is not None)
 
     def start(self, profile: tuple[Any, ...], number: int, attempt: int) -> Any:
         """The future of what the simulator returns, and of whether it drew from its `rng`."""
         if self._workers is not None:
             return self._executor.submit(self._workers.call, profile, number, attempt)
-        call = self._simulator, profile, self._noise, number, attempt, self._timeout
-        return self._executor.submit(_simulate, self._scope, *call, **self._hints)
+        return self._executor.submit(
+            _simulate,
+            self._scope,
+            self._simulator,
+            profile,
+            self._noise,
+            number,
+            attempt,
+            self._timeout,
+            **self._submit_options,
+        )
 
     def close(self) -> None:
         if self._workers is not None:
@@ -105,11 +139,14 @@ class Caller:
 
 
 class DaemonThreads(Executor):
-    """As many threads as calls, so that one that hangs blocks neither later calls nor the exit."""
+    """An executor that starts another thread whenever all of its threads are busy.
+
+    So a call that hangs blocks neither later calls nor the exit, as it would in a usual pool.
+    """
 
     def __init__(self) -> None:
         self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._idle = threading.Semaphore(0)
+        self._idle = threading.Semaphore(0)  # counts the waiting threads that no task has claimed
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -124,15 +161,20 @@ class DaemonThreads(Executor):
             try:
                 future, function, arguments = self._tasks.get(timeout=_IDLE_SECONDS)
             except queue.Empty:
+                # If this fails, `submit` has just claimed this thread, and a task is on its way.
                 if self._idle.acquire(blocking=False):
                     return
                 continue
+
+            # The thread counts as idle before the future is done, so that the next call reuses it.
             try:
-                finish, outcome = future.set_result, function(*arguments)
+                result = function(*arguments)
             except BaseException as error:
-                finish, outcome = future.set_exception, error
-            self._idle.release()
-            finish(outcome)
+                self._idle.release()
+                future.set_exception(error)
+            else:
+                self._idle.release()
+                future.set_result(result)
 
 
 class _Portable:
@@ -140,19 +182,20 @@ class _Portable:
 
     def __init__(self, function: Any) -> None:
         self.function = function
-        self._bytes: bytes | None = None
+        self._pickled: bytes | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
-        self._bytes = self._bytes or cloudpickle.dumps(self.function)
-        return _unpacked, (self._bytes,)
+        if self._pickled is None:
+            self._pickled = cloudpickle.dumps(self.function)
+        return _unpickle, (self._pickled,)
 
 
 @lru_cache(maxsize=1)
-def _unpacked(shipped: bytes) -> _Portable:
-    """Kept between calls, so that a simulator can keep what it has set up."""
-    return _Portable(pickle.loads(shipped))
+def _unpickle(pickled: bytes) -> _Portable:
+    """A worker reuses the last simulator, so that what it has set up lasts between calls."""
+    return _Portable(pickle.loads(pickled))
 
 
 def _simulate(
@@ -164,15 +207,23 @@ def _simulate(
     attempt: int,
     timeout: float,
 ) -> tuple[Any, bool]:
-    function, rng = simulator.function, Noise(noise).for_call(number, attempt)
+    """Make one call, on a worker. Returns the answer, and whether the call drew random numbers."""
+    function = simulator.function
+    rng = Noise(noise).for_call(number, attempt)
     with scope.entered():
         if isinstance(function, Program):
             return function(profile, rng, timeout), has_drawn(rng)
         returned = function(profile, rng)
-    # It is read later, by when the simulator may have reused it.
-    return returned.copy() if isinstance(returned, np.ndarray | list) else returned, has_drawn(rng)
+
+    # The answer is read later, by when the simulator may have reused its buffer.
+    if isinstance(returned, np.ndarray | list):
+        returned = returned.copy()
+    return returned, has_drawn(rng)
 
 
 def has_drawn(rng: np.random.Generator) -> bool:
-    """Each call's generator starts with 0 in its counter's first word."""
+    """Whether a generator from `Noise.for_call` has been used.
+
+    The first word of its Philox counter starts at 0, and advances with the first draw.
+    """
     return bool(rng.bit_generator.state["state"]["counter"][0])

@@ -148,7 +148,8 @@ class CallLog:
 
     def close(self) -> None:
         """Finish with the log, and leave it as one file."""
-        watch, self._watch = self._watch, None
+        watch = self._watch
+        self._watch = None
         try:
             if watch is not None:
                 with contextlib.suppress(RunFailed):

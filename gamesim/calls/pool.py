@@ -24,33 +24,62 @@ from gamesim.games.evaluation import caused_failure, payoff_failure
 from gamesim.games.simulated import RETRY_CURE, Noise, NotFinite, SimulatedGame
 from gamesim.support.arrays import Floats, Ints
 
-FAILURE_WINDOW, FAILURES_THAT_STOP = 40, 20
-"""The run stops once this many of the latest calls have failed for good."""
-_CAUSES_KEPT = 8
+FAILURE_WINDOW = 40
+FAILURES_THAT_STOP = 20
+"""The run stops once this many of the latest FAILURE_WINDOW calls have failed for good."""
+_MOST_CAUSES = 8
+"""Further distinct causes of failure are counted together."""
+_LONGEST_CAUSE = 600
 _TICK_SECONDS = 0.1
+"""How often progress is reported, and the longest that one wait for calls lasts."""
 
 
 class Landed(NamedTuple):
+    """A call that has finished."""
+
     tag: Any
+    """What the call was submitted with, to tell it from the others."""
     payoffs: list[float] | None
-    """None if the call failed for good."""
+    """None if the call failed for good, which is when it has no retries left."""
 
 
 @dataclass
-class _Call:
+class _Request:
+    """A call that has not finished."""
+
     tag: Any
     actions: list[float]
     number: int
     t: int | None = None
+    """The round of play, for error messages."""
     attempt: int = 0
     deadline: float = math.inf
+    """When to stop waiting, by `time.monotonic`."""
 
 
 class CallPool:
-    """Call `number` gets the same noise as round `number` of a plain run.
+    """Makes the calls of a simulated game: a batch by `map`, or singly by `submit` and `collect`.
 
-    With no policy, calls are made in this thread and any exception ends the run. With a log, a few
-    of its calls are first made again, and a simulator that has changed is refused.
+    A call's number fixes its noise, so its payoffs do not depend on when or where it runs. Call
+    `number` gets the same noise as round `number` of a plain run.
+
+    A call that raises or times out is retried with fresh noise, as often as the policy allows, and
+    then counts as failed. When 20 of the last 40 calls have failed, the run stops.
+
+    Args:
+        game: The game whose simulator is called.
+        policy: How calls are made. With None, a Python simulator is called in this thread, and any
+            exception ends the run.
+        noise: The seed of the calls' random numbers.
+        log: A log that records each call as it lands. If it has calls already, a few are first made
+            again, and a simulator that has changed is refused.
+
+    Attributes:
+        counts: The numbers of clipped payoffs and of failed, retried and repeated calls.
+        causes: How many calls failed for good, by cause.
+        replayed: The number of calls that were answered from the log.
+        drew: Whether any call has taken a number from its `rng`.
+        on_success: If set, it is called with each new call that succeeds.
     """
 
     def __init__(
@@ -62,25 +91,29 @@ class CallPool:
     ) -> None:
         if policy is None and isinstance(game.simulator, Program):
             policy = CallPolicy.of(None, 1, None, 0)
-        self.counts = {"clipped": 0} | ({"failed_calls": 0, "retried_calls": 0} if policy else {})
-        self.causes: Counter[str] = Counter()
-        """Why calls failed for good."""
-        self.replayed = 0
-        """The calls that were answered from the log."""
-        self._game, self._noise = game, Noise(noise)
+        self._game = game
+        self._noise = Noise(noise)
         self._policy = policy or CallPolicy.of(None, 1, None, 0)
         self._caller = Caller(game.simulator, policy, noise) if policy else None
         self._scope = RunScope()  # for programs that a simulator calls in this thread
         self._stream = None if log is None else log.stream(noise)
-        self._open: dict[Any, _Call] = {}
-        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._recent: deque[bool] = deque(maxlen=FAILURE_WINDOW)
-        self._last_error: BaseException | None = None
-        self._any_landed = False
-        self.drew = bool(self._stream and self._stream.drew)
-        """Whether any call has taken a number from its `rng`."""
-        self.on_success: Callable[[Call], None] | None = None
         self._recheck: Recheck | None = None
+
+        # The requests by their futures. They are in the order of starting, and so of deadlines.
+        self._running: dict[Any, _Request] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()  # futures, from any thread
+        self._recent_failures: deque[bool] = deque(maxlen=FAILURE_WINDOW)  # True for a failure
+        self._last_error: BaseException | None = None
+        self._any_succeeded = False
+
+        self.counts = {"clipped": 0}
+        if policy:
+            self.counts |= {"failed_calls": 0, "retried_calls": 0}
+        self.causes: Counter[str] = Counter()
+        self.replayed = 0
+        self.drew = bool(self._stream and self._stream.drew)
+        self.on_success: Callable[[Call], None] | None = None
+
         try:
             self._require_same_simulator()
         except BaseException:
@@ -89,8 +122,12 @@ class CallPool:
 
     def _require_same_simulator(self) -> None:
         stream = self._stream
-        if stream is None or not (calls := stream.earlier_calls()):
+        if stream is None:
             return
+        calls = stream.earlier_calls()
+        if not calls:
+            return
+
         self._recheck = Recheck(self._game, stream.inventory, calls, f"the log {stream.path}")
         self._recheck.run(self.repeat)
         self.counts["repeated_calls"] = self._recheck.repeated
@@ -103,7 +140,10 @@ class CallPool:
             )
 
     def repeat(self, call: Call) -> tuple[list[float], bool]:
-        """Make a call again with the noise that it had, and neither log nor count it."""
+        """Make a call again with the noise that it had, and neither log nor count it.
+
+        Returns its payoffs, and whether it drew random numbers.
+        """
         profile = self._game.profile(call.actions)
         attempt = call.attempt or 0
         if self._caller is None:
@@ -113,22 +153,29 @@ class CallPool:
             drew = has_drawn(rng)
         else:
             future = self._caller.start(profile, call.number, attempt)
-            ends_itself = self._caller.stops_hung_calls or math.isinf(self._policy.timeout)
+            needs_timeout = (
+                math.isfinite(self._policy.timeout) and not self._caller.stops_hung_calls
+            )
             try:
-                returned, drew = future.result(None if ends_itself else self._policy.timeout)
+                returned, drew = future.result(self._policy.timeout if needs_timeout else None)
             finally:
                 future.cancel()
-        return self._game.checked(returned, call.actions, None)[0], drew
+
+        payoffs, _ = self._game.checked(returned, call.actions, None)
+        return payoffs, drew
 
     def notices(self) -> list[Notice]:
         """What is in doubt about the log's calls, once the new ones have been made."""
         if self._stream is None:
             return []
-        tested = self._recheck.notices(self._stream.new_calls(), CURE) if self._recheck else []
-        return [*self._stream.notices, *tested]
+        if self._recheck is None:
+            return list(self._stream.notices)
+        recheck_notices = self._recheck.notices(self._stream.new_calls(), CURE)
+        return [*self._stream.notices, *recheck_notices]
 
     def __len__(self) -> int:
-        return len(self._open)
+        """The number of calls in flight."""
+        return len(self._running)
 
     @property
     def last_error(self) -> str:
@@ -136,7 +183,7 @@ class CallPool:
 
     @property
     def is_full(self) -> bool:
-        return len(self._open) >= self._policy.in_flight
+        return len(self._running) >= self._policy.in_flight
 
     @property
     def failure_causes(self) -> str:
@@ -149,80 +196,97 @@ class CallPool:
     def map(
         self, rows: Floats, numbers: Ints, tick: Callable[[int], object] | None = None
     ) -> Floats:
-        """The payoffs at each row of actions, or NaN where the call failed.
+        """Make a batch of calls, and wait for them all. What the log holds is not called again.
 
-        What the log holds is not called again. `tick` is told now and then how many are done.
+        Args:
+            rows: The actions of each call, one row a call.
+            numbers: The number of each call.
+            tick: A function that is told now and then how many of the calls are done.
+
+        Returns:
+            The payoffs, with shape (calls, players). A call that failed has NaN.
         """
-        found: list[Any] = [[math.nan] * self._game.n_players] * len(rows)
-        due = time.monotonic() + _TICK_SECONDS
+        n_players = self._game.n_players
+        all_payoffs = [[math.nan] * n_players] * len(rows)  # rows are replaced, and never changed
+        next_tick = time.monotonic() + _TICK_SECONDS
 
-        def keep(landed: list[Landed], begun: int) -> None:
-            nonlocal due
-            for place, payoffs in landed:
-                found[place] = payoffs or found[place]
-            if tick is not None and time.monotonic() > due:
-                tick(begun - len(self._open))
-                due = time.monotonic() + _TICK_SECONDS
+        def store(landed: list[Landed], n_started: int) -> None:
+            nonlocal next_tick
+            for row, payoffs in landed:
+                if payoffs:
+                    all_payoffs[row] = payoffs
+            if tick is not None and time.monotonic() > next_tick:
+                tick(n_started - len(self._running))
+                next_tick = time.monotonic() + _TICK_SECONDS
 
         requests = zip(np.asarray(rows, np.float64).tolist(), map(int, numbers), strict=True)
-        for place, (actions, number) in enumerate(requests):
-            if self._stream and (paid := self._stream.take(number, actions)):
-                keep([Landed(place, self._replay(*paid))], place + 1)
+        for row, (actions, number) in enumerate(requests):
+            logged = self._stream.take(number, actions) if self._stream else None
+            if logged:
+                store([Landed(row, self._replay(*logged))], row + 1)
             elif self._caller is None:
-                keep([Landed(place, self._call_here(actions, number))], place + 1)
+                store([Landed(row, self._call_in_this_thread(actions, number))], row + 1)
             else:
                 while self.is_full:
-                    keep(self.collect(_TICK_SECONDS), place)
-                self.submit(place, actions, number)
-        while self._open:
-            keep(self.collect(_TICK_SECONDS), len(rows))
-        return np.array(found, np.float64).reshape(len(rows), self._game.n_players)
+                    store(self.collect(_TICK_SECONDS), row)
+                self.submit(row, actions, number)
+
+        while self._running:
+            store(self.collect(_TICK_SECONDS), len(rows))
+        return np.array(all_payoffs, np.float64).reshape(len(rows), n_players)
 
     def submit(self, tag: Any, actions: list[float], number: int, t: int | None = None) -> None:
+        """Start a call, which `collect` will return with its `tag`. This needs a policy."""
         if self._stream:
             self._stream.require_writable()
-        self._start(_Call(tag, actions, number, t))
+        self._start(_Request(tag, actions, number, t))
 
     def collect(self, wait: float) -> list[Landed]:
-        """Whatever has landed, waiting up to `wait` seconds if nothing has."""
-        first_deadline = next((call.deadline for call in self._open.values()), math.inf)
-        finished = []
+        """The calls that have landed, after waiting up to `wait` seconds if none has."""
+        first_deadline = next((request.deadline for request in self._running.values()), math.inf)
+        wait = max(min(wait, first_deadline - time.monotonic()), 0)
+
+        futures = []
         with contextlib.suppress(queue.Empty):
-            finished.append(
-                self._done.get(timeout=max(min(wait, first_deadline - time.monotonic()), 0))
-            )
+            futures.append(self._finished.get(timeout=wait))
             while True:
-                finished.append(self._done.get_nowait())
-        # Calls are in order of their deadlines.
+                futures.append(self._finished.get_nowait())
+
         now = time.monotonic()
         if first_deadline <= now:
-            finished += [future for future, call in self._open.items() if call.deadline <= now]
-        settled = [self._settle(future) for future in finished if future in self._open]
+            for future, request in self._running.items():
+                if request.deadline <= now:
+                    futures.append(future)
+
+        # A future that finishes after it has timed out is no longer among the running.
+        settled = [self._settle(future) for future in futures if future in self._running]
         return [landed for landed in settled if landed is not None]
 
     def require_any_success(self) -> None:
         """A short run must not end quietly when its simulator never worked."""
-        while self._open and not self._any_landed:
+        while self._running and not self._any_succeeded:
             self.collect(_TICK_SECONDS)
-        if self._last_error is not None and not self._any_landed:
+        if self._last_error is not None and not self._any_succeeded:
             raise caused_failure("Every simulator call failed. The last error", self._last_error)
 
     def close(self) -> None:
-        """Calls that have landed unseen still reach the log. The others are given up."""
-        for future, call in self._open.items():
+        """Give up the calls in flight. Those that have finished uncollected still reach the log."""
+        for future, request in self._running.items():
             if self._stream and future.done():
                 with contextlib.suppress(Exception, SystemExit):
-                    self._accept(future.result(), call)
+                    returned, drew = future.result()
+                    self._accept(request, returned, drew)
             future.cancel()
-        self._open.clear()
+        self._running.clear()
         self._scope.close()
         if self._caller is not None:
             self._caller.close()
 
-    def _call_here(self, actions: list[float], number: int) -> list[float]:
+    def _call_in_this_thread(self, actions: list[float], number: int) -> list[float]:
         game = self._game
         if self._stream:
             self._stream.require_writable()
+
         rng = self._noise.for_call(number)
         try:
             with self._scope.entered():
@@ -231,88 +295,115 @@ class CallPool:
             failure = payoff_failure(game, None, actions, error)
             failure.add_note(RETRY_CURE)
             raise failure from error
-        return self._accept((returned, self.drew or has_drawn(rng)), _Call(None, actions, number))
 
-    def _accept(self, answer: tuple[Any, bool], call: _Call) -> list[float]:
-        """Bad payoffs raise."""
-        returned, drew = answer
-        payoffs, clipped = self._game.checked(returned, call.actions, call.t)
-        if drew and not self.drew and self._stream:
-            self._stream.note_draw()
-        self.drew |= drew
+        drew = self.drew or has_drawn(rng)  # once one call has drawn, the others need no check
+        return self._accept(_Request(None, actions, number), returned, drew)
+
+    def _accept(self, request: _Request, returned: Any, drew: bool) -> list[float]:
+        """Check what the simulator returned, record it, and return it as payoffs."""
+        payoffs, clipped = self._game.checked(returned, request.actions, request.t)
+
+        if drew and not self.drew:
+            if self._stream:
+                self._stream.note_draw()
+            self.drew = True
         if self._stream:
-            self._stream.add(call.number, call.attempt, call.actions, payoffs, clipped)
+            self._stream.add(request.number, request.attempt, request.actions, payoffs, clipped)
         if self.on_success is not None:
-            self.on_success(Call(call.number, call.attempt, tuple(call.actions), payoffs))
+            self.on_success(Call(request.number, request.attempt, tuple(request.actions), payoffs))
+
         self.counts["clipped"] += clipped
-        self._any_landed = True
+        self._any_succeeded = True
         return payoffs
 
     def _replay(self, payoffs: list[float] | None, clipped: int, cause: str) -> list[float] | None:
+        """Count a call from the log as if it had just been made."""
         self.replayed += 1
         self.counts["clipped"] += clipped
         if payoffs is None:
             self._count_failure(cause)
-        self._any_landed |= payoffs is not None
+        else:
+            self._any_succeeded = True
         return payoffs
 
-    def _start(self, call: _Call) -> None:
+    def _start(self, request: _Request) -> None:
         assert self._caller is not None
         try:
-            future = self._caller.start(self._game.profile(call.actions), call.number, call.attempt)
+            profile = self._game.profile(request.actions)
+            future = self._caller.start(profile, request.number, request.attempt)
         except (BrokenExecutor, RuntimeError) as error:
             raise caused_failure("The executor takes no more calls", error) from error
+
         if not self._caller.stops_hung_calls:
-            call.deadline = time.monotonic() + self._policy.timeout
-        self._open[future] = call
-        future.add_done_callback(self._done.put)
+            request.deadline = time.monotonic() + self._policy.timeout
+        self._running[future] = request
+        future.add_done_callback(self._finished.put)
 
     def _settle(self, future: Any) -> Landed | None:
-        """None if the call is tried again."""
-        call = self._open.pop(future)
+        """Deal with a call that has finished or is overdue. Returns None if it is tried again."""
+        request = self._running.pop(future)
         try:
             if not future.done():
-                # Only these pools' futures know whether their call has begun.
-                knows = isinstance(self._policy.executor, ThreadPoolExecutor | ProcessPoolExecutor)
-                was_queued = bool(future.cancel()) and knows
-                why = "; it never began, as every worker was busy or hung" if was_queued else ""
-                raise TimeoutError(timed_out(self._policy.timeout) + why)
-            answer = future.result()
+                raise self._cancel_overdue(future)
+            returned, drew = future.result()
         except (Exception, SystemExit) as error:
-            return self._failed(call, error)
+            return self._retry_or_give_up(request, error)
+
         try:
-            payoffs = self._accept(answer, call)
+            payoffs = self._accept(request, returned, drew)
         except NotFinite:
             if not self._policy.retries:
                 raise
-            return self._failed(call, FloatingPointError("a payoff was NaN or infinite"))
-        self._recent.append(False)
-        return Landed(call.tag, payoffs)
+            not_finite = FloatingPointError("a payoff was NaN or infinite")
+            return self._retry_or_give_up(request, not_finite)
 
-    def _failed(self, call: _Call, error: BaseException) -> Landed | None:
-        if call.attempt < self._policy.retries:
-            call.attempt += 1
+        self._recent_failures.append(False)
+        return Landed(request.tag, payoffs)
+
+    def _cancel_overdue(self, future: Any) -> TimeoutError:
+        """Cancel the call if that is possible, and return the error that describes it."""
+        message = timed_out(self._policy.timeout)
+        was_cancelled = future.cancel()
+        # Only in these pools does a successful cancellation show that the call had not begun.
+        is_standard = isinstance(self._policy.executor, ThreadPoolExecutor | ProcessPoolExecutor)
+        if was_cancelled and is_standard:
+            message += "; it never began, as every worker was busy or hung"
+        return TimeoutError(message)
+
+    def _retry_or_give_up(self, request: _Request, error: BaseException) -> Landed | None:
+        if request.attempt < self._policy.retries:
+            request.attempt += 1
             self.counts["retried_calls"] += 1
-            self._start(call)
+            self._start(request)
             return None
-        cause = f"{type(error).__name__}: {error}"[:600]
+
+        cause = f"{type(error).__name__}: {error}"[:_LONGEST_CAUSE]
         self._count_failure(cause)
-        self._recent.append(True)
+        self._recent_failures.append(True)
         self._last_error = error
         if self._stream:
-            self._stream.add(call.number, call.attempt, call.actions, None, error=cause)
-        if sum(self._recent) >= FAILURES_THAT_STOP:
-            if self._stream:  # an outage, so these calls deserve another try
-                self._stream.forget_failures(sum(self._recent))
-            where = self._game.describe_profile(np.array(call.actions))
-            raise caused_failure(
-                f"{sum(self._recent)} of the last {len(self._recent)} simulator calls failed. "
-                f"The last, at {where}",
-                error,
-            )
-        return Landed(call.tag, None)
+            self._stream.add(request.number, request.attempt, request.actions, None, error=cause)
+
+        self._stop_if_often_failing(request, error)
+        return Landed(request.tag, None)
+
+    def _stop_if_often_failing(self, request: _Request, error: BaseException) -> None:
+        n_failed = sum(self._recent_failures)
+        if n_failed < FAILURES_THAT_STOP:
+            return
+
+        # This looks like an outage, so a resumed run should try these calls again.
+        if self._stream:
+            self._stream.forget_failures(n_failed)
+        where = self._game.describe_profile(np.array(request.actions))
+        raise caused_failure(
+            f"{n_failed} of the last {len(self._recent_failures)} simulator calls failed. "
+            f"The last, at {where}",
+            error,
+        )
 
     def _count_failure(self, cause: str) -> None:
         self.counts["failed_calls"] = self.counts.get("failed_calls", 0) + 1
-        is_kept = cause in self.causes or len(self.causes) < _CAUSES_KEPT
-        self.causes[cause if is_kept else "other causes"] += 1
+        if cause not in self.causes and len(self.causes) >= _MOST_CAUSES:
+            cause = "other causes"
+        self.causes[cause] += 1

@@ -10,8 +10,11 @@ these keys stands for something that JSON lacks:
     {"$items": [[key, value], ...]}         a mapping whose keys are not all plain text
     {"$type": "Feedback", ...}              a record, field by field
 
-Nothing is pickled, and reading runs no code.
+Nothing is pickled, and reading runs no code. A file is written under another name, flushed to disk
+and then renamed, and the zip's checksums expose damage.
 """
+
+from __future__ import annotations
 
 import dataclasses
 import io
@@ -31,6 +34,8 @@ import numpy as np
 from gamesim import limits
 from gamesim.errors import GamesimError
 from gamesim.support.arrays import offsets, split
+
+_RENAME_PAUSES = (0.01, 0.1, 0.5)  # seconds
 
 
 class Unreadable(GamesimError):
@@ -60,10 +65,11 @@ def atomic_file(path: Path, *, keep_as: Path | None = None) -> Iterator[IO[bytes
 
 
 def _rename(source: Path, target: Path) -> None:
-    """Windows refuses while another program, such as a virus scanner, has either file open."""
-    for pause in (0.01, 0.1, 0.5):
+    """Rename, with retries: Windows refuses while a virus scanner, say, has either file open."""
+    for pause in _RENAME_PAUSES:
         with suppress(PermissionError):
-            return os.replace(source, target)
+            os.replace(source, target)
+            return
         time.sleep(pause)
     os.replace(source, target)
 
@@ -79,13 +85,15 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
 def write(
     path: Path, kind: str, version: int, content: Any, *, keep_as: Path | None = None
 ) -> None:
+    """Store `content` in the format "gamesim `kind`". An earlier file moves to `keep_as`."""
     with atomic_file(path, keep_as=keep_as) as file:
         _write_to(file, kind, version, content)
 
 
 def as_bytes(kind: str, version: int, content: Any) -> bytes:
     """What `write` would put in a file."""
-    _write_to(file := io.BytesIO(), kind, version, content)
+    file = io.BytesIO()
+    _write_to(file, kind, version, content)
     return file.getvalue()
 
 
@@ -105,42 +113,52 @@ def read(
     version: int,
     types: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Any:
-    """The content of a file of this kind and at most this version. `types` builds its records."""
-    path = "The data" if isinstance(source, bytes) else source
+    """The content of a stored file.
+
+    Args:
+        source: The file's path, or its bytes.
+        kind: The kind of file that is expected, such as "result".
+        version: The newest version of its format that can be read.
+        types: For each name of a record's class, what builds the record from its fields.
+
+    Raises:
+        Unreadable: If the file is damaged.
+        GamesimError: If it is missing, too large, of another kind or of a newer version.
+    """
+    name = "The data" if isinstance(source, bytes) else str(source)
     if isinstance(source, Path) and not source.is_file():
-        raise GamesimError(f"There is no {kind} at {path}.")
+        raise GamesimError(f"There is no {kind} at {name}.")
+
     try:
         size = len(source) if isinstance(source, bytes) else source.stat().st_size
-        with zipfile.ZipFile(
-            io.BytesIO(source) if isinstance(source, bytes) else source
-        ) as archive:
-            # We store arrays as they are, so only a file packed elsewhere can outgrow its size.
+        file = io.BytesIO(source) if isinstance(source, bytes) else source
+        with zipfile.ZipFile(file) as archive:
+            # We store arrays uncompressed, so only a file packed elsewhere can outgrow its size.
             growth = sum(member.file_size for member in archive.infolist()) - size
-            limits.require(f"What {path} unpacks to, in further bytes,", growth, "FILE_BYTES")
+            limits.require(f"What {name} unpacks to, in further bytes,", growth, "FILE_BYTES")
             manifest = json.loads(archive.read("manifest.json"))
-            if manifest["format"] != f"gamesim {kind}":
-                raise GamesimError(f"{path} is a {manifest['format']!r} file, not a {kind}.")
-            if manifest["version"] > version:
-                raise GamesimError(
-                    f"{path} is a {kind} of format version {manifest['version']}, and this "
-                    f"gamesim reads up to version {version}. Upgrade gamesim."
-                )
+            _require_format(manifest, name, kind, version)
             return _unpack(manifest["content"], archive, types or {})
     except GamesimError:
         raise
     except Exception as error:  # damage surfaces as almost any error of zipfile, json or NumPy
         raise Unreadable(
-            f"{path} is cut short, damaged or not a gamesim {kind} ({error})."
+            f"{name} is cut short, damaged or not a gamesim {kind} ({error})."
         ) from error
 
 
-def _pack(value: Any, arrays: list[Any]) -> Any:
-    def stored(array: Any) -> str:
-        if array.dtype.hasobject:
-            raise GamesimError("An array of Python objects cannot be stored without pickle.")
-        arrays.append(array)
-        return f"{len(arrays) - 1}.npy"
+def _require_format(manifest: dict[str, Any], name: str, kind: str, version: int) -> None:
+    if manifest["format"] != f"gamesim {kind}":
+        raise GamesimError(f"{name} is a {manifest['format']!r} file, not a {kind}.")
+    if manifest["version"] > version:
+        raise GamesimError(
+            f"{name} is a {kind} of format version {manifest['version']}, and this "
+            f"gamesim reads up to version {version}. Upgrade gamesim."
+        )
 
+
+def _pack(value: Any, arrays: list[Any]) -> Any:
+    """`value` as JSON data, in the notation given above. Its arrays are appended to `arrays`."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -148,20 +166,32 @@ def _pack(value: Any, arrays: list[Any]) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
-        return {"$array": stored(value)}
+        return {"$array": _add_array(value, arrays)}
+
     if isinstance(value, list):
+        # One member for all the vectors, since a game may have one for each of very many players.
         if value and all(_is_vector(each) for each in value):
-            return {"$arrays": stored(np.concatenate(value)), "sizes": [len(v) for v in value]}
+            sizes = [len(vector) for vector in value]
+            return {"$arrays": _add_array(np.concatenate(value), arrays), "sizes": sizes}
         return [_pack(each, arrays) for each in value]
-    if type(value) in (tuple, set):
-        return {f"${type(value).__name__}": [_pack(each, arrays) for each in value]}
+
+    # Subclasses of these, such as named tuples, would not come back as what they were.
+    if type(value) is tuple:
+        return {"$tuple": [_pack(each, arrays) for each in value]}
+    if type(value) is set:
+        return {"$set": [_pack(each, arrays) for each in value]}
     if type(value) is dict:
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
             return {key: _pack(each, arrays) for key, each in value.items()}
-        return {"$items": [[_pack(part, arrays) for part in item] for item in value.items()]}
+        items = [[_pack(key, arrays), _pack(each, arrays)] for key, each in value.items()]
+        return {"$items": items}
+
     if dataclasses.is_dataclass(value) and type(value).__module__.startswith("gamesim."):
-        fields = {f.name: _pack(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
-        return {"$type": type(value).__name__, **fields}
+        record = {"$type": type(value).__name__}
+        for field in dataclasses.fields(value):
+            record[field.name] = _pack(getattr(value, field.name), arrays)
+        return record
+
     raise GamesimError(
         f"A {type(value).__name__} cannot be stored. Only numbers, text, arrays, and lists, "
         "tuples, sets and dicts of them can; a learner that holds more defines get_state and "
@@ -169,21 +199,31 @@ def _pack(value: Any, arrays: list[Any]) -> Any:
     )
 
 
+def _add_array(array: Any, arrays: list[Any]) -> str:
+    """Append the array to those to be stored, and return the name that it will have in the zip."""
+    if array.dtype.hasobject:
+        raise GamesimError("An array of Python objects cannot be stored without pickle.")
+    arrays.append(array)
+    return f"{len(arrays) - 1}.npy"
+
+
 def _is_vector(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype == np.float64
 
 
 def _unpack(value: Any, archive: zipfile.ZipFile, types: Mapping[str, Any]) -> Any:
+    """The inverse of `_pack`."""
     if isinstance(value, list):
         return [_unpack(each, archive, types) for each in value]
     if not isinstance(value, dict):
         return value
+
     parts = {key: _unpack(each, archive, types) for key, each in value.items()}
     match parts:
         case {"$array": name}:
-            return _array(archive, name)
+            return _read_array(archive, name)
         case {"$arrays": name, "sizes": sizes}:
-            return split(_array(archive, name), offsets(sizes))
+            return split(_read_array(archive, name), offsets(sizes))
         case {"$float": text}:
             return float(text)
         case {"$tuple": items}:
@@ -197,13 +237,15 @@ def _unpack(value: Any, archive: zipfile.ZipFile, types: Mapping[str, Any]) -> A
     return parts
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> Any:
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    # The header is checked first, since NumPy allocates whatever size it claims.
     with archive.open(name) as member:
         if np.lib.format.read_magic(member) != (1, 0):
             raise ValueError(f"{name} has an unknown array format")
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         if math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
             raise ValueError(f"{name} claims more numbers than it holds")
+
     with archive.open(name) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
         member.read()  # reaching the end is what checks the checksum

@@ -1,8 +1,11 @@
 """Array types, and the checks that turn users' values into arrays and counts."""
 
+from __future__ import annotations
+
 import math
 import numbers
 import secrets
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,11 +18,13 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
 
-_MOST_AXES = 64  # NumPy's limit. A list may contain itself.
+_MOST_AXES = 64  # NumPy's limit
+_ISOLATION_BYTES = 128  # at least one cache line on common processors
 
 
 def require_floats(values: object, what: str) -> None:
     """Refuse to copy a range, or a view that repeats its numbers, if the copy would not fit."""
+    # Nested lists are sized by their first items. The loop is bounded, as one may contain itself.
     count = 1
     for _ in range(_MOST_AXES):
         if not isinstance(values, list | tuple | range) or not values:
@@ -28,7 +33,7 @@ def require_floats(values: object, what: str) -> None:
         values = values[0]
     if isinstance(values, np.ndarray):
         count *= values.size
-    limits.require_memory(what, 9 * count)  # each float, and whether it is finite
+    limits.require_memory(what, 9 * count)  # 8 bytes a float, and 1 for whether it is finite
 
 
 def as_floats(values: object, what: str) -> Floats:
@@ -38,7 +43,9 @@ def as_floats(values: object, what: str) -> Floats:
         given = np.asarray(values)
     except ValueError:
         raise GamesimError(f"{what}: the array is ragged; its rows differ in length.") from None
+
     try:
+        # Booleans, integers and floats convert, and Python objects such as fractions may.
         if given.dtype.kind not in "biufO" or np.ma.is_masked(values):
             raise TypeError
         array = np.array(given, dtype=np.float64, order="C")
@@ -46,6 +53,7 @@ def as_floats(values: object, what: str) -> Floats:
         raise GamesimError(
             f"{what}: expected real numbers in rows of equal length, got {values!r:.80}."
         ) from None
+
     finite = np.isfinite(array)
     if not finite.all():
         place = tuple(int(i) for i in np.argwhere(~finite)[0])
@@ -57,18 +65,29 @@ def as_floats(values: object, what: str) -> Floats:
 
 def as_count(value: object, what: str, least: int = 1) -> int:
     """A whole number of at least `least`. Takes `1e6` and `"1_000_000"` too."""
-    number: Any = value
-    if isinstance(value, str):
-        try:
-            number = int(value) if value.replace("_", "").strip().isdigit() else float(value)
-        except ValueError:
-            number = None
-    whole = isinstance(number, numbers.Integral) or (
-        isinstance(number, numbers.Real) and math.isfinite(number) and number == math.floor(number)
-    )
-    if not whole or isinstance(number, bool) or number < least:
+    number: Any = _parse_number(value) if isinstance(value, str) else value
+    if not _is_whole(number) or number < least:
         raise GamesimError(f"{what} must be a whole number of at least {least}, got {value!r}.")
     return int(number)
+
+
+def _parse_number(text: str) -> int | float | None:
+    """Plain digits are read as an int, because a float would round a large seed."""
+    is_digits = text.replace("_", "").strip().isdigit()
+    try:
+        return int(text) if is_digits else float(text)
+    except ValueError:
+        return None
+
+
+def _is_whole(number: Any) -> bool:
+    if isinstance(number, bool):
+        return False
+    if isinstance(number, numbers.Integral):
+        return True
+    if isinstance(number, numbers.Real):
+        return math.isfinite(number) and number == math.floor(number)
+    return False
 
 
 def as_seed(seed: object) -> int:
@@ -77,9 +96,10 @@ def as_seed(seed: object) -> int:
 
 
 def isolated(array: Any) -> Any:
-    """A copy on cache lines of its own, so that threads that write to theirs never collide."""
-    margin = 128 // array.itemsize
-    copy = np.zeros(array.size + 2 * margin, array.dtype)[margin:-margin].reshape(array.shape)
+    """A copy with padding on both sides, which avoids false sharing of cache lines by threads."""
+    margin = _ISOLATION_BYTES // array.itemsize
+    padded = np.zeros(array.size + 2 * margin, array.dtype)
+    copy = padded[margin:-margin].reshape(array.shape)
     copy[...] = array
     return copy
 
@@ -91,4 +111,4 @@ def offsets(sizes: Any) -> Ints:
 
 def split(flat: Floats, starts: Ints) -> list[Floats]:
     """The parts of `flat`, cut at the `offsets` given."""
-    return [flat[a:b] for a, b in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True)]
+    return [flat[start:end] for start, end in pairwise(starts.tolist())]

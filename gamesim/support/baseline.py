@@ -58,16 +58,17 @@ class Baseline:
         self.doubted = [name for name in self.doubted if not is_adopted(name)]
 
     def differences(self, parts: dict[str, Part]) -> Differences:
-        found = Differences([], list(self.doubted))
+        differences = Differences([], list(self.doubted))
         for name in {**self.parts, **parts}:
-            old, new = self.parts.get(name), parts.get(name)
+            old = self.parts.get(name)
+            new = parts.get(name)
             if _digest(old) == _digest(new) or self._was_seen(name, new):
                 continue
             if old and new and _is_firm(old, new) and not self._is_state(name):
-                found.changed.append(name)
-            elif name not in found.doubtful:
-                found.doubtful.append(name)
-        return found
+                differences.changed.append(name)
+            elif name not in differences.doubtful:
+                differences.doubtful.append(name)
+        return differences
 
     def suspects(self, doubtful: list[str], parts: dict[str, Part]) -> dict[str, Kind]:
         """The parts in doubt that the code does not change itself, with their kinds."""
@@ -77,7 +78,8 @@ class Baseline:
 
     def is_other_value(self, name: str, parts: dict[str, Part]) -> bool:
         """Whether a part that is in doubt is a value that differs, and nothing vaguer."""
-        old, new = self.parts.get(name), parts.get(name)
+        old = self.parts.get(name)
+        new = parts.get(name)
         if old is None or new is None or name.endswith(ORDER) or self._is_state(name):
             return False
         is_comparable = old.version == new.version and Kind.VALUE in (old.kind, new.kind)

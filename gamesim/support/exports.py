@@ -1,5 +1,7 @@
 """Rows of plain data, as CSV or as a DataFrame."""
 
+from __future__ import annotations
+
 import csv
 import io
 import os
@@ -15,10 +17,16 @@ if TYPE_CHECKING:
 
 
 def as_csv(rows: list[dict[str, Any]], path: str | os.PathLike[str] | None) -> str:
-    """Users' words stay text in a spreadsheet."""
-    names, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    """The rows as CSV, which is also written to `path` if one is given.
+
+    There is a column for every key of any row. No text can act as a formula in a spreadsheet.
+    """
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    lines: list[list[Any]] = [columns]
+    lines += [[row.get(name) for name in columns] for row in rows]
+
+    text = io.StringIO()
     writer = csv.writer(text)
-    lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
     for cells in lines:
         writer.writerow(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return written(text.getvalue(), path)
@@ -32,7 +40,7 @@ def written(content: AnyStr, path: str | os.PathLike[str] | None) -> AnyStr:
     return content
 
 
-def as_dataframe(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+def as_dataframe(rows: list[dict[str, Any]]) -> pd.DataFrame:
     try:
         import pandas as pd
     except ImportError:

@@ -43,7 +43,8 @@ def fingerprint(value: Any) -> str:
 
 def imported_fingerprint(value: Any) -> str:
     """Of the source files, installed libraries aside, that the code in `value` reaches."""
-    homes, pending = set(), []
+    homes = set()
+    pending = []
     for part, home in _parts(value):
         if inspect.isfunction(part) and part.__module__ == home:
             homes.add(part.__code__.co_filename)
@@ -122,10 +123,12 @@ def _file_of(value: Any) -> str | None:
 
 def _imported_by(code: CodeType, folder: Path) -> list[str]:
     """The files beside it, or on the path, that its import statements may mean."""
-    names, module = [], ""
+    names = []
+    module = ""
     for step in (step for each in nested_codes(code) for step in dis.get_instructions(each)):
         if step.opname == "IMPORT_NAME":
-            names.append(module := step.argval.replace(".", "/"))
+            module = step.argval.replace(".", "/")
+            names.append(module)
         elif step.opname == "IMPORT_FROM":
             names.append(f"{module}/{step.argval}".lstrip("/"))
     roots = [str(folder), *(root for root in sys.path if not is_installed(root))]
@@ -141,6 +144,10 @@ def _users_module(value: Any) -> str | None:
 
 
 def _contents(value: Any, home: str | None) -> list[Any]:
+    """The values within `value` that count towards its digest, in the order that releases used.
+
+    Code is opened up only if it belongs to the module `home`. Other code counts by its name.
+    """
     if hasattr(type(value), "__fingerprint__"):
         return [value.__fingerprint__()]
     if isinstance(value, list | tuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 
 def on_termination(respond: Callable[[], None]) -> None:
-    """In this process only: one that the user's code forks must still end when told to."""
+    """Call `respond` on SIGTERM. A process that the user's code forks still ends on it as usual."""
     owner = os.getpid()
 
     def handle(number: int, frame: object) -> None:
@@ -22,7 +22,7 @@ def on_termination(respond: Callable[[], None]) -> None:
 
 @contextlib.contextmanager
 def termination_as_interrupt() -> Iterator[None]:
-    """A handler that the user has set is left alone."""
+    """Treat SIGTERM as Ctrl-C within this context, unless the user has set a handler for it."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield

@@ -2,13 +2,21 @@
 
 import unicodedata
 
+_UNPRINTABLE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+"""Unicode's control characters, surrogates, and separators of lines and paragraphs."""
+_DIRECTION_CONTROLS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
+"""The characters that reorder the text around them, for right-to-left scripts."""
+
 
 def printable(text: object) -> str:
-    """With control characters spelt out, so that none can move a cursor or break a line."""
-    return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or c in _BIDI else c
-        for c in str(text)
-    )
+    """The text with control characters spelt out, so that none moves a cursor or breaks a line."""
+    characters = []
+    for character in str(text):
+        category = unicodedata.category(character)
+        if category in _UNPRINTABLE_CATEGORIES or character in _DIRECTION_CONTROLS:
+            character = repr(character)[1:-1]
+        characters.append(character)
+    return "".join(characters)
 
 
 def quoted(text: str) -> str:
@@ -17,14 +25,11 @@ def quoted(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 round" or "1,000 rounds"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def spreadsheet_text(text: str) -> str:
-    """With a leading apostrophe where a spreadsheet would take the cell for a formula."""
-    return (
-        f"'{text}" if text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r") else text
-    )
-
-
-_BIDI = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
+    """The text, after an apostrophe if a spreadsheet would otherwise take it for a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text

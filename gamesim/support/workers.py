@@ -4,6 +4,8 @@ loky starts them alike on every system, and without importing the user's script 
 script needs no main guard.
 """
 
+from __future__ import annotations
+
 import atexit
 import contextlib
 import multiprocessing
@@ -22,11 +24,11 @@ from gamesim.errors import GamesimError, RunFailed
 from gamesim.support.guardian import Guardian, kill_tree
 from gamesim.support.signals import on_termination
 
-_alive: set["Worker"] = set()
+_open_workers: set[Worker] = set()
 
 
 def shipped(value: Any) -> bytes:
-    """`value` as bytes for another process."""
+    """`value` pickled for another process. Unlike plain pickle, this takes lambdas and closures."""
     try:
         return bytes(cloudpickle.dumps(value))
     except Exception as error:
@@ -37,7 +39,7 @@ def shipped(value: Any) -> bytes:
 
 
 def portable(failure: BaseException | None) -> BaseException | None:
-    """The error itself if it survives pickling, or else its text."""
+    """An error that can be sent to another process: this one, or else a RunFailed with its text."""
     try:
         pickle.loads(cloudpickle.dumps(failure))
     except Exception:
@@ -63,6 +65,7 @@ class Parent:
         return not self._inbox.empty()
 
     def _listen(self) -> None:
+        """Queue the parent's messages. When it has gone, end this process and its children."""
         with contextlib.suppress(EOFError, OSError):
             while True:
                 self._inbox.put(self._connection.recv_bytes())
@@ -74,29 +77,30 @@ class Worker:
 
     def __init__(self, serve: Callable[[Parent], None]) -> None:
         context = get_context("loky")
-        self._connection, theirs = context.Pipe()
-        self._process = context.Process(target=_begin, args=(serve, theirs))
+        self._connection, child_end = context.Pipe()
+        self._process = context.Process(target=_worker_main, args=(serve, child_end))
         self._process.start()
-        theirs.close()
+        child_end.close()
         # The worker cannot notice our death while the user's compiled code holds its GIL.
         self._guardian = Guardian()
         self._guardian.watch(self._process.pid)
-        _alive.add(self)
+        _open_workers.add(self)
 
     def send(self, message: bytes) -> None:
         """`message` is what `shipped` gave."""
         self._connection.send_bytes(message)
 
     def receive(self, timeout: float | None = None) -> Any:
+        """The next message. Raises TimeoutError if none comes within `timeout` seconds."""
         if not self._connection.poll(timeout):
             raise TimeoutError
         return pickle.loads(self._connection.recv_bytes())
 
     def close(self) -> None:
-        """Ends whatever the worker has started, too."""
+        """Kill the worker and whatever it has started. Any thread may call this, at any time."""
         try:
-            _alive.remove(self)
-        except KeyError:
+            _open_workers.remove(self)
+        except KeyError:  # it has been closed already
             return
         if self._process.is_alive():
             kill_tree(self._process.pid)
@@ -104,18 +108,22 @@ class Worker:
         self._process.join()
 
 
-def _begin(serve: Callable[[Parent], None], connection: Any) -> None:
+def _worker_main(serve: Callable[[Parent], None], connection: Any) -> None:
+    # Ctrl-C and a scheduler's SIGTERM reach every process, but only the parent must act on them.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    on_termination(lambda: None)  # a scheduler signals every process, and the parent answers
-    # The user's code finds an ordinary process, whose input is empty and whose prints are notices.
+    on_termination(lambda: None)
+
+    # The user's code gets the system's usual way of starting processes, in place of loky's. Its
+    # standard input is empty, and what it prints goes to standard error.
     multiprocessing.set_start_method(None, force=True)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.set_inheritable(0, True)
     os.dup2(2, 1)
+
     serve(Parent(connection))
 
 
 @atexit.register
 def _close_all() -> None:
-    for worker in _alive.copy():
+    for worker in _open_workers.copy():
         worker.close()

@@ -16,10 +16,7 @@ from gamesim.calls.executors import CallPolicy
 from gamesim.calls.pool import CallPool
 from gamesim.native.streams import Purpose, seed_for
 
-pytestmark = [
-    pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows all descendants"),
-    pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning"),
-]
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows all descendants")
 
 SIMULATOR = """
 import os, subprocess, sys, time

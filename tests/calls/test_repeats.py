@@ -12,8 +12,6 @@ from gamesim.calls.drift import are_outliers, has_drifted
 from gamesim.calls.identity import inventory_of
 from gamesim.calls.records import Call
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 
 @pytest.fixture
 def hide(monkeypatch):
