@@ -28,22 +28,14 @@ def approximate(
     deterministic: flags.Deterministic = False,
     option: flags.Option = None,
     seed: Annotated[Text, flag("S", "The seed of all randomness (default 0).")] = None,
-    confidence: Annotated[
-        _Number, flag("P", "The confidence level of the gap's interval (default 0.95).")
-    ] = None,
+    confidence: Annotated[_Number, flag("P", flags.SETTING_HELP["confidence"])] = None,
     in_flight: Annotated[
         Text,
         flag("W", "Simulator calls to run at once (default 1, or as many as --scheduler can run)."),
     ] = None,
-    executor: Annotated[
-        Text, flag("KIND", "Where those calls run: threads (default) or processes.")
-    ] = None,
-    timeout: Annotated[
-        _Number, flag("SECONDS", "The time after which a call counts as failed (default: none).")
-    ] = None,
-    retries: Annotated[
-        Text, flag("N", "Further tries for a call that fails, each with fresh noise (default 0).")
-    ] = None,
+    executor: Annotated[Text, flag("KIND", flags.SETTING_HELP["executor"])] = None,
+    timeout: Annotated[_Number, flag("SECONDS", flags.SETTING_HELP["timeout"])] = None,
+    retries: Annotated[Text, flag("N", flags.SETTING_HELP["retries"])] = None,
     scheduler: Annotated[
         Text, flag("ADDRESS", "Make the calls on this Dask scheduler (default: on this machine).")
     ] = None,

@@ -12,6 +12,12 @@ from gamesim.calls.drift import are_outliers, has_drifted
 from gamesim.calls.identity import inventory_of
 from gamesim.calls.records import Call
 
+# The runs here are short, and say so.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The interval"),
+    pytest.mark.filterwarnings("ignore:.* heard too little to learn"),
+]
+
 
 @pytest.fixture
 def hide(monkeypatch):
@@ -65,6 +71,7 @@ def test_data_changed_in_the_same_process_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.filterwarnings("ignore:The simulator no longer answers as in the log")
 def test_a_noiseless_change_is_refused_only_if_declared_noiseless(tmp_path, hide, deterministic):
     game = gs.SimulatedGame(
         [2, 3], lambda p, rng: np.add(p, sys.hidden), deterministic=deterministic
@@ -79,6 +86,7 @@ def test_a_noiseless_change_is_refused_only_if_declared_noiseless(tmp_path, hide
         assert "answers-differ" in codes(RUNS["approximate"](game, tmp_path))
 
 
+@pytest.mark.filterwarnings("ignore:Not all of the simulator could be compared")
 def test_an_outage_during_the_repeats_is_said(tmp_path, hide):
     game = gs.SimulatedGame([2, 3], seeded)
     hide(0)
@@ -87,6 +95,7 @@ def test_an_outage_during_the_repeats_is_said(tmp_path, hide):
     assert "every repeated call failed" in RUNS["approximate"](game, tmp_path).warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore:These differ from when the log")
 def test_a_doubt_lasts_until_the_simulator_is_adopted(tmp_path, monkeypatch):
     game = gs.SimulatedGame([2, 3], lambda p, rng: os.getenv("PASSWORD") and rng.normal(p))
     for calls, value in (100, "first-secret"), (200, "other-secret"), (200, "first-secret"):
