@@ -1,1 +1,1 @@
-"""Gaps, bounds and linear programs, as functions of a game and a distribution."""
+"""The gaps of a distribution of play, and the paper's bounds and conditions for a run."""

@@ -1,5 +1,7 @@
 """What the analysis of a game family must supply, for a finished run and while one goes on."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from abc import ABC, abstractmethod
@@ -21,22 +23,35 @@ if TYPE_CHECKING:
     from gamesim.calls.executors import CallPolicy
 
 _SCORES = ("payoffs", "cce_gap", "ce_gap", "ne_gap", "nash_conv", "value")
+"""The fields of an assessment that `Analyzer.scores` gives."""
 
 
 class Run(NamedTuple):
     """What an analyzer is told of the run that it analyses."""
 
     rounds: int | None = None
-    """Over all its replicas."""
+    """The rounds of all its replicas together, or None if there is no run."""
     weights: Schedule = Schedule.of(1)
-    policy: "CallPolicy | None" = None
+    """The weight of each round in the distribution of play."""
+    policy: CallPolicy | None = None
     """How a simulator is called, if not one call at a time in this thread."""
     log: Path | None = None
     """Where the calls that an estimate makes are kept."""
 
 
 class Analyzer(ABC):
-    """The analysis of one game. It keeps no state that a run changes, so replicas share it."""
+    """The analysis of one game. It keeps no state that a run changes, so replicas share it.
+
+    A family must define `new_tally`, `averages` and `assess_play`. The rest is optional:
+    `statistics` and `gap_from_statistics` add the curve of the gap, `uniform_gap` the comparison
+    with uniform play, and `assess` a gap for distributions that were made elsewhere.
+
+    Args:
+        game: The game.
+        seed: Fixes any draws that the analysis makes.
+        run: The run to be analysed, if there is one.
+        **options: Those that `defaults` names.
+    """
 
     can_refine: ClassVar[bool] = False
     """Whether `Play.sums` alone fixes the gaps, so that blocks of a run can be reweighted."""
@@ -50,8 +65,13 @@ class Analyzer(ABC):
     def __init__(self, game: Any, seed: int = 0, *, run: Run | None = None, **options: Any) -> None:
         for name in options.keys() - self.defaults.keys():
             raise unknown_name("option for this game:", name, self.defaults)
-        self.game, self.seed = game, seed
-        self.rounds, self.weights, self.policy, self.log = run or Run()
+        run = run or Run()
+        self.game = game
+        self.seed = seed
+        self.rounds = run.rounds
+        self.weights = run.weights
+        self.policy = run.policy
+        self.log = run.log
         self.options = {**self.defaults, **options}
 
     @abstractmethod
@@ -67,13 +87,16 @@ class Analyzer(ABC):
         """Every figure for a run's play, pooled over its replicas."""
 
     def assess_replica(self, play: Play, replica: int, rounds: int) -> Assessment:
-        """The same for one replica, with errors of estimation that are its own."""
+        """Every figure for one replica. An estimate must draw afresh for each `replica`."""
         return self.assess_play(play)
 
     def scores(self, plays: Sequence[Play]) -> list[Assessment]:
         """Only the payoffs and gaps of each play. No play may affect another's."""
-        wholes = map(self.assess_play, plays)
-        return [Assessment(**{name: getattr(each, name) for name in _SCORES}) for each in wholes]
+        assessments = map(self.assess_play, plays)
+        return [
+            Assessment(**{name: getattr(assessment, name) for name in _SCORES})
+            for assessment in assessments
+        ]
 
     def assess_stopped(self, play: Play) -> Assessment:
         """The figures that come quickly and without calling the user's code again."""
@@ -93,22 +116,26 @@ class Analyzer(ABC):
 
     def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
         """`statistics` and `averages` of many plays, one a row. No row may affect another."""
-        plays = [*map(Play, weights.tolist(), sums)]
-        return np.array([*map(self.statistics, plays)]), np.array([*map(self.averages, plays)])
+        plays = list(map(Play, weights.tolist(), sums))
+        statistics = np.array([self.statistics(play) for play in plays])
+        averages = np.array([self.averages(play) for play in plays])
+        return statistics, averages
 
     def gaps_from_statistics(self, statistics: Floats) -> Floats:
         """`gap_from_statistics` of each row."""
-        return np.array([*map(self.gap_from_statistics, statistics)])
+        return np.array([self.gap_from_statistics(row) for row in statistics])
 
     def regret_from_statistics(self, statistics: Floats) -> float:
+        """The regret against an adversary, or NaN in any other game."""
         return math.nan
 
     def ne_gap_from_averages(self, averages: Floats) -> float:
+        """The NE gap of what `averages` gave, or NaN where that is unknown or too costly."""
         return math.nan
 
     def ne_gaps_from_averages(self, averages: Floats) -> Floats:
         """`ne_gap_from_averages` of each row."""
-        return np.array([*map(self.ne_gap_from_averages, averages)])
+        return np.array([self.ne_gap_from_averages(row) for row in averages])
 
     def uniform_gap(self) -> float | None:
         """The CCE gap of uniform play, to set a run's gap against."""
@@ -123,26 +150,30 @@ class Analyzer(ABC):
         raise GamesimError(f"A {self.game.kind} game has no gap for given strategies.")
 
     def cce_gap(self, distribution: Any) -> float | None:
+        """The CCE gap alone, for a family that can find it more quickly than every figure."""
         return self.assess(distribution).cce_gap
 
     def nash_gain_by_player(self, strategies: Any) -> Floats:
+        """What each player gains by a best response to the others' strategies."""
         deviations = self.assess_strategies(strategies).deviations or []
         return np.array([deviation.nash_gain for deviation in deviations], dtype=np.float64)
 
 
 def as_confidence(confidence: Any) -> float:
+    """A user's confidence level, checked."""
     if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
         raise GamesimError(f"confidence must lie between 0 and 1, got {confidence!r}.")
     return float(confidence)
 
 
 def analyzer_for(game: Game, **options: Any) -> Analyzer:
-    """The game's own `analyzer` class if it names one, or else that of its kind."""
+    """An analyzer of the class that the game names as `analyzer`, or else of its kind's class."""
     if not isinstance(game, Game):
         raise GamesimError(
             f"Expected a game, got {type(game).__name__}. "
             "Build one with gs.FiniteGame(payoffs) or gs.load_game(path)."
         )
     family = getattr(game, "analyzer", None)
-    family = family or import_module(f"gamesim.analysis.families.{game.kind}").ANALYZER
+    if family is None:
+        family = import_module(f"gamesim.analysis.families.{game.kind}").ANALYZER
     return family(game, **options)

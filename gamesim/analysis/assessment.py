@@ -1,5 +1,7 @@
 """What is known of one distribution of play. Every figure is in the user's units."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -23,7 +25,7 @@ None. Typeshed's `MaybeNone` is the same device."""
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """One player's best departures from the play. A gain below 0 means that departing loses.
+    """One player's best deviations from the play. A gain below 0 means that deviating loses.
 
     Attributes:
         player: The player's label.
@@ -74,7 +76,7 @@ class Assessment(Lazy):
         weighted_regret: The same with the run's weights, divided by their sum.
         marginals: With finite actions, each player's average strategy.
         mean_actions: On convex sets, each player's average action.
-        deviations: Each player's best departures.
+        deviations: Each player's best deviations.
         details: Figures that only one family of games has, such as the simulator calls spent.
 
     Examples:
@@ -105,7 +107,7 @@ class Assessment(Lazy):
         return None if self.payoffs is None else float(sum(self.payoffs))
 
     def _gap_in_brief(self) -> str:
-        """For a repr. An estimate is shown as its interval, since it may be noise alone."""
+        """The gap as a repr shows it. An estimate is an interval, since it may be all noise."""
         details = self.details or {}
         if self.cce_gap_interval is not None and not details.get("exact"):
             low, high = self.cce_gap_interval

@@ -7,6 +7,9 @@ their margins, every gain of every play does, even of play that was chosen on th
 Each cell gets a margin m, which is Student's t times its standard error. A comparison of two cells
 has the margin sqrt(m_1^2 + m_2^2), which holds whatever their variances are (Banerjee, 1961), and
 the comparisons share the chance of a miss equally (Bonferroni).
+
+The margins suppose that runs are independent and that their means are roughly normal. They cannot
+allow for an outcome that is too rare to be among the runs.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -138,35 +141,36 @@ def gap_intervals(players: Iterable[Iterable[Swaps]]) -> GapIntervals:
 
 
 def with_intervals(
-    found: Assessment,
+    assessment: Assessment,
     joint: GapIntervals,
     nash: Interval | None,
     runs: Sequence[RunStatistics],
     confidence: float,
     held_out: bool = False,
 ) -> Assessment:
-    """`found`, marked as the figures of averages. `runs` has those of each player or role."""
+    """The assessment, with its intervals. `runs` has the statistics of each player or role."""
     details = {
         "of_averages": True,
         "confidence": confidence,
         "covers": _covers(runs, held_out),
-        "ce_gap_interval": _around(joint.swap, found.ce_gap),
+        "ce_gap_interval": _widened_to(joint.swap, assessment.ce_gap),
     }
     if nash is not None:
-        details["ne_gap_interval"] = _around(nash, found.ne_gap)
+        details["ne_gap_interval"] = _widened_to(nash, assessment.ne_gap)
     return replace(
-        found,
-        cce_gap_interval=_around(joint.fixed, found.cce_gap),
-        details={**(found.details or {}), **details},
+        assessment,
+        cce_gap_interval=_widened_to(joint.fixed, assessment.cce_gap),
+        details={**(assessment.details or {}), **details},
     )
 
 
-def _around(interval: Interval, gap: float) -> Interval:
-    """The two are summed in different orders, so rounding could leave the gap just outside."""
+def _widened_to(interval: Interval, gap: float) -> Interval:
+    """The interval, made to hold the gap, which rounding could otherwise leave just outside."""
     return min(interval[0], gap), max(interval[1], gap)
 
 
 def _covers(runs: Sequence[RunStatistics], held_out: bool) -> str:
+    """What the intervals allow for, in words."""
     play = "play chosen without them" if held_out else "any play, even one chosen on them"
     text = f"the noise that the runs show, for {play}, but no outcome too rare to be among them"
     if any((each.counts == 1).any() for each in runs):

@@ -3,13 +3,18 @@
 Both learners need: the steps sum to infinity, eta_t d_t stays bounded, and the sum of
 eta_t^2 d_t is finite. FKM also needs a radius delta_T that falls to 0 so slowly that
 delta_T^2 times the sum of the steps still grows without bound.
+
+The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning in Adversarial
+Bandits with Delays", JMLR 23 (2022).
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gamesim.delays.delay import DelayForm, as_delay
+from gamesim.delays.delay import Delay, DelayForm, as_delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
 from gamesim.schedules import Schedule
@@ -35,7 +40,11 @@ class Conditions:
     def hold(self) -> bool | None:
         """False if any fails; or else None if any is not known; or else True."""
         verdicts = list(self.checks.values())
-        return False if False in verdicts else None if None in verdicts else True
+        if False in verdicts:
+            return False
+        if None in verdicts:
+            return None
+        return True
 
 
 def check_conditions(
@@ -55,27 +64,55 @@ def check_conditions(
         >>> gs.check_conditions("1 / (t log(t + 1))", delay="t").hold
         True
     """
-    steps, law = Schedule.of(eta, "eta").growth, as_delay(delay)
-    waits = None
-    if law.growth and isinstance(law.source, Formula) and _surely_has_mean(law.source.tree):
-        waits = max(law.growth, BOUNDED)
+    steps = Schedule.of(eta, "eta").growth
+    law = as_delay(delay)
+    delays = _growth_of_mean(law)
     checks = {
-        "the steps do not grow": _decide(lambda e: e <= BOUNDED, steps),
+        "the steps do not grow": _decide(_is_bounded, steps),
         "the steps sum to infinity": _decide(sum_diverges, steps),
-        "eta * delay stays bounded": _decide(lambda e, d: times(e, d) <= BOUNDED, steps, waits),
-        "eta^2 * delay has a finite sum": _decide(
-            lambda e, d: not sum_diverges(times(e, e, d)), steps, waits
-        ),
+        "eta * delay stays bounded": _decide(_is_bounded, steps, delays),
+        "eta^2 * delay has a finite sum": _decide(_has_finite_sum, steps, steps, delays),
         "no share of the feedback is lost": not law.loss and law.source.constant != math.inf,
     }
     if delta is not None:
         radius = Schedule.of(delta, "delta").growth
-        total = None if steps is None else _growth_of_sum(steps)
-        checks["the radius falls to 0"] = _decide(lambda r: r < BOUNDED, radius)
+        sum_of_steps = None if steps is None else _growth_of_sum(steps)
+        checks["the radius falls to 0"] = _decide(_falls_to_zero, radius)
         checks["delta^2 * the sum of the steps grows without bound"] = _decide(
-            lambda r, s: times(r, r, s) > BOUNDED, radius, total
+            _is_unbounded, radius, radius, sum_of_steps
         )
     return Conditions(checks)
+
+
+def _decide(test: Callable[[Growth], bool], *factors: Growth | None) -> bool | None:
+    """Apply the test to the product of the factors. None if the growth of any is not known."""
+    known = [factor for factor in factors if factor is not None]
+    if len(known) < len(factors):
+        return None
+    return test(times(*known) if len(known) > 1 else known[0])
+
+
+def _is_bounded(growth: Growth) -> bool:
+    return growth <= BOUNDED
+
+
+def _is_unbounded(growth: Growth) -> bool:
+    return growth > BOUNDED
+
+
+def _falls_to_zero(growth: Growth) -> bool:
+    return growth < BOUNDED
+
+
+def _has_finite_sum(growth: Growth) -> bool:
+    return not sum_diverges(growth)
+
+
+def _growth_of_mean(delay: Delay) -> Growth | None:
+    """How the mean delay grows, or None if its form does not show that."""
+    if delay.growth and isinstance(delay.source, Formula) and _surely_has_mean(delay.source.tree):
+        return max(delay.growth, BOUNDED)  # A delay is at least one round, so it cannot fall to 0.
+    return None
 
 
 def _surely_has_mean(tree: Node) -> bool:
@@ -84,15 +121,16 @@ def _surely_has_mean(tree: Node) -> bool:
     return not tree.uses("pareto") and not any(node.uses(*LAWS) for node in risky)
 
 
-def _decide(test: Callable[..., bool], *growths: Growth | None) -> bool | None:
-    return None if None in growths else test(*growths)
-
-
 def _growth_of_sum(terms: Growth) -> Growth | None:
-    """Leading powers of -1 drop out, and the first that is not -1 gains 1."""
+    """How the partial sums of such terms grow.
+
+    As in an integral, leading powers of -1 drop out, and the first other power gains 1. For
+    example, the sums of 1 / (t sqrt(log t)) grow as sqrt(log t).
+    """
     if not sum_diverges(terms):
         return BOUNDED
-    for level, exponent in enumerate(times(terms)):
+    rounded = times(terms)
+    for level, exponent in enumerate(rounded):
         if exponent != -1:
             return (*BOUNDED[:level], exponent + 1, *terms[level + 1 :])
     return None

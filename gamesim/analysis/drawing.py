@@ -1,5 +1,7 @@
 """Drawing profiles of action indices from a distribution, whatever its form."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +17,13 @@ DENSE_PROFILES = 2**16
 """Up to this many profiles, a simulated game's distribution is a joint array; past it, sparse."""
 COUNTED_PROFILES = 2**20
 """Past this many, it is a sample."""
+_LISTED_PROFILES = 2**12
+"""`Products.listed` lists at most this many."""
+_SAMPLED_PROFILES = 2**16
+_SAMPLED_ACTIONS = 2**22
+"""A sample that stands for a distribution keeps within both of these."""
+_LISTED_ACTIONS_PER_PROFILE = 24
+"""With more players than this, `Products.sparse` lists fewer profiles, to bound its memory."""
 
 
 def dense_if_small(play: SparseDistribution) -> Floats | SparseDistribution:
@@ -23,19 +32,22 @@ def dense_if_small(play: SparseDistribution) -> Floats | SparseDistribution:
 
 def draw_profiles(distribution: object, count: int, seed: int | None) -> Ints:
     """A row for each draw. A family's own kind of distribution has a method `draw(rng, count)`."""
-    count, rng = as_count(count, "The number of profiles", 0), np.random.default_rng(as_seed(seed))
+    count = as_count(count, "The number of profiles", 0)
+    rng = np.random.default_rng(as_seed(seed))
+    # A run on a graph keeps a sample of whole rounds beside the distribution on each edge.
     distribution = getattr(distribution, "rounds", None) or distribution
     n_players = len(getattr(distribution, "shape", None) or getattr(distribution, "marginals", [0]))
     limits.require_memory(f"A sample of {count:,} profiles", 2 * 8 * count * n_players)
+
     if isinstance(distribution, SparseDistribution):
-        return distribution.profiles[_chosen(distribution.weights, rng, count)]
+        return distribution.profiles[_draw_indices(distribution.weights, rng, count)]
     if isinstance(distribution, np.ndarray):
-        cells = _chosen(distribution.ravel(), rng, count)
+        cells = _draw_indices(distribution.ravel(), rng, count)
         return np.column_stack(np.unravel_index(cells, distribution.shape))
     if hasattr(distribution, "draw"):
         return np.asarray(distribution.draw(rng, count), np.int64)
     if isinstance(distribution, EdgeDistribution):
-        return _along_a_forest(distribution, rng, count)
+        return _draw_along_forest(distribution, rng, count)
     raise GamesimError(
         "sample needs a distribution over finite actions. On convex sets, draw rows of "
         "distribution.points by distribution.weights."
@@ -44,9 +56,16 @@ def draw_profiles(distribution: object, count: int, seed: int | None) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Products:
-    """With chance `weights[m]`, each player draws alone from its role's mixture in `mixtures[m]`.
+    """A mixture of product distributions.
 
-    A row of `mixtures` has the roles' mixtures end to end, and `shape` each player's actions.
+    With chance `weights[m]`, each player draws independently from its role's mixed strategy in
+    `mixtures[m]`.
+
+    Attributes:
+        weights: One for each component.
+        mixtures: A row for each component, with the roles' mixed strategies end to end.
+        role_of: Each player's role, as an index.
+        shape: Each player's number of actions.
     """
 
     weights: Floats
@@ -57,71 +76,88 @@ class Products:
     @property
     def by_role(self) -> list[Floats]:
         """Each role's columns of `mixtures`."""
-        sizes = np.array(self.shape)[np.unique(self.role_of, return_index=True)[1]]
+        _, first_players = np.unique(self.role_of, return_index=True)
+        sizes = np.array(self.shape)[first_players]
         return np.split(self.mixtures, offsets(sizes)[1:-1], axis=1)
 
     @property
     def marginals(self) -> list[Floats]:
+        """Each player's average strategy."""
         means = [self.weights @ part for part in self.by_role]
         return [means[role] for role in self.role_of]
 
     @property
     def listed(self) -> tuple[Floats, Floats] | None:
         """All its profiles and their weights, if they are few."""
-        found = self.sparse(2**12)
-        return None if found is None else (found.profiles.astype(np.float64), found.weights)
+        sparse = self.sparse(_LISTED_PROFILES)
+        return None if sparse is None else (sparse.profiles.astype(np.float64), sparse.weights)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        luck, rows = rng.random((count, 1 + len(self.shape))), np.zeros((count, len(self.shape)))
-        chosen = np.cumsum(self.weights)[:-1].searchsorted(luck[:, 0], "right")
-        for role, part in enumerate(self.by_role):
-            seats = np.flatnonzero(self.role_of == role)
-            edges = part.cumsum(axis=1)
-            for edge in (edges[:, :-1] / edges[:, -1:]).T:
-                rows[:, seats] += luck[:, 1 + seats] >= edge[chosen, None]
-        return rows
+        """Action indices as floats, with shape (count, players)."""
+        # The first uniform number of a row picks the component, and the others the actions.
+        uniforms = rng.random((count, 1 + len(self.shape)))
+        components = np.cumsum(self.weights)[:-1].searchsorted(uniforms[:, 0], "right")
+
+        # An action's index is the count of cumulative chances that its uniform number reaches.
+        actions = np.zeros((count, len(self.shape)))
+        for role, strategies in enumerate(self.by_role):
+            members = np.flatnonzero(self.role_of == role)
+            cumulative = strategies.cumsum(axis=1)
+            for thresholds in (cumulative[:, :-1] / cumulative[:, -1:]).T:
+                actions[:, members] += uniforms[:, 1 + members] >= thresholds[components, None]
+        return actions
 
     def distribution(self, rng: np.random.Generator) -> tuple[Floats | SparseDistribution, bool]:
-        """In the form that results have, and whether that is whole or only a sample."""
-        if (found := self.sparse(COUNTED_PROFILES)) is not None:
-            return dense_if_small(found), True
-        rows = self.draw(rng, min(2**16, 2**22 // len(self.shape) + 1))
-        return SparseDistribution.merged(rows, np.ones(len(rows)), self.shape), False
+        """The distribution in the form that results have, and whether it is whole or a sample."""
+        sparse = self.sparse(COUNTED_PROFILES)
+        if sparse is not None:
+            return dense_if_small(sparse), True
+        count = min(_SAMPLED_PROFILES, _SAMPLED_ACTIONS // len(self.shape) + 1)
+        return SparseDistribution.merged(self.draw(rng, count), np.ones(count), self.shape), False
 
     def sparse(self, most: int) -> SparseDistribution | None:
-        """The same distribution, if at most so many profiles are made of actions that it plays."""
-        played = [np.flatnonzero(marginal) for marginal in self.marginals]
-        if sum(np.log2(len(actions)) for actions in played) > np.log2(most) + 1e-9:
+        """Its profiles, likeliest first, or None if its actions make more than `most` of them."""
+        supports = [np.flatnonzero(marginal) for marginal in self.marginals]
+        if sum(np.log2(len(support)) for support in supports) > np.log2(most) + 1e-9:
             return None
-        parts, mixing = self.by_role, [i for i, actions in enumerate(played) if len(actions) > 1]
-        factors = [parts[self.role_of[i]][:, played[i]] for i in mixing]
-        ones, half = np.ones((len(self.weights), 1)), len(factors) // 2
-        joint = _outer([self.weights[:, None], *factors[:half]]).T @ _outer([ones, *factors[half:]])
+
+        # Only the players who mix get an axis. Each half of them has its own outer product, and a
+        # matrix product sums over the components, so no array has a whole table for each.
+        mixing = [player for player, support in enumerate(supports) if len(support) > 1]
+        by_role = self.by_role
+        factors = [by_role[self.role_of[player]][:, supports[player]] for player in mixing]
+        half = len(factors) // 2
+        first_half = _outer_by_row([self.weights[:, None], *factors[:half]])
+        second_half = _outer_by_row([np.ones((len(self.weights), 1)), *factors[half:]])
+        joint = first_half.T @ second_half
+
         order = np.argsort(-joint.ravel(), kind="stable")[: np.count_nonzero(joint)]
-        if len(order) * len(played) > 24 * most:
+        if len(order) * len(supports) > _LISTED_ACTIONS_PER_PROFILE * most:
             return None
-        profiles = np.tile([actions[0] for actions in played], (len(order), 1))
-        places = np.unravel_index(order, [1, *(len(played[i]) for i in mixing)])
-        for i, place in zip(mixing, places[1:], strict=True):
-            profiles[:, i] = played[i][place]
+        profiles = np.tile([support[0] for support in supports], (len(order), 1))
+        # The leading axis of 1 keeps the shape valid when nobody mixes.
+        _, *places = np.unravel_index(order, [1, *(len(supports[player]) for player in mixing)])
+        for player, place in zip(mixing, places, strict=True):
+            profiles[:, player] = supports[player][place]
         return SparseDistribution(profiles, joint.ravel()[order] / joint.sum(), self.shape)
 
 
-def _outer(factors: Sequence[Floats]) -> Floats:
-    """Row by row, the flat outer product."""
+def _outer_by_row(factors: Sequence[Floats]) -> Floats:
+    """Row r of the result is the flattened outer product of the factors' rows r."""
     product = factors[0]
     for factor in factors[1:]:
         product = (product[:, :, None] * factor[:, None]).reshape(len(product), -1)
     return product
 
 
-def _chosen(weights: Floats, rng: np.random.Generator, count: int) -> Ints:
-    edges = np.cumsum(weights)
-    return edges.searchsorted(rng.random(count) * edges[-1], "right")
+def _draw_indices(weights: Floats, rng: np.random.Generator, count: int) -> Ints:
+    """`count` indices, drawn in proportion to `weights`."""
+    cumulative = np.cumsum(weights)
+    return cumulative.searchsorted(rng.random(count) * cumulative[-1], "right")
 
 
-def _along_a_forest(play: EdgeDistribution, rng: np.random.Generator, count: int) -> Ints:
-    """Each player draws given its parent. On a cycle the edges need not fit any such rule."""
+def _draw_along_forest(play: EdgeDistribution, rng: np.random.Generator, count: int) -> Ints:
+    """Draw each tree's root from its marginal, and every other player given its parent."""
     import networkx as nx
 
     graph = nx.empty_graph(len(play.shape))
@@ -131,10 +167,14 @@ def _along_a_forest(play: EdgeDistribution, rng: np.random.Generator, count: int
             "This result keeps only the distribution on each edge, and on a graph with cycles "
             "those do not say how to draw whole profiles. Run it again to get one that does."
         )
-    rows, marginals = np.zeros((count, len(play.shape)), np.int64), play.marginals
-    for root in map(min, nx.connected_components(graph)):
-        rows[:, root] = _chosen(marginals[root], rng, count)
+
+    marginals = play.marginals
+    actions = np.zeros((count, len(play.shape)), np.int64)
+    for tree in nx.connected_components(graph):
+        root = min(tree)
+        actions[:, root] = _draw_indices(marginals[root], rng, count)
         for parent, child in nx.bfs_edges(graph, root):
-            edges = play.between(parent, child).cumsum(axis=1)[rows[:, parent]]
-            rows[:, child] = (rng.random((count, 1)) * edges[:, -1:] >= edges[:, :-1]).sum(axis=1)
-    return rows
+            cumulative = play.between(parent, child).cumsum(axis=1)[actions[:, parent]]
+            drawn = rng.random((count, 1)) * cumulative[:, -1:]
+            actions[:, child] = (drawn >= cumulative[:, :-1]).sum(axis=1)
+    return actions

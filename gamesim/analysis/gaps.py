@@ -1,5 +1,7 @@
 """The gaps of a distribution or of strategies, in the game's own payoff units."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +27,7 @@ def assess(
     seed: int = 0,
     log: str | os.PathLike[str] | None = None,
     in_flight: int | None = None,
-    executor: "Executor | Client | str | None" = None,
+    executor: Executor | Client | str | None = None,
     timeout: float | None = None,
     retries: int | None = None,
     **options: float | Sequence[Strategies] | None,
@@ -62,10 +64,13 @@ def assess(
         >>> [round(deviation.gain, 6) for deviation in found.deviations]
         [0.4, 0.5]
     """
-    game, calling = as_game(game), (executor, in_flight, timeout, retries)
-    policy = None if calling == (None,) * 4 else CallPolicy.of(*calling)
+    game = as_game(game)
+    policy = None
+    if any(setting is not None for setting in (executor, in_flight, timeout, retries)):
+        policy = CallPolicy.of(executor, in_flight, timeout, retries)
     if game.kind != "simulated" and (policy or log):
         raise GamesimError("log, in_flight, executor, timeout and retries are for a SimulatedGame.")
+
     run = Run(policy=policy, log=None if log is None else Path(log))
     analyzer = analyzer_for(game, seed=seed, run=run, **options)
     if distribution is not None and strategies is None:
@@ -91,7 +96,7 @@ def cce_gap(game: GameLike, distribution: DistributionLike) -> float:
         >>> round(gs.cce_gap(chicken, [[0.4, 0.1], [0.2, 0.3]]), 6)
         0.5
     """
-    return _defined(analyzer_for(as_game(game)).cce_gap(distribution), "CCE", game)
+    return _require_gap(analyzer_for(as_game(game)).cce_gap(distribution), "CCE", game)
 
 
 def ce_gap(game: GameLike, distribution: DistributionLike) -> float:
@@ -110,7 +115,7 @@ def ce_gap(game: GameLike, distribution: DistributionLike) -> float:
         >>> round(gs.ce_gap(chicken, [[0.4, 0.1], [0.2, 0.3]]), 6)
         0.6
     """
-    return _defined(assess(game, distribution).ce_gap, "CE", game)
+    return _require_gap(assess(game, distribution).ce_gap, "CE", game)
 
 
 def ne_gap(game: GameLike, strategies: Strategies) -> float:
@@ -150,7 +155,7 @@ def nash_conv(game: GameLike, strategies: Strategies) -> float:
     return float(analyzer_for(as_game(game)).nash_gain_by_player(strategies).sum())
 
 
-def _defined(gap: float | None, concept: str, game: GameLike) -> float:
+def _require_gap(gap: float | None, concept: str, game: GameLike) -> float:
     if gap is None:
         raise GamesimError(f"A {as_game(game).kind} game has no {concept} gap.")
     return gap

@@ -1,8 +1,10 @@
 """The distribution whose deviations gain least, when each gain is padded by its uncertainty.
 
-With exact payoffs this is the linear program for the CCE with the most room to spare. With
-uncertain ones each gain m becomes m + caution * s, where s is its standard deviation. That is
-still convex, and it prefers answers that rest on well-measured cells and on many of them. The
+With exact payoffs this is the linear program for the CCE with the most room to spare. A general-sum
+game usually has a CCE with so much room that noise does not matter.
+
+With uncertain payoffs each gain m becomes m + caution * s, where s is its standard deviation. That
+is still convex, and it prefers answers that rest on well-measured cells and on many of them. The
 largest padded gain is smoothed and minimised by accelerated projected gradient steps.
 """
 
@@ -10,7 +12,7 @@ import math
 
 import numpy as np
 
-from gamesim.approximation.posterior import Belief
+from gamesim.estimation.table import Belief
 from gamesim.native.compiled import helper, jit
 from gamesim.solvers.highs import NO_ENTRIES, LinearProgram, entries_of, to_simplex
 from gamesim.support.arrays import Floats, Ints
@@ -46,10 +48,10 @@ def cautious_answer(belief: Belief, actions: Ints, start: Floats) -> tuple[Float
     moves = actions + (np.cumsum(shape) - shape)[:, None]
     others = np.arange(actions.shape[1]) - actions * strides[:, None]
     means = belief.means - belief.means.mean(axis=1, keepdims=True)
-    unit = max(np.abs(means).max(), math.sqrt(belief.doubts.max())) or 1.0
+    unit = max(np.abs(means).max(), math.sqrt(belief.mean_variances.max())) or 1.0
     answer, shares = start.copy(), np.zeros(shape.sum())
     steps = int(np.clip(_MOST_WORK / means.size, 200, 1500))
-    table = means / unit, belief.doubts / unit**2, moves, others
+    table = means / unit, belief.mean_variances / unit**2, moves, others
     by_move, by_profile = np.zeros((3, len(shares))), np.zeros((4 + len(means), len(answer)))
     _descend(table, answer, shares, by_move, by_profile, steps)
     return answer, shares

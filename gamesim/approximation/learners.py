@@ -4,21 +4,28 @@ A batch is a delay: all its calls are made from the same strategies, so that the
 together. Players of one role share a learner, which then hears a payoff for each of them from
 every call. Steps are scaled by the payoffs heard, so no range is needed. The answer is the play of
 the batches, without the first of them.
+
+The rules and their constants were chosen on the games of benchmarks/approximation, and no regret
+bound is claimed for them. It is the check that vouches for an answer.
 """
 
 import math
-from abc import ABC, abstractmethod
-from typing import Any, ClassVar, cast
+from abc import abstractmethod
+from typing import cast
 
 import numpy as np
 
 from gamesim.analysis.drawing import Products
-from gamesim.approximation.method import CHECK_SHARE, Aim, Check
-from gamesim.estimation.deviation_search import DeviationSearch, covered, projected, spread_over
+from gamesim.approximation.counted_calls import CountedCalls
+from gamesim.approximation.method import CHECK_SHARE, Aim, Answer, GapRange, Method
+from gamesim.estimation.deviation_search import projected, spread_over
+from gamesim.estimation.estimator import Calls, Estimator
 from gamesim.estimation.gains import Gains
-from gamesim.estimation.gap_estimate import Calls, GapEstimate, Listed, every_action, speakers_for
 from gamesim.estimation.intervals import LargeSampleBounds
+from gamesim.estimation.paired_draws import PairedDraws
+from gamesim.estimation.play import ListedPlay, every_action, representatives_of
 from gamesim.estimation.rare_events import guarding_samples
+from gamesim.estimation.searched_draws import SearchedDraws
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.distributions import ActionSample
 from gamesim.games.simulated import SimulatedGame
@@ -27,25 +34,37 @@ from gamesim.support.arrays import Floats, offsets, split
 _BATCHES = 200
 """A batch has this share of the calls before it, once that is more than can be in flight."""
 _WARM_UP = 0.3
-_EVIDENCE, _STEPS = (2, 5), (0.2, 0.8)
+"""The share of the calls, from the start, that the answer leaves out."""
+_EVIDENCE = (2, 5)
+_STEPS = (0.2, 0.8)
 """The step grows with the evidence, in standard errors, that actions differ at all."""
-_LONGEST_JUMP, _MOST_OWED = 0.1, 3
+_LONGEST_JUMP = 0.1
+_MOST_OWED = 3
 """As a share of an action's distance from the level, and in such jumps."""
 _POINTS = 32
+"""The most profiles in an answer on convex sets."""
 _SPREAD = 16
+"""The candidate deviations that a check spreads over each convex set."""
 
 
-class _Learners(ABC):
-    name: ClassVar[str] = "learners"
-    calls_per_noise: ClassVar[int] = 1
+class _Learners(Method):
+    name = "learners"
+    plots_checks_in_progress = True
 
-    def __init__(self, game: SimulatedGame, rng: np.random.Generator, deviations: int) -> None:
-        self._game, self._rng, self._speakers = game, rng, speakers_for(game)
+    def __init__(
+        self, game: SimulatedGame, calls: CountedCalls, rng: np.random.Generator, deviations: int
+    ) -> None:
+        super().__init__(game, calls, rng)
+        self._representatives = representatives_of(game)
         self._deviations = deviations
-        self.least_check = 4 * (1 + deviations)
         self._heard = self._checked_at = 0
         self._sizes: list[int] = []
         self._payoffs_heard = LargeSampleBounds(game.role_of.max() + 1)
+
+    @property
+    def least_budget(self) -> int:
+        """Four draws of a check, each with every deviation."""
+        return 4 * (1 + self._deviations)
 
     def propose(self, most: int, aim: Aim) -> Floats:
         return self._rows(min(max(self._heard // _BATCHES, aim.at_once), most))
@@ -71,10 +90,12 @@ class _Learners(ABC):
         return weights / weights.sum()
 
     def reserve(self, budget: float, left: float) -> float:
-        return min(max(CHECK_SHARE * budget, self.least_check), budget / 2)
+        """A quarter of the budget, or up to a half where deviations are very many."""
+        return min(max(CHECK_SHARE * budget, self.least_budget), budget / 2)
 
-    def attempt(self, aim: Aim, error: float, last: Gains | None) -> int:
-        due = 8.0 * self.least_check
+    def calls_for_check(self, aim: Aim, miss_chance: float, last: Gains | None) -> int:
+        """Check each time that the search has grown 1.5 to 4 times, with as many calls again."""
+        due = 8.0 * self.least_budget
         if last is not None:
             shortfall = last.interval()[1] / aim.target if aim.target else math.inf
             due = self._checked_at * float(np.clip(min(shortfall, 2) ** 2, 1.5, 4))
@@ -82,9 +103,6 @@ class _Learners(ABC):
             # A smaller check could miss a rare event, and so could not meet the target.
             due = max(due, guarding_samples(aim.confidence) * (1 + self._deviations))
         return self._heard if self._heard >= max(due, 500) else 0
-
-    def exact(self, target: float) -> Check | None:
-        return None
 
 
 class FiniteLearners(_Learners):
@@ -95,9 +113,9 @@ class FiniteLearners(_Learners):
     would take over.
     """
 
-    def __init__(self, game: SimulatedGame, rng: np.random.Generator) -> None:
-        self._counts = np.array(game.shape)[np.unique(speakers_for(game))]
-        super().__init__(game, rng, int(self._counts.sum()))
+    def __init__(self, game: SimulatedGame, calls: CountedCalls, rng: np.random.Generator) -> None:
+        self._counts = np.array(game.shape)[np.unique(representatives_of(game))]
+        super().__init__(game, calls, rng, int(self._counts.sum()))
         # Arrays have the roles' actions end to end.
         self._starts = offsets(self._counts)[:-1]
         self._role = np.repeat(np.arange(len(self._counts)), self._counts)
@@ -108,6 +126,10 @@ class FiniteLearners(_Learners):
         self._mixtures: list[Floats] = []
         self._sums = np.zeros((3, len(self._role)))
         """Of the batches' gains, of their squares, and of the variances expected of them."""
+
+    @classmethod
+    def applies(cls, game: SimulatedGame) -> bool:
+        return game.is_finite
 
     def _total(self, values: Floats) -> Floats:
         """For each action, the sum over its role."""
@@ -124,7 +146,7 @@ class FiniteLearners(_Learners):
         landed, roles = ~np.isnan(payoffs[:, 0]), self._game.role_of
         if not landed.any():
             return
-        rows, payoffs = rows[landed], payoffs[landed] - payoffs[landed][0, self._speakers]
+        rows, payoffs = rows[landed], payoffs[landed] - payoffs[landed][0, self._representatives]
         above = payoffs - (np.bincount(roles, payoffs.mean(axis=0)) / self._members)[roles]
         places = (self._starts[roles] + rows.astype(np.int64)).ravel()
         totals = np.bincount(places, above.ravel(), len(self._role))
@@ -163,7 +185,9 @@ class FiniteLearners(_Learners):
     def _play(self) -> Products:
         """Actions that plainly lose were played only to be tried, and the worst are left out.
 
-        That helps their own player but unsettles all the others, so a crowd leaves out less."""
+        That helps their own player but unsettles all the others, so a crowd leaves out less: at
+        most 2 / n players of n are moved in the mean call.
+        """
         game, weights, mixtures = self._game, np.ones(1), self._mixture[None]
         if self._sizes:
             weights, (gains, errors) = self._weights(), self._gains()
@@ -175,42 +199,52 @@ class FiniteLearners(_Learners):
             mixtures += self._total(mixtures) == 0
         return Products(weights, mixtures / self._total(mixtures), game.role_of, game.shape)
 
-    def forecast(self) -> tuple[float, float, float] | None:
+    def forecast(self) -> GapRange | None:
         if len(self._sizes) < 20:
             return None
         # One payoff of a rare action, over its chance, would swamp the picture.
         is_usual = self._mixture * self._counts[self._role] > 0.2
         gains, errors = (part[is_usual] for part in self._gains())
         low, likely, high = (max(0.0, (gains + k * errors).max()) for k in (-2, 0, 2))
-        return low, likely, high
+        return GapRange(low, likely, high)
 
-    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
-        self._checked_at, game = self._heard, self._game
-        play, tried = self._play(), every_action(game)
-        estimate = GapEstimate(game, calls, play, tried, self._speakers, rng, error)
-        estimate.known_jumps = self._jumps()
-        return estimate
+    def new_check(self, calls: Calls, miss_chance: float) -> Estimator:
+        self._checked_at = self._heard
+        return PairedDraws(
+            self._game,
+            calls,
+            self._play(),
+            every_action(self._game),
+            self._representatives,
+            self._rng,
+            miss_chance,
+            known_jumps=self._jumps(),
+        )
 
-    def go_on_from(self, check: Check) -> None:
+    def resume_after(self, check: Estimator) -> None:
         """A check measured each action against the answer, as a batch does against its play."""
         weights = np.minimum(check.gains.samples.counts, self._heard * self._mixture)
         self._owed += check.gains.estimates() * weights
 
-    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
+    def answer(self, rng: np.random.Generator) -> Answer:
         play = self._play()
         distribution, is_whole = play.distribution(rng)
-        found = {"distribution": distribution, "marginals": play.marginals}
-        return found if is_whole else {**found, "products": play}
+        products = None if is_whole else play
+        return Answer(distribution=distribution, marginals=play.marginals, products=products)
 
 
 class ConvexLearners(_Learners):
-    """Projected gradient ascent. A slope comes from two opposite probes with the same noise."""
+    """Projected gradient ascent. A slope comes from two opposite probes with the same noise.
+
+    It finds a CCE if payoffs are concave in a player's own action, and otherwise perhaps only a
+    local one.
+    """
 
     calls_per_noise = 2
 
-    def __init__(self, game: SimulatedGame, rng: np.random.Generator) -> None:
+    def __init__(self, game: SimulatedGame, calls: CountedCalls, rng: np.random.Generator) -> None:
         self._sets = cast(list[ActionSet], game.spaces)
-        super().__init__(game, rng, (game.role_of.max() + 1) * 2 * (_SPREAD + 4))
+        super().__init__(game, calls, rng, (game.role_of.max() + 1) * 2 * (_SPREAD + 4))
         self._points = [np.zeros(space.size) for space in self._sets]
         """In standard coordinates. Those of each role's first player stand for the role."""
         self._variation = np.zeros(game.n_players)
@@ -218,13 +252,17 @@ class ConvexLearners(_Learners):
         self._probes: list[Floats] = []
         self._radius = 0.5
 
+    @classmethod
+    def applies(cls, game: SimulatedGame) -> bool:
+        return not game.is_finite
+
     def _rows(self, count: int) -> Floats:
         self._radius, self._probes = 0.5 * (1 + self._heard / 30) ** -0.25, []
-        for space, speaker in zip(self._sets, self._speakers, strict=True):
+        for space, first in zip(self._sets, self._representatives, strict=True):
             ways = space.to_standard(space.sample(self._rng, (count + 1) // 2))
             ways *= self._radius / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-300)
             both = np.stack([ways, -ways], axis=1).reshape(-1, space.size)
-            self._probes.append(projected(space, self._points[speaker] + both))
+            self._probes.append(projected(space, self._points[first] + both))
         pairs = zip(self._sets, self._probes, strict=True)
         return np.hstack([space.from_standard(probes) for space, probes in pairs])[:count]
 
@@ -235,17 +273,17 @@ class ConvexLearners(_Learners):
         self._heard += len(rows)
         self._sizes.append(len(rows))
         self._history.append(self._now())
-        for speaker in np.unique(self._speakers):
-            space, role = self._sets[speaker], np.flatnonzero(self._speakers == speaker)
+        for first in np.unique(self._representatives):
+            space, role = self._sets[first], np.flatnonzero(self._representatives == first)
             runs = {i: self._probes[i][0:end:2] - self._probes[i][1:end:2] for i in role}
             slope = np.sum([rises[:, i] @ runs[i] for i in role], axis=0) / self._radius**2
-            self._variation[speaker] += slope @ slope
-            if self._variation[speaker] > 0:
-                step = 0.25 * space.diameter / math.sqrt(self._variation[speaker])
-                self._points[speaker] = projected(space, [self._points[speaker] + step * slope])[0]
+            self._variation[first] += slope @ slope
+            if self._variation[first] > 0:
+                step = 0.25 * space.diameter / math.sqrt(self._variation[first])
+                self._points[first] = projected(space, [self._points[first] + step * slope])[0]
 
     def _now(self) -> Floats:
-        pairs = zip(self._sets, self._speakers, strict=True)
+        pairs = zip(self._sets, self._representatives, strict=True)
         return np.concatenate([space.from_standard(self._points[i]) for space, i in pairs])
 
     def _play(self) -> ActionSample:
@@ -261,65 +299,30 @@ class ConvexLearners(_Learners):
             points, np.array([weights[run].sum() for run in runs]), self._game.shape
         )
 
-    def forecast(self) -> tuple[float, float, float] | None:
-        return None
-
-    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
+    def new_check(self, calls: Calls, miss_chance: float) -> Estimator:
         self._checked_at = self._heard
-        return _SearchedCheck(self._game, calls, self._play(), rng, error, self._jumps())
+        sample = self._play()
+        candidates = [
+            spread_over(space, mean, _SPREAD)
+            for space, mean in zip(self._sets, self._mean_actions(sample), strict=True)
+        ]
+        return SearchedDraws(
+            self._game,
+            calls,
+            ListedPlay(sample.points, sample.weights),
+            candidates,
+            self._representatives,
+            self._rng,
+            miss_chance,
+            known_jumps=self._jumps(),
+        )
 
-    def go_on_from(self, check: Check) -> None:
+    def resume_after(self, check: Estimator) -> None:
         """A check's calls are far from the play, so they say nothing of its slopes."""
 
-    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
-        play = self._play()
-        means = split(play.weights @ play.points, self._game.action_starts)
-        return {"distribution": play, "mean_actions": means}
+    def answer(self, rng: np.random.Generator) -> Answer:
+        sample = self._play()
+        return Answer(distribution=sample, mean_actions=self._mean_actions(sample))
 
-
-class _SearchedCheck:
-    """Half of its first calls search for the deviations that the rest measure."""
-
-    def __init__(
-        self,
-        game: SimulatedGame,
-        calls: Calls,
-        sample: ActionSample,
-        rng: np.random.Generator,
-        error: float,
-        known_jumps: Floats,
-    ) -> None:
-        self._known_jumps = known_jumps
-        play, self._speakers = Listed(sample.points, sample.weights), speakers_for(game)
-        means = split(sample.weights @ sample.points, game.action_starts)
-        pairs = zip(cast(list[ActionSet], game.spaces), means, strict=True)
-        self._spread = [spread_over(space, mean, _SPREAD) for space, mean in pairs]
-        self._search: DeviationSearch | None = DeviationSearch(game, calls, play, rng)
-        self._estimate_of = lambda tried: GapEstimate(
-            game, calls, play, tried, self._speakers, rng, error
-        )
-        self._estimate = self._estimate_of(self._spread)
-        self.gains = self._estimate.gains
-        self._exploration = 0, 0
-
-    def explore(self, samples: int, calls: int) -> None:
-        self._exploration = samples, calls
-        self._estimate.explore(samples, calls)
-
-    def rarest_event(self, confidence: float) -> float:
-        return self._estimate.rarest_event(confidence)
-
-    def advance(self, left: int) -> bool:
-        if self._search is None:
-            return self._estimate.advance(left)
-        found = self._search.extended(self._spread, self._speakers, left // 2)
-        self._search, self._estimate = None, self._estimate_of(found)
-        self._estimate.known_jumps = self._known_jumps
-        self._estimate.explore(*self._exploration)
-        self.gains = self._estimate.gains
-        return True
-
-    def figures(self) -> dict[str, Any]:
-        found = self._estimate.figures()
-        found["details"] |= {"covers": covered(_SPREAD, True), "lower_bound": True}
-        return found
+    def _mean_actions(self, sample: ActionSample) -> list[Floats]:
+        return split(sample.weights @ sample.points, self._game.action_starts)

@@ -1,16 +1,22 @@
-"""What `approximate` asks of a method."""
+"""What `approximate` asks of a method, and the records that pass between them."""
 
 import math
-from typing import Any, ClassVar, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from gamesim.analysis.drawing import Products
+from gamesim.approximation.counted_calls import CountedCalls
+from gamesim.estimation.estimator import Calls, Estimator
 from gamesim.estimation.gains import Gains
-from gamesim.estimation.gap_estimate import Calls
+from gamesim.games.distributions import ActionSample, SparseDistribution
+from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats
 
 CHECK_SHARE = 0.25
-"""Of the budget, for the fresh calls behind the interval."""
+"""The usual share of the budget that is kept for the fresh calls behind the interval."""
 
 
 class Aim(NamedTuple):
@@ -29,55 +35,118 @@ class Aim(NamedTuple):
     def budget(self) -> float:
         return math.inf if self.calls is None else self.calls
 
-
-class Check(Protocol):
-    """The measuring of one fixed answer, by calls that had no part in choosing it."""
-
-    gains: Gains
-
-    def explore(self, samples: int, calls: int) -> None:
-        """Spend up to `calls` of the next calls to bring every deviation to `samples` samples."""
-
-    def rarest_event(self, confidence: float) -> float:
-        """The largest chance of an event that the calls could have missed."""
-
-    def advance(self, left: int) -> bool:
-        """Spend some of the `left` calls. False if there is nothing that they can buy."""
-
-    def figures(self) -> dict[str, Any]:
-        """The fields of an assessment."""
+    @property
+    def goal(self) -> tuple[int | None, float | None, float]:
+        """The fields that say what is wanted. The others say only how the calls are made."""
+        return self.calls, self.target, self.confidence
 
 
-class Method(Protocol):
+class GapRange(NamedTuple):
+    """An estimate of a gap, between the ends of its interval."""
+
+    low: float
+    gap: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """The play that a method recommends, and what it noticed about the game.
+
+    Attributes:
+        distribution: The play, in the form that a result has.
+        marginals: With finite actions, each player's average strategy.
+        mean_actions: On convex sets, each player's average action.
+        products: Where `distribution` is only a sample, the mixed strategies behind it.
+        payoffs: Each player's expected payoff, if the method has a model of the payoffs.
+        repeats_agree: Whether the game has shown no noise, or is declared to have none.
+        is_constant_sum: Whether the players' payoffs seem to add up to one number.
+        failing_profiles: The profiles at which every call failed, as action indices.
+    """
+
+    distribution: Floats | SparseDistribution | ActionSample
+    marginals: list[Floats] | None = None
+    mean_actions: list[Floats] | None = None
+    products: Products | None = None
+    payoffs: list[float] | None = None
+    repeats_agree: bool = False
+    is_constant_sum: bool = False
+    failing_profiles: list[list[int]] = field(default_factory=list)
+
+
+class Method(ABC):
+    """A way to search for an equilibrium: it proposes calls, and learns from their payoffs.
+
+    Every method that applies to a game is built at the start of a run, in case it is chosen
+    later. So building one must not draw from `rng`, which all of them share.
+    """
+
     name: ClassVar[str]
-    calls_per_noise: ClassVar[int]
-    """How many proposed rows in a row share their noise."""
+    """What the result gives as its `method`."""
+    calls_per_noise: ClassVar[int] = 1
+    """How many consecutive rows of a proposal share their noise."""
+    plots_checks_in_progress: ClassVar[bool] = False
+    """Whether the result's curve also gets points while a check is still under way."""
 
+    def __init__(self, game: SimulatedGame, calls: CountedCalls, rng: np.random.Generator) -> None:
+        self._game = game
+        self._calls = calls
+        self._rng = rng
+
+    @classmethod
+    @abstractmethod
+    def applies(cls, game: SimulatedGame) -> bool:
+        """Whether the method can work on this game, given calls enough."""
+
+    @property
+    @abstractmethod
+    def least_budget(self) -> int:
+        """The fewest calls with which it can find and check an answer."""
+
+    def suits(self, aim: Aim) -> bool:
+        """Whether the aim, or the calls made so far, make it worth using now."""
+        return True
+
+    def observe(self, rows: Floats, payoffs: Floats) -> None:  # noqa: B027
+        """Hear every call of the run, including those of checks and of other methods."""
+
+    @abstractmethod
     def propose(self, most: int, aim: Aim) -> Floats:
         """Up to `most` rows of actions to call next."""
 
+    @abstractmethod
     def learn(self, rows: Floats, payoffs: Floats) -> None:
-        """The payoffs of the rows proposed, NaN where a call failed."""
+        """Hear the payoffs of the rows proposed, with NaN where a call failed."""
 
-    def forecast(self) -> tuple[float, float, float] | None:
-        """The method's own view of its answer's gap: low, likely and high. It proves nothing."""
+    def forecast(self) -> GapRange | None:
+        """The method's own view of its answer's gap, if it has one. It proves nothing."""
+        return None
 
+    @abstractmethod
     def reserve(self, budget: float, left: float) -> float:
         """The calls to keep for the last check."""
 
-    def attempt(self, aim: Aim, error: float, last: Gains | None) -> int:
+    @abstractmethod
+    def calls_for_check(self, aim: Aim, miss_chance: float, last: Gains | None) -> int:
         """The calls for a check that might meet the aim's target, or 0 if it is too early.
 
-        `last` is what the check before found."""
+        Args:
+            aim: It has a target.
+            miss_chance: The chance with which that check's interval may fail.
+            last: The previous check's estimates of the gains, or None.
+        """
 
-    def check(self, calls: Calls, rng: np.random.Generator, error: float) -> Check:
-        """Fix the answer, until the next proposal."""
+    @abstractmethod
+    def new_check(self, calls: Calls, miss_chance: float) -> Estimator:
+        """An estimator for the present answer, which must stay fixed until the next proposal."""
 
-    def exact(self, target: float) -> Check | None:
+    def exact_check(self, target: float) -> Estimator | None:
         """A finished check, if the calls so far show exactly that the gap is at most `target`."""
+        return None
 
-    def go_on_from(self, check: Check) -> None:
-        """The search resumes, and may use what the check saw."""
+    def resume_after(self, check: Estimator) -> None:  # noqa: B027
+        """The search goes on after a check, and may use what that check saw."""
 
-    def answer(self, rng: np.random.Generator) -> dict[str, Any]:
-        """The fields of a result that describe the play."""
+    @abstractmethod
+    def answer(self, rng: np.random.Generator) -> Answer:
+        """The present answer. `rng` draws a sample of it, if it has too many profiles to list."""

@@ -3,31 +3,23 @@
 A payoff is modelled as an effect of each player's action, plus a part that belongs to the cell,
 plus noise. The sizes of all three are estimated from the calls. A cell with few calls, or none,
 leans on its row and column; one with many stands on its own mean. Players of one role share their
-cells. The model only steers the search: no reported interval assumes it.
+cells. A cell's noise is shrunk towards the whole table's. If the players' payoffs add up to one
+number, to within their errors, each player's calls also measure the others'. The model only steers
+the search: no reported interval assumes it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from gamesim.estimation.rare_events import jump_size
+from gamesim.estimation.table import Belief
 from gamesim.support.arrays import Floats, Ints
 
 _POOLED_CALLS = 6
 """A cell's estimate of its noise counts the whole table's as this many calls."""
 _MOST_EXPECTED = 4.74
 """The 95% upper bound on the mean of a Poisson count that came out as 1."""
-
-
-class Belief(NamedTuple):
-    """Each array has a row for each player and a column for each profile."""
-
-    means: Floats
-    doubts: Floats
-    """The variances of those means."""
-    noises: Floats
-    """The variances of one call."""
 
 
 class Posterior:
@@ -40,7 +32,7 @@ class Posterior:
         self._highest = np.full(self._cells.size, -np.inf)
         self.twins: Ints = np.unique(self._cells.min(axis=0), return_inverse=True)[1]
         """One number for all the profiles that differ only in who of a role sits where."""
-        self.calls = np.zeros(self.actions.shape[1])
+        self._calls = np.zeros(self.actions.shape[1])
         """The calls that have landed at each profile."""
         self.is_constant_sum = False
 
@@ -56,11 +48,15 @@ class Posterior:
         self._means += shifts
         np.minimum.at(self._lowest, cells, values)
         np.maximum.at(self._highest, cells, values)
-        self.calls += np.bincount(profiles, minlength=len(self.calls))
+        self._calls += np.bincount(profiles, minlength=len(self._calls))
 
     def shared_by_twins(self, values: Floats) -> Floats:
         """For each profile, the mean of `values` over it and its twins."""
         return (np.bincount(self.twins, values) / np.bincount(self.twins))[self.twins]
+
+    def calls_per_cell(self) -> Floats:
+        """The successful calls at each profile, shared equally among twins."""
+        return self.shared_by_twins(self._calls)
 
     def extremes(self, profiles: Ints) -> tuple[Floats, Floats]:
         """The least and the greatest payoff of each player at these profiles, a row a profile."""

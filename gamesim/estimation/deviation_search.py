@@ -3,6 +3,7 @@
 Points spread over a player's set are raced against each other. From the winner the search climbs:
 it probes along each axis with common draws and noise, and steps to the top of the parabolas that
 fit. What it finds is then measured with fresh calls, so the gap that follows is a lower bound.
+The search is a heuristic: a poor one weakens that bound, but cannot make it false.
 """
 
 from collections.abc import Sequence
@@ -10,35 +11,48 @@ from typing import cast
 
 import numpy as np
 
-from gamesim.estimation.gap_estimate import Calls, Drawn
+from gamesim.estimation.estimator import Calls
+from gamesim.estimation.play import DrawablePlay
 from gamesim.games.action_sets import ActionSet, project
 from gamesim.games.simulated import SimulatedGame
 from gamesim.native.compiled import jit, shift
 from gamesim.support.arrays import Floats, Ints
 
-_CLIMBS = 12
+_MOST_STEPS = 12
+"""The steps in one climb."""
 _MOST_DRAWS = 4096
+"""The draws on which one set of points is compared."""
 _FIRST_NUMBER = 2**39
+"""The search numbers its calls from here, so that they share no noise with the estimate's."""
 
 
-def covered(count: int | None, is_searched: bool) -> str:
-    """What was tried, in words. With no `count`, it was the user's own candidates."""
-    tried = f"each player's mean action and {count} points spread over its action set"
-    tried += ", and the best that a search found" * is_searched
-    tried = tried if count else "the actions given as candidates"
+def describe_candidates(spread_points: int | None, is_searched: bool) -> str:
+    """What was tried, in words. With no `spread_points`, it was the user's own candidates."""
+    if not spread_points:
+        tried = "the actions given as candidates"
+    else:
+        tried = f"each player's mean action and {spread_points} points spread over its action set"
+        if is_searched:
+            tried += ", and the best that a search found"
     return f"only {tried}; a deviation elsewhere may gain more"
 
 
 def spread_over(space: ActionSet, mean: Floats, count: int) -> Floats:
-    """The mean; then an even grid on an interval, or else points on the way to the boundary."""
+    """Candidates, one a row: the mean action, and then `count` points spread over the set.
+
+    On an interval the points are an even grid. Otherwise they lie on the way from the mean to the
+    boundary, in random directions and at several distances.
+    """
     mean = space.nearest(mean)
     if space.dimension <= 1:
-        axis = np.arange(space.size) == space.scale.argmax()
-        points = np.linspace(space.furthest(-1.0 * axis), space.furthest(1.0 * axis), count)
+        axis = np.zeros(space.size)
+        axis[space.scale.argmax()] = 1.0
+        points = np.linspace(space.furthest(-axis), space.furthest(axis), count)
     else:
         rng = np.random.default_rng(0)
         corners = np.array([space.furthest(rng.normal(size=space.size)) for _ in range(count)])
-        points = mean + np.resize([1, 0.5, 0.25, 0.1], (count, 1)) * (corners - mean)
+        fractions = np.resize([1, 0.5, 0.25, 0.1], (count, 1))
+        points = mean + fractions * (corners - mean)
     return np.vstack([mean, points])
 
 
@@ -51,81 +65,142 @@ def projected(space: ActionSet, points: Floats | list[Floats]) -> Floats:
 
 @jit
 def _project_rows(geometry: Floats, points: Floats) -> None:
+    """Project `points`, of shape (rows, size), in place. `geometry` is the action set's."""
     for row in range(len(points)):
         project(shift(geometry, 0), shift(points, row * points.shape[1]), 1.0)
 
 
 class DeviationSearch:
+    """Searches for the actions that pay best against some play. `spent` counts its calls."""
+
     def __init__(
-        self, game: SimulatedGame, calls: Calls, play: Drawn, rng: np.random.Generator
+        self, game: SimulatedGame, calls: Calls, play: DrawablePlay, rng: np.random.Generator
     ) -> None:
-        self._game, self._calls, self._play, self._rng = game, calls, play, rng
+        self._game = game
+        self._calls = calls
+        self._play = play
+        self._rng = rng
         self.spent = 0
 
-    def extended(self, candidates: Sequence[Floats], speakers: Ints, budget: int) -> list[Floats]:
-        """The candidates, and for each speaker the best points found within its share."""
-        found, players = list(candidates), np.unique(speakers)
+    def extended(
+        self, candidates: Sequence[Floats], representatives: Ints, budget: int
+    ) -> list[Floats]:
+        """The candidates, with the best points that `budget` calls find for each representative.
+
+        The representatives share the budget equally. Each gives a third to its race.
+        """
+        extended = list(candidates)
+        players = np.unique(representatives)
+        share = budget // len(players)
+        race_budget = share // 3
         for player in players:
-            space, share = cast(ActionSet, self._game.spaces[player]), budget // len(players)
-            if space.dimension:
-                points = np.vstack([found[player], space.sample(self._rng, len(found[player]))])
-                start = self._raced(player, points, share // 3)
-                best = self._climbed(player, space, start, share - share // 3)
-                rows = np.vstack([found[player], start, best])
-                found[player] = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
-        return found
+            space = cast(ActionSet, self._game.spaces[player])
+            if not space.dimension:
+                continue
+            own = candidates[player]
+            entrants = np.vstack([own, space.sample(self._rng, len(own))])
+            winner = self._race(player, entrants, race_budget)
+            summits = self._climb(player, space, winner, share - race_budget)
+            extended[player] = _without_repeats(np.vstack([own, winner, summits]))
+        return extended
 
     def _payoffs(self, player: int, points: Floats, calls: int) -> Floats:
-        """The player's payoff at each point, in as many draws as are paid for: a row a draw."""
-        count, starts = min(calls // len(points), _MOST_DRAWS), self._game.action_starts
-        rows = np.repeat(self._play.draw(self._rng, count)[:, None], len(points), 1)
-        rows[:, :, starts[player] : starts[player + 1]] = points
-        numbers = _FIRST_NUMBER + self.spent + np.repeat(np.arange(count), len(points))
-        self.spent += len(numbers)
-        paid = self._calls.map(rows.reshape(len(numbers), starts[-1]), numbers)[:, player]
-        paid = paid.reshape(count, len(points))
-        return paid[~np.isnan(paid).any(axis=1)]
+        """The player's payoffs, with shape (draws, points), in as many draws as `calls` pay for.
 
-    def _raced(self, player: int, points: Floats, budget: int) -> Floats:
-        """The best point, by rounds that each keep a quarter. With no calls, the first."""
-        share = max(budget // 3, min(len(points), budget))
-        for _ in range(budget // max(share, 1)):
-            if len(points) > 1 and len(paid := self._payoffs(player, points, share)):
-                points = points[np.argsort(-paid.mean(axis=0), kind="stable")][
-                    : 1 + len(points) // 4
-                ]
+        Within a draw, all the points meet the same opponents and the same noise. A draw in which
+        any call failed is left out.
+        """
+        draws = min(calls // len(points), _MOST_DRAWS)
+        starts = self._game.action_starts
+        rows = np.repeat(self._play.draw(self._rng, draws)[:, None], len(points), axis=1)
+        rows[:, :, starts[player] : starts[player + 1]] = points
+        numbers = _FIRST_NUMBER + self.spent + np.repeat(np.arange(draws), len(points))
+        self.spent += len(numbers)
+
+        payoffs = self._calls.map(rows.reshape(len(numbers), starts[-1]), numbers)[:, player]
+        payoffs = payoffs.reshape(draws, len(points))
+        return payoffs[~np.isnan(payoffs).any(axis=1)]
+
+    def _race(self, player: int, points: Floats, budget: int) -> Floats:
+        """The best point, by about three rounds that each keep the best quarter.
+
+        If the budget pays for no round, it is the first point.
+        """
+        calls_per_round = max(budget // 3, min(len(points), budget))
+        for _ in range(budget // max(calls_per_round, 1)):
+            if len(points) == 1:
+                break
+            payoffs = self._payoffs(player, points, calls_per_round)
+            if len(payoffs):
+                ranking = np.argsort(-payoffs.mean(axis=0), kind="stable")
+                points = points[ranking[: 1 + len(points) // 4]]
         return points[0]
 
-    def _climbed(self, player: int, space: ActionSet, start: Floats, budget: int) -> Floats:
+    def _climb(self, player: int, space: ActionSet, start: Floats, budget: int) -> Floats:
+        """Climb from `start` by a trust-region method, and return its last two points.
+
+        Each step probes around the `current` point, within `radius`. It also tries the `previous`
+        point and the midpoint of the two, so that a step which went wrong can be undone. All
+        three are in standard coordinates.
+        """
         axes = np.eye(space.size)[space.scale > 0]
-        probes = np.vstack([np.zeros(space.size), *(axes * k for k in (1, -1, 0.5, -0.5))])
-        climbs = min(_CLIMBS, budget // (len(probes) + 2))
-        radius, centre = 0.5, space.to_standard(start)
-        ahead, weight = centre, 0.0
-        for _ in range(climbs):
-            around = projected(space, ahead + radius * probes)
-            points = space.from_standard(np.vstack([around, centre, (centre + ahead) / 2]))
-            if not len(paid := self._payoffs(player, points, budget // climbs)):
+        offsets = np.vstack([np.zeros(space.size), axes, -axes, 0.5 * axes, -0.5 * axes])
+        steps = min(_MOST_STEPS, budget // (len(offsets) + 2))
+        radius = 0.5
+        damping = 0.0
+        previous = current = space.to_standard(start)
+        for _ in range(steps):
+            probes = projected(space, current + radius * offsets)
+            midpoint = (previous + current) / 2
+            points = space.from_standard(np.vstack([probes, previous, midpoint]))
+            payoffs = self._payoffs(player, points, budget // steps)
+            if not len(payoffs):
                 continue
-            paid -= paid.mean(axis=1, keepdims=True)
-            means, noise = paid.mean(axis=0), np.sqrt(paid.var(axis=0).mean() / len(paid))
-            if means[-2] > means[0] + 3 * noise + 1e-12 * np.ptp(means):  # the last step went wrong
-                ahead = (centre + ahead) / 2 if means[-1] > means[-2] else centre
+
+            # What all the points share in a draw says nothing of which is better.
+            payoffs -= payoffs.mean(axis=1, keepdims=True)
+            means = payoffs.mean(axis=0)
+            standard_error = np.sqrt(payoffs.var(axis=0).mean() / len(payoffs))
+            at_probes = means[:-2]
+            at_current = at_probes[0]
+            at_previous, at_midpoint = means[-2:]
+            if at_previous > at_current + 3 * standard_error + 1e-12 * np.ptp(means):
+                current = midpoint if at_midpoint > at_previous else previous
                 radius /= 2
                 continue
-            step, misfit = _to_the_top((around - ahead) / radius, means[:-2])
-            is_near, is_clear = np.abs(step).max() < 0.5, np.ptp(means) > 12 * noise
-            # Where noise hides the slope, the steps are averaged.
-            weight = 1.0 if is_clear else weight + 0.7
-            centre, ahead = ahead, projected(space, [ahead + radius * step / max(weight, 1)])[0]
-            radius /= 2 if is_near and is_clear and misfit > noise else 1
-        return space.from_standard(np.array([centre, ahead]))
+
+            step, misfit = _step_to_top((probes - current) / radius, at_probes)
+            # Where noise hides the slope, ever shorter steps average it out.
+            is_slope_clear = np.ptp(means) > 12 * standard_error
+            damping = 1.0 if is_slope_clear else damping + 0.7
+            previous = current
+            current = projected(space, [current + radius * step / max(damping, 1)])[0]
+
+            # Near the top, parabolas that fit worse than noise explains need a closer look.
+            is_near_top = np.abs(step).max() < 0.5
+            if is_near_top and is_slope_clear and misfit > standard_error:
+                radius /= 2
+        return space.from_standard(np.array([previous, current]))
 
 
-def _to_the_top(offsets: Floats, values: Floats) -> tuple[Floats, float]:
-    """The step, at most 1 along each axis, to the top of a sum of parabolas; and their misfit."""
+def _step_to_top(offsets: Floats, values: Floats) -> tuple[Floats, float]:
+    """Fit c + sum_k (g_k x_k + h_k x_k^2) to the values by least squares, and step to its top.
+
+    The step along axis k is g_k / (-2 h_k). Where the parabola is too flat for that, the steepest
+    slope takes the place of the divisor, so that no step is longer than 1.
+
+    Returns:
+        The step, and the standard deviation of the fit's residuals.
+    """
     terms = np.column_stack([offsets, offsets**2, np.ones(len(values))])
-    fit = np.linalg.lstsq(terms, values, rcond=1e-9)[0]
-    slopes, bends = fit[:-1].reshape(2, -1)
-    step = slopes / np.maximum(np.maximum(-2 * bends, np.abs(slopes).max()), 1e-300)
-    return step, float(np.std(values - terms @ fit))
+    coefficients = np.linalg.lstsq(terms, values, rcond=1e-9)[0]
+    slopes, curvatures = coefficients[:-1].reshape(2, -1)
+    divisors = np.maximum(-2 * curvatures, np.abs(slopes).max())
+    step = slopes / np.maximum(divisors, 1e-300)
+    return step, float(np.std(values - terms @ coefficients))
+
+
+def _without_repeats(rows: Floats) -> Floats:
+    """The distinct rows, in the order in which they first appear."""
+    _, firsts = np.unique(rows, axis=0, return_index=True)
+    return rows[np.sort(firsts)]

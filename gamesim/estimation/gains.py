@@ -1,13 +1,11 @@
 """Samples of what each deviation gains, and the interval that follows for the largest gain."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gamesim.analysis.assessment import Deviation
 from gamesim.estimation.intervals import BernsteinBounds, LargeSampleBounds
-from gamesim.games.base import Game
 from gamesim.support.arrays import Floats, Ints
 
 _LOOKS = 8
@@ -17,6 +15,7 @@ _LEAST_SAMPLES = 16
 _DECIDING_SHARE = 0.75
 """With no range, a deviation whose bound is under this share of the top gets no more samples."""
 _ROUNDING = 1e-10
+"""The relative error allowed for in each mean, even an exact one."""
 
 
 class Bounds(NamedTuple):
@@ -32,40 +31,45 @@ class Gains:
     Args:
         owners: For each deviation, the player who makes it.
         actions: For each deviation, its action.
-        speakers: For each player, the one whose deviations stand for its own.
+        representatives: For each player, the one whose deviations stand for its own.
         spans: How far from 0 a sample of each deviation can be. If any is infinite, the bounds
             are large-sample ones.
-        error: The chance with which an interval may fail.
+        miss_chance: The chance with which an interval may fail.
 
     Attributes:
         samples: The samples' moments, and their large-sample bounds.
         is_exact: Whether the gains are known exactly.
-        unknown: How much of each gain no sample can measure.
+        unmeasurable: How much of each gain no sample can measure.
         largest_possible: What no gain can exceed, although a sample can.
         has_joint_top: Whether, with a range, the interval's top is that of the bounds that hold
             for all deviations together.
     """
 
     def __init__(
-        self, owners: Ints, actions: list[Floats], speakers: Ints, spans: Floats, error: float
+        self,
+        owners: Ints,
+        actions: list[Floats],
+        representatives: Ints,
+        spans: Floats,
+        miss_chance: float,
     ) -> None:
         self.owners = owners
         self.actions = actions
-        self.error = error
+        self.miss_chance = miss_chance
         self.samples = LargeSampleBounds(len(owners))
         self.is_exact = False
-        self.unknown = np.zeros(len(owners))
+        self.unmeasurable = np.zeros(len(owners))
         self.largest_possible = math.inf
         self.has_joint_top = False
-        self._speakers = speakers
+        self.representatives = representatives
         self._spans = spans
-        self._bounded: BernsteinBounds | None = None
+        self._bernstein: BernsteinBounds | None = None
         if np.isfinite(spans).all():
-            self._bounded = BernsteinBounds(len(owners), 1 - error)
+            self._bernstein = BernsteinBounds(len(owners), 1 - miss_chance)
 
     @property
     def is_large_sample(self) -> bool:
-        return self._bounded is None and not self.is_exact
+        return self._bernstein is None and not self.is_exact
 
     @property
     def is_measured(self) -> bool:
@@ -73,31 +77,33 @@ class Gains:
         return self.is_exact or bool(self.samples.counts.all())
 
     def forget_range(self) -> None:
-        self._bounded = None
+        """Use large-sample bounds from now on, although the samples have a range."""
+        self._bernstein = None
 
-    def settle(self, gains: Floats) -> None:
-        """The gains are known exactly."""
+    def set_exact(self, gains: Floats) -> None:
+        """Replace the samples with gains that are known exactly."""
         self.samples.means = gains
         self.is_exact = True
 
     def add(self, deviation: int, values: Floats, planned: float) -> None:
         """`planned` is how many samples the deviation is expected to get in all."""
         self.samples.add(deviation, values)
-        if self._bounded is not None:
+        if self._bernstein is not None:
+            # Those bounds take values in [0, 1]. With no span, every value is 0 anyway.
             width = 2 * self._spans[deviation] or 1.0
-            self._bounded.add(deviation, 0.5 + values / width, planned)
+            self._bernstein.add(deviation, 0.5 + values / width, planned)
 
     def interval(self) -> tuple[float, float]:
         """The interval for the gap."""
-        return _interval_of(self._reported_bounds())
+        return _interval_of(self.reported_bounds())
 
     def estimates(self) -> Floats:
         """Each gain's mean, within its bounds. The largest of many noisy means leans high."""
-        return np.clip(self.samples.means, *self._reported_bounds())
+        return np.clip(self.samples.means, *self.reported_bounds())
 
     def gap(self, is_searched: bool) -> float:
-        """The estimate of the gap. `is_searched` is as for `_reported_gains`."""
-        return max(float(self._reported_gains(is_searched).max()), 0.0)
+        """The estimate of the gap. `is_searched` is as for `reported_gains`."""
+        return max(float(self.reported_gains(is_searched).max()), 0.0)
 
     def undecided(self) -> Ints:
         """The deviations on which more samples can still narrow the interval."""
@@ -116,68 +122,49 @@ class Gains:
             is_open[self.samples.means.argmax()] = True
         return np.flatnonzero(is_open)
 
-    def figures(self, game: Game) -> dict[str, Any]:
-        """The fields of an assessment."""
-        low, high = self._reported_bounds()
-        gains = self._reported_gains(is_searched=not game.is_finite)
-        deviations = []
-        intervals = []
-        for player, label in enumerate(game.players):
-            own = np.flatnonzero(self.owners == self._speakers[player])
-            best = own[gains[own].argmax()]
-            action = self.actions[best]
-            shown = action if game.actions is None else game.actions[player][int(action[0])]
-            deviations.append(Deviation(label, shown, float(gains[best])))
-            intervals.append((float(low[own].max()), float(high[own].max())))
+    def large_sample_interval(self) -> tuple[float, float]:
+        """The interval for the gap that the samples would give if there were no range."""
+        low = self._large_sample_bounds(self._shared_tail).low
+        high = self._large_sample_bounds(self.miss_chance / 2).high
+        return _interval_of(Bounds(low, high))
 
-        details: dict[str, Any] = {"gain_intervals": intervals}
-        if self.is_exact:
-            details["exact"] = True
-        elif self.is_large_sample:
-            details["large_sample"] = True
-        else:
-            low = self._large_sample_bounds(self._shared_tail).low
-            high = self._large_sample_bounds(self.error / 2).high
-            details["large_sample_interval"] = _interval_of(Bounds(low, high))
-        return {
-            "cce_gap": self.gap(is_searched=not game.is_finite),
-            "cce_gap_interval": self.interval(),
-            "deviations": deviations,
-            "details": details,
-        }
+    def reported_gains(self, is_searched: bool) -> Floats:
+        """The estimate of each gain, as the user is told it.
 
-    @property
-    def _shared_tail(self) -> float:
-        """The chance of failure of one bound, if all of them are to hold together."""
-        return self.error / (2 * len(self.owners))
-
-    def _reported_gains(self, is_searched: bool) -> Floats:
-        """`is_searched` says that the deviations are only some that a search found.
-
-        Their largest gain then stands for a lower bound on the gap, so a gain that noise could
-        explain counts as 0.
+        `is_searched` says that the deviations are only some that a search found. Their largest
+        gain then stands for a lower bound on the gap, so a gain that noise could explain counts
+        as 0.
         """
         gains = self.estimates()
         if not is_searched:
             return gains
         is_shown = self._large_sample_bounds(self._shared_tail).low > 0
-        is_shown |= self._reported_bounds().low > 0
+        is_shown |= self.reported_bounds().low > 0
         return np.where(is_shown, gains, np.minimum(gains, 0.0))
 
-    def _reported_bounds(self) -> Bounds:
-        # The top fails only if the bound of the one best deviation does, so it needs no share of
-        # the error for the others.
+    def reported_bounds(self) -> Bounds:
+        """The bounds on each gain, from which the interval for the gap follows.
+
+        The interval's bottom fails if any lower bound does, so those share half of the chance of
+        a miss. Its top fails only if the bound of the one truly best deviation does, so each upper
+        bound may have the whole of the other half.
+        """
         is_joint = self.has_joint_top and not self.is_large_sample
-        top_tail = self._shared_tail if is_joint else self.error / 2
+        top_tail = self._shared_tail if is_joint else self.miss_chance / 2
         return Bounds(self._bounds(self._shared_tail).low, self._bounds(top_tail).high)
+
+    @property
+    def _shared_tail(self) -> float:
+        """The chance of failure of one bound, if all of them are to hold together."""
+        return self.miss_chance / (2 * len(self.owners))
 
     def _bounds(self, tail: float) -> Bounds:
         """Bounds that each fail with chance `tail`."""
-        if self._bounded is None or self.is_exact:
+        if self._bernstein is None or self.is_exact:
             return self._large_sample_bounds(tail)
-        low, high = self._bounded.bounds(tail)
-        low = (2 * low - 1) * self._spans - self.unknown
-        high = (2 * high - 1) * self._spans + self.unknown
+        low, high = self._bernstein.bounds(tail)
+        low = (2 * low - 1) * self._spans - self.unmeasurable
+        high = (2 * high - 1) * self._spans + self.unmeasurable
         return Bounds(low, np.minimum(high, self.largest_possible))
 
     def _large_sample_bounds(self, tail: float) -> Bounds:
@@ -186,7 +173,7 @@ class Gains:
         if self.is_exact:
             return Bounds(means - rounding, means + rounding)
         low, high = self.samples.bounds(tail)
-        return Bounds(low - rounding - self.unknown, high + rounding + self.unknown)
+        return Bounds(low - rounding - self.unmeasurable, high + rounding + self.unmeasurable)
 
 
 def _interval_of(bounds: Bounds) -> tuple[float, float]:

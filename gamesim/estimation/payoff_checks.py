@@ -6,10 +6,14 @@ from gamesim.errors import GamesimError
 from gamesim.games.simulated import SimulatedGame
 from gamesim.support.arrays import Floats
 
+SPOT_CHECKS = 24
+"""The calls that are repeated to test a game that is declared deterministic."""
+MOST_SPOT_CHECKS = 100
+"""An answer that rests on more profiles gets a repeat for each, up to this many."""
 _LARGEST_SIZE = 1e100
 """Squares of payoffs, with their weights, must fit a float. The least size is its inverse."""
 _ROUNDING = 1e-12
-"""Of the payoffs' size. Sums that are taken in another order may differ by this much."""
+"""Sums that are taken in another order may differ by this share of the payoffs' size."""
 
 
 def refuse_huge(payoffs: Floats) -> None:

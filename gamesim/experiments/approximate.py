@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gamesim.analysis.analyzer import as_confidence
-from gamesim.approximation.bar import shown
-from gamesim.approximation.course import Course
-from gamesim.approximation.ledger import Ledger
+from gamesim.approximation.counted_calls import CountedCalls
 from gamesim.approximation.method import Aim
-from gamesim.approximation.outcome import result_of
+from gamesim.approximation.plan import ReplayPlan
+from gamesim.approximation.procedure import SearchAndCheck
+from gamesim.approximation.progress import showing_progress
+from gamesim.approximation.result import result_of
 from gamesim.calls.executors import CallPolicy
-from gamesim.calls.log import CallLog, claimed_log, delete_log
+from gamesim.calls.log import claimed_log, delete_log
 from gamesim.calls.pool import CallPool
 from gamesim.errors import GamesimError, GamesimWarning, Interrupted, Notice, RunFailed
 from gamesim.games.lookup import GameLike, as_game
@@ -38,9 +39,8 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
-_PLAN, _PLAN_VERSION = "approximate", 2
-"""The note in the log that says how its calls were chosen."""
 _LEAST_BATCH = 16
+"""The learners' batches have at least this many calls, however few can be in flight."""
 
 
 def approximate(
@@ -100,53 +100,64 @@ def approximate(
         >>> found.cce_gap_interval[1] <= 0.05, found.calls < 20_000, found.sample(3).shape
         (True, True, (3, 2))
     """
-    start, simulated = time.perf_counter(), _as_simulated(game)
-    calling = executor, in_flight, timeout, retries
-    policy = None if calling == (None,) * 4 else CallPolicy.of(*calling)
+    start = time.perf_counter()
+    simulated = _as_simulated(game)
+    policy = None
+    if any(setting is not None for setting in (executor, in_flight, timeout, retries)):
+        policy = CallPolicy.of(executor, in_flight, timeout, retries)
     aim = Aim(
-        None if calls is None else as_count(calls, "calls"),
-        _as_target(target),
-        as_confidence(confidence),
-        max(_LEAST_BATCH, policy.in_flight if policy else 0),
+        calls=None if calls is None else as_count(calls, "calls"),
+        target=_as_target(target),
+        confidence=as_confidence(confidence),
+        at_once=max(_LEAST_BATCH, policy.in_flight if policy else 0),
         explores=True,
     )
     given_seed = as_seed(seed)
-    stopped_by: Interrupted | RunFailed | None = None
-    with claimed(out), claimed_log(_log_path(log, out, resume, overwrite), simulated) as book:
-        plan, aim = _plan(book, simulated, given_seed, aim)
-        noise, choosing = seed_for(plan["seed"], 0, 3, Purpose.ANALYSIS).spawn(2)
-        with contextlib.closing(CallPool(simulated, policy, noise, book)) as pool:
-            ledger = Ledger(simulated, pool, book, aim.budget)
-            course = Course(simulated, ledger, np.random.default_rng(choosing))
-            _add_aim(plan, aim, ledger.logged, course.least_budget(), book)
+
+    with claimed(out), claimed_log(_log_path(log, out, resume, overwrite), simulated) as call_log:
+        plan = ReplayPlan(call_log, simulated, given_seed)
+        aim = plan.completed(aim)
+        noise_seed, choice_seed = seed_for(plan.seed, 0, 3, Purpose.ANALYSIS).spawn(2)
+        with contextlib.closing(CallPool(simulated, policy, noise_seed, call_log)) as pool:
+            counted = CountedCalls(simulated, pool, call_log, aim.budget)
+            procedure = SearchAndCheck(simulated, counted, np.random.default_rng(choice_seed))
+            _require_budget(aim, procedure.least_budget())
+            plan.add(aim, start=counted.logged)
+            stopped_by: Interrupted | RunFailed | None = None
             try:
-                with shown(progress, course, ledger, aim.calls):
-                    course.follow([(since, Aim(*parts)) for since, *parts in plan["aims"]])
+                with showing_progress(progress, procedure, counted, aim.calls):
+                    procedure.run(plan.aims)
             except KeyboardInterrupt:
                 stopped_by = Interrupted()
             except RunFailed as error:
                 stopped_by = error
             notices = pool.notices()
-        if seed is not None and plan["seed"] != given_seed:
-            text = f"The log began with seed {plan['seed']}, so that was used in place of {seed}."
+
+        if seed is not None and plan.seed != given_seed:
+            text = f"The log began with seed {plan.seed}, so that was used in place of {seed}."
             notices.append(Notice(text, "seed-kept"))
-        found = result_of(
+        result = result_of(
             simulated,
-            course,
-            ledger,
+            procedure,
+            counted,
             aim,
-            settings={"game": simulated.name, **_shown(aim), "seed": plan["seed"]},
+            settings=_settings(simulated, aim, plan.seed),
             complete=stopped_by is None,
-            warnings=notices,
+            notices=notices,
             seconds=time.perf_counter() - start,
         )
-        stopped_by = stopped_by if out is None else _store(found, Path(out)) or stopped_by
+        if out is not None:
+            try:
+                _store(result, Path(out))
+            except GamesimError as error:
+                stopped_by = RunFailed(f"{error} The calls are in the log: make room, then resume.")
+
     if stopped_by is not None:
-        stopped_by.result = found if found.calls else None
+        stopped_by.result = result if result.calls else None
         raise stopped_by
-    for text in found.warnings:
+    for text in result.warnings:
         warnings.warn(text, GamesimWarning, stacklevel=2)
-    return found
+    return result
 
 
 def _as_simulated(given: GameLike) -> SimulatedGame:
@@ -172,72 +183,52 @@ def _as_target(target: object) -> float | None:
     return float(target)
 
 
-def _shown(aim: Aim) -> dict[str, Any]:
-    batch = {"in_flight": aim.at_once} if aim.at_once > _LEAST_BATCH else {}
-    return {"calls": aim.calls, "target": aim.target, "confidence": aim.confidence, **batch}
-
-
-def _log_path(log: Folder | None, out: Folder | None, resume: bool, overwrite: bool) -> Path | None:
-    if out is None:
-        if log is None and resume:
-            raise GamesimError("resume needs out, the folder of the run, or log.")
-        return None if log is None else Path(log)
-    kept, result = Path(out) / "calls.db", Path(out) / "result.zip"
-    path = kept if log is None else Path(log)
-    if overwrite and not resume:
-        if log is None:
-            delete_log(kept)
-    elif kept.exists() and log is None and not resume:
-        raise GamesimError(
-            f"{out} holds calls that were paid for. Go on from them (resume=True, or --resume), "
-            "delete them (overwrite=True, or --overwrite), or choose another folder."
-        )
-    elif not (resume and path.exists()):
-        archive.refuse_overwrite(result, overwrite)
-    return path
-
-
-def _plan(
-    log: CallLog | None, game: SimulatedGame, seed: int, aim: Aim
-) -> tuple[dict[str, Any], Aim]:
-    """How the log's calls were chosen, and the aim to go on with."""
-    roles = game.role_of.tolist()
-    plan = log.note(_PLAN) if log is not None and len(log) else None
-    plan = plan or {"version": _PLAN_VERSION, "seed": seed, "aims": [], "roles": roles}
-    if log is not None and plan["version"] > _PLAN_VERSION:
-        raise GamesimError(f"{log.path} was written by a later gamesim. Upgrade to go on from it.")
-    if log is not None and plan["roles"] != roles:
-        raise GamesimError(
-            f"The calls in {log.path} were chosen for a game with other roles. Give the same "
-            "roles, or choose another log."
-        )
-    if aim.calls is None and aim.target is None and plan["aims"]:
-        aim = Aim(*plan["aims"][-1][1:])._replace(at_once=aim.at_once, explores=True)
-    if aim.calls is None and not aim.target:
-        raise GamesimError(
-            "Give calls, a budget of simulator calls; or target, a gap above 0 to stop at; or both."
-        )
-    return plan, aim
-
-
-def _add_aim(plan: dict[str, Any], aim: Aim, logged: int, least: int, log: CallLog | None) -> None:
-    """Each aim is kept with the count of calls from which it held."""
+def _require_budget(aim: Aim, least: int) -> None:
     if aim.budget < least:
         raise GamesimError(
             f"A budget of {aim.calls:,} cannot find and check an answer for this game; give at "
             f"least {least:,} calls. If some players are interchangeable, roles= lowers that."
         )
-    if not plan["aims"] or plan["aims"][-1][1:] != list(aim):
-        plan["aims"] = [*(kept for kept in plan["aims"] if kept[0] < logged), [logged, *aim]]
-    if log is not None:
-        log.set_note(_PLAN, plan | {"version": _PLAN_VERSION})
 
 
-def _store(found: Approximation, folder: Path) -> RunFailed | None:
+def _settings(game: SimulatedGame, aim: Aim, seed: int) -> dict[str, Any]:
+    """The arguments that fix the result. `in_flight` is one only if it enlarges the batches."""
+    settings: dict[str, Any] = {
+        "game": game.name,
+        "calls": aim.calls,
+        "target": aim.target,
+        "confidence": aim.confidence,
+    }
+    if aim.at_once > _LEAST_BATCH:
+        settings["in_flight"] = aim.at_once
+    settings["seed"] = seed
+    return settings
+
+
+def _log_path(log: Folder | None, out: Folder | None, resume: bool, overwrite: bool) -> Path | None:
+    """Where the calls are kept. It also clears `out`, or refuses to lose what that holds."""
+    if out is None:
+        if log is None and resume:
+            raise GamesimError("resume needs out, the folder of the run, or log.")
+        return None if log is None else Path(log)
+
+    own_log = Path(out) / "calls.db"
+    path = own_log if log is None else Path(log)
+    if overwrite and not resume:
+        if log is None:
+            delete_log(own_log)
+    elif own_log.exists() and log is None and not resume:
+        raise GamesimError(
+            f"{out} holds calls that were paid for. Go on from them (resume=True, or --resume), "
+            "delete them (overwrite=True, or --overwrite), or choose another folder."
+        )
+    elif not (resume and path.exists()):
+        archive.refuse_overwrite(Path(out) / "result.zip", overwrite)
+    return path
+
+
+def _store(result: Approximation, folder: Path) -> None:
+    """Save the result. That of a stopped run never replaces a finished one."""
     file = folder / "result.zip"
-    try:
-        if found.complete or (found.calls and not holds_finished_result(file)):
-            save_result(found, file, overwrite=True)
-    except GamesimError as error:
-        return RunFailed(f"{error} The calls are in the log: make room, then resume.")
-    return None
+    if result.complete or (result.calls and not holds_finished_result(file)):
+        save_result(result, file, overwrite=True)

@@ -65,7 +65,7 @@ def test_search_calls_are_kept_even_if_the_method_changes(noisy, tmp_path, monke
     game, _ = noisy((5, 4))
     with pytest.raises(gs.Interrupted):
         gs.approximate(game, 1000, log=tmp_path / "log", progress=stopping_after(500))
-    monkeypatch.setattr(table, "_GROWTH", 0.7)
+    monkeypatch.setattr(table, "STAGE_GROWTH", 0.7)
     assert (
         gs.approximate(game, 1000, log=tmp_path / "log").calls == len(game.made) - REPEATS == 1000
     )

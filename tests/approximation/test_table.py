@@ -4,7 +4,8 @@ from scipy.optimize import minimize
 
 import gamesim as gs
 from gamesim.approximation.cautious import cautious_answer
-from gamesim.approximation.posterior import Belief, Posterior
+from gamesim.approximation.posterior import Posterior
+from gamesim.estimation.table import Belief
 
 
 @pytest.mark.parametrize("shape", [(6, 4), (2, 3, 4), (5,), (1, 3)])

@@ -4,8 +4,6 @@ import pytest
 import gamesim as gs
 from gamesim.analysis.drawing import Products
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 TABLE = np.random.default_rng(3).random((3, 2, 4, 3))
 TRUTH = gs.FiniteGame(list(TABLE))
 PLAY = np.random.default_rng(4).dirichlet(np.ones(24)).reshape(2, 4, 3)

@@ -1,1 +1,4 @@
-"""One file a game family. `finite.py` holds the `ANALYZER` for games of kind `finite`."""
+"""The analyzers, one module for each kind of game. Each module names its class as `ANALYZER`.
+
+`tabular.py` and `crowd.py` hold base classes that several kinds share.
+"""

@@ -2,39 +2,61 @@
 
 Each replica is measured against its own best action, and the replicas' regrets are averaged. For
 arms and for linear costs that takes running sums only. For a convex cost function, the best
-action is found afterwards by minimising over every round, so there is no curve.
+action is found afterwards by minimising over every round, so there is no curve, and no figure for
+uniform play.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamesim.analysis.analyzer import Analyzer
 from gamesim.analysis.assessment import Assessment, Deviation
-from gamesim.analysis.concave import best_apart, climb, maximise, scattered
+from gamesim.analysis.concave import climb, distinct_starts, maximise, scattered
 from gamesim.engine.tally import Play, Rounds, Tally
 from gamesim.games.action_sets import ActionSet
 from gamesim.games.adversary import Adversary, History
 from gamesim.games.evaluation import caused_failure
 from gamesim.native.compiled import jit
-from gamesim.support.arrays import Floats
+from gamesim.support.arrays import Floats, Ints
 
 _WARM_START_ROUNDS = 512
+"""The best fixed action is first sought on a sample of this many rounds."""
+
+
+class _Costs(NamedTuple):
+    """Costs over the rounds, as a weighted mean or as a plain sum."""
+
+    incurred: float
+    """The agent's own."""
+    vector: Floats
+    """Each arm's cost, or the coefficients of a linear cost."""
+
+
+class _BestAction(NamedTuple):
+    action: Any
+    """An arm's label, or a point of a convex set."""
+    cost: float
 
 
 class RegretTally(Tally):
-    """Weighted sums of the action, the cost and the row of costs, then plain sums of the last two.
+    """The sums behind both regrets. With n arms or coordinates, `sums` holds in order:
 
-    `means` leaves the plain sums undivided. A cost function also needs each round's weight kept.
+    - n weighted sums of the action;
+    - 1 + n weighted sums: of the agent's cost, and of the vector of costs;
+    - 1 + n plain sums of the same, which `means` leaves undivided.
+
+    An adaptive cost function is called again in hindsight, so the actions are kept for it too.
     """
 
     def __init__(self, game: Adversary, mixed: bool) -> None:
         size = game.shape[0]
         super().__init__(3 * size + 2, mixed)
         self._game = game
-        self._history = History(game) if _is_implicit(game) and game.is_adaptive else None
+        self._history = History(game) if _has_cost_function(game) and game.is_adaptive else None
         self._rounds = 0
 
     def accumulate(self, rounds: Rounds) -> None:
@@ -46,10 +68,11 @@ class RegretTally(Tally):
             self._history.extend(rounds.actions)
 
     def means(self) -> Floats:
-        weighted = 2 * self._game.shape[0] + 1
-        return np.concatenate([super().means()[:weighted], self.sums[weighted:]])
+        plain_start = 2 * self._game.shape[0] + 1
+        return np.concatenate([super().means()[:plain_start], self.sums[plain_start:]])
 
     def play(self) -> Play:
+        # Rows are stacked when replicas are pooled, so each replica's own sums survive there.
         rows = {"sums": self.means()[None], "rounds": np.array([self._rounds])}
         history = self._history.save() if self._history else {}
         return Play(self.weight, self.means(), rows | history)
@@ -77,9 +100,9 @@ class AdversaryAnalyzer(Analyzer):
 
     def statistics(self, play: Play) -> Floats:
         """The weighted regret and the plain one."""
-        if _is_implicit(self.game):
+        if _has_cost_function(self.game):
             return np.full(2, np.nan)
-        return np.array([part[0] - self._least(part[1:])[1] for part in self._parts(play.sums)])
+        return self._regrets(play.sums)
 
     def gap_from_statistics(self, statistics: Floats) -> float:
         return float(np.maximum(statistics[0], 0.0))
@@ -88,124 +111,152 @@ class AdversaryAnalyzer(Analyzer):
         return float(statistics[1])
 
     def assess_stopped(self, play: Play) -> Assessment:
-        if _is_implicit(self.game):
-            return Assessment(**self._described(play))
+        if _has_cost_function(self.game):
+            return self._without_gaps(play)
         return self.assess_play(play)
 
     def assess_play(self, play: Play) -> Assessment:
-        details: dict[str, Any] = {}
-        if _is_implicit(self.game):
-            action, regrets = self._hindsight(play)
-            details = {"lower_bound": True} if self.game.spot_check() else {}
+        details: dict[str, Any] | None = None
+        if _has_cost_function(self.game):
+            action, regrets = self._regrets_in_hindsight(play)
+            if self.game.spot_check():  # It found a cost that is not convex.
+                details = {"lower_bound": True}
         else:
-            action = self._least(self._parts(play.sums)[0][1:])[0]
-            regrets = [self.statistics(Play(1.0, sums)) for sums in play.rows["sums"]]
-            details["uniform_gap"] = float(np.mean([*map(self._uniform, play.rows["sums"])]))
-        weighted, plain = map(float, np.mean(regrets, axis=0))
-        return Assessment(
-            **self._described(play),
-            cce_gap=max(weighted, 0.0),
-            regret=plain,
-            weighted_regret=weighted,
-            deviations=[Deviation(self.game.players[0], action, weighted)],
-            details=details or None,
+            action = self._best_for(self._weighted_costs(play.sums).vector).action
+            regrets = [self._regrets(sums) for sums in play.rows["sums"]]
+            uniform_regrets = [self._uniform_regret(sums) for sums in play.rows["sums"]]
+            details = {"uniform_gap": float(np.mean(uniform_regrets))}
+
+        weighted_regret, regret = np.mean(regrets, axis=0).tolist()
+        return replace(
+            self._without_gaps(play),
+            cce_gap=max(weighted_regret, 0.0),
+            regret=regret,
+            weighted_regret=weighted_regret,
+            deviations=[Deviation(self.game.players[0], action, weighted_regret)],
+            details=details,
         )
 
-    def _uniform(self, sums: Floats) -> float:
-        """Uniform play's weighted regret on the same costs."""
-        row, space = self._parts(sums)[0][1:], self.game.spaces[0]
-        mean = row.mean() if isinstance(space, int) else row @ space.centre
-        return float(mean - self._least(row)[1])
-
-    def _described(self, play: Play) -> dict[str, Any]:
-        average, payoffs = self.averages(play), [-float(self._parts(play.sums)[0][0])]
+    def _without_gaps(self, play: Play) -> Assessment:
+        average = self.averages(play)
+        payoffs = [-float(self._weighted_costs(play.sums).incurred)]
         if self.game.is_finite:
-            return {"distribution": average, "marginals": [average], "payoffs": payoffs}
-        return {"mean_actions": [average], "payoffs": payoffs}
+            return Assessment(distribution=average, marginals=[average], payoffs=payoffs)
+        return Assessment(mean_actions=[average], payoffs=payoffs)
 
-    def _parts(self, sums: Floats) -> list[Floats]:
-        """Weighted, then plain: the agent's cost followed by the summed rows of costs."""
-        return np.split(sums[self.game.shape[0] :], 2)
+    def _weighted_costs(self, sums: Floats) -> _Costs:
+        size = self.game.shape[0]
+        return _Costs(sums[size], sums[size + 1 : 2 * size + 1])
 
-    def _least(self, row: Floats) -> tuple[Any, float]:
+    def _plain_costs(self, sums: Floats) -> _Costs:
+        start = 2 * self.game.shape[0] + 1
+        return _Costs(sums[start], sums[start + 1 :])
+
+    def _regrets(self, sums: Floats) -> Floats:
+        """The weighted regret and the plain one, for arms or linear costs."""
+        both = (self._weighted_costs(sums), self._plain_costs(sums))
+        return np.array([costs.incurred - self._best_for(costs.vector).cost for costs in both])
+
+    def _uniform_regret(self, sums: Floats) -> float:
+        """Uniform play's weighted regret on the same costs."""
+        vector = self._weighted_costs(sums).vector
         space = self.game.spaces[0]
+        mean_cost = vector.mean() if isinstance(space, int) else vector @ space.centre
+        return float(mean_cost - self._best_for(vector).cost)
+
+    def _best_for(self, vector: Floats) -> _BestAction:
+        """The best arm, or the best point for a linear cost."""
         if self.game.actions is not None:
-            return self.game.actions[0][row.argmin()], float(row.min())
-        assert isinstance(space, ActionSet)
-        return space.furthest(-row), float(row @ space.furthest(-row))
-
-    def _hindsight(self, play: Play) -> tuple[Floats, list[Floats]]:
-        """The first replica's best action, and each replica's two regrets."""
-        counts = play.rows["rounds"].tolist()
-        histories: Any = [None] * len(counts)
-        if self.game.is_adaptive:
-            histories = np.split(play.rows["history"], np.cumsum(counts)[:-1])
-        found: dict[int, Any] = {}
-        regrets = []
-        for sums, count, history in zip(play.rows["sums"], counts, histories, strict=True):
-            if history is not None or count not in found:
-                weights = self.weights(np.arange(1.0, count + 1))
-                plain = self._minimised(np.full(count, 1 / count), history)
-                is_uniform = np.ptp(weights) == 0
-                found[count] = (
-                    plain if is_uniform else self._minimised(weights / weights.sum(), history),
-                    plain,
-                )
-            (action, least), (_, plain_least) = found[count]
-            incurred = [part[0] for part in self._parts(sums)]
-            regrets.append(np.array([incurred[0] - least, incurred[1] - count * plain_least]))
-        return action, regrets
-
-    def _minimised(self, weights: Floats, history: Any) -> tuple[Floats, float]:
-        """A few rounds give a start, so that the passes over all of them are few."""
+            return _BestAction(self.game.actions[0][vector.argmin()], float(vector.min()))
         space = self.game.spaces[0]
         assert isinstance(space, ActionSet)
-        rng, point = np.random.default_rng(0), space.centre
-        few = 1 + rng.choice(len(weights), _WARM_START_ROUNDS, p=weights)
-        every = np.arange(1, len(weights) + 1)
+        point = space.furthest(-vector)
+        return _BestAction(point, float(vector @ point))
 
-        def rough(x: Floats) -> float:
-            return -self._mean_cost(x, few, np.full(len(few), 1 / len(few)), history)
-
-        def exact(x: Floats) -> float:
-            return -self._mean_cost(x, every, weights, history)
-
-        if self.game.spot_check():
-            actions = scattered(space)
-            starts = best_apart(space, actions, np.array([*map(rough, actions)]), 3)
-            point, value, _ = climb(exact, space, climb(rough, space, starts).point[None])
+    def _regrets_in_hindsight(self, play: Play) -> tuple[Floats, list[Floats]]:
+        """For a cost function: the last replica's best action, and each replica's two regrets."""
+        lengths = play.rows["rounds"].tolist()
+        if self.game.is_adaptive:
+            histories = np.split(play.rows["history"], np.cumsum(lengths)[:-1])
+            best_actions = list(map(self._best_in_hindsight, lengths, histories))
         else:
-            for function in rough, exact:
-                point, value, _ = maximise(function, space, point, precision=1e-6, steps=30)
-        return point, -value
+            # Replicas of one length met the same costs, so they share their best actions.
+            by_length = {n: self._best_in_hindsight(n, None) for n in dict.fromkeys(lengths)}
+            best_actions = [by_length[length] for length in lengths]
 
-    def _mean_cost(self, x: Floats, rounds: Any, shares: Floats, history: Any) -> float:
+        regrets = []
+        replicas = zip(play.rows["sums"], lengths, best_actions, strict=True)
+        for sums, length, (weighted_best, plain_best) in replicas:
+            weighted_regret = self._weighted_costs(sums).incurred - weighted_best.cost
+            regret = self._plain_costs(sums).incurred - length * plain_best.cost
+            regrets.append(np.array([weighted_regret, regret]))
+        return weighted_best.action, regrets
+
+    def _best_in_hindsight(
+        self, rounds: int, history: Floats | None
+    ) -> tuple[_BestAction, _BestAction]:
+        """The action with the least mean cost under the run's weights, and under equal weights."""
+        weights = self.weights(np.arange(1.0, rounds + 1))
+        plain_best = self._minimise(np.full(rounds, 1 / rounds), history)
+        if np.ptp(weights) == 0:
+            return plain_best, plain_best
+        return self._minimise(weights / weights.sum(), history), plain_best
+
+    def _minimise(self, weights: Floats, history: Floats | None) -> _BestAction:
+        """A sample of the rounds gives a start, so that the passes over all of them are few."""
+        space = self.game.spaces[0]
+        assert isinstance(space, ActionSet)
+        rng = np.random.default_rng(0)
+        sampled_rounds = 1 + rng.choice(len(weights), _WARM_START_ROUNDS, p=weights)
+        equal_weights = np.full(_WARM_START_ROUNDS, 1 / _WARM_START_ROUNDS)
+        all_rounds = np.arange(1, len(weights) + 1)
+
+        def rough_payoff(action: Floats) -> float:
+            return -self._mean_cost(action, sampled_rounds, equal_weights, history)
+
+        def payoff(action: Floats) -> float:
+            return -self._mean_cost(action, all_rounds, weights, history)
+
+        if self.game.spot_check():  # It found a cost that is not convex.
+            actions = scattered(space)
+            values = np.array([rough_payoff(action) for action in actions])
+            rough = climb(rough_payoff, space, distinct_starts(space, actions, values, 3))
+            peak = climb(payoff, space, rough.point[None])
+        else:
+            rough = maximise(rough_payoff, space, space.centre, precision=1e-6, steps=30)
+            peak = maximise(payoff, space, rough.point, precision=1e-6, steps=30)
+        return _BestAction(peak.point, -peak.value)
+
+    def _mean_cost(
+        self, action: Floats, rounds: Ints, weights: Floats, history: Floats | None
+    ) -> float:
         game = self.game
         try:
             if game.is_compiled:
-                return float(self._compiled_sum(x, rounds, shares))
+                return float(self._compiled_mean_cost(action, rounds, weights))
             costs = (
-                game.cost(t, x, None if history is None else history[: t - 1])
+                game.cost(t, action, None if history is None else history[: t - 1])
                 for t in rounds.tolist()
             )
-            return float(np.fromiter(costs, np.float64, len(rounds)) @ shares)
+            return float(np.fromiter(costs, np.float64, len(rounds)) @ weights)
         except Exception as error:
-            raise caused_failure(f"The agent's costs failed at {x.tolist()}", error) from error
+            raise caused_failure(f"The agent's costs failed at {action.tolist()}", error) from error
 
     @cached_property
-    def _compiled_sum(self) -> Callable[..., float]:
+    def _compiled_mean_cost(self) -> Callable[..., float]:
         function = self.game.function
 
-        def total(x: Floats, rounds: Any, shares: Floats) -> float:
-            found = 0.0
-            for place in range(len(rounds)):
-                found += shares[place] * function(rounds[place], x.copy())
-            return found
+        def mean_cost(action: Floats, rounds: Ints, weights: Floats) -> float:
+            total = 0.0
+            for k in range(len(rounds)):
+                # The user's function gets a copy, in case it changes its argument.
+                total += weights[k] * function(rounds[k], action.copy())
+            return total
 
-        return jit(total)
+        return jit(mean_cost)
 
 
-def _is_implicit(game: Adversary) -> bool:
+def _has_cost_function(game: Adversary) -> bool:
     """Whether the costs of other actions can be had only by calling the function again."""
     return not game.is_finite and game.table is None
 
@@ -214,12 +265,23 @@ def _is_implicit(game: Adversary) -> bool:
 def _add_costs(
     sums: Floats, played: Floats, is_arm: bool, mixed: bool, outcomes: Floats, weights: Floats
 ) -> None:
+    """Add rounds to the sums of a `RegretTally`, for n arms or coordinates.
+
+    Args:
+        sums: Shape (3 n + 2,).
+        played: Shape (rounds, 1) with an arm's index, or (rounds, n) with a point or a strategy.
+        is_arm: Whether `played` holds indices.
+        mixed: Whether it holds strategies, whose expected cost then stands for the agent's.
+        outcomes: A row a round: the agent's payoff, and then the n costs if the game has them.
+        weights: Shape (rounds,).
+    """
     size = (len(sums) - 2) // 3
-    weighted, plain = sums[size : 2 * size + 1], sums[2 * size + 1 :]
+    weighted = sums[size : 2 * size + 1]
+    plain = sums[2 * size + 1 :]
     for r in range(len(weights)):
         cost = 0.0 if mixed else -outcomes[r, 0]
         for i in range(size):
-            share = 1.0 * (i == played[r, 0]) if is_arm else played[r, i]
+            share = np.float64(i == played[r, 0]) if is_arm else played[r, i]
             sums[i] += weights[r] * share
             if mixed:
                 cost += share * outcomes[r, 1 + i]

@@ -1,9 +1,14 @@
 """Gaps of a congestion game, at a cost that grows with the resources in use.
 
-A player who switches to a fixed choice pays, on each of its resources, the cost with its weight
-added; less the part of that which it had caused already, in the rounds when it was on that
-resource. So the moments are: the marginals; each player's payoff; each resource's load; its cost
-with each weight added that may come to it; and for each player, that relief on each resource.
+Say that a player of weight w always takes one choice. On each resource of that choice, with load L
+and cost c, it then pays c(L + w) in the rounds when it was elsewhere, and c(L) in those when it was
+there already. So its mean cost on the resource is
+
+    E[c(L + w)]  -  E[(c(L + w) - c(L)) 1{the player was on the resource}].
+
+The first term is the joining cost, which all players of one weight share. The second is the
+player's own overlap. The moments hold both, so a run's gap, payoffs and flows are exact at any
+size. The CE gap and the NE gap need the profiles, so a large game's run has neither.
 """
 
 from functools import cached_property
@@ -12,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamesim.analysis.assessment import Assessment, Deviation
-from gamesim.analysis.families.crowd import CrowdAnalyzer, swap_deviation, with_responses
+from gamesim.analysis.families.crowd import CrowdAnalyzer, deviation_from_swaps, with_nash_gaps
 from gamesim.errors import GamesimError
 from gamesim.games.congestion import CongestionGame, choices
 from gamesim.games.congestion.costs import costs_beyond
@@ -20,23 +25,32 @@ from gamesim.games.distributions import SparseDistribution, as_sparse, as_strate
 from gamesim.native.compiled import jit, shift
 from gamesim.support.arrays import Floats, Ints, offsets, split
 
-_UNIFORM_DRAWS = 512
+_LEAST_UNIFORM_DRAWS = 16
+_MOST_UNIFORM_DRAWS = 512
+_UNIFORM_WORK = 2**26
+"""In a large game, uniform play gets as many draws as keep the draws times the moments to this."""
 
 
-class _Places(NamedTuple):
-    """Where things are in the moments. A step is a resource with a weight that may join it."""
+class _MomentLayout(NamedTuple):
+    """Where each block of the moments starts, in order, and how to find things within them.
+
+    A use is one resource of one choice, numbered as in `Choices.uses`. A joining is a resource
+    together with the weight of some player who can use it.
+    """
 
     marginals: Ints
+    """For each player."""
     payoffs: int
     loads: int
-    steps: int
-    reliefs: Ints
-    """For each player."""
-    relief_of_use: Ints
-    step_of_use: Ints
-    step_starts: Ints
-    """For each resource. Its weights ascend."""
-    step_weights: Floats
+    joining_costs: int
+    overlaps: Ints
+    """For each player, who has one overlap for each resource that it can use."""
+    overlap_of_use: Ints
+    """Counted from the start of the player's own overlaps."""
+    joining_of_use: Ints
+    joining_starts: Ints
+    """For each resource, its first joining. A resource's joinings ascend by weight."""
+    joining_weights: Floats
 
 
 class CongestionAnalyzer(CrowdAnalyzer):
@@ -44,191 +58,266 @@ class CongestionAnalyzer(CrowdAnalyzer):
     metrics = ("cce_gap", "relative_gap")
 
     @cached_property
-    def _places(self) -> _Places:
-        game, flat, count = self.game, self.game._choices, len(self.game.resources)
-        weights, kinds = np.unique(flat.weights, return_inverse=True)
-        keys = flat.uses * len(weights) + kinds[flat.group_of_use]
-        steps, step_of = np.unique(keys, return_inverse=True)
-        touched, relief_of = np.unique(flat.group_of_use * count + flat.uses, return_inverse=True)
-        widths = np.bincount(touched // count, minlength=len(flat.sizes))
-        starts = offsets([game.strategy_starts[-1], game.n_players, count, len(steps)]).tolist()
-        return _Places(
-            game.strategy_starts,
-            payoffs=starts[1],
-            loads=starts[2],
-            steps=starts[3],
-            reliefs=starts[4] + offsets(widths[flat.group_of_player]),
-            relief_of_use=relief_of - offsets(widths)[flat.group_of_use],
-            step_of_use=step_of,
-            step_starts=offsets(np.bincount(steps // len(weights), minlength=count)),
-            step_weights=weights[steps % len(weights)],
+    def _layout(self) -> _MomentLayout:
+        game = self.game
+        groups = game._choices
+        n_resources = len(game.resources)
+
+        # Pairs are coded as single integers, so that `np.unique` can number the distinct ones.
+        weights, weight_of_group = np.unique(groups.weights, return_inverse=True)
+        resource_and_weight = groups.uses * len(weights) + weight_of_group[groups.group_of_use]
+        joinings, joining_of_use = np.unique(resource_and_weight, return_inverse=True)
+        resource_of_joining, weight_of_joining = np.divmod(joinings, len(weights))
+
+        group_and_resource = groups.group_of_use * n_resources + groups.uses
+        usable, usable_of_use = np.unique(group_and_resource, return_inverse=True)
+        resources_of_group = np.bincount(usable // n_resources, minlength=len(groups.sizes))
+
+        sizes = [game.strategy_starts[-1], game.n_players, n_resources, len(joinings)]
+        _, payoffs, loads, joining_costs, overlaps = offsets(sizes).tolist()
+        return _MomentLayout(
+            marginals=game.strategy_starts,
+            payoffs=payoffs,
+            loads=loads,
+            joining_costs=joining_costs,
+            overlaps=overlaps + offsets(resources_of_group[groups.group_of_player]),
+            overlap_of_use=usable_of_use - offsets(resources_of_group)[groups.group_of_use],
+            joining_of_use=joining_of_use,
+            joining_starts=offsets(np.bincount(resource_of_joining, minlength=n_resources)),
+            joining_weights=weights[weight_of_joining],
         )
 
     @property
-    def size(self) -> int:
-        return int(self._places.reliefs[-1])
+    def n_moments(self) -> int:
+        return int(self._layout.overlaps[-1])
 
-    def add(self, moments: Floats, actions: Floats, weights: Floats) -> None:
-        work = self._work(len(self._places.step_weights))
-        _add(moments, tuple(self._places), *self.game._packed, actions, weights, work)
+    def add_rounds(self, moments: Floats, actions: Floats, weights: Floats) -> None:
+        scratch = self._scratch(len(self._layout.joining_weights))
+        _add_rounds(moments, self._layout, *self.game._packed, actions, weights, scratch)
 
-    def gains_of(self, moments: Floats) -> Floats:
-        return _gains(moments, tuple(self._places), self.game._packed[0])
+    def gains_from_moments(self, moments: Floats) -> Floats:
+        game_layout, _ = self.game._packed
+        return _gains(moments, self._layout, game_layout)
 
-    def figures(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
-        return self._figures(moments, distribution, is_exact=self.is_small)
+    def assess_moments(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
+        return self._assessment(moments, distribution, is_whole=self.is_small)
 
     def assess(self, distribution: Any) -> Assessment:
-        listed = as_sparse(self.game, distribution)
-        return self._figures(self.moments_of(listed), listed, is_exact=True)
+        sparse = as_sparse(self.game, distribution)
+        return self._assessment(self.moments_of(sparse), sparse, is_whole=True)
 
     def assess_strategies(self, strategies: Any) -> Assessment:
-        listed = self.product(as_strategies(self.game, strategies))
-        if listed is None:
+        distribution = self.independent_play(as_strategies(self.game, strategies))
+        if distribution is None:
             raise GamesimError(
                 "A congestion game of this size has no exact gap for mixed strategies. Give "
                 "draws from them as a gs.SparseDistribution, or their loads to game.measure_flows."
             )
-        return self.assess(listed)
+        return self.assess(distribution)
 
     def cce_gap(self, distribution: Any) -> float:
         moments = self.moments_of(as_sparse(self.game, distribution))
-        return self.gap_from_statistics(self.gains_of(moments))
+        return self.gap_from_statistics(self.gains_from_moments(moments))
 
     def ne_gap_from_averages(self, averages: Floats) -> float:
-        listed = self.product(split(averages, self.game.strategy_starts))
-        return self.cce_gap(listed) if self.is_small else np.nan
+        if not self.is_small:
+            return np.nan
+        return self.cce_gap(self.independent_play(split(averages, self.game.strategy_starts)))
 
     def uniform_gap(self) -> float:
-        """Exact for a small game. Otherwise from draws in which each player takes every turn."""
-        shape, rng = np.array(self.game.shape), np.random.default_rng(0)
+        """Exact in a small game, and otherwise from draws that use each choice about equally."""
+        shape = np.array(self.game.shape)
         if self.is_small:
             return self.ne_gap_from_averages(np.repeat(1 / shape, shape))
-        moments, count = np.zeros(self.size), int(np.clip(2**26 // self.size, 16, _UNIFORM_DRAWS))
-        turns = rng.permuted(np.tile(np.arange(count), (len(shape), 1)), axis=1).T
-        actions = np.ascontiguousarray((turns + rng.integers(shape)) % shape, np.float64)
-        self.add(moments, actions, np.full(count, 1 / count))
-        return self.gap_from_statistics(self.gains_of(moments))
 
-    def _figures(self, moments: Floats, listed: SparseDistribution, is_exact: bool) -> Assessment:
-        game, places = self.game, self._places
-        marginals = split(moments[: places.payoffs].copy(), game.strategy_starts)
-        payoffs, gains = moments[places.payoffs : places.loads], self.gains_of(moments)
-        if is_exact:
-            deviations = list(map(swap_deviation, game.players, game.actions, self._told(listed)))
+        affordable = _UNIFORM_WORK // self.n_moments
+        draws = int(np.clip(affordable, _LEAST_UNIFORM_DRAWS, _MOST_UNIFORM_DRAWS))
+        rng = np.random.default_rng(0)
+        turns = rng.permuted(np.tile(np.arange(draws), (len(shape), 1)), axis=1).T
+        actions = np.ascontiguousarray((turns + rng.integers(shape)) % shape, np.float64)
+        moments = np.zeros(self.n_moments)
+        self.add_rounds(moments, actions, np.full(draws, 1 / draws))
+        return self.gap_from_statistics(self.gains_from_moments(moments))
+
+    def _assessment(
+        self, moments: Floats, distribution: SparseDistribution, is_whole: bool
+    ) -> Assessment:
+        """`is_whole` says that the distribution is the play itself, and not a sample of it."""
+        game = self.game
+        layout = self._layout
+        marginals = split(moments[: layout.payoffs].copy(), game.strategy_starts)
+        payoffs = moments[layout.payoffs : layout.loads]
+        gains = self.gains_from_moments(moments)
+
+        if is_whole:
+            swap_payoffs = self._swap_payoffs(distribution)
+            deviations = list(map(deviation_from_swaps, game.players, game.actions, swap_payoffs))
+            ce_gap = max(deviation.swap_gain for deviation in deviations)
         else:
-            each = zip(game.players, game.actions, split(gains, game.strategy_starts), strict=True)
-            deviations = [
-                Deviation(who, names[g.argmax()], float(g.max())) for who, names, g in each
-            ]
-        details = game.measure_flows(moments[places.loads : places.steps])
+            own_gains = split(gains, game.strategy_starts)
+            deviations = list(map(_fixed_deviation, game.players, game.actions, own_gains))
+            ce_gap = None
+
+        details = game.measure_flows(moments[layout.loads : layout.joining_costs])
         details["mean_total_cost"] = -float(game.weights @ payoffs)
         details["uniform_relative_gap"] = self._uniform_relative_gap
-        found = Assessment(
-            distribution=listed,
+        assessment = Assessment(
+            distribution=distribution,
             payoffs=payoffs.tolist(),
             cce_gap=self.gap_from_statistics(gains),
-            ce_gap=max(deviation.swap_gain for deviation in deviations) if is_exact else None,
+            ce_gap=ce_gap,
             marginals=marginals,
             deviations=deviations,
             details=details,
         )
-        if (independent := self.product(marginals)) is None:
-            return found
-        responses = split(self.gains_of(self.moments_of(independent)), game.strategy_starts)
-        return with_responses(game, found, responses)
 
-    def _told(self, listed: SparseDistribution) -> list[Floats]:
-        starts = offsets(np.square(self.game.shape))
-        told, profiles = np.zeros(starts[-1]), np.ascontiguousarray(listed.profiles, np.float64)
-        weights, work = np.ascontiguousarray(listed.weights), self._work(max(self.game.shape))
-        _add_told(told, starts, *self.game._packed, profiles, weights, work)
-        return [m.reshape(k, k) for m, k in zip(split(told, starts), self.game.shape, strict=True)]
+        independent = self.independent_play(marginals)
+        if independent is None:
+            return assessment
+        responses = self.gains_from_moments(self.moments_of(independent))
+        return with_nash_gaps(game, assessment, split(responses, game.strategy_starts))
 
-    def _work(self, more: int) -> Floats:
-        """Room for an outcome and `more`. Compiled code would free its own under its pointers."""
-        return np.zeros(choices.outcome_size(self.game._packed[0]) + more)
+    def _swap_payoffs(self, distribution: SparseDistribution) -> list[Floats]:
+        """Each player's matrix of swap payoffs, as `crowd.py` defines it."""
+        shape = self.game.shape
+        starts = offsets(np.square(shape))
+        flat = np.zeros(starts[-1])
+        profiles = np.ascontiguousarray(distribution.profiles, np.float64)
+        weights = np.ascontiguousarray(distribution.weights)
+        scratch = self._scratch(max(shape))
+        _add_swap_payoffs(flat, starts, *self.game._packed, profiles, weights, scratch)
+        return [part.reshape(k, k) for part, k in zip(split(flat, starts), shape, strict=True)]
+
+    def _scratch(self, extra: int) -> Floats:
+        """Room for one outcome and `extra` numbers.
+
+        A kernel cannot make its own, since numba would free it while pointers to it were in use.
+        """
+        game_layout, _ = self.game._packed
+        return np.zeros(choices.outcome_size(game_layout) + extra)
 
     @cached_property
     def _uniform_relative_gap(self) -> float:
-        flat = self.game._choices
-        shares = flat.sizes * flat.weights / np.diff(flat.choice_starts)
-        loads = np.bincount(flat.uses, shares[flat.group_of_use], len(self.game.resources))
+        """The relative gap of the flows when each group spreads evenly over its choices."""
+        groups = self.game._choices
+        per_choice = groups.sizes * groups.weights / np.diff(groups.choice_starts)
+        loads = np.bincount(groups.uses, per_choice[groups.group_of_use], len(self.game.resources))
         return float(self.game.measure_flows(loads)["relative_gap"])
 
 
+def _fixed_deviation(player: str, labels: list[str], gains: Floats) -> Deviation:
+    return Deviation(player, labels[gains.argmax()], float(gains.max()))
+
+
+# In these kernels, `game_layout`, `game_values` and an outcome are laid out as `choices.py` says.
+# `actions` has shape (rounds, players) and `weights` shape (rounds,). `shift(array, k)` is a
+# pointer to the array's entries from k on, which is what the helpers of `choices.py` take.
+
+
 @jit
-def _add(
+def _add_rounds(
     moments: Floats,
-    places: Any,
-    layout: Ints,
-    values: Floats,
+    layout: _MomentLayout,
+    game_layout: Ints,
+    game_values: Floats,
     actions: Floats,
     weights: Floats,
-    work: Floats,
+    scratch: Floats,
 ) -> None:
-    marginals, payoffs, loads, steps, reliefs, relief_of, step_of, step_starts, joining = places
-    table, sums, n_players = shift(layout, 0), shift(moments, 0), layout[choices.PLAYERS]
-    firsts, _, starts, _ = choices.parts(table)
-    relief_of_use, step_of_use = shift(relief_of, 0), shift(step_of, 0)
-    outcome, rises = shift(work, 0), shift(work, choices.outcome_size(table))
-    load, cost = shift(outcome, n_players), shift(outcome, n_players + layout[choices.RESOURCES])
+    """Add weighted rounds to the moments. `scratch` holds an outcome and a number a joining."""
+    n_players = game_layout[choices.PLAYERS]
+    n_resources = game_layout[choices.RESOURCES]
+    table = shift(game_layout, 0)
+    first_choices, _, use_starts, _ = choices.parts(table)
+    cost_curves = shift(game_values, n_players)
+    overlap_of_use = shift(layout.overlap_of_use, 0)
+    joining_of_use = shift(layout.joining_of_use, 0)
+    sums = shift(moments, 0)
+
+    outcome = shift(scratch, 0)
+    loads = shift(outcome, n_players)
+    costs = shift(loads, n_resources)
+    # For each joining, this round's weight times c(L + w) - c(L).
+    increases = shift(scratch, choices.outcome_size(table))
+
     for r in range(len(weights)):
-        played, weight = shift(actions, r * n_players), weights[r]
-        choices.pay(table, shift(values, 0), played, outcome)
-        for resource in range(layout[choices.RESOURCES]):
-            sums[loads + resource] += weight * load[resource]
-            first, count = step_starts[resource], step_starts[resource + 1] - step_starts[resource]
-            rise, total, now = shift(rises, first), shift(sums, steps + first), cost[resource]
-            curves, added = shift(values, n_players), shift(joining, first)
-            costs_beyond(curves, resource, load[resource], added, count, rise)
+        played = shift(actions, r * n_players)
+        weight = weights[r]
+        choices.pay(table, shift(game_values, 0), played, outcome)
+
+        for resource in range(n_resources):
+            sums[layout.loads + resource] += weight * loads[resource]
+            first = layout.joining_starts[resource]
+            count = layout.joining_starts[resource + 1] - first
+            # The increases' room first holds the costs c(L + w) themselves.
+            own_increases = shift(increases, first)
+            joining_weights = shift(layout.joining_weights, first)
+            costs_beyond(
+                cost_curves, resource, loads[resource], joining_weights, count, own_increases
+            )
+            joining_costs = shift(sums, layout.joining_costs + first)
+            present_cost = costs[resource]
             for k in range(count):
-                total[k] += weight * rise[k]
-                rise[k] = weight * (rise[k] - now)
+                joining_costs[k] += weight * own_increases[k]
+                own_increases[k] = weight * (own_increases[k] - present_cost)
+
         for i in range(n_players):
-            action, relief = int(played[i]), shift(sums, reliefs[i])
-            sums[marginals[i] + action] += weight
-            sums[payoffs + i] += weight * outcome[i]
-            for k in range(starts[firsts[i] + action], starts[firsts[i] + action + 1]):
-                relief[relief_of_use[k]] += rises[step_of_use[k]]
+            action = int(played[i])
+            sums[layout.marginals[i] + action] += weight
+            sums[layout.payoffs + i] += weight * outcome[i]
+            overlaps = shift(sums, layout.overlaps[i])
+            choice = first_choices[i] + action
+            for use in range(use_starts[choice], use_starts[choice + 1]):
+                overlaps[overlap_of_use[use]] += increases[joining_of_use[use]]
 
 
 @jit
-def _gains(moments: Floats, places: Any, layout: Ints) -> Floats:
-    marginals, payoffs, _, steps, reliefs, relief_of_use, step_of_use, _, _ = places
-    firsts, ends, starts, _ = choices.parts(shift(layout, 0))
-    gains = np.empty(payoffs)
-    for i in range(layout[choices.PLAYERS]):
-        for choice in range(firsts[i], ends[i]):
+def _gains(moments: Floats, layout: _MomentLayout, game_layout: Ints) -> Floats:
+    """What each player gains by always taking each of its choices, laid out as the marginals."""
+    first_choices, end_choices, use_starts, _ = choices.parts(shift(game_layout, 0))
+    gains = np.empty(layout.marginals[-1])
+    for i in range(game_layout[choices.PLAYERS]):
+        for choice in range(first_choices[i], end_choices[i]):
             cost = 0.0
-            for k in range(starts[choice], starts[choice + 1]):
-                cost += moments[steps + step_of_use[k]] - moments[reliefs[i] + relief_of_use[k]]
-            gains[marginals[i] + choice - firsts[i]] = -cost - moments[payoffs + i]
+            for use in range(use_starts[choice], use_starts[choice + 1]):
+                joining_cost = moments[layout.joining_costs + layout.joining_of_use[use]]
+                overlap = moments[layout.overlaps[i] + layout.overlap_of_use[use]]
+                cost += joining_cost - overlap
+            action = choice - first_choices[i]
+            gains[layout.marginals[i] + action] = -cost - moments[layout.payoffs + i]
     return gains
 
 
 @jit
-def _add_told(
-    told: Floats,
+def _add_swap_payoffs(
+    swap_payoffs: Floats,
     starts: Ints,
-    layout: Ints,
-    values: Floats,
+    game_layout: Ints,
+    game_values: Floats,
     actions: Floats,
     weights: Floats,
-    work: Floats,
+    scratch: Floats,
 ) -> None:
-    table, n_players = shift(layout, 0), layout[choices.PLAYERS]
-    firsts, ends, _, _ = choices.parts(table)
-    outcome, paid = shift(work, 0), shift(work, choices.outcome_size(table))
+    """Add weighted rounds to the players' matrices, which lie flat from `starts[player]` on.
+
+    `scratch` holds an outcome, and a payoff for each choice of any one player.
+    """
+    n_players = game_layout[choices.PLAYERS]
+    table = shift(game_layout, 0)
+    values = shift(game_values, 0)
+    first_choices, end_choices, _, _ = choices.parts(table)
+    outcome = shift(scratch, 0)
+    loads = shift(outcome, n_players)
+    alternatives = shift(scratch, choices.outcome_size(table))
+
     for r in range(len(weights)):
-        choices.pay(table, shift(values, 0), shift(actions, r * n_players), outcome)
+        choices.pay(table, values, shift(actions, r * n_players), outcome)
         for i in range(n_players):
-            action, width = int(actions[r, i]), ends[i] - firsts[i]
-            choices.alternatives(
-                table, shift(values, 0), shift(outcome, n_players), i, action, paid
-            )
-            for b in range(width):
-                told[starts[i] + action * width + b] += weights[r] * paid[b]
+            action = int(actions[r, i])
+            n_choices = end_choices[i] - first_choices[i]
+            choices.alternatives(table, values, loads, i, action, alternatives)
+            for b in range(n_choices):
+                swap_payoffs[starts[i] + action * n_choices + b] += weights[r] * alternatives[b]
 
 
 ANALYZER = CongestionAnalyzer

@@ -3,6 +3,10 @@
 A family adds each round to its `moments`, a vector that starts with the players' marginals and
 fixes the gaps. The distribution is a sample of the rounds. A small game counts its profiles
 instead, so its distribution is exact, and can be mixed and reweighted.
+
+A player's swap payoffs are a matrix. Entry [a, b] is the mean of what b would have paid in the
+rounds in which the player played a, counting 0 for the other rounds. Its trace is the player's
+payoff, and the sum of column b is what always playing b would have paid.
 """
 
 import math
@@ -22,32 +26,36 @@ from gamesim.errors import GamesimError
 from gamesim.games.distributions import SparseDistribution
 from gamesim.support.arrays import Floats
 
-_COUNTED_PROFILES = 100_000
-_SAMPLED_NUMBERS = 2**20
+SMALL_GAME_PROFILES = 100_000
+"""A game with at most this many profiles counts them."""
+_SAMPLED_ACTIONS = 2**20
+"""About how many actions a larger game's sample of rounds holds, over all the players."""
 
 
 class CrowdAnalyzer(Analyzer):
+    """A tally's sums are the flat joint distribution if `is_small`, and otherwise the moments."""
+
     def __init__(self, game: Any, *arguments: Any, **options: Any) -> None:
         super().__init__(game, *arguments, **options)
-        is_few = game.n_players <= limits.PLAYERS_IN_TABLE
-        self.is_small = is_few and math.prod(game.shape) <= _COUNTED_PROFILES
+        has_few_players = game.n_players <= limits.PLAYERS_IN_TABLE
+        self.is_small = has_few_players and math.prod(game.shape) <= SMALL_GAME_PROFILES
         self.can_refine = self.is_small  # type: ignore[misc]
 
     @property
     @abstractmethod
-    def size(self) -> int:
+    def n_moments(self) -> int:
         """The length of the moments."""
 
     @abstractmethod
-    def add(self, moments: Floats, actions: Floats, weights: Floats) -> None:
+    def add_rounds(self, moments: Floats, actions: Floats, weights: Floats) -> None:
         """Add weighted rounds to the moments, in order."""
 
     @abstractmethod
-    def gains_of(self, moments: Floats) -> Floats:
+    def gains_from_moments(self, moments: Floats) -> Floats:
         """What each player gains by always playing each of its actions."""
 
     @abstractmethod
-    def figures(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
+    def assess_moments(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
         """The exact figures of play with these moments, which `distribution` is or samples."""
 
     def new_tally(self, seed: np.random.SeedSequence, mixed: bool) -> Tally:
@@ -55,20 +63,22 @@ class CrowdAnalyzer(Analyzer):
             return JointTally(self.game.shape, mixed)
         if mixed:
             raise GamesimError("This game has too many profiles for the mixed estimate.")
-        return _MomentTally(self, Strata(self._sample_size, self.game.n_players, seed))
+        return _CrowdTally(self, Strata(self._sample_size, self.game.n_players, seed))
 
     def moments_of(self, distribution: SparseDistribution) -> Floats:
-        moments = np.zeros(self.size)
+        moments = np.zeros(self.n_moments)
         profiles = np.ascontiguousarray(distribution.profiles, np.float64)
-        self.add(moments, profiles, np.ascontiguousarray(distribution.weights))
+        self.add_rounds(moments, profiles, np.ascontiguousarray(distribution.weights))
         return moments
 
-    def product(self, strategies: list[Floats]) -> SparseDistribution | None:
-        """Independent play, if it is pure or the game is small."""
+    def independent_play(self, strategies: list[Floats]) -> SparseDistribution | None:
+        """The distribution of independent strategies, if they are pure or the game is small."""
         if all(np.count_nonzero(strategy) == 1 for strategy in strategies):
             profile = np.array([[strategy.argmax() for strategy in strategies]])
             return SparseDistribution(profile, np.ones(1), self.game.shape)
-        return self._listed(reduce(np.multiply.outer, strategies)) if self.is_small else None
+        if not self.is_small:
+            return None
+        return self._as_sparse(reduce(np.multiply.outer, strategies))
 
     def assess_play(self, play: Play) -> Assessment:
         if self.is_small:
@@ -77,31 +87,34 @@ class CrowdAnalyzer(Analyzer):
         if len(rows) > self._sample_size:
             rows = thinned(rows, self._sample_size, np.random.SeedSequence(self.seed))
         sample = SparseDistribution.merged(rows[:, POINT:], rows[:, WEIGHT], self.game.shape)
-        found = self.figures(play.sums, sample)
-        return replace(found, details={**found.details, "sampled_rounds": len(rows)})
+        assessment = self.assess_moments(play.sums, sample)
+        return replace(assessment, details={**assessment.details, "sampled_rounds": len(rows)})
 
     def assess_sums(self, sums: Floats) -> Assessment:
-        listed = self._listed(sums)
-        return self.figures(self.moments_of(listed), listed)
+        """Every figure for a small game's flat joint distribution."""
+        distribution = self._as_sparse(sums)
+        return self.assess_moments(self.moments_of(distribution), distribution)
 
     def gains(self, sums: Floats) -> Floats:
-        return self.gains_of(self._moments(sums))
+        """What each player gains by always playing each of its actions, from a tally's sums."""
+        return self.gains_from_moments(self._moments(sums))
 
     def statistics(self, play: Play) -> Floats:
         return self.gains(play.sums)
 
     def averages(self, play: Play) -> Floats:
         if self.is_small:
-            return np.concatenate(self._listed(play.sums).marginals)
+            return np.concatenate(self._as_sparse(play.sums).marginals)
         return play.sums[: self.game.strategy_starts[-1]]
 
     def gap_from_statistics(self, statistics: Floats) -> float:
         return max(0.0, float(statistics.max()))
 
     def _moments(self, sums: Floats) -> Floats:
-        return self.moments_of(self._listed(sums)) if self.is_small else sums
+        return self.moments_of(self._as_sparse(sums)) if self.is_small else sums
 
-    def _listed(self, joint: Floats) -> SparseDistribution:
+    def _as_sparse(self, joint: Floats) -> SparseDistribution:
+        """The profiles that were played, likeliest first."""
         flat = joint.ravel()
         played = np.flatnonzero(flat > 0)
         played = played[np.argsort(-flat[played], kind="stable")]
@@ -110,43 +123,50 @@ class CrowdAnalyzer(Analyzer):
 
     @cached_property
     def _sample_size(self) -> int:
-        return int(np.clip(_SAMPLED_NUMBERS // self.game.n_players, 16, 20_000))
+        return int(np.clip(_SAMPLED_ACTIONS // self.game.n_players, 16, 20_000))
 
 
-class _MomentTally(SampleTally):
+class _CrowdTally(SampleTally):
+    """A family's moments, and a sample of the rounds."""
+
     def __init__(self, analyzer: CrowdAnalyzer, strata: Strata) -> None:
-        super().__init__(analyzer.size, strata)
-        self._add = analyzer.add
+        super().__init__(analyzer.n_moments, strata)
+        self._add_rounds = analyzer.add_rounds
 
     def accumulate(self, rounds: Rounds) -> None:
-        self._add(self.sums, rounds.actions, rounds.weights)
+        self._add_rounds(self.sums, rounds.actions, rounds.weights)
 
 
-def swap_deviation(player: str, labels: list[str], told: Floats) -> Deviation:
-    """`told[a, b]` is the mean of: b's payoff when the player is told a, and else 0."""
-    swaps = told - told.diagonal()[:, None]
-    gains = swaps.sum(axis=0)
-    worth = [(a, b) for a, b in enumerate(swaps.argmax(axis=1)) if swaps[a, b] > 0]
+def deviation_from_swaps(player: str, labels: list[str], swap_payoffs: Floats) -> Deviation:
+    """A player's best fixed action, and its best replacement for each action."""
+    swap_gains = swap_payoffs - swap_payoffs.diagonal()[:, None]
+    fixed_gains = swap_gains.sum(axis=0)
+    replacements = swap_gains.argmax(axis=1)
     return Deviation(
-        player,
-        labels[gains.argmax()],
-        float(gains.max()),
-        swaps=[(labels[a], labels[b]) for a, b in worth],
-        swap_gain=float(swaps.max(axis=1).sum()),
+        player=player,
+        action=labels[fixed_gains.argmax()],
+        gain=float(fixed_gains.max()),
+        swaps=[(labels[a], labels[b]) for a, b in enumerate(replacements) if swap_gains[a, b] > 0],
+        swap_gain=float(swap_gains.max(axis=1).sum()),
     )
 
 
 def nash_gains(responses: list[Floats], strategies: list[Floats]) -> Floats:
-    pairs = zip(responses, strategies, strict=True)
-    return np.array([max(0.0, paid.max() - paid @ strategy) for paid, strategy in pairs])
+    """What each player gains by a best response.
+
+    `responses[i]` has the payoff of each of player i's actions against the others' strategies, up
+    to a constant.
+    """
+    players = zip(responses, strategies, strict=True)
+    return np.array([max(0.0, payoffs.max() - payoffs @ strategy) for payoffs, strategy in players])
 
 
-def with_responses(game: Any, found: Assessment, responses: list[Floats]) -> Assessment:
-    """With the NE gap, given each action's payoff against the others' marginals."""
-    gains = nash_gains(responses, found.marginals).tolist()
-    each = zip(found.deviations, game.actions, responses, gains, strict=True)
+def with_nash_gaps(game: Any, assessment: Assessment, responses: list[Floats]) -> Assessment:
+    """Add the NE gap and the best responses. `responses` are against the marginals."""
+    gains = nash_gains(responses, assessment.marginals).tolist()
+    players = zip(assessment.deviations, game.actions, responses, gains, strict=True)
     deviations = [
-        replace(deviation, best_response=labels[paid.argmax()], nash_gain=gain)
-        for deviation, labels, paid, gain in each
+        replace(deviation, best_response=labels[payoffs.argmax()], nash_gain=gain)
+        for deviation, labels, payoffs, gain in players
     ]
-    return replace(found, deviations=deviations, ne_gap=max(gains), nash_conv=sum(gains))
+    return replace(assessment, deviations=deviations, ne_gap=max(gains), nash_conv=sum(gains))

@@ -1,11 +1,15 @@
-"""Gaps of a polymatrix game. Play is each edge's joint cells, then the marginals."""
+"""Gaps of a polymatrix game. A play is each edge's joint cells, and then the marginals.
+
+A payoff is a sum over edges, so those fix every gap. They do not say how to draw whole profiles
+on a graph with cycles, so a run also keeps a small sample of its rounds.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from gamesim.analysis.assessment import Assessment
-from gamesim.analysis.families.tabular import TabularAnalyzer, best_of
+from gamesim.analysis.families.tabular import TabularAnalyzer, best_replacements
 from gamesim.engine.sampling import POINT, WEIGHT, Strata, WithSample, thinned
 from gamesim.engine.tally import EdgeTally, Play, Tally
 from gamesim.errors import GamesimError
@@ -16,7 +20,8 @@ from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats, Ints, as_floats
 from gamesim.support.deferred import amended, deferred
 
-_SAMPLED_NUMBERS = 2**17
+_SAMPLED_ACTIONS = 2**17
+"""About how many actions the sample of rounds holds, over all the players."""
 
 
 class PolymatrixAnalyzer(TabularAnalyzer):
@@ -26,28 +31,30 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return self._tally(1, mixed)
 
     def stacked_tally(self, copies: int, mixed: bool) -> Tally | None:
+        # A subclass with a payoff source of its own may add noise or keep state.
         is_plain = type(self.game).payoff_source is PolymatrixGame.payoff_source
         return self._tally(copies, mixed) if is_plain else None
 
     def _tally(self, copies: int, mixed: bool) -> Tally:
-        """Every replica samples the same rounds, so that it matters not which play together."""
+        """Every replica samples the same rounds, so it does not matter which are stacked."""
         strata = Strata(self._sample_size, copies * self.game.n_players, self._sample_seed)
         return WithSample(EdgeTally(self.game, mixed, copies), strata)
 
     @property
     def _sample_size(self) -> int:
-        return int(np.clip(_SAMPLED_NUMBERS // self.game.n_players, 8, 1024))
+        return int(np.clip(_SAMPLED_ACTIONS // self.game.n_players, 8, 1024))
 
     @property
     def _sample_seed(self) -> np.random.SeedSequence:
         return seed_for(self.seed, 0, 0, Purpose.ANALYSIS)
 
     def assess_play(self, play: Play) -> Assessment:
-        found, rows = self.assess_sums(play.sums), play.rows.get("strata")
+        assessment = self.assess_sums(play.sums)
+        rows = play.rows.get("strata")
         if rows is None:
-            return found
+            return assessment
         sample = deferred(self._sample, rows)
-        return amended(found, distribution=amended(found.distribution, rounds=sample))
+        return amended(assessment, distribution=amended(assessment.distribution, rounds=sample))
 
     def _sample(self, rows: Floats) -> SparseDistribution:
         if len(rows) > self._sample_size:
@@ -57,16 +64,17 @@ class PolymatrixAnalyzer(TabularAnalyzer):
 
     def flatten(self, distribution: Any) -> Floats:
         if isinstance(distribution, EdgeDistribution):
-            return self._checked(distribution)
+            return self._flatten_edges(distribution)
         sparse = as_sparse(self.game, distribution)
         tally = EdgeTally(self.game, mixed=False)
         tally.add_profiles(sparse.profiles.astype(np.float64), sparse.weights)
         return tally.sums
 
     def unflatten(self, play: Floats) -> EdgeDistribution:
-        game, cells = self.game, self.game.cell_starts[-1]
+        game = self.game
+        n_cells = game.cell_starts[-1]
         players = deferred(getattr, game, "players")
-        return EdgeDistribution(game.edges, play[:cells], play[cells:], game.shape, players)
+        return EdgeDistribution(game.edges, play[:n_cells], play[n_cells:], game.shape, players)
 
     def product(self, strategies: list[Floats]) -> Floats:
         singles = np.concatenate(strategies)
@@ -77,96 +85,138 @@ class PolymatrixAnalyzer(TabularAnalyzer):
         return play[..., self.game.cell_starts[-1] :]
 
     def payoffs(self, play: Floats) -> Floats:
-        return self._earnings(play[None, : self.game.cell_starts[-1]], self.singles(play)[None])[0][
-            0
-        ]
+        payoffs, _ = self._payoffs_and_responses(play[None], self.singles(play)[None])
+        return payoffs[0]
 
     def gains(self, play: Floats) -> Floats:
-        return self.snapshots(np.ones(1), play[None])[0][0]
+        return self.gains_of_rows(play[None])[0]
 
     def responses(self, singles: Floats) -> Floats:
-        return self._earnings(np.zeros((1, 0)), singles[None])[1][0]
+        no_play = np.zeros((1, 0))
+        _, responses = self._payoffs_and_responses(no_play, singles[None])
+        return responses[0]
 
     def snapshots(self, weights: Floats, sums: Floats) -> tuple[Floats, Floats]:
+        # A fixed action meets each neighbour's marginal, however the play is correlated.
         singles = self.singles(sums)
-        payoffs, responses = self._earnings(sums, singles)
-        return responses - np.repeat(payoffs, self._sizes, axis=1), singles
+        payoffs, responses = self._payoffs_and_responses(sums, singles)
+        return responses - np.repeat(payoffs, self._action_counts, axis=1), singles
 
     def best_swaps(self, play: Floats) -> tuple[Ints, Floats]:
-        game, starts = self.game, self.game.strategy_starts
-        joints, paid = game.sides(play, play), game.sides(game.row_payoffs, game.column_payoffs)
-        parts = (
-            (owners, joint @ matrices.transpose(0, 2, 1))
-            for (owners, joint), (_, matrices) in zip(joints, paid, strict=True)
-        )
-        targets, gains = np.zeros(starts[-1], np.int64), np.zeros(starts[-1])
-        for count, told in game.action_pair_sums(parts).items():
-            places = np.repeat(self._sizes == count, self._sizes)
-            actions = np.tile(np.arange(count), len(told))
-            targets[places], gains[places] = best_of(told.reshape(-1, count), actions)
-        return targets, gains
-
-    def _earnings(self, cells: Floats, singles: Floats) -> tuple[Floats, Floats]:
+        # Each edge adds its joint cells times its payoffs to the swap payoffs of both its ends.
         game = self.game
-        found = np.zeros((len(singles), game.n_players)), np.zeros(singles.shape)
-        graph = game.edges, game.strategy_starts, game.row_payoffs, game.column_payoffs
-        _add_earnings(*graph, np.array(cells, copy=None, order="C"), np.array(singles), *found)
-        return found
+        joints = game.sides(play, play)
+        payoffs = game.sides(game.row_payoffs, game.column_payoffs)
+        by_edge = (
+            (owners, joint @ matrices.transpose(0, 2, 1))
+            for (owners, joint), (_, matrices) in zip(joints, payoffs, strict=True)
+        )
 
-    def _checked(self, distribution: EdgeDistribution) -> Floats:
+        replacements = np.zeros(game.strategy_starts[-1], np.int64)
+        gains = np.zeros(game.strategy_starts[-1])
+        # The players with `count` actions come together, with shape (players, count, count).
+        for count, swap_payoffs in game.action_pair_sums(by_edge).items():
+            places = np.repeat(self._action_counts == count, self._action_counts)
+            actions = np.tile(np.arange(count), len(swap_payoffs))
+            rows = swap_payoffs.reshape(-1, count)
+            replacements[places], gains[places] = best_replacements(rows, actions)
+        return replacements, gains
+
+    def _payoffs_and_responses(self, plays: Floats, singles: Floats) -> tuple[Floats, Floats]:
+        """For each row: the players' payoffs, and each action's payoff against `singles`."""
+        game = self.game
+        payoffs = np.zeros((len(singles), game.n_players))
+        responses = np.zeros(singles.shape)
+        _add_payoffs_and_responses(
+            game.edges,
+            game.strategy_starts,
+            game.row_payoffs,
+            game.column_payoffs,
+            np.ascontiguousarray(plays),
+            np.array(singles),
+            payoffs,
+            responses,
+        )
+        return payoffs, responses
+
+    def _flatten_edges(self, distribution: EdgeDistribution) -> Floats:
+        """A user's distribution, checked against the graph and against its own marginals."""
         game = self.game
         cells = as_floats(distribution.cells, "The edge distribution")
         singles = as_floats(distribution.singles, "The marginals")
         same_game = tuple(distribution.shape) == game.shape and len(cells) == game.cell_starts[-1]
         if not same_game or not np.array_equal(distribution.edges, game.edges):
             raise GamesimError("The distribution belongs to a game on another graph.")
+
+        # Summed over a player's edges, the cells must give its marginal once for each edge.
+        as_row = np.bincount(game.cell_rows, cells, len(singles))
+        as_column = np.bincount(game.cell_columns, cells, len(singles))
+        degrees = np.bincount(game.edges.ravel(), minlength=game.n_players)
+        expected = singles * np.repeat(degrees, game.shape)
+        agrees = np.allclose(as_row + as_column, expected, atol=1e-6)
+
         play = np.concatenate([cells, singles])
         totals = np.add.reduceat(singles, game.strategy_starts[:-1])
-        degrees = np.bincount(game.edges.ravel(), minlength=game.n_players)
-        implied = singles * np.repeat(degrees, game.shape)
-        ends = (game.cell_rows, game.cell_columns)
-        agrees = np.allclose(
-            sum(np.bincount(e, cells, len(singles)) for e in ends), implied, atol=1e-6
-        )
         if play.min() < -1e-9 or not np.allclose(totals, 1) or not agrees:
             raise GamesimError("The edges' distributions must sum to 1 and match the marginals.")
         return play
 
 
 @jit
-def _add_earnings(
+def _add_payoffs_and_responses(
     edges: Ints,
     starts: Ints,
-    for_rows: Floats,
-    for_columns: Floats,
-    cells: Floats,
+    row_payoffs: Floats,
+    column_payoffs: Floats,
+    plays: Floats,
     singles: Floats,
     payoffs: Floats,
     responses: Floats,
 ) -> None:
-    """For each row: the players' payoffs under `cells`, unless that has no columns, and each
-    action's payoff against `singles`."""
-    ends, first = shift(edges, 0), shift(starts, 0)
+    """One pass over the edges for each row of `singles`.
+
+    Args:
+        edges: Shape (edges, 2): the row player and the column player of each.
+        starts: Where each player's actions start among all the actions, and then their total.
+        row_payoffs: The row players' matrices, flat and end to end, so with one entry a cell.
+        column_payoffs: The column players' payoffs in the same cells.
+        plays: Rows that start with the chance of each cell. With no columns, `payoffs` stays 0.
+        singles: The marginals, with shape (rows, actions).
+        payoffs: Zeros with shape (rows, players), for each player's payoff under the play.
+        responses: Zeros with shape (rows, actions), for each action's payoff against `singles`.
+    """
+    has_play = plays.shape[1] > 0
+    ends = shift(edges, 0)
+    first_actions = shift(starts, 0)
+    to_row = shift(row_payoffs, 0)
+    to_column = shift(column_payoffs, 0)
     for row in range(len(singles)):
-        joint, mixed, earned = row_of(cells, row), row_of(singles, row), row_of(payoffs, row)
-        response, cell = row_of(responses, row), 0
-        to_row, to_column = shift(for_rows, 0), shift(for_columns, 0)
-        for e in range(len(edges)):
-            i, j = ends[2 * e], ends[2 * e + 1]
-            start, stop, by_i, by_j = first[j], first[j + 1], 0.0, 0.0
-            for a in range(first[i], first[i + 1]):
-                share, total = mixed[a], 0.0
-                for b in range(start, stop):
-                    total += to_row[cell] * mixed[b]
-                    response[b] += to_column[cell] * share
-                    if cells.shape[1]:
-                        by_i += to_row[cell] * joint[cell]
-                        by_j += to_column[cell] * joint[cell]
+        joint = row_of(plays, row)
+        marginals = row_of(singles, row)
+        earned = row_of(payoffs, row)
+        response = row_of(responses, row)
+        cell = 0
+        for edge in range(len(edges)):
+            i = ends[2 * edge]
+            j = ends[2 * edge + 1]
+            first_of_j = first_actions[j]
+            end_of_j = first_actions[j + 1]
+            earned_by_i = 0.0
+            earned_by_j = 0.0
+            for a in range(first_actions[i], first_actions[i + 1]):
+                chance_of_a = marginals[a]
+                payoff_of_a = 0.0
+                for b in range(first_of_j, end_of_j):
+                    payoff_of_a += to_row[cell] * marginals[b]
+                    response[b] += to_column[cell] * chance_of_a
+                    if has_play:
+                        earned_by_i += to_row[cell] * joint[cell]
+                        earned_by_j += to_column[cell] * joint[cell]
                     cell += 1
-                response[a] += total
-            if cells.shape[1]:
-                earned[i] += by_i
-                earned[j] += by_j
+                response[a] += payoff_of_a
+            if has_play:
+                earned[i] += earned_by_i
+                earned[j] += earned_by_j
 
 
 ANALYZER = PolymatrixAnalyzer

@@ -11,7 +11,6 @@ from tests.crowds import congestion_table, random_symmetric, small_congestion, s
 from tests.figures import figures
 from tests.runner.test_resume import interrupted
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 GAPS = ("cce_gap", "ce_gap", "ne_gap", "nash_conv")
 
 
@@ -27,7 +26,7 @@ def pair(request):
 def size(request, monkeypatch):
     """The same small games, analysed as large ones are."""
     if request.param == "sampled":
-        monkeypatch.setattr(crowd, "_COUNTED_PROFILES", 0)
+        monkeypatch.setattr(crowd, "SMALL_GAME_PROFILES", 0)
     return request.param
 
 

@@ -32,7 +32,7 @@ def test_mixtures_by_role_in_any_form():
 
 
 def test_players_with_strategies_of_their_own_in_a_large_game(monkeypatch):
-    monkeypatch.setattr(crowd, "_COUNTED_PROFILES", 0)
+    monkeypatch.setattr(crowd, "SMALL_GAME_PROFILES", 0)
     rng = np.random.default_rng(0)
     strategies = [rng.dirichlet(np.ones(count)) for count in GAME.shape]
     found, expected = (gs.assess(game, strategies=strategies) for game in (GAME, TABLE))

@@ -1,10 +1,16 @@
-"""Gaps of a symmetric game. Its moments are the marginals, then each player's `told` matrix."""
+"""Gaps of a symmetric game.
+
+The moments are the marginals, and then each player's matrix of swap payoffs, as `crowd.py` defines
+it. Payoffs in them are counted from the player's least, so that a large offset costs no digits. A
+game may lack some profiles, and a figure that depends on one of those is None.
+"""
 
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,13 +20,15 @@ from gamesim.analysis.analyzer import as_confidence
 from gamesim.analysis.assessment import Assessment
 from gamesim.analysis.drawing import Products
 from gamesim.analysis.families import crowd
-from gamesim.analysis.families.symmetric import departures
 from gamesim.analysis.families.symmetric.departures import (
     Departures,
     LackingProfiles,
-    require_swaps,
+    ListedProfiles,
+    independent_counts,
+    require_memory_for_swaps,
 )
 from gamesim.analysis.families.symmetric.intervals import SampleIntervals
+from gamesim.analysis.families.symmetric.responses import Responses, response_work
 from gamesim.errors import GamesimError, GamesimWarning
 from gamesim.games.distributions import (
     SparseDistribution,
@@ -34,10 +42,10 @@ from gamesim.games.symmetric.game import checked_profiles, require_complete
 from gamesim.native.compiled import jit, shift
 from gamesim.support.arrays import Floats, Ints, offsets, split
 
-Play = CountDistribution | SparseDistribution
-
-_RESPONSE_NUMBERS = 30_000_000
-_CURVE_NUMBERS = 100_000
+_MOST_RESPONSE_WORK = 30_000_000
+"""The largest `response_work` for one NE gap."""
+_MOST_CURVE_WORK = 100_000
+"""The largest `response_work` for an NE gap at every point of a run's curve."""
 
 
 class SymmetricAnalyzer(crowd.CrowdAnalyzer):
@@ -46,196 +54,240 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
     defaults: ClassVar[dict[str, Any]] = {**crowd.CrowdAnalyzer.defaults, "held_out": False}
 
     @cached_property
-    def _told_starts(self) -> Ints:
+    def _swap_starts(self) -> Ints:
+        """Where each player's swap payoffs start in the moments."""
         starts = offsets(np.square(self.game.shape))
-        require_swaps(int(starts[-1]))
+        require_memory_for_swaps(int(starts[-1]))
         return self.game.strategy_starts[-1] + starts
 
     @cached_property
-    def _response_sums(self) -> departures.Responses:
-        return departures.Responses(self.game)
+    def _response_sums(self) -> Responses:
+        return Responses(self.game)
 
     @property
-    def size(self) -> int:
-        return int(self._told_starts[-1])
+    def n_moments(self) -> int:
+        return int(self._swap_starts[-1])
 
-    def add(self, moments: Floats, actions: Floats, weights: Floats) -> None:
-        game, starts = self.game, (self.game.strategy_starts, self._told_starts)
-        lows = game.payoff_ranges[:, 0].copy()
-        _add(moments, starts, game.layout, game._table.payoffs, lows, actions, weights)
+    def add_rounds(self, moments: Floats, actions: Floats, weights: Floats) -> None:
+        game = self.game
+        _add_rounds(
+            moments,
+            game.strategy_starts,
+            self._swap_starts,
+            game.layout,
+            game._table.payoffs,
+            game.payoff_ranges[:, 0].copy(),
+            actions,
+            weights,
+        )
 
-    def gains_of(self, moments: Floats) -> Floats:
-        return np.concatenate([told.sum(axis=0) - told.trace() for told in self._told(moments)])
+    def gains_from_moments(self, moments: Floats) -> Floats:
+        return _fixed_gains(self._swap_payoffs(moments))
 
-    def figures(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
+    def assess_moments(self, moments: Floats, distribution: SparseDistribution) -> Assessment:
         marginals = split(moments, self.game.strategy_starts)
-        found = self._figures(self._told(moments), marginals, distribution)
-        return self._with_intervals(found, self._told(moments))
+        swap_payoffs = self._swap_payoffs(moments)
+        assessment = self._assessment(swap_payoffs, marginals, distribution)
+        return self._with_intervals(assessment, swap_payoffs, is_independent=False)
 
     def assess(self, distribution: Any) -> Assessment:
-        return _warned(self.assess_quietly(distribution))
+        assessment = self.assess_quietly(distribution)
+        _warn_if_lacking(assessment)
+        return assessment
 
     def assess_quietly(self, distribution: Any) -> Assessment:
         """Figures that need missing profiles are None, and `details["missing"]` names those."""
-        play = self._checked(distribution)
-        return self._assessed(play, play.marginals, is_product=False)
+        play = self._as_play(distribution)
+        return self._assess_listed(play, play.marginals, is_independent=False)
 
     def assess_strategies(self, strategies: Any) -> Assessment:
-        return _warned(self.assess_strategies_quietly(strategies))
+        assessment = self.assess_strategies_quietly(strategies)
+        _warn_if_lacking(assessment)
+        return assessment
 
     def assess_strategies_quietly(self, strategies: Any) -> Assessment:
-        each = self._strategies(strategies)
-        if (play := self._product(each)) is not None:
-            return self._assessed(play, each, is_product=True)
-        require_swaps(int(np.square(self.game.shape).sum()))
-        paid = self._responses(each)
-        flat, players = np.concatenate(each)[None], np.arange(self.game.n_players)
-        independent = Products(np.ones(1), flat, players, self.game.shape)
-        told = list(map(np.outer, each, paid))
-        return self._with_intervals(self._figures(told, each, independent, paid), told, paid)
+        """As `assess_quietly`, for independent play."""
+        game = self.game
+        by_player = self._as_strategies(strategies)
+        play = self._list_independent_play(by_player)
+        if play is not None:
+            return self._assess_listed(play, by_player, is_independent=True)
+
+        # The profiles are too many to list. Under independence, a swap payoff is the chance of
+        # being told a, times the payoff of b against the others.
+        require_memory_for_swaps(int(np.square(game.shape).sum()))
+        responses = self._responses(by_player)
+        swap_payoffs = list(map(np.outer, by_player, responses))
+        mixtures = np.concatenate(by_player)[None]
+        products = Products(np.ones(1), mixtures, np.arange(game.n_players), game.shape)
+        assessment = self._assessment(swap_payoffs, by_player, products, responses)
+        return self._with_intervals(assessment, swap_payoffs, is_independent=True)
 
     def cce_gap(self, distribution: Any) -> float:
-        return _known(self.assess_quietly(distribution)).cce_gap
+        assessment = self.assess_quietly(distribution)
+        if assessment.cce_gap is None:
+            raise _lacking_error(assessment)
+        return assessment.cce_gap
 
     def nash_gain_by_player(self, strategies: Any) -> Floats:
-        each = self._strategies(strategies)
-        return crowd.nash_gains(self._responses(each), each)
+        by_player = self._as_strategies(strategies)
+        return crowd.nash_gains(self._responses(by_player), by_player)
 
     def ne_gap_from_averages(self, averages: Floats) -> float:
-        if departures.response_work(self.game) > _CURVE_NUMBERS:
+        if response_work(self.game) > _MOST_CURVE_WORK:
             return np.nan
-        each = split(averages, self.game.strategy_starts)
-        return float(crowd.nash_gains(self._response_sums.against(each), each).max())
+        strategies = split(averages, self.game.strategy_starts)
+        return float(crowd.nash_gains(self._response_sums.against(strategies), strategies).max())
 
     def uniform_gap(self) -> float | None:
         if not self.game.is_complete:
             return None
         return float(self.nash_gain_by_player([np.full(k, 1 / k) for k in self.game.shape]).max())
 
-    def _told(self, moments: Floats) -> list[Floats]:
-        parts = zip(split(moments, self._told_starts), self.game.shape, strict=True)
+    def _swap_payoffs(self, moments: Floats) -> list[Floats]:
+        parts = zip(split(moments, self._swap_starts), self.game.shape, strict=True)
         return [part.reshape(k, k) for part, k in parts]
 
-    def _checked(self, distribution: Any) -> Play:
+    def _as_play(self, distribution: Any) -> ListedProfiles:
+        """A user's distribution, checked. A mapping gives each role's mixture."""
+        game = self.game
         if isinstance(distribution, Mapping):
-            return departures.independent_counts(
-                self.game, as_mixtures(self.game.strategies, distribution)
-            )
+            return independent_counts(game, as_mixtures(game.strategies, distribution))
         if not isinstance(distribution, CountDistribution):
-            return as_sparse(self.game, distribution)
-        counts = checked_profiles(self.game, distribution.counts, "counts")
+            return as_sparse(game, distribution)
+        counts = checked_profiles(game, distribution.counts, "counts")
         weights = as_probabilities(distribution.weights, (len(counts),), "The distribution")
-        return CountDistribution(counts, weights, self.game.widths)
+        return CountDistribution(counts, weights, game.widths)
 
-    def _strategies(self, given: Any) -> list[Floats]:
-        """One a player, from one a role or one a player."""
+    def _as_strategies(self, given: Any) -> list[Floats]:
+        """A strategy for each player, from a user's one for each role or for each player."""
         game = self.game
         if not isinstance(given, Mapping):
-            if not hasattr(given, "__len__") or len(given) != len(game.roles):
+            is_by_role = hasattr(given, "__len__") and len(given) == len(game.roles)
+            if not is_by_role:
                 return as_strategies(game, given)
             given = dict(zip(game.roles, given, strict=True))
         by_role = dict(zip(game.roles, as_mixtures(game.strategies, given), strict=True))
         return [by_role[role] for role in game.player_roles]
 
-    def _product(self, each: list[Floats]) -> Play | None:
-        by_role = [np.array(part) for part in split(each, offsets(self.game.sizes))]  # type: ignore[arg-type]
-        if all((part == part[0]).all() for part in by_role):
-            return departures.independent_counts(self.game, [part[0] for part in by_role])
-        return self.product(each)
+    def _grouped_by_role(self, strategies: list[Floats]) -> list[Floats]:
+        """For each role, its players' strategies as rows."""
+        return [np.array(strategies[a:b]) for a, b in pairwise(offsets(self.game.sizes))]
 
-    def _responses(self, each: list[Floats]) -> list[Floats]:
+    def _list_independent_play(self, strategies: list[Floats]) -> ListedProfiles | None:
+        """By counts if each role's players agree, or else by profiles if those are few."""
+        by_role = self._grouped_by_role(strategies)
+        if all((rows == rows[0]).all() for rows in by_role):
+            return independent_counts(self.game, [rows[0] for rows in by_role])
+        return self.independent_play(strategies)
+
+    def _responses(self, strategies: list[Floats]) -> list[Floats]:
         """Each action's payoff against independent play, or an error that says what is lacking."""
         game = self.game
-        is_affordable = departures.response_work(game) <= _RESPONSE_NUMBERS
         if game.is_complete and self.is_small:
-            return self._response_sums.against(each)
-        if (play := self._product(each)) is not None:
-            looked_up = Departures(game, play)
-            paid = [told.sum(axis=0) for told in looked_up.by_player()]
-            if np.isnan(looked_up.told).any():
-                gains = np.concatenate([p - p @ x for p, x in zip(paid, each, strict=True)])
-                raise LackingProfiles("The gap", looked_up.missing(), _at_least(_largest(gains)))
-            return paid
-        require_complete(game, "Play that differs within a role")
-        if not is_affordable:
-            raise GamesimError("This game is too large for that; give one mixture a role.")
-        return self._response_sums.against(each)
+            return self._response_sums.against(strategies)
 
-    def _assessed(self, play: Play, marginals: list[Floats], is_product: bool) -> Assessment:
-        looked_up = Departures(self.game, play)
-        told = looked_up.by_player()
-        paid = [matrix.sum(axis=0) for matrix in told] if is_product else None
-        found = self._figures(told, marginals, play, paid)
-        if found.cce_gap is None:
-            found.details["missing"] = looked_up.missing()
-            return found
-        return self._with_intervals(found, told, paid)
+        play = self._list_independent_play(strategies)
+        if play is None:
+            require_complete(game, "Play that differs within a role")
+            if response_work(game) > _MOST_RESPONSE_WORK:
+                raise GamesimError("This game is too large for that; give one mixture a role.")
+            return self._response_sums.against(strategies)
 
-    def _figures(
+        departures = Departures(game, play)
+        responses = [matrix.sum(axis=0) for matrix in departures.by_player()]
+        if np.isnan(departures.swap_payoffs).any():
+            gains = [
+                payoffs - payoffs @ strategy
+                for payoffs, strategy in zip(responses, strategies, strict=True)
+            ]
+            known = _describe_known_gap(_largest_known(np.concatenate(gains)))
+            raise LackingProfiles("The gap", departures.missing(), known)
+        return responses
+
+    def _assess_listed(
+        self, play: ListedProfiles, marginals: list[Floats], is_independent: bool
+    ) -> Assessment:
+        departures = Departures(self.game, play)
+        swap_payoffs = departures.by_player()
+        responses = [matrix.sum(axis=0) for matrix in swap_payoffs] if is_independent else None
+        assessment = self._assessment(swap_payoffs, marginals, play, responses)
+        if assessment.cce_gap is None:
+            assessment.details["missing"] = departures.missing()
+            return assessment
+        return self._with_intervals(assessment, swap_payoffs, is_independent)
+
+    def _assessment(
         self,
-        told: list[Floats],
+        swap_payoffs: list[Floats],
         marginals: list[Floats],
-        play: Play | Products,
+        play: ListedProfiles | Products,
         responses: list[Floats] | None = None,
     ) -> Assessment:
+        """Every figure that is known. `responses` are worked out here if they are not given."""
         game = self.game
         if responses is None:
-            with suppress(GamesimError):
+            with suppress(GamesimError):  # There is then no NE gap.
                 responses = self._responses(marginals)
-        by_role = split(marginals, offsets(game.sizes))  # type: ignore[arg-type]
-        mixtures = {r: np.mean(part, axis=0) for r, part in zip(game.roles, by_role, strict=True)}
-        payoffs = game.payoff_ranges[:, 0] + [matrix.trace() for matrix in told]
-        gains = np.concatenate([matrix.sum(axis=0) - matrix.trace() for matrix in told])
-        found = Assessment(
+
+        by_role = zip(game.roles, self._grouped_by_role(marginals), strict=True)
+        payoffs = game.payoff_ranges[:, 0] + [matrix.trace() for matrix in swap_payoffs]
+        assessment = Assessment(
             distribution=play,
             payoffs=None if np.isnan(payoffs).any() else payoffs.tolist(),
             marginals=marginals,
-            details={"mixtures": mixtures},
+            details={"mixtures": {role: rows.mean(axis=0) for role, rows in by_role}},
         )
+        gains = _fixed_gains(swap_payoffs)
         if np.isnan(gains).any():
-            found.details["cce_gap_at_least"] = _largest(gains)
-            return found
-        deviations = list(map(crowd.swap_deviation, game.players, game.actions, told))
-        ce_gap = max(deviation.swap_gain for deviation in deviations)
-        found = replace(found, cce_gap=_largest(gains), ce_gap=ce_gap, deviations=deviations)
+            assessment.details["cce_gap_at_least"] = _largest_known(gains)
+            return assessment
+
+        deviations = list(map(crowd.deviation_from_swaps, game.players, game.actions, swap_payoffs))
+        assessment = replace(
+            assessment,
+            cce_gap=_largest_known(gains),
+            ce_gap=max(deviation.swap_gain for deviation in deviations),
+            deviations=deviations,
+        )
         if responses is None:
-            return found
-        found = crowd.with_responses(game, found, responses)
+            return assessment
+
+        assessment = crowd.with_nash_gaps(game, assessment, responses)
         if game.n_players == 2 and game.is_constant_sum:
-            return replace(
-                found, value=float(game.payoff_ranges[0, 0] + responses[0] @ marginals[0])
-            )
-        return found
+            value = float(game.payoff_ranges[0, 0] + responses[0] @ marginals[0])
+            return replace(assessment, value=value)
+        return assessment
 
     @cached_property
     def _intervals(self) -> SampleIntervals:
         return SampleIntervals(self.game, as_confidence(self.options["confidence"]))
 
     def _with_intervals(
-        self, found: Assessment, told: list[Floats], responses: list[Floats] | None = None
+        self, assessment: Assessment, swap_payoffs: list[Floats], is_independent: bool
     ) -> Assessment:
-        """Add intervals if the payoffs are averages. Only independent play gives `responses`."""
+        """Add intervals for the true gaps, if the payoffs are averages of samples."""
         if not self.game._table.has_repeats:
-            return found
+            return assessment
         intervals = self._intervals
-        play: Any = found.distribution
+        play: Any = assessment.distribution
         # A run learns from the samples, and `Products` cannot be looked up profile by profile.
         held_out = self.options["held_out"] and not self.rounds and not isinstance(play, Products)
         if held_out:
-            joint = intervals.of_held_out_play(Departures(self.game, play), told)
+            joint = intervals.of_held_out_play(Departures(self.game, play), swap_payoffs)
         elif isinstance(play, Products):
-            joint = self._independent_intervals(found.marginals)
+            joint = self._independent_intervals(assessment.marginals)
         else:
-            joint = intervals.of_play(play, told)
+            joint = intervals.of_play(play, swap_payoffs)
 
-        if responses is not None:
+        if is_independent:
             nash = joint.fixed
-        elif found.ne_gap is not None:
-            nash = self._independent_intervals(found.marginals).fixed
+        elif assessment.ne_gap is not None:
+            nash = self._independent_intervals(assessment.marginals).fixed
         else:
             nash = None
         return averages.with_intervals(
-            found, joint, nash, intervals.runs, intervals.confidence, held_out
+            assessment, joint, nash, intervals.runs, intervals.confidence, held_out
         )
 
     def _independent_intervals(self, strategies: list[Floats]) -> averages.GapIntervals:
@@ -243,60 +295,81 @@ class SymmetricAnalyzer(crowd.CrowdAnalyzer):
         return self._intervals.of_strategies(strategies, self._responses(strategies), squares)
 
 
-def _largest(gains: Floats) -> float:
+def _fixed_gains(swap_payoffs: list[Floats]) -> Floats:
+    """What each player gains by always playing each of its actions, end to end."""
+    return np.concatenate([matrix.sum(axis=0) - matrix.trace() for matrix in swap_payoffs])
+
+
+def _largest_known(gains: Floats) -> float:
+    """The largest gain that is not NaN, and at least 0."""
     return float(np.nanmax(np.append(gains, 0.0)))
 
 
-def _at_least(gap: float) -> str:
+def _describe_known_gap(gap: float) -> str:
     return f"From those that it has, the gap is at least {gap:.6g}." if gap > 0 else ""
 
 
-def _known(found: Assessment) -> Assessment:
-    if found.cce_gap is None:
-        known = _at_least(found.details["cce_gap_at_least"])
-        raise LackingProfiles("The gap", found.details["missing"], known)
-    return found
+def _lacking_error(assessment: Assessment) -> LackingProfiles:
+    known = _describe_known_gap(assessment.details["cce_gap_at_least"])
+    return LackingProfiles("The gap", assessment.details["missing"], known)
 
 
-def _warned(found: Assessment) -> Assessment:
-    try:
-        return _known(found)
-    except LackingProfiles as lacking:
-        warnings.warn(f'{lacking} See details["missing"].', GamesimWarning, stacklevel=4)
-        return found
+def _warn_if_lacking(assessment: Assessment) -> None:
+    if assessment.cce_gap is None:
+        text = f'{_lacking_error(assessment)} See details["missing"].'
+        warnings.warn(text, GamesimWarning, stacklevel=4)
 
 
 @jit
-def _add(
+def _add_rounds(
     moments: Floats,
-    starts: tuple[Ints, Ints],
+    marginal_starts: Ints,
+    swap_starts: Ints,
     layout: Ints,
     payoffs: Floats,
-    lows: Floats,
+    least_payoffs: Floats,
     actions: Floats,
     weights: Floats,
 ) -> None:
-    table, n_players, n_strategies = shift(layout, 0), len(lows), layout[kernels.STRATEGIES]
+    """Add weighted rounds to the moments.
+
+    Args:
+        moments: The marginals, and then the swap payoffs.
+        marginal_starts: Where each player's marginal starts in `moments`.
+        swap_starts: Where each player's flat matrix starts in `moments`.
+        layout: The game's profiles, as `games/symmetric/kernels.py` lays them out.
+        payoffs: The payoff of each entry of that layout.
+        least_payoffs: Shape (players,).
+        actions: Shape (rounds, players).
+        weights: Shape (rounds,).
+    """
+    table = shift(layout, 0)
+    n_players = len(least_payoffs)
+    n_strategies = layout[kernels.STRATEGIES]
     firsts, ends, codes = kernels.parts(table)
-    # Players of one strategy share their departures, which are looked up once a round.
-    widest = 0
+    most_actions = 0
     for i in range(n_players):
-        widest = max(widest, ends[i] - firsts[i])
-    paid = np.empty((n_strategies, widest))
-    looked_up = np.full(n_strategies, -1)
+        most_actions = max(most_actions, ends[i] - firsts[i])
+
+    # Players of one strategy share their alternatives, so those are looked up once a round.
+    alternatives = np.empty((n_strategies, most_actions))
+    round_looked_up = np.full(n_strategies, -1)
     for r in range(len(weights)):
         played = shift(actions, r * n_players)
         key = kernels.key_of(table, played)
         for i in range(n_players):
-            a, width = int(played[i]), ends[i] - firsts[i]
-            s = firsts[i] + a
-            if looked_up[s] != r:
-                looked_up[s] = r
-                for b in range(width):
-                    place = kernels.place_of(table, key - codes[s] + codes[firsts[i] + b])
-                    entry = kernels.entry_of(table, place, firsts[i] + b)
-                    paid[s, b] = weights[r] * (payoffs[entry] - lows[i])
-            moments[starts[0][i] + a] += weights[r]
-            told = shift(moments, starts[1][i] + a * width)
-            for b in range(width):
-                told[b] += paid[s, b]
+            action = int(played[i])
+            n_actions = ends[i] - firsts[i]
+            strategy = firsts[i] + action
+            if round_looked_up[strategy] != r:
+                round_looked_up[strategy] = r
+                for b in range(n_actions):
+                    other = firsts[i] + b
+                    place = kernels.place_of(table, key - codes[strategy] + codes[other])
+                    payoff = payoffs[kernels.entry_of(table, place, other)]
+                    alternatives[strategy, b] = weights[r] * (payoff - least_payoffs[i])
+
+            moments[marginal_starts[i] + action] += weights[r]
+            swap_row = shift(moments, swap_starts[i] + action * n_actions)
+            for b in range(n_actions):
+                swap_row[b] += alternatives[strategy, b]

@@ -8,16 +8,16 @@ import numpy as np
 
 from gamesim.analysis import averages
 from gamesim.analysis.averages import GapIntervals, Margins, Swaps
-from gamesim.analysis.families.symmetric.departures import Departures
-from gamesim.games.distributions import SparseDistribution
-from gamesim.games.symmetric import CountDistribution, SymmetricGame
+from gamesim.analysis.families.symmetric.departures import Departures, ListedProfiles
+from gamesim.games.symmetric import SymmetricGame
 from gamesim.support.arrays import Floats
 
 
 class SampleIntervals:
-    """Each role has a variance of its own to pool, since roles may be paid on different scales.
+    """Intervals for the true gaps of one game, whose payoffs are averages of its samples.
 
-    In the methods, `told` has each player's matrix as `Departures` defines it.
+    Each role pools a variance of its own, since roles may be paid on different scales. In the
+    methods, `swap_payoffs` has each player's matrix, as `Departures.by_player` gives them.
     """
 
     def __init__(self, game: SymmetricGame, confidence: float) -> None:
@@ -36,8 +36,8 @@ class SampleIntervals:
 
     def of_play(
         self,
-        play: CountDistribution | SparseDistribution,
-        told: list[Floats],
+        play: ListedProfiles,
+        swap_payoffs: list[Floats],
     ) -> GapIntervals:
         """Intervals that hold however the play was chosen."""
         squares = Departures(self.squared_margins, play)
@@ -45,7 +45,7 @@ class SampleIntervals:
         by_player = squares.by_player()
         marginals = play.marginals
         return averages.gap_intervals(
-            self._swaps(i, told[i], by_player[i], marginals[i]) for i in players
+            self._swaps(i, swap_payoffs[i], by_player[i], marginals[i]) for i in players
         )
 
     def of_strategies(
@@ -54,25 +54,33 @@ class SampleIntervals:
         """The same for independent play. `squares` are the responses in `squared_margins`."""
         least = self.squared_margins.payoff_ranges[:, 0]
         return averages.gap_intervals(
-            averages.independent_swaps(strategy, responses[i], squares[i] + least[i], self._unit(i))
+            averages.independent_swaps(
+                strategy, responses[i], squares[i] + least[i], self._margin_unit(i)
+            )
             for i, strategy in enumerate(strategies)
         )
 
-    def of_held_out_play(self, departures: Departures, told: list[Floats]) -> GapIntervals:
-        """For play chosen without the samples, where the errors of different profiles cancel."""
+    def of_held_out_play(self, departures: Departures, swap_payoffs: list[Floats]) -> GapIntervals:
+        """For play chosen without the samples, where the errors of different profiles cancel.
+
+        Those errors are added in squares, and the chance of a miss is shared among the gains of
+        this one play, and not among all the comparisons of the game.
+        """
         from scipy import sparse
 
-        n_units, width, _ = departures.told.shape
+        n_units, width, _ = departures.swap_payoffs.shape
         swap_weights = departures.swap_matrix()
         # A fixed action's gain is the sum of the gains from swapping each action for it.
-        sum_over_told = sparse.kron(np.ones((1, width)), sparse.eye_array(width))
-        fixed_weights = sparse.kron(sparse.eye_array(n_units), sum_over_told) @ swap_weights
+        sum_over_played = sparse.kron(np.ones((1, width)), sparse.eye_array(width))
+        fixed_weights = sparse.kron(sparse.eye_array(n_units), sum_over_played) @ swap_weights
         swap_margins = self._held_out_margins(swap_weights).reshape(n_units, width, width)
         fixed_margins = self._held_out_margins(fixed_weights).reshape(n_units, width)
 
-        fixed, swapped = [], []
-        for unit, player in zip(*np.unique(departures.unit_of, return_index=True), strict=True):
-            gains = told[player] - told[player].diagonal()[:, None]
+        fixed = []
+        swapped = []
+        units, first_players = np.unique(departures.unit_of, return_index=True)
+        for unit, player in zip(units, first_players, strict=True):
+            gains = swap_payoffs[player] - swap_payoffs[player].diagonal()[:, None]
             count = len(gains)
             fixed.append([Swaps(gains.sum(axis=0), fixed_margins[unit, :count])])
             swapped.append(map(Swaps, gains, swap_margins[unit, :count, :count]))
@@ -90,18 +98,20 @@ class SampleIntervals:
         miss_chance = (1 - self.confidence) / max(comparisons, 1)
         return [averages.cell_margins(runs, miss_chance) for runs in self.runs]
 
-    def _unit(self, player: int) -> float:
+    def _margin_unit(self, player: int) -> float:
+        """The `Margins.unit` of the player's role."""
         role = list(self.game.roles).index(self.game.player_roles[player])
         return self._role_margins[role].unit
 
     def _swaps(
-        self, player: int, told: Floats, squares: Floats, marginal: Floats
+        self, player: int, swap_payoffs: Floats, squares: Floats, marginal: Floats
     ) -> Iterator[Swaps]:
+        # Swap payoffs are counted from the least payoff, which the squares must get back.
         least = self.squared_margins.payoff_ranges[player, 0]
-        unit = self._unit(player)
+        unit = self._margin_unit(player)
         for action, share in enumerate(marginal):
             whole_squares = squares[action] + share * least
-            yield averages.swaps_from(action, share, told[action], whole_squares, unit)
+            yield averages.swaps_from(action, share, swap_payoffs[action], whole_squares, unit)
 
     def _held_out_margins(self, weights: Any) -> Floats:
         """`weights` is a sparse matrix, with a row for each gain and a column for each payoff."""

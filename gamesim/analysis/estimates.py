@@ -1,0 +1,26 @@
+"""Putting the estimate of a simulated game's gap into an assessment."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+from gamesim.analysis.assessment import Assessment, Deviation
+from gamesim.estimation.gap_estimate import GapEstimate
+from gamesim.games.base import Game
+
+AnyAssessment = TypeVar("AnyAssessment", bound=Assessment)
+
+
+def with_estimate(assessment: AnyAssessment, game: Game, estimate: GapEstimate) -> AnyAssessment:
+    """A copy of the assessment, with the gap, the deviations and any payoffs that were measured."""
+    deviations = [
+        Deviation(player, best.action, best.gain)
+        for player, best in zip(game.players, estimate.deviations, strict=True)
+    ]
+    return replace(
+        assessment,
+        cce_gap=estimate.gap,
+        cce_gap_interval=estimate.interval,
+        deviations=deviations,
+        payoffs=assessment.payoffs if estimate.payoffs is None else estimate.payoffs,
+        details={**estimate.details(), **(assessment.details or {})},
+    )

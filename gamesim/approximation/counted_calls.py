@@ -1,0 +1,126 @@
+"""The calls of one approximation: counted, numbered, and answered from the log where they can be.
+
+A call's number fixes its noise. The search numbers its calls from 0, and each check from a number
+of its own.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gamesim.calls.log import CallLog
+from gamesim.calls.pool import CallPool
+from gamesim.errors import GamesimError
+from gamesim.estimation import payoff_checks
+from gamesim.games.simulated import SimulatedGame
+from gamesim.support.arrays import Floats, Ints
+
+_NUMBERS_PER_CHECK = 2**41
+"""More than the numbers that any estimator uses."""
+_FIRST_DRAW = "approximate: first draw"
+"""The log's note of how many calls had been made when the simulator first used its generator."""
+
+
+class CountedCalls:
+    """Makes the calls of a run, within its budget.
+
+    Attributes:
+        logged: The calls that the log held at the start.
+        spent: The calls so far, including those that were replayed from the log.
+        searched: Those of them that the search proposed.
+        payoffs_met: Each player's least and greatest payoff, with shape (players, 2).
+        observers: Each is told the rows and the payoffs of every batch.
+        on_progress: Is told how many calls of the present batch are done.
+    """
+
+    def __init__(
+        self, game: SimulatedGame, pool: CallPool, log: CallLog | None, budget: float
+    ) -> None:
+        self._game = game
+        self.pool = pool
+        self._log = log
+        self._budget = budget
+
+        logged = pool.logged()
+        self._logged_search = {
+            number: actions for number, actions in logged if number < _NUMBERS_PER_CHECK
+        }
+        self._first_draw: int | None = None if log is None else log.note(_FIRST_DRAW)
+        self.logged = len(logged)
+        self.spent = 0
+        self.searched = 0
+        self.payoffs_met = np.tile([np.inf, -np.inf], (game.n_players, 1))
+        self.observers: list[Callable[[Floats, Floats], object]] = []
+        self.on_progress: Callable[[int], object] | None = None
+
+    @property
+    def drew(self) -> bool:
+        """Whether the simulator had used its generator by now, also when the calls are replayed."""
+        return self._first_draw is not None and self.spent >= self._first_draw
+
+    @property
+    def has_any_succeeded(self) -> bool:
+        return not np.isinf(self.payoffs_met).all()
+
+    def search(self, rows: Floats, calls_per_noise: int) -> tuple[Floats, Floats]:
+        """Make calls for the search. Returns the rows that were called, and their payoffs.
+
+        Another machine or release may propose other rows than the log holds. With finite actions,
+        those of the log then take their place, since they serve a search as well and are paid for.
+        """
+        numbers = self.searched + np.arange(len(rows)) // calls_per_noise * calls_per_noise
+        if self._logged_search and self._game.is_finite:
+            for place, number in enumerate(numbers.tolist()):
+                logged_actions = self._logged_search.pop(number, None)
+                if logged_actions is not None:
+                    rows[place] = np.frombuffer(logged_actions, "<f8")
+        payoffs = self.map(rows, numbers)
+        self.searched += len(rows)
+        return rows, payoffs
+
+    def map(self, rows: Floats, numbers: Ints) -> Floats:
+        """The payoffs of one batch of calls, with NaN where a call failed."""
+        if self.spent + len(rows) > max(self._budget, self.logged):
+            raise GamesimError(
+                f"The log holds {self.logged:,} calls and a stage that was cut short. To finish "
+                f"it, give a budget of at least {self.spent + len(rows):,} calls."
+            )
+        payoffs = self.pool.map(rows, numbers, self.on_progress)
+        payoff_checks.refuse_huge(payoffs)
+        self.spent += len(rows)
+        self._note_first_draw()
+
+        self.payoffs_met[:, 0] = np.fmin.reduce(np.vstack([self.payoffs_met[:, 0], payoffs]))
+        self.payoffs_met[:, 1] = np.fmax.reduce(np.vstack([self.payoffs_met[:, 1], payoffs]))
+        for observe in self.observers:
+            observe(rows, payoffs)
+        if self.on_progress is not None:
+            self.on_progress(0)
+        return payoffs
+
+    def details(self) -> dict[str, Any]:
+        """The counts of calls, as entries for a result's `details`."""
+        details: dict[str, Any] = {"search_calls": self.searched, **self.pool.counts}
+        if self.pool.causes:
+            details["failure_causes"] = self.pool.failure_causes
+        details["replayed_calls"] = self.pool.replayed
+        return details
+
+    def _note_first_draw(self) -> None:
+        """A method steers by `drew`, so a replay must learn of it at the same call."""
+        if self._first_draw is None and self.pool.drew and self.spent >= self.logged:
+            self._first_draw = self.spent
+            if self._log is not None:
+                self._log.set_note(_FIRST_DRAW, self.spent)
+
+
+class CheckCalls:
+    """The calls of one check, whose noise no other call has. `look` is the check's first look."""
+
+    def __init__(self, calls: CountedCalls, look: int) -> None:
+        self._calls = calls
+        self._first_number = look * _NUMBERS_PER_CHECK
+
+    def map(self, rows: Floats, numbers: Ints) -> Floats:
+        return self._calls.map(rows, self._first_number + numbers)

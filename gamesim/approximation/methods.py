@@ -1,0 +1,16 @@
+"""The methods of `approximate`. A new one is a subclass of `Method`, and an entry here."""
+
+from gamesim.approximation.learners import ConvexLearners, FiniteLearners
+from gamesim.approximation.method import Method
+from gamesim.approximation.table import TableMethod
+
+METHODS: tuple[type[Method], ...] = (
+    TableMethod,
+    FiniteLearners,
+    ConvexLearners,
+)
+"""In order of preference. A run uses the first that applies to its game and suits its budget.
+
+The last that applies to a game must suit any budget. Logs are replayed, so a change to the method
+that a game gets needs a new field in `Aim`, as `explores` is one.
+"""

@@ -1,0 +1,110 @@
+"""The warnings that come with the result of `approximate`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gamesim.approximation.method import Aim
+from gamesim.errors import Notice
+from gamesim.estimation.rare_events import GUARDED_RARITY
+from gamesim.games.simulated import SimulatedGame
+from gamesim.results.approximation import Approximation
+from gamesim.support.text import counted
+
+_SPEND_MORE = "Give a larger budget; with a log, the calls so far are kept."
+
+
+def notices_about(game: SimulatedGame, result: Approximation, aim: Aim) -> Iterator[Notice]:
+    """What the user should know before trusting the result."""
+    if result.complete:
+        yield from _about_target(result, aim)
+    yield from _about_calls(game, result, aim)
+    yield from _about_payoffs(game, result)
+
+
+def _about_target(result: Approximation, aim: Aim) -> Iterator[Notice]:
+    if result.cce_gap_interval is None:
+        text = "No calls were left to measure the gap of this answer."
+        yield Notice(f"{text} {_SPEND_MORE}", "unchecked")
+        return
+    if aim.target is None or result.met_target:
+        return
+
+    _, top = result.cce_gap_interval
+    if top <= aim.target:
+        rarest_event = result.details["rarest_event"]
+        yield Notice(
+            "The budget ran out before the target could be trusted. The interval's top is within "
+            f"it, but an event with a chance of {rarest_event:.2%} could have been "
+            f"missed, and a target needs that to be {GUARDED_RARITY:.0%} or less. {_SPEND_MORE} "
+            "Or declare a payoff_range.",
+            "target-missed",
+        )
+    else:
+        text = f"The budget ran out with the interval's top at {top:.3g}"
+        yield Notice(f"{text}, above the target of {aim.target:g}. {_SPEND_MORE}", "target-missed")
+
+
+def _about_calls(game: SimulatedGame, result: Approximation, aim: Aim) -> Iterator[Notice]:
+    details = result.details
+    if result.calls > aim.budget:
+        yield Notice(
+            f"The log already held {result.calls:,} calls, more than the budget of {aim.calls:,}. "
+            "All were used, and none was made.",
+            "over-budget",
+        )
+    if failed := details.get("failed_calls"):
+        yield Notice(
+            f"{counted(failed, 'call')} of {result.calls:,} failed ({details['failure_causes']}). "
+            "The interval leaves them out, so it assumes that whether a call fails has nothing to "
+            "do with its actions or its payoffs.",
+            "failed-calls",
+        )
+    if failing := details.get("failing_profiles"):
+        share = sum(result.distribution[tuple(profile)] for profile in failing)
+        others = f" and {counted(len(failing) - 1, 'other')}" if len(failing) > 1 else ""
+        yield Notice(
+            f"Every call failed at {game.describe_profile(np.array(failing[0]))}{others}. The "
+            f"answer plays there {share:.1%} of the time, and the interval assumes only that "
+            "payoffs there are of the same size as elsewhere.",
+            "failing-profiles",
+        )
+
+
+def _about_payoffs(game: SimulatedGame, result: Approximation) -> Iterator[Notice]:
+    """Warnings that the payoffs, or what was declared of them, make the interval mean little."""
+    details = result.details
+    interval = result.cce_gap_interval
+    widest_spread = None
+    if result.payoffs_met is not None:
+        widest_spread = np.ptp(result.payoffs_met, axis=1).max()
+
+    if widest_spread and interval and np.ptp(interval) > widest_spread / 2:
+        text = "The interval is over half as wide as the payoffs, so it says little about the gap."
+        yield Notice(f"{text} {_SPEND_MORE}", "barely-measured")
+    if details["clipped"]:
+        text = f"{counted(details['clipped'], 'payoff')} lay outside payoff_range and got clipped."
+        yield Notice(f"{text} The answer is for the clipped game.", "clipped")
+    if details.get("drew_random_numbers"):
+        yield Notice(
+            "The game is declared deterministic, but its simulator drew random numbers. Repeated "
+            "calls paid the same, which rare noise would too. If the payoffs depend on those "
+            "numbers, leave out deterministic=True.",
+            "drew-random-numbers",
+        )
+
+    _, large_sample_top = details.get("large_sample_interval", (0, 0))
+    if widest_spread == 0 and not game.deterministic:
+        yield Notice(
+            f"No payoff varied in {result.calls:,} calls. If rewards are rare, the answer and its "
+            "interval mean nothing yet.",
+            "constant-payoffs",
+        )
+    elif large_sample_top > 0 and interval[1] > 3 * large_sample_top:
+        yield Notice(
+            "The interval allows for any payoff in payoff_range, which makes it wide. If payoffs "
+            f"like those met are all there is, the gap is at most {large_sample_top:.3g}. Leave "
+            "the range out to work with that large-sample interval, which a rare event can make "
+            "wrong.",
+            "loose-range",
+        )

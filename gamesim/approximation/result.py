@@ -1,0 +1,96 @@
+"""From a finished or stopped run of `approximate` to its result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gamesim.analysis.estimates import with_estimate
+from gamesim.approximation.counted_calls import CountedCalls
+from gamesim.approximation.method import Aim, Answer
+from gamesim.approximation.notices import notices_about
+from gamesim.approximation.procedure import CurvePoint, SearchAndCheck
+from gamesim.estimation import payoff_checks
+from gamesim.games.simulated import SimulatedGame
+from gamesim.results.about import About
+from gamesim.results.approximation import Approximation, IntervalCurve
+from gamesim.runner.pooling import versions
+
+
+def result_of(
+    game: SimulatedGame,
+    procedure: SearchAndCheck,
+    calls: CountedCalls,
+    aim: Aim,
+    *,
+    settings: dict[str, Any],
+    complete: bool,
+    notices: Sequence[str],
+    seconds: float,
+) -> Approximation:
+    """The present answer, with its gap if it was checked, and what the user should be told."""
+    payoff_checks.refuse_tiny(np.abs(calls.payoffs_met).max())
+    answer = procedure.method.answer(np.random.default_rng(0))
+    about = About.of(game)
+    if answer.is_constant_sum:
+        about = replace(about, is_constant_sum=True)._of_family(type(game))
+
+    result = Approximation(
+        distribution=answer.distribution,
+        marginals=answer.marginals,
+        mean_actions=answer.mean_actions,
+        products=answer.products,
+        payoffs=answer.payoffs,
+        value=_value(game, answer),
+        mixtures=_mixtures(game, answer),
+        details={**_noticed(answer), "confidence": aim.confidence, **calls.details()},
+        calls=calls.spent,
+        method=procedure.method.name,
+        curve=_as_curve(procedure.curve),
+        met_target=None if aim.target is None else procedure.is_met(aim),
+        payoffs_met=calls.payoffs_met.copy() if np.isfinite(calls.payoffs_met).all() else None,
+        about=about,
+        settings=settings,
+        complete=complete,
+        seconds=seconds,
+        versions=dict(versions()),
+        game=game,
+    )
+    estimate = procedure.estimate(aim)
+    if estimate is not None:
+        result = with_estimate(result, game, estimate)
+    warnings = [*notices, *procedure.role_test.warnings(), *notices_about(game, result, aim)]
+    return replace(result, warnings=warnings)
+
+
+def _value(game: SimulatedGame, answer: Answer) -> float | None:
+    if answer.is_constant_sum and answer.payoffs is not None and game.n_players == 2:
+        return answer.payoffs[0]
+    return None
+
+
+def _mixtures(game: SimulatedGame, answer: Answer) -> dict[str, Any] | None:
+    if game.roles is None or answer.marginals is None:
+        return None
+    return dict(zip(game.roles, answer.marginals, strict=True))
+
+
+def _noticed(answer: Answer) -> dict[str, Any]:
+    """What the method noticed about the game, as entries for `details`."""
+    entries = {
+        "repeats_agree": answer.repeats_agree,
+        "constant_sum": answer.is_constant_sum,
+        "failing_profiles": answer.failing_profiles,
+    }
+    return {key: value for key, value in entries.items() if value}
+
+
+def _as_curve(points: list[CurvePoint]) -> IntervalCurve:
+    return IntervalCurve(
+        calls=np.array([point.calls for point in points], np.int64),
+        low=np.array([point.low for point in points], np.float64),
+        gap=np.array([point.gap for point in points], np.float64),
+        high=np.array([point.high for point in points], np.float64),
+        is_checked=np.array([point.is_checked for point in points], np.bool_),
+    )
