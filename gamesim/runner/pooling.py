@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import platform
 from collections.abc import Callable, Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
@@ -79,10 +78,16 @@ class _Totals:
         sums = play.sums * play.weight
         return cls(play.weight, sums, summary.ledger, snapshots, _payoffs_met(summary))
 
+    def copy(self) -> _Totals:
+        snapshots = {name: rows.copy() for name, rows in self.snapshots.items()}
+        return _Totals(
+            self.weight, self.sums.copy(), self.ledger.copy(), snapshots, self.met.copy()
+        )
+
     @staticmethod
     def add_up(parts: Iterator[_Totals]) -> _Totals:
         """Add in order. New arrays are used, so an interrupt cannot leave a part half changed."""
-        totals = deepcopy(next(parts))
+        totals = next(parts).copy()
         ranges = [totals.met]
         for part in parts:
             totals.weight += part.weight
