@@ -17,11 +17,15 @@ def game(troops: int = 6, fields: int = 3, enemy_troops: int | None = None) -> g
     fields = as_count(fields, "fields")
     ours = as_count(troops, "troops", 0)
     theirs = ours if enemy_troops is None else as_count(enemy_troops, "enemy_troops", 0)
-    # Past 200 troops and fields the count is refused anyway, and would take long to work out.
+
+    # An army has C(army + fields - 1, army) splits. With over 200 troops and 200 fields that takes
+    # long to work out, so a smaller number stands in for it, which is refused all the same.
     counts = [math.comb(army + fields - 1, min(army, fields - 1, 200)) for army in (ours, theirs)]
     limits.require("The number of payoffs", 2 * math.prod(counts), "TABLE_CELLS")
     limits.require("The number of splits times fields", sum(counts) * fields, "TABLE_CELLS")
-    rows, columns = _splits(ours, fields), _splits(theirs, fields)
+
+    rows = _splits(ours, fields)
+    columns = _splits(theirs, fields)
     margin = sum(np.sign(rows[:, [field]] - columns[:, field]) for field in range(fields))
     return gs.FiniteGame.zero_sum(
         margin,
@@ -32,7 +36,7 @@ def game(troops: int = 6, fields: int = 3, enemy_troops: int | None = None) -> g
 
 
 def _splits(troops: int, fields: int) -> np.ndarray:
-    """Every way to put `fields - 1` dividers in a line of troops."""
+    """Every split of the troops, one a row: the ways to put `fields - 1` dividers among them."""
     places = troops + fields - 1
     dividers = combinations(range(places), fields - 1)
     return np.array([[b - a - 1 for a, b in pairwise((-1, *cuts, places))] for cuts in dividers])

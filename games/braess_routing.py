@@ -15,13 +15,19 @@ from gamesim.games.base import Game
 
 def game(demands: Sequence[float] = (0.5, 0.3, 0.2), shortcut: float = 0.0) -> Game:
     count = len(demands)
-    congested = np.array([[1, 0, 1], [0, 1, 1]])  # which routes use s-a, and which b-t
+
+    # The rows are the roads s-a and b-t, and the columns are the routes that may use them.
+    congested = np.array([[1, 0, 1], [0, 1, 1]])
     shared_roads = congested.T @ congested
+
+    # The axes are whose payoff it is, and then a (player, route) for each factor of a term. Player
+    # i pays x_i @ shared_roads @ x_j for every player j, and the fixed times of its own routes.
     quadratic = np.zeros((count, count, 3, count, 3))
     linear = np.zeros((count, count, 3))
     for i in range(count):
         quadratic[i, i] = -2 * shared_roads[:, None, :]
         linear[i, i] = -1, -1, -shortcut
+
     total = sum(demands)
     slowest = max(1 + total, shortcut + 2 * total)
     return gs.QuadraticGame(

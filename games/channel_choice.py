@@ -17,13 +17,17 @@ def game(
     rows = as_count(rows, "rows")
     columns = as_count(columns, "columns")
     channels = as_count(channels, "channels")
-    # networkx takes some 2 kB for a transmitter, which has two edges of its own.
+
+    # A transmitter takes about 2 kB in networkx, and has two edges of about 40 bytes a cell.
     limits.require_memory("The game", rows * columns * (2_000 + 2 * 40 * channels**2))
     grid = nx.grid_2d_graph(rows, columns)
     graph = nx.relabel_nodes(grid, lambda place: f"r{place[0] + 1}c{place[1] + 1}")
+
     numbers = np.arange(channels)
     apart = np.abs(numbers[:, None] - numbers)
-    matrix = 0.0 - (apart == 0) - leak * (apart == 1)
+    matrix = np.zeros((channels, channels))
+    matrix[apart == 0] -= 1
+    matrix[apart == 1] -= leak
     return gs.PolymatrixGame(
         graph,
         {(player, neighbour): matrix for player in graph for neighbour in graph[player]},

@@ -18,6 +18,8 @@ def game(values: Sequence[int] = (10, 8, 6)) -> gs.FiniteGame:
     values = [as_count(value, "Each of the values", 0) for value in np.ravel(values).tolist()]
     profiles = math.prod(value + 1 for value in values)
     limits.require("The number of payoffs", len(values) * profiles, "TABLE_CELLS")
+
+    # These arrays have an axis for whose bid it is, and then one for each bidder's action.
     bids = np.indices([value + 1 for value in values])
     wins = bids == bids.max(axis=0)
     chances = wins / wins.sum(axis=0)

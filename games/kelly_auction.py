@@ -16,6 +16,7 @@ from gamesim.games.base import Game
 def game(values: Sequence[float] = (2.0, 1.6, 1.2), reserve: float = 0.2) -> Game:
     worth = np.array(values, dtype=float)
 
+    # Checkpoints know this game by the text of this function, so any edit keeps them from resuming.
     @numba.njit
     def payoff(actions: tuple[np.ndarray, ...]) -> np.ndarray:
         total = reserve

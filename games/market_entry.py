@@ -17,8 +17,10 @@ def game(stalls: int = 20, chains: int = 2, rent: float = 4.0) -> gs.SymmetricGa
     costs = np.array([2, 2, 1.5, 0, 1, 1.25]) * rent
 
     def payoffs(counts: Ints) -> Floats:
-        # Shoppers have a draw of 1 elsewhere.
-        return [60, 45] / (1 + counts @ draws.T) @ draws - costs
+        # Shops elsewhere have a draw of 1 in each market.
+        total_draws = 1 + counts @ draws.T
+        takings_per_draw = [60, 45] / total_draws
+        return takings_per_draw @ draws - costs
 
     return gs.SymmetricGame.from_function(
         {"chain": chains, "stall": stalls},

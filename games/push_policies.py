@@ -15,7 +15,7 @@ from gamesim.games.base import Game
 from gamesim.support.arrays import as_count
 
 _STAY, _LEFT, _RIGHT, _DOWN, _UP = range(5)
-_BRAKING = 0.3  # how far a body drifts for each unit of its speed
+_BRAKING = 0.3  # This is how far a body drifts for each unit of its speed.
 
 
 def game(steps: int = 12) -> Game:
@@ -38,6 +38,8 @@ def game(steps: int = 12) -> Game:
     )
 
 
+# Logs and checkpoints know this game by the text of the functions and the class below, so any edit
+# within them keeps those from resuming. `seen` is an observation, and a policy returns a move.
 def steer(seen: Any, target: Any) -> int:
     """An observation starts with the velocity, and its positions are relative."""
     x, y = (target - _BRAKING * seen[:2]).tolist()
@@ -52,7 +54,8 @@ def nearest(points: Any, place: Any) -> Any:
     return points[np.linalg.norm(points - place, axis=1).argmin()]
 
 
-# The rival sees its velocity, both landmarks and the runner.
+# The rival's policies. It sees its velocity in [0:2], both landmarks in [2:6], and the runner in
+# [6:8].
 def chase(seen: Any) -> int:
     return steer(seen, seen[6:8])
 
@@ -67,7 +70,8 @@ def guess(seen: Any) -> int:
     return steer(seen, nearest(seen[2:6].reshape(2, 2), seen[6:8]))
 
 
-# The runner sees its velocity, the goal, a colour, both landmarks, their colours and the rival.
+# The runner's policies. It sees its velocity in [0:2], the goal in [2:4], a colour in [4:7], both
+# landmarks in [7:11], their colours in [11:17], and the rival in [17:19].
 def direct(seen: Any) -> int:
     return steer(seen, seen[2:4])
 

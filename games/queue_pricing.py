@@ -23,6 +23,11 @@ def game(
     """`wait` is the mean of a random pause in each call, in seconds, to mimic a slow simulator."""
     count = len(speeds)
 
+    # Customers come in turn. Each joins the service where its value, less the price and the cost
+    # of waiting, is greatest, if that is above 0. `free_at` is when each service's queue will be
+    # empty, `haste` is what a unit of waiting costs the customer, and `effort` is the job's size.
+    # Logs and checkpoints know this game by the text of this function, so any edit within it keeps
+    # them from resuming.
     def shift(profile: tuple[float, ...], rng: np.random.Generator) -> list[float]:
         arrivals = rng.exponential(size=customers).cumsum().tolist()
         impatience = rng.uniform(0.2, 1.5, customers).tolist()

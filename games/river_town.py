@@ -8,11 +8,13 @@ import networkx as nx
 
 import gamesim as gs
 
+# Where each place is drawn.
 PLACES = {
     "Heath": (0, 4), "Orchard": (-0.5, 2), "Mill": (0, 0), "Abbey": (2, 4.3), "Market": (2.2, 2),
     "Wharf": (2, -0.2), "Castle": (4, 4), "Station": (3.8, 2.1), "Docks": (4.2, 0),
     "College": (6, 3.2), "Works": (6.2, 0.9),
 }  # fmt: skip
+# A road is its two ends, its free-flow time and its capacity. It runs both ways.
 BRIDGES = {
     "north": ("Abbey", "Castle", 4, 1500),
     "old": ("Market", "Station", 2, 700),
@@ -25,6 +27,7 @@ STREETS = [
     ("Castle", "College", 3, 1100), ("Station", "College", 4, 700), ("Station", "Works", 4, 700),
     ("Docks", "Works", 3, 1100), ("College", "Works", 5, 900),
 ]  # fmt: skip
+# The vehicles an hour from each origin to each destination.
 TRIPS = {
     ("Heath", "College"): 520, ("Heath", "Station"): 380, ("Heath", "Works"): 245,
     ("Orchard", "College"): 410, ("Orchard", "Station"): 600, ("Orchard", "Works"): 455,

@@ -15,6 +15,9 @@ def game(bend: float = 0.5) -> Game:
     coupling = np.array([[1.0, 0.5], [-0.5, 1.0]])
     curvature = np.block([[-bend * np.eye(2), coupling], [coupling.T, bend * np.eye(2)]])
     saddle = np.array([0.3, -0.2, -0.4, 0.1])
+
+    # The maximiser gets (z - saddle) @ curvature @ (z - saddle) / 2 at z = (x, y). That is
+    # multiplied out below, and negated for the minimiser.
     signs = np.array([1, -1])
     return gs.QuadraticGame(
         [gs.Box([-1, -1], [1, 1]), gs.Ball([0, 0], 1)],

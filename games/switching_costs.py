@@ -15,6 +15,8 @@ def game(arms: int = 5, cycle: int = 100_000, edge: float = 0.2, seed: int = 0) 
     arms = as_count(arms, "arms", 2)
     cycle = as_count(cycle, "cycle")
     limits.require_memory("The table of costs", 3 * 8 * cycle * arms)
+
+    # A cost is 0 or 1, and the best arm's chance of a 1 is lower than the others' by `edge`.
     means = np.full((cycle, arms), 0.5 + edge / 2)
     switch = int(0.4 * cycle)
     means[:switch, 0] -= edge

@@ -1,27 +1,23 @@
 """The errors and warnings that gamesim raises."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Iterable
 from typing import Any
 
+_MOST_NAMES_LISTED = 40
+
 
 class GamesimError(ValueError):
-    """A mistake in the input. The message names the cause.
-
-    Examples:
-        >>> try:
-        ...     gs.Delay("geometrc(5)")
-        ... except gs.GamesimError as error:
-        ...     print("Did you mean 'geometric'?" in str(error))
-        True
-    """
+    """A mistake in the input. The message names the cause."""
 
 
 class RunFailed(GamesimError):
-    """A run that could not go on.
+    """A run that stopped because of an error. If the user's code raised it, that is the cause.
 
     Attributes:
-        result: What the function would have given for the play so far, or None if there was none.
+        result: The result of the play so far, or None if nothing had been played.
 
     Examples:
         >>> broken = gs.SimulatedGame([2, 2], lambda profile, rng: 1 / 0, (0, 1))
@@ -39,48 +35,36 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run.
 
     Attributes:
-        result: What the function would have given for the play so far, or None if there was none.
+        result: The result of the play so far, or None if nothing had been played.
 
     Examples:
+        Keep what a long run has played, even if it is stopped by hand:
+
         >>> try:
         ...     result = gs.simulate("chicken", rounds=10_000)
         ... except gs.Interrupted as stop:
         ...     result = stop.result
-        >>> result.complete
-        True
     """
 
     result: Any = None
 
 
 class GamesimWarning(UserWarning):
-    """A result that is valid but may not mean what was hoped.
-
-    Examples:
-        >>> import warnings
-        >>> with warnings.catch_warnings(action="ignore", category=gs.GamesimWarning):
-        ...     result = gs.simulate("chicken", delay=500, rounds=100)
-        >>> len(result.warnings)
-        1
-    """
+    """A warning that a result is valid, but may not mean what the user expects."""
 
 
 class Notice(str):
-    """A sentence for the user, with a `code` by which a program knows what it is about.
+    """A sentence for the user, with a `code` that tells a program what it is about.
 
-    Codes last as long as the process; a stored result keeps the sentences only.
+    A stored result keeps only the sentences, so its notices have no codes when it is loaded.
 
     Attributes:
-        code: A short name that stays when the wording changes.
-
-    Examples:
-        >>> gs.Notice("The table has a title.", "title").code
-        'title'
+        code: A short name that stays the same when the wording changes.
     """
 
     code: str
 
-    def __new__(cls, text: str, code: str = "") -> "Notice":
+    def __new__(cls, text: str, code: str = "") -> Notice:
         notice = super().__new__(cls, text)
         notice.code = code
         return notice
@@ -91,5 +75,7 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> GamesimError:
     choices = sorted(known)
     close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    listed = ", ".join(choices[:_MOST_NAMES_LISTED])
+    if len(choices) > _MOST_NAMES_LISTED:
+        listed += ", ..."
     return GamesimError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or 'nothing'}.")

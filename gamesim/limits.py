@@ -1,7 +1,10 @@
-"""Stated limits, checked before memory is taken. Assign to one to raise it.
+"""Limits on sizes, which are checked before any memory is taken.
 
-Linear programs have further limits, in `gamesim.solvers.sizes`.
+To raise a limit, assign to it, as in `gamesim.limits.TABLE_CELLS = 10**9`. Linear programs have
+further limits, in `gamesim.solvers.sizes`.
 """
+
+from __future__ import annotations
 
 import math
 import os
@@ -12,13 +15,14 @@ from pathlib import Path
 from gamesim.errors import GamesimError
 
 MEMORY_BYTES: int | None = None
-"""What one piece of work may ask for. None is what this process can have.
+"""The most memory that one piece of work may need, going by an estimate made beforehand.
 
-That is the least of the machine's memory, its container's, and the address space that is left.
+None means the least of the machine's memory, its container's, and the address space left under
+`ulimit -v`. Other processes are not counted, so work that passes can still run out of memory.
 """
 
 FILE_BYTES = 512 * 2**20
-"""One input file, or what a compressed one unpacks to."""
+"""The size of one input file, or of what a compressed file unpacks to."""
 
 TABLE_CELLS = 100_000_000
 """Numbers in one payoff table: players times profiles."""
@@ -33,7 +37,10 @@ PLAYERS_IN_CROWD = 2_000_000
 """Players of a symmetric or congestion game, each of whom has a learner in a run."""
 
 UNUSED_NODES = 1_000_000
-"""Nodes of a graph that its numbering or its header implies, beyond two for each edge."""
+"""Nodes that a graph's numbering or header implies, beyond the two that each edge can cover.
+
+This keeps a few edges with huge node numbers from making a game of billions of players.
+"""
 
 ROUTES = 1_000
 """Routes for one pair of origin and destination. Each takes six searches of the network."""
@@ -51,17 +58,22 @@ Under the delay `t`, a quarter of a player's samples are in flight at the peak.
 """
 
 REPLICAS = 1_000_000
-"""In one run, or copies in one vector environment."""
+"""Replicas in one run, or copies in one vector environment."""
 
 ROUNDS = 10**15
-"""Rounds are counted exactly in 64-bit floats."""
+"""Rounds in one run. They are counted in 64-bit floats, which are exact up to about 9e15."""
 
-_ALWAYS_FITS = 2**24  # Less than this is not worth a question to the operating system.
+# Work that needs fewer bytes than this is allowed without asking the operating system.
+_ALWAYS_FITS = 2**24
+# Where Linux states a container's memory limit, under cgroups version 2 and version 1.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def require(what: str, size: float, name: str, cure: str = "") -> None:
-    """Refuse a `size` past the limit called `name`."""
+    """Raise an error if `size` is past the limit called `name`.
+
+    The message starts with `what`, which says what was counted, and ends with `cure`.
+    """
     limit = globals()[name]
     if size > limit:
         shown = f"{int(size):,}" if size < 1e30 else "more than 1e30"

@@ -41,7 +41,8 @@ CHOICES = {
     "lorry": [["a", "b"], ["b", "c", "e"]],
     "bikes": [["e"], ["c"], ["a", "e"], ["d", "a"]],
 }
-SIZES, WEIGHTS = {"vans": 2, "bikes": 2}, {"lorry": 2.5, "bikes": 0.75}
+SIZES = {"vans": 2, "bikes": 2}
+WEIGHTS = {"lorry": 2.5, "bikes": 0.75}
 
 
 def small_congestion():
@@ -70,7 +71,8 @@ def congestion_table():
 
 def grid_city(side, n_zones, seed=0, trips=40.0):
     """Streets with one-way gaps, and zones tied on by free links that would make fine shortcuts."""
-    rng, city = np.random.default_rng(seed), nx.DiGraph()
+    rng = np.random.default_rng(seed)
+    city = nx.DiGraph()
     zones = list(range(1, n_zones + 1))
     city.add_nodes_from(zones)
     streets = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side), n_zones + 1)

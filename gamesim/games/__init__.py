@@ -1,1 +1,1 @@
-"""What is played. Nothing here knows of learners."""
+"""The families of games and their payoffs. This package knows nothing about learners."""

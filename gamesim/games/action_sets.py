@@ -1,12 +1,19 @@
 """Convex sets of actions: boxes, balls and simplices, of any dimension and position.
 
-The paper wants a set that holds the unit ball about 0, so each set has standard coordinates z,
-with action = centre + scale * z. In them a box is [-1, 1]^n and a ball is the unit ball. A
-simplex has no interior, so z stays in the plane where the coordinates sum to 0, scaled so that
-the largest ball inside has radius 1. A coordinate that cannot move has scale 0 and z = 0.
+The analysis of FKM assumes a set that contains the unit ball about 0. So each set has standard
+coordinates z, with action = centre + scale * z. In them a box is [-1, 1]^n and a ball is the unit
+ball. A simplex has no interior, so z stays in the plane where the coordinates sum to 0, scaled so
+that the largest ball inside has radius 1. A coordinate that cannot move has scale 0 and z = 0.
 
-Compiled code reads a set from its `geometry`: kind, size, dimension, centre, scale.
+Compiled code reads a set of n coordinates from one array of floats, its `geometry`:
+
+    kind, size, dimension   at the indices KIND, SIZE and DIMENSION
+    centre                  (n,), from the index CENTRE
+    scale                   (n,)
+    low, high               (n,) each; the bounds of the coordinates, which a ball leaves out
 """
+
+from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
@@ -18,14 +25,15 @@ from numpy.typing import ArrayLike
 
 from gamesim import limits
 from gamesim.errors import GamesimError
-from gamesim.native.compiled import Pointer, helper
+from gamesim.native.compiled import Pointer, helper, shift
 from gamesim.native.streams import normal, uniform
 from gamesim.support.arrays import Floats, as_count, as_floats, require_floats
 
 BOX, BALL, SIMPLEX = range(3)
 KIND, SIZE, DIMENSION, CENTRE = range(4)
 
-_BYTES_PER_COORDINATE = 64  # its centre, scale and bounds, and their copies in the geometry
+# A coordinate has a centre, a scale and two bounds, and a copy of each in the geometry.
+_BYTES_PER_COORDINATE = 64
 
 
 class ActionSet(ABC):
@@ -34,10 +42,6 @@ class ActionSet(ABC):
     Attributes:
         centre: The set's middle.
         scale: With the standard coordinates z, an action is `centre + scale * z`.
-
-    Examples:
-        >>> gs.Simplex(3).size, gs.Simplex(3).dimension
-        (3, 2)
     """
 
     kind: ClassVar[int]
@@ -65,19 +69,19 @@ class ActionSet(ABC):
 
     @abstractmethod
     def furthest(self, direction: Floats) -> Floats:
-        """A member of the set with the greatest product with `direction`."""
+        """A member x of the set that maximises `direction @ x`."""
 
     @abstractmethod
     def support(self, directions: Floats) -> Floats:
-        """That greatest product, for each row of `directions`."""
+        """The support function: the maximum of `d @ x` over the set, for each row d."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Uniform points, one a row."""
+        """Draw `count` uniform points of the set, one a row."""
 
     @abstractmethod
     def state(self) -> list[Any]:
-        """The class's name and its arguments."""
+        """The class's name and its arguments, from which `set_from_state` rebuilds the set."""
 
     @cached_property
     def geometry(self) -> Floats:
@@ -96,7 +100,8 @@ class ActionSet(ABC):
 
     def to_standard(self, point: Floats) -> Floats:
         """The standard coordinates of an action."""
-        return (point - self.centre) / np.where(self.scale > 0, self.scale, np.inf)
+        divisor = np.where(self.scale > 0, self.scale, np.inf)  # A fixed coordinate gets z = 0.
+        return (point - self.centre) / divisor
 
     def from_standard(self, z: Floats) -> Floats:
         """The action at the standard coordinates `z`."""
@@ -128,12 +133,18 @@ class Box(ActionSet):
     kind = BOX
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
-        ends = _vector(low, "A Box's low end"), _vector(high, "A Box's high end")
-        if len({len(end) for end in ends} - {1}) > 1:
-            raise GamesimError(f"A Box's ends have {len(ends[0])} and {len(ends[1])} numbers.")
-        self.low, self.high = (np.array(end) for end in np.broadcast_arrays(*ends))
+        lows = _as_vector(low, "A Box's low end")
+        highs = _as_vector(high, "A Box's high end")
+        if len(lows) != len(highs) and len(lows) > 1 and len(highs) > 1:
+            raise GamesimError(f"A Box's ends have {len(lows)} and {len(highs)} numbers.")
+
+        lows, highs = np.broadcast_arrays(lows, highs)
+        self.low = np.array(lows)
+        self.high = np.array(highs)
         if (self.low > self.high).any():
             raise GamesimError(f"The action set Box({low!r}, {high!r}) is empty: low exceeds high.")
+
+        # Halving first keeps the sum and the difference from overflowing.
         self.centre = self.low / 2 + self.high / 2
         self.scale = self.high / 2 - self.low / 2
 
@@ -143,7 +154,7 @@ class Box(ActionSet):
 
     @cached_property
     def geometry(self) -> Floats:
-        """Followed by the ends, so that rounding never takes an action past them."""
+        """The set as compiled code reads it, with the bounds that `coordinate` clips to."""
         return np.concatenate([super().geometry, self.low, self.high])
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -181,8 +192,8 @@ class Ball(ActionSet):
     kind = BALL
 
     def __init__(self, centre: ArrayLike, radius: float = 1.0) -> None:
-        self.centre = _vector(centre, "A Ball's centre")
-        self.radius = _extent(radius, "A Ball's radius")
+        self.centre = _as_vector(centre, "A Ball's centre")
+        self.radius = _as_extent(radius, "A Ball's radius")
         self.scale = np.full(self.size, self.radius)
 
     @property
@@ -193,16 +204,22 @@ class Ball(ActionSet):
         return self.centre - self.radius, self.centre + self.radius
 
     def furthest(self, direction: Floats) -> Floats:
-        return self.centre + self.radius * direction / (np.linalg.norm(direction) or 1.0)
+        length = float(np.linalg.norm(direction))
+        if length == 0:
+            length = 1.0  # Every point is as good, and this gives the centre.
+        return self.centre + self.radius * direction / length
 
     def support(self, directions: Floats) -> Floats:
         return directions @ self.centre + self.radius * np.linalg.norm(directions, axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         _require_points(count, self.size)
-        z = rng.normal(size=(count, self.size))
-        lengths = rng.random((count, 1)) ** (1 / self.size)
-        return self.from_standard(z * lengths / np.linalg.norm(z, axis=1, keepdims=True))
+        # A normal vector has a uniform direction, and the share of the unit ball's volume that
+        # lies within radius r is r ** size.
+        directions = rng.normal(size=(count, self.size))
+        radii = rng.random((count, 1)) ** (1 / self.size)
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        return self.from_standard(directions * radii / lengths)
 
     def state(self) -> list[Any]:
         return ["Ball", self.centre.tolist(), self.radius]
@@ -226,16 +243,21 @@ class Simplex(ActionSet):
     def __init__(self, parts: int, total: float = 1.0, low: ArrayLike = 0.0) -> None:
         parts = as_count(parts, "A Simplex's number of parts (with none it is empty)")
         limits.require_memory(f"A Simplex of {parts:,} parts", _BYTES_PER_COORDINATE * parts)
-        floor = _vector(low, "A Simplex's low end")
-        if len(floor) not in (1, parts):
-            raise GamesimError(f"A Simplex of {parts} parts got {len(floor)} numbers for low.")
-        self.low = np.broadcast_to(floor, parts).copy()
-        self.total = _number(total, "A Simplex's total")
+        lows = _as_vector(low, "A Simplex's low end")
+        if len(lows) not in (1, parts):
+            raise GamesimError(f"A Simplex of {parts} parts got {len(lows)} numbers for low.")
+        self.low = np.broadcast_to(lows, parts).copy()
+        self.total = _as_number(total, "A Simplex's total")
+
+        # `free` is what remains to be split once every part has its least amount.
         free = self.total - self.low.sum()
         is_rounding = abs(free) <= 1e-14 * np.abs(self.low).sum()
-        self.free = 0.0 if is_rounding else _extent(free, "A Simplex's total less its low ends")
+        self.free = 0.0 if is_rounding else _as_extent(free, "A Simplex's total less its low ends")
         self.centre = self.low + self.free / parts
-        self.scale = np.full(parts, self.free / math.sqrt(parts * (parts - 1)) if parts > 1 else 0)
+
+        # The scale is the radius of the largest ball that fits inside, within the simplex's plane.
+        inradius = self.free / math.sqrt(parts * (parts - 1)) if parts > 1 else 0
+        self.scale = np.full(parts, inradius)
 
     @property
     def dimension(self) -> int:
@@ -247,13 +269,16 @@ class Simplex(ActionSet):
 
     @cached_property
     def geometry(self) -> Floats:
+        """The set as compiled code reads it, with the bounds that `coordinate` clips to."""
         return np.concatenate([super().geometry, *self.bounds()])
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self.low, self.low + self.free
 
     def furthest(self, direction: Floats) -> Floats:
-        return self.low + self.free * (np.arange(self.size) == direction.argmax())
+        shares = np.zeros(self.size)
+        shares[direction.argmax()] = 1.0
+        return self.low + self.free * shares
 
     def support(self, directions: Floats) -> Floats:
         return directions @ self.low + self.free * directions.max(axis=1)
@@ -267,12 +292,14 @@ class Simplex(ActionSet):
 
 
 def set_from_state(state: list[Any]) -> ActionSet:
-    kinds: dict[str, Any] = {"Box": Box, "Ball": Ball, "Simplex": Simplex}
-    found: ActionSet = kinds[state[0]](*state[1:])
-    return found
+    """Rebuild a set from what its `state` returned."""
+    classes: dict[str, Any] = {"Box": Box, "Ball": Ball, "Simplex": Simplex}
+    name, *arguments = state
+    action_set: ActionSet = classes[name](*arguments)
+    return action_set
 
 
-def _vector(values: ArrayLike, what: str) -> Floats:
+def _as_vector(values: ArrayLike, what: str) -> Floats:
     require_floats(values, what)
     try:
         vector = np.atleast_1d(as_floats(values, what))
@@ -287,15 +314,15 @@ def _require_points(count: int, size: int) -> None:
     limits.require_memory(f"A sample of {count:,} points", 2 * 8 * count * size)
 
 
-def _number(value: Any, what: str) -> float:
-    vector = _vector(value, what)
+def _as_number(value: Any, what: str) -> float:
+    vector = _as_vector(value, what)
     if len(vector) != 1:
         raise GamesimError(f"{what} must be one number, got {value!r}.")
     return float(vector[0])
 
 
-def _extent(value: Any, what: str) -> float:
-    extent = _number(value, what)
+def _as_extent(value: Any, what: str) -> float:
+    extent = _as_number(value, what)
     if extent < 0:
         raise GamesimError(f"{what} is {extent:g}, so the action set is empty.")
     return extent
@@ -303,61 +330,81 @@ def _extent(value: Any, what: str) -> float:
 
 @helper
 def project(geometry: Pointer, z: Pointer, shrink: float) -> None:
-    """Move `z` to the closest point of the standard set, shrunk about 0 by `shrink`."""
+    """Move `z`, in place, to the closest point of the standard set shrunk about 0 by `shrink`."""
     size = int(geometry[SIZE])
-    if size == 1:  # the common case, spared the set-up of a loop
-        reach = shrink * geometry[DIMENSION]
-        z[0] = min(max(z[0], -reach), reach)
+    if size == 1:
+        # Whatever its kind, the set is an interval (dimension 1) or a point (dimension 0).
+        bound = shrink * geometry[DIMENSION]
+        z[0] = min(max(z[0], -bound), bound)
     elif geometry[KIND] == BOX or geometry[DIMENSION] == 0:
+        scale = shift(geometry, CENTRE + size)
         for i in range(size):
-            reach = shrink if geometry[CENTRE + size + i] > 0 else 0.0
-            z[i] = min(max(z[i], -reach), reach)
+            bound = shrink if scale[i] > 0 else 0.0
+            z[i] = min(max(z[i], -bound), bound)
     elif geometry[KIND] == BALL:
-        length = 0.0
+        squared_length = 0.0
         for i in range(size):
-            length += z[i] * z[i]
-        if length > shrink * shrink:
-            factor = shrink / math.sqrt(length)
+            squared_length += z[i] * z[i]
+        if squared_length > shrink * shrink:
+            factor = shrink / math.sqrt(squared_length)
             for i in range(size):
                 z[i] *= factor
     else:
+        # On a face of the standard simplex, one coordinate is -sqrt((size - 1) / size).
         _project_on_simplex(z, size, shrink * math.sqrt((size - 1) / size))
 
 
 @helper
 def _project_on_simplex(z: Pointer, size: int, depth: float) -> None:
-    """Onto {sum 0, every entry at least -depth}, by Michelot's shrinking support."""
-    level, support = -math.inf, size + 1
+    """Project `z`, in place, on the vectors that sum to 0 and have no entry below `-depth`.
+
+    The projection is max(z - threshold, -depth), with the threshold that makes it sum to 0.
+    Michelot's algorithm (1986) finds that without sorting: it computes the threshold as if only the
+    entries now above the floor stayed above it, and repeats until no more entries drop out.
+    """
+    threshold = -math.inf
+    previous_count = size + 1
     while True:
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for i in range(size):
-            if z[i] + depth > level:
-                total += z[i] + depth
+            height = z[i] + depth
+            if height > threshold:
+                total += height
                 count += 1
-        if count >= support or count == 0:
+        if count >= previous_count or count == 0:
             break
-        level, support = (total - size * depth) / count, count
+        threshold = (total - size * depth) / count
+        previous_count = count
+
     for i in range(size):
-        z[i] = max(z[i] - level, -depth)
+        z[i] = max(z[i] - threshold, -depth)
 
 
 @helper
 def draw_direction(geometry: Pointer, rng: Pointer, out: Pointer) -> None:
-    """A uniform unit vector among the directions in which the set extends."""
+    """Write to `out` a uniform unit vector among the directions in which the set extends.
+
+    The vector is 0 if the set is a single point.
+    """
     size = int(geometry[SIZE])
     if size == 1:
         out[0] = math.copysign(geometry[DIMENSION], uniform(rng) - 0.5)
         return
+
+    scale = shift(geometry, CENTRE + size)
     mean = 0.0
     for i in range(size):
-        out[i] = normal(rng) if geometry[CENTRE + size + i] > 0 else 0.0
+        out[i] = normal(rng) if scale[i] > 0 else 0.0
         mean += out[i] / size
-    length = 0.0
+
+    squared_length = 0.0
     for i in range(size):
         if geometry[KIND] == SIMPLEX:
-            out[i] -= mean
-        length += out[i] * out[i]
-    factor = 1 / math.sqrt(length) if length > 0 else 0.0
+            out[i] -= mean  # A move within a simplex sums to 0.
+        squared_length += out[i] * out[i]
+
+    factor = 1 / math.sqrt(squared_length) if squared_length > 0 else 0.0
     for i in range(size):
         out[i] *= factor
 
@@ -366,7 +413,13 @@ def draw_direction(geometry: Pointer, rng: Pointer, out: Pointer) -> None:
 def coordinate(geometry: Pointer, i: int, z: float) -> float:
     """Coordinate `i` of the action whose standard coordinate is `z`."""
     size = int(geometry[SIZE])
-    value = geometry[CENTRE + i] + geometry[CENTRE + size + i] * z
+    centre = geometry[CENTRE + i]
+    scale = geometry[CENTRE + size + i]
+    value = centre + scale * z
     if geometry[KIND] == BALL:
         return value
-    return min(max(value, geometry[CENTRE + 2 * size + i]), geometry[CENTRE + 3 * size + i])
+
+    # Rounding must not take an action past a bound, where the payoff may be undefined.
+    low = geometry[CENTRE + 2 * size + i]
+    high = geometry[CENTRE + 3 * size + i]
+    return min(max(value, low), high)

@@ -1,4 +1,11 @@
-"""One agent against an adversary who sets the costs. The agent's payoff is minus its cost."""
+"""One agent against an adversary who sets the costs. The agent's payoff is minus its cost.
+
+For arms, and for an array of costs, a round's outcome is the payoff followed by the round's whole
+row of costs. Full feedback and the regret are both read from that row. For a cost function on a
+convex set, the outcome is the payoff alone.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,10 +27,18 @@ from gamesim.games.base import (
     require_labels,
     rounding_slack,
 )
-from gamesim.games.convex import reveal_slope, slope_data
 from gamesim.games.evaluation import allowed_payoffs
-from gamesim.native.compiled import Callback, Pointer, is_jitted, kernel, view
+from gamesim.games.finite_differences import gradient_arrays, reveal_gradient
+from gamesim.native.compiled import Callback, Pointer, is_jitted, kernel, shift, view
 from gamesim.support.arrays import Floats, as_count, as_floats
+
+# Indices into the kernels' layout. A cost function for arms has only the first.
+_ROW_SIZE = 0
+_N_ROWS = 1
+_IS_FINITE = 2
+
+_SPOT_CHECK_ROUNDS = 64
+_POINTS_PER_CHORD = 5
 
 
 class Adversary(Game):
@@ -57,55 +72,79 @@ class Adversary(Game):
         cost_range: tuple[float, float] | None = None,
         name: str = "adversary",
     ) -> None:
-        self.name, self.players, self.is_adaptive = str(name), ["agent"], bool(adaptive)
+        self.name = str(name)
+        self.players = ["agent"]
+        self.is_adaptive = bool(adaptive)
+
+        # Exactly one of `function` and `table` is None.
         self.function: Any = costs if callable(costs) else None
-        self.table = None if self.function else as_floats(costs, "costs")
-        if self.table is not None and (self.table.ndim != 2 or not self.table.size or adaptive):
+        self.table = None if callable(costs) else as_floats(costs, "costs")
+        if self.table is not None:
+            self._set_up_table(self.table, actions, cost_range)
+        else:
+            self._set_up_function(actions, cost_range)
+
+    def _set_up_table(
+        self, table: Floats, actions: Any, cost_range: tuple[float, float] | None
+    ) -> None:
+        if table.ndim != 2 or not table.size or self.is_adaptive:
             raise GamesimError(
                 "An array of costs has a row for each round and cannot be adaptive; "
-                f"got shape {self.table.shape}."
+                f"got shape {table.shape}."
             )
-        if actions is None and self.table is None:
+        n_columns = table.shape[1]
+        self._set_actions(n_columns if actions is None else actions)
+        if n_columns != self.shape[0]:
+            raise GamesimError(f"costs has {n_columns} columns, not {self.shape[0]}.")
+
+        extremes = _extreme_costs(table, self.spaces[0])
+        self._set_range(extremes if cost_range is None else cost_range)
+        self._require_in_range(*extremes)
+        self.is_compiled = True
+
+    def _set_up_function(self, actions: Any, cost_range: tuple[float, float] | None) -> None:
+        if actions is None:
             raise GamesimError("With a cost function, give actions: a count, labels or a set.")
-        self._set_actions(self.table.shape[1] if actions is None else actions)  # type: ignore[union-attr]
-        if self.table is not None and self.table.shape[1] != self.shape[0]:
-            raise GamesimError(f"costs has {self.table.shape[1]} columns, not {self.shape[0]}.")
-        if cost_range is None:
-            cost_range = (0.0, 1.0) if self.table is None else self._table_range()
-        self.cost_range = declared_ranges(cost_range, 1)[0]
-        self.payoff_ranges = 0.0 - self.cost_range[None, ::-1]
-        self._allowed = (0.0 - allowed_payoffs(self)[0, ::-1]).tolist()
-        if self.table is not None:
-            self._require_in_range(*self._table_range())
-        self.is_compiled = self.table is not None or (is_jitted(costs) and not adaptive)
-        if self.function and not self.is_finite:
+        self._set_actions(actions)
+        self._set_range((0.0, 1.0) if cost_range is None else cost_range)
+
+        # The history of an adaptive adversary is kept in Python.
+        self.is_compiled = is_jitted(self.function) and not self.is_adaptive
+        if not self.is_finite:
             self.one_episode_reason = (
                 "Regret against a cost function on a convex set is found by going over one "
                 "episode again."
             )
 
     def _set_actions(self, actions: Any) -> None:
+        """Take a convex set, a list of the arms' labels, or a count of arms."""
         if isinstance(actions, ActionSet):
-            self.spaces, self.actions = [actions], None
+            self.spaces = [actions]
+            self.actions = None
             return
-        if isinstance(actions, range):
-            require_labels(len(actions))
-        labels = list(actions) if np.ndim(actions) else None
-        self.spaces = [as_count(actions if labels is None else len(labels), "The count of arms")]
-        self.actions = action_labels(labels and [labels], self.shape)
 
-    def _table_range(self) -> tuple[float, float]:
-        table, space = self.table, self.spaces[0]
-        assert table is not None
-        if isinstance(space, int):
-            return table.min(), table.max()
-        return -space.support(-table).max(), space.support(table).max()
+        if isinstance(actions, range):
+            require_labels(len(actions))  # This comes before NumPy turns the range into an array.
+        if np.ndim(actions):
+            self.spaces = [as_count(len(actions), "The count of arms")]
+            self.actions = action_labels([list(actions)], self.shape)
+        else:
+            self.spaces = [as_count(actions, "The count of arms")]
+            self.actions = action_labels(None, self.shape)
+
+    def _set_range(self, cost_range: tuple[float, float]) -> None:
+        # Negating a range swaps its ends. Subtracting from 0.0 avoids an end of -0.
+        self.cost_range = declared_ranges(cost_range, 1)[0]
+        self.payoff_ranges = 0.0 - self.cost_range[None, ::-1]
+        allowed_costs = 0.0 - allowed_payoffs(self)[0, ::-1]
+        self._allowed = allowed_costs.tolist()
 
     def _require_in_range(self, least: float, greatest: float) -> None:
+        least_allowed, greatest_allowed = self._allowed
         for cost in least, greatest:
             if not math.isfinite(cost):
                 raise GamesimError(f"the agent's cost {cost:g} is not a finite number")
-            if not self._allowed[0] <= cost <= self._allowed[1]:
+            if not least_allowed <= cost <= greatest_allowed:
                 low, high = self.cost_range
                 raise GamesimError(
                     f"the agent's cost {cost:g} is outside cost_range, which is [{low:g}, {high:g}]"
@@ -116,49 +155,68 @@ class Adversary(Game):
         return [self.table, self.function, self.is_adaptive, repr(self.spaces)]
 
     def lipschitz(self) -> Floats | None:
-        """Exact for an array; for a function, the steepest chord that a spot check finds."""
-        space, span = self.spaces[0], max(np.ptp(self.cost_range), 1e-300)
+        """Exact for an array. For a function, it is the steepest slope that a spot check saw."""
+        space = self.spaces[0]
         assert not isinstance(space, int)
         if not self.has_range:
             return None
+
         if self.table is not None:
-            return np.linalg.norm(self.table * space.scale, axis=1).max(keepdims=True) / span
-        chords = self._chords
-        return None if chords is None else np.abs(np.diff(chords)).max(keepdims=True)[0] / span
+            slopes = np.linalg.norm(self.table * space.scale, axis=1)
+        elif self._chords is not None:
+            slopes = np.abs(np.diff(self._chords))
+        else:
+            return None
+        span = max(np.ptp(self.cost_range), 1e-300)
+        return np.array([slopes.max() / span])
 
     def spot_check(self) -> list[str]:
+        """A warning if a cost function on a convex set bends downwards by more than rounding."""
         if self.is_finite or self.table is not None or self._chords is None:
             return []
-        met = np.array([self._chords.min(), self._chords.max()])
-        if np.diff(self._chords, n=2).min() >= -10 * rounding_slack(met, is_single=True):
+        seen_range = np.array([self._chords.min(), self._chords.max()])
+        tolerance = 10 * rounding_slack(seen_range, is_single=True)
+        second_differences = np.diff(self._chords, n=2)
+        if second_differences.min() >= -tolerance:
             return []
         return ["A spot check found a cost that is not convex, so the regret is a lower bound."]
 
     @cached_property
     def _chords(self) -> Floats | None:
-        """Costs at points along chords, over their spacing. None if the function fails."""
-        space, rng = self.spaces[0], np.random.default_rng(0)
+        """The cost function at evenly spaced points of a random segment, for the first rounds.
+
+        The shape is (rounds, points). Each row is divided by the spacing of its points in standard
+        coordinates, so that its differences are slopes. It is None if the function fails.
+        """
+        space = self.spaces[0]
         assert not isinstance(space, int)
-        history, found = space.sample(rng, 64), []
-        for t in range(1, len(history) + 1):
+        rng = np.random.default_rng(0)
+        history = space.sample(rng, _SPOT_CHECK_ROUNDS)
+
+        rows = []
+        for t in range(1, _SPOT_CHECK_ROUNDS + 1):
             start, end = space.sample(rng, 2)
-            points = np.linspace(start, end, 5)
-            spacing = float(np.linalg.norm(np.diff(space.to_standard(points[:2]), axis=0)))
+            points = np.linspace(start, end, _POINTS_PER_CHORD)
             try:
                 costs = [self.cost(t, x, history[: t - 1]) for x in points]
             except Exception:
                 return None
-            found.append(np.divide(costs, max(spacing, 1e-2)))
-        return np.array(found)
+            step = np.diff(space.to_standard(points[:2]), axis=0)
+            # The floor keeps a very short segment from magnifying rounding errors.
+            spacing = max(float(np.linalg.norm(step)), 1e-2)
+            rows.append(np.divide(costs, spacing))
+        return np.array(rows)
 
     def cost(self, t: int, x: Floats, history: Any) -> float:
-        """A cost function's value on a convex set."""
-        returned = self.function(t, x.copy(), *[history] * self.is_adaptive)
+        """The checked cost of the point `x` in round t, for a cost function on a convex set."""
+        point = x.copy()  # The function may write to its argument.
+        returned = self.function(t, point, history) if self.is_adaptive else self.function(t, point)
         cost = float(returned.item() if isinstance(returned, np.ndarray) else returned)
         self._require_in_range(cost, cost)
         return cost
 
     def _arm_costs(self, t: int, history: Any) -> list[float]:
+        """The checked cost of every arm in round t."""
         returned = self.function(t, history) if self.is_adaptive else self.function(t)
         costs = np.asarray(returned, dtype=np.float64)
         if costs.shape != self.shape:
@@ -169,14 +227,18 @@ class Adversary(Game):
         return list(costs.tolist())
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
-        """For arms and for an array, the outcome ends with the round's row of costs."""
-        size = self.shape[0]
-        if self.table is not None:
-            layout = np.array([size, len(self.table), self.is_finite], dtype=np.int64)
-            return PayoffSource(_play_table, _reveal_row, layout, self.table.ravel(), extra=size)
+        """The costs of one replica, with a history of its own if the adversary is adaptive."""
+        if self.table is None:
+            return self._function_source()
+        n_rows, row_size = self.table.shape
+        layout = np.array([row_size, n_rows, self.is_finite], dtype=np.int64)
+        return PayoffSource(_play_table, _reveal_row, layout, self.table.ravel(), extra=row_size)
+
+    def _function_source(self) -> PayoffSource:
+        """The source of payoffs for a cost function, compiled or not."""
+        n_actions = self.shape[0]
         history = History(self)
-        source = PayoffSource(None, _reveal_row, np.array([size]), extra=size * self.is_finite)
-        source.save, source.restore = history.save, history.restore
+        failures: list[BaseException] = []
 
         def outcome_of(t: int, action: Floats) -> list[float]:
             if not self.is_finite:
@@ -184,42 +246,59 @@ class Adversary(Game):
             costs = self._arm_costs(t, history.before(t))
             return [-costs[int(action[0])], *costs]
 
-        def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
+        def play_in_python(
+            layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer
+        ) -> int:
             action = np.array(actions[: self.action_starts[1]])
             for i, number in enumerate(outcome_of(t, action)):
                 outcome[i] = number
-            if self.is_adaptive and history.length < t:  # a gradient's probes are not history
+            # Finite differences call this again in the same round. Only the first call is history.
+            if self.is_adaptive and history.length < t:
                 history.extend(action[None])
             return 0
 
-        source.diagnose = outcome_of
-        source.play = self._kernel if self.is_compiled else Callback(PLAY, play, source.failures)
-        if not isinstance(self.spaces[0], int):
-            source.reveal = reveal_slope
-            source.layout, source.values = slope_data(source.play.address, 1, [self.spaces[0]])
+        play = self._kernel if self.is_compiled else Callback(PLAY, play_in_python, failures)
+        source = PayoffSource(
+            play, failures=failures, save=history.save, restore=history.restore, diagnose=outcome_of
+        )
+        space = self.spaces[0]
+        if isinstance(space, int):
+            source.reveal = _reveal_row
+            source.layout = np.array([n_actions])
+            source.extra = n_actions
+        else:
+            source.reveal = reveal_gradient
+            source.layout, source.values = gradient_arrays(play.address, 1, [space])
         return source
 
     @cached_property
     def _kernel(self) -> Any:
+        """A `play` kernel that calls the user's jitted cost function."""
         make = _compiled_arms if self.is_finite else _compiled_convex
         return kernel(PLAY)(make(self.function, self.shape[0], *self._allowed))
 
 
 class History:
-    """The agent's actions so far, which only an adaptive adversary needs kept."""
+    """The agent's actions so far, which an adaptive adversary is shown.
+
+    They are arms' indices with shape (rounds,), or points with shape (rounds, coordinates).
+    """
 
     def __init__(self, game: Adversary) -> None:
         self._rows = np.zeros(0, np.int64) if game.is_finite else np.zeros((0, game.shape[0]))
         self.length = 0
 
     def extend(self, actions: Floats) -> None:
+        """Append the actions of some rounds. The array doubles when it is full."""
+        action_shape = self._rows.shape[1:]
         end = self.length + len(actions)
         if end > len(self._rows):
-            self._rows = np.resize(self._rows, (2 * end, *self._rows.shape[1:]))
-        self._rows[self.length : end] = actions.reshape(-1, *self._rows.shape[1:])
+            self._rows = np.resize(self._rows, (2 * end, *action_shape))
+        self._rows[self.length : end] = actions.reshape(-1, *action_shape)
         self.length = end
 
     def before(self, t: int) -> Any:
+        """A read-only view of the actions of rounds 1 to t - 1."""
         rows = self._rows[: min(t - 1, self.length)]
         rows.flags.writeable = False
         return rows
@@ -232,14 +311,30 @@ class History:
         self.extend(saved["history"])
 
 
+def _extreme_costs(table: Floats, space: int | ActionSet) -> tuple[float, float]:
+    """The least and the greatest cost that any action has in any row of the table."""
+    if isinstance(space, int):
+        return table.min(), table.max()
+    return -space.support(-table).max(), space.support(table).max()
+
+
 @kernel(PLAY)
 def _play_table(
     layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer
 ) -> int:
-    size, cost = layout[0], 0.0
-    for i in range(size):
-        outcome[1 + i] = values[(t - 1) % layout[1] * size + i]
-        cost += outcome[1 + i] * (1.0 * (i == actions[0]) if layout[2] else actions[i])
+    """Play against an array of costs. `values` is that array, of shape (rows, row size)."""
+    row_size = layout[_ROW_SIZE]
+    row_index = (t - 1) % layout[_N_ROWS]
+    row = shift(values, row_index * row_size)
+    for i in range(row_size):
+        outcome[1 + i] = row[i]
+
+    cost = 0.0
+    if layout[_IS_FINITE]:
+        cost += row[int(actions[0])]
+    else:
+        for i in range(row_size):
+            cost += row[i] * actions[i]
     outcome[0] = -cost
     return 0
 
@@ -254,19 +349,24 @@ def _reveal_row(
     player: int,
     out: Pointer,
 ) -> int:
-    for i in range(layout[0]):
+    """Negate the row of costs, which gives the arms' payoffs, or a linear payoff's gradient."""
+    for i in range(layout[_ROW_SIZE]):
         out[i] = -outcome[1 + i]
     return 0
 
 
 def _compiled_arms(function: Any, size: int, low: float, high: float) -> Callable[..., int]:
+    """A `play` for `size` arms. It fails unless `function(t)` gives each a cost in [low, high]."""
+
     def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
         try:
             costs = function(t)
         except Exception:
             return -1
+        if len(costs) != size:
+            return -1
         for i in range(size):
-            if len(costs) != size or not low <= costs[i] <= high:
+            if not low <= costs[i] <= high:
                 return -1
             outcome[1 + i] = costs[i]
         outcome[0] = -outcome[1 + int(actions[0])]
@@ -276,6 +376,8 @@ def _compiled_arms(function: Any, size: int, low: float, high: float) -> Callabl
 
 
 def _compiled_convex(function: Any, size: int, low: float, high: float) -> Callable[..., int]:
+    """A `play` for points of `size` coordinates. It fails unless the cost is in [low, high]."""
+
     def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
         try:
             outcome[0] = -function(t, view(actions, 0, size).copy())

@@ -1,9 +1,15 @@
-"""What every game states about itself, and how it hands its payoffs to the engine.
+"""The base class of games, how a game gives its payoffs to the engine, and checks that all share.
 
-Payoffs are in the user's units and higher is better. The engine lays a round's actions end to
-end in one row of floats: one number for a finite action (its index), and `size` numbers for a
-point of a convex set. Player i's part starts at `game.action_starts[i]`.
+Payoffs are in the user's units, and higher is better. The engine holds a round's actions in one
+array of floats, called a row of actions: one number for a finite action (its index), and `size`
+numbers for a point of a convex set. Player i's part starts at `game.action_starts[i]`.
+
+Logs and checkpoints of earlier releases hashed a game that a simulator reads by the values of its
+instance attributes, in the order in which they were set. Adding, removing or reordering attributes
+of a game class therefore needs an entry in `gamesim.support.released_fingerprint`.
 """
+
+from __future__ import annotations
 
 import operator
 from abc import ABC, abstractmethod
@@ -27,17 +33,28 @@ if TYPE_CHECKING:
     from gamesim.results.about import About
 
 PLAY = "IDiDD"
-"""play(layout, values, t, actions, outcome): write each player's payoff; 0, or -1 on failure."""
+"""The signature of `play(layout, values, t, actions, outcome)`, which plays round t.
+
+`layout` and `values` are the arrays of the `PayoffSource`, and `actions` is a row of actions. It
+writes each player's payoff to `outcome`, followed by the source's `extra` numbers. It returns 0,
+or -1 on failure.
+"""
 
 REVEAL = "IDiDDiD"
-"""reveal(layout, values, t, actions, outcome, player, out): write the payoff of each of the
-player's actions, or the gradient of its payoff in its own action; 0, or -1 on failure."""
+"""The signature of `reveal(layout, values, t, actions, outcome, player, out)`: full feedback.
+
+`outcome` is what `play` wrote for these actions. It writes `game.shape[player]` numbers to `out`:
+the payoff of each of the player's actions, or the gradient of its payoff in its own action. It
+returns 0, or -1 on failure.
+"""
 
 
 Space = int | ActionSet
 """A player's actions: how many there are, or a convex set."""
 
-_BYTES_PER_LABEL = 120  # its text, the number that it was made from, and their places in lists
+# An estimate of a label's text, the number that it was made from, and their entries in lists.
+_BYTES_PER_LABEL = 120
+_MOST_PLAYERS_DESCRIBED = 30
 
 
 @dataclass
@@ -46,15 +63,16 @@ class PayoffSource:
 
     Attributes:
         play: A kernel of signature `PLAY`, or a `Callback` that stands in for one.
-        reveal: The same of signature `REVEAL`, if the game has full feedback.
-        layout: The integers that both are given.
-        values: The floats that both are given.
+        reveal: A kernel or `Callback` of signature `REVEAL`, if the game has full feedback.
+        layout: The integers that are passed to both, such as sizes and indices.
+        values: The floats that are passed to both, such as a table of payoffs.
         extra: How many numbers for the analysis follow the payoffs in a round's outcome.
-        failures: Where a callback leaves its error.
-        save: Gives what the source remembers between rounds, as plain data.
-        restore: Takes that back.
-        diagnose: Repeats a round in Python, to raise the error that a kernel could not keep.
-        notes: Gives counts for the result's `details`, which adds them up over replicas.
+        failures: The list to which a callback appends the exception that it caught.
+        save: Returns what the source remembers between rounds, as plain data.
+        restore: Takes what `save` returned, and puts the source back in that state.
+        diagnose: Called with the round and the actions after a kernel has failed. Compiled code
+            cannot pass an exception on, so this repeats the round in Python to raise it.
+        notes: Returns counts for the result's `details`, which adds them up over replicas.
     """
 
     play: Any
@@ -69,7 +87,7 @@ class PayoffSource:
     notes: Callable[[], dict[str, Any]] = dict
 
 
-Payer = PayoffSource  # its name in release 0.1
+Payer = PayoffSource  # This was its name in release 0.1.
 
 
 class Game(ABC):
@@ -102,8 +120,8 @@ class Game(ABC):
     """
 
     kind: ClassVar[str]
-    analyzer: ClassVar["type[Analyzer] | None"] = None
-    presenter: ClassVar["type[Presenter] | None"] = None
+    analyzer: ClassVar[type[Analyzer] | None] = None
+    presenter: ClassVar[type[Presenter] | None] = None
     distribution_type: ClassVar[type | None] = None
 
     name: str
@@ -124,23 +142,25 @@ class Game(ABC):
     payer = payoff_source
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """`payer` is `payoff_source` by its name in release 0.1; defining either defines both."""
+        """Let a subclass define either `payoff_source` or `payer`, its name in release 0.1."""
         super().__init_subclass__(**options)
-        for name, twin in ("payoff_source", "payer"), ("payer", "payoff_source"):
-            if name in vars(cls) and twin not in vars(cls):
-                setattr(cls, twin, vars(cls)[name])
+        defined = vars(cls)
+        if "payoff_source" in defined and "payer" not in defined:
+            cls.payer = defined["payoff_source"]  # type: ignore[method-assign]
+        elif "payer" in defined and "payoff_source" not in defined:
+            cls.payoff_source = defined["payer"]  # type: ignore[method-assign]
 
     @abstractmethod
     def identity(self) -> list[Any]:
-        """The arrays, numbers and functions that fix the payoffs, for a resume to compare."""
+        """The arrays, numbers and functions that fix the payoffs. A resumed run compares them."""
 
     def to_data(self) -> dict[str, Any] | None:
         """The arrays and plain data to store with a result. None if the game is code."""
         return None
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], about: "About") -> "Game | None":
-        """The game again, from what `to_data` gave and the description that its result keeps."""
+    def from_data(cls, data: dict[str, Any], about: About) -> Game | None:
+        """Rebuild the game from what `to_data` returned and the result's description of it."""
         return None
 
     def details(self) -> dict[str, Any]:
@@ -149,7 +169,7 @@ class Game(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of `identity`, taken once, since a user's function may change what it reads."""
+        """A hash of `identity`. It is taken once, as a user's function may change what it reads."""
         return fingerprint([self.kind, self.payoff_ranges, self.identity()])
 
     digest = property(lambda self: self.fingerprint, doc="`fingerprint`, by its older name.")
@@ -164,7 +184,11 @@ class Game(ABC):
         return []
 
     def lipschitz(self) -> Floats | None:
-        """For convex sets: each player's steepest cost slope, in standard coordinates."""
+        """For convex sets, a Lipschitz constant of each player's cost in its own action.
+
+        Costs are payoffs scaled to a range of 1, and actions are in their sets' standard
+        coordinates. FKM's regret bounds need the constants. None means that they are not known.
+        """
         return None
 
     @property
@@ -174,7 +198,10 @@ class Game(ABC):
 
     @property
     def crowd_size(self) -> int:
-        """How many players bear on a typical player's payoff, itself included."""
+        """How many players affect a typical player's payoff, itself included.
+
+        The default learner takes shorter steps in a larger crowd.
+        """
         return self.n_players
 
     @property
@@ -209,14 +236,17 @@ class Game(ABC):
 
     def describe_profile(self, actions: Floats) -> str:
         """A row of actions in words, for an error message."""
+        played: list[Any]
         if self.actions is not None:
-            said: list[Any] = [
-                names[int(a)] for names, a in zip(self.actions, actions, strict=True)
-            ]
+            played = [labels[int(a)] for labels, a in zip(self.actions, actions, strict=True)]
         else:
-            said = [part.round(6).tolist() for part in split(actions, self.action_starts)]
-        pairs = [f"{who!r}: {what!r}" for who, what in zip(self.players[:30], said, strict=False)]
-        return "the profile {" + ", ".join(pairs) + (", ...}" if self.n_players > 30 else "}")
+            played = [point.round(6).tolist() for point in split(actions, self.action_starts)]
+
+        players = self.players[:_MOST_PLAYERS_DESCRIBED]
+        pairs = [f"{player!r}: {action!r}" for player, action in zip(players, played, strict=False)]
+        if self.n_players > _MOST_PLAYERS_DESCRIBED:
+            pairs.append("...")
+        return "the profile {" + ", ".join(pairs) + "}"
 
     def __repr__(self) -> str:
         sizes = "x".join(map(str, self.shape)) if self.n_players <= 8 else "..."
@@ -224,34 +254,48 @@ class Game(ABC):
 
 
 def space_size(space: Space) -> int:
+    """The number of actions, or of coordinates for a convex set."""
     return space if isinstance(space, int) else space.size
 
 
 def as_action(space: Space, action: Any) -> Any:
-    """A legal action: an index, or a point, which may be a float32 rounding outside the set."""
+    """Check a user's action, and return it as an index or as a point of the convex set."""
     if isinstance(space, int):
-        try:
-            index = operator.index(np.asarray(action).item() if np.ndim(action) else action)
-        except (TypeError, ValueError):
-            index = -1
-        if not 0 <= index < space:
-            raise GamesimError(
-                f"The action {action!r} is illegal; give a whole number from 0 to {space - 1}."
-            )
-        return index
+        return _as_index(space, action)
+    return _as_point(space, action)
+
+
+def _as_index(n_actions: int, action: Any) -> int:
+    try:
+        scalar = np.asarray(action).item() if np.ndim(action) else action
+        index = operator.index(scalar)
+    except (TypeError, ValueError):
+        index = None
+    if index is None or not 0 <= index < n_actions:
+        raise GamesimError(
+            f"The action {action!r} is illegal; give a whole number from 0 to {n_actions - 1}."
+        )
+    return index
+
+
+def _as_point(space: ActionSet, action: Any) -> Floats:
     point = np.atleast_1d(as_floats(action, "The action"))
     if point.shape != (space.size,):
         raise GamesimError(f"The action {action!r} is illegal; it needs {space.size} number(s).")
-    inside = space.nearest(point)
-    if (np.abs(inside - point) > 1e-6 * np.abs(space.bounds()).max(axis=0)).any():
+
+    # Neural policies act in float32, whose rounding can put a boundary point just outside the set.
+    tolerance = 1e-6 * np.abs(space.bounds()).max(axis=0)
+    nearest = space.nearest(point)
+    if (np.abs(nearest - point) > tolerance).any():
         raise GamesimError(f"The action {action!r} is illegal; it lies outside {space!r}.")
-    return inside
+    return nearest
 
 
 def player_labels(players: Sequence[object] | None, count: int) -> list[str]:
+    """The user's labels for `count` players as text, or default labels."""
     if players is None:
         return [f"player_{i}" for i in range(count)]
-    return _labels(players, count, "player labels", "players")
+    return _checked_labels(players, count, "player labels", "players")
 
 
 def require_labels(count: int) -> None:
@@ -260,6 +304,7 @@ def require_labels(count: int) -> None:
 
 
 def action_labels(actions: Sequence[Sequence[Any]] | None, shape: Sequence[int]) -> list[list[str]]:
+    """The user's labels for each player's actions as text, or by default their indices."""
     require_labels(sum(shape))
     if actions is None:
         return [[str(a) for a in range(count)] for count in shape]
@@ -269,12 +314,12 @@ def action_labels(actions: Sequence[Sequence[Any]] | None, shape: Sequence[int])
             f"got {actions!r:.80}."
         )
     return [
-        _labels(labels, count, f"action labels for player {i}", "actions")
+        _checked_labels(labels, count, f"action labels for player {i}", "actions")
         for i, (labels, count) in enumerate(zip(actions, shape, strict=True))
     ]
 
 
-def _labels(labels: Any, count: int, what: str, things: str) -> list[str]:
+def _checked_labels(labels: Any, count: int, what: str, things: str) -> list[str]:
     if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise GamesimError(f"The {what} must be a list, got {labels!r}.")
     if len(labels) != count:
@@ -294,14 +339,15 @@ def declared_ranges(payoff_range: ArrayLike | None, n_players: int) -> Floats:
 
     Examples:
         >>> from gamesim.games.kit import declared_ranges
-        >>> declared_ranges(None, 1).tolist()
-        [[-inf, inf]]
+        >>> declared_ranges((0, 10), n_players=2).tolist()
+        [[0.0, 10.0], [0.0, 10.0]]
     """
     unbounded = np.tile([-np.inf, np.inf], (n_players, 1))
-    if payoff_range is None or any(
-        np.array_equal(payoff_range, u) for u in (unbounded[0], unbounded)
-    ):
+    if payoff_range is None:
         return unbounded
+    if np.array_equal(payoff_range, unbounded[0]) or np.array_equal(payoff_range, unbounded):
+        return unbounded
+
     try:
         ranges = as_floats(payoff_range, "payoff_range")
     except GamesimError as error:
@@ -311,6 +357,7 @@ def declared_ranges(payoff_range: ArrayLike | None, n_players: int) -> Floats:
             f"payoff_range must be (low, high), or one such pair for each of the {n_players} "
             f"players; got shape {ranges.shape}."
         )
+
     ranges = np.broadcast_to(ranges, (n_players, 2)).copy()
     if (ranges[:, 0] > ranges[:, 1]).any():
         raise GamesimError(f"payoff_range must be (low, high), got {payoff_range!r}.")
@@ -321,22 +368,37 @@ def declared_ranges(payoff_range: ArrayLike | None, n_players: int) -> Floats:
 
 
 def rounding_slack(ranges: Floats, is_single: bool = False) -> Floats:
-    """How far each player's payoff may stray by rounding, if need be in single precision."""
+    """How large an error in each player's payoff can be put down to rounding.
+
+    Args:
+        ranges: (low, high) along the last axis. An infinite end counts as 0.
+        is_single: Whether the payoffs may have been computed in single precision.
+    """
     ranges = np.where(np.isfinite(ranges), ranges, 0.0)
-    span, size = ranges[..., 1] - ranges[..., 0], np.abs(ranges).max(axis=-1)
-    return 1e-9 * span + 1e-15 * size + is_single * np.minimum(2e-7 * size, 1e-4 * span)
+    span = ranges[..., 1] - ranges[..., 0]
+    magnitude = np.abs(ranges).max(axis=-1)
+
+    # The second term is a few times float64's epsilon, for a narrow range that lies far from 0.
+    slack = 1e-9 * span + 1e-15 * magnitude
+    if is_single:
+        # This is about twice float32's epsilon, but never a noticeable share of the range.
+        slack = slack + np.minimum(2e-7 * magnitude, 1e-4 * span)
+    return slack
 
 
 def find_player(players: Sequence[str], who: Any) -> int:
-    """A player's place. Text is a label if one matches; otherwise it is an index from 0."""
+    """A player's index. Text is taken as a label if one matches, and otherwise as an index."""
     text = str(who)
     if isinstance(who, str):
-        text = text if text in players else text.strip()
+        if text not in players:
+            text = text.strip()
         if players.count(text) > 1:
             raise GamesimError(f"Several players are labelled {text!r}; give an index from 0.")
         if text in players:
             return players.index(text)
+
+    # The length is checked first because `int` raises an error of its own on thousands of digits.
     if text.isdecimal() and len(text) < 19 and int(text) < len(players):
         return int(text)
-    listed = unknown_name("player", who, players)
-    raise GamesimError(f"{listed} Or give an index from 0 to {len(players) - 1}.")
+    unknown = unknown_name("player", who, players)
+    raise GamesimError(f"{unknown} Or give an index from 0 to {len(players) - 1}.")

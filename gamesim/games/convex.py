@@ -1,18 +1,24 @@
-"""Games on convex sets, where each payoff is concave in the player's own action."""
+"""Games on convex sets, where each payoff is concave in the player's own action.
+
+The payoff is the user's function, so its properties can only be spot-checked. For each player, it
+is evaluated along random chords: segments on which only that player's action changes. These show
+whether it bends upwards, how steep it is, and whether the payoffs have a constant sum.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim.errors import GamesimError
-from gamesim.games.action_sets import CENTRE, KIND, SIMPLEX, SIZE, ActionSet
+from gamesim.games.action_sets import ActionSet
 from gamesim.games.base import (
     PLAY,
-    REVEAL,
     Game,
     PayoffSource,
     declared_ranges,
@@ -20,22 +26,22 @@ from gamesim.games.base import (
     rounding_slack,
 )
 from gamesim.games.evaluation import allowed_payoffs, as_payoffs, bad_payoff, source_failure
-from gamesim.native.compiled import (
-    Callback,
-    Pointer,
-    call,
-    is_jitted,
-    jit,
-    kernel,
-    shift,
-    view,
-    views,
-)
-from gamesim.support.arrays import Floats, Ints, offsets, split
+from gamesim.games.finite_differences import STEP as STEP
+from gamesim.games.finite_differences import gradient_arrays, reveal_gradient, spare_row
+from gamesim.native.compiled import Callback, Pointer, call, is_jitted, jit, kernel, shift, views
+from gamesim.support.arrays import Floats, Ints, split
 
-STEP = 1e-6
-"""Of finite differences, in standard coordinates."""
-_SPOT_CHECKS = 48
+_CHORDS_PER_PLAYER = 48
+_POINTS_PER_CHORD = 5
+
+
+class _Chords(NamedTuple):
+    """The spot check of one player."""
+
+    payoffs: Floats
+    """Everyone's payoffs at evenly spaced points, with shape (points, chords, players)."""
+    lengths: Floats
+    """Each chord's length in standard coordinates."""
 
 
 class ConvexGame(Game):
@@ -90,11 +96,12 @@ class ConvexGame(Game):
 
     @cached_property
     def _kernel(self) -> Any:
+        """The compiled `play`, or None if the payoff has to be called through Python."""
         if not is_jitted(self.payoff):
             return None
         compiled = _compiled_play(self.payoff, self.action_starts)
         try:
-            _ = compiled.address
+            _ = compiled.address  # Asking for the address compiles it.
         except GamesimError as error:
             self.notices = [
                 *self.notices,
@@ -105,21 +112,31 @@ class ConvexGame(Game):
         return compiled
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
+        """Calls of the payoff function, with finite differences for full feedback."""
         failures: list[BaseException] = []
-        width, count = int(self.action_starts[-1]), self.n_players
+        row_size = int(self.action_starts[-1])
 
-        def play(layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer) -> int:
-            for i, payoff in enumerate(self._call(t, np.array(actions[:width]))):
-                outcome[i] = payoff
+        def play_in_python(
+            layout: Any, values: Any, t: int, actions: Pointer, outcome: Pointer
+        ) -> int:
+            payoffs = self._python_payoffs(t, np.array(actions[:row_size]))
+            for player, payoff in enumerate(payoffs):
+                outcome[player] = payoff
             return 0
 
-        pay = self._kernel or Callback(PLAY, play, failures)
-        layout, values = slope_data(pay.address, count, self.action_sets)
-        return PayoffSource(pay, reveal_slope, layout, values, 0, failures, diagnose=self._call)
+        play = self._kernel
+        if play is None:
+            play = Callback(PLAY, play_in_python, failures)
+        layout, values = gradient_arrays(play.address, self.n_players, self.action_sets)
+        return PayoffSource(
+            play, reveal_gradient, layout, values, failures=failures, diagnose=self._python_payoffs
+        )
 
-    def _call(self, t: int, actions: Floats) -> list[float]:
+    def _python_payoffs(self, t: int, actions: Floats) -> list[float]:
+        """The payoffs at a row of actions. A jitted function is called in its uncompiled form."""
         function = getattr(self.payoff, "py_func", self.payoff)
-        return as_payoffs(function(tuple([actions[part] for part in self.slices])), self.n_players)
+        profile = tuple([actions[part] for part in self.slices])
+        return as_payoffs(function(profile), self.n_players)
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -131,11 +148,14 @@ class ConvexGame(Game):
         source = self.payoff_source(np.random.SeedSequence(0))
         points = np.array(points, dtype=np.float64, order="C")
         payoffs = np.empty((len(points), self.n_players))
-        done = _play_rows(source.play.address, source.layout, source.values, points, payoffs)
-        if done < len(points):
-            raise source_failure(self, source, None, points[done])
+        n_played = _play_rows(source.play.address, source.layout, source.values, points, payoffs)
+        if n_played < len(points):
+            raise source_failure(self, source, None, points[n_played])
+
         low, high = allowed_payoffs(self).T
-        for row, player in np.argwhere(~((low <= payoffs) & (payoffs <= high))):
+        is_allowed = (low <= payoffs) & (payoffs <= high)
+        if not is_allowed.all():
+            row, player = np.argwhere(~is_allowed)[0]
             raise bad_payoff(self, player, payoffs[row, player], points[row], None)
         return payoffs
 
@@ -144,50 +164,61 @@ class ConvexGame(Game):
         return np.hstack([space.sample(rng, count) for space in self.action_sets])
 
     @cached_property
-    def _probes(self) -> list[tuple[Floats, Floats]] | None:
-        """For each player, payoffs at five points along chords, and the chords' lengths.
+    def _probes(self) -> list[_Chords] | None:
+        """The spot check of each player.
 
-        None if the function fails there, which a run then reports with its round.
+        It is None if the payoff function fails. That error is left for a run to report, which can
+        also name the round.
         """
         rng = np.random.default_rng(0)
-        shares = np.linspace(0, 1, 5)[:, None, None]
-        found = []
+        fractions = np.linspace(0, 1, _POINTS_PER_CHORD)[:, None, None]
+        by_player = []
         for space, part in zip(self.action_sets, self.slices, strict=True):
-            points = np.tile(self.uniform_points(rng, _SPOT_CHECKS), (len(shares), 1, 1))
-            start, end = points[0, :, part].copy(), space.sample(rng, _SPOT_CHECKS)
-            points[:, :, part] = start + shares * (end - start)
+            profiles = self.uniform_points(rng, _CHORDS_PER_PLAYER)
+            start = profiles[:, part]
+            end = space.sample(rng, _CHORDS_PER_PLAYER)
+            points = np.tile(profiles, (_POINTS_PER_CHORD, 1, 1))
+            points[:, :, part] = start + fractions * (end - start)
+
             try:
                 payoffs = self.payoffs_at(points.reshape(-1, points.shape[2]))
             except GamesimError:
                 return None
+            payoffs = payoffs.reshape(_POINTS_PER_CHORD, _CHORDS_PER_PLAYER, -1)
             lengths = np.linalg.norm(space.to_standard(end) - space.to_standard(start), axis=1)
-            found.append((payoffs.reshape(len(shares), _SPOT_CHECKS, -1), lengths))
-        return found
+            by_player.append(_Chords(payoffs, lengths))
+        return by_player
 
     @cached_property
     def _slack(self) -> Floats:
-        """Each player's rounding, going by the payoffs met, since a range may be far too wide."""
+        """How large an error in each player's payoff can be put down to rounding.
+
+        It goes by the payoffs that the spot check saw, since a declared range may be far too wide.
+        """
         if self._probes is None:
             return rounding_slack(self.payoff_ranges)
-        met = np.vstack([payoffs.reshape(-1, self.n_players) for payoffs, _ in self._probes])
-        return rounding_slack(np.column_stack([met.min(axis=0), met.max(axis=0)]))
+        seen = np.vstack([chords.payoffs.reshape(-1, self.n_players) for chords in self._probes])
+        return rounding_slack(np.column_stack([seen.min(axis=0), seen.max(axis=0)]))
 
     @property
     def is_constant_sum(self) -> bool:
         """Whether the payoffs had the same total all through the spot check."""
         if self._probes is None:
             return False
-        totals = np.array([payoffs.sum(axis=2) for payoffs, _ in self._probes])
+        totals = np.array([chords.payoffs.sum(axis=2) for chords in self._probes])
         return bool(np.ptp(totals) <= self._slack.sum())
 
     @cached_property
     def _not_concave(self) -> list[int]:
-        """The players whose payoff the spot check saw bend upwards."""
-        bends = [
-            np.diff(payoffs[:, :, i], n=2, axis=0).max()
-            for i, (payoffs, _) in enumerate(self._probes or [])
-        ]
-        return [i for i, bend in enumerate(bends) if bend > 100 * self._slack[i]]
+        """The players whose payoff bends upwards along a chord, by far more than rounding."""
+        if self._probes is None:
+            return []
+        players = []
+        for player, chords in enumerate(self._probes):
+            second_differences = np.diff(chords.payoffs[:, :, player], n=2, axis=0)
+            if second_differences.max() > 100 * self._slack[player]:
+                players.append(player)
+        return players
 
     def spot_check(self) -> list[str]:
         if not self._not_concave:
@@ -202,11 +233,16 @@ class ConvexGame(Game):
         """The steepest slope that the spot check saw, which the true constant may exceed."""
         if not self.has_range or self._probes is None:
             return None
-        rises = [
-            (np.abs(np.diff(payoffs[:, :, i], axis=0)) * 4 / np.maximum(lengths, 1e-9)).max()
-            for i, (payoffs, lengths) in enumerate(self._probes)
-        ]
-        return np.array(rises) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
+        steepest = []
+        for player, chords in enumerate(self._probes):
+            changes = np.abs(np.diff(chords.payoffs[:, :, player], axis=0))
+            slopes = changes * (_POINTS_PER_CHORD - 1) / np.maximum(chords.lengths, 1e-9)
+            steepest.append(slopes.max())
+        return self._as_cost_slopes(steepest)
+
+    def _as_cost_slopes(self, payoff_slopes: Sequence[Any]) -> Floats:
+        """Divide each player's slope by the width of its payoff range, which may be 0."""
+        return np.array(payoff_slopes) / np.maximum(np.ptp(self.payoff_ranges, axis=1), 1e-300)
 
     def split(self, point: Floats) -> list[Floats]:
         """A row of actions as one array a player."""
@@ -214,6 +250,7 @@ class ConvexGame(Game):
 
 
 def as_action_sets(action_sets: Any, players: Sequence[object] | None) -> list[ActionSet]:
+    """Check that there is one action set a player. The labels only serve the error message."""
     if not isinstance(action_sets, list | tuple) or not action_sets:
         raise GamesimError(f"Give a list with one action set a player, got {action_sets!r:.80}.")
     for label, space in zip(player_labels(players, len(action_sets)), action_sets, strict=True):
@@ -225,49 +262,13 @@ def as_action_sets(action_sets: Any, players: Sequence[object] | None) -> list[A
     return list(action_sets)
 
 
-def slope_data(play: int, outcomes: int, action_sets: Sequence[ActionSet]) -> tuple[Ints, Floats]:
-    """The layout and values from which `reveal_slope` differentiates the kernel at `play`."""
-    geometries = [space.geometry for space in action_sets]
-    starts = [offsets([space.size for space in action_sets]), offsets([len(g) for g in geometries])]
-    layout = np.concatenate([[play, outcomes], np.column_stack(starts).ravel()])
-    return layout.astype(np.int64), np.concatenate([*geometries, np.zeros(starts[0][-1])])
-
-
-@kernel(REVEAL)
-def reveal_slope(
-    layout: Pointer,
-    values: Pointer,
-    t: int,
-    actions: Pointer,
-    outcome: Pointer,
-    player: int,
-    out: Pointer,
-) -> int:
-    """Central differences about a point just inside the set, so that no probe leaves it."""
-    geometry = shift(values, layout[3 + 2 * player])
-    size = int(geometry[SIZE])
-    action = view(actions, layout[2 + 2 * player], size)
-    played, scratch = action.copy(), np.empty(layout[1])
-    for axis in range(size):
-        out[axis] = 0.0
-        width = STEP * geometry[CENTRE + size + axis]
-        for sign in (-1.0, 1.0):
-            for i in range(size):
-                along = (i == axis) - (geometry[KIND] == SIMPLEX) / size
-                inside = played[i] + 2 * STEP * (geometry[CENTRE + i] - played[i])
-                action[i] = inside + sign * width * along
-            if call(layout[0], layout, values, t, actions, shift(scratch, 0)) < 0:
-                return -1
-            if width > 0:
-                out[axis] += sign * scratch[player] / (2 * width)
-    for i in range(size):
-        action[i] = played[i]
-    return 0
-
-
 @jit
 def _play_rows(play: int, layout: Ints, values: Floats, points: Floats, payoffs: Floats) -> int:
-    """Returns how many rows were played before one failed."""
+    """Call the `play` kernel at each row of `points`, and write a row of `payoffs` for each.
+
+    `points` has shape (rows, coordinates) and `payoffs` has shape (rows, players). Returns how
+    many rows were played before one failed.
+    """
     for row in range(len(points)):
         point = shift(points, row * points.shape[1])
         outcome = shift(payoffs, row * payoffs.shape[1])
@@ -277,21 +278,27 @@ def _play_rows(play: int, layout: Ints, values: Floats, points: Floats, payoffs:
 
 
 def _compiled_play(payoff: Any, action_starts: Ints) -> Any:
-    starts, ends = tuple(action_starts[:-1].tolist()), tuple(action_starts[1:].tolist())
+    """A `play` kernel that calls the user's jitted payoff function."""
+    # numba needs the length of the tuple of actions as a constant, so these are tuples too.
+    starts = tuple(action_starts[:-1].tolist())
+    ends = tuple(action_starts[1:].tolist())
+    n_players = len(starts)
 
     def play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
-        # The function gets a copy, kept after the geometries, in case it writes to its arguments.
-        copy = shift(values, layout[3 + 2 * len(starts)])
+        # The function gets a copy of the actions, in case it writes to its arguments.
+        copy = spare_row(layout, values, n_players)
         for i in range(ends[-1]):
             copy[i] = actions[i]
+
         try:
             payoffs = payoff(views(copy, starts, ends))
         except Exception:
             return -1
-        if len(payoffs) != len(starts):
+        if len(payoffs) != n_players:
             return -1
-        for i in range(len(starts)):
-            outcome[i] = payoffs[i]
+
+        for player in range(n_players):
+            outcome[player] = payoffs[player]
         return 0
 
     return kernel(PLAY)(play)

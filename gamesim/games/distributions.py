@@ -1,4 +1,6 @@
-"""Distributions over play, in the forms that games too large for a table need."""
+"""Distributions of play for games too large for a table, and checks of those that users give."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
@@ -49,10 +51,11 @@ class SparseDistribution:
         Returns:
             The distribution, with repeated profiles joined and the likeliest first.
         """
-        rows, which = np.unique(np.asarray(profiles, np.int64), axis=0, return_inverse=True)
-        totals = np.bincount(which.ravel(), weights, len(rows))
-        order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
-        return cls(rows[order], totals[order] / totals.sum(), tuple(shape))
+        distinct, inverse = np.unique(np.asarray(profiles, np.int64), axis=0, return_inverse=True)
+        totals = np.bincount(inverse.ravel(), weights, len(distinct))
+        likeliest_first = np.argsort(-totals, kind="stable")
+        support = likeliest_first[: np.count_nonzero(totals)]
+        return cls(distinct[support], totals[support] / totals.sum(), tuple(shape))
 
     @classmethod
     def from_dense(cls, joint: Floats) -> Self:
@@ -69,8 +72,10 @@ class SparseDistribution:
     @property
     def marginals(self) -> list[Floats]:
         """Each player's probability of each of its actions."""
-        columns = zip(self.profiles.T, self.shape, strict=True)
-        return [np.bincount(a, self.weights, count).astype(np.float64) for a, count in columns]
+        return [
+            np.bincount(actions, self.weights, n_actions).astype(np.float64)
+            for actions, n_actions in zip(self.profiles.T, self.shape, strict=True)
+        ]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         limits.require("The number of profiles", math.prod(self.shape), "TABLE_CELLS")
@@ -93,7 +98,7 @@ class EdgeDistribution(Lazy):
         shape: Each player's count of actions.
         players: The nodes' labels.
         rounds: From a run, a weighted sample of up to 1,024 of its profiles, which `sample` draws
-            from. The figures do not rest on it.
+            from. Gaps and payoffs are computed from `cells`, and not from this sample.
 
     Examples:
         >>> import networkx as nx
@@ -120,7 +125,8 @@ class EdgeDistribution(Lazy):
         for node in nodes:
             if str(node) not in self.players:
                 raise unknown_name("node", node, self.players)
-        return self.between(*(self.players.index(str(node)) for node in nodes))
+        first, second = (self.players.index(str(node)) for node in nodes)
+        return self.between(first, second)
 
     def between(self, first: int, second: int) -> Floats:
         """Give the joint distribution of two neighbours.
@@ -133,10 +139,13 @@ class EdgeDistribution(Lazy):
             A matrix with a row for each action of `first`.
         """
         i, j = sorted((first, second))
-        found = np.flatnonzero((self.edges == (i, j)).all(axis=1))
-        if not len(found):
+        matches = np.flatnonzero((self.edges == (i, j)).all(axis=1))
+        if not len(matches):
             raise GamesimError(f"{self.players[i]!r} and {self.players[j]!r} are not neighbours.")
-        start = np.array(self.shape)[self.edges[: found[0]]].prod(axis=1).sum()
+
+        earlier_edges = self.edges[: matches[0]]
+        earlier_shapes = np.array(self.shape)[earlier_edges]
+        start = earlier_shapes.prod(axis=1).sum()
         joint = self.cells[start : start + self.shape[i] * self.shape[j]]
         joint = joint.reshape(self.shape[i], self.shape[j])
         return joint if first == i else joint.T
@@ -192,11 +201,18 @@ def as_sparse(game: Game, distribution: Any) -> SparseDistribution:
     if not isinstance(distribution, SparseDistribution):
         return SparseDistribution.from_dense(as_joint(game, distribution))
     profiles = np.asarray(distribution.profiles)
-    fits = profiles.ndim == 2 and profiles.shape[1] == game.n_players
-    if not fits or ((profiles < 0) | (profiles >= game.shape) | (profiles % 1 != 0)).any():
+    if not _are_profiles_of(game, profiles):
         raise GamesimError("The distribution holds profiles that are not in the game.")
     weights = as_probabilities(distribution.weights, (len(profiles),), "The distribution")
     return SparseDistribution(profiles.astype(np.int64), weights, game.shape)
+
+
+def _are_profiles_of(game: Game, profiles: np.ndarray) -> bool:
+    """Whether every row holds a legal action index for each player."""
+    if profiles.ndim != 2 or profiles.shape[1] != game.n_players:
+        return False
+    is_illegal = (profiles < 0) | (profiles >= game.shape) | (profiles % 1 != 0)
+    return not is_illegal.any()
 
 
 def as_profile(game: Game, actions: Any) -> Floats:

@@ -1,5 +1,7 @@
 """Games given as a table: `payoffs[i][a_1, ..., a_N]` is player i's payoff."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -29,7 +31,14 @@ if TYPE_CHECKING:
     from gamesim.results.about import About
 
 
-class _Labels(TypedDict, total=False):
+# The kernels' `values` are the table of shape (players, *shape), flattened in C order. Their
+# `layout` holds the number of players, the number of profiles, and then the game's shape.
+_N_PLAYERS = 0
+_N_PROFILES = 1
+_SHAPE = 2
+
+
+class _LabelOptions(TypedDict, total=False):
     players: Sequence[object] | None
     actions: Sequence[Sequence[object]] | None
     name: str
@@ -83,17 +92,22 @@ class FiniteGame(Game):
             raise GamesimError(f"Every player needs an action; payoffs has shape {table.shape}.")
         limits.require("The number of players", len(table), "PLAYERS_IN_TABLE")
         table.flags.writeable = False
-        self._is_single = np.asarray(cast(Sequence[ArrayLike], payoffs)[0]).dtype == np.float32
+
+        # Payoffs that came in single precision are allowed more rounding in `is_constant_sum`.
+        first_part = np.asarray(cast(Sequence[ArrayLike], payoffs)[0])
+        self._is_single = first_part.dtype == np.float32
         self.payoffs: Floats = table
         self.name = str(name)
         self.spaces = list(table.shape[1:])
         self.players = player_labels(players, len(table))
         self.actions = action_labels(actions, self.shape)
-        flat = table.reshape(len(table), -1)
-        self.payoff_ranges = declared_ranges(np.stack([flat.min(1), flat.max(1)], 1), len(table))
+
+        by_player = table.reshape(len(table), -1)
+        ranges = np.column_stack([by_player.min(axis=1), by_player.max(axis=1)])
+        self.payoff_ranges = declared_ranges(ranges, len(table))
 
     @classmethod
-    def zero_sum(cls, matrix: ArrayLike, **labels: Unpack[_Labels]) -> "FiniteGame":
+    def zero_sum(cls, matrix: ArrayLike, **labels: Unpack[_LabelOptions]) -> FiniteGame:
         """A game of two players in which one wins what the other loses.
 
         Args:
@@ -110,7 +124,7 @@ class FiniteGame(Game):
         rows = as_floats(matrix, "matrix")
         if rows.ndim != 2:
             raise GamesimError(f"A zero-sum game needs a 2-D matrix, got shape {rows.shape}.")
-        return cls([rows, 0.0 - rows], **labels)
+        return cls([rows, 0.0 - rows], **labels)  # Plain `-rows` would turn 0 into -0.
 
     @cached_property
     def is_constant_sum(self) -> bool:
@@ -137,7 +151,7 @@ class FiniteGame(Game):
         return {"runs_per_profile": [int(counts[counts > 0].min()), int(counts.max())]}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], about: "About") -> "FiniteGame":
+    def from_data(cls, data: dict[str, Any], about: About) -> FiniteGame:
         """The game of a stored result."""
         game = FiniteGame(list(data["payoffs"]), actions=about.actions, name=about.name)
         if "run_statistics" in data:
@@ -150,16 +164,24 @@ class FiniteGame(Game):
         return PayoffSource(_play, _reveal, layout, self.payoffs.reshape(-1))
 
 
-def _players_first(payoffs: ArrayLike, axis: str | None) -> Floats:
-    if axis not in (None, "first", "last"):
-        raise GamesimError(f"player_axis must be 'first' or 'last', got {axis!r}.")
+def _players_first(payoffs: ArrayLike, player_axis: str | None) -> Floats:
+    """The table with the player as its first axis. It warns if that axis had to be guessed."""
+    if player_axis not in (None, "first", "last"):
+        raise GamesimError(f"player_axis must be 'first' or 'last', got {player_axis!r}.")
     table = as_floats(payoffs, "payoffs")
-    turned = np.moveaxis(table, -1, 0) if table.ndim else table
-    if axis == "last":
-        return np.ascontiguousarray(turned)
-    is_listed = isinstance(payoffs, list | tuple) and all(type(p) is np.ndarray for p in payoffs)
-    could_be_last = table.ndim > 2 and len(table) == len(turned) == table.ndim - 1
-    if axis is None and could_be_last and not is_listed and not np.array_equal(table, turned):
+    last_axis_first = np.moveaxis(table, -1, 0) if table.ndim else table
+    if player_axis == "last":
+        return np.ascontiguousarray(last_axis_first)
+
+    is_list_of_arrays = isinstance(payoffs, list | tuple) and all(
+        type(part) is np.ndarray for part in payoffs
+    )
+    if player_axis == "first" or is_list_of_arrays:
+        return table
+
+    n_players = table.ndim - 1
+    fits_both_ways = n_players > 1 and table.shape[0] == table.shape[-1] == n_players
+    if fits_both_ways and not np.array_equal(table, last_axis_first):
         warnings.warn(
             f"payoffs has shape {table.shape}, so the player could be its first axis or its last. "
             "It was read as one array a player; say so with player_axis='first'. If each cell "
@@ -171,6 +193,7 @@ def _players_first(payoffs: ArrayLike, axis: str | None) -> Floats:
 
 
 def _shape_mistake(shape: tuple[int, ...]) -> str:
+    """The message for a table of the wrong shape, with a guess at what was meant."""
     message = (
         f"payoffs has shape {shape}, but N players need N arrays of N axes each: "
         "shape (N, actions of the first, ..., actions of the last)."
@@ -183,22 +206,28 @@ def _shape_mistake(shape: tuple[int, ...]) -> str:
 
 
 @helper
-def _cell(layout: Pointer, actions: Pointer) -> int:
-    cell = 0
-    for i in range(layout[0]):
-        cell = cell * layout[2 + i] + int(actions[i])
-    return cell
+def _profile_index(layout: Pointer, actions: Pointer) -> int:
+    """The index of the profile that was played, within one player's flattened table."""
+    profile = 0
+    for player in range(layout[_N_PLAYERS]):
+        profile = profile * layout[_SHAPE + player] + int(actions[player])
+    return profile
 
 
 @kernel(PLAY)
 def _play(layout: Pointer, values: Pointer, t: int, actions: Pointer, outcome: Pointer) -> int:
-    if layout[0] == 2:  # the usual case, for which setting up the loops would be most of the work
-        cell = int(actions[0]) * layout[3] + int(actions[1])
-        outcome[0], outcome[1] = values[cell], values[layout[1] + cell]
+    """Look up every player's payoff."""
+    n_profiles = layout[_N_PROFILES]
+    # Two players skip the loops. Without this, a whole run of a 10x10 game took 1.8 times as long.
+    if layout[_N_PLAYERS] == 2:
+        profile = int(actions[0]) * layout[_SHAPE + 1] + int(actions[1])
+        outcome[0] = values[profile]
+        outcome[1] = values[n_profiles + profile]
         return 0
-    cell = _cell(layout, actions)
-    for i in range(layout[0]):
-        outcome[i] = values[i * layout[1] + cell]
+
+    profile = _profile_index(layout, actions)
+    for player in range(layout[_N_PLAYERS]):
+        outcome[player] = values[player * n_profiles + profile]
     return 0
 
 
@@ -212,10 +241,13 @@ def _reveal(
     player: int,
     out: Pointer,
 ) -> int:
+    """Read the player's table along its own axis, with the others' actions fixed."""
     stride = 1
-    for i in range(player + 1, layout[0]):
-        stride *= layout[2 + i]
-    first = player * layout[1] + _cell(layout, actions) - stride * int(actions[player])
-    for a in range(layout[2 + player]):
-        out[a] = values[first + stride * a]
+    for later_player in range(player + 1, layout[_N_PLAYERS]):
+        stride *= layout[_SHAPE + later_player]
+
+    played = player * layout[_N_PROFILES] + _profile_index(layout, actions)
+    first = played - stride * int(actions[player])
+    for action in range(layout[_SHAPE + player]):
+        out[action] = values[first + stride * action]
     return 0

@@ -1,5 +1,7 @@
 """Seeded random games, with payoffs uniform on [0, 1]."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -37,17 +39,20 @@ def random_game(shape: Sequence[int], *, seed: int = 0, zero_sum: bool = False) 
         raise GamesimError(f"shape must list each player's count of actions, got {shape!r}.")
     counts = [as_count(count, "An action count") for count in shape]
     limits.require("The number of players", len(counts), "PLAYERS_IN_TABLE")
-    limits.require("The number of payoffs", len(counts) * math.prod(counts), "TABLE_CELLS")
-    limits.require_memory("The table", 3 * 8 * len(counts) * math.prod(counts))
+    n_payoffs = len(counts) * math.prod(counts)
+    limits.require("The number of payoffs", n_payoffs, "TABLE_CELLS")
+    limits.require_memory("The table", 3 * 8 * n_payoffs)  # The game copies the draws twice.
     require_labels(sum(counts))
-    payoffs = np.random.default_rng(as_count(seed, "seed", 0)).random((len(counts), *counts))
+
+    rng = np.random.default_rng(as_count(seed, "seed", 0))
+    payoffs = rng.random((len(counts), *counts))
     if zero_sum:
         payoffs[-1] = -payoffs[:-1].sum(axis=0)
     return FiniteGame(list(payoffs), name=f"random {'x'.join(map(str, counts))}, seed {seed}")
 
 
 def random_polymatrix(
-    graph: "nx.Graph", actions: int = 3, *, seed: int = 0, zero_sum: bool = False
+    graph: nx.Graph, actions: int = 3, *, seed: int = 0, zero_sum: bool = False
 ) -> PolymatrixGame:
     """Draw a matrix game for each edge of a graph, with payoffs uniform on [0, 1].
 
@@ -71,14 +76,18 @@ def random_polymatrix(
     simple = nx.Graph(graph)
     edges = [(i, j) for i, j in simple.edges if i != j]
     simple.remove_edges_from(list(nx.selfloop_edges(simple)))
-    limits.require("The number of payoffs", 2 * len(edges) * count**2, "TABLE_CELLS")
+
+    n_cells = len(edges) * count**2
+    limits.require("The number of payoffs", 2 * n_cells, "TABLE_CELLS")
     require_labels(len(simple) * count)
-    require_cells(2 * len(edges) * count**2)  # The draws are held beside the game.
-    draws = np.random.default_rng(as_count(seed, "seed", 0)).random((2, len(edges), count, count))
+    require_cells(2 * n_cells)  # The draws are held beside the game, so the cells count twice.
+
+    rng = np.random.default_rng(as_count(seed, "seed", 0))
+    draws = rng.random((2, len(edges), count, count))
     name = f"random polymatrix, seed {seed}"
     if zero_sum:
         matrices = dict(zip(edges, draws[0] - 0.5, strict=True))
         return PolymatrixGame.zero_sum(simple, matrices, actions=count, name=name)
-    both = [*edges, *((j, i) for i, j in edges)]
-    matrices = dict(zip(both, draws.reshape(-1, count, count), strict=True))
+    both_directions = edges + [(j, i) for i, j in edges]
+    matrices = dict(zip(both_directions, draws.reshape(-1, count, count), strict=True))
     return PolymatrixGame(simple, matrices, actions=count, name=name)

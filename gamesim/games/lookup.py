@@ -1,4 +1,4 @@
-"""Wherever a game is taken, so is a path or a bundled name."""
+"""Every function that takes a game also takes the path of its file, or a bundled game's name."""
 
 import os
 
@@ -10,12 +10,16 @@ GameLike = Game | str | os.PathLike[str]
 
 
 def as_game(game: GameLike) -> Game:
-    found = gamesim.load_game(game) if isinstance(game, str | os.PathLike) else game
-    if not isinstance(found, Game):
+    """Return a game as it is, or load the one that a path or a name stands for."""
+    if isinstance(game, str | os.PathLike):
+        game = gamesim.load_game(game)
+    if isinstance(game, Game):
+        return game
+
+    if hasattr(game, "unwrapped"):  # Gymnasium's and PettingZoo's environments have this.
+        cure = "To delay the rewards of an environment, use gs.delay_rewards(env, delay)."
+    else:
         cure = "Build one with gs.FiniteGame(payoffs) or gs.load_game(path)."
-        if hasattr(game, "unwrapped"):
-            cure = "To delay the rewards of an environment, use gs.delay_rewards(env, delay)."
-        raise GamesimError(
-            f"Expected a game, a path or a bundled name, got {type(game).__name__}. {cure}"
-        )
-    return found
+    raise GamesimError(
+        f"Expected a game, a path or a bundled name, got {type(game).__name__}. {cure}"
+    )

@@ -1,4 +1,6 @@
-"""What is kept of repeated noisy runs: a count, a mean and a standard deviation for each cell."""
+"""A summary of repeated noisy runs: a count, a mean and a standard deviation for each payoff."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -41,13 +43,14 @@ class RunStatistics:
         values = payoffs[rows, columns]
         counts = np.bincount(cells, minlength=size)
 
-        # Offsets from one run keep the mean of equal runs exact.
+        # A cell's mean is one of its runs plus the mean difference from that run. Unlike a plain
+        # sum and division, this is exact when all the runs are equal.
         means = np.full(size, np.nan)
         means[cells] = values
         if counts.max(initial=0) > 1:  # Adding 0 to a payoff of -0 would change a game's hash.
             means += np.bincount(cells, values - means[cells], size) / np.maximum(counts, 1)
 
-        # hypot adds squares without overflow or underflow.
+        # `hypot` accumulates the root of a sum of squares without overflow or underflow.
         norms = np.zeros(size)
         np.hypot.at(norms, cells, values - means[cells])
         deviations = norms / np.sqrt(np.maximum(counts - 1, 1))

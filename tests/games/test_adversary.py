@@ -7,8 +7,6 @@ import pytest
 import gamesim as gs
 from tests.oracles import engine_actions
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 COSTS = np.random.default_rng(0).random((700, 4)) * [10, 8, 9, 10] + 5
 SETTINGS = {"rounds": 2000, "delay": "uniform(1, 30)", "options": {"eta": "0.05 / t^0.4"}}
 WEIGHTS = np.arange(1, 2001) ** -0.4 / (np.arange(1, 2001) ** -0.4).sum()
@@ -21,9 +19,11 @@ def row_of(t):
 @pytest.mark.parametrize(
     "costs", [COSTS, row_of, numba.njit(row_of)], ids=["array", "python", "jit"]
 )
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_regret_on_arms_is_that_of_the_actions_played(costs):
     game = gs.Adversary(costs, 4, cost_range=(5, 15))
-    arms, rows = engine_actions(game, **SETTINGS)[:, 0].astype(int), np.resize(COSTS, (2000, 4))
+    arms = engine_actions(game, **SETTINGS)[:, 0].astype(int)
+    rows = np.resize(COSTS, (2000, 4))
     paid = rows[np.arange(2000), arms]
     result = gs.simulate(game, **SETTINGS)
     assert result.regret == pytest.approx(paid.sum() - rows.sum(axis=0).min())
@@ -49,7 +49,8 @@ def test_an_adaptive_adversary_sees_exactly_the_past():
 def test_regret_with_linear_costs_on_a_ball():
     slopes = np.random.default_rng(1).normal([0.3, -0.1], 1, (2000, 2))
     game = gs.Adversary(slopes, gs.Ball([5, 0], 2))
-    paid, total = (engine_actions(game, **SETTINGS) * slopes).sum(), slopes.sum(axis=0)
+    paid = (engine_actions(game, **SETTINGS) * slopes).sum()
+    total = slopes.sum(axis=0)
     least = 5 * total[0] - 2 * np.linalg.norm(total)
     assert gs.simulate(game, **SETTINGS).regret == pytest.approx(paid - least)
 
@@ -83,9 +84,12 @@ def test_regret_with_a_convex_cost_function(cost):
 
 def test_the_exp3_bounds_are_the_papers():
     t = np.arange(1, 5001)
-    eta, delays = np.minimum(math.exp(-2) / 2, 1 / (t**0.625 * np.log(t + 1))), 1 + t % 37
+    eta = np.minimum(math.exp(-2) / 2, 1 / (t**0.625 * np.log(t + 1)))
+    delays = 1 + t % 37
     used = (t + delays <= 5000) & (delays <= 1 / (math.e**2 * eta) - 1)
-    squares, delayed, unheard = eta @ eta, (eta**2 * delays)[used].sum(), eta[~used].sum()
+    squares = eta @ eta
+    delayed = (eta**2 * delays)[used].sum()
+    unheard = eta[~used].sum()
     oblivious = math.log(4) + math.e**2 / 2 * 4 * squares + 4 * delayed + unheard
     adaptive = (
         2 + 2 * math.log(4) + (1 + math.e**2 / 2) * 4 * squares + 16 * math.e**2 * delayed + unheard
@@ -100,7 +104,12 @@ def test_the_exp3_bounds_are_the_papers():
 
 
 def test_the_fkm_bounds_are_the_papers():
-    n, across, slope, delta, eta, used = 2, 2, 0.5, 0.2, 0.01, 993
+    n = 2
+    across = 2
+    slope = 0.5
+    delta = 0.2
+    eta = 0.01
+    used = 993
     shared = 7 * eta + across**2 / 2 + (3 + across) * slope * delta * used * eta
     oblivious = shared + (n**2 / delta**2 / 2 + 2 * slope * n / delta * 7) * used * eta**2
     adaptive = shared + across * math.sqrt(2 * used * eta**2 * (n**2 / delta**2 + slope**2))
@@ -131,12 +140,14 @@ def test_mean_regret_lies_under_each_bound_that_says_something(game, settings):
     assert 0 < np.mean(result.replica_gaps) < min(bound.value for bound in result.bounds)
 
 
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_a_run_claims_fkms_conditions_only_for_the_papers_own_radius():
     game = gs.load_game("cournot")
     runs = [gs.simulate(game, tuning="paper", rounds=100, delta=own) for own in (None, 0.1)]
     assert [run.conditions[0].hold for run in runs] == [True, None]
 
 
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_a_bound_says_when_its_assumptions_fail():
     game = gs.random_game((3, 3))
     assert gs.simulate(game, rounds=1000).bounds[0].caveats

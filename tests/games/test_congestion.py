@@ -41,7 +41,6 @@ def test_trips_are_shared_exactly_and_routes_avoid_zones(city):
     assert carried == pytest.approx(DEMANDS, rel=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 def test_flows_and_the_relative_gap_follow_from_the_play(city):
     result = gs.simulate(city, rounds=200, delay=5)
     flows = dict.fromkeys(CITY.edges, 0.0)
@@ -138,7 +137,6 @@ def test_bad_games(changes, message):
         gs.CongestionGame(**{"costs": COSTS, "choices": CHOICES, **changes})
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 def test_the_drawing_colours_each_link_by_its_congestion():
     from matplotlib.figure import Figure
 
@@ -150,7 +148,8 @@ def test_the_drawing_colours_each_link_by_its_congestion():
 
 
 def test_the_gap_among_many_unequal_weights_is_that_of_each_deviation_priced_alone():
-    rng, powers = np.random.default_rng(0), {"a": 0.5, "b": 1, "c": 2.5, "d": 4, "e": 16.8, "f": 0}
+    rng = np.random.default_rng(0)
+    powers = {"a": 0.5, "b": 1, "c": 2.5, "d": 4, "e": 16.8, "f": 0}
     costs = {name: {"slope": 1, "capacity": 40, "power": p} for name, p in powers.items()}
     weights = {str(i): weight for i, weight in enumerate(rng.lognormal(0, 1, 150))}
     game = gs.CongestionGame(costs, dict.fromkeys(weights, tuple(costs)), weights=weights)

@@ -8,8 +8,6 @@ from scipy.optimize import minimize, minimize_scalar
 import gamesim as gs
 from tests.oracles import engine_actions
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 COSTS = np.array([0.2, 0.25, 0.3, 0.35])
 EQUILIBRIUM = [0.88, 0.68, 0.48, 0.28]
 UNIT = [gs.Box(0, 1)] * 4
@@ -70,6 +68,7 @@ def test_auto_finds_the_cournot_equilibrium(delay, within, loose):
 
 @pytest.mark.parametrize("name", ["kelly_auction", "braess_routing", "saddle"])
 @pytest.mark.parametrize("delay", [1, "t^0.75"])
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_auto_beats_the_papers_tuning(name, delay):
     game = gs.load_game(name)
     auto, paper = (gs.simulate(game, delay=delay, rounds=1e5, tuning=t) for t in ("auto", "paper"))
@@ -88,7 +87,8 @@ def test_the_saddle_has_its_stated_point_and_value():
 def test_routing_payoffs_are_travel_times():
     game = gs.load_game("braess_routing", demands=(0.6, 0.4), shortcut=0.1)
     flows = np.array([[0.1, 0.2, 0.3], [0.4, 0.0, 0.0]])
-    first, second = 0.1 + 0.3 + 0.4, 0.2 + 0.3
+    first = 0.1 + 0.3 + 0.4
+    second = 0.2 + 0.3
     times = [first + 1, 1 + second, first + 0.1 + second]
     assert game.payoffs_at(flows.reshape(1, -1))[0] == pytest.approx(-flows @ times)
 
@@ -132,10 +132,13 @@ def test_the_cce_gap_responds_to_the_distribution_not_its_mean():
 def test_quadratic_gaps_match_a_general_solver(seed):
     rng = np.random.default_rng(seed)
     sets = [gs.Box([100, -1], [101, 2]), gs.Ball([1, 2, 3], 2), gs.Simplex(3, 2)]
-    roots, linear = rng.normal(size=(3, 8, 5)), rng.normal(size=(3, 8))
-    quadratic, centre = -roots @ roots.transpose(0, 2, 1), np.hstack([s.centre for s in sets])
+    roots = rng.normal(size=(3, 8, 5))
+    linear = rng.normal(size=(3, 8))
+    quadratic = -roots @ roots.transpose(0, 2, 1)
+    centre = np.hstack([s.centre for s in sets])
     game = gs.QuadraticGame(sets, quadratic, linear - quadratic @ centre)
-    points, weights = game.uniform_points(rng, 6), rng.dirichlet(np.ones(6))
+    points = game.uniform_points(rng, 6)
+    weights = rng.dirichlet(np.ones(6))
     limits = [
         {"bounds": [(100, 101), (-1, 2)]},
         {"constraints": {"type": "ineq", "fun": lambda x: 4 - ((x - [1, 2, 3]) ** 2).sum()}},
@@ -163,7 +166,8 @@ def test_the_equilibrium_has_no_gap():
 
 @pytest.mark.parametrize("quadratic", [False, True])
 def test_a_payoff_that_is_not_concave_gets_a_warning(quadratic):
-    sets, names = [gs.Box(-1, 1)] * 2, ["fine", "bowl"]
+    sets = [gs.Box(-1, 1)] * 2
+    names = ["fine", "bowl"]
     game = gs.ConvexGame(sets, lambda a: [-(a[0] ** 2), a[1] ** 2], (-1, 1), players=names)
     if quadratic:
         game = gs.QuadraticGame(

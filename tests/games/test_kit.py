@@ -31,7 +31,8 @@ def test_the_manual_uses_nothing_but_the_kit():
 
 
 def test_its_gap_is_that_of_the_same_game_as_a_table(manual):
-    worth, profiles = np.array([1.0, 0.7]), np.indices((2, 2, 2))
+    worth = np.array([1.0, 0.7])
+    profiles = np.indices((2, 2, 2))
     table = [worth[mine] - ((profiles == mine).sum(axis=0) - 1) / 3 for mine in profiles]
     games = manual.Bars(worth, 3, "York"), gs.FiniteGame(table)
     ours, theirs = (gs.simulate(game, learner="uniform", rounds=500) for game in games)

@@ -43,11 +43,12 @@ def test_the_bottom_of_a_bowl_is_no_equilibrium():
         assert gs.ne_gap(game, [[0, 0]]) == pytest.approx(2)
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+@pytest.mark.filterwarnings("ignore:A payoff is not concave")
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_matches_brute_force_on_random_quadratics(seed):
     rng = np.random.default_rng(seed)
-    curvature, slope = rng.normal(size=(1, 3, 3)), rng.normal(size=(1, 3))
+    curvature = rng.normal(size=(1, 3, 3))
+    slope = rng.normal(size=(1, 3))
     game = gs.QuadraticGame([gs.Box([-1] * 3, 1)], curvature, slope)
     x = np.array(list(itertools.product(np.linspace(-1, 1, 21), repeat=3)))
     best = (x @ slope[0] + ((x @ curvature[0]) * x).sum(axis=1) / 2).max()
@@ -81,7 +82,8 @@ def test_looking_all_over_the_set_spoils_no_result(payoff_range):
 def test_concave_payoffs_with_kinks_are_never_accused(seed):
     rng = np.random.default_rng(seed)
     space = [gs.Box([-1, 5], [2, 9]), gs.Ball([3, 0, 1], 2), gs.Simplex(4)][seed % 3]
-    planes, scale = rng.normal(size=(1 + seed // 3, space.size)), 10.0 ** rng.integers(-6, 10)
+    planes = rng.normal(size=(1 + seed // 3, space.size))
+    scale = 10.0 ** rng.integers(-6, 10)
     game = gs.ConvexGame(
         [space], lambda x: [scale * (100 + (planes @ (x[0] - space.centre)).min())]
     )

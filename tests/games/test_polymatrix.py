@@ -95,7 +95,7 @@ def test_faulty_arrays_are_refused_with_the_cause(edges, shape, options, said):
         gs.PolymatrixGame.from_edges(edges, np.zeros(shape), **options)
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play's")
 def test_a_result_makes_no_record_a_player_until_it_is_read():
     def run(count):
         ring = np.column_stack([np.arange(count), (np.arange(count) + 1) % count])
@@ -110,7 +110,6 @@ def test_a_result_makes_no_record_a_player_until_it_is_read():
     assert result.feedback[4999].missing == 3
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
 @pytest.mark.parametrize("replicas", [1, 40])
 def test_profiles_drawn_on_a_cycle_follow_the_edges(replicas, monkeypatch):
     monkeypatch.setattr(pooling, "_SAMPLED_NUMBERS", 0)

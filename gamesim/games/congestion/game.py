@@ -1,5 +1,7 @@
 """`CongestionGame`: weighted players who choose sets of resources, such as routes of links."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -12,16 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamesim import limits
-from gamesim.errors import GamesimError, unknown_name
+from gamesim.errors import GamesimError
 from gamesim.games.base import Game, PayoffSource, declared_ranges
 from gamesim.games.congestion import choices as compiled
+from gamesim.games.congestion.arguments import Demands, read_choices, read_graph
 from gamesim.games.congestion.choices import Choices
-from gamesim.games.congestion.costs import CostLike, beckmann, costs_at, extremes, read_costs
-from gamesim.games.congestion.network import Demands, Network, read_graph
+from gamesim.games.congestion.costs import CostLike, beckmann, cost_ranges, costs_at, read_costs
+from gamesim.games.congestion.network import Network
 from gamesim.games.congestion.routes import generate_routes
 from gamesim.games.distributions import SparseDistribution
 from gamesim.games.finite import FiniteGame
-from gamesim.support.arrays import Floats, Ints, as_count, as_floats, offsets
+from gamesim.support.arrays import Floats, Ints, as_count, as_floats
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,7 +32,12 @@ if TYPE_CHECKING:
     from gamesim.results.about import About
 
 ROUTES = 5
+"""The default number of routes for a pair of origin and destination."""
+
+# By default, players carry enough vehicles for there to be about this many of them at most.
 _USUAL_PLAYERS = 10_000
+# The user is told if the routes' equilibrium was not found to this relative gap.
+_ACCEPTED_RELATIVE_GAP = 1e-4
 
 
 class CongestionGame(Game):
@@ -41,7 +49,8 @@ class CongestionGame(Game):
     Args:
         costs: For each resource, its cost. `{"base": a, "slope": b, "capacity": c, "power": p}`
             is a + b (load / c) ** p; a and b default to 0, and c and p to 1. A list gives the
-            costs at loads 1, 2, 3 and so on, and a number is a fixed cost.
+            costs at loads 1, 2, 3 and so on, with straight lines between them. A number is a
+            fixed cost.
         choices: For each group of players, the sets of resources that they choose among.
         sizes: The number of players in each group; 1 where it is left out.
         weights: The weight of each player of a group; 1 where it is left out.
@@ -51,6 +60,9 @@ class CongestionGame(Game):
         resources: The resources' labels; on roads, the links in the order given.
         groups: The groups' labels; on roads, the pairs of origin and destination.
         weights: Each player's weight. Players are numbered group by group.
+        payoff_ranges: The worst case, in which everyone who can use a resource does. On roads it
+            is far wider than what players meet, so a learner that scales its steps by the range
+            learns very slowly. The default learner goes by the costs that it meets.
 
     Examples:
         >>> costs = {"bridge": {"slope": 1}, "tunnel": {"base": 2, "slope": 1}}
@@ -73,13 +85,15 @@ class CongestionGame(Game):
         name: str = "game",
     ) -> None:
         curves = read_costs(costs)
-        flat = _read_choices(list(costs), choices, sizes, weights)
-        self._fill(name, curves, flat, list(map(str, costs)), list(map(str, choices)))
+        flat_choices = read_choices(list(costs), choices, sizes, weights)
+        resources = [str(resource) for resource in costs]
+        groups = [str(group) for group in choices]
+        self._set_up(name, curves, flat_choices, resources, groups)
 
     @classmethod
     def from_graph(
         cls,
-        graph: "nx.Graph",
+        graph: nx.Graph,
         demands: Demands,
         *,
         vehicles: float | None = None,
@@ -89,6 +103,14 @@ class CongestionGame(Game):
         name: str = "roads",
     ) -> Self:
         """Build a routing game. A link takes time * (1 + b * (flow / capacity) ** power).
+
+        A pair's trips are shared equally among as few players as keep each within `vehicles`. A
+        player's vehicles all take one route, so it feels its own weight. Fewer `vehicles` come
+        nearer to the user (Wardrop) equilibrium, and take longer.
+
+        A pair's routes are all those that the user equilibrium uses, and then its cheapest
+        alternatives. That equilibrium is computed to a relative gap of 1e-6, and a notice says so
+        if the gap stayed above 1e-4.
 
         Args:
             graph: The roads. An edge needs a free-flow time and a `capacity`, and may have `b`
@@ -131,20 +153,23 @@ class CongestionGame(Game):
             roads that is the cheapest route of the whole network, and `beckmann` is the
             objective that a user equilibrium minimises.
         """
-        loads, flat = as_floats(flows, "flows"), self._choices
+        loads = as_floats(flows, "flows")
         if loads.shape != (len(self.resources),) or (loads < 0).any():
             raise GamesimError(f"flows must be {len(self.resources):,} numbers of at least 0.")
         costs = costs_at(self._costs, loads)
-        found = {"flows": loads, "costs": costs, "total_cost": (total := float(loads @ costs))}
+        total_cost = float(loads @ costs)
+        measures = {"flows": loads, "costs": costs, "total_cost": total_cost}
+
+        choices = self._choices
         if self._network is None:
-            cheapest = np.minimum.reduceat(flat.totals(costs), flat.choice_starts[:-1])
+            cheapest = np.minimum.reduceat(choices.sum_by_choice(costs), choices.choice_starts[:-1])
         else:
-            cheapest, found["beckmann"] = (
-                self._network.distances(costs),
-                beckmann(self._costs, loads),
-            )
-        saved = total - float(cheapest @ (flat.sizes * flat.weights))
-        return {**found, "relative_gap": saved / abs(total) if total else 0.0}
+            cheapest = self._network.distances(costs)
+            measures["beckmann"] = beckmann(self._costs, loads)
+
+        saving = total_cost - float(cheapest @ (choices.sizes * choices.weights))
+        measures["relative_gap"] = saving / abs(total_cost) if total_cost else 0.0
+        return measures
 
     def to_finite(self) -> FiniteGame:
         """Write the game as a table over its players, which only a small one allows.
@@ -163,20 +188,37 @@ class CongestionGame(Game):
         return list(self._packed)
 
     def details(self) -> dict[str, Any]:
-        flat, network = self._choices, self._network
-        found = {"resources": self.resources, "groups": self.groups, "sizes": flat.sizes}
-        found |= {"weights": flat.weights, "curves": self._costs}
-        return found | ({} if network is None else _as_data(network))
+        """The labels, the groups, the costs and, on roads, the fields of the network."""
+        details = {
+            "resources": self.resources,
+            "groups": self.groups,
+            "sizes": self._choices.sizes,
+            "weights": self._choices.weights,
+            "curves": self._costs,
+        }
+        if self._network is not None:
+            details |= _as_data(self._network)
+        return details
 
     def to_data(self) -> dict[str, Any]:
+        """The choices, which are all that `details` lacks to rebuild the game."""
         return _as_data(self._choices)
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], about: "About") -> Self:
-        kept, game = about.details, cls.__new__(cls)
-        network = Network(*(kept[f.name] for f in fields(Network))) if "links" in kept else None
-        game._fill(
-            about.name, kept["curves"], Choices(**data), kept["resources"], kept["groups"], network
+    def from_data(cls, data: dict[str, Any], about: About) -> Self:
+        details = about.details
+        network = None
+        if "links" in details:
+            network = Network(**{field.name: details[field.name] for field in fields(Network)})
+
+        game = cls.__new__(cls)
+        game._set_up(
+            about.name,
+            costs=details["curves"],
+            choices=Choices(**data),
+            resources=details["resources"],
+            groups=details["groups"],
+            network=network,
         )
         return game
 
@@ -186,68 +228,92 @@ class CongestionGame(Game):
         return PayoffSource(compiled.play, compiled.reveal, layout, values, extra)
 
     def __repr__(self) -> str:
-        things = f"{len(self.resources):,} {'resources' if self._network is None else 'links'}"
-        return f"<CongestionGame {self.name!r}: {self.n_players:,} players, {things}>"
+        noun = "resources" if self._network is None else "links"
+        size = f"{self.n_players:,} players, {len(self.resources):,} {noun}"
+        return f"<CongestionGame {self.name!r}: {size}>"
 
     @classmethod
     def _on_roads(
         cls, network: Network, curves: Floats, vehicles: float | None, routes: int, name: str
     ) -> Self:
+        """Build a routing game from a network and a row of `curves` for each of its links.
+
+        The other arguments are those of `from_graph`.
+        """
         routes = as_count(routes, "routes")
         limits.require("routes", routes, "ROUTES")
-        network, notices = _with_real_trips(network)
+        network, notices = _without_empty_pairs(network)
         network.require_routes()
+        total_trips = network.trips.sum()
+
         if vehicles is None:
-            vehicles = 10.0 ** max(0, math.ceil(math.log10(network.trips.sum() / _USUAL_PLAYERS)))
+            exponent = max(0, math.ceil(math.log10(total_trips / _USUAL_PLAYERS)))
+            vehicles = 10.0**exponent
             if vehicles > 1:
                 notices.append(f"A player is up to {vehicles:,.0f} vehicles; `vehicles` sets that.")
-        most = as_floats(vehicles, "vehicles")
-        if most.ndim or most <= 0:
-            raise GamesimError(f"vehicles must be one number above 0, got {vehicles!r}.")
-        sizes = np.ceil(network.trips / most * (1 - 1e-12))
-        cure = "Give each player more `vehicles`."
-        limits.require("The number of players", sizes.sum(), "PLAYERS_IN_CROWD", cure)
-        links, pairs = ([*map(network.label, ends)] for ends in (network.links, network.pairs))
-        extremes(curves.ravel(), np.full(len(links), network.trips.sum()), links)  # May overflow.
-        *found, gap = generate_routes(network, curves.ravel(), routes)
-        if gap > 1e-4:
+        sizes = _players_per_pair(network.trips, vehicles)
+
+        links = [network.label(ends) for ends in network.links]
+        pairs = [network.label(ends) for ends in network.pairs]
+        costs = curves.ravel()
+        # This refuses a cost that could overflow, before the search for routes meets it.
+        cost_ranges(costs, np.full(len(links), total_trips), links)
+
+        generated = generate_routes(network, costs, routes)
+        gap = generated.relative_gap
+        if gap > _ACCEPTED_RELATIVE_GAP:
             notices.append(f"The routes are only known to allow a relative gap of {gap:.2g}.")
-        flat = Choices(sizes.astype(np.int64), network.trips / sizes, *found)
+        choices = Choices(
+            sizes=sizes,
+            weights=network.trips / sizes,
+            choice_starts=generated.pair_starts,
+            use_starts=generated.link_starts,
+            uses=generated.links,
+        )
+
         game = cls.__new__(cls)
-        game._fill(name, curves.ravel(), flat, links, pairs, network)
+        game._set_up(name, costs, choices, links, pairs, network)
         game.notices = notices
         return game
 
-    def _fill(
+    def _set_up(
         self,
         name: str,
         costs: Floats,
-        flat: Choices,
+        choices: Choices,
         resources: list[str],
         groups: list[str],
         network: Network | None = None,
     ) -> None:
-        self.name, self.resources, self.groups = str(name), resources, groups
-        self._costs, self._choices, self._network = costs, flat, network
-        members = flat.group_of_player
-        self.weights: Floats = flat.weights[members]
+        """Set every attribute from checked parts. Each way to build a game ends here."""
+        self.name = str(name)
+        self.resources = resources
+        self.groups = groups
+        self._costs = costs
+        self._choices = choices
+        self._network = network
+
+        group_of_player = choices.group_of_player
+        self.weights: Floats = choices.weights[group_of_player]
         self.players = [
             f"{group} #{i + 1}" if size > 1 else group
-            for group, size in zip(groups, flat.sizes.tolist(), strict=True)
+            for group, size in zip(groups, choices.sizes.tolist(), strict=True)
             for i in range(size)
         ]
-        labels = _choice_labels(flat, resources, network)
-        self.actions = [labels[group] for group in members.tolist()]
+        labels = _choice_labels(choices, resources, network)
+        self.actions = [labels[group] for group in group_of_player.tolist()]
         self.spaces = [len(names) for names in self.actions]
-        low, high = map(flat.totals, extremes(costs, flat.most_loads(len(resources)), resources))
-        firsts = flat.choice_starts[:-1]
-        ranges = 0.0 - np.array(
-            [np.maximum.reduceat(high, firsts), np.minimum.reduceat(low, firsts)]
-        )
-        self.payoff_ranges = declared_ranges(ranges.T[members], len(members))
+
+        low, high = cost_ranges(costs, choices.greatest_loads(len(resources)), resources)
+        first_choices = choices.choice_starts[:-1]
+        least_costs = np.minimum.reduceat(choices.sum_by_choice(low), first_choices)
+        greatest_costs = np.maximum.reduceat(choices.sum_by_choice(high), first_choices)
+        group_ranges = 0.0 - np.column_stack([greatest_costs, least_costs])
+        self.payoff_ranges = declared_ranges(group_ranges[group_of_player], len(group_of_player))
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:
+        """The kernels' `layout` and `values`, which `choices.py` describes."""
         return self._choices.layout(len(self.resources)), np.append(self.weights, self._costs)
 
 
@@ -255,71 +321,65 @@ def _as_data(record: Choices | Network) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
-def _with_real_trips(network: Network) -> tuple[Network, list[str]]:
-    """Without the pairs that have no trips, or that never leave their zone."""
-    for pair in np.flatnonzero(network.trips < 0):
+def _without_empty_pairs(network: Network) -> tuple[Network, list[str]]:
+    """Drop the pairs that have no trips or that end where they start. Also return any notice."""
+    if (network.trips < 0).any():
+        pair = np.argmax(network.trips < 0)
         label = network.label(network.pairs[pair])
         raise GamesimError(f"The trips from {label} are negative: {network.trips[pair]:g}.")
-    stays = network.pairs[:, 0] == network.pairs[:, 1]
-    kept, staying = ~stays & (network.trips > 0), network.trips[stays].sum()
-    if not kept.any():
+
+    is_local = network.pairs[:, 0] == network.pairs[:, 1]
+    uses_roads = ~is_local & (network.trips > 0)
+    if not uses_roads.any():
         raise GamesimError("There are no trips between different nodes.")
-    notices = [f"{staying:,.10g} trips end where they start, and use no link."] * bool(staying)
-    return replace(network, pairs=network.pairs[kept], trips=network.trips[kept]), notices
+
+    notices = []
+    local_trips = network.trips[is_local].sum()
+    if local_trips:
+        notices.append(f"{local_trips:,.10g} trips end where they start, and use no link.")
+    network = replace(network, pairs=network.pairs[uses_roads], trips=network.trips[uses_roads])
+    return network, notices
 
 
-def _choice_labels(flat: Choices, resources: list[str], network: Network | None) -> list[list[str]]:
-    """For each group. A route is its nodes; routes over parallel links are numbered."""
-    names = resources if network is None else [network.nodes[n] for n in network.links[:, 1]]
-    used, starts = [names[resource] for resource in flat.uses.tolist()], flat.use_starts.tolist()
+def _players_per_pair(trips: Floats, vehicles: float) -> Ints:
+    """The fewest players who can share each pair's trips with at most `vehicles` each."""
+    most_trips = as_floats(vehicles, "vehicles")
+    if most_trips.ndim or most_trips <= 0:
+        raise GamesimError(f"vehicles must be one number above 0, got {vehicles!r}.")
+
+    # A quotient that is whole but for rounding must not be rounded up to one more player.
+    sizes = np.ceil(trips / most_trips * (1 - 1e-12))
+    cure = "Give each player more `vehicles`."
+    limits.require("The number of players", sizes.sum(), "PLAYERS_IN_CROWD", cure)
+    return sizes.astype(np.int64)
+
+
+def _choice_labels(
+    choices: Choices, resources: list[str], network: Network | None
+) -> list[list[str]]:
+    """The labels of each group's choices: "a + b" for resources, or "1-4-2" for a route's nodes."""
+    names = resources
+    if network is not None:
+        names = [network.nodes[head] for head in network.links[:, 1]]
+    use_names = [names[resource] for resource in choices.uses.tolist()]
+    names_by_choice = [use_names[start:end] for start, end in pairwise(choices.use_starts.tolist())]
+
     labels = []
-    for group, (first, end) in enumerate(pairwise(flat.choice_starts.tolist())):
-        origin = [] if network is None else [network.nodes[network.pairs[group, 0]]]
-        joint, texts, seen = "-" if origin else " + ", [], Counter[str]()
-        for choice in range(first, end):
-            text = joint.join(origin + used[starts[choice] : starts[choice + 1]]) or "nothing"
-            seen[text] += 1
-            texts.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
-        labels.append(texts)
+    for group, (first, end) in enumerate(pairwise(choices.choice_starts.tolist())):
+        if network is None:
+            texts = [" + ".join(used) for used in names_by_choice[first:end]]
+        else:
+            origin = network.nodes[network.pairs[group, 0]]
+            texts = ["-".join([origin, *heads]) for heads in names_by_choice[first:end]]
+        labels.append(_number_repeats([text or "nothing" for text in texts]))
     return labels
 
 
-def _read_choices(
-    resources: list[Hashable],
-    choices: Mapping[str, Sequence[Iterable[Hashable]]],
-    sizes: Mapping[str, int] | None,
-    weights: Mapping[str, float] | None,
-) -> Choices:
-    if not isinstance(choices, Mapping) or not choices:
-        raise GamesimError(
-            'choices must map each group to its sets, as in {"cars": [["a"], ["b"]]}.'
-        )
-    for what, given in (("sizes", sizes or {}), ("weights", weights or {})):
-        if not isinstance(given, Mapping):
-            raise GamesimError(f"{what} must map groups to numbers, got {given!r:.80}.")
-        for group in given.keys() - choices.keys():
-            raise unknown_name(f"group in {what}:", group, map(str, choices))
-    index = {resource: place for place, resource in enumerate(resources)}
-    counts, heavy, sets = [], [], []
-    for group, options in choices.items():
-        counts.append(as_count((sizes or {}).get(group, 1), f"The size of the group {group!r}"))
-        heavy.append(as_floats((weights or {}).get(group, 1), f"The weight of {group!r}"))
-        if heavy[-1].ndim or heavy[-1] <= 0:
-            raise GamesimError(f"The weight of {group!r} must be one number above 0.")
-        if not isinstance(options, Sequence) or isinstance(options, str) or not options:
-            raise GamesimError(f"The group {group!r} needs a list of choices, got {options!r:.80}.")
-        for option in options:
-            is_one = isinstance(option, str) or not isinstance(option, Iterable)
-            named: list[Any] = [option] if is_one else list(option)
-            for name in named:
-                if not isinstance(name, Hashable) or name not in index:
-                    raise unknown_name(
-                        f"resource in the choices of {group!r}:", name, map(str, index)
-                    )
-            if len(set(named)) < len(named):
-                raise GamesimError(f"The choice {option!r} of {group!r} names a resource twice.")
-            sets.append(sorted(index[name] for name in named))
-    limits.require("The number of players", sum(counts), "PLAYERS_IN_CROWD")
-    starts = offsets([len(options) for options in choices.values()]), offsets([*map(len, sets)])
-    uses = np.array([place for chosen in sets for place in chosen], np.int64)
-    return Choices(np.array(counts), np.array(heavy), *starts, uses)
+def _number_repeats(labels: list[str]) -> list[str]:
+    """Tell equal labels apart, as those of routes over parallel links are: "a", "a (2)"."""
+    seen = Counter[str]()
+    numbered = []
+    for label in labels:
+        seen[label] += 1
+        numbered.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return numbered

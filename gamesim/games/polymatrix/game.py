@@ -1,9 +1,13 @@
 """A game on a graph, as the engine and the analysis use it.
 
-Everything is kept flat, one entry for each cell of each edge's matrix, so that cost grows with
-the edges. Edge e joins players `edges[e] = (i, j)` with i < j, and its cells run row by row
-over (action of i, action of j) from `cell_starts[e]`.
+The edges' matrices are laid end to end in flat arrays with one entry a cell, so that time and
+memory grow with the number of edges. Edge e joins the players `edges[e] = (i, j)`, with i < j.
+Its cells start at `cell_starts[e]` and run row by row, with a row for each action of i and a column
+for each action of j. `row_payoffs` holds what each cell pays i, and `column_payoffs` what it pays
+j. A distribution of play has the same form, with a probability for each cell.
 """
+
+from __future__ import annotations
 
 import math
 import warnings
@@ -61,17 +65,24 @@ class PolymatrixGame(Game):
     actions: list[list[str]]
 
     def __init__(
-        self, graph: "Graph", payoffs: Matrices, *, actions: Actions = None, name: str = "game"
+        self, graph: Graph, payoffs: Matrices, *, actions: Actions = None, name: str = "game"
     ) -> None:
-        self._take(graphs.from_networkx(graph, payoffs, actions), list(graph.nodes), name)
+        flat = graphs.from_networkx(graph, payoffs, actions)
+        self._set_up(flat, list(graph.nodes), name)
 
-    def _take(self, flat: graphs.FlatGraph, nodes: Sequence[Any], name: str) -> None:
-        self.name, self.nodes = str(name), nodes
-        self.actions, self.edges, self.row_payoffs, self.column_payoffs = flat
-        self.spaces = [*map(len, self.actions)]
-        self._sizes = np.diff(self.strategy_starts)
+    def _set_up(self, flat: graphs.FlatGraph, nodes: Sequence[Any], name: str) -> None:
+        """Set every attribute from checked parts. Each way to build a game ends here."""
+        self.name = str(name)
+        self.nodes = nodes
+        self.actions = flat.actions
+        self.edges = flat.edges
+        self.row_payoffs = flat.row_payoffs
+        self.column_payoffs = flat.column_payoffs
+
+        self.spaces = [len(labels) for labels in self.actions]
+        self._sizes = np.diff(self.strategy_starts)  # This is `shape` as an array.
         self.cell_starts = offsets(self._sizes[self.edges].prod(axis=1))
-        self.payoff_ranges = declared_ranges(self._ranges(), self.n_players)
+        self.payoff_ranges = declared_ranges(self._exact_ranges(), self.n_players)
 
     @classmethod
     def from_edges(
@@ -113,9 +124,13 @@ class PolymatrixGame(Game):
             count = as_count(players, "players")
             nodes = range(count)
         flat = graphs.from_arrays(edges, payoffs, count, actions)
+        if nodes is None:
+            nodes = range(len(flat.actions))
         game = cls.__new__(cls)
-        game._take(flat, range(len(flat.actions)) if nodes is None else nodes, name)
-        if repeats := np.shape(edges)[0] - len(flat.edges):
+        game._set_up(flat, nodes, name)
+
+        repeats = np.shape(edges)[0] - len(flat.edges)
+        if repeats:
             text = (
                 f"A pair of players is repeated in {repeats:,} of the edges, and plays the sum of "
                 "its games. If edges lists both directions, keep edges[:, 0] < edges[:, 1]."
@@ -127,7 +142,7 @@ class PolymatrixGame(Game):
     @cached_property
     def players(self) -> list[str]:  # type: ignore[override]
         """The nodes as text."""
-        return [*map(str, self.nodes)]
+        return [str(node) for node in self.nodes]
 
     @property
     def n_players(self) -> int:
@@ -136,25 +151,29 @@ class PolymatrixGame(Game):
 
     @cached_property
     def _cell_actions(self) -> tuple[Ints, Ints]:
-        edge = np.repeat(np.arange(len(self.edges)), np.diff(self.cell_starts))
-        ends, starts = self.edges[edge], self.strategy_starts
-        place = np.arange(len(edge)) - self.cell_starts[edge]
-        row, column = np.divmod(place, self._sizes[ends[:, 1]])
-        return starts[ends[:, 0]] + row, starts[ends[:, 1]] + column
+        """`cell_rows` and `cell_columns`, which are worked out together."""
+        edge_of_cell = np.repeat(np.arange(len(self.edges)), np.diff(self.cell_starts))
+        row_players, column_players = self.edges[edge_of_cell].T
+        index_in_edge = np.arange(len(edge_of_cell)) - self.cell_starts[edge_of_cell]
+        rows, columns = np.divmod(index_in_edge, self._sizes[column_players])
+        starts = self.strategy_starts
+        return starts[row_players] + rows, starts[column_players] + columns
 
     @property
     def cell_rows(self) -> Ints:
-        """Each cell's first action, as a place in a vector of all players' actions."""
-        return self._cell_actions[0]
+        """The row player's action in each cell, as an index among all the players' actions."""
+        rows, _ = self._cell_actions
+        return rows
 
     @property
     def cell_columns(self) -> Ints:
-        """The same for its second action."""
-        return self._cell_actions[1]
+        """The column player's action in each cell, as an index among all the players' actions."""
+        _, columns = self._cell_actions
+        return columns
 
     @classmethod
     def zero_sum(
-        cls, graph: "Graph", payoffs: Matrices, *, actions: Actions = None, name: str = "game"
+        cls, graph: Graph, payoffs: Matrices, *, actions: Actions = None, name: str = "game"
     ) -> Self:
         """Build a game in which each edge is zero-sum.
 
@@ -177,10 +196,15 @@ class PolymatrixGame(Game):
 
     @cached_property
     def crowd_size(self) -> int:
-        """One more than the root mean square degree, of which a sparse graph counts half."""
-        degree = np.sqrt(np.mean(np.bincount(self.edges.ravel(), minlength=self.n_players) ** 2.0))
-        density = degree / max(self.n_players - 1, 1)
-        return 1 + round(float(degree * (1 + density) / 2))
+        """One more than the root mean square degree, of which a sparse graph counts only half.
+
+        The share that counts rises with the graph's density, to all of it for a complete graph.
+        This is gamesim's own rule, for the default learner's steps.
+        """
+        degrees = np.bincount(self.edges.ravel(), minlength=self.n_players)
+        typical_degree = np.sqrt(np.mean(degrees**2.0))
+        density = typical_degree / max(self.n_players - 1, 1)
+        return 1 + round(float(typical_degree * (1 + density) / 2))
 
     def edge_matrices(self, cells: Floats, edge: int) -> Floats:
         """One edge's part of a flat array of cells, as a matrix."""
@@ -190,44 +214,72 @@ class PolymatrixGame(Game):
 
     @cached_property
     def edge_groups(self) -> list[tuple[Ints, Ints]]:
-        """Edges of one shape together: their (edges, 2) ends and (edges, rows, columns) cells."""
-        heights, widths = self._sizes[self.edges].T
-        kinds, groups = heights * (self._sizes.max() + 1) + widths, []
-        for kind in np.unique(kinds):
-            chosen = np.flatnonzero(kinds == kind)
-            within = np.arange(self.cell_starts[chosen[0] + 1] - self.cell_starts[chosen[0]])
-            cells = self.cell_starts[chosen, None, None] + within.reshape(heights[chosen[0]], -1)
-            groups.append((self.edges[chosen], cells))
+        """The edges grouped by the shape of their matrices, so that NumPy can take a group whole.
+
+        Each group is its edges' players, with shape (edges, 2), and the indices of their cells,
+        with shape (edges, rows, columns).
+        """
+        n_rows, n_columns = self._sizes[self.edges].T
+        shape_keys = n_rows * (self._sizes.max() + 1) + n_columns
+        groups = []
+        for key in np.unique(shape_keys):
+            members = np.flatnonzero(shape_keys == key)
+            shape = (n_rows[members[0]], n_columns[members[0]])
+            index_in_edge = np.arange(math.prod(shape)).reshape(shape)
+            cells = self.cell_starts[members, None, None] + index_in_edge
+            groups.append((self.edges[members], cells))
         return groups
 
     def sides(self, for_rows: Floats, for_columns: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Flat cells as each end sees them: (players, (edges, own action, other's action))."""
+        """Go through the edges' matrices as each of their two players sees them.
+
+        Args:
+            for_rows: A number for each cell, which the row players are shown.
+            for_columns: The same for the column players.
+
+        Yields:
+            For each side of each of the `edge_groups`, its players, with shape (edges,), and their
+            matrices, with shape (edges, own actions, the neighbour's actions).
+        """
         for ends, cells in self.edge_groups:
             yield ends[:, 0], for_rows[cells]
             yield ends[:, 1], for_columns[cells].transpose(0, 2, 1)
 
     def action_pair_sums(self, parts: Iterable[tuple[Ints, Floats]]) -> dict[int, Floats]:
-        """Add up (players, (edges, K, K)) parts by player, for each count of actions K.
+        """Add up, over each player's edges, a number for every pair of that player's actions.
 
-        Row r of the array for K belongs to the r-th of the players who have K actions.
+        Args:
+            parts: Players, with shape (edges,), and their numbers, with shape (edges, K, K).
+
+        Returns:
+            For each count of actions K, the sums of the players who have K actions, in their
+            order, with shape (players, K, K).
         """
         counts = self._sizes
         what = "A number for each pair of a player's actions"
         limits.require_memory(what, 2 * 8 * float(np.square(counts, dtype=float).sum()))
         sums = {int(k): np.zeros(((counts == k).sum(), k, k)) for k in np.unique(counts)}
-        for owners, values in parts:
+        for players, values in parts:
             k = values.shape[1]
-            np.add.at(sums[k], (np.cumsum(counts == k) - 1)[owners], values)
+            row_of_player = np.cumsum(counts == k) - 1
+            np.add.at(sums[k], row_of_player[players], values)
         return sums
 
     @cached_property
     def is_constant_sum(self) -> bool:
-        """Whether no player's switch of action can change the total (Cai and others, 2016)."""
-        total = self.row_payoffs + self.column_payoffs
+        """Whether the payoffs add up to the same total at every profile.
+
+        They do if no player's switch of action can change the total (Cai and others, 2016). The
+        neighbours choose independently, so the most that a switch from b to a can add is the sum,
+        over the player's edges, of the most that it can add on each.
+        """
+        totals = self.row_payoffs + self.column_payoffs
         parts = []
-        for owners, side in self.sides(total, total):
-            rises = [(side[:, [a]] - side).max(axis=2) for a in range(side.shape[1])]
-            parts.append((owners, np.stack(rises, axis=1)))
+        for players, matrices in self.sides(totals, totals):
+            n_actions = matrices.shape[1]
+            increases = [(matrices[:, [a]] - matrices).max(axis=2) for a in range(n_actions)]
+            parts.append((players, np.stack(increases, axis=1)))
+
         slack = 2 * rounding_slack(self.payoff_ranges).max()
         return all(np.abs(sums).max() <= slack for sums in self.action_pair_sums(parts).values())
 
@@ -242,7 +294,8 @@ class PolymatrixGame(Game):
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
         table = np.zeros((self.n_players, *self.shape))
         for edge, (i, j) in enumerate(self.edges):
-            axes = [k if n in (i, j) else 1 for n, k in enumerate(self.shape)]
+            # The edge's matrices are broadcast along the axes of all the other players.
+            axes = [size if player in (i, j) else 1 for player, size in enumerate(self.shape)]
             table[i] += self.edge_matrices(self.row_payoffs, edge).reshape(axes)
             table[j] += self.edge_matrices(self.column_payoffs, edge).reshape(axes)
         return FiniteGame(list(table), players=self.players, actions=self.actions, name=self.name)
@@ -256,14 +309,16 @@ class PolymatrixGame(Game):
         return {"row_payoffs": self.row_payoffs, "column_payoffs": self.column_payoffs}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], about: "About") -> "PolymatrixGame":
+    def from_data(cls, data: dict[str, Any], about: About) -> PolymatrixGame:
         """The game of a stored result."""
-        game, cells = (
-            PolymatrixGame.__new__(PolymatrixGame),
-            (data["row_payoffs"], data["column_payoffs"]),
+        flat = graphs.FlatGraph(
+            actions=about.actions or [],
+            edges=np.asarray(about.edges),
+            row_payoffs=data["row_payoffs"],
+            column_payoffs=data["column_payoffs"],
         )
-        flat = graphs.FlatGraph(about.actions or [], np.asarray(about.edges), *cells)
-        game._take(flat, range(len(about.shape)), about.name)
+        game = PolymatrixGame.__new__(PolymatrixGame)
+        game._set_up(flat, range(len(about.shape)), about.name)
         return game
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
@@ -272,24 +327,25 @@ class PolymatrixGame(Game):
 
     @cached_property
     def _packed(self) -> tuple[Ints, Floats]:
-        """Counts; (i, j, first cell, width) an edge; then each player's size and its edges."""
-        widths = self._sizes[self.edges[:, 1]]
-        per_edge = np.column_stack([self.edges, self.cell_starts[:-1], widths])
-        ends = self.edges.ravel()
-        first_edge = offsets(np.bincount(ends, minlength=self.n_players))
-        incident = np.argsort(ends, kind="stable") // 2
-        counts = [self.n_players, len(self.edges)]
-        layout = np.concatenate([counts, per_edge.ravel(), self._sizes, first_edge, incident])
+        """The kernels' `layout` and `values`, which `kernels.py` describes."""
+        layout = kernels.make_layout(self.edges, self.cell_starts, self._sizes)
         values = np.column_stack([self.row_payoffs, self.column_payoffs]).ravel()
-        return layout.astype(np.int64, copy=False), values
+        return layout, values
 
-    def _ranges(self) -> Floats:
-        """Exact: given a player's own action, its neighbours' choices are independent."""
+    def _exact_ranges(self) -> Floats:
+        """Each player's least and greatest payoff, with shape (players, 2).
+
+        The neighbours choose independently, so an action's worst payoff is the sum of its worst on
+        each edge, and likewise its best.
+        """
         starts = self.strategy_starts
-        low, high = np.zeros(starts[-1]), np.zeros(starts[-1])
-        for owners, side in self.sides(self.row_payoffs, self.column_payoffs):
-            places = starts[owners, None] + np.arange(side.shape[1])
-            np.add.at(low, places, side.min(axis=2))
-            np.add.at(high, places, side.max(axis=2))
-        least = np.minimum.reduceat(low, starts[:-1])
-        return np.column_stack([least, np.maximum.reduceat(high, starts[:-1])])
+        worst = np.zeros(starts[-1])
+        best = np.zeros(starts[-1])
+        for players, matrices in self.sides(self.row_payoffs, self.column_payoffs):
+            actions = starts[players, None] + np.arange(matrices.shape[1])
+            np.add.at(worst, actions, matrices.min(axis=2))
+            np.add.at(best, actions, matrices.max(axis=2))
+
+        least = np.minimum.reduceat(worst, starts[:-1])
+        greatest = np.maximum.reduceat(best, starts[:-1])
+        return np.column_stack([least, greatest])

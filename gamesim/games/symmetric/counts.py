@@ -1,4 +1,10 @@
-"""Profiles as counts: how many players use each strategy, with the roles' strategies end to end."""
+"""Profiles as counts: how many players use each strategy, with the roles' strategies end to end.
+
+Throughout, `sizes` is each role's number of players and `widths` is its number of strategies.
+Profiles are the rows of a sparse matrix, and an entry is a strategy that is in use in a profile.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,7 +28,8 @@ Mixtures = Mapping[str, ArrayLike | Mapping[str, float]]
 SparseCounts = Any
 """A SciPy `csr_array` of counts, one row a profile, with sorted entries and no stored zeros."""
 
-BYTES_PER_ENTRY = 100  # at the peak, while a table of profiles is built
+BYTES_PER_ENTRY = 100
+"""An estimate of the memory for each entry at its peak, while a table of profiles is built."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +56,11 @@ class CountDistribution(Lazy):
     @property
     def marginals(self) -> list[Floats]:
         """Each player's probability of each of its strategies."""
-        means = split(self.weights @ self._sparse_counts(), offsets(self.widths))
-        sizes = self._sizes()
-        return [mean / size for mean, size in zip(means, sizes, strict=True) for _ in range(size)]
+        mean_counts = split(self.weights @ self._sparse_counts(), offsets(self.widths))
+        marginals = []
+        for role_counts, size in zip(mean_counts, self._sizes(), strict=True):
+            marginals += [role_counts / size for _ in range(size)]
+        return marginals
 
     def draw(self, rng: np.random.Generator, count: int) -> Ints:
         """Draw profiles.
@@ -66,6 +75,8 @@ class CountDistribution(Lazy):
         rows = rng.choice(len(self.weights), count, p=self.weights)
         drawn = to_dense(self._sparse_counts()[rows])
         by_role = np.split(drawn, offsets(self.widths)[1:-1], axis=1)
+
+        # List each role's strategies as often as they are counted, and shuffle each list.
         dealt = []
         for part, size in zip(by_role, self._sizes(), strict=True):
             strategies = np.tile(np.arange(part.shape[1]), len(rows))
@@ -78,20 +89,23 @@ class CountDistribution(Lazy):
         shape = np.repeat(self.widths, sizes).tolist()
         limits.require("The number of players", len(shape), "PLAYERS_IN_TABLE")
         limits.require("The number of profiles", math.prod(shape), "TABLE_CELLS")
+
+        # A row's probability is shared equally among the ways to deal it to the players.
         profiles = self._sparse_counts()
         index = Index(profiles, len(shape))
         rows = index.find(index.table_keys(sizes, self.widths))
-        each = self.weights / np.exp(log_arrangements(profiles, sizes))
-        return np.where(rows < 0, 0.0, each[rows]).astype(dtype or np.float64)
+        shares = self.weights / np.exp(log_arrangements(profiles, sizes))
+        return np.where(rows < 0, 0.0, shares[rows]).astype(dtype or np.float64)
 
     @classmethod
     def _from_sparse(cls, profiles: SparseCounts, weights: Floats, widths: tuple[int, ...]) -> Self:
-        """`counts` is mostly zeros if there are many strategies, so it is made when first read."""
+        """Build one from sparse counts. The dense `counts` can be huge, so it is made when read."""
         distribution = cls(deferred(to_dense, profiles), weights, widths)
         vars(distribution)["_sparse"] = profiles
         return distribution
 
     def _sparse_counts(self) -> SparseCounts:
+        """`counts` as a sparse matrix, without making the dense array if that was put off."""
         if "_sparse" in vars(self):
             return vars(self)["_sparse"]
         return to_sparse(np.asarray(self.counts))
@@ -103,10 +117,16 @@ class CountDistribution(Lazy):
 
 
 class Index:
-    """Finds profiles by their keys. A key is the sum of a code for each player's strategy.
+    """Finds a profile's row by a hash, called its key.
 
-    So a deviation's key takes two additions, and the profiles in hand may be any few of a game
-    that has too many to number.
+    Each strategy has a random code, and a profile's key is the sum of its players' codes. So the
+    key after one player deviates takes a subtraction and an addition. The index may hold any few
+    profiles of a game that has too many to number.
+
+    Attributes:
+        codes: Each strategy's code. They are small enough that no key overflows.
+        keys: The profiles' keys, in ascending order.
+        rows: The row of the profile with each of those keys.
     """
 
     def __init__(self, profiles: SparseCounts, n_players: int) -> None:
@@ -116,33 +136,40 @@ class Index:
             keys = profiles @ self.codes
             self.rows = np.argsort(keys, kind="stable")
             self.keys = keys[self.rows]
+
+            # Draw the codes again in the rare case that different profiles share a key.
             tied = np.flatnonzero(np.diff(self.keys) == 0)
-            if (profiles[self.rows[tied]] != profiles[self.rows[tied + 1]]).nnz == 0:
+            differences = profiles[self.rows[tied]] != profiles[self.rows[tied + 1]]
+            if differences.nnz == 0:
                 return
 
     def find(self, keys: Ints) -> Ints:
-        """The row of each key's profile, or -1."""
+        """The row of each key's profile, or -1 if the index does not have it."""
         if not len(self.keys):
             return np.full(np.shape(keys), -1)
         places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         return np.where(self.keys[places] == keys, self.rows[places], -1)
 
     def table_keys(self, sizes: Sequence[int], widths: Sequence[int]) -> Ints:
-        """The key of every profile of the players' table."""
+        """The key of every profile of the players, in an array with one axis a player."""
         by_role = np.split(self.codes, offsets(widths)[1:-1])
         by_player = [codes for codes, n in zip(by_role, sizes, strict=True) for _ in range(n)]
         return reduce(np.add.outer, by_player)
 
 
 def to_sparse(*given: Any) -> SparseCounts:
-    """From a dense array, or from any other arguments of `csr_array`."""
+    """Make `SparseCounts` from a dense array, or from any other arguments of `csr_array`."""
     from scipy.sparse import csr_array
 
     return csr_array(*given, dtype=np.int64)
 
 
 def to_dense(profiles: SparseCounts, values: Any = None, unused: float = 0) -> Any:
-    """A column for each strategy, which holds the counts, or else a value for each entry."""
+    """An array with a row for each profile and a column for each strategy.
+
+    It holds the counts, or else `values`, which has one number for each entry. Where a strategy
+    is not in use, it holds `unused`.
+    """
     require_dense(profiles.shape, "An array with a column for every strategy")
     values = profiles.data if values is None else values
     dense = np.full(profiles.shape, unused, values.dtype)
@@ -161,40 +188,48 @@ def entry_rows(profiles: SparseCounts) -> Ints:
 
 
 def entries_of(profiles: SparseCounts, rows: Ints) -> Ints:
-    """The places of the entries of some rows, end to end."""
+    """The indices of all the entries of the given rows, row after row."""
     lengths = np.diff(profiles.indptr)[rows]
-    starts = offsets(lengths)
-    return np.repeat(profiles.indptr[rows] - starts[:-1], lengths) + np.arange(starts[-1])
+    new_starts = offsets(lengths)
+    displacements = np.repeat(profiles.indptr[rows] - new_starts[:-1], lengths)
+    return displacements + np.arange(new_starts[-1])
 
 
 def count_profiles(sizes: Sequence[int], widths: Sequence[int]) -> int:
-    """How many profiles there are, for roles of these sizes and numbers of strategies."""
+    """How many profiles there are. A role of n players and k strategies has C(n + k - 1, n)."""
     return math.prod(math.comb(n + k - 1, n) for n, k in zip(sizes, widths, strict=True))
 
 
 def compositions(size: int, width: int) -> SparseCounts:
     """Every way to share `size` players among `width` strategies, in descending order.
 
-    Each step extends every row by one entry: a later strategy, and some of the players who are
-    left. The last strategy takes them all. A row that is full gets an entry of 0.
+    All the rows are built together, one entry at a time. Each step replaces a partial row by all
+    its extensions, which put one or more of the unplaced players on a later strategy. The last
+    strategy must take them all. A complete row is extended by a count of 0, dropped at the end.
     """
+    # These four have a row for each partial profile.
     strategies = np.zeros((1, 0), np.int64)
-    taken = np.zeros((1, 0), np.int64)
-    first_free = np.array([0])
-    left = np.array([size])
-    while left.any():
-        n_extensions = (width - 1 - first_free) * left + 1
-        parent = np.repeat(np.arange(len(left)), n_extensions)
+    counts = np.zeros((1, 0), np.int64)
+    next_strategy = np.array([0])
+    unplaced = np.array([size])
+
+    while unplaced.any():
+        # Each remaining strategy but the last can take 1 to `unplaced` players.
+        n_extensions = (width - 1 - next_strategy) * unplaced + 1
+        parent = np.repeat(np.arange(len(unplaced)), n_extensions)
         extension = np.arange(len(parent)) - offsets(n_extensions)[parent]
-        skipped, held_back = np.divmod(extension, np.maximum(left[parent], 1))
-        strategy = first_free[parent] + skipped
+
+        # An extension's number says how many strategies it skips and how many players it leaves.
+        skipped, still_unplaced = np.divmod(extension, np.maximum(unplaced[parent], 1))
+        strategy = next_strategy[parent] + skipped
         strategies = np.column_stack([strategies[parent], strategy])
-        taken = np.column_stack([taken[parent], left[parent] - held_back])
-        first_free = strategy + 1
-        left = held_back
-    is_entry = taken > 0
+        counts = np.column_stack([counts[parent], unplaced[parent] - still_unplaced])
+        next_strategy = strategy + 1
+        unplaced = still_unplaced
+
+    is_entry = counts > 0
     starts = offsets(is_entry.sum(axis=1))
-    return to_sparse((taken[is_entry], strategies[is_entry], starts), (len(left), width))
+    return to_sparse((counts[is_entry], strategies[is_entry], starts), (len(unplaced), width))
 
 
 def all_profiles(sizes: Sequence[int], support: Sequence[np.ndarray]) -> SparseCounts:
@@ -205,16 +240,20 @@ def all_profiles(sizes: Sequence[int], support: Sequence[np.ndarray]) -> SparseC
     most_entries = count_profiles(sizes, widths) * sum(map(min, sizes, widths))
     limits.require("The number of profiles times strategies in use", most_entries, "TABLE_CELLS")
     limits.require_memory("Listing every profile", BYTES_PER_ENTRY * most_entries)
+
+    # Combine every composition of each role with every composition of the others.
     by_role = [compositions(n, k) for n, k in zip(sizes, widths, strict=True)]
     picks = np.indices([part.shape[0] for part in by_role]).reshape(len(by_role), -1)
     joined = hstack([part[rows] for part, rows in zip(by_role, picks, strict=True)], "csr")
+
+    # The columns so far count only the strategies in the support.
     is_used = np.concatenate(support)
     strategies = np.flatnonzero(is_used)[joined.indices]
     return to_sparse((joined.data, strategies, joined.indptr), (joined.shape[0], len(is_used)))
 
 
 def each_profile(sizes: Sequence[int], support: Sequence[np.ndarray]) -> Iterator[list[int]]:
-    """The same one at a time, for when there may be too many to hold."""
+    """Yield the rows of `all_profiles` one at a time, as lists, when there are too many to hold."""
     if not sizes:
         yield []
         return
@@ -224,7 +263,10 @@ def each_profile(sizes: Sequence[int], support: Sequence[np.ndarray]) -> Iterato
 
 
 def log_arrangements(profiles: SparseCounts, sizes: Sequence[int]) -> Floats:
-    """The log of the number of ways to deal each profile among the players."""
+    """The log of the number of ways to deal each profile among the players.
+
+    That number is the product of the roles' multinomial coefficients, n! / (c_1! ... c_k!).
+    """
     log_factorials = np.array([math.lgamma(n + 1) for n in range(max(sizes) + 1)])
     repeats = np.bincount(entry_rows(profiles), log_factorials[profiles.data], profiles.shape[0])
     return log_factorials[list(sizes)].sum() - repeats
@@ -232,16 +274,19 @@ def log_arrangements(profiles: SparseCounts, sizes: Sequence[int]) -> Floats:
 
 def as_mixtures(strategies: Mapping[str, Sequence[str]], given: Mixtures) -> list[Floats]:
     """One checked mixture for each role, in the order of `strategies`."""
-    for role in given.keys() - strategies.keys():
-        raise unknown_name("role", role, strategies)
+    unknown_roles = given.keys() - strategies.keys()
+    if unknown_roles:
+        raise unknown_name("role", unknown_roles.pop(), strategies)
+
     mixtures = []
     for role, names in strategies.items():
         if role not in given:
             raise GamesimError(f"Give a mixture for the role {role!r} too.")
         mixture = given[role]
         if isinstance(mixture, Mapping):
-            for name in mixture.keys() - set(names):
-                raise unknown_name(f"strategy of the role {role!r}:", name, names)
+            unknown = mixture.keys() - set(names)
+            if unknown:
+                raise unknown_name(f"strategy of the role {role!r}:", unknown.pop(), names)
             mixture = [mixture.get(name, 0.0) for name in names]
         what = f"The mixture of the role {role!r}"
         mixtures.append(as_probabilities(mixture, (len(names),), what))

@@ -1,5 +1,7 @@
 """`SymmetricGame`: payoffs by role and by the counts of strategies."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -26,9 +28,12 @@ if TYPE_CHECKING:
 Assignment = dict[str, dict[str, int]]
 """A profile by name: for each role, the count of each strategy in use."""
 
-_NAMED = 3
+_MOST_PROFILES_NAMED = 3
+# A game is hashed by its dense arrays up to this size. Changing it would change fingerprints.
 _DENSE_IDENTITY_CELLS = 10**8
+# Version 1 of the stored data held dense arrays, and version 2 holds sparse ones.
 _DATA_VERSION = 2
+# An estimate of the memory that one `Assignment` takes.
 _BYTES_PER_ASSIGNMENT = 400
 
 
@@ -78,11 +83,15 @@ class SymmetricGame(Game):
         name: str = "game",
         configuration: Mapping[str, Any] | None = None,
     ) -> None:
-        self.name, self.configuration = str(name), dict(configuration or {})
+        self.name = str(name)
+        self.configuration = dict(configuration or {})
         self.roles, self.strategies = _read_roles(roles, strategies)
+
+        # For each role: its numbers of players and of strategies, and its first column.
         self.sizes = list(self.roles.values())
         self.widths = tuple(map(len, self.strategies.values()))
         self.role_starts = offsets(self.widths)
+
         self.player_roles = [role for role, size in self.roles.items() for _ in range(size)]
         self.players = [
             f"{role} {i + 1}" if size > 1 else role
@@ -97,11 +106,18 @@ class SymmetricGame(Game):
         self._fill(runs, _payoffs_in_use(payoffs, runs))
 
     def _fill(self, runs: counts.SparseCounts, payoffs: Floats) -> None:
-        """Take a row of counts for each sample, and a payoff for each of its entries."""
-        self._table = table = ProfileTable(runs, payoffs, self.n_players)
-        self.sample_counts: Ints = table.sample_counts
-        ranges = [(part.min(), part.max()) if len(part) else (0, 0) for part in known_payoffs(self)]
-        self.payoff_ranges = declared_ranges(np.repeat(ranges, self.sizes, axis=0), self.n_players)
+        """Replace the game's payoffs, before anything has been computed from them.
+
+        `runs` has a row of counts for each sample, and `payoffs` a number for each of its entries.
+        """
+        self._table = ProfileTable(runs, payoffs, self.n_players)
+        self.sample_counts: Ints = self._table.sample_counts
+
+        role_ranges = [
+            (known.min(), known.max()) if len(known) else (0, 0) for known in known_payoffs(self)
+        ]
+        player_ranges = np.repeat(role_ranges, self.sizes, axis=0)
+        self.payoff_ranges = declared_ranges(player_ranges, self.n_players)
 
     @cached_property
     def profiles(self) -> Ints:
@@ -150,23 +166,24 @@ class SymmetricGame(Game):
             (51, 2)
         """
         game = cls(roles, strategies, name=name)
-        profiles = counts.all_profiles(game.sizes, [np.ones(k, bool) for k in game.widths])
-        # The function's argument, its result, and a step on the way.
+        profiles = counts.all_profiles(game.sizes, _full_support(game))
+
+        # Allow for three dense arrays: the function's argument, its result, and a temporary.
         limits.require_memory("Calling payoffs on every profile", 3 * 8 * math.prod(profiles.shape))
         with np.errstate(divide="ignore", invalid="ignore"):  # Unused strategies divide by 0.
-            paid = payoffs(counts.to_dense(profiles))
-        if np.shape(paid) != profiles.shape:
+            returned = payoffs(counts.to_dense(profiles))
+        if np.shape(returned) != profiles.shape:
             raise GamesimError(
                 "payoffs is called once, with every profile as a row, and must return that shape: "
-                f"{profiles.shape}, not {np.shape(paid)}. For a function f of one profile, give "
-                "lambda rows: [f(counts) for counts in rows]."
+                f"{profiles.shape}, not {np.shape(returned)}. For a function f of one profile, "
+                "give lambda rows: [f(counts) for counts in rows]."
             )
-        game._fill(profiles, _payoffs_in_use(paid, profiles))
+        game._fill(profiles, _payoffs_in_use(returned, profiles))
         return game
 
     @property
     def n_profiles(self) -> int:
-        """How many profiles the whole game has, in hand or not."""
+        """How many profiles the whole game has, whether or not their payoffs are known."""
         return counts.count_profiles(self.sizes, self.widths)
 
     @cached_property
@@ -188,8 +205,8 @@ class SymmetricGame(Game):
         if not self.is_complete:
             return False
         table = self._table
-        spread = np.ptp(np.bincount(table.rows, table.counts.data * table.payoffs))
-        return bool(spread <= rounding_slack(self.payoff_ranges).sum())
+        totals = np.bincount(table.rows, table.counts.data * table.payoffs)
+        return bool(np.ptp(totals) <= rounding_slack(self.payoff_ranges).sum())
 
     @cached_property
     def run_statistics(self) -> RunStatistics:
@@ -211,10 +228,13 @@ class SymmetricGame(Game):
         """
         n_listed = min(most, self.n_profiles - int(self.is_known.sum()))
         limits.require_memory("The list", _BYTES_PER_ASSIGNMENT * n_listed, "Lower `most`.")
-        every = counts.each_profile(self.sizes, [np.ones(k, bool) for k in self.widths])
-        known = set(self._table.keys[self.is_known].tolist())
-        lacking = (row for row in every if int(self.index.codes @ row) not in known)
-        return [] if self.is_complete else [self.assignment(row) for row in islice(lacking, most)]
+        if self.is_complete:
+            return []
+
+        known_keys = set(self._table.keys[self.is_known].tolist())
+        profiles = counts.each_profile(self.sizes, _full_support(self))
+        lacking = (row for row in profiles if int(self.index.codes @ row) not in known_keys)
+        return [self.assignment(row) for row in islice(lacking, most)]
 
     def to_finite(self) -> FiniteGame:
         """Write the game as a table over its players, which only a small one allows.
@@ -226,11 +246,14 @@ class SymmetricGame(Game):
         limits.require("The number of players", self.n_players, "PLAYERS_IN_TABLE")
         size = self.n_players * math.prod(self.shape)
         limits.require("The number of payoffs in the table", size, "TABLE_CELLS")
+
+        # For each cell of the table, find its profile's key and the strategy of each player.
         keys = self.index.table_keys(self.sizes, self.widths)
-        played = np.indices(self.shape, sparse=True)
-        columns = [start + own for start, own in zip(self.player_starts, played, strict=True)]
+        actions = np.indices(self.shape, sparse=True)
+        columns = [start + own for start, own in zip(self.player_starts, actions, strict=True)]
         table = [self._table.look_up(keys, column) for column in columns]
         game = FiniteGame(table, players=self.players, actions=self.actions, name=self.name)
+
         if self._table.has_repeats:
             rows = self.index.find(keys)
             game.run_statistics = self.run_statistics[rows, np.stack(np.broadcast_arrays(*columns))]
@@ -253,7 +276,7 @@ class SymmetricGame(Game):
 
     @property
     def index(self) -> counts.Index:
-        """Finds the rows of profiles."""
+        """The index that finds a profile's row in `profiles` from its key."""
         return self._table.index
 
     @cached_property
@@ -289,24 +312,31 @@ class SymmetricGame(Game):
         }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], about: "About") -> "SymmetricGame":
-        names, sizes = about.details["roles"], about.details["sizes"]
-        strategies = [(about.actions or [])[first] for first in offsets(sizes)[:-1]]
+    def from_data(cls, data: dict[str, Any], about: About) -> SymmetricGame:
+        """The game of a stored result, in either version of the stored data."""
+        roles = about.details["roles"]
+        sizes = about.details["sizes"]
+        actions = about.actions or []
+        strategies = [actions[first_player] for first_player in offsets(sizes)[:-1]]
+
+        # Version 1 has the dense arrays "profiles" and "samples", and no "version".
         game = SymmetricGame(
-            dict(zip(names, sizes, strict=True)),
-            dict(zip(names, strategies, strict=True)),
-            data.get("profiles", ()),  # Version 1 has these two dense arrays, and no number.
+            dict(zip(roles, sizes, strict=True)),
+            dict(zip(roles, strategies, strict=True)),
+            data.get("profiles", ()),
             data.get("samples", ()),
             name=about.name,
             configuration=data["configuration"],
         )
-        if data.get("version") == _DATA_VERSION:
-            shape = (len(data["starts"]) - 1, game.role_starts[-1])
-            runs = counts.to_sparse((data["counts"], data["strategies"], data["starts"]), shape)
-            runs.check_format()
-            game._fill(runs, data["payoffs"])
-        elif "version" in data:
+        if "version" not in data:
+            return game
+        if data["version"] != _DATA_VERSION:
             raise GamesimError("This game was stored by a later release; upgrade gamesim.")
+
+        shape = (len(data["starts"]) - 1, game.role_starts[-1])
+        runs = counts.to_sparse((data["counts"], data["strategies"], data["starts"]), shape)
+        runs.check_format()
+        game._fill(runs, data["payoffs"])
         return game
 
     def payoff_source(self, noise: np.random.SeedSequence) -> PayoffSource:
@@ -315,8 +345,8 @@ class SymmetricGame(Game):
 
     @cached_property
     def layout(self) -> Ints:
-        """What the kernels are given."""
-        return kernels.lay_out(self._table, self.player_starts, self.player_starts + self.shape)
+        """The integers that the compiled payoffs read, which `kernels.py` describes."""
+        return kernels.make_layout(self._table, self.player_starts, self.player_starts + self.shape)
 
     def __repr__(self) -> str:
         roles = ", ".join(f"{size} {role}" for role, size in self.roles.items())
@@ -328,9 +358,15 @@ def by_role(game: SymmetricGame, values: np.ndarray) -> list[np.ndarray]:
     return np.split(values, game.role_starts[1:-1], axis=-1)
 
 
+def _full_support(game: SymmetricGame) -> list[np.ndarray]:
+    """For each role, a mask that allows all its strategies."""
+    return [np.ones(width, bool) for width in game.widths]
+
+
 def entry_roles(game: SymmetricGame) -> Ints:
     """The role of each entry of the game's table."""
-    return np.repeat(np.arange(len(game.sizes)), game.widths)[game._table.strategies]
+    role_of_strategy = np.repeat(np.arange(len(game.sizes)), game.widths)
+    return role_of_strategy[game._table.strategies]
 
 
 def known_payoffs(game: SymmetricGame) -> list[Floats]:
@@ -349,29 +385,37 @@ def require_complete(game: SymmetricGame, purpose: str) -> None:
         )
     if not game.is_complete:
         lacking = game.n_profiles - int(game.is_known.sum())
+        examples = named(game.missing(_MOST_PROFILES_NAMED + 1))
         raise GamesimError(
             f"{purpose} needs every profile, but the game lacks {lacking:,} of its "
-            f"{game.n_profiles:,}: {named(game.missing(_NAMED + 1))}. game.missing() lists "
+            f"{game.n_profiles:,}: {examples}. game.missing() lists "
             "them. gs.solve and gs.assess answer from the profiles in hand where they can."
         )
 
 
 def checked_profiles(game: SymmetricGame, profiles: ArrayLike, what: str) -> Ints:
-    """Rows of whole counts that fill each role."""
-    width, given = int(game.role_starts[-1]), as_floats(profiles, what)
-    if given.size and given.shape[1:] != (width,):
+    """Check that each row holds whole counts, and that each role's add up to its players."""
+    n_strategies = int(game.role_starts[-1])
+    given = as_floats(profiles, what)
+    if given.size and given.shape[1:] != (n_strategies,):
         raise GamesimError(
-            f"{what} needs a row for each profile and a column for each of the {width} "
+            f"{what} needs a row for each profile and a column for each of the {n_strategies} "
             f"strategies, but has shape {given.shape}."
         )
-    given = given.reshape(-1, width)
-    for row in np.flatnonzero(((given < 0) | (given % 1 != 0)).any(axis=1)):
+    given = given.reshape(-1, n_strategies)
+
+    has_bad_count = ((given < 0) | (given % 1 != 0)).any(axis=1)
+    if has_bad_count.any():
+        row = has_bad_count.argmax()
         raise GamesimError(f"{what}[{row}] must be whole counts, got {given[row].tolist()}.")
-    for (role, size), part in zip(game.roles.items(), by_role(game, given), strict=True):
-        for row in np.flatnonzero(part.sum(axis=1) != size):
+
+    for (role, size), role_counts in zip(game.roles.items(), by_role(game, given), strict=True):
+        totals = role_counts.sum(axis=1)
+        if (totals != size).any():
+            row = np.argmax(totals != size)
             raise GamesimError(
                 f"In {what}[{row}], the counts of the role {role!r} sum to "
-                f"{part[row].sum():g}, but it has {size} players."
+                f"{totals[row]:g}, but it has {size} players."
             )
     return given.astype(np.int64)
 
@@ -384,9 +428,11 @@ def _payoffs_in_use(payoffs: ArrayLike, profiles: counts.SparseCounts) -> Floats
         raise GamesimError("payoffs: expected numbers in rows of equal length.") from None
     if samples.shape != profiles.shape and (samples.size or profiles.nnz):
         raise GamesimError(f"payoffs has shape {samples.shape}, but profiles has {profiles.shape}.")
+
     rows = counts.entry_rows(profiles)
     in_use = samples.reshape(profiles.shape)[rows, profiles.indices]
-    for entry in np.flatnonzero(np.isinf(in_use)):
+    if np.isinf(in_use).any():
+        entry = np.isinf(in_use).argmax()
         place = f"{rows[entry]}, {profiles.indices[entry]}"
         raise GamesimError(f"payoffs[{place}] is infinite; it must be a finite number.")
     return in_use
@@ -394,28 +440,37 @@ def _payoffs_in_use(payoffs: ArrayLike, profiles: counts.SparseCounts) -> Floats
 
 def named(profiles: Sequence[Assignment]) -> str:
     """The first few profiles in words, for a message."""
-    return "; ".join([*map(str, profiles[:_NAMED]), *["..."] * (len(profiles) > _NAMED)])
+    texts = [str(profile) for profile in profiles[:_MOST_PROFILES_NAMED]]
+    if len(profiles) > _MOST_PROFILES_NAMED:
+        texts.append("...")
+    return "; ".join(texts)
 
 
 def _read_roles(
     roles: Mapping[str, int], strategies: Mapping[str, Sequence[str]]
 ) -> tuple[dict[str, int], dict[str, list[str]]]:
+    """Check the roles and their strategies, and return both with their names as text."""
     if not isinstance(roles, Mapping) or not isinstance(strategies, Mapping) or not roles:
         raise GamesimError(
             "Give roles as {role: number of players}, and strategies as {role: [names]}."
         )
-    for role in strategies.keys() - roles.keys():
-        raise unknown_name("role among the strategies:", role, map(str, roles))
-    sizes, labels = {}, {}
+    unknown = strategies.keys() - roles.keys()
+    if unknown:
+        raise unknown_name("role among the strategies:", unknown.pop(), map(str, roles))
+
+    sizes = {}
+    labels = {}
     for role, size in roles.items():
         sizes[str(role)] = as_count(size, f"The number of players of the role {role!r}")
         names = strategies.get(role)
         if not isinstance(names, Sequence | np.ndarray) or isinstance(names, str) or not len(names):
             raise GamesimError(f"The role {role!r} needs a list of strategies, got {names!r:.80}.")
         require_labels(len(names))
-        labels[str(role)] = texts = [str(name) for name in names]
+
+        texts = [str(name) for name in names]
         if len(set(texts)) < len(texts):
-            twice = Counter(texts).most_common(1)[0][0]
-            raise GamesimError(f"The role {role!r} has two strategies named {twice!r}.")
+            repeated, _ = Counter(texts).most_common(1)[0]
+            raise GamesimError(f"The role {role!r} has two strategies named {repeated!r}.")
+        labels[str(role)] = texts
     limits.require("The number of players", sum(sizes.values()), "PLAYERS_IN_CROWD")
     return sizes, labels

@@ -1,8 +1,8 @@
 """The profiles that a symmetric game has, with their payoffs.
 
 A profile uses at most one strategy for each player, however many strategies the game has. So the
-counts are a sparse matrix, and a payoff is kept for each of its entries: a strategy in use in a
-profile.
+counts are a sparse matrix, with a row for each profile. An entry of that matrix is a strategy that
+is in use in a profile, and the table holds one payoff for each entry.
 """
 
 from functools import cached_property
@@ -15,7 +15,7 @@ from gamesim.support.arrays import Floats, Ints, offsets
 
 
 class ProfileTable:
-    """Distinct profiles in descending order.
+    """Distinct profiles, in descending lexicographic order of their counts, and their payoffs.
 
     Args:
         runs: A row of counts for each sample. Rows that are equal are samples of one profile.
@@ -29,7 +29,7 @@ class ProfileTable:
         payoffs: Each entry's mean payoff; NaN if it is not known.
         sample_counts: How many samples each profile has.
         runs: As given, but ordered by profile.
-        run_payoffs: Likewise.
+        run_payoffs: As given, but in the order of `runs`.
     """
 
     def __init__(self, runs: SparseCounts, run_payoffs: Floats, n_players: int) -> None:
@@ -53,6 +53,7 @@ class ProfileTable:
 
     @cached_property
     def index(self) -> counts.Index:
+        """The index that finds a profile's row from its key."""
         return counts.Index(self.counts, self._n_players)
 
     @cached_property
@@ -61,7 +62,10 @@ class ProfileTable:
         return self.counts @ self.index.codes
 
     def look_up(self, keys: Ints, strategies: Ints) -> Floats:
-        """What each strategy earns in the profile with that key, which must use it; or NaN."""
+        """What each strategy earns in the profile with the matching key, which must use it.
+
+        It is NaN if the table lacks that profile, or that payoff.
+        """
         rows = self.index.find(keys)
         is_held = rows >= 0
         cells = rows * self.counts.shape[1] + strategies
@@ -70,7 +74,7 @@ class ProfileTable:
         return payoffs
 
     def samples_by_entry(self) -> tuple[Floats, Ints]:
-        """The samples of each entry end to end, and where each entry's start."""
+        """The samples of all the entries end to end, and where each entry's samples start."""
         profile_of_run = np.repeat(np.arange(len(self)), self.sample_counts)
         entry_of_sample = counts.entries_of(self.counts, profile_of_run)
         order = np.argsort(entry_of_sample, kind="stable")
@@ -78,7 +82,8 @@ class ProfileTable:
 
     def dense_payoffs(self) -> Floats:
         """A row for each profile and a column for each strategy, with NaN where it is unused."""
-        # The mean of no samples, to the bit: checkpoints hold a hash of this array.
+        # Checkpoints hold a hash of this array's bytes. Its NaN must therefore be the one that
+        # 0 / 0 gives, whose sign bit can differ from that of `np.nan`.
         with np.errstate(invalid="ignore"):
             unused = np.divide(0.0, 0.0)
         return counts.to_dense(self.counts, self.payoffs, unused)
@@ -89,6 +94,7 @@ class ProfileTable:
         return self.rows * self.counts.shape[1] + self.strategies
 
     def _means(self) -> Floats:
+        """Each entry's mean over its samples that are not NaN. It is NaN if there are none."""
         samples, starts = self.samples_by_entry()
         totals = np.add.reduceat(np.nan_to_num(samples), starts[:-1])
         n_known = np.add.reduceat(np.isfinite(samples), starts[:-1], dtype=np.int64)
@@ -97,15 +103,22 @@ class ProfileTable:
 
 
 def _sorted_rows(runs: SparseCounts, n_players: int) -> tuple[Ints, Ints]:
-    """The stable order in which the rows descend, and where in it each distinct row comes first."""
+    """Sort the rows in descending lexicographic order, without a column for every strategy.
+
+    Returns the stable order of the rows, and where in that order each distinct row first stands.
+    """
     rows = counts.entry_rows(runs)
-    places = np.arange(runs.nnz) - runs.indptr[rows]
-    # The greater of two rows is the first with an earlier strategy, or more players on the same.
+    index_in_row = np.arange(runs.nnz) - runs.indptr[rows]
+
+    # Two rows are compared entry by entry. The greater is the first to have an earlier strategy,
+    # or more players on the same strategy. Such an entry gets the lower rank.
     ranks = runs.indices.astype(np.int64) * (n_players + 1) + (n_players - runs.data)
-    shape = (int(places.max(initial=0)) + 1, runs.shape[0])
+    longest_row = int(index_in_row.max(initial=0)) + 1
+    shape = (longest_row, runs.shape[0])
     counts.require_dense(shape, "Sorting the profiles")
     sort_keys = np.zeros(shape, np.int64)
-    sort_keys[places, rows] = ranks
-    order = np.lexsort(sort_keys[::-1])
-    is_first = np.diff(sort_keys[:, order], prepend=-1).any(axis=0)
-    return order, np.flatnonzero(is_first)
+    sort_keys[index_in_row, rows] = ranks
+
+    order = np.lexsort(sort_keys[::-1])  # `lexsort` goes by its last key first.
+    differs_from_previous = np.diff(sort_keys[:, order], prepend=-1).any(axis=0)
+    return order, np.flatnonzero(differs_from_previous)
