@@ -38,7 +38,7 @@ def game(steps: int = 12) -> Game:
     )
 
 
-# Logs and checkpoints know this game by the text of the functions and the class below, so any edit
+# Logs and checkpoints know this game by the code of the functions and the class below, so any edit
 # within them keeps those from resuming. `seen` is an observation, and a policy returns a move.
 def steer(seen: Any, target: Any) -> int:
     """An observation starts with the velocity, and its positions are relative."""
