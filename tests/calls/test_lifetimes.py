@@ -128,6 +128,7 @@ def test_a_run_that_raises_ends_the_busy_program_inside_its_function(folder, exe
     require_all_ended(folder)
 
 
+@pytest.mark.filterwarnings("ignore:No payoff varied")
 def test_a_program_inside_a_plain_function_ends_with_the_run(folder):
     program = write_simulator(folder, "print(1, 1)")
     gs.approximate(gs.SimulatedGame([2, 3], lambda profile, rng: program(profile, rng)), calls=50)
@@ -146,6 +147,7 @@ def test_a_run_leaves_another_s_processes_alone(folder):
 
 
 @pytest.mark.parametrize("where", ["here", "workers", "dask"])
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_replicas_end_their_programs(folder, where, request):
     settings = {"workers": 2} if where == "workers" else {}
     if where == "dask":
