@@ -44,6 +44,7 @@ plugins:
 
 nav:
   - Home: index.md
+  - contents.md
   - tutorial.md
   - How to:
       - how-to/simulated-games.md
@@ -63,7 +64,7 @@ nav:
       - theory/conventions.md
       - theory/auto.md
       - theory/approximate.md
-      - theory/programs.md
+      - theory/solvers.md
       - paper-claims.md
       - glossary.md
   - Reference:
@@ -76,17 +77,7 @@ nav:
       - reference/environments.md
       - reference/plots.md
       - reference/stored-formats.md
-  - Benchmarks:
-      - benchmarks/index.md
-      - benchmarks/approximate.md
-      - benchmarks/auto.md
-      - benchmarks/engine.md
-      - benchmarks/simulators.md
-      - benchmarks/comparisons.md
-      - benchmarks/crowds.md
-      - benchmarks/programs.md
-      - benchmarks/environments.md
-      - benchmarks/files.md
+  - benchmarks.md
   - Development:
       - contributing.md
       - architecture.md

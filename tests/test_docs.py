@@ -63,6 +63,8 @@ def test_links_lead_somewhere():
                 assert anchor in slugs, f"{page.name} links to {target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+def test_the_contents_list_every_page():
+    docs = ROOT / "docs"
+    contents = (docs / "contents.md").read_text("utf-8")
+    pages = [page.relative_to(docs).as_posix() for page in docs.rglob("*.md")]
+    assert [page for page in pages if f"({page})" not in contents] == ["contents.md"]

@@ -1,4 +1,4 @@
-"""Reproduces the paper's claims, and rewrites docs/paper-claims.md and its plots."""
+"""Reproduces the paper's claims, and prints their tables and redraws their plots in docs/."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gamesim as gs
-from benchmarks.measure import markdown_table
+from benchmarks.measure import print_table
 
 DOCS = Path(__file__).parents[2] / "docs"
 HORIZONS = 4 ** np.arange(5, 13)  # powers of 2, so that the doubling trick is always in step
@@ -52,14 +52,14 @@ def draw(axes: Any, style: int, values: Any, label: str) -> None:
     axes.plot(HORIZONS, values, color=colour, marker=marker, markersize=4, label=label)
 
 
-def finish(figure: Figure, name: str, description: str) -> str:
+def save(figure: Figure, name: str) -> None:
     for axes in figure.axes:
         axes.legend(fontsize=8)
     figure.savefig(DOCS / "images" / f"claims-{name}.png", dpi=100)
-    return f"![{description}](images/claims-{name}.png)"
 
 
-def regret_growth() -> str:
+def regret_growth() -> None:
+    """EXP3 meets three arms that cost 0, 1 and 1, and FKM a linear cost on an interval."""
     figure, grid = panels(2, 2)
     rows = []
     for (name, game), pair in zip(ADVERSARIES.items(), grid, strict=True):
@@ -80,27 +80,12 @@ def regret_growth() -> str:
                 rows.append(
                     (name, tuning, f"`{delay}`", f"{claimed:.2f}", f"{measured:.2f}", shows)
                 )
-    table = markdown_table(["Learner", "Tuning", "Delay", "Claimed", "Measured", "Shows"], rows)
-    return f"""## Regret grows as the bounds say
-
-The claim: regret is of order sqrt((KT + D) log K) for EXP3 and n T^(3/4) + sqrt(n) (TD)^(1/3) for
-FKM, where D is the sum of the delays, and the doubling trick keeps that order without knowing T
-or D. EXP3 meets three arms that cost 0, 1 and 1; FKM meets a linear cost on an interval. The
-exponent of T is fitted from 2^20 to 2^24 rounds, and a claim shows if the fit passes it by at
-most {SLACK}.
-
-{finish(figure, "regret", "Regret a round against the horizon")}
-
-{table}
-
-Sublinear regret also needs a fit under 0.97. A line that stays level is a learner that has hardly
-begun: the constants in its step keep regret at that of uniform play until far later. The doubling
-trick's lines lie above the others, which is the price of its restarts. FKM's lines for delays 1 and
-t^0.25 coincide, as its bound says they should.
-"""
+    save(figure, "regret")
+    print_table(["Learner", "Tuning", "Delay", "Claimed", "Measured", "Shows"], rows)
 
 
-def delay_regimes() -> str:
+def delay_regimes() -> None:
+    """A claim shows if the gap at least halves, and barely shows if it falls by a tenth."""
     figure, grid = panels(1, 2)
     games = {"EXP3": gs.random_game((5, 5), zero_sum=True), "FKM": gs.load_game("saddle")}
     rows = []
@@ -130,21 +115,8 @@ def delay_regimes() -> str:
         "Shows",
         "`auto` at 2^24",
     ]
-    return f"""## Play approaches a CCE in four regimes of delay
-
-The claim, the paper's second table: with the right steps, the weighted distribution of play
-approaches the set of CCE under delays as long as t log t. EXP3 plays a random 5x5 zero-sum game and
-FKM the bundled `saddle`. A claim shows if the gap at least halves from 2^10 to 2^24 rounds, and
-barely shows if it falls by a tenth.
-
-{finish(figure, "regimes", "The gap against the horizon in each regime")}
-
-{markdown_table(header, rows)}
-
-Over this range log log T grows from 1.9 to 2.8, so the last two regimes promise almost nothing
-that a run can see. Under t log t, EXP3's rule discards every sample but the first until log log t
-passes e^2, which no computer will reach.
-"""
+    save(figure, "regimes")
+    print_table(header, rows)
 
 
 def late_costs(rounds: int) -> dict[str, tuple[Any, dict[str, Any], float]]:
@@ -166,7 +138,8 @@ def late_costs(rounds: int) -> dict[str, tuple[Any, dict[str, Any], float]]:
     }
 
 
-def propositions() -> str:
+def propositions() -> None:
+    """A claim shows if regret stays at its level while weighted regret at least halves."""
     figure, grid = panels(1, 2)
     cases, rows = [late_costs(int(T)) for T in HORIZONS], []
     for name, axes in zip(ADVERSARIES, grid[0], strict=True):
@@ -185,22 +158,12 @@ def propositions() -> str:
         )
     header = ["Learner", "Claimed least regret / T", "At 2^10", "At 2^24"]
     header += ["Weighted regret at 2^10", "At 2^24", "Shows"]
-    return f"""## Regret is linear while weighted regret falls
-
-The claim, in two propositions: under d = t, an adversary whose costs are 0 for the first half of
-the run forces linear regret, and yet the weighted regret falls to 0. It shows if regret stays at
-the claimed level while weighted regret at least halves.
-
-{finish(figure, "propositions", "Regret and weighted regret against the horizon")}
-
-{markdown_table(header, rows)}
-
-In this example the learner hears nothing but zeros. The weighted regret falls because the second
-half of the run holds an ever smaller share of the weight, not because anything is learned.
-"""
+    save(figure, "propositions")
+    print_table(header, rows)
 
 
-def lower_bound(rounds: int = 10**5) -> str:
+def lower_bound(rounds: int = 10**5) -> None:
+    """The costs begin only in the last rounds, of which the learner hears nothing."""
     totals, regrets = 10 ** np.arange(6, 10), []
     for total in totals:
         silent = math.isqrt(2 * int(total - rounds))
@@ -208,26 +171,13 @@ def lower_bound(rounds: int = 10**5) -> str:
         delay = gs.lower_bound_delay(rounds, int(total))
         result = gs.simulate(gs.Adversary(costs), delay=delay, rounds=rounds, tuning="horizon")
         regrets.append(result.regret)
-    return f"""## No learner escapes sqrt(D)
-
-`gs.lower_bound_delay(T, D)` delivers everything at once and then, for about sqrt(2D) last rounds,
-nothing. With costs that begin only then, EXP3's regret at T = 10^5 grows from {regrets[0]:,.0f} to
-{regrets[-1]:,.0f} as D goes from 10^6 to 10^9: an exponent of
-{exponent(totals, regrets):.2f}, against the claimed 0.5.
-"""
+    print_table(["Sum of the delays", "Regret"], list(zip(totals.tolist(), regrets, strict=True)))
+    print(f"The exponent is {exponent(totals, regrets):.2f}, against the claimed 0.5.")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GamesimWarning)
-    introduction = f"""# The paper's claims, reproduced
-
-`make claims` (`python -m benchmarks.learning.paper_claims`) runs everything on this page and
-rewrites it, in a few minutes.
-The paper is Bistritz, Zhou, Chen, Bambos and Blanchet, "No Weighted-Regret Learning
-in Adversarial Bandits with Delays", JMLR 23 (2022). Its claims are limits, and each table says
-which of them show by 2^24 (17 million) rounds. Each point is a separate run with seed 0; the
-first two sections average {REPLICAS} replicas.
-"""
-    sections = [introduction, regret_growth(), delay_regimes(), propositions(), lower_bound()]
-    (DOCS / "paper-claims.md").write_text("\n".join(sections), encoding="utf-8")
-    print(f"Wrote {DOCS / 'paper-claims.md'}")
+    regret_growth()
+    delay_regimes()
+    propositions()
+    lower_bound()
