@@ -5,10 +5,14 @@ BIN := $(VENV)/bin
 BENCHMARKS := engine scaling agent simulators crowds environments comparisons learning.stress interrupts programs files \
 	approximation.tables approximation.learners approximation.kills approximation.shocks
 
-.PHONY: demo test test-base lint docs bench claims clients
+.PHONY: demo quick test test-base lint docs bench claims clients
 
 demo: $(VENV)/.base
 	$(BIN)/gamesim run demo
+
+# tests/slow.txt lists the files that take more than about five seconds.
+quick: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(addprefix --ignore=,$(shell cat tests/slow.txt))
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
