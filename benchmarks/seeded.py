@@ -4,8 +4,8 @@
     python -m benchmarks.seeded compare before.json [WORD ...]
 
 Every field of every result is compared bit for bit, and so is its summary. Last digits differ
-between machines, so no record is kept in the repository. Words choose the cases whose names hold
-any of them.
+between machines and with the number of BLAS threads, so no record is kept in the repository. Words
+choose the cases whose names hold any of them.
 """
 
 import dataclasses

@@ -65,8 +65,9 @@ def _gap_from_search(assessment: Assessment, play_name: str, span: float) -> str
     low, high = assessment.cce_gap_interval
     gain = number(assessment.cce_gap, span)
     caveat = f"A better one may exist, so that is only a lower bound on the {_GAP} of {play_name}."
-    if assessment.details.get("exact"):
-        return f"The best deviation found gains {gain}. {caveat}"
+    is_sharp = gain != "0" and number(low, span) == gain
+    if is_sharp or assessment.details.get("exact"):
+        return f"The best deviation found gains {gain} a round. {caveat}"
 
     confidence = _confidence_clause(assessment)
     if number(low, span) == "0":

@@ -160,9 +160,11 @@ def test_replicas_end_their_programs(folder, where, request):
 
 
 RUN = """
-import subprocess, sys
+import signal, subprocess, sys
 from concurrent.futures import ProcessPoolExecutor
 import gamesim as gs
+
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # in case the tests run under nohup
 
 def through_subprocess(profile, rng):
     subprocess.run([sys.executable, "-S", "sim.py"], input=b"request")
