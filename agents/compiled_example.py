@@ -4,6 +4,16 @@ Play the action whose mean cost, less sqrt(2 log t / samples), is least (Auer, C
 Fischer 2002). It needs bandit feedback. It assumes steady costs, so in a game it has no
 guarantee. Copy this file, and run the copy with `--learner mine.py`. The name `ucb` gives the same
 play.
+
+A compiled learner is three kernels over flat arrays, and a function that plans those arrays. For K
+actions, this one's are:
+
+    constants    `Constants`, which holds K.
+    state        `Played`, then each action's count of samples, then each one's summed cost.
+    memo         `Played`. What `act` writes here comes back in `update` with the feedback.
+
+`act` scans the actions from a random one, and plays the first with the least lower bound. An action
+with no sample yet is given a very low bound, so that it is tried first.
 """
 
 import math

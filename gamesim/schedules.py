@@ -1,5 +1,7 @@
 """Sequences over the rounds 1, 2, ...: step sizes, radii and averaging weights."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Callable
@@ -20,9 +22,13 @@ ENDLESS = 10**12
 _LARGEST = 1e100  # so that sums of squares over any run stay finite
 
 PAPER_DELAYS: tuple[Growth, ...] = ((0.25, 0, 0, 0), (0.75, 0, 0, 0), (1, 0, 0, 0), (1, 1, 0, 0))
-"""The fastest growth of delay that each column of the paper's second table allows."""
+"""The fastest growth of delay that each column of the paper's second table allows.
 
-# The last is shifted, because log log(t + 1) is negative at t = 1.
+They are t^(1/4), t^(3/4), t and t log t. The paper is Bistritz, Zhou, Chen, Bambos and Blanchet,
+"No Weighted-Regret Learning in Adversarial Bandits with Delays", JMLR 23 (2022).
+"""
+
+# The steps of those columns. The paper's last has log log(t + 1), which is negative at t = 1.
 PAPER_STEPS = (
     "1 / (t^(5/8) * log(t + 1))",
     "1 / (t^(7/8) * log(t + 1))",
@@ -53,7 +59,7 @@ class Schedule:
     constant: float | None = None
 
     @classmethod
-    def of(cls, given: "float | str | Schedule", what: str = "A schedule") -> "Schedule":
+    def of(cls, given: float | str | Schedule, what: str = "A schedule") -> Schedule:
         """Read a schedule. Its values are checked to be finite and at least 0.
 
         Args:
@@ -67,16 +73,17 @@ class Schedule:
             return given
         if isinstance(given, bool) or not isinstance(given, numbers.Real | str):
             raise GamesimError(f"{what} must be a number or an expression in t, got {given!r}.")
+
         text = given if isinstance(given, str) else repr(float(given))
         tree = expressions.parse(text)
-        function = partial(_checked, tree, f"{what} = {text}")
+        function = partial(_evaluate_checked, tree, f"{what} = {text}")
         if tree.uses("t"):
-            function(np.arange(1.0, 65))
+            function(np.arange(1.0, 65))  # so that a bad value in the first rounds is refused now
             return cls(text, function, growth_of(tree))
         return cls(text, function, BOUNDED, float(function(np.ones(1))[0]))
 
     @classmethod
-    def through(cls, rounds: Floats, values: Floats, text: str) -> "Schedule":
+    def through(cls, rounds: Floats, values: Floats, text: str) -> Schedule:
         """Join points by straight lines.
 
         Args:
@@ -88,10 +95,10 @@ class Schedule:
             A schedule that is level beyond the first and the last point.
         """
         constant = float(values[0]) if np.ptp(values) == 0 else None
-        return cls(text, partial(_lines, rounds, values), None, constant)
+        return cls(text, partial(_interpolate, rounds, values), None, constant)
 
     @classmethod
-    def stairs(cls, ends: Floats, values: Floats) -> "Schedule":
+    def stairs(cls, ends: Floats, values: Floats) -> Schedule:
         """Hold each value for a stretch of rounds, which is far cheaper than straight lines.
 
         Args:
@@ -99,7 +106,7 @@ class Schedule:
             values: The value in each.
 
         Returns:
-            A schedule whose last value holds for ever.
+            A schedule whose last value holds for ever. It is shown as "auto".
         """
         return cls("auto", _Stairs(np.append(ends[:-1], np.inf), values))
 
@@ -120,7 +127,7 @@ class Schedule:
             return np.full(np.shape(t), self.constant)
         return np.asarray(self.function(t), dtype=np.float64)
 
-    def scaled(self, factor: float) -> "Schedule":
+    def scaled(self, factor: float) -> Schedule:
         """Multiply every value.
 
         Args:
@@ -148,8 +155,10 @@ class Schedule:
         """
         t = grid(rounds)
         values = self(t)
-        steps = np.diff(t) * (values[1:] + values[:-1]) / 2 + np.diff(values) / 2
-        return t, np.cumsum(np.concatenate([values[:1], steps]))
+        # A trapezoid counts half of each end. The second term makes that none of the first round
+        # and all of the last, so that the sum is exact wherever the grid has every round.
+        stretch_sums = np.diff(t) * (values[1:] + values[:-1]) / 2 + np.diff(values) / 2
+        return t, np.cumsum(np.concatenate([values[:1], stretch_sums]))
 
     def total(self, rounds: int) -> float:
         """Sum the values.
@@ -160,7 +169,8 @@ class Schedule:
         Returns:
             The last figure of `running_total`.
         """
-        return float(self.running_total(rounds)[1][-1])
+        _, totals = self.running_total(rounds)
+        return float(totals[-1])
 
 
 def grid(rounds: int, per_decade: int = 200) -> Floats:
@@ -169,12 +179,14 @@ def grid(rounds: int, per_decade: int = 200) -> Floats:
     return np.unique(np.minimum(np.round(10 ** (steps / per_decade)), rounds))
 
 
-def _lines(rounds: Floats, values: Floats, t: Floats) -> Floats:
+def _interpolate(rounds: Floats, values: Floats, t: Floats) -> Floats:
     return np.interp(t, rounds, values)
 
 
 @dataclass(frozen=True, eq=False)
 class _Stairs:
+    """The function that is `values[i]` in the rounds after `ends[i - 1]`, up to `ends[i]`."""
+
     ends: Floats
     values: Floats
 
@@ -184,19 +196,25 @@ class _Stairs:
 
 @jit
 def _fill_stairs(ends: Floats, values: Floats, first: int, out: Floats) -> None:
-    # Plain loops: code that used NumPy's would load SciPy at every start, even from the cache.
-    done, stair = 0, 0
+    """Write the values of the rounds from `first` to `out`. The last of `ends` is infinite."""
+    # These are plain loops, because compiled code that used NumPy's functions would load SciPy at
+    # every start, even from the cache.
+    stair = 0
     while ends[stair] < first:
         stair += 1
-    while done < len(out):
+
+    start = 0
+    while start < len(out):
         stop = int(min(ends[stair] - first + 1, len(out)))
-        part, value = shift(out, done), values[stair]
-        for i in range(stop - done):
-            part[i] = value
-        done, stair = stop, stair + 1
+        stretch = shift(out, start)
+        value = values[stair]
+        for i in range(stop - start):
+            stretch[i] = value
+        start = stop
+        stair += 1
 
 
-def _checked(tree: expressions.Node, what: str, t: Floats) -> Floats:
+def _evaluate_checked(tree: expressions.Node, what: str, t: Floats) -> Floats:
     values = np.broadcast_to(tree.evaluate(t), t.shape)
     if not (values.min() >= 0 and values.max() <= _LARGEST):
         place = np.flatnonzero(~(values >= 0) | (values > _LARGEST))[0]

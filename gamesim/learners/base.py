@@ -1,9 +1,34 @@
-"""What a learner is: three kernels over flat state, and a function that plans their constants.
+"""What a learner is: three kernels over flat arrays, and a function that plans their constants.
 
-Learners see costs in [0, 1], or with no range minus the payoffs. `eta` is the round's step size
-and `spread` its exploration: gamma for EXP3, the radius delta for FKM. Whatever `act` writes to
-`memo` comes back in `update` with that round's feedback, so no learner tracks what is in flight.
+An `Algorithm` is a kind of learner. Tuning it for a `Setting` gives a `Plan`, and starting the plan
+for one player gives a `LearnerInstance`.
+
+A learner sees costs, not payoffs. Costs lie in [0, 1], mapped from the player's payoff range. If
+the game has no range, a cost is minus the payoff.
+
+The kernels of all learners take the same arguments. K is the count of actions, or of coordinates
+in a convex set.
+
+    constants   Numbers that are only read. Players may share them.
+    state       One player's numbers, which the kernels change.
+    rng         The player's random stream.
+    t           The round, counted from 1.
+    eta         The round's step size.
+    spread      The round's exploration: gamma for EXP3, and the radius delta for FKM.
+    action      Where `act` writes an index, shape (1,), or a point of the set, shape (K,).
+    memo        Shape (memo_size,). Whatever `act` writes here comes back in `update` with that
+                round's feedback, so no learner has to track what is in flight.
+    feedback    The action's cost, shape (1,). With full feedback, every action's cost or the
+                cost's gradient, shape (K,).
+    origin      The round in which the sample's action was played.
+    now         The first round that can use the sample, so that its delay is now - origin.
+    out         Where `strategy` writes, shape (K,).
+
+Throughout this package, "the paper" is Bistritz, Zhou, Chen, Bambos and Blanchet, "No
+Weighted-Regret Learning in Adversarial Bandits with Delays", JMLR 23 (2022).
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -78,13 +103,17 @@ class Setting:
 
     @property
     def reach(self) -> int:
-        """The last round that schedules must cover."""
+        """The last round that schedules must cover: the horizon, or a very late round."""
         return self.rounds or ENDLESS
 
 
 @dataclass
 class LearnerInstance:
-    """One running learner. `save` and `restore` cover whatever is not in `state`."""
+    """One player's running learner.
+
+    A learner written in Python holds more than `state`. `save` returns the rest for a checkpoint,
+    and `restore` takes it back.
+    """
 
     act: Compiled | Callback
     update: Compiled | Callback
@@ -93,20 +122,19 @@ class LearnerInstance:
     state: Floats
     save: Callable[[], Any] = lambda: None
     restore: Callable[[Any], None] = lambda saved: None
-    keep_alive: object = None
 
 
 class Migration(NamedTuple):
-    """How a built-in learner reads what release 0.1 stored. Its state is longer now than then."""
+    """How to convert the shorter state and memos that release 0.1 stored for a learner."""
 
     state_size: int
     """The length of the old state."""
     memo_size: int
     """The length of an old memo."""
     state: Callable[[Floats, int], Floats]
-    """The state, from an old one and the count of rounds played."""
+    """Converts an old state, given also the count of rounds played."""
     memos: Callable[[Floats], Floats]
-    """The memos, from old ones, one a row."""
+    """Converts a table of old memos, with one memo in each row."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,11 +155,7 @@ class Plan:
         departures: How the learner differs from the algorithm that the bound is proved for.
         is_compiled: False if the kernels call Python.
         needs_range: False if it can learn from costs of any size, so that no range need be given.
-        migration: How to go on from what release 0.1 stored, if the state has changed since.
-
-    Examples:
-        >>> gs.EXP3(3, tuning="paper").plan.memo_size
-        3
+        migration: How to convert what release 0.1 stored, if the state has changed since.
     """
 
     act: Compiled
@@ -153,7 +177,7 @@ class Plan:
         """Start one player.
 
         Args:
-            seed: That of the player's random stream.
+            seed: The seed of the player's random stream.
             failures: Where a learner that calls Python leaves any exception.
 
         Returns:
@@ -208,9 +232,10 @@ class Algorithm:
         source: Whom it is due to.
         spaces: The kinds of action set that it plays on.
         feedback: Whether it hears the cost of its action, or every cost (or the gradient).
-        learns: False for fixed play, which needs no feedback and has no say in the weights.
+        learns: False for fixed play, which needs no feedback and does not affect the weights.
         own_tunings: The tunings that `plan` tells apart.
-        known_horizon: Gives its regret bound, for the `horizon` and `doubling` tunings.
+        known_horizon: A function that gives its regret bound, for
+            the `horizon` and `doubling` tunings.
         options: What a user may set: `eta`, `step_factor`, one of `gamma` and `delta`, and names
             of its own.
 
@@ -233,7 +258,9 @@ class Algorithm:
     @property
     def tunings(self) -> tuple[str, ...]:
         """The names of all the tunings that it has."""
-        return self.own_tunings + (("horizon", "doubling") if self.known_horizon else ())
+        if self.known_horizon is None:
+            return self.own_tunings
+        return (*self.own_tunings, "horizon", "doubling")
 
     def suits(self, space: Space) -> bool:
         """Whether it can play on a space.
@@ -244,4 +271,5 @@ class Algorithm:
         Returns:
             True if `spaces` covers it.
         """
-        return self.spaces in ("any", "finite" if isinstance(space, int) else "convex")
+        kind = "finite" if isinstance(space, int) else "convex"
+        return self.spaces in ("any", kind)

@@ -1,113 +1,125 @@
-"""The two-dimensional doubling trick, as a wrapper for any learner with a `KnownHorizon` bound.
+"""The paper's two-dimensional doubling trick, as a wrapper for any learner with a known bound.
 
-An epoch is a pair (h, w): h grows when the count of rounds doubles, and w when the running sum of
-missing samples does. Epochs in which the same term of the bound dominates, at the same size, form
-a group, the paper's super-epoch. The learner restarts, with new constant parameters, when the
-group changes. A restart decided in round t takes effect from round t + 1, and samples from before
-it are discarded.
+The learner states a regret bound k1 D^d + k2 T^c + k3 T^a D^b, for T rounds whose delays sum to D,
+and the constant parameters that reach it. The trick needs neither T nor D. Its theorem is for one
+agent and an oblivious adversary.
+
+It keeps two guesses, 2^h for T and 2^w for D, and raises h or w whenever the run outgrows one. D is
+counted as the running sum of the missing samples. A stretch with the same h and w is an epoch.
+Restarting in every epoch would cost too much, so the epochs in which the bound's largest term stays
+the same are grouped into a super-epoch. That is of the time family if the term is T's, and of the
+delay family if it is D's. The learner starts afresh with each super-epoch.
+
+The paper leaves some choices open, and they are made as follows.
+
+- The two families overlap, for EXP3 among others. The time family is tested first.
+- A super-epoch takes its parameters from the largest h and w among its epochs.
+- A restart decided in round t begins with round t + 1, since round t's action is already played.
+- Samples from an earlier super-epoch are discarded, and no longer count as missing.
+
+Two invariants of the paper's lemma on the trick fail as printed, and the tests hold both
+counter-examples. At T = 8 the time index is 4, which is above log2(T + 2) - 1; in general it is
+floor(log2 T) + 1. And when no feedback arrives, the delays within a super-epoch of the delay family
+add up to more than 2^(w-1), by at most that super-epoch's length. Neither changes the order of the
+regret.
 """
-
-from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gamesim.learners.base import ACT, STRATEGY, UPDATE, KnownHorizon, LearnerInstance, Plan
+from gamesim.learners.base import ACT, STRATEGY, UPDATE, KnownHorizon, Plan
+from gamesim.learners.wrapper_plan import InnerKernels, WrapperPlan, trial_instance
 from gamesim.native.compiled import Pointer, Record, after, call, helper, kernel, shift
 from gamesim.support.arrays import Floats
 
-H_COUNT, W_COUNT = 52, 104  # enough for 10^15 rounds, each with every sample missing
+# The counts of values of h and w. They are enough for 10^15 rounds with every sample missing.
+H_COUNT = 52
+W_COUNT = 104
 
 
-class Inner(Record):
-    """The constants start with this. The epochs, the inner first state and constants follow."""
+class Constants(Record):
+    """The `Epoch`s follow, shape (H_COUNT, W_COUNT), then the inner learner's initial state."""
 
-    act: float
-    update: float
-    strategy: float
-    state_size: float
+    inner_state_size: int
 
 
 class Epoch(Record):
-    group: float
+    super_epoch: float  # a label, which is equal for the epochs of one super-epoch
     eta: float
     spread: float
 
 
-class Progress(Record):
-    """The state starts with this, and the inner learner's follows."""
+class DoublingState(Record):
+    """The inner learner's state follows."""
 
     h: float
     w: float
-    missing: float
-    missing_sum: float
-    first_round: float
+    missing: float  # the count of this super-epoch's samples that have not arrived
+    missing_sum: float  # the sum of that count over all rounds, which stands for D
+    first_round: float  # the round in which this super-epoch starts
 
 
-_EPOCH_SIZE = Epoch.size
-
-
-def epoch_table(bound: KnownHorizon) -> Floats:
-    """For each epoch [h, w]: a number that names its group, then its eta and spread."""
-    h, w = np.mgrid[:H_COUNT, :W_COUNT]
-    delay = bound.k1 * 2.0 ** (bound.d * w)
-    time = bound.k2 * 2.0 ** (bound.c * h)
-    both = bound.k3 * 2.0 ** (bound.a * h + bound.b * w)
-    slack = 1 + 1e-12  # equality, which whole powers of 2 reach, must not hang on rounding
-    by_time, by_delay = 2 * time * slack >= delay + both, 2 * delay * slack >= time + both
-    names = np.select([by_time, by_delay], [h, H_COUNT + w], H_COUNT + W_COUNT * (1 + h) + w)
-    table = np.empty((H_COUNT, W_COUNT, 3))
-    for name in np.unique(names):
-        inside = names == name
-        table[inside] = name, *bound.parameters(2.0 ** h[inside].max(), 2.0 ** w[inside].max())
-    return table
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _DoublingPlan(Plan):
-    inner: Plan
-
-    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
-        inner = self.inner.start(seed, failures)
-        # Compiled learners have the same constants every time, so players can share them.
-        constants = _SHARED.get(self)
-        if constants is None:
-            header = [kernel.address for kernel in (inner.act, inner.update, inner.strategy)]
-            header.append(len(inner.state))
-            constants = np.concatenate([header, self.constants, inner.state, inner.constants])
-            if self.is_compiled:
-                _SHARED[self] = constants
-        state = np.concatenate([self.state, inner.state])
-        return LearnerInstance(
-            _act, _update, _strategy, constants, state, inner.save, inner.restore, keep_alive=inner
-        )
-
-
-# Kept outside the plans, which travel, since addresses mean nothing in another process.
-_SHARED: WeakKeyDictionary[Plan, Floats] = WeakKeyDictionary()
+_EPOCH_SIZE = Epoch.size  # compiled code cannot read a class's attributes
 
 
 def with_doubling(inner: Plan, bound: KnownHorizon, step_factor: float = 1.0) -> Plan:
-    return _DoublingPlan(
+    initial_state = trial_instance(inner).state
+    header = Constants.packed(inner_state_size=len(initial_state))
+    epochs = _epoch_table(bound, step_factor)
+    return WrapperPlan(
         inner=inner,
+        saves_list=False,
         act=_act,
         update=_update,
         strategy=_strategy,
-        constants=(epoch_table(bound) * [1, step_factor, 1]).ravel(),
-        state=Progress.packed(h=1, w=1, first_round=1),
+        constants=np.concatenate([header, epochs.ravel(), initial_state]),
+        state=DoublingState.packed(h=1, w=1, first_round=1),
         memo_size=inner.memo_size,
         is_compiled=inner.is_compiled,
     )
 
 
-@helper
-def _epoch(inner: Inner, h: float, w: float) -> Pointer:
-    return shift(after(inner), _EPOCH_SIZE * int(h * W_COUNT + w))
+def _epoch_table(bound: KnownHorizon, step_factor: float) -> Floats:
+    """The `Epoch` of each pair (h, w), with shape (H_COUNT, W_COUNT, Epoch.size)."""
+    h, w = np.mgrid[:H_COUNT, :W_COUNT]
+    delay_term = bound.k1 * 2.0 ** (bound.d * w)
+    time_term = bound.k2 * 2.0 ** (bound.c * h)
+    joint_term = bound.k3 * 2.0 ** (bound.a * h + bound.b * w)
+
+    # Whole powers of 2 can make the two sides equal, and rounding must not decide such a case.
+    slack = 1 + 1e-12
+    in_time_family = 2 * time_term * slack >= delay_term + joint_term
+    in_delay_family = 2 * delay_term * slack >= time_term + joint_term
+
+    # The time family has a super-epoch for each h, and the delay family one for each w. Any other
+    # epoch is a super-epoch by itself. The offsets keep the three kinds of label apart.
+    labels = np.select(
+        [in_time_family, in_delay_family],
+        [h, H_COUNT + w],
+        default=H_COUNT + W_COUNT * (1 + h) + w,
+    )
+
+    table = np.empty((H_COUNT, W_COUNT, Epoch.size))
+    for label in np.unique(labels):
+        members = labels == label
+        eta, spread = bound.parameters(2.0 ** h[members].max(), 2.0 ** w[members].max())
+        table[members] = Epoch.packed(super_epoch=label, eta=eta * step_factor, spread=spread)
+    return table
 
 
 @helper
-def _inner_constants(inner: Inner) -> Pointer:
-    return shift(_epoch(inner, H_COUNT, 0), int(inner.state_size))
+def _current_epoch(constants: Pointer, progress: DoublingState) -> Epoch:
+    index = int(progress.h * W_COUNT + progress.w)
+    return Epoch(shift(after(Constants(constants)), _EPOCH_SIZE * index))
+
+
+@helper
+def _initial_state(constants: Pointer) -> Pointer:
+    return shift(after(Constants(constants)), _EPOCH_SIZE * H_COUNT * W_COUNT)
+
+
+@helper
+def _inner_kernels(constants: Pointer) -> InnerKernels:
+    return InnerKernels(shift(_initial_state(constants), Constants(constants).inner_state_size))
 
 
 @kernel(ACT)
@@ -121,20 +133,30 @@ def _act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    inner, progress = Inner(constants), Progress(state)
+    progress = DoublingState(state)
+    inner_state = after(progress)
     if t == progress.first_round:
-        for i in range(int(inner.state_size)):
-            after(progress)[i] = _epoch(inner, H_COUNT, 0)[i]
-    epoch = Epoch(_epoch(inner, progress.h, progress.w))
-    constants, state = _inner_constants(inner), after(progress)
-    status = call(int(inner.act), constants, state, rng, t, epoch.eta, epoch.spread, action, memo)
+        initial_state = _initial_state(constants)
+        for i in range(Constants(constants).inner_state_size):
+            inner_state[i] = initial_state[i]
 
+    inner = _inner_kernels(constants)
+    epoch = _current_epoch(constants, progress)
+    status = call(
+        inner.act, after(inner), inner_state, rng, t, epoch.eta, epoch.spread, action, memo
+    )
+
+    # Raise each guess that the run has outgrown.
     progress.missing += 1
     progress.missing_sum += progress.missing
-    progress.w += progress.missing_sum >= 2.0 ** int(progress.w)
-    progress.h += t >= 1 << int(progress.h)
-    if Epoch(_epoch(inner, progress.h, progress.w)).group != epoch.group:
-        progress.first_round, progress.missing = t + 1, 0
+    if progress.missing_sum >= 2.0 ** int(progress.w):
+        progress.w += 1
+    if t >= 1 << int(progress.h):
+        progress.h += 1
+
+    if _current_epoch(constants, progress).super_epoch != epoch.super_epoch:
+        progress.first_round = t + 1
+        progress.missing = 0
     return status
 
 
@@ -142,15 +164,16 @@ def _act(
 def _update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    inner, progress = Inner(constants), Progress(state)
+    progress = DoublingState(state)
     if origin < progress.first_round:
         return 0
+
     progress.missing -= 1
-    constants, state = _inner_constants(inner), after(progress)
-    return call(int(inner.update), constants, state, memo, feedback, origin, now)
+    inner = _inner_kernels(constants)
+    return call(inner.update, after(inner), after(progress), memo, feedback, origin, now)
 
 
 @kernel(STRATEGY)
 def _strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    inner = Inner(constants)
-    return call(int(inner.strategy), _inner_constants(inner), after(Progress(state)), out)
+    inner = _inner_kernels(constants)
+    return call(inner.strategy, after(inner), after(DoublingState(state)), out)

@@ -1,7 +1,14 @@
 """Exponential weights over summed costs, which neither overflow nor underflow.
 
-A table holds each action's summed cost and its weight, exp(-cost). Costs are measured from the
-least of them whenever the weights drift towards the ends of a float's range.
+Arm a is played with probability w_a / sum(w), where w_a = exp(-L_a) and L_a is its summed cost,
+with the step sizes already multiplied in. For K arms, a weight table holds 1 + 2K numbers:
+
+    WeightTable    The sum of the weights.
+    costs          L, shape (K,).
+    weights        w, shape (K,).
+
+Subtracting one number from every cost leaves the probabilities unchanged. So `refresh` measures
+the costs from the least of them, which keeps the weights finite in a run of any length.
 """
 
 import math
@@ -14,78 +21,106 @@ from gamesim.native.streams import draw
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
-_DRIFT = 1e20
+# A table is refreshed once its total is this far from 1, long before the limits of a float.
+_LARGEST_TOTAL = 1e20
 
 
-class Weights(Record):
-    """A table starts with this. The K summed costs follow, then the K weights."""
+class Constants(Record):
+    """What the constants must start with in a learner that uses `strategy` below."""
+
+    n_arms: int
+
+
+class WeightTable(Record):
+    """The head of a weight table."""
 
     total: float
 
 
 def simple_steps(setting: Setting, variance: float) -> Schedule:
-    """The shape that minimises the paper's bound at a finite horizon, with fitted constants.
+    """The steps of the tuning `simple`, for the slowest player's typical delay d_t.
 
-    `variance` is that of one estimate of the costs: K for a bandit, 1 with full feedback.
+        h_t = 1 / (variance + d_t / 64),    eta_t = 2 h_t sqrt(log K / sum of h)
+
+    The sum runs to the horizon, or to round t if there is none. The shape h minimises the paper's
+    bound at a finite horizon, and the constants 2 and 64 were fitted. `variance` is that of one
+    estimate of the costs: K for a bandit, and 1 with full feedback.
     """
-    envelope = setting.slowest.envelope(setting.reach)
-    shape = Schedule("", lambda t: 1 / (variance + envelope(t) / 64))
-    t, totals = shape.running_total(setting.reach)
-    total = totals[-1] if setting.rounds else totals
+    typical_delay = setting.slowest.envelope(setting.reach)
+    shape = Schedule("", lambda t: 1 / (variance + typical_delay(t) / 64))
+    t, running_totals = shape.running_total(setting.reach)
+    total = running_totals[-1] if setting.rounds else running_totals
     steps = 2 * shape(t) * np.sqrt(math.log(max(setting.size, 2)) / total)
     return Schedule.through(t, steps, "simple")
 
 
 def averaging_weights(eta: Schedule) -> Schedule:
-    """The paper weights each round by its step."""
+    """The rounds' weights in the average of play. The paper weights each round by its step."""
     return eta if eta.constant is None else ONE
 
 
-def fresh_weights(count: int) -> Floats:
-    return np.concatenate([[count], np.zeros(count), np.ones(count)])
+def uniform_table(n_arms: int) -> Floats:
+    """A weight table in which every cost is 0 and every weight is 1."""
+    return np.concatenate([WeightTable.packed(total=n_arms), np.zeros(n_arms), np.ones(n_arms)])
 
 
 @helper
-def choose(table: Pointer, count: int, rng: Pointer) -> int:
-    return draw(rng, shift(after(Weights(table)), count), count, Weights(table).total)
+def costs_of(table: Pointer) -> Pointer:
+    return after(WeightTable(table))
 
 
 @helper
-def probability(table: Pointer, count: int, action: int) -> float:
-    return after(Weights(table))[count + action] / Weights(table).total
+def weights_of(table: Pointer, n_arms: int) -> Pointer:
+    return shift(costs_of(table), n_arms)
 
 
 @helper
-def charge(table: Pointer, count: int, action: int, cost: float) -> None:
-    """Add to one action's summed cost."""
-    costs, weights, total = after(Weights(table)), shift(after(Weights(table)), count), 0.0
-    costs[action] += cost
-    weights[action] = math.exp(-costs[action])
-    for a in range(count):
+def draw_arm(table: Pointer, n_arms: int, rng: Pointer) -> int:
+    return draw(rng, weights_of(table, n_arms), n_arms, WeightTable(table).total)
+
+
+@helper
+def probability(table: Pointer, n_arms: int, arm: int) -> float:
+    return weights_of(table, n_arms)[arm] / WeightTable(table).total
+
+
+@helper
+def add_cost(table: Pointer, n_arms: int, arm: int, cost: float) -> None:
+    """Add to one arm's summed cost, and bring its weight and the total up to date."""
+    costs = costs_of(table)
+    weights = weights_of(table, n_arms)
+    costs[arm] += cost
+    weights[arm] = math.exp(-costs[arm])
+
+    total = 0.0
+    for a in range(n_arms):
         total += weights[a]
-    Weights(table).total = total
-    if not 1 / _DRIFT < total < _DRIFT:
-        refresh(table, count)
+    WeightTable(table).total = total
+    if not 1 / _LARGEST_TOTAL < total < _LARGEST_TOTAL:
+        refresh(table, n_arms)
 
 
 @helper
-def refresh(table: Pointer, count: int) -> None:
-    """Recompute every weight from the summed costs."""
-    costs, weights = after(Weights(table)), shift(after(Weights(table)), count)
-    least, total = costs[0], 0.0
-    for a in range(1, count):
+def refresh(table: Pointer, n_arms: int) -> None:
+    """Subtract the least summed cost from all of them, and recompute every weight."""
+    costs = costs_of(table)
+    weights = weights_of(table, n_arms)
+    least = costs[0]
+    for a in range(1, n_arms):
         least = min(least, costs[a])
-    for a in range(count):
+
+    total = 0.0
+    for a in range(n_arms):
         costs[a] -= least
         weights[a] = math.exp(-costs[a])
         total += weights[a]
-    Weights(table).total = total
+    WeightTable(table).total = total
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    """For a learner whose first constant is K, and whose state starts with the table."""
-    count = int(constants[0])
-    for action in range(count):
-        out[action] = probability(state, count, action)
+    """The strategy of a learner whose state starts with a weight table."""
+    n_arms = Constants(constants).n_arms
+    for arm in range(n_arms):
+        out[arm] = probability(state, n_arms, arm)
     return 0

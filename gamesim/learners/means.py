@@ -1,4 +1,13 @@
-"""For learners that keep each arm's count of samples and summed cost, and play the best guess."""
+"""What the learners for steady costs share: `ucb`, `epsilon-greedy` and `thompson`.
+
+They were published without delays, and here use each sample when it arrives. The state holds:
+
+    ChosenArm    The arm that the rule chose last.
+    counts       Each arm's count of samples, shape (K,).
+    costs        Each arm's summed cost, shape (K,).
+
+The memo is a `ChosenArm` too.
+"""
 
 import numpy as np
 
@@ -7,45 +16,56 @@ from gamesim.native.compiled import Compiled, Pointer, Record, after, helper, ke
 
 
 class Constants(Record):
-    count: int
+    n_arms: int
     step_factor: float
 
 
-class Choice(Record):
-    """The memo. It also starts the state, before the K counts and the K summed costs."""
-
+class ChosenArm(Record):
     arm: float
 
 
 @helper
-def totals(state: Pointer, count: int) -> tuple[Pointer, Pointer]:
-    """Each arm's count of samples, and its summed cost."""
-    return after(Choice(state)), shift(after(Choice(state)), count)
+def arm_totals(state: Pointer, n_arms: int) -> tuple[Pointer, Pointer]:
+    """Pointers to the arms' counts of samples, and to their summed costs."""
+    counts = after(ChosenArm(state))
+    return counts, shift(counts, n_arms)
+
+
+@helper
+def arm_in_turn(position: int, n_arms: int) -> int:
+    """`position % n_arms` for a position under 2K, without a division.
+
+    A scan of the arms starts at a random one and wraps round, so that ties break at random. Ties
+    are common while feedback is awaited.
+    """
+    return position - n_arms if position >= n_arms else position
 
 
 @kernel(UPDATE)
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    heard, costs = totals(state, Constants(constants).count)
-    heard[int(Choice(memo).arm)] += 1
-    costs[int(Choice(memo).arm)] += feedback[0]
+    counts, costs = arm_totals(state, Constants(constants).n_arms)
+    arm = int(ChosenArm(memo).arm)
+    counts[arm] += 1
+    costs[arm] += feedback[0]
     return 1
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for arm in range(Constants(constants).count):
-        out[arm] = arm == Choice(state).arm
+    for arm in range(Constants(constants).n_arms):
+        out[arm] = 1.0 if arm == ChosenArm(state).arm else 0.0
     return 0
 
 
 def plan_on_means(setting: Setting, act: Compiled) -> Plan:
+    """The plan of a learner whose `act` chooses from the counts and the summed costs."""
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
-        constants=Constants.packed(count=setting.size, step_factor=setting.step_factor),
-        state=np.zeros(Choice.size + 2 * setting.size),
-        memo_size=Choice.size,
+        constants=Constants.packed(n_arms=setting.size, step_factor=setting.step_factor),
+        state=np.zeros(ChosenArm.size + 2 * setting.size),
+        memo_size=ChosenArm.size,
     )

@@ -1,16 +1,16 @@
-"""For learners whose state starts with the mixed strategy that they play."""
+"""What learners share whose state starts with the mixed strategy that they play, shape (K,)."""
 
 from gamesim.learners.base import STRATEGY
 from gamesim.native.compiled import Pointer, Record, kernel
 
 
 class Constants(Record):
-    count: int
+    n_arms: int
     step_factor: float
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for arm in range(Constants(constants).count):
+    for arm in range(Constants(constants).n_arms):
         out[arm] = state[arm]
     return 0

@@ -1,7 +1,13 @@
-"""What gradient learners share: a point in a set's standard coordinates, and play around it.
+"""What gradient learners share: a point in a convex set, and play at a radius around it.
 
-Their constants are the set's geometry. Their state starts with the current radius, then
-the point, which stays in the set shrunk by that radius so that every action is feasible.
+Their constants are the set's `geometry`. For a set of n coordinates, their state starts with:
+
+    Perturbation    The radius of the last action.
+    point           Shape (n,).
+
+The point, the radius and the steps are all in the set's standard coordinates, in which it holds
+the unit ball as the paper requires (see `games/action_sets.py`). The point stays in the set shrunk
+by the radius, so that every action is feasible.
 """
 
 import numpy as np
@@ -9,20 +15,15 @@ import numpy as np
 from gamesim.errors import GamesimError
 from gamesim.games.action_sets import SIZE, ActionSet, coordinate, draw_direction, project
 from gamesim.learners.base import STRATEGY, Setting
-from gamesim.native.compiled import Pointer, Record, after, helper, kernel
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import Floats
 
-LARGEST_RADIUS = 0.99
+LARGEST_RADIUS = 0.99  # a convention, since a radius of 1 or more would leave the set
 
 
-class Sphere(Record):
-    """The state starts with this, and the point follows."""
-
+class Perturbation(Record):
     radius: float
-
-
-POINT = Sphere.size
 
 
 def action_set(setting: Setting) -> ActionSet:
@@ -30,8 +31,9 @@ def action_set(setting: Setting) -> ActionSet:
     return setting.space
 
 
-def at_centre(space: ActionSet, extra: int = 0) -> Floats:
-    return np.zeros(POINT + space.size + extra)
+def state_at_centre(space: ActionSet) -> Floats:
+    """The start of a state whose point is the set's centre."""
+    return np.zeros(Perturbation.size + space.size)
 
 
 def checked_radius(radius: Schedule, setting: Setting) -> Schedule:
@@ -45,7 +47,18 @@ def checked_radius(radius: Schedule, setting: Setting) -> Schedule:
 
 
 @helper
-def probe(
+def point_of(state: Pointer) -> Pointer:
+    return after(Perturbation(state))
+
+
+@helper
+def after_point(geometry: Pointer, state: Pointer) -> Pointer:
+    """Where a learner's own part of the state starts."""
+    return shift(point_of(state), int(geometry[SIZE]))
+
+
+@helper
+def play_perturbed(
     geometry: Pointer,
     state: Pointer,
     rng: Pointer,
@@ -53,30 +66,33 @@ def probe(
     direction: Pointer,
     action: Pointer,
 ) -> None:
-    """Play `radius` away from the point, in a uniform direction."""
-    sphere, point = Sphere(state), after(Sphere(state))
-    if radius > sphere.radius:
+    """Draw a uniform unit vector into `direction`, and play point + radius * direction."""
+    perturbation = Perturbation(state)
+    point = point_of(state)
+    if radius > perturbation.radius:
         project(geometry, point, 1 - radius)
-    sphere.radius = radius
+    perturbation.radius = radius
+
     draw_direction(geometry, rng, direction)
-    action[0] = coordinate(geometry, 0, point[0] + radius * direction[0])
-    for i in range(1, int(geometry[SIZE])):  # so that an interval is spared the loop's set-up
+    for i in range(int(geometry[SIZE])):
         action[i] = coordinate(geometry, i, point[i] + radius * direction[i])
 
 
 @helper
 def descend(geometry: Pointer, state: Pointer, length: float, direction: Pointer) -> None:
-    point = after(Sphere(state))
-    point[0] -= length * direction[0]
-    for i in range(1, int(geometry[SIZE])):
+    """Move the point by -length * direction, and project it back into the shrunk set."""
+    point = point_of(state)
+    for i in range(int(geometry[SIZE])):
         point[i] -= length * direction[i]
-    project(geometry, point, 1 - Sphere(state).radius)
+    project(geometry, point, 1 - Perturbation(state).radius)
 
 
 @helper
 def write_point(geometry: Pointer, state: Pointer, out: Pointer) -> None:
+    """Write the point in the set's own coordinates."""
+    point = point_of(state)
     for i in range(int(geometry[SIZE])):
-        out[i] = coordinate(geometry, i, after(Sphere(state))[i])
+        out[i] = coordinate(geometry, i, point[i])
 
 
 @kernel(STRATEGY)

@@ -1,19 +1,14 @@
-"""Learners written in plain Python, which stand in for kernels wherever a learner can sit."""
+"""The base class of learners that are written in plain Python. `bridge.py` runs them."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamesim.errors import GamesimError
-from gamesim.games.base import as_action
-from gamesim.learners import base, stationary
-from gamesim.learners.base import Algorithm, KnownHorizon, LearnerInstance, Plan, Setting
-from gamesim.native import streams
-from gamesim.native.compiled import Callback, Pointer
+from gamesim.learners.base import KnownHorizon, Setting
 from gamesim.schedules import Schedule
 from gamesim.support.arrays import Floats
 
@@ -26,7 +21,7 @@ class Sample(NamedTuple):
         delay: The rounds since then; 1 is no delay.
         action: An index, or a point of the convex set.
         cost: A number in [0, 1]. With full feedback, every action's cost, or the cost's gradient.
-        probability: That of the action under `strategy()`; 1 for a learner that has none.
+        probability: The action's probability under `strategy()`, or 1 if the learner has none.
         eta: That round's step.
         spread: That round's exploration.
         memo: What the learner's `memo` held after it acted.
@@ -62,16 +57,17 @@ class Learner:
         rng: Its random stream.
 
     Attributes:
-        spaces: The kinds of action set that it plays on. Set it in the class, as the next four.
+        spaces: The kinds of action set that it plays on. This and the next four are
+            class attributes.
         feedback: Whether it hears the cost of its action, or every cost (or the gradient).
         options: The names of options of its own, which arrive in `setting.options`.
         needs_range: False if it can learn from costs of any size: minus the payoffs, where the
             game has no range.
         source: Whom it is due to.
-        setting: As given.
+        setting: What the learner may know before play.
         space: The count of actions, or the convex set.
         n_actions: The count of actions, or of coordinates in a convex set.
-        rng: The only source of randomness with which runs repeat.
+        rng: The player's random stream. Runs repeat only if every draw comes from it.
         t: The round, from 1. It is set before each action, as are the next two.
         eta: The round's step.
         spread: The round's exploration.
@@ -101,7 +97,9 @@ class Learner:
         self.space = setting.space
         self.n_actions = setting.size
         self.rng = rng
-        self.t, self.eta, self.spread = 0, 0.0, 0.0
+        self.t = 0
+        self.eta = 0.0
+        self.spread = 0.0
         self.memo = np.zeros(0)
         self.start()
 
@@ -141,7 +139,7 @@ class Learner:
         return None
 
     def act(self) -> ArrayLike | None:
-        """Choose this round's action. A learner on a convex set must.
+        """Choose this round's action. A learner on a convex set must define this.
 
         Returns:
             An index or a point, or None to have an index drawn from `strategy()`.
@@ -165,161 +163,13 @@ class Learner:
         Returns:
             Numbers, text, arrays and containers of them. By default, every attribute.
         """
-        return {k: v for k, v in vars(self).items() if k not in ("setting", "space", "rng")}
+        given_at_start = ("setting", "space", "rng")
+        return {name: value for name, value in vars(self).items() if name not in given_at_start}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        """Go on from a checkpoint.
+        """Resume from a checkpoint.
 
         Args:
             state: What `get_state` gave.
         """
         vars(self).update(state)
-
-
-def algorithm_of(learner: type[Learner]) -> Algorithm:
-    has_bound = any("known_horizon" in vars(cls) for cls in learner.__mro__ if cls is not Learner)
-    return Algorithm(
-        name=learner.__name__,
-        plan=partial(_plan, learner),
-        summary=(learner.__doc__ or "").strip().split("\n")[0],
-        source=learner.source,
-        spaces=learner.spaces,
-        feedback=learner.feedback,
-        known_horizon=learner.known_horizon if has_bound else None,
-        options=("eta", "gamma", "delta", "step_factor", *learner.options),
-    )
-
-
-def _plan(learner: type[Learner], setting: Setting) -> Plan:
-    try:
-        stated = {name: Schedule.of(v, name) for name, v in learner.schedules(setting).items()}
-        memo = learner(setting, np.random.default_rng(0)).memo
-    except Exception as error:
-        raise GamesimError(f"The learner {learner.__name__} failed to start: {error!r}") from error
-    eta = setting.eta or stated.get("eta")
-    return _PythonPlan(
-        learner=learner,
-        setting=setting,
-        act=stationary.act,  # these three are never called: `start` gives callbacks instead
-        update=stationary.update,
-        strategy=stationary.strategy,
-        constants=np.zeros(1),
-        state=np.ones(1),
-        memo_size=_HEADER + _action_size(setting) + len(memo),
-        eta=eta or base.ZERO,
-        spread=setting.spread or stated.get("spread", base.ZERO),
-        weights=stated.get("weights", eta or base.ONE),
-        is_compiled=False,
-        needs_range=learner.needs_range,
-    )
-
-
-_HEADER = 3  # a memo holds the probability, eta and spread, then the action, then the user's own
-
-
-def _action_size(setting: Setting) -> int:
-    return 1 if isinstance(setting.space, int) else setting.size
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _PythonPlan(Plan):
-    learner: type[Learner]
-    setting: Setting
-
-    def start(self, seed: np.random.SeedSequence, failures: list[BaseException]) -> LearnerInstance:
-        bridge = _Bridge(self, streams.generator(seed))
-        act = Callback(base.ACT, bridge.act, failures)
-        update = Callback(base.UPDATE, bridge.update, failures)
-        strategy = Callback(base.STRATEGY, bridge.strategy, failures)
-        return LearnerInstance(
-            act, update, strategy, self.constants, self.state.copy(), bridge.save, bridge.restore
-        )
-
-
-class _Bridge:
-    """Turns kernel calls into method calls. `state[0]` is 1 when a fresh learner is due."""
-
-    def __init__(self, plan: _PythonPlan, rng: np.random.Generator) -> None:
-        self.plan = plan
-        self.rng = rng
-        self.learner = plan.learner(plan.setting, streams.generator(np.random.SeedSequence(0)))
-        self.is_finite = isinstance(plan.setting.space, int)
-        self.user_memo = _HEADER + _action_size(plan.setting)
-        self.played_from: Any = self.learner.strategy()
-
-    def act(
-        self,
-        constants: Pointer,
-        state: Pointer,
-        rng: Pointer,
-        t: int,
-        eta: float,
-        spread: float,
-        action: Pointer,
-        memo: Pointer,
-    ) -> int:
-        if state[0]:
-            self.learner, state[0] = self.plan.learner(self.plan.setting, self.rng), 0.0
-        learner = self.learner
-        learner.t, learner.eta, learner.spread = t, eta, spread
-        chosen, probability = self._choose() if self.is_finite else self._choose_point()
-        kept = [probability, eta, spread, *chosen, *learner.memo]
-        if len(kept) != self.plan.memo_size:
-            raise GamesimError("memo must keep the length that it was given in start()")
-        for pointer, numbers in (action, chosen), (memo, kept):
-            for i, number in enumerate(numbers):
-                pointer[i] = number
-        return 0
-
-    def _choose(self) -> tuple[list[float], float]:
-        learner = self.learner
-        chosen, stated = learner.act(), learner.strategy()
-        mixed = None if stated is None else np.array(stated, dtype=np.float64)
-        if mixed is not None:
-            valid = mixed.shape == (learner.n_actions,) and mixed.min() >= 0
-            if not (valid and abs(mixed.sum() - 1) < 1e-6):
-                raise GamesimError(
-                    f"strategy() must give {learner.n_actions} probabilities that sum to 1, "
-                    f"got {mixed}"
-                )
-            if chosen is None:
-                running = mixed.cumsum()
-                chosen = running.searchsorted(self.rng.random() * running[-1], side="right")
-        elif chosen is None:
-            raise GamesimError("define strategy(), or return an action from act()")
-        arm = as_action(learner.space, chosen)
-        self.played_from = np.arange(learner.n_actions) == arm if mixed is None else mixed
-        return [arm], float(self.played_from[arm])
-
-    def _choose_point(self) -> tuple[list[float], float]:
-        point = as_action(self.learner.space, self.learner.act())
-        centre = self.learner.strategy()
-        self.played_from = point if centre is None else np.array(centre, dtype=np.float64)
-        return point.tolist(), 1.0
-
-    def update(
-        self, _: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
-    ) -> int:
-        learner = self.learner
-        action = int(memo[_HEADER]) if self.is_finite else np.array(memo[_HEADER : self.user_memo])
-        is_full = learner.feedback == "full"
-        cost = np.array(feedback[: learner.n_actions]) if is_full else feedback[0]
-        kept = np.array(memo[self.user_memo : self.plan.memo_size])
-        sample = Sample(origin, now - origin, action, cost, memo[0], memo[1], memo[2], kept)
-        verdict = learner.update(sample)
-        return int(verdict is None or bool(verdict))
-
-    def strategy(self, constants: Pointer, state: Pointer, out: Pointer) -> int:
-        for i in range(self.learner.n_actions):
-            out[i] = np.nan if self.played_from is None else float(self.played_from[i])
-        return 0
-
-    def save(self) -> dict[str, Any]:
-        learner, rng = self.learner.get_state(), self.rng.bit_generator.state
-        return {"learner": learner, "rng": rng, "played_from": self.played_from}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.learner = self.plan.learner(self.plan.setting, self.rng)
-        self.learner.set_state(saved["learner"])
-        self.rng.bit_generator.state = saved["rng"]
-        self.played_from = saved["played_from"]

@@ -1,4 +1,4 @@
-"""Play that never changes: what `fixed` and `uniform` share."""
+"""Play that never changes, which `fixed` and `uniform` share. It needs no state and no memo."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from gamesim.native.streams import draw
 from gamesim.support.arrays import Floats
 
 
-class Stationary(Record):
-    """The constants. `count` numbers follow: a mixed strategy, or a point of a convex set."""
+class Constants(Record):
+    """`length` numbers follow: a mixed strategy, or if `is_point` a point of a convex set."""
 
-    count: int
+    length: int
     is_point: int
 
 
@@ -26,12 +26,13 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    play = Stationary(constants)
-    if play.is_point:
-        for i in range(play.count):
-            action[i] = after(play)[i]
+    header = Constants(constants)
+    values = after(header)
+    if header.is_point:
+        for i in range(header.length):
+            action[i] = values[i]
     else:
-        action[0] = draw(rng, after(play), play.count, 1.0)
+        action[0] = draw(rng, values, header.length, 1.0)
     return 0
 
 
@@ -44,11 +45,14 @@ def update(
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    for i in range(Stationary(constants).count):
-        out[i] = after(Stationary(constants))[i]
+    header = Constants(constants)
+    values = after(header)
+    for i in range(header.length):
+        out[i] = values[i]
     return 0
 
 
-def stationary_plan(shown: Floats, *, is_point: bool = False) -> Plan:
-    constants = np.append(Stationary.packed(count=len(shown), is_point=is_point), shown)
+def stationary_plan(values: Floats, *, is_point: bool = False) -> Plan:
+    """The plan that always draws from the mixed strategy `values`, or always plays that point."""
+    constants = np.append(Constants.packed(length=len(values), is_point=is_point), values)
     return Plan(act=act, update=update, strategy=strategy, constants=constants, state=np.zeros(0))

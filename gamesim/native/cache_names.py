@@ -10,7 +10,8 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 _PACKAGE = Path(__file__).parents[1]
-_CODE_GENERATORS = ("native/lowering.py", "native/numba_internals.py")
+# These files shape all machine code, although no compiled function names them.
+_CODE_GENERATORS = ("native/building.py", "native/lowering.py", "native/numba_internals.py")
 
 
 def reached_from(function: Any) -> list[Any]:
@@ -18,48 +19,66 @@ def reached_from(function: Any) -> list[Any]:
     reached: list[Any] = []
     pending = [function]
     while pending:
-        current = pending.pop()
-        names = _names(current.__code__)
-        values = [current.__globals__.get(name) for name in names]
-        values += [cell.cell_contents for cell in current.__closure__ or ()]
-        modules = [vars(value) for value in values if isinstance(value, ModuleType)]
-        for value in values + [module.get(name) for module in modules for name in names]:
-            value = getattr(value, "py_func", value)
+        for value in _values_named_by(pending.pop()):
+            value = getattr(value, "py_func", value)  # the source of a user's numba function
             if isinstance(value, int | float):
                 reached.append(value)
-            elif isinstance(value, type) and hasattr(value, "is_helper"):
+            elif isinstance(value, type) and hasattr(value, "is_helper"):  # a `Record`
                 reached += [value, getattr(value, "dtype", None)]
-            elif isinstance(value, FunctionType) and all(value is not v for v in reached):
+            elif isinstance(value, FunctionType) and all(value is not each for each in reached):
                 reached.append(value)
                 pending.append(value)
     return reached
 
 
 def versioned(function: Any, reached: list[Any]) -> Any:
-    """A copy of `function` whose cache file is named after everything that it reaches."""
+    """A copy of `function` whose name ends with a digest of everything that it reaches.
+
+    numba names a cache file after the function, so a change to any of that makes a new file.
+    """
     functions = [each for each in (function, *reached) if isinstance(each, FunctionType)]
-    files = [str(_PACKAGE / name) for name in _CODE_GENERATORS]
+    paths = [str(_PACKAGE / name) for name in _CODE_GENERATORS]
+    paths += [each.__code__.co_filename for each in functions]
+
     digest = hashlib.sha256()
-    for path in dict.fromkeys(files + [each.__code__.co_filename for each in functions]):
+    for path in dict.fromkeys(paths):
         digest.update(_contents(path))
     for value in reached:
-        is_code = isinstance(value, FunctionType)
-        digest.update(f"{(value.__module__, value.__qualname__) if is_code else value!r};".encode())
-    copy = rebound(function, function.__globals__)
+        # A function's repr holds its address, which differs between processes.
+        label = (value.__module__, value.__qualname__) if isinstance(value, FunctionType) else value
+        digest.update(f"{label!r};".encode())
+
+    copy = with_globals(function, function.__globals__)
     copy.__qualname__ = f"{function.__qualname__}_{digest.hexdigest()[:12]}"
     return copy
 
 
-def rebound(function: Any, names: dict[str, Any]) -> Any:
-    """A copy of `function` with other globals."""
+def with_globals(function: Any, names: dict[str, Any]) -> Any:
+    """A copy of `function` that has `names` as its globals."""
     copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
-    copy.__module__, copy.__qualname__ = function.__module__, function.__qualname__
+    copy.__module__ = function.__module__
+    copy.__qualname__ = function.__qualname__
     return copy
 
 
-def _names(code: CodeType) -> list[str]:
-    nested = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
-    return [*code.co_names, *nested]
+def _values_named_by(function: Any) -> list[Any]:
+    """The globals, closure variables and attributes of modules that a function may read."""
+    names = _names_in(function.__code__)
+    values = [function.__globals__.get(name) for name in names]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+
+    # The code does not say which name is an attribute of which module, so every pair is tried.
+    modules = [value for value in values if isinstance(value, ModuleType)]
+    return values + [vars(module).get(name) for module in modules for name in names]
+
+
+def _names_in(code: CodeType) -> list[str]:
+    """The global and attribute names in some code, and in the functions nested in it."""
+    names = list(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names += _names_in(constant)
+    return names
 
 
 def _contents(path: str) -> bytes:

@@ -4,10 +4,22 @@
 calls by address, which keeps the caller cacheable whatever it is given. `@helper` marks a plain
 function that either kind may call.
 
-A signature has one letter an argument: `i` integer, `d` float, and the pointers `D` (floats),
+A signature has one letter for each argument: `i` integer, `d` float, and the pointers `D` (floats),
 `I` (integers) and `R` (a random stream). Every kernel returns an integer. Pointers index like
 arrays, without bounds checks; `view` makes a real array of a stretch of one.
+
+Several small functions here, from `view` to `call`, have two bodies. The one in this file runs when
+Python calls them, on NumPy arrays. The one that compiled code uses is in `lowering.py`.
+
+`call` takes three kinds of address, and tells them apart by their sign and their lowest bit:
+
+    positive and even    A C function, from `Compiled.address`.
+    negative             Minus the address of the numba function inside that C function, from
+                         `Compiled.entry`. Calling it skips the C wrapper.
+    positive and odd     One more than the address of a Python object, from `Callback.address`.
 """
+
+from __future__ import annotations
 
 import ctypes
 import logging
@@ -20,15 +32,15 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from gamesim.native.cache_names import reached_from, rebound, versioned
+from gamesim.native.cache_names import reached_from, versioned, with_globals
 from gamesim.support.arrays import Floats
 
 Pointer = Any
 """Indexes like a flat array, without bounds checks."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_lock = threading.RLock()
-_registered: set[Callable[..., Any]] = set()
+_build_lock = threading.RLock()
+_registered_helpers: set[Callable[..., Any]] = set()
 
 
 def helper(function: Function) -> Function:
@@ -43,10 +55,10 @@ def helper(function: Function) -> Function:
     Examples:
         >>> from gamesim.learners import kit
         >>> @kit.helper
-        ... def halved(cost):
-        ...     return cost / 2
-        >>> halved(3)
-        1.5
+        ... def mean_cost(costs, n_actions):
+        ...     return kit.view(costs, 0, n_actions).mean()
+        >>> float(mean_cost(np.array([0.25, 0.75]), 2))
+        0.5
     """
     # A mark on the function itself survives the trip to another process.
     function.is_helper = True  # type: ignore[attr-defined]
@@ -73,7 +85,7 @@ def view(pointer: Pointer, start: int, length: int) -> Any:
 
 
 def shift(pointer: Pointer, start: int) -> Pointer:
-    """Move a pointer on.
+    """Point to a later item.
 
     Args:
         pointer: A pointer or a flat array.
@@ -96,48 +108,36 @@ def row_of(table: Pointer, row: int) -> Pointer:
 
 
 def floats_at(address: int) -> Pointer:
-    """A pointer from one of `addresses`."""
+    """A pointer to the floats at an address that `addresses` gave."""
     raise NotImplementedError("only compiled code reads by address")
 
 
 def stream_at(address: int) -> Pointer:
-    """The same for a random stream."""
+    """A pointer to the random stream at an address that `addresses` gave."""
     raise NotImplementedError("only compiled code reads by address")
 
 
 def addresses(array: Any, places: Any) -> Any:
-    """Those of some items of a contiguous array, which the caller must keep alive."""
+    """The addresses of some items of a contiguous array, which the caller must keep alive."""
     return array.ctypes.data + array.itemsize * places
 
 
 def on_stack(count: int) -> Pointer:
-    """A pointer to `count` floats, a constant, that last as long as the calling function."""
+    """A pointer to `count` floats that last as long as the calling function.
+
+    `count` must be known when the function is compiled.
+    """
     return np.zeros(count)
 
 
 def stream_on_stack() -> Pointer:
-    """The same for a random stream."""
+    """A pointer to room for a random stream, which lasts as long as the calling function."""
     return np.zeros(4, np.uint64)
 
 
 def rarely(condition: bool) -> bool:
-    """The condition, with a hint that keeps the code under it out of the usual path."""
+    """The condition, with a hint to the compiler that it is seldom true."""
     return condition
-
-
-def count_in_block(pointer: Pointer, length: int, bound: float) -> int:
-    """`count_at_most` for up to 16 floats, in one comparison of 16."""
-    return int(np.count_nonzero(pointer[:length] <= bound))
-
-
-@helper
-def count_at_most(pointer: Pointer, length: int, bound: float) -> int:
-    """How many of `length` floats are at most `bound`. The 16 that follow must be readable."""
-    found = 0
-    while length > 16:
-        found += count_in_block(pointer, 16, bound)
-        pointer, length = shift(pointer, 16), length - 16
-    return found + count_in_block(pointer, length, bound)
 
 
 def views(pointer: Pointer, starts: tuple[int, ...], ends: tuple[int, ...]) -> tuple[Any, ...]:
@@ -171,14 +171,15 @@ class Record:
 
     dtype: ClassVar[np.dtype[np.void]]
     size: ClassVar[int]
-    is_helper: ClassVar[bool] = True
+    is_helper: ClassVar[bool] = True  # so that it is registered with numba, as a helper is
 
     def __init_subclass__(cls) -> None:
-        fields = get_annotations(cls, eval_str=True).items()
-        cls.dtype = np.dtype([(n, "i8" if kind is int else "f8") for n, kind in fields], align=True)
+        annotations = get_annotations(cls, eval_str=True)
+        fields = [(name, "i8" if kind is int else "f8") for name, kind in annotations.items()]
+        cls.dtype = np.dtype(fields, align=True)
         cls.size = len(fields)
-        for place, (name, _) in enumerate(fields):
-            setattr(cls, name, _field(place, cls.dtype[name]))
+        for index, name in enumerate(annotations):
+            setattr(cls, name, _field_property(index, cls.dtype[name]))
 
     def __init__(self, pointer: Pointer) -> None:
         self._numbers = pointer
@@ -211,11 +212,17 @@ class Record:
         return record.view(np.float64)
 
 
-def _field(place: int, kind: np.dtype[Any]) -> property:
-    return property(
-        lambda record: record._numbers.view(kind)[..., place][()],
-        lambda record, value: record._numbers.view(kind).__setitem__((..., place), value),
-    )
+def _field_property(index: int, kind: np.dtype[Any]) -> property:
+    """How Python reads and writes one field. An int field reinterprets the bits of its float."""
+
+    def read(record: Record) -> Any:
+        column = record._numbers.view(kind)[..., index]
+        return column[()]  # a number for one record, and an array for a table of them
+
+    def write(record: Record, value: Any) -> None:
+        record._numbers.view(kind)[..., index] = value
+
+    return property(read, write)
 
 
 def after(record: Record) -> Pointer:
@@ -237,29 +244,23 @@ def after(record: Record) -> Pointer:
     return record._numbers.view(np.float64)[..., record.size :]
 
 
-def add_to(record: Record, first: str, values: tuple[float, ...]) -> None:
-    """Add to a run of float fields, from the one named. Compiled, it is one load and one store."""
-    names = record.dtype.names or ()
-    for name, value in zip(names[names.index(first) :], values, strict=False):
-        setattr(record, name, getattr(record, name) + value)
-
-
 def call(address: int, *arguments: Any) -> int:
     """Call a kernel by its `address` or `entry`. Argument types must match its signature."""
     raise NotImplementedError("only compiled code calls by address")
 
 
 class Compiled:
-    """A function compiled on first use."""
+    """A function that is compiled on first use. `signature` is None if Python calls it."""
 
     def __init__(self, function: Any, signature: str | None) -> None:
+        # Checkpoints of earlier releases know a user's kernel by these attributes, in this order.
         self.function = function
         self.signature = signature
         self._built: Any = None
         self.__doc__ = function.__doc__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The package's own go by name, so that a worker builds each once."""
+        """The package's own functions are pickled by name, so that a worker builds each once."""
         if self.is_ours:
             name = f"{self.function.__module__}:{self.function.__qualname__}"
             return pkgutil.resolve_name, (name,)
@@ -267,46 +268,51 @@ class Compiled:
 
     @property
     def is_ours(self) -> bool:
-        """Whether it is a plain function of this package, with no user's code in it."""
-        module, name = self.function.__module__, self.function.__qualname__
-        return module.startswith("gamesim.") and "<locals>" not in name
+        """Whether it is a top-level function of this package, with no user's code in it."""
+        is_in_package = self.function.__module__.startswith("gamesim.")
+        return is_in_package and "<locals>" not in self.function.__qualname__
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._built or self._build())(*arguments)
+        return self._build()(*arguments)
 
     @property
     def address(self) -> int:
-        return int((self._built or self._build()).address)
+        """The address of a kernel as a C function, which both `call` and `prototype` take."""
+        return int(self._build().address)
 
     @cached_property
     def entry(self) -> int:
-        """What `call` is quickest with. It skips the C wrapper, and is negative to say so."""
+        """The address with which `call` is quickest. It is negative if it skips the C wrapper."""
         from gamesim.native import numba_internals
 
-        direct = numba_internals.direct_address(self._built or self._build())
+        direct = numba_internals.direct_address(self._build())
         return -direct if direct else self.address
 
-    def specialised(self, **names: Any) -> "Compiled":
-        """The same function with some of its globals replaced; it is cached apart."""
-        function = rebound(self.function, {**self.function.__globals__, **names})
+    def specialised(self, **names: Any) -> Compiled:
+        """The same function with some of its globals replaced. It is cached separately."""
+        function = with_globals(self.function, {**self.function.__globals__, **names})
         return Compiled(function, self.signature)
 
     @cached_property
     def inlined(self) -> Callable[..., int]:
-        """A stand-in for `call` that ignores the address, and is this kernel's own code."""
+        """A stand-in for `call` that ignores the address, and compiles to this kernel's code."""
         function = helper(self.function)
         return helper(lambda address, *arguments: function(*arguments))
 
     def _build(self) -> Any:
-        from gamesim.native import lowering
+        """numba's compiled function, which the first call compiles or loads from the cache."""
+        if self._built is not None:
+            return self._built
 
-        with _lock:
-            if self._built is None:
+        from gamesim.native import building
+
+        with _build_lock:
+            if self._built is None:  # another thread may have built it meanwhile
                 reached = reached_from(self.function)
                 helpers = {each for each in reached if getattr(each, "is_helper", False) is True}
-                lowering.register(helpers - _registered)
-                _registered.update(helpers)
-                self._built = lowering.build(versioned(self.function, reached), self.signature)
+                building.register(helpers - _registered_helpers)
+                _registered_helpers.update(helpers)
+                self._built = building.build(versioned(self.function, reached), self.signature)
         return self._built
 
 
@@ -324,7 +330,7 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
     """Compile, on first use, a function that compiled code calls by address.
 
     Args:
-        signature: One letter an argument, as in `kit.ACT`, `kit.UPDATE` and `kit.STRATEGY`.
+        signature: One letter for each argument, as in `kit.ACT`, `kit.UPDATE` and `kit.STRATEGY`.
 
     Returns:
         A decorator. The function must return an integer, negative for a failure.
@@ -333,7 +339,8 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
         >>> from gamesim.learners import kit
         >>> @kit.kernel(kit.STRATEGY)
         ... def strategy(constants, state, out):
-        ...     out[0] = 1.0
+        ...     for action in range(int(constants[0])):
+        ...         out[action] = state[action]
         ...     return 0
     """
     return lambda function: Compiled(function, signature)
@@ -341,10 +348,22 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Compiled]:
 
 @cache
 def prototype(signature: str) -> Callable[[int], Callable[..., int]]:
-    """From a kernel's or a `Callback`'s address to a function that takes pointers as addresses."""
+    """How Python calls by address.
+
+    The result takes the `address` of a kernel or a `Callback`, and returns a function with this
+    signature. That function takes the address of an array wherever the signature has a pointer.
+    """
     scalars: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double}
-    native = ctypes.CFUNCTYPE(ctypes.c_int64, *(scalars.get(c, ctypes.c_void_p) for c in signature))
-    return lambda at: ctypes.cast(at - 1, ctypes.py_object).value[0] if at % 2 else native(at)
+    argument_types = [scalars.get(letter, ctypes.c_void_p) for letter in signature]
+    c_function = ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)
+
+    def function_at(address: int) -> Any:
+        if address % 2 == 0:
+            return c_function(address)
+        guarded, _ = ctypes.cast(address - 1, ctypes.py_object).value
+        return guarded
+
+    return function_at
 
 
 class Callback:
@@ -352,35 +371,38 @@ class Callback:
 
     An exception cannot cross compiled code, so it is kept in `failures` and -1 is returned.
 
-    Only `call` and `prototype` can use the address: it is that of a Python object, made odd to
-    say so. A ctypes callback would not do. A signal that comes as one is entered raises before
-    any `try` is up, and ctypes then drops the error and returns whatever is on the stack.
+    Only `call` and `prototype` can use its address, which is not that of a C function. A ctypes
+    callback would lose a Ctrl-C: a signal that comes as the callback is entered raises before any
+    `try` has begun, and ctypes then drops the error and returns whatever is on the stack.
     """
 
     def __init__(
         self, signature: str, function: Callable[..., int], failures: list[BaseException]
     ) -> None:
-        kinds: dict[str, Any] = {"D": ctypes.c_double, "I": ctypes.c_int64}
-        pointers = [
-            (place, ctypes.POINTER(kinds[letter]).from_buffer_copy)
-            for place, letter in enumerate(signature)
-            if letter in kinds
+        item_types: dict[str, Any] = {"D": ctypes.c_double, "I": ctypes.c_int64}
+        pointer_arguments = [
+            (index, ctypes.POINTER(item_types[letter]).from_buffer_copy)
+            for index, letter in enumerate(signature)
+            if letter in item_types
         ]
 
         def guarded(*given: Any) -> int:
             try:
                 arguments = list(given)
-                for place, typed in pointers:
-                    arguments[place] = typed(ctypes.c_void_p(given[place]))
+                for index, as_pointer in pointer_arguments:
+                    arguments[index] = as_pointer(ctypes.c_void_p(given[index]))
                 return int(function(*arguments))
             except BaseException as error:
                 failures.append(error)
                 return -1
 
-        self._handle = guarded, failures
-        self.address = self.entry = id(self._handle) + 1
+        # Compiled code reads this pair by its address; see `_call_python` in lowering.py.
+        self._handle = (guarded, failures)
+        self.address = id(self._handle) + 1
+        self.entry = self.address
 
 
 @cache
 def announce_compiling() -> None:
+    """Tell the user why the start is slow, once in each process."""
     logging.getLogger("gamesim").warning("Compiling for this machine; later runs start at once.")

@@ -28,7 +28,7 @@ def enable_cache(built: Any, function: Callable[..., Any]) -> None:
 
 
 class _TolerantCache(FunctionCache):
-    """A cache is only a short cut: a damaged entry is compiled again, and a full disk ignored."""
+    """A cache that never fails: a damaged entry is compiled again, and a full disk is ignored."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -63,7 +63,8 @@ def call_direct(
     status, returned = context.call_conv.call_function(
         builder, function, types.int64, argument_types, values
     )
-    return builder.select(status.is_error, returned.type(-1), returned)
+    failure = returned.type(-1)
+    return builder.select(status.is_error, failure, returned)
 
 
 def allow_as_module_attribute(function: Callable[..., Any]) -> None:
@@ -85,6 +86,8 @@ def allow_as_module_attribute(function: Callable[..., Any]) -> None:
 
     @rewrites.register_rewrite("before-inference")
     class ByName(rewrites.Rewrite):
+        """Replaces each such lookup in a block with the function itself, as a global."""
+
         def match(self, func_ir: Any, block: Any, typemap: Any, calltypes: Any) -> bool:
             self.block = block
             assignments = block.find_insts(ir.Assign)

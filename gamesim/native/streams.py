@@ -2,20 +2,29 @@
 
 Compiled code draws from the same SFC64 generator as NumPy, so `uniform` on `state(seed)` gives
 exactly the numbers of `generator(seed).random()`.
+
+A stream's state is SFC64's four words of 64 bits. `seeding.py` computes many states at once.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from gamesim.native import seeding
 from gamesim.native.compiled import Pointer, helper, jit, row_of
 from gamesim.support.arrays import Floats, Words
 
+_WARM_UP_WORDS = 12  # NumPy's SFC64 discards this many words after seeding
+
 
 class Purpose(IntEnum):
+    """What a stream is for. Each use has its own, so that none disturbs another's draws."""
+
     PLAY = 0
     DELAY = 1
     NOISE = 2
@@ -31,7 +40,7 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
 
 
 def state(seed: np.random.SeedSequence | Words) -> Words:
-    """The four words that compiled code draws from. A row of `states` is that already."""
+    """The four words that compiled code draws from. A row of `states` is returned as it is."""
     if isinstance(seed, np.ndarray):
         return seed
     return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
@@ -40,51 +49,29 @@ def state(seed: np.random.SeedSequence | Words) -> Words:
 def states(
     seed: int | Sequence[int], replicas: ArrayLike, players: ArrayLike, purpose: Purpose
 ) -> Words:
-    """`state(seed_for(...))` for many streams at once, one a row; the three arguments broadcast.
+    """`state(seed_for(...))` for many streams at once, with shape (streams, 4).
 
-    This is the hash of NumPy's `SeedSequence` and the seeding of its `SFC64`, both of which
-    NumPy keeps fixed. Its own objects would take 30 microseconds a stream.
+    The seeds, the replicas and the players broadcast together. This repeats the hash of NumPy's
+    `SeedSequence` and the seeding of its `SFC64`, both of which NumPy keeps fixed. NumPy's own
+    objects would take 30 microseconds for each stream.
     """
     seeds = [seed] if isinstance(seed, int) else seed
-    if max(seeds) >> 128 and len(seeds) > 1:  # seeds of unequal lengths use up unequal hashes
-        each = zip(seeds, *np.broadcast_arrays(replicas, players, range(len(seeds))), strict=True)
-        return np.vstack([states(one, replica, who, purpose) for one, replica, who, _ in each])
     purposes = np.full(len(seeds), int(purpose))
-    keys = np.array(np.broadcast_arrays(replicas, players, purposes), np.uint32).reshape(3, -1)
-    pool = _pools(seeds)
-    hashed = 4 * max(4, -(-seeds[0].bit_length() // 32))  # the hashes that the seed has used up
-    for place, key in enumerate(keys):
-        pool = _mixed(pool, key, hashed + 4 * place)
-    halves = _hashed(pool[[0, 1, 2, 3, 0, 1]], 0x8B51F9DD, 0x58F38DED, 0, 6).astype(np.uint64)
-    words = [*(halves[::2] | halves[1::2] << 32), np.ones(keys.shape[1], np.uint64)]
-    for _ in range(12):
+    replicas, players, purposes = np.broadcast_arrays(replicas, players, purposes)
+
+    # The hash of a seed beyond 128 bits depends on its length, so such seeds are taken one by one.
+    if len(seeds) > 1 and max(seeds).bit_length() > 128:
+        streams = zip(seeds, replicas, players, strict=True)
+        return np.vstack(
+            [states(one, replica, player, purpose) for one, replica, player in streams]
+        )
+
+    spawn_keys = np.array([replicas, players, purposes], np.uint32).reshape(3, -1)
+    counters = np.ones(spawn_keys.shape[1], np.uint64)
+    words = [*seeding.three_words(seeds, spawn_keys), counters]
+    for _ in range(_WARM_UP_WORDS):
         next_word(words)
     return np.column_stack(words)
-
-
-def _pools(seeds: Sequence[int]) -> NDArray[np.uint32]:
-    if len(seeds) == 1:
-        return np.array(np.random.SeedSequence(seeds[0]).pool)[:, None]
-    words = np.frombuffer(b"".join([seed.to_bytes(16, "little") for seed in seeds]), "<u4")
-    pool = _hashed(words.reshape(-1, 4).T, 0x43B0D7E5, 0x931E8875, 0, 4)
-    for word in range(4):
-        others = np.arange(4) != word
-        pool[others] = _mixed(pool[others], pool[word], 4 + 3 * word)
-    return pool
-
-
-def _mixed(pool: NDArray[np.uint32], word: ArrayLike, done: int) -> NDArray[np.uint32]:
-    hashed = _hashed(word, 0x43B0D7E5, 0x931E8875, done, len(pool))
-    pool = np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * hashed
-    pool ^= pool >> 16
-    return pool
-
-
-def _hashed(words: ArrayLike, start: int, factor: int, done: int, count: int) -> NDArray[np.uint32]:
-    powers = [[start * pow(factor, done + i, 2**32) % 2**32] for i in range(count + 1)]
-    constants = np.array(powers, np.uint32)
-    hashed = (np.asarray(words) ^ constants[:-1]) * constants[1:]
-    return hashed ^ hashed >> 16
 
 
 @helper
@@ -101,7 +88,8 @@ def uniform(rng: Pointer) -> float:
         >>> from gamesim.learners import kit
         >>> @kit.kernel(kit.ACT)
         ... def act(constants, state, rng, t, eta, spread, action, memo):
-        ...     action[0] = kit.uniform(rng) < 0.25
+        ...     n_actions = constants[0]
+        ...     action[0] = int(n_actions * kit.uniform(rng))
         ...     return 0
     """
     return fraction(next_word(rng))
@@ -109,6 +97,7 @@ def uniform(rng: Pointer) -> float:
 
 @helper
 def next_word(rng: Pointer) -> np.uint64:
+    """One step of SFC64, as NumPy takes it. The last of the four words is a counter."""
     word: np.uint64 = rng[0] + rng[1] + rng[3]
     rng[3] += np.uint64(1)
     rng[0] = rng[1] ^ (rng[1] >> np.uint64(11))
@@ -119,7 +108,7 @@ def next_word(rng: Pointer) -> np.uint64:
 
 @helper
 def fraction(word: np.uint64) -> float:
-    """The number in [0, 1) that a word's top 53 bits spell."""
+    """The number in [0, 1) that has a word's top 53 bits as its binary digits."""
     return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
@@ -143,7 +132,8 @@ def normal(rng: Pointer) -> float:
         >>> from gamesim.learners import kit
         >>> @kit.kernel(kit.ACT)
         ... def act(constants, state, rng, t, eta, spread, action, memo):
-        ...     action[0] = state[0] + kit.normal(rng) > 0
+        ...     noisy_preference = state[0] + kit.normal(rng)
+        ...     action[0] = 1 if noisy_preference > 0 else 0
         ...     return 0
     """
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform(rng)))
@@ -171,11 +161,15 @@ def draw(rng: Pointer, weights: Pointer, count: int, total: float) -> int:
         ...     return 0
     """
     target = uniform(rng) * total
-    running = 0.0
+
+    # Counting the sums below the target, rather than stopping at the first above, needs no branch.
+    cumulative = 0.0
     chosen = 0
     for i in range(count - 1):
-        running += weights[i]
-        chosen += running <= target
+        cumulative += weights[i]
+        if cumulative <= target:
+            chosen += 1
+
     # Rounding in `total` must never select an action of weight 0.
     while chosen > 0 and weights[chosen] <= 0.0:
         chosen -= 1

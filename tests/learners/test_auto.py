@@ -37,7 +37,7 @@ def gaps(games, **settings):
 
 
 class Transcription:
-    """The rule as docs/theory/auto.md states it, with a list of samples for each batch."""
+    """The rule that learners/auto describes, in NumPy, with a list of samples for each batch."""
 
     def __init__(self, count, arriving, players):
         self.count, self.arriving = count, arriving

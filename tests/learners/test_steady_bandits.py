@@ -26,7 +26,8 @@ def bandit():
 def test_ucb_pulls_the_arm_that_river_does(bandit, factor):
     """river counts the rounds before this one, so it is told of one more."""
     ours, theirs = gs.Agent("ucb", 5, seed=1, step_factor=factor), bandit.UCB(delta=1 / factor)
-    theirs._n, rng = 1, np.random.default_rng(0)
+    theirs.update("an arm that is never offered", 0.0)
+    rng = np.random.default_rng(0)
     for t in range(600):
         ticket, arm = ours.act()
         assert t < len(ARMS) or arm == theirs.pull(ARMS)

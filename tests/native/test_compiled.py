@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gamesim.learners import kit
-from gamesim.native.compiled import Callback, call, count_at_most, jit, prototype, shift
+from gamesim.native.compiled import Callback, call, jit, prototype, shift
 
 
 @jit
@@ -53,7 +53,7 @@ def test_no_interrupt_is_lost_in_a_callback(is_compiled):
 
 def run(cache, before="", **variables):
     program = (
-        f"{before}\nimport numpy as np\nfrom gamesim.support import streams\n"
+        f"{before}\nimport numpy as np\nfrom gamesim.native import streams\n"
         "out = np.zeros((1, 1))\nstreams.fill_uniform(streams.states(0, 0, 0, 0), out)\n"
         "print(0 < out.item() < 1)"
     )
@@ -81,18 +81,6 @@ def test_a_cache_that_cannot_grow_is_done_without(tmp_path):
 
 def test_turning_the_compiler_off_is_refused_in_words(tmp_path):
     assert "NUMBA_DISABLE_JIT forbids" in run(tmp_path, NUMBA_DISABLE_JIT="1").stderr
-
-
-@jit
-def counted(numbers, length, bound):
-    return count_at_most(shift(numbers, 0), length, bound)
-
-
-def test_counting_in_blocks_ignores_what_follows():
-    numbers = np.random.default_rng(0).random(80)
-    for length in range(64):
-        for bound in -1.0, numbers[length // 2], 2.0:
-            assert counted(numbers, length, bound) == (numbers[:length] <= bound).sum()
 
 
 @kit.helper

@@ -1,84 +1,90 @@
-"""The numbers that EXP3's `auto` keeps.
+"""The numbers that EXP3's `auto` keeps. For K arms, its state holds:
 
-Its state is the `Totals`, then K + 1 edges that cut [0, 1] into the arms' probabilities, then
-an `Arm` for each arm. Costs stay in the units in which they came.
+    Exp3Totals
+    edges         Shape (K + 1,). A uniform draw between edges a and a + 1 plays arm a.
+    ArmState      One for each arm.
+
+Costs stay in the units in which they came. Checkpoints store the state and the memos as they lie,
+so their fields must keep their order.
 """
 
 from gamesim.native.compiled import Pointer, Record, after, helper, shift
 
 
 class Constants(Record):
-    count: int
-    least_batch: float
-    arriving: float  # the share of the feedback that is not lost
-    stage_steps: float  # the most that the steps of one delay should add up to
-    crowd: float  # the most that the other players, moving together, can multiply a step's effect
+    n_arms: int
+    full_batch: float  # the samples that a batch needs, once the first short batches are over
+    arriving_share: float  # the share of the feedback that is not lost
+    stage_steps: float  # C, the most that the steps of one delay should add up to
+    max_crowd_factor: float  # c, the most that players moving together multiply a step's effect
 
 
 class Memo(Record):
+    """The arm that was played, and the other fields as they stood in that round."""
+
     arm: float
     eta: float
-    per_chance: float  # one over the arm's probability
+    inverse_probability: float
     clock: float
-    mean: float
+    expected_cost: float
 
 
-class Totals(Record):
+class Exp3Totals(Record):
     clock: float  # the sum of the steps so far
-    mean: float  # what play is expected to cost; NaN until a batch has ended
-    least: float  # of the costs heard
-    greatest: float
-    waited: float  # the sum of the delays heard
+    expected_cost: float  # the mean of the arms' baselines; NaN until a batch has ended
+    least_cost: float  # of those heard
+    greatest_cost: float
+    total_delay: float  # the sum of the delays of the samples heard
 
     # Sums over the samples of the current batch.
-    samples: float
-    steps: float
-    lags: float
-    excess: float  # of each cost over the mean when it was played
+    batch_samples: float
+    batch_steps: float
+    batch_lags: float  # each lag is multiplied by its sample's step
+    batch_excess: float  # an excess is a cost less the cost that was expected when it was played
 
-    heard: float  # the count of samples in earlier batches
-    lag: float  # how far the clock moves while a sample is in flight
-    scale: float
-    swing: float  # the square of how much the crowd's movement calls for a shorter step
+    n_heard: float  # the count of samples in earlier batches
+    lag: float  # a running mean of how far the clock moves while a sample is in flight
+    scale: float  # s, the unit in which differences of cost are measured
+    crowd_factor_squared: float  # a running mean, estimated from the drift of the baselines
 
 
-class Arm(Record):
-    per_chance: float
-    baseline: float
+class ArmState(Record):
+    inverse_probability: float  # kept so that `act` needs no division
+    baseline: float  # b, a mean of the arm's latest costs
 
-    # Sums over its samples in the current batch. A surprise is a cost less the baseline.
-    samples: float
-    surprises: float
-    squares: float
-    charge: float  # of the surprises, times the step over the probability
-    excess: float  # as in `Totals`, over the probability
+    # Sums over the arm's samples in the current batch. A surprise is a cost less the baseline.
+    batch_samples: float
+    batch_surprises: float
+    batch_squares: float  # of the surprises
+    batch_cost: float  # of eta surprise / p; the baseline's part is added when the batch ends
+    batch_excess: float  # of excess / p
 
-    # The guard's.
+    # The guard's estimate Q of the regret against this arm, since that estimate was last 0.
     regret_variance: float
     regret: float
 
-    chance: float
-    score: float  # minus the log of its probability, before the forecast and the guard
-    variance: float  # of its surprises
-    variance_samples: float  # how many samples that rests on, as they fade
-    baseline_samples: float
-    recent: float  # the baseline, smoothed over about a delay
-    older: float  # `recent`, smoothed again
+    probability: float  # p
+    score: float  # x, minus the log of the probability before the forecast and the guard
+    variance: float  # of the surprises
+    variance_samples: float  # how many samples the variance rests on, as they fade
+    baseline_samples: float  # the same for the baseline
+    smoothed: float  # the baseline, smoothed over about a delay
+    twice_smoothed: float
 
     # Worked out afresh at the end of each batch.
-    noise: float
-    reach: float
-    weight: float
+    noise: float  # the root of the variance
+    deviation: float  # the greater of the noise and the baseline's height above the leader's
+    weight: float  # working room, in which each step of `end_batch` leaves a result for the next
 
 
-_ARM_SIZE = Arm.size
+_ARM_SIZE = ArmState.size  # compiled code cannot read a class's attributes
 
 
 @helper
-def edges_of(totals: Totals) -> Pointer:
+def edges_of(totals: Exp3Totals) -> Pointer:
     return after(totals)
 
 
 @helper
-def arm_of(totals: Totals, count: int, arm: int) -> Arm:
-    return Arm(shift(after(totals), count + 1 + _ARM_SIZE * arm))
+def arm_of(totals: Exp3Totals, n_arms: int, arm: int) -> ArmState:
+    return ArmState(shift(after(totals), n_arms + 1 + _ARM_SIZE * arm))

@@ -1,25 +1,20 @@
-"""Delay-adaptive EXP3 (Gyorgy and Joulani 2021). Bandit feedback.
+"""Delay-adaptive EXP3 (György and Joulani 2021). Bandit feedback.
 
 Play is proportional to exp(-eta_t L), with eta_t = sqrt(log K / (t K + M)). L is the summed
 importance-weighted costs received, and M the sum over the rounds so far of the count of samples
 outstanding. It needs neither the horizon nor the delays. A lost sample stays outstanding for ever.
+
+The state holds a weight table (see `exponential.py`), the `Backlog`, and L with shape (K,).
 """
 
 import math
 
 import numpy as np
 
-from gamesim.learners.backlog import Backlog, Layout, Pull, update
+from gamesim.learners import exponential
+from gamesim.learners.backlog import Backlog, Constants, Memo, count_round, update
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.exponential import (
-    Weights,
-    choose,
-    fresh_weights,
-    probability,
-    refresh,
-    strategy,
-)
-from gamesim.native.compiled import Pointer, after, kernel, shift
+from gamesim.native.compiled import Pointer, kernel, shift
 
 
 @kernel(ACT)
@@ -33,33 +28,44 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    layout, pull = Layout(constants), Pull(memo)
-    count, backlog = int(layout.count), Backlog(shift(state, layout.backlog))
-    backlog.waited += backlog.outstanding
-    backlog.outstanding += 1
-    rate = layout.step_factor * math.sqrt(layout.log_count / (t * count + backlog.waited))
-    for a in range(count):
-        after(Weights(state))[a] = rate * state[layout.costs + a]
-    refresh(state, count)
-    arm = choose(state, count, rng)
-    action[0] = pull.arm = arm
-    pull.chance = probability(state, count, arm)
+    params = Constants(constants)
+    n_arms = params.n_arms
+    backlog = Backlog(shift(state, params.backlog_start))
+    count_round(backlog)
+
+    # The step applies to all past costs, so the whole table is rebuilt in every round.
+    step = params.step_factor * math.sqrt(params.log_arms / (t * n_arms + backlog.summed))
+    costs = shift(state, params.costs_start)
+    scaled_costs = exponential.costs_of(state)
+    for a in range(n_arms):
+        scaled_costs[a] = step * costs[a]
+    exponential.refresh(state, n_arms)
+
+    arm = exponential.draw_arm(state, n_arms, rng)
+    action[0] = arm
+    played = Memo(memo)
+    played.arm = arm
+    played.probability = exponential.probability(state, n_arms, arm)
     return 0
 
 
 def plan(setting: Setting) -> Plan:
-    """The state is a table of weights, the backlog, then L."""
-    count, table = setting.size, fresh_weights(setting.size)
-    constants = Layout.packed(
-        count=count,
-        log_count=math.log(count),
+    n_arms = setting.size
+    table = exponential.uniform_table(n_arms)
+    constants = Constants.packed(
+        n_arms=n_arms,
+        log_arms=math.log(n_arms),
         step_factor=setting.step_factor,
-        backlog=len(table),
-        costs=len(table) + Backlog.size,
+        backlog_start=len(table),
+        costs_start=len(table) + Backlog.size,
     )
-    state = np.concatenate([table, np.zeros(Backlog.size + count)])
     return Plan(
-        act=act, update=update, strategy=strategy, constants=constants, state=state, memo_size=2
+        act=act,
+        update=update,
+        strategy=exponential.strategy,
+        constants=constants,
+        state=np.concatenate([table, Backlog.packed(), np.zeros(n_arms)]),
+        memo_size=Memo.size,
     )
 
 

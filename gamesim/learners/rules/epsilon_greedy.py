@@ -1,8 +1,10 @@
 """Epsilon-greedy (Sutton and Barto 2018), on the samples that have arrived. Bandit feedback.
 
-With chance epsilon it plays a uniform arm, and otherwise the arm of least mean cost. An arm with no
-sample comes first. By default epsilon is (K log t / t)^(1/3), as in Slivkins 2019. It assumes
-steady costs, so in a game it has no guarantee.
+With probability epsilon it plays a uniform arm, and otherwise the arm of least mean cost. An arm
+with no sample comes first. By default epsilon is (K log(t + 1) / t)^(1/3), after Slivkins 2019,
+and `step_factor` divides it. It assumes steady costs, so in a game it has no guarantee.
+
+The state is that of `means.py`, with the greedy arm as the chosen one, and then `Exploration`.
 """
 
 import math
@@ -12,16 +14,19 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.learners.base import ACT, STRATEGY, Algorithm, Plan, Setting
-from gamesim.learners.means import Choice, Constants, plan_on_means, totals
-from gamesim.native.compiled import Pointer, Record, kernel, shift
+from gamesim.learners.means import ChosenArm, Constants, arm_in_turn, arm_totals, plan_on_means
+from gamesim.native.compiled import Pointer, Record, after, helper, kernel, shift
 from gamesim.native.streams import uniform
 from gamesim.schedules import Schedule
 
 
-class Exploring(Record):
-    """The state ends with this. The arm at its start is the greedy one."""
+class Exploration(Record):
+    epsilon: float  # that of the last round, which `strategy` needs
 
-    chance: float
+
+@helper
+def _exploration(state: Pointer, n_arms: int) -> Exploration:
+    return Exploration(shift(after(ChosenArm(state)), 2 * n_arms))
 
 
 @kernel(ACT)
@@ -35,38 +40,51 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count = Constants(constants).count
-    heard, costs = totals(state, count)
-    first = int(uniform(rng) * count)  # ties break at random
-    best, least = first, math.inf
-    for place in range(first, first + count):
-        a = place - count * (place >= count)
-        mean = costs[a] / heard[a] if heard[a] else -math.inf
-        if mean < least:
-            best, least = a, mean
-    chance = min(spread / Constants(constants).step_factor, 1.0)
-    Choice(state).arm, Exploring(shift(costs, count)).chance = best, chance
-    action[0] = Choice(memo).arm = int(uniform(rng) * count) if uniform(rng) < chance else best
+    params = Constants(constants)
+    n_arms = params.n_arms
+    counts, costs = arm_totals(state, n_arms)
+
+    first = int(uniform(rng) * n_arms)
+    greedy_arm = first
+    least_mean = math.inf
+    for position in range(first, first + n_arms):
+        a = arm_in_turn(position, n_arms)
+        mean = costs[a] / counts[a] if counts[a] else -math.inf
+        if mean < least_mean:
+            greedy_arm = a
+            least_mean = mean
+
+    epsilon = min(spread / params.step_factor, 1.0)
+    ChosenArm(state).arm = greedy_arm
+    _exploration(state, n_arms).epsilon = epsilon
+
+    arm = greedy_arm
+    if uniform(rng) < epsilon:
+        arm = int(uniform(rng) * n_arms)
+    action[0] = arm
+    ChosenArm(memo).arm = arm
     return 0
 
 
 @kernel(STRATEGY)
 def strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    count = Constants(constants).count
-    chance = Exploring(shift(totals(state, count)[1], count)).chance
-    for arm in range(count):
-        out[arm] = chance / count + (1 - chance) * (arm == Choice(state).arm)
+    n_arms = Constants(constants).n_arms
+    epsilon = _exploration(state, n_arms).epsilon
+    for arm in range(n_arms):
+        out[arm] = epsilon / n_arms
+    out[int(ChosenArm(state).arm)] += 1 - epsilon
     return 0
 
 
 def plan(setting: Setting) -> Plan:
-    usual = f"({setting.size} * log(t + 1) / t)^(1/3)"
-    epsilon = Schedule.of(setting.options.get("epsilon", usual), "epsilon")
-    if (epsilon.constant or 0) > 1:
+    default = f"({setting.size} * log(t + 1) / t)^(1/3)"
+    epsilon = Schedule.of(setting.options.get("epsilon", default), "epsilon")
+    if epsilon.constant is not None and epsilon.constant > 1:
         raise GamesimError(f"epsilon is a chance, from 0 to 1; got {epsilon.text}.")
-    plain = plan_on_means(setting, act)
-    state = np.append(plain.state, Exploring.packed(chance=1))
-    return replace(plain, strategy=strategy, state=state, spread=epsilon, needs_range=False)
+
+    shared = plan_on_means(setting, act)
+    state = np.append(shared.state, Exploration.packed(epsilon=1))
+    return replace(shared, strategy=strategy, state=state, spread=epsilon, needs_range=False)
 
 
 ALGORITHM = Algorithm(

@@ -2,8 +2,16 @@
 
 A sample from round s adds eta_s cost / (p_s + gamma_s) to the played arm's summed cost, with
 the step size and the probability of that round, and play is proportional to exp(-summed cost).
-The paper's tunings keep a sample only when its delay is at most 1 / (e^2 eta_s) - 1.
-`simple` keeps every sample. `auto` is the rule in `learners/auto`, unless eta or gamma is given.
+The state is one weight table (see `exponential.py`). Rounds are weighted by their steps.
+
+The paper's tunings (`paper`, `horizon` and `doubling`) keep a sample only when its delay is at most
+1 / (e^2 eta_s) - 1. The paper's algorithm and its lemma differ at equality, and we follow the
+algorithm. Under a delay of t log t, that discards every sample until log log t exceeds e^2. In
+these tunings gamma equals eta in a game or against an adaptive adversary, and is 0 against an
+oblivious one, as the two halves of the lemma require.
+
+`simple` keeps every sample, and has the steps of `exponential.simple_steps` with gamma = eta / 2.
+`auto` is the rule in `learners/auto`. If eta or gamma is given, `auto` is `simple` instead.
 """
 
 import math
@@ -14,18 +22,18 @@ from gamesim.learners.base import ACT, UPDATE, ZERO, Algorithm, KnownHorizon, Pl
 from gamesim.native.compiled import Pointer, Record, kernel
 from gamesim.schedules import PAPER_STEPS, Schedule
 
-LARGEST_STEP = math.exp(-2) / 2
+LARGEST_STEP = math.exp(-2) / 2  # the paper's analysis needs this cap
 _E_SQUARED = math.exp(2)
 
 
 class Constants(Record):
-    count: float
-    discards: float
+    n_arms: int
+    discards_late: int
 
 
 class Memo(Record):
     arm: float
-    per_cost: float
+    cost_weight: float  # eta / (p + gamma)
     eta: float
 
 
@@ -40,9 +48,14 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, kept = int(Constants(constants).count), Memo(memo)
-    action[0] = kept.arm = arm = exponential.choose(state, count, rng)
-    kept.per_cost, kept.eta = eta / (exponential.probability(state, count, arm) + gamma), eta
+    n_arms = Constants(constants).n_arms
+    arm = exponential.draw_arm(state, n_arms, rng)
+    action[0] = arm
+
+    played = Memo(memo)
+    played.arm = arm
+    played.cost_weight = eta / (exponential.probability(state, n_arms, arm) + gamma)
+    played.eta = eta
     return 0
 
 
@@ -50,48 +63,59 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    fixed, kept = Constants(constants), Memo(memo)
-    if fixed.discards and now - origin > 1 / (_E_SQUARED * kept.eta) - 1:
+    params = Constants(constants)
+    played = Memo(memo)
+    if params.discards_late and now - origin > 1 / (_E_SQUARED * played.eta) - 1:
         return 0
-    exponential.charge(state, int(fixed.count), int(kept.arm), kept.per_cost * feedback[0])
+
+    exponential.add_cost(state, params.n_arms, int(played.arm), played.cost_weight * feedback[0])
     return 1
 
 
 def plan(setting: Setting) -> Plan:
+    """The plan of the plain rule, or that of `auto` if nothing turns it off."""
     if setting.tuning == "auto" and setting.eta is None and setting.spread is None:
         return auto.plan(setting)
-    discards = setting.tuning not in ("auto", "simple")
-    if discards:
+
+    # The step factor reaches eta later, in `tune`. A gamma that follows eta needs it here.
+    follows_paper = setting.tuning not in ("auto", "simple")
+    if follows_paper:
         column = setting.slowest.paper_column(setting.reach)
+        # The first steps of the paper's table exceed its own cap, so they are clipped.
         eta = setting.eta or Schedule.of(f"min(e^-2 / 2, {PAPER_STEPS[column]})")
-        gamma = setting.spread or (eta.scaled(setting.step_factor) if setting.adaptive else ZERO)
+        default_gamma = eta.scaled(setting.step_factor) if setting.adaptive else ZERO
     else:
         eta = setting.eta or exponential.simple_steps(setting, setting.size)
-        gamma = setting.spread or eta.scaled(0.5 * setting.step_factor)
+        default_gamma = eta.scaled(0.5 * setting.step_factor)
+
     return Plan(
         act=act,
         update=update,
         strategy=exponential.strategy,
-        constants=Constants.packed(count=setting.size, discards=discards),
-        state=exponential.fresh_weights(setting.size),
+        constants=Constants.packed(n_arms=setting.size, discards_late=follows_paper),
+        state=exponential.uniform_table(setting.size),
         memo_size=Memo.size,
         eta=eta,
-        spread=gamma,
+        spread=setting.spread or default_gamma,
         weights=exponential.averaging_weights(eta),
         bound="exp3",
-        departures=() if discards else ("late samples are kept",),
+        departures=() if follows_paper else ("late samples are kept",),
     )
 
 
 def known_horizon(setting: Setting) -> KnownHorizon:
-    count, log_count = setting.size, math.log(setting.size)
+    """Regret of sqrt(D log K) + sqrt(T K log K), at eta = e^-2 / 2 sqrt(log K / (K T + D))."""
+    n_arms = setting.size
+    log_arms = math.log(n_arms)
 
     def parameters(rounds: float, total_delay: float) -> tuple[float, float]:
-        eta = LARGEST_STEP * math.sqrt(log_count / (count * rounds + total_delay))
-        return eta, eta if setting.adaptive else 0.0
+        eta = LARGEST_STEP * math.sqrt(log_arms / (n_arms * rounds + total_delay))
+        gamma = eta if setting.adaptive else 0.0
+        return eta, gamma
 
-    k1, k2 = math.sqrt(log_count), math.sqrt(count * log_count)
-    return KnownHorizon(parameters=parameters, k1=k1, k2=k2, c=0.5, d=0.5)
+    return KnownHorizon(
+        parameters=parameters, k1=math.sqrt(log_arms), k2=math.sqrt(n_arms * log_arms), c=0.5, d=0.5
+    )
 
 
 ALGORITHM = Algorithm(

@@ -1,4 +1,9 @@
-"""EXP3-IX (Neu 2015) with delays: the plain rule of `exp3`, always with gamma above 0."""
+"""EXP3-IX (Neu 2015) with delays. Bandit feedback.
+
+It is the plain rule of `exp3`: a sample from round s adds eta_s cost / (p_s + gamma_s) to its arm,
+and play is proportional to exp(-summed cost). Here gamma is above 0 even against an oblivious
+adversary, and the tuning `auto` is that learner's `simple`. Rounds are weighted by their steps.
+"""
 
 from dataclasses import replace
 

@@ -13,25 +13,32 @@ from gamesim.learners.base import Algorithm, Plan, Setting
 from gamesim.learners.stationary import stationary_plan
 from gamesim.support.arrays import Floats, as_floats
 
-_ROUNDING = 5e-3  # lets [0.333, 0.333, 0.333] through
+_SUM_TOLERANCE = 5e-3  # lets [0.333, 0.333, 0.333] through
 
 
 def plan(setting: Setting) -> Plan:
-    space, options = setting.space, setting.options
+    space = setting.space
+    options = setting.options
     if "strategy" in options:
         if "action" in options:
             raise GamesimError("Fixed play takes `action` or `strategy`, not both.")
         if not isinstance(space, int):
             raise GamesimError("Fixed play on a convex set takes `action`, a point of the set.")
-        return stationary_plan(_mixture(options["strategy"], space))
+        return stationary_plan(_checked_strategy(options["strategy"], space))
+
     if isinstance(space, int):
-        return stationary_plan(np.eye(1, space, int(as_action(space, options.get("action", 0))))[0])
-    return stationary_plan(as_action(space, options.get("action", space.centre)), is_point=True)
+        arm = int(as_action(space, options.get("action", 0)))
+        pure_strategy = np.zeros(space)
+        pure_strategy[arm] = 1
+        return stationary_plan(pure_strategy)
+
+    point = as_action(space, options.get("action", space.centre))
+    return stationary_plan(point, is_point=True)
 
 
-def _mixture(given: ArrayLike, count: int) -> Floats:
+def _checked_strategy(given: ArrayLike, count: int) -> Floats:
     shares = as_floats(given, "The strategy of fixed play")
-    if shares.shape != (count,) or shares.min() < 0 or abs(shares.sum() - 1) > _ROUNDING:
+    if shares.shape != (count,) or shares.min() < 0 or abs(shares.sum() - 1) > _SUM_TOLERANCE:
         raise GamesimError(
             f"The strategy of fixed play must be {count} probabilities that sum to 1; "
             f"got {given!r:.80}."

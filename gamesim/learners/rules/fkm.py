@@ -1,13 +1,17 @@
 """FKM with delays (the paper's second algorithm): gradient descent without the gradient.
 
-It plays x + delta u for a uniform unit vector u. When the cost c of round s arrives, it moves x
-by -eta_s (n / delta_s) c u and projects, after each sample. That is an unbiased estimate of the
-gradient of the cost smoothed over a ball. Bandit feedback.
+The rule is due to Flaxman, Kalai and McMahan 2005. It plays x + delta u for a uniform unit vector
+u. When the cost c of round s arrives, it moves x by -eta_s (n / delta_s) c u and projects, after
+each sample. Here n is the set's dimension. (n / delta) c u is an unbiased estimate of the gradient
+of the cost smoothed over a ball; the paper writes the sphere. Bandit feedback.
 
-`auto` is the rule in `learners/auto`, unless eta is given.
+The state is that of `perturbed.py`. Rounds are weighted by their steps. `auto` is the rule in
+`learners/auto`. If eta is given, `auto` is the plain rule with that rule's radii instead.
 """
 
 import math
+
+import numpy as np
 
 from gamesim.games.action_sets import DIMENSION
 from gamesim.learners import perturbed
@@ -17,15 +21,15 @@ from gamesim.learners.exponential import averaging_weights
 from gamesim.native.compiled import Pointer, Record, after, kernel
 from gamesim.schedules import PAPER_STEPS, Schedule
 
-_UNUSED = 9  # numbers after the point, so that stored states keep their length
+_STATE_PADDING = 9  # unused numbers after the point, so that stored states keep their length
 
 
 class Memo(Record):
-    """The direction follows."""
+    """The direction u follows, with one number for each coordinate."""
 
     eta: float
-    per_cost: float
-    baseline: float  # unused, and there so that stored memos keep their length
+    gradient_scale: float  # n / delta
+    padding: float  # unused, so that stored memos keep their length
 
 
 @kernel(ACT)
@@ -39,9 +43,11 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    kept = Memo(memo)
-    perturbed.probe(geometry, state, rng, delta, after(kept), action)
-    kept.eta, kept.per_cost, kept.baseline = eta, geometry[DIMENSION] / delta, 0.0
+    played = Memo(memo)
+    perturbed.play_perturbed(geometry, state, rng, delta, after(played), action)
+    played.eta = eta
+    played.gradient_scale = geometry[DIMENSION] / delta
+    played.padding = 0.0
     return 0
 
 
@@ -49,48 +55,65 @@ def act(
 def update(
     geometry: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    kept = Memo(memo)
-    perturbed.descend(geometry, state, kept.eta * kept.per_cost * feedback[0], after(kept))
+    played = Memo(memo)
+    length = played.eta * played.gradient_scale * feedback[0]
+    perturbed.descend(geometry, state, length, after(played))
     return 1
 
 
 def plan(setting: Setting) -> Plan:
+    """The plan of the plain rule, or that of `auto` if no eta is given."""
     if setting.tuning == "auto" and setting.eta is None:
         return auto.plan(setting)
-    if setting.eta and setting.spread:
-        eta, delta = setting.eta, setting.spread
-    else:
-        eta, delta = auto.schedules(setting)[:2] if setting.tuning == "auto" else _paper(setting)
-    eta, space = setting.eta or eta, perturbed.action_set(setting)
+
+    eta, delta = _steps_and_radii(setting)
+    space = perturbed.action_set(setting)
     return Plan(
         act=act,
         update=update,
         strategy=perturbed.strategy,
         constants=space.geometry,
-        state=perturbed.at_centre(space, _UNUSED),
+        state=np.append(perturbed.state_at_centre(space), np.zeros(_STATE_PADDING)),
         memo_size=Memo.size + space.size,
         eta=eta,
-        spread=perturbed.checked_radius(setting.spread or delta, setting),
+        spread=perturbed.checked_radius(delta, setting),
         weights=averaging_weights(eta),
         bound="fkm",
     )
 
 
-def _paper(setting: Setting) -> tuple[Schedule, Schedule]:
-    """The paper's second table. Its radii need the horizon, for which the round stands in."""
+def _steps_and_radii(setting: Setting) -> tuple[Schedule, Schedule]:
+    """The schedules that were given, and the tuning's own for any that was not."""
+    if setting.eta and setting.spread:
+        return setting.eta, setting.spread
+
+    if setting.tuning == "auto":
+        eta, delta, _ = auto.schedules(setting)
+    else:
+        eta, delta = _paper_schedules(setting)
+    return setting.eta or eta, setting.spread or delta
+
+
+def _paper_schedules(setting: Setting) -> tuple[Schedule, Schedule]:
+    """The steps and the radii of the paper's second table, in the slowest delay's column.
+
+    The radii depend on the horizon T. If that is unknown, the round stands in for it. As printed,
+    the last two radii are above 1 until T = 16 and T of about 3.8 million, so they are capped.
+    """
     column = setting.slowest.paper_column(setting.reach)
     horizon = setting.rounds or "t"
-    inverse = (
+    inverse_radii = (
         f"{horizon}^(1/8)",
         f"{horizon}^(1/24)",
         f"log(log(max({horizon}, 16)))^(1/3)",
         f"max(log(log(log(max({horizon}, 16)))), 1)^(1/3)",
-    )[column]
-    radius = f"min(1 / {inverse}, {perturbed.LARGEST_RADIUS})"
+    )
+    radius = f"min(1 / {inverse_radii[column]}, {perturbed.LARGEST_RADIUS})"
     return Schedule.of(PAPER_STEPS[column]), Schedule.of(radius)
 
 
 def known_horizon(setting: Setting) -> KnownHorizon:
+    """Regret of sqrt(D) + n T^(3/4) + sqrt(n) (T D)^(1/3), in n dimensions."""
     space = perturbed.action_set(setting)
     n = max(space.dimension, 1)
 

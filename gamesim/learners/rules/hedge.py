@@ -1,26 +1,16 @@
 """Hedge with delays (Quanrud and Khashabi 2015). Full feedback: every action's cost.
 
 A sample from round s adds eta_s times each action's cost to that action's summed cost, and play
-is proportional to exp(-summed cost).
+is proportional to exp(-summed cost). The steps are those of `exponential.simple_steps` with a
+variance of 1, and rounds are weighted by them. The state is one weight table.
 """
 
 import math
 
+from gamesim.learners import exponential
 from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
-from gamesim.learners.exponential import (
-    Weights,
-    averaging_weights,
-    choose,
-    fresh_weights,
-    refresh,
-    simple_steps,
-    strategy,
-)
-from gamesim.native.compiled import Pointer, Record, after, kernel
-
-
-class Constants(Record):
-    count: float
+from gamesim.learners.exponential import Constants
+from gamesim.native.compiled import Pointer, Record, kernel
 
 
 class Memo(Record):
@@ -38,7 +28,7 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    action[0] = choose(state, int(Constants(constants).count), rng)
+    action[0] = exponential.draw_arm(state, Constants(constants).n_arms, rng)
     Memo(memo).eta = eta
     return 0
 
@@ -47,29 +37,33 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count = int(Constants(constants).count)
-    for a in range(count):
-        after(Weights(state))[a] += Memo(memo).eta * feedback[a]
-    refresh(state, count)
+    n_arms = Constants(constants).n_arms
+    costs = exponential.costs_of(state)
+    for a in range(n_arms):
+        costs[a] += Memo(memo).eta * feedback[a]
+    exponential.refresh(state, n_arms)
     return 1
 
 
 def plan(setting: Setting) -> Plan:
-    eta = setting.eta or simple_steps(setting, 1)
+    eta = setting.eta or exponential.simple_steps(setting, variance=1)
     return Plan(
         act=act,
         update=update,
-        strategy=strategy,
-        constants=Constants.packed(count=setting.size),
-        state=fresh_weights(setting.size),
-        memo_size=1,
+        strategy=exponential.strategy,
+        constants=Constants.packed(n_arms=setting.size),
+        state=exponential.uniform_table(setting.size),
+        memo_size=Memo.size,
         eta=eta,
-        weights=averaging_weights(eta),
+        weights=exponential.averaging_weights(eta),
     )
 
 
 def full_feedback_bound(scale: float) -> KnownHorizon:
-    """Regret of `scale` sqrt(T + D), which holds for gradient descent too."""
+    """Regret of scale sqrt(T + D), at the step scale / sqrt(T + D).
+
+    The scale is sqrt(log K) for Hedge, and the set's diameter for gradient descent.
+    """
 
     def parameters(rounds: float, total_delay: float) -> tuple[float, float]:
         return scale / math.sqrt(rounds + total_delay), 0.0

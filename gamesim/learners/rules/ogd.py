@@ -1,17 +1,19 @@
 """Online gradient descent with delays (Quanrud and Khashabi 2015).
 
-It needs full feedback: the gradient of the cost at the point played. The step is the set's
-diameter over sqrt(T + D), with D the sum of the declared delays; without a horizon, the round
-stands in for T.
+It needs full feedback: the gradient of the cost at the point played. When the gradient g of round
+s arrives, it moves its point by -eta_s g and projects. The step is the set's diameter over
+sqrt(T + D), with D the sum of the declared delays; without a horizon, the round stands in for T.
+
+The state is that of `perturbed.py`, with a radius that stays 0.
 """
 
 import numpy as np
 
 from gamesim.games.action_sets import CENTRE, SIZE
-from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
-from gamesim.learners.perturbed import action_set, at_centre, descend, strategy, write_point
+from gamesim.learners import perturbed
+from gamesim.learners.base import ACT, UPDATE, Algorithm, KnownHorizon, Plan, Setting
 from gamesim.learners.rules.hedge import Memo, full_feedback_bound
-from gamesim.native.compiled import Pointer, kernel
+from gamesim.native.compiled import Pointer, kernel, shift
 from gamesim.schedules import Schedule
 
 
@@ -26,7 +28,7 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    write_point(geometry, state, action)
+    perturbed.write_point(geometry, state, action)
     Memo(memo).eta = eta
     return 0
 
@@ -35,27 +37,34 @@ def act(
 def update(
     geometry: Pointer, state: Pointer, memo: Pointer, gradient: Pointer, origin: int, now: int
 ) -> int:
+    # An action is centre + scale * z, so the chain rule gives the gradient in z.
     size = int(geometry[SIZE])
+    scale = shift(geometry, CENTRE + size)
     for i in range(size):
-        gradient[i] *= geometry[CENTRE + size + i]  # into standard coordinates
-    descend(geometry, state, Memo(memo).eta, gradient)
+        gradient[i] *= scale[i]
+
+    perturbed.descend(geometry, state, Memo(memo).eta, gradient)
     return 1
 
 
 def plan(setting: Setting) -> Plan:
-    space = action_set(setting)
-    t, delays = setting.delay.envelope(setting.reach).running_total(setting.reach)
-    steps = space.diameter / np.sqrt(t + delays)
-    planned = Schedule.of(steps[-1]) if setting.rounds else Schedule.through(t, steps, "auto")
+    space = perturbed.action_set(setting)
+    t, total_delays = setting.delay.envelope(setting.reach).running_total(setting.reach)
+    steps = space.diameter / np.sqrt(t + total_delays)
+    default_eta = Schedule.of(steps[-1]) if setting.rounds else Schedule.through(t, steps, "auto")
     return Plan(
         act=act,
         update=update,
-        strategy=strategy,
+        strategy=perturbed.strategy,
         constants=space.geometry,
-        state=at_centre(space),
-        memo_size=1,
-        eta=setting.eta or planned,
+        state=perturbed.state_at_centre(space),
+        memo_size=Memo.size,
+        eta=setting.eta or default_eta,
     )
+
+
+def known_horizon(setting: Setting) -> KnownHorizon:
+    return full_feedback_bound(perturbed.action_set(setting).diameter)
 
 
 ALGORITHM = Algorithm(
@@ -65,6 +74,6 @@ ALGORITHM = Algorithm(
     source="Quanrud and Khashabi 2015",
     spaces="convex",
     feedback="full",
-    known_horizon=lambda setting: full_feedback_bound(action_set(setting).diameter),
+    known_horizon=known_horizon,
     options=("eta", "step_factor"),
 )

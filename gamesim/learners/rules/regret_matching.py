@@ -1,8 +1,12 @@
 """Regret matching (Hart and Mas-Colell 2000) on importance-weighted costs. Bandit feedback.
 
 The strategy s is proportional to the positive part of the regrets, or uniform if none is positive.
-Play is p = (1 - gamma) s + gamma / K, with gamma_t = t^(-1/3). A sample adds s_arm cost / p_arm to
-every regret and takes cost / p_arm from the played arm's, with the s and p of its own round.
+Play is p = (1 - gamma) s + gamma / K, with gamma_t = t^(-1/3), which `step_factor` divides. A
+sample adds s_arm cost / p_arm to every regret and takes cost / p_arm from the played arm's, with
+the s and p of its own round. The rule was published without delays, and here uses each sample when
+it arrives.
+
+The state holds p and then the regrets, each of shape (K,).
 """
 
 import numpy as np
@@ -15,11 +19,9 @@ from gamesim.schedules import Schedule
 
 
 class Memo(Record):
-    """The arm played, and its chance with exploration and without."""
-
     arm: float
-    chance: float
-    matched: float
+    probability: float  # p_arm
+    matched_probability: float  # s_arm
 
 
 @kernel(ACT)
@@ -33,18 +35,34 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, kept = Constants(constants).count, Memo(memo)
-    regrets, total = shift(state, count), 0.0
-    gamma = min(spread / Constants(constants).step_factor, 1.0)
-    for a in range(count):
-        total += max(regrets[a], 0.0)
-    scale, floor = ((1 - gamma) / total, gamma / count) if total > 0 else (0.0, 1 / count)
-    for a in range(count):
-        state[a] = scale * max(regrets[a], 0.0) + floor
-    arm = draw(rng, state, count, 1.0)
-    action[0] = kept.arm = arm
-    kept.chance = state[arm]
-    kept.matched = max(regrets[arm], 0.0) / total if total > 0 else floor
+    params = Constants(constants)
+    n_arms = params.n_arms
+    probabilities = state
+    regrets = shift(state, n_arms)
+    gamma = min(spread / params.step_factor, 1.0)
+
+    positive_total = 0.0
+    for a in range(n_arms):
+        positive_total += max(regrets[a], 0.0)
+
+    if positive_total > 0:
+        scale = (1 - gamma) / positive_total
+        floor = gamma / n_arms
+    else:
+        scale = 0.0
+        floor = 1 / n_arms
+    for a in range(n_arms):
+        probabilities[a] = scale * max(regrets[a], 0.0) + floor
+
+    arm = draw(rng, probabilities, n_arms, 1.0)
+    action[0] = arm
+    played = Memo(memo)
+    played.arm = arm
+    played.probability = probabilities[arm]
+    if positive_total > 0:
+        played.matched_probability = max(regrets[arm], 0.0) / positive_total
+    else:
+        played.matched_probability = floor
     return 0
 
 
@@ -52,24 +70,26 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    count, kept = Constants(constants).count, Memo(memo)
-    regrets, estimate = shift(state, count), feedback[0] / kept.chance
-    paid = kept.matched * estimate
-    for a in range(count):
-        regrets[a] += paid
-    regrets[int(kept.arm)] -= estimate
+    n_arms = Constants(constants).n_arms
+    played = Memo(memo)
+    arm_cost = feedback[0] / played.probability
+    strategy_cost = played.matched_probability * arm_cost
+
+    regrets = shift(state, n_arms)
+    for a in range(n_arms):
+        regrets[a] += strategy_cost
+    regrets[int(played.arm)] -= arm_cost
     return 1
 
 
 def plan(setting: Setting) -> Plan:
-    """The state is p, then the regrets."""
-    count = setting.size
+    n_arms = setting.size
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
-        constants=Constants.packed(count=count, step_factor=setting.step_factor),
-        state=np.repeat([1 / count, 0], count),
+        constants=Constants.packed(n_arms=n_arms, step_factor=setting.step_factor),
+        state=np.append(np.full(n_arms, 1 / n_arms), np.zeros(n_arms)),
         memo_size=Memo.size,
         spread=setting.spread or Schedule.of("t^(-1/3)"),
         needs_range=False,

@@ -1,7 +1,11 @@
 """Thompson sampling (Thompson 1933), on the samples that have arrived. Bandit feedback.
 
 The belief about an arm's cost is Beta(prior + summed cost, prior + samples - summed cost), and it
-plays the arm whose drawn cost is least. It assumes steady costs, so in a game it has no guarantee.
+plays the arm whose drawn cost is least. `step_factor` multiplies each sample's weight. It assumes
+steady costs, so in a game it has no guarantee.
+
+The state is laid out as in `means.py`, but its two arrays hold the two shapes of each arm's belief.
+The tables for drawing from a Beta law follow the constants.
 """
 
 import math
@@ -11,7 +15,7 @@ import numpy as np
 
 from gamesim.errors import GamesimError
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
-from gamesim.learners.means import Choice, Constants, plan_on_means, totals
+from gamesim.learners.means import ChosenArm, Constants, arm_totals, plan_on_means
 from gamesim.native import variates
 from gamesim.native.compiled import Pointer, after, kernel
 
@@ -27,14 +31,21 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, tables = Constants(constants).count, after(Constants(constants))
-    losses, wins = totals(state, count)
-    best, least = 0, math.inf
-    for a in range(count):
-        drawn = variates.beta(rng, tables, losses[a], wins[a])
-        if drawn < least:
-            best, least = a, drawn
-    action[0] = Choice(state).arm = Choice(memo).arm = best
+    params = Constants(constants)
+    tables = after(params)
+    losses, wins = arm_totals(state, params.n_arms)
+
+    best_arm = 0
+    least_cost = math.inf
+    for a in range(params.n_arms):
+        drawn_cost = variates.beta(rng, tables, losses[a], wins[a])
+        if drawn_cost < least_cost:
+            best_arm = a
+            least_cost = drawn_cost
+
+    action[0] = best_arm
+    ChosenArm(state).arm = best_arm
+    ChosenArm(memo).arm = best_arm
     return 0
 
 
@@ -42,15 +53,15 @@ def act(
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    losses, wins = totals(state, Constants(constants).count)
-    arm, weight = int(Choice(memo).arm), Constants(constants).step_factor
-    losses[arm] += weight * feedback[0]
-    wins[arm] += weight * (1 - feedback[0])
+    params = Constants(constants)
+    losses, wins = arm_totals(state, params.n_arms)
+    arm = int(ChosenArm(memo).arm)
+    losses[arm] += params.step_factor * feedback[0]
+    wins[arm] += params.step_factor * (1 - feedback[0])
     return 1
 
 
 def plan(setting: Setting) -> Plan:
-    """The two totals of each arm are the shapes of its belief."""
     given = setting.options.get("prior", 1)
     try:
         prior = float(given)
@@ -58,10 +69,14 @@ def plan(setting: Setting) -> Plan:
         prior = math.nan
     if not 1e-100 < prior < 1e100:
         raise GamesimError(f"prior is a count of imagined samples, above 0; got {given!r:.80}.")
-    plain = plan_on_means(setting, act)
-    state = np.append(Choice.packed(), np.full(2 * setting.size, prior))
-    constants = np.append(plain.constants, variates.tables())
-    return replace(plain, update=update, constants=constants, state=state)
+
+    shared = plan_on_means(setting, act)
+    return replace(
+        shared,
+        update=update,
+        constants=np.append(shared.constants, variates.tables()),
+        state=np.append(ChosenArm.packed(), np.full(2 * setting.size, prior)),
+    )
 
 
 ALGORITHM = Algorithm(

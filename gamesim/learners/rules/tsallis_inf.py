@@ -1,26 +1,28 @@
 """Tsallis-INF (Zimmert and Seldin 2021), with the plain importance weights. Bandit feedback.
 
 With L the summed importance-weighted costs received, p_a = 4 / (eta_t (L_a - x))^2, where x makes
-p sum to 1 and eta_t = 2 / sqrt(t). It makes no allowance for delay; `ftrl` adds that.
+p sum to 1 and eta_t = 2 / sqrt(t). It uses each sample when it arrives, and makes no allowance for
+delay; `ftrl` adds that.
+
+The state holds p and L, each of shape (K,), and then the `Normaliser`.
 """
 
 import math
 
 import numpy as np
 
-from gamesim.learners.backlog import Pull
+from gamesim.learners.backlog import Memo
 from gamesim.learners.base import ACT, UPDATE, Algorithm, Plan, Setting
 from gamesim.learners.mixture import Constants, strategy
-from gamesim.native.compiled import Pointer, Record, kernel, shift
+from gamesim.native.compiled import Pointer, Record, helper, kernel, shift
 from gamesim.native.streams import draw
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # on the sum of p
+_MOST_ITERATIONS = 100
 
 
-class Level(Record):
-    """The state is p, then L, then this: the last x, from which Newton's method starts."""
-
-    x: float
+class Normaliser(Record):
+    x: float  # the last round's, from which Newton's method starts
 
 
 @kernel(ACT)
@@ -34,49 +36,70 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, pull = Constants(constants).count, Pull(memo)
-    costs, level = shift(state, count), Level(shift(state, 2 * count))
-    scale, least = math.sqrt(t) / Constants(constants).step_factor, costs[0]
-    for a in range(1, count):
-        least = min(least, costs[a])
-    x, total = level.x, 1.0
-    for _ in range(100):
-        x = min(x, least - scale)  # no chance is above 1
-        total = slope = 0.0
-        for a in range(count):
+    params = Constants(constants)
+    probabilities = state
+    scale = math.sqrt(t) / params.step_factor
+    total = _normalise(state, params.n_arms, scale)
+
+    arm = draw(rng, probabilities, params.n_arms, total)
+    action[0] = arm
+    played = Memo(memo)
+    played.arm = arm
+    played.probability = probabilities[arm]
+    return 0
+
+
+@helper
+def _normalise(state: Pointer, n_arms: int, scale: float) -> float:
+    """Set p_a = (scale / (L_a - x))^2, finding x by Newton's method, and return the sum of p."""
+    probabilities = state
+    costs = shift(state, n_arms)
+    normaliser = Normaliser(shift(state, 2 * n_arms))
+    least_cost = costs[0]
+    for a in range(1, n_arms):
+        least_cost = min(least_cost, costs[a])
+
+    x = normaliser.x
+    total = 1.0
+    for _ in range(_MOST_ITERATIONS):
+        x = min(x, least_cost - scale)  # no probability is above 1
+        total = 0.0
+        slope = 0.0  # the derivative of the total in x, times scale / 2
+        for a in range(n_arms):
             root = scale / (costs[a] - x)
-            state[a] = root * root
-            total += state[a]
-            slope += state[a] * root
+            probabilities[a] = root * root
+            total += probabilities[a]
+            slope += probabilities[a] * root
+
+        # The tolerance widens with x, as the rounding error in L - x does.
         if abs(total - 1) < _TOLERANCE * (1 + abs(x) / scale):
             break
         # The step is for total^(-1/2) = 1, which is nearly linear in x.
         x -= scale * total * (math.sqrt(total) - 1) / slope
-    level.x = x
-    arm = draw(rng, state, count, total)
-    action[0] = pull.arm = arm
-    pull.chance = state[arm]
-    return 0
+
+    normaliser.x = x
+    return total
 
 
 @kernel(UPDATE)
 def update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    pull = Pull(memo)
-    state[Constants(constants).count + int(pull.arm)] += feedback[0] / pull.chance
+    played = Memo(memo)
+    costs = shift(state, Constants(constants).n_arms)
+    costs[int(played.arm)] += feedback[0] / played.probability
     return 1
 
 
 def plan(setting: Setting) -> Plan:
-    count = setting.size
+    n_arms = setting.size
     return Plan(
         act=act,
         update=update,
         strategy=strategy,
-        constants=Constants.packed(count=count, step_factor=setting.step_factor),
-        state=np.append(np.repeat([1 / count, 0], count), Level.packed()),
-        memo_size=Pull.size,
+        constants=Constants.packed(n_arms=n_arms, step_factor=setting.step_factor),
+        state=np.concatenate([np.full(n_arms, 1 / n_arms), np.zeros(n_arms), Normaliser.packed()]),
+        memo_size=Memo.size,
     )
 
 

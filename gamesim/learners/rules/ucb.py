@@ -1,14 +1,15 @@
 """UCB1 (Auer, Cesa-Bianchi and Fischer 2002), on the samples that have arrived. Bandit feedback.
 
-It plays the arm whose mean cost, less sqrt(2 log t / samples), is least. An arm with no sample
-comes first. It assumes steady costs, so in a game it has no guarantee.
+It plays the arm with the least lower bound on its cost, which is its mean cost less the bonus
+sqrt(2 log t / samples). `step_factor` divides the bonus. An arm with no sample comes first. It
+assumes steady costs, so in a game it has no guarantee. The state is that of `means.py`.
 """
 
 import math
 from functools import partial
 
 from gamesim.learners.base import ACT, Algorithm
-from gamesim.learners.means import Choice, Constants, plan_on_means, totals
+from gamesim.learners.means import ChosenArm, Constants, arm_in_turn, arm_totals, plan_on_means
 from gamesim.native.compiled import Pointer, kernel
 from gamesim.native.streams import uniform
 
@@ -24,17 +25,26 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    count, factor = Constants(constants).count, Constants(constants).step_factor
-    heard, costs = totals(state, count)
-    doubt = 2 * math.log(t) / (factor * factor)
-    first = int(uniform(rng) * count)  # ties, common while feedback is awaited, break at random
-    best, least = first, math.inf
-    for place in range(first, first + count):
-        a = place - count * (place >= count)
-        hope = (costs[a] - math.sqrt(doubt * heard[a])) / heard[a] if heard[a] else -math.inf
-        if hope < least:
-            best, least = a, hope
-    action[0] = Choice(state).arm = Choice(memo).arm = best
+    params = Constants(constants)
+    n_arms = params.n_arms
+    counts, costs = arm_totals(state, n_arms)
+    exploration = 2 * math.log(t) / (params.step_factor * params.step_factor)
+
+    first = int(uniform(rng) * n_arms)
+    best_arm = first
+    least_bound = math.inf
+    for position in range(first, first + n_arms):
+        a = arm_in_turn(position, n_arms)
+        lower_bound = -math.inf
+        if counts[a]:
+            lower_bound = (costs[a] - math.sqrt(exploration * counts[a])) / counts[a]
+        if lower_bound < least_bound:
+            best_arm = a
+            least_bound = lower_bound
+
+    action[0] = best_arm
+    ChosenArm(state).arm = best_arm
+    ChosenArm(memo).arm = best_arm
     return 0
 
 

@@ -1,4 +1,8 @@
-"""Uniform play, the baseline that any learner should beat. It needs no feedback."""
+"""Uniform play, the baseline that any learner should beat. It needs no feedback.
+
+On a convex set, the constants are those of stationary play at the centre, followed by the set's
+geometry. The centre is what `strategy` reports.
+"""
 
 import math
 from dataclasses import replace
@@ -7,7 +11,7 @@ import numpy as np
 
 from gamesim.games.action_sets import BALL, BOX, KIND, coordinate, draw_direction
 from gamesim.learners.base import ACT, Algorithm, Plan, Setting
-from gamesim.learners.stationary import Stationary, stationary_plan
+from gamesim.learners.stationary import Constants, stationary_plan
 from gamesim.native.compiled import Pointer, after, kernel, shift
 from gamesim.native.streams import uniform
 
@@ -23,23 +27,34 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    """A uniform point of a convex set, drawn in its standard coordinates."""
-    size = Stationary(constants).count
-    geometry = shift(after(Stationary(constants)), size)
-    scale, offset = 2.0, -1.0
+    """Play a uniform point of a convex set.
+
+    Each branch leaves numbers in `action` for which scale * action + offset is such a point in the
+    set's standard coordinates.
+    """
+    header = Constants(constants)
+    size = header.length
+    geometry = shift(after(header), size)
+
     if geometry[KIND] == BOX:
         for i in range(size):
             action[i] = uniform(rng)
+        scale = 2.0
+        offset = -1.0
     elif geometry[KIND] == BALL:
         draw_direction(geometry, rng, action)
-        scale, offset = uniform(rng) ** (1 / size), 0.0
+        scale = uniform(rng) ** (1 / size)
+        offset = 0.0
     else:
-        total = 1e-300
+        # Exponential draws, divided by their sum, are uniform on the simplex.
+        total = 1e-300  # above 0, since it is divided by
         for i in range(size):
             action[i] = -math.log1p(-uniform(rng))
             total += action[i]
-        side = math.sqrt(size * (size - 1))
-        scale, offset = side / total, -side / size
+        inverse_inradius = math.sqrt(size * (size - 1))
+        scale = inverse_inradius / total
+        offset = -inverse_inradius / size
+
     for i in range(size):
         action[i] = coordinate(geometry, i, scale * action[i] + offset)
     return 0
@@ -49,8 +64,8 @@ def plan(setting: Setting) -> Plan:
     space = setting.space
     if isinstance(space, int):
         return stationary_plan(np.full(space, 1 / space))
-    centre = stationary_plan(space.centre)
-    return replace(centre, act=act, constants=np.append(centre.constants, space.geometry))
+    at_centre = stationary_plan(space.centre)
+    return replace(at_centre, act=act, constants=np.append(at_centre.constants, space.geometry))
 
 
 ALGORITHM = Algorithm(

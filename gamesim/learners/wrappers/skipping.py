@@ -1,9 +1,15 @@
 """Skipping of long delays (Thune, Cesa-Bianchi and Seldin 2019), around any learner.
 
 A sample that is later than the threshold is discarded, and the learner inside is tuned as if no
-delay were longer. A learner that counts its outstanding samples stops counting a skipped one, as
-in Zimmert and Seldin 2020.
+delay were longer.
+
+A learner that counts its outstanding samples (`ftrl` and `dada-exp3`) stops counting a skipped one,
+as in Zimmert and Seldin 2020. For those learners the state starts with a ring of threshold + 1
+flags, in which flag t % (threshold + 1) is 1 while round t's sample is awaited. For other learners
+the ring is empty. The inner learner's state follows it.
 """
+
+from __future__ import annotations
 
 import math
 from dataclasses import fields, replace
@@ -16,22 +22,26 @@ from gamesim.delays import Delay
 from gamesim.errors import GamesimError
 from gamesim.learners import backlog
 from gamesim.learners.base import ACT, STRATEGY, UPDATE, Algorithm, Plan, Setting
-from gamesim.learners.wrappers.inner import Inner, Wrappable, WrapperPlan, inner_plan, wrapped
+from gamesim.learners.wrapper_plan import InnerKernels, WrapperPlan
+from gamesim.learners.wrappers.inner import Wrappable, inner_plan, wrapped
 from gamesim.native.compiled import Pointer, Record, after, call, kernel, shift
 from gamesim.schedules import Schedule, grid
 from gamesim.support.arrays import as_count
 
 
-class Skipping(Record):
-    """The constants. The state starts with `ring` flags, set for recent rounds still unheard."""
+class Constants(Record):
+    """The inner learner's kernels and constants follow."""
 
     threshold: int
-    ring: int
-    backlog: int
+    ring_size: int
+    backlog_start: int  # where the inner state holds its `Backlog`, if there is a ring
 
 
 def skip(learner: Wrappable) -> Algorithm:
     """Make a learner discard the samples that come later than its option `threshold`.
+
+    The threshold is in rounds. By default it is sqrt((K T + D) / log K), for K actions and T rounds
+    whose delays sum to D.
 
     Args:
         learner: A built-in name, a subclass of `Learner`, or an `Algorithm`.
@@ -45,30 +55,48 @@ def skip(learner: Wrappable) -> Algorithm:
         >>> gs.simulate("chicken", learner=kit.skip("ftrl"), **late).feedback[0].discarded
         950
     """
-    summary = "Discards the samples that come later than a threshold"
-    source = "Thune, Cesa-Bianchi and Seldin 2019"
-    return wrapped("skip", learner, _plan, "threshold", summary=summary, source=source)
+    return wrapped(
+        "skip",
+        learner,
+        _plan,
+        option="threshold",
+        summary="Discards the samples that come later than a threshold",
+        source="Thune, Cesa-Bianchi and Seldin 2019",
+    )
 
 
 def _plan(algorithm: Algorithm, setting: Setting) -> Plan:
+    """The inner learner's plan for the capped delays, with the wrapper's kernels and arrays."""
     threshold = min(_threshold(setting), setting.reach)
-    delay, slowest = (_cut(d, threshold, setting.reach) for d in (setting.delay, setting.slowest))
-    inner = inner_plan(algorithm, replace(setting, delay=delay, slowest=slowest))
-    ring = threshold + 1 if inner.update is backlog.update else 0
-    limits.require("The threshold of skipping", ring, "TABLE_CELLS")
-    place = ring + backlog.Layout(inner.constants).backlog if ring else 0
-    changed: dict[str, Any] = {
+    capped = replace(
+        setting,
+        delay=_capped_delay(setting.delay, threshold, setting.reach),
+        slowest=_capped_delay(setting.slowest, threshold, setting.reach),
+    )
+    inner = inner_plan(algorithm, capped)
+
+    ring_size = 0
+    backlog_start = 0
+    if inner.update is backlog.update:
+        ring_size = threshold + 1
+        backlog_start = backlog.Constants(inner.constants).backlog_start
+    limits.require("The threshold of skipping", ring_size, "TABLE_CELLS")
+
+    inherited = {field.name: getattr(inner, field.name) for field in fields(Plan)}
+    own: dict[str, Any] = {
         "act": _act,
         "update": _update,
         "strategy": _strategy,
-        "constants": Skipping.packed(threshold=threshold, ring=ring, backlog=place),
-        "state": np.zeros(ring),
-        "eta": inner.eta.scaled(1 / setting.step_factor),  # the wrapper's own is scaled next
+        "constants": Constants.packed(
+            threshold=threshold, ring_size=ring_size, backlog_start=backlog_start
+        ),
+        "state": np.zeros(ring_size),
+        # `tune` has applied the step factor to the inner plan, and will apply it to this one.
+        "eta": inner.eta.scaled(1 / setting.step_factor),
         "bound": None,
         "migration": None,
     }
-    kept = {field.name: getattr(inner, field.name) for field in fields(Plan)}
-    return WrapperPlan(inner=inner, **(kept | changed))
+    return WrapperPlan(inner=inner, **(inherited | own))
 
 
 def _threshold(setting: Setting) -> int:
@@ -77,17 +105,24 @@ def _threshold(setting: Setting) -> int:
         return as_count(setting.options["threshold"], "threshold")
     if setting.rounds is None:
         raise GamesimError("Skipping needs the option threshold, or `rounds` to choose one from.")
-    rounds, count = setting.rounds, setting.size
-    total = min(setting.delay.envelope(rounds).total(rounds), rounds**2 / 2)
-    return math.ceil(math.sqrt((count * rounds + total) / math.log(max(count, 2))))
+
+    rounds = setting.rounds
+    total_delay = min(setting.delay.envelope(rounds).total(rounds), rounds**2 / 2)
+    log_arms = math.log(max(setting.size, 2))
+    return math.ceil(math.sqrt((setting.size * rounds + total_delay) / log_arms))
 
 
-def _cut(delay: Delay, threshold: int, rounds: int) -> Delay:
-    envelope, t = delay.envelope(rounds), grid(rounds)
-    if envelope(t).max() <= threshold:
+def _capped_delay(delay: Delay, threshold: int, rounds: int) -> Delay:
+    """The delay to tune for: the lesser of the typical delay and the threshold."""
+    t = grid(rounds)
+    typical = delay.envelope(rounds)(t)
+    if typical.max() <= threshold:
         return delay
-    cut = Schedule.through(t, np.minimum(envelope(t), threshold), "")
-    return Delay(cut.constant or (lambda now: float(cut(np.array(float(now))))))
+
+    capped = Schedule.through(t, np.minimum(typical, threshold), "")
+    if capped.constant:
+        return Delay(capped.constant)
+    return Delay(lambda now: float(capped(np.array(float(now)))))
 
 
 @kernel(ACT)
@@ -101,27 +136,39 @@ def _act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
-    rule, inner = Skipping(constants), Inner(after(Skipping(constants)))
-    if rule.ring:
-        slot = (t + 1) % rule.ring  # that of the round whose sample can now only be too late
-        backlog.Backlog(shift(state, rule.backlog)).outstanding -= state[slot]
-        state[slot], state[t % rule.ring] = 0, 1
-    return call(inner.act, after(inner), shift(state, rule.ring), rng, t, eta, spread, action, memo)
+    params = Constants(constants)
+    awaited = state
+    inner_state = shift(state, params.ring_size)
+    if params.ring_size:
+        # If the sample of round t - threshold is still awaited, it can now only come too late.
+        expired = (t + 1) % params.ring_size
+        backlog.Backlog(shift(inner_state, params.backlog_start)).outstanding -= awaited[expired]
+        awaited[expired] = 0
+        awaited[t % params.ring_size] = 1
+
+    inner = InnerKernels(after(params))
+    return call(inner.act, after(inner), inner_state, rng, t, eta, spread, action, memo)
 
 
 @kernel(UPDATE)
 def _update(
     constants: Pointer, state: Pointer, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
-    rule, inner = Skipping(constants), Inner(after(Skipping(constants)))
-    if now - origin > rule.threshold:
+    params = Constants(constants)
+    if now - origin > params.threshold:
         return 0
-    if rule.ring:
-        state[origin % rule.ring] = 0
-    return call(inner.update, after(inner), shift(state, rule.ring), memo, feedback, origin, now)
+
+    awaited = state
+    if params.ring_size:
+        awaited[origin % params.ring_size] = 0
+
+    inner = InnerKernels(after(params))
+    inner_state = shift(state, params.ring_size)
+    return call(inner.update, after(inner), inner_state, memo, feedback, origin, now)
 
 
 @kernel(STRATEGY)
 def _strategy(constants: Pointer, state: Pointer, out: Pointer) -> int:
-    rule, inner = Skipping(constants), Inner(after(Skipping(constants)))
-    return call(inner.strategy, after(inner), shift(state, rule.ring), out)
+    params = Constants(constants)
+    inner = InnerKernels(after(params))
+    return call(inner.strategy, after(inner), shift(state, params.ring_size), out)
