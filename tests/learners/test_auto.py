@@ -17,8 +17,6 @@ from gamesim.learners.catalog import find_algorithm, tune
 from gamesim.native.streams import Purpose, generator, seed_for
 from gamesim.schedules import grid
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 EXP3 = find_algorithm("exp3")
 
 
@@ -134,6 +132,7 @@ class Transcription:
         return mixed / mixed.sum()
 
 
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
 def test_agrees_with_its_transcription_action_for_action():
     game, rounds, seed, players = gs.random_game((2, 20, 5), seed=4), 2000, 5, range(3)
     costs = np.array([(table.max() - table) / np.ptp(table) for table in game.payoffs])
@@ -220,6 +219,8 @@ def test_the_papers_bound_is_shown_as_no_guarantee():
     ("delay", "target"),
     [(1, 0.003), (100, 0.0035), ("t^0.75", 0.02), ("t", 0.06), ("t*log(t)", 0.12)],
 )
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
+@pytest.mark.filterwarnings("ignore:The gap.* is worse than uniform play")
 def test_mean_gap_on_random_games(delay, target):
     count = {"t": 8, "t*log(t)": 24}.get(delay, 4)  # few stages make the games differ more
     assert gaps(random_games((10, 10), count), delay=delay, rounds=10**6).mean() < target

@@ -8,8 +8,6 @@ import gamesim as gs
 from benchmarks.learning.stress_adversaries import ATTACKS, regret
 from gamesim.testing import stress
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 
 def share(game, **settings):
     result = gs.simulate(game, refine=False, **{"rounds": 10**5, **settings})
@@ -69,6 +67,7 @@ def test_play_depends_on_neither_the_units_nor_the_range(space, width, unit):
 
 
 @pytest.mark.parametrize("ends", [(0, 1), (0, 100), None])
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_a_simulator_is_learned_whatever_range_it_declares(ends):
     game = gs.random_game((5, 5), seed=3)
     simulated = gs.SimulatedGame([5, 5], lambda profile, _: game.payoffs[:, *profile], ends)
@@ -81,6 +80,7 @@ def test_one_ruinous_cell_does_not_stop_learning():
     assert np.mean([share(stress.outlier(10, seed)) for seed in range(3)]) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
 def test_the_other_actions_are_learned_beside_a_far_larger_outlier():
     game = stress.outlier(10, 1, loss=1e9)
     rest = gs.simulate(game, rounds=10**5, refine=False).distribution[:-1]
@@ -93,6 +93,7 @@ def test_rewards_paid_under_once_in_a_hundred_rounds_are_learned():
     assert result.regret / len(costs) < 0.3 * (costs.mean() - costs.mean(axis=0).min())
 
 
+@pytest.mark.filterwarnings("ignore:The gap is barely measured")
 def test_bidders_with_heavy_tailed_profits_need_no_range():
     shades = np.arange(3, 11) / 10
 
@@ -158,6 +159,8 @@ def test_the_other_rules_ask_for_a_range(arguments):
 
 
 @pytest.mark.parametrize("tuning", ["auto", "simple", "paper", "horizon", "doubling"])
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
 def test_a_smaller_step_factor_learns_more_slowly(tuning):
     game, settings = gs.FiniteGame([[0, 1, 0.2]]), {"tuning": tuning, "rounds": 3000}
     slow, usual = (share(game, options={"step_factor": f}, **settings) for f in (0.1, 1))

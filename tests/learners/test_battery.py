@@ -10,8 +10,6 @@ from gamesim.formats import bundled
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.lineup.naming import named_learner
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 EXAMPLES = sorted(file.stem for file in bundled.folder("agents").glob("*.py"))
 every_learner = pytest.mark.parametrize("name", [*learner_names(), *EXAMPLES])
 SETS = [gs.Box(0, 1), gs.Ball([1, 2], 0.5), gs.Simplex(3)]

@@ -14,8 +14,6 @@ from gamesim.delays import DelayStream
 from gamesim.learners.catalog import find_algorithm, learner_names
 from gamesim.native.streams import Purpose, generator, seed_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 ROUNDS, SEED = 400, 3
 DELAYS = ["uniform(1, 25)", "geometric(6), loss=0.1", "t^0.5"]
 ETA = "0.5 / sqrt(t)"
@@ -144,6 +142,8 @@ class Uniform(Hedge):
         ("uniform", Uniform, {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
+@pytest.mark.filterwarnings("ignore:The gap.* is worse than uniform play")
 def test_agrees_with_its_transcription_action_for_action(name, rule, options):
     game = gs.random_game((2, 12, 5), seed=4)
     costs = np.array([(own.max() - own) / np.ptp(own) for own in game.payoffs])
@@ -253,6 +253,7 @@ def test_fixed_play_refuses_what_it_cannot_play(space, options, words):
 
 
 @pytest.mark.parametrize("name", [n for n in learner_names() if find_algorithm(n).learns])
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
 def test_every_built_in_plays_otherwise_with_a_factor_on_its_step(name):
     is_convex = find_algorithm(name).spaces == "convex"
     game = gs.load_game("cournot") if is_convex else gs.random_game((2, 4, 3), seed=1)

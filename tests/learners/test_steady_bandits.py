@@ -11,8 +11,6 @@ import gamesim as gs
 from gamesim.native import streams, variates
 from gamesim.native.compiled import jit, shift
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 MEANS = [0.3, 0.55, 0.5, 0.6, 0.1]
 ARMS = list(range(len(MEANS)))
 

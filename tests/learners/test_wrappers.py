@@ -11,8 +11,6 @@ from gamesim.learners.wrappers import bold, skip
 from gamesim.native.streams import Purpose, generator, seed_for
 from tests.learners.test_rivals import DadaExp3, TsallisInf
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
-
 GAME = gs.random_game((2, 5, 3), seed=6)
 
 
@@ -99,6 +97,7 @@ def test_skipping_drops_late_samples_and_stops_waiting_for_them():
     ("name", "tuning"),
     [("exp3", "auto"), ("ftrl", "auto"), ("exp3", "horizon"), ("hedge", "doubling")],
 )
+@pytest.mark.filterwarnings("ignore:.* heard too little to learn")
 def test_where_there_is_nothing_to_do_a_wrapper_changes_nothing(name, tuning):
     options = {"step_factor": 2}
     run = partial(gs.simulate, GAME, rounds=80, weights=1, tuning=tuning, options=options)
@@ -112,6 +111,7 @@ def test_skipping_tunes_for_the_delays_that_it_keeps():
     assert kept.eta.constant == gs.Agent("exp3-ix", 3, delay=20, rounds=10_000).plan.eta.constant
 
 
+@pytest.mark.filterwarnings("ignore:The gap.* is about as large as")
 def test_skipping_lets_ftrl_learn_through_loss():
     game = gs.Adversary([[0.4, 0.5, 0.6, 0.5]], cost_range=(0, 1))
     run = partial(gs.simulate, game, delay="3, loss=0.3", rounds=100_000)
@@ -120,6 +120,7 @@ def test_skipping_lets_ftrl_learn_through_loss():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The gap.* is worse than uniform play")
 def test_a_python_learner_under_bold_never_meets_a_delay():
     result = gs.simulate(GAME, learner=bold(Leader), delay=[4, "geometric(6)", "t^0.5"], rounds=600)
     assert result.feedback[0].used == 596
