@@ -35,6 +35,7 @@ def act(
     action: Pointer,
     memo: Pointer,
 ) -> int:
+    """Work out p from the regrets, and draw an arm from it."""
     params = Constants(constants)
     n_arms = params.n_arms
     probabilities = state

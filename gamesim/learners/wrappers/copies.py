@@ -108,6 +108,7 @@ def bold(learner: Wrappable) -> Algorithm:
 
 
 def _plan(algorithm: Algorithm, setting: Setting) -> Plan:
+    """Tune one copy for no delay, and set aside room for all the copies."""
     undelayed = replace(setting, rounds=_rounds_per_copy(setting), delay=Delay(), slowest=Delay())
     inner = inner_plan(algorithm, undelayed)
     trial = trial_instance(inner)
