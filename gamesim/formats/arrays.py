@@ -14,27 +14,31 @@ from gamesim.formats.text import PathLike, as_path, failing_as, naming, open_arc
 from gamesim.games.finite import FiniteGame
 
 SUFFIXES = (".npy", ".npz")
+_ZIP_SIGNATURE = b"PK"
 
 
 def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
     """The arrays of an .npz by name, in the order saved; or an .npy's under the name ""."""
     content = read_bytes(path)
     with naming(path), failing_as("this is not a NumPy array file, or it is damaged"):
-        if not content.startswith(b"PK"):
-            return {"": _read_array(BytesIO(content), len(content), 0)}
+        if not content.startswith(_ZIP_SIGNATURE):
+            return {"": _read_array(BytesIO(content), len(content), entries_so_far=0)}
+
         archive = open_archive(content, "an .npz file")
         arrays: dict[str, np.ndarray] = {}
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
-                held = sum(array.size for array in arrays.values())
+                name = member.filename.removesuffix(".npy")
+                entries_so_far = sum(array.size for array in arrays.values())
                 with archive.open(member) as stream:
-                    arrays[member.filename[:-4]] = _read_array(stream, member.file_size, held)
+                    arrays[name] = _read_array(stream, member.file_size, entries_so_far)
         if not arrays:
             raise GamesimError("the archive holds no arrays.")
         return arrays
 
 
-def _read_array(stream: IO[bytes], size: int, held: int) -> np.ndarray:
+def _read_array(stream: IO[bytes], n_bytes: int, entries_so_far: int) -> np.ndarray:
+    """Read one .npy stream of `n_bytes`, once its header shows that it is whole and not too big."""
     is_first_version = npy.read_magic(stream) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
@@ -43,8 +47,11 @@ def _read_array(stream: IO[bytes], size: int, held: int) -> np.ndarray:
             "it holds pickled Python objects, which are never loaded. Save arrays of numbers, "
             "each with rows of one length."
         )
-    limits.require("the number of array entries", held + math.prod(shape), "TABLE_CELLS")
-    needed, present = math.prod(shape) * dtype.itemsize, size - stream.tell()
+
+    n_entries = math.prod(shape)
+    limits.require("the number of array entries", entries_so_far + n_entries, "TABLE_CELLS")
+    needed = n_entries * dtype.itemsize
+    present = n_bytes - stream.tell()
     if needed > present:
         raise GamesimError(
             f"the file is cut short: shape {shape} needs {needed:,} bytes, but it has {present:,}."
@@ -56,9 +63,15 @@ def _read_array(stream: IO[bytes], size: int, held: int) -> np.ndarray:
 def read_array_game(
     path: PathLike, *, key: Names | None = None, player_axis: str | None = None
 ) -> FiniteGame:
-    """A matrix is a zero-sum game; otherwise there is one array, or one slice, a player."""
-    arrays, notices = read_arrays(path), list[str]()
-    payoffs = _payoffs(arrays, key, notices)
+    """Read a matrix as a zero-sum game, or else one array or one slice for each player.
+
+    Args:
+        path: The .npy or .npz file.
+        key: In an .npz file, the name of the array of payoffs, or one name for each player.
+        player_axis: "first" or "last": the axis of the array that runs over the players.
+    """
+    notices: list[str] = []
+    payoffs = _choose_payoffs(read_arrays(path), key, notices)
     axis = as_choice(player_axis, "player_axis", ["first", "last"])
     if payoffs.ndim == 2 and axis is None:
         game = FiniteGame.zero_sum(payoffs, name=as_path(path).stem)
@@ -70,7 +83,10 @@ def read_array_game(
     return game
 
 
-def _payoffs(arrays: dict[str, np.ndarray], key: Names | None, notices: list[str]) -> np.ndarray:
+def _choose_payoffs(
+    arrays: dict[str, np.ndarray], key: Names | None, notices: list[str]
+) -> np.ndarray:
+    """The arrays that `key` names; or the one called "payoffs"; or all that are not vectors."""
     if key is not None:
         names = [str(name).strip() for name in as_list(key)]
     elif "payoffs" in arrays:
@@ -80,17 +96,21 @@ def _payoffs(arrays: dict[str, np.ndarray], key: Names | None, notices: list[str
     for name in names:
         if name not in arrays:
             raise unknown_name("array", name, arrays)
+
     unused = [name for name in arrays if name not in names]
     if unused and key is None:
         notices.append(f"These arrays were not used: {', '.join(map(repr, unused))}.")
     if len(names) == 1:
         return arrays[names[0]]
-    shapes = {arrays[name].shape for name in names}
-    is_numeric = all(arrays[name].dtype.kind in "biuf" for name in names)
-    if len(shapes) != 1 or len(min(shapes)) != len(names) or not is_numeric:
-        held = ", ".join(f"{name!r} {arrays[name].shape}" for name in names[:10])
+
+    chosen = [arrays[name] for name in names]
+    have_one_shape = len({array.shape for array in chosen}) == 1
+    have_axis_per_player = all(array.ndim == len(chosen) for array in chosen)
+    are_numeric = all(array.dtype.kind in "biuf" for array in chosen)
+    if not (have_one_shape and have_axis_per_player and are_numeric):
+        listed = ", ".join(f"{name!r} {arrays[name].shape}" for name in names[:10])
         raise GamesimError(
-            f"the arrays {held} are not one array of numbers for each player, all of one shape. "
+            f"the arrays {listed} are not one array of numbers for each player, all of one shape. "
             "Choose with key=NAME, or key=FIRST,SECOND for one a player."
         )
     if key is None:
@@ -98,20 +118,24 @@ def _payoffs(arrays: dict[str, np.ndarray], key: Names | None, notices: list[str
             f"The arrays {', '.join(map(repr, names))} were read as the players' payoffs in that "
             "order; key=FIRST,SECOND gives another."
         )
-    return np.stack([arrays[name] for name in names])
+    return np.stack(chosen)
 
 
 def _players_first(payoffs: np.ndarray, axis: str | None, notices: list[str]) -> np.ndarray:
+    """Move the players' axis to the front. Unless the user says so, it is never the last."""
     if payoffs.ndim < 2:
         raise GamesimError(f"payoffs need at least two axes, but the shape is {payoffs.shape}.")
-    first, last = (payoffs.shape[end] == payoffs.ndim - 1 for end in (0, -1))
-    if axis is None and last and not first:
-        raise GamesimError(
-            f"the shape is {payoffs.shape}, but the first axis must be the player. If the last "
-            "one is, give player_axis=last."
-        )
-    if axis is None and last:
+    if axis == "last":
+        return np.moveaxis(payoffs, -1, 0)
+
+    n_players = payoffs.ndim - 1
+    if axis is None and payoffs.shape[-1] == n_players:
+        if payoffs.shape[0] != n_players:
+            raise GamesimError(
+                f"the shape is {payoffs.shape}, but the first axis must be the player. If the last "
+                "one is, give player_axis=last."
+            )
         notices.append(
             "The first axis was read as the player; if the last is, give player_axis=last."
         )
-    return np.moveaxis(payoffs, -1, 0) if axis == "last" else payoffs
+    return payoffs

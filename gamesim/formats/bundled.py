@@ -14,7 +14,7 @@ _SUFFIXES = (".nfg", ".csv", ".tsv", ".py", ".toml")
 
 
 def folder(kind: str) -> Path:
-    """Inside the package when it is installed from a wheel, and beside it in a checkout."""
+    """The folder of one of `KINDS`. A wheel has it inside the package, and a checkout beside it."""
     if kind not in KINDS:
         raise unknown_name("kind of bundled file", kind, KINDS)
     package = Path(__file__).resolve().parent.parent
@@ -28,9 +28,11 @@ def names(kind: str) -> list[str]:
 
 def find(kind: str, name: PathLike) -> Path | None:
     """The bundled file called `name`, with or without its suffix; `-` stands for `_`."""
-    wanted = _spelling(os.fspath(name))
-    matches = (f for f in _files(kind) if wanted in (_spelling(f.stem), _spelling(f.name)))
-    return next(matches, None)
+    wanted = _normalised(os.fspath(name))
+    for file in _files(kind):
+        if wanted in (_normalised(file.stem), _normalised(file.name)):
+            return file
+    return None
 
 
 def describe(path: PathLike) -> str:
@@ -39,23 +41,29 @@ def describe(path: PathLike) -> str:
     try:
         text, _ = read_text(path)
         if suffix == ".py":
-            said = ast.get_docstring(ast.parse(text)) or ""
+            description = ast.get_docstring(ast.parse(text)) or ""
         elif suffix == ".toml":
-            said = str(tomllib.loads(text).get("description", ""))
+            description = str(tomllib.loads(text).get("description", ""))
         elif suffix == ".nfg":
-            title = re.search(r'"((?:[^"\\]|\\.)*+)"', text, re.DOTALL)
-            said = title[1].replace('\\"', '"') if title else ""
+            description = _nfg_title(text)
         else:
-            said = _title_row(text)
+            description = _table_title(text)
     except (GamesimError, SyntaxError, tomllib.TOMLDecodeError):
         return ""
-    return said.strip().partition("\n")[0].strip()
+    return description.strip().partition("\n")[0].strip()
 
 
-def _title_row(text: str) -> str:
-    line = text.lstrip("\n").partition("\n")[0].rstrip(",;\t ")
-    title = re.fullmatch(r'#(.*)|"([^"]*)"|([^\W\d][^,;\t]*)', line)
-    return "".join(title.groups("")) if title else ""
+def _nfg_title(text: str) -> str:
+    """The first string in quotes."""
+    title = re.search(r'"((?:[^"\\]|\\.)*+)"', text, re.DOTALL)
+    return title[1].replace('\\"', '"') if title else ""
+
+
+def _table_title(text: str) -> str:
+    """The first line, if it is a comment, one quoted cell, or one cell that starts as a word."""
+    first_line = text.lstrip("\n").partition("\n")[0].rstrip(",;\t ")
+    title = re.fullmatch(r'#(.*)|"([^"]*)"|([^\W\d][^,;\t]*)', first_line)
+    return "".join(title.groups(default="")) if title else ""
 
 
 def _files(kind: str) -> list[Path]:
@@ -63,5 +71,5 @@ def _files(kind: str) -> list[Path]:
     return sorted(file for file in files if file.suffix in _SUFFIXES)
 
 
-def _spelling(name: str) -> str:
+def _normalised(name: str) -> str:
     return name.lower().replace("-", "_")

@@ -4,6 +4,8 @@ Shape alone cannot tell them apart (both are 2x2 in a 2x2 game), but sums can: a
 distribution sums to 1 in all, and strategies sum to 1 each.
 """
 
+from __future__ import annotations
+
 import json
 import math
 import re
@@ -19,7 +21,7 @@ from gamesim.formats.options import as_choice, as_decimal
 from gamesim.formats.tables import spreadsheets
 from gamesim.formats.tables.distributions import action_order, player_order, read_play
 from gamesim.formats.tables.grid import open_table, source_of
-from gamesim.formats.tables.readings import decide
+from gamesim.formats.tables.readings import Options, decide
 from gamesim.formats.tables.titles import match_labels
 from gamesim.formats.text import PathLike, as_path, failing_as, naming, read_text
 from gamesim.games.base import Game
@@ -35,6 +37,7 @@ from gamesim.games.lookup import GameLike, as_game
 from gamesim.support.arrays import Floats, as_count, as_floats, split
 
 _STRATEGY_KEYS = ("strategies", "marginals")
+# An object, or a list of lists or objects with commas, which NumPy does not print.
 _JSON_START = re.compile(r"\s*(\{|\[\s*[\[{][^\]]*,)")
 
 
@@ -74,6 +77,10 @@ def load_distribution(
 ) -> GivenPlay:
     r"""Read a joint distribution, or one strategy a player, and check it against a game.
 
+    Whatever the file leaves out has probability 0. Sums may be off by 0.01, and in a text table,
+    numbers that sum to 100 are percentages. JSON and .npz files may hold the keys `distribution`,
+    `strategies` or `marginals`, so the `--json` output of `run` and `solve` can be read.
+
     Args:
         path: A text table, or an .xlsx, .json, .npy or .npz file.
         game: A game with finite actions. Players and actions are matched to its labels.
@@ -95,26 +102,23 @@ def load_distribution(
         array([[0. , 0.5],
                [0.5, 0. ]])
     """
-    game, suffix, notices = as_game(game), as_path(path).suffix.lower(), list[str]()
+    game = as_game(game)
+    suffix = as_path(path).suffix.lower()
     with naming(path), np.errstate(all="ignore"):
         if not game.is_finite:
             raise GamesimError(f"the game must have finite actions, but it is {game!r:.80}.")
-        layout = as_choice(layout, "layout", ["matrix", "long", "strategies"])
-        row = None if row is None else as_count(row, "row")
-        options = {"layout": layout, "row": row, "separator": separator, "skip": skip}
-        options |= {"decimal": as_decimal(decimal), "encoding": encoding, "sheet": sheet}
-        if suffix in arrays.SUFFIXES:
-            found = _from_arrays(arrays.read_arrays(path))
-        elif suffix in spreadsheets.SUFFIXES or sheet is not None:
-            found, notices = decide(partial(read_play, open_table(path, options), game), options)
-        else:
-            text, notices = read_text(path, encoding=encoding)
-            if suffix == ".json" or _JSON_START.match(text):
-                with failing_as("this is not valid JSON"):
-                    found = json.loads(text)
-            else:
-                found, notices = decide(partial(read_play, source_of(text, notices), game), options)
-        play = _as_play(found, game, layout, notices)
+        options: Options = {
+            "layout": as_choice(layout, "layout", ["matrix", "long", "strategies"]),
+            "row": None if row is None else as_count(row, "row"),
+            "separator": separator,
+            "skip": skip,
+            "decimal": as_decimal(decimal),
+            "encoding": encoding,
+            "sheet": sheet,
+        }
+        content, notices = _read_content(path, suffix, game, options)
+        play = _as_play(content, game, options["layout"], notices)
+
     if play.strategies is None:
         notices.append("Read a joint distribution.")
     else:
@@ -122,99 +126,141 @@ def load_distribution(
     return play
 
 
-def _from_arrays(found: dict[str, np.ndarray]) -> Any:
-    if found.keys() & {"distribution", *_STRATEGY_KEYS}:
-        return found
-    if len(found) == 1:
-        return next(iter(found.values()))
-    is_unnamed = all(name.startswith("arr_") for name in found)
-    return {"strategies": list(found.values()) if is_unnamed else found}
+def _read_content(
+    path: PathLike, suffix: str, game: Game, options: Options
+) -> tuple[Any, list[str]]:
+    """What the file holds, as an array, a list or a dictionary, and the notices so far."""
+    if suffix in arrays.SUFFIXES:
+        return _content_of_arrays(arrays.read_arrays(path)), []
+    if suffix in spreadsheets.SUFFIXES or options["sheet"] is not None:
+        return decide(partial(read_play, open_table(path, options), game), options)
+
+    text, notices = read_text(path, encoding=options["encoding"])
+    if suffix == ".json" or _JSON_START.match(text):
+        with failing_as("this is not valid JSON"):
+            return json.loads(text), notices
+    return decide(partial(read_play, source_of(text, notices), game), options)
 
 
-def _as_play(found: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
-    if not isinstance(found, dict):
-        return _by_sums(found, game, layout, notices)
-    if found.get("distribution") is not None and layout != "strategies":
-        return GivenPlay(_joint(found["distribution"], game), None, notices)
+def _content_of_arrays(by_name: dict[str, np.ndarray]) -> Any:
+    """Arrange a NumPy file's arrays as JSON would hold them."""
+    if by_name.keys() & {"distribution", *_STRATEGY_KEYS}:
+        return by_name
+    if len(by_name) == 1:
+        (array,) = by_name.values()
+        return array
+    # There is one array for each player. NumPy calls those with no name arr_0, arr_1 and so on.
+    are_unnamed = all(name.startswith("arr_") for name in by_name)
+    return {"strategies": list(by_name.values()) if are_unnamed else by_name}
+
+
+def _as_play(content: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
+    """The play in a file's content. The keys of a dictionary say which kind it is."""
+    if not isinstance(content, dict):
+        return _play_without_keys(content, game, layout, notices)
+
+    if content.get("distribution") is not None and layout != "strategies":
+        return GivenPlay(distribution=_read_joint(content["distribution"], game), notices=notices)
     for key in _STRATEGY_KEYS:
-        if found.get(key) is not None:
+        if content.get(key) is not None:
             if key == "marginals" and layout is None:
                 notices.append("The file has marginals only, so any correlation in play is lost.")
-            return GivenPlay(None, _strategies(found[key], game, notices), notices)
-    if match_labels(list(found), game.players) is not None:
-        return GivenPlay(None, _strategies(found, game, notices), notices)
+            return _independent_play(content[key], game, notices)
+    if match_labels(list(content), game.players) is not None:
+        return _independent_play(content, game, notices)
+
+    keys = ", ".join(repr(key) for key in list(content)[:10])
     raise GamesimError(
         "expected the key distribution, strategies or marginals, or a key for each player; found "
-        f"{', '.join(map(repr, list(found)[:10])) or 'none'}."
+        f"{keys or 'none'}."
     )
 
 
-def _by_sums(found: Any, game: Game, layout: str | None, notices: list[str]) -> GivenPlay:
-    is_nested = isinstance(found, list) and all(isinstance(part, list | dict) for part in found)
-    if is_nested and (len(set(map(len, found))) > 1 or any(isinstance(o, dict) for o in found)):
-        return GivenPlay(None, _strategies(found, game, notices), notices)
-    array = as_floats(found, "the probabilities")
-    total, n_players = array.sum(), game.n_players
+def _play_without_keys(
+    content: Any, game: Game, layout: str | None, notices: list[str]
+) -> GivenPlay:
+    """The play in a bare list or array, whose kind is told by its shape and its sum."""
+    if _is_irregular_list(content):
+        return _independent_play(content, game, notices)
+
+    array = as_floats(content, "the probabilities")
+    total = array.sum()
+    n_players = game.n_players
     is_end_to_end = array.squeeze().shape == (sum(game.shape),)
-    could_be_strategies = is_end_to_end or (array.ndim == 2 and len(array) == n_players)
-    sums_to_each = abs(total - n_players) <= SUM_TOLERANCE * n_players < abs(total - 1)
-    if layout == "strategies" or (layout is None and could_be_strategies and sums_to_each):
+    has_row_per_player = array.ndim == 2 and len(array) == n_players
+    has_shape_of_strategies = is_end_to_end or has_row_per_player
+    tolerance = SUM_TOLERANCE * n_players
+    has_sum_of_strategies = abs(total - n_players) <= tolerance and abs(total - 1) > tolerance
+    seems_strategies = has_shape_of_strategies and has_sum_of_strategies
+    if layout == "strategies" or (layout is None and seems_strategies):
         rows = split(array.ravel(), game.strategy_starts) if is_end_to_end else array.tolist()
-        return GivenPlay(None, _strategies(rows, game, notices), notices)
+        return _independent_play(rows, game, notices)
+
     if array.ndim == 1 and array.size == math.prod(game.shape) and n_players > 1:
         notices.append("The list was read with the last player's action changing fastest.")
         array = array.reshape(game.shape)
-    if could_be_strategies and abs(total - 1) > SUM_TOLERANCE and n_players > 1:
+    if has_shape_of_strategies and abs(total - 1) > SUM_TOLERANCE and n_players > 1:
         raise GamesimError(
             f"the probabilities sum to {total:.6g}. A joint distribution sums to 1, and one "
             f"strategy a player would sum to {n_players}."
         )
-    return GivenPlay(as_joint(game, array), None, notices)
+    return GivenPlay(distribution=as_joint(game, array), notices=notices)
 
 
-def _joint(found: Any, game: Game) -> Any:
-    if not isinstance(found, dict | SparseDistribution):
-        return as_joint(game, found)
-    if isinstance(found, dict):
-        if found.get("shape", list(game.shape)) != list(game.shape):
-            raise GamesimError(f"the distribution is for a game of shape {found['shape']!r:.80}.")
-        if not found.keys() >= {"profiles", "weights"}:
-            return _on_edges(found, game)
-        profiles: Any = as_floats(found["profiles"], "profiles")
-        found = SparseDistribution(profiles, found["weights"], game.shape)
-    sparse = as_sparse(game, found)
+def _is_irregular_list(content: Any) -> bool:
+    """Whether this is a list of mappings or of unequal lists, and so cannot be a joint array."""
+    if not isinstance(content, list) or not all(isinstance(part, list | dict) for part in content):
+        return False
+    lengths = {len(part) for part in content}
+    return len(lengths) > 1 or any(isinstance(part, dict) for part in content)
+
+
+def _read_joint(content: Any, game: Game) -> Any:
+    """A joint distribution from an array, from profiles with weights, or from a graph's edges."""
+    if not isinstance(content, dict | SparseDistribution):
+        return as_joint(game, content)
+
+    if isinstance(content, dict):
+        if content.get("shape", list(game.shape)) != list(game.shape):
+            raise GamesimError(f"the distribution is for a game of shape {content['shape']!r:.80}.")
+        if not content.keys() >= {"profiles", "weights"}:
+            return _read_edge_distribution(content, game)
+        profiles: Any = as_floats(content["profiles"], "profiles")
+        content = SparseDistribution(profiles, content["weights"], game.shape)
+    sparse = as_sparse(game, content)
     return np.asarray(sparse) if game.distribution_type is np.ndarray else sparse
 
 
-def _on_edges(found: dict[str, Any], game: Game) -> EdgeDistribution:
+def _read_edge_distribution(content: dict[str, Any], game: Game) -> EdgeDistribution:
     keys = ("edges", "cells", "singles")
-    if game.distribution_type is not EdgeDistribution or not found.keys() >= set(keys):
+    if game.distribution_type is not EdgeDistribution or not content.keys() >= set(keys):
         raise GamesimError(
             "the distribution must be an array, or have the keys profiles and weights, or (for a "
             "game on a graph) edges, cells and singles."
         )
-    edges, cells, singles = (as_floats(found[key], key).ravel() for key in keys)
+    edges, cells, singles = (as_floats(content[key], key).ravel() for key in keys)
     if len(edges) % 2 or len(singles) != sum(game.shape):
         raise GamesimError("the distribution belongs to a game on another graph.")
     ends = edges.astype(np.int64).reshape(-1, 2)
     return EdgeDistribution(ends, cells, singles, game.shape, game.players)
 
 
-def _strategies(found: Any, game: Game, notices: list[str]) -> list[Floats]:
-    """From a list, or a mapping by player; each strategy is a list, or a mapping by action."""
-    if isinstance(found, dict):
-        given = list(found.values())
-        found = [given[place] for place in player_order(list(found), game, notices)]
-    if isinstance(found, np.ndarray):
-        found = found.tolist()
-    if not isinstance(found, list) or len(found) != game.n_players:
+def _independent_play(content: Any, game: Game, notices: list[str]) -> GivenPlay:
+    """Read a list or a mapping by player, where each strategy is a list or a mapping by action."""
+    if isinstance(content, dict):
+        in_file_order = list(content.values())
+        content = [in_file_order[index] for index in player_order(list(content), game, notices)]
+    if isinstance(content, np.ndarray):
+        content = content.tolist()
+    if not isinstance(content, list) or len(content) != game.n_players:
         raise GamesimError(f"expected one strategy for each of the {game.n_players} players.")
-    strategies = list(found)
-    for player, strategy in enumerate(found):
+
+    strategies = list(content)
+    for player, strategy in enumerate(content):
         if isinstance(strategy, dict):
-            chances = as_floats(list(strategy.values()), "a strategy").ravel()
-            if len(chances) != len(strategy):
+            probabilities = as_floats(list(strategy.values()), "a strategy").ravel()
+            if len(probabilities) != len(strategy):
                 raise GamesimError("a strategy must give each action one probability.")
-            places = action_order(list(strategy), game, player, notices)
-            strategies[player] = np.bincount(places, chances, game.shape[player])
-    return as_strategies(game, strategies)
+            actions = action_order(list(strategy), game, player, notices)
+            strategies[player] = np.bincount(actions, probabilities, game.shape[player])
+    return GivenPlay(strategies=as_strategies(game, strategies), notices=notices)

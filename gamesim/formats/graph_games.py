@@ -1,5 +1,7 @@
 """The polymatrix game that a graph file stands for, given what is played on its edges."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 from gamesim import limits
@@ -10,14 +12,16 @@ from gamesim.games.finite import FiniteGame
 from gamesim.games.generators import random_polymatrix
 from gamesim.games.polymatrix import PolymatrixGame
 from gamesim.games.polymatrix.graphs import require_cells
-from gamesim.support.arrays import as_count, as_floats
+from gamesim.support.arrays import Floats, as_count, as_floats
 
 if TYPE_CHECKING:
     import networkx as nx
 
+_DEFAULT_ACTIONS = 3
+
 
 def game_on_graph(
-    graph: "nx.Graph",
+    graph: nx.Graph,
     name: str,
     *,
     matrix: Any = None,
@@ -25,11 +29,21 @@ def game_on_graph(
     seed: int | None = None,
     zero_sum: bool | None = None,
 ) -> PolymatrixGame:
-    """`matrix` (one, a pair or a two-player game) on every edge, or else seeded random ones."""
+    """Put one given game on every edge of a graph, or else a random game on each.
+
+    Args:
+        graph: A graph from `load_graph`. The weights of its edges are not used.
+        name: The game's name.
+        matrix: What every edge plays: a square matrix, a pair of them, or a two-player game. The
+            row player is the node that comes first in the file.
+        actions: For random games, each player's number of actions.
+        seed: For random games, their seed.
+        zero_sum: Whether the edges are zero-sum. If not, one matrix is a symmetric game.
+    """
     is_zero_sum = bool(as_flag(zero_sum, "zero_sum"))
     notices = list(graph.graph.get("notices", []))
     if matrix is None:
-        count = as_count(3 if actions is None else actions, "actions")
+        count = as_count(_DEFAULT_ACTIONS if actions is None else actions, "actions")
         seed = as_count(seed or 0, "seed", 0)
         game = random_polymatrix(graph, count, seed=seed, zero_sum=is_zero_sum)
         notices.append(
@@ -40,14 +54,18 @@ def game_on_graph(
     elif actions is not None or seed is not None:
         raise GamesimError("actions and seed are for random edges, so they do not go with matrix.")
     else:
-        game = _repeated(graph, _edge_game(matrix, is_zero_sum, notices), notices)
+        edge_game = _edge_game(matrix, is_zero_sum, notices)
+        game = _on_every_edge(graph, edge_game, notices)
+
     if any("weight" in attributes for _, _, attributes in graph.edges(data=True)):
         notices.append("The edges' weights were not used.")
-    game.name, game.notices = name, notices
+    game.name = name
+    game.notices = notices
     return game
 
 
 def _edge_game(matrix: Any, is_zero_sum: bool, notices: list[str]) -> FiniteGame:
+    """The two-player game that the option `matrix` stands for."""
     if isinstance(matrix, Game):
         if not isinstance(matrix, FiniteGame) or matrix.n_players != 2:
             raise GamesimError(f"the game on the edges must be a table for two, not {matrix!r}.")
@@ -55,40 +73,54 @@ def _edge_game(matrix: Any, is_zero_sum: bool, notices: list[str]) -> FiniteGame
         notices += [*game.notices, f"Every edge plays {game.name!r}."]
         if game.run_statistics is not None:
             notices.append("Gaps on the graph are those of the averages, and have no interval.")
-    elif (table := as_floats(matrix, "matrix")).ndim == 3 and len(table) == 2:
-        game = FiniteGame(table, player_axis="first")
-        notices.append("Every edge plays the pair of matrices given.")
-    elif table.ndim != 2 or table.shape[0] != table.shape[1]:
-        raise GamesimError(
-            f"matrix must be one square matrix or a pair of them, but its shape is {table.shape}."
-        )
-    elif is_zero_sum:
-        game = FiniteGame.zero_sum(table)
-        notices.append("Every edge plays the matrix given, as a zero-sum game.")
     else:
-        game = FiniteGame([table, table.T])
-        notices.append(
-            "Each player gets the matrix against each neighbour; with zero_sum=true, one end of "
-            "an edge pays the other."
-        )
+        game = _game_of_array(as_floats(matrix, "matrix"), is_zero_sum, notices)
+
     if is_zero_sum and not game.is_constant_sum:
         raise GamesimError("zero_sum=true was given, but the game on the edges is not zero-sum.")
     return game
 
 
-def _repeated(graph: "nx.Graph", edge_game: FiniteGame, notices: list[str]) -> PolymatrixGame:
-    rows, columns = edge_game.payoffs
-    if rows.shape != columns.T.shape:
+def _game_of_array(array: Floats, is_zero_sum: bool, notices: list[str]) -> FiniteGame:
+    if array.ndim == 3 and len(array) == 2:
+        notices.append("Every edge plays the pair of matrices given.")
+        return FiniteGame(array, player_axis="first")
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise GamesimError(
-            f"the game on the edges is {rows.shape[0]}x{rows.shape[1]}, but it must be square, "
+            f"matrix must be one square matrix or a pair of them, but its shape is {array.shape}."
+        )
+    if is_zero_sum:
+        notices.append("Every edge plays the matrix given, as a zero-sum game.")
+        return FiniteGame.zero_sum(array)
+    notices.append(
+        "Each player gets the matrix against each neighbour; with zero_sum=true, one end of "
+        "an edge pays the other."
+    )
+    return FiniteGame([array, array.T])
+
+
+def _on_every_edge(graph: nx.Graph, edge_game: FiniteGame, notices: list[str]) -> PolymatrixGame:
+    n_rows, n_columns = edge_game.shape
+    if n_rows != n_columns:
+        raise GamesimError(
+            f"the game on the edges is {n_rows}x{n_columns}, but it must be square, "
             "since a player can be at either end of an edge."
         )
-    limits.require("the number of payoffs", 2 * graph.number_of_edges() * rows.size, "TABLE_CELLS")
-    require_cells(graph.number_of_edges() * rows.size)
-    if (rows != columns.T).any():
+    n_cells = graph.number_of_edges() * n_rows * n_columns
+    limits.require("the number of payoffs", 2 * n_cells, "TABLE_CELLS")
+    require_cells(n_cells)
+
+    # Each end's matrix has that player's own action as its row.
+    row_payoffs = edge_game.payoffs[0]
+    column_payoffs = edge_game.payoffs[1].T
+    if (row_payoffs != column_payoffs).any():
         notices.append("On each edge, the node that comes first in the file is the row player.")
     payoffs = {}
-    for i, j in graph.edges:  # networkx gives the earlier node first.
-        payoffs[i, j], payoffs[j, i] = rows, columns.T
-    down, across = edge_game.actions
-    return PolymatrixGame(graph, payoffs, actions=down if down == across else len(rows))
+    for first, second in graph.edges:  # networkx gives the earlier node first.
+        payoffs[first, second] = row_payoffs
+        payoffs[second, first] = column_payoffs
+
+    # Labels are kept only if they mean the same at both ends.
+    row_labels, column_labels = edge_game.actions
+    actions = row_labels if row_labels == column_labels else n_rows
+    return PolymatrixGame(graph, payoffs, actions=actions)

@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from gamesim.errors import GamesimError, unknown_name
@@ -12,10 +13,11 @@ Names = str | Sequence[str | int]
 """A list, or text with commas between the items."""
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_DECIMAL_MARKS = {"point": "point", "dot": "point", ".": "point", "comma": "comma", ",": "comma"}
 
 
 def option_names(*readers: Callable[..., Any]) -> list[str]:
-    """The keyword-only parameters of these functions."""
+    """The options that these readers take, which are their keyword-only parameters."""
     return [
         parameter.name
         for reader in readers
@@ -25,6 +27,7 @@ def option_names(*readers: Callable[..., Any]) -> list[str]:
 
 
 def require_known(options: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse any option that is not among the `known` ones."""
     names = set(known)
     for option in options:
         if not names:
@@ -34,10 +37,12 @@ def require_known(options: Iterable[str], known: Iterable[str]) -> None:
 
 
 def options_for(reader: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the options that this reader takes."""
     return {name: options[name] for name in option_names(reader) if name in options}
 
 
 def as_flag(value: object, name: str) -> bool | None:
+    """True or False, from a bool or from a word for one. None stays None."""
     if value is None:
         return None
     if str(value).lower() not in _FLAGS:
@@ -46,6 +51,7 @@ def as_flag(value: object, name: str) -> bool | None:
 
 
 def as_choice(value: object, name: str, choices: Iterable[str]) -> str | None:
+    """One of the lower-case `choices`, given in any case. None stays None."""
     if value is None:
         return None
     if str(value).lower() not in choices:
@@ -54,10 +60,13 @@ def as_choice(value: object, name: str, choices: Iterable[str]) -> str | None:
 
 
 def as_decimal(given: object) -> str | None:
-    mark = {"dot": "point", ".": "point", ",": "comma"}.get(str(given).lower(), given)
-    if mark is not None and str(mark).lower() not in ("point", "comma"):
+    """The name of a decimal mark, "point" or "comma", from any spelling. None stays None."""
+    if given is None:
+        return None
+    mark = _DECIMAL_MARKS.get(str(given).lower())
+    if mark is None:
         raise GamesimError(f"give decimal=point or decimal=comma, not {given!r}.")
-    return None if mark is None else str(mark).lower()
+    return mark
 
 
 def as_list(names: Names) -> Sequence[str | int]:
@@ -73,10 +82,9 @@ def as_number(value: object, name: str) -> float:
 
 def from_text(value: Any) -> Any:
     """The number, flag or list that a string spells; anything else as it is."""
-    if isinstance(value, str):
-        for parse in (int, float, lambda text: json.loads(text.lower())):
-            try:
-                return parse(value)
-            except (ValueError, RecursionError):
-                pass
+    if not isinstance(value, str):
+        return value
+    for parse in (int, float, json.loads):
+        with suppress(ValueError, RecursionError):
+            return parse(value.lower())  # JSON has only the lower-case true and false.
     return value

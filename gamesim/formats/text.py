@@ -1,4 +1,8 @@
-"""Opening and decoding input: the one place that knows of sizes, encodings and line ends."""
+"""Opening and decoding input: the one place that knows of sizes, encodings and line ends.
+
+UTF-8, UTF-16 and UTF-32 are recognised, with any line ends. Other text is read as Windows-1252,
+with a notice.
+"""
 
 import codecs
 import difflib
@@ -17,21 +21,30 @@ from gamesim.formats.foreign import refuse_foreign
 PathLike = str | os.PathLike[str]
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _GIVE_ENCODING = "If labels look wrong, give the encoding, as in encoding=cp1251 or encoding=sjis."
-_CONTROLS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})["']""")
-_OPENING_FENCE = re.compile(r"\s*(```[\w+-]* *)\n")
-_UNDECODED = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_READ_SIZE = 2**22
+_DOS_END_OF_FILE = "\x1a"
+
+# These leave out the control characters that text has: tabs, line ends, form feeds and escapes.
+_CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_TERMINAL_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})["']""")
+_MARKDOWN_FENCE = re.compile(r"\s*(```[\w+-]* *)\n")
+
+# The error handler "surrogateescape" turns each byte b that is not UTF-8 into the code 0xDC00 + b.
+_SURROGATES_TO_CP1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def as_path(path: PathLike) -> Path:
+    """Check that the user gave a path, and expand `~` in it."""
     if not isinstance(path, str | os.PathLike):
         raise GamesimError(f"Expected the path of a file, got {path!r:.80}.")
     return Path(os.path.expanduser(path))
@@ -47,14 +60,15 @@ def read_bytes(path: PathLike) -> bytes:
             limits.require("the size in bytes", file.stat().st_size, "FILE_BYTES")
             content = bytearray()
             with file.open("rb") as stream:
-                while part := stream.read(2**22):  # A pipe does not state its size.
+                # A pipe does not state its size, so the limit is checked while reading too.
+                while part := stream.read(_READ_SIZE):
                     content += part
                     limits.require("the size in bytes", len(content), "FILE_BYTES")
             return bytes(content)
-        except GamesimError:
+        except GamesimError:  # It is a ValueError too, and must not be reworded below.
             raise
         except FileNotFoundError:
-            raise GamesimError(f"there is no such file.{_nearest_file(file)}") from None
+            raise GamesimError(f"there is no such file.{_suggest_file(file)}") from None
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise GamesimError(f"the file cannot be read ({reason}).") from None
@@ -70,12 +84,12 @@ def read_text(
     with naming(path):
         content = read_bytes(path)
         refuse_foreign(content, as_path(path).suffix)
-        return _decoded(content, encoding, cure)
+        return _decode(content, encoding, cure)
 
 
-def _decoded(content: bytes, encoding: str | None, cure: str) -> tuple[str, list[str]]:
+def _decode(content: bytes, encoding: str | None, cure: str) -> tuple[str, list[str]]:
     notices: list[str] = []
-    encoding = encoding or _marked_encoding(content)
+    encoding = encoding or _detect_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except (LookupError, TypeError):
@@ -83,19 +97,25 @@ def _decoded(content: bytes, encoding: str | None, cure: str) -> tuple[str, list
             f"there is no text encoding called {encoding!r}. Try encoding=utf-8 or encoding=cp1252."
         ) from None
     except ValueError as error:
-        start = getattr(error, "start", 0)
-        line = content.count(b"\n", 0, start) + 1
+        first_bad_byte = getattr(error, "start", 0)
+        line = content.count(b"\n", 0, first_bad_byte) + 1
         if encoding:
             raise GamesimError(
                 f"line {line} is not valid {encoding}. Give the right encoding, as in "
                 "encoding=cp1252, or save the file as UTF-8."
             ) from None
-        text = _with_code_page(content, start)
+        text = _decode_mixed(content, first_bad_byte)
         notices.append(f"Line {line} is not UTF-8, so such text was read as Windows-1252. {cure}")
-    start_of_text = text[:4096].rstrip("\x1a")
-    if len(_CONTROLS.findall(start_of_text)) > max(1, len(start_of_text) // 20):
+
+    if _is_binary(text):
         raise GamesimError("this is not a text file: it holds binary data.")
     return _tidied(text), notices
+
+
+def _is_binary(text: str) -> bool:
+    """Whether over a twentieth of the start of the text, and over one character, is controls."""
+    sample = text[:4096].rstrip(_DOS_END_OF_FILE)
+    return len(_CONTROL_CHARACTERS.findall(sample)) > max(1, len(sample) // 20)
 
 
 def open_archive(content: bytes, kind: str) -> zipfile.ZipFile:
@@ -122,7 +142,10 @@ def naming(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def failing_as(message: str) -> Iterator[None]:
-    """For other libraries' parsers, which raise errors of every type on a damaged file."""
+    """Turn any exception into a `GamesimError` that begins with `message`.
+
+    This is for other libraries' parsers, which raise errors of every type on a damaged file.
+    """
     try:
         yield
     except GamesimError:
@@ -132,42 +155,57 @@ def failing_as(message: str) -> Iterator[None]:
         raise GamesimError(f"{message} ({detail:.200}).") from None
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS:
+def _detect_encoding(content: bytes) -> str | None:
+    """The encoding that a file shows by a mark, by its zero bytes, or by an XML declaration."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
-            return name
-    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
-    if max(even, odd) > max(1, len(content[:2000]) // 4) and min(even, odd) * 10 < max(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    declared = _DECLARED.match(content)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return declared[1].decode()
+            return encoding
+
+    # In UTF-16 with no mark, every ASCII character has a zero byte, always on the same side.
+    sample = content[:2000]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    fewer, more = sorted([even_zeros, odd_zeros])
+    if more > max(1, len(sample) // 4) and more > 10 * fewer:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+
+    # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    declaration = _XML_ENCODING.match(content)
+    if declaration and not declaration[1].lower().startswith(b"utf"):
+        return declaration[1].decode()
     return None
 
 
-def _with_code_page(content: bytes, first_bad: int) -> str:
-    """Keep what is valid UTF-8, since files get edited in two programs."""
-    rest = content[first_bad:].decode("utf-8", "surrogateescape").translate(_UNDECODED)
-    return content[:first_bad].decode("utf-8") + rest
+def _decode_mixed(content: bytes, first_bad_byte: int) -> str:
+    """Read what is valid as UTF-8 and the rest as Windows-1252, since one file can hold both."""
+    start = content[:first_bad_byte].decode("utf-8")
+    rest = content[first_bad_byte:].decode("utf-8", "surrogateescape")
+    return start + rest.translate(_SURROGATES_TO_CP1252)
 
 
 def _tidied(text: str) -> str:
+    """Make the line ends uniform, and remove what terminals, editors and pasting leave behind."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x1b" in text:
-        text = _COLOUR_CODES.sub("", text)
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    if "\0" in text:
-        text = text.replace("\0", " ")
-    guard = _OPENING_FENCE.match(text)
-    if guard and text.rstrip().endswith("\n```"):
-        text = text[: guard.start(1)] + text[guard.end(1) :].rstrip().removesuffix("```")
+        text = _TERMINAL_COLOURS.sub("", text)
+    text = text.replace("\ufeff", "")  # Files that were joined have byte order marks inside.
+    text = text.removesuffix(_DOS_END_OF_FILE)
+    text = text.replace("\0", " ")
+
+    # The line of an opening fence is left blank, so that the other lines keep their numbers.
+    fence = _MARKDOWN_FENCE.match(text)
+    if fence and text.rstrip().endswith("\n```"):
+        inside = text[fence.end(1) :].rstrip().removesuffix("```")
+        text = text[: fence.start(1)] + inside
     return text
 
 
-def _nearest_file(file: Path) -> str:
+def _suggest_file(missing: Path) -> str:
+    """A sentence that names a file with a similar name, or "" if there is none."""
     try:
-        close = difflib.get_close_matches(file.name, os.listdir(file.parent), n=1, cutoff=0.75)
+        neighbours = os.listdir(missing.parent)
     except OSError:
         return ""
-    return f" Did you mean {file.with_name(close[0])}?" if close else ""
+    similar = difflib.get_close_matches(missing.name, neighbours, n=1, cutoff=0.75)
+    return f" Did you mean {missing.with_name(similar[0])}?" if similar else ""

@@ -1,4 +1,11 @@
-"""Road networks in the TNTP format: files of links, of trips, of nodes' places and of flows."""
+"""Road networks in the TNTP format: files of links, of trips, of nodes' positions and of flows.
+
+Every file may begin with `<KEY> value` lines, and a comment starts at `~` or `#`. The files number
+the nodes from 1, and the arrays here number them from 0. Zones, where trips start and end, are the
+first nodes. No route passes through a node before the `<FIRST THRU NODE>`.
+"""
+
+from __future__ import annotations
 
 import math
 import re
@@ -18,14 +25,19 @@ from gamesim.games.congestion.network import Network
 from gamesim.support.arrays import Floats, Ints
 from gamesim.support.text import quoted
 
-_KEY = re.compile(r"<([^<>]*)>(.*)")
+_METADATA = re.compile(r"<([^<>]*)>(.*)")
 _COMMENT = re.compile("[~#]")
 _ORIGIN = re.compile(r"origin\b\s*(\S*)(.*)", re.IGNORECASE)
+# This is "destination : trips", or else any other word, which is a mistake.
 _TRIP = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)|[^\s;]+")
-_COLUMNS = "from, to, capacity, length, free-flow time, B and power"
-_NET = re.compile(r"_net(?=\.tntp$)", re.IGNORECASE)
-_LARGEST_NODE = 2**53 - 1  # Numbers are read as floats, which are exact up to here.
-_SPARE_NODES = 10_000
+_NET_ENDING = re.compile(r"_net(?=\.tntp$)", re.IGNORECASE)
+_LINK_COLUMNS = "from, to, capacity, length, free-flow time, B and power"
+
+_LARGEST_NODE = 2**53 - 1
+"""Numbers are read as floats, which are exact up to here."""
+
+_MAX_UNUSED_NODES = 10_000
+"""If the numbering leaves more nodes unused, only those that links and trips name are kept."""
 
 
 def read_tntp(
@@ -39,48 +51,68 @@ def read_tntp(
     length_weight: float = 0.0,
     encoding: str | None = None,
 ) -> CongestionGame:
-    """`path` has the links. Files of trips and nodes are looked for beside it, by its name."""
-    file = as_path(path)
+    """Read a routing game from its file of links, such as City_net.tntp.
+
+    Args:
+        path: The file of links.
+        trips: The file of trips. By default it is City_trips.tntp, beside the links.
+        nodes: The file of positions, for drawing. By default it is City_node.tntp, if that exists.
+        vehicles: The most trips that one player makes.
+        routes: How many routes each pair of zones chooses among.
+        toll_weight: What a unit of toll adds to a link's cost.
+        length_weight: What a unit of length adds to a link's cost.
+        encoding: The files' encoding, if it is not UTF-8.
+    """
+    net_path = as_path(path)
     with naming(path):
-        net = _File(path, encoding)
-        weights = as_number(toll_weight, "toll_weight"), as_number(length_weight, "length_weight")
-        links, curves = _links(net, *weights)
-        count = net.whole("NUMBER OF NODES") or int(links.max()) + 1
-        zones, through = net.whole("NUMBER OF ZONES"), net.whole("FIRST THRU NODE") or 1
-        if (zones or 0) > count or through > count + 1:
-            raise GamesimError(f"its zones or its first thru node are beyond its {count} nodes.")
-        notices = net.notices
+        net_file = _TntpFile(path, encoding)
+        notices = net_file.notices
+        toll_weight = as_number(toll_weight, "toll_weight")
+        length_weight = as_number(length_weight, "length_weight")
+        links, curves = _read_links(net_file, toll_weight, length_weight)
+
+        n_nodes = net_file.stated_count("NUMBER OF NODES") or int(links.max()) + 1
+        n_zones = net_file.stated_count("NUMBER OF ZONES")
+        first_through_node = net_file.stated_count("FIRST THRU NODE") or 1
+        if (n_zones or 0) > n_nodes or first_through_node > n_nodes + 1:
+            raise GamesimError(f"its zones or its first thru node are beyond its {n_nodes} nodes.")
+
         if trips is None:
-            if (trips := _beside(file, "_trips")) is None:
+            trips = _file_beside(net_path, "_trips")
+            if trips is None:
                 raise GamesimError("a network needs its trips too; give trips=FILE.")
             notices.append(f"The trips were read from {trips.name}.")
         with naming(trips):
-            listed = _File(_located(trips, file), encoding)
-            pairs, demand = _trips(listed, zones, count)
-        kept = _kept_nodes(count, links, pairs)
+            trips_file = _TntpFile(_locate(trips, net_path), encoding)
+            pairs, demand = _read_trips(trips_file, n_zones, n_nodes)
+        node_ids = _nodes_to_keep(n_nodes, links, pairs)
+
         positions = None
-        try:
-            if (places := nodes or _beside(file, "_node")) is not None:
-                with naming(places):
-                    placed = _File(_located(places, file), encoding)
-                    positions = _positions(placed, links, count, kept)
-        except GamesimError as error:
-            if nodes is not None:
-                raise
-            notices.append(f"The nodes will be drawn without their places. {error}")
+        positions_path = nodes or _file_beside(net_path, "_node")
+        if positions_path is not None:
+            try:
+                with naming(positions_path):
+                    positions_file = _TntpFile(_locate(positions_path, net_path), encoding)
+                    positions = _read_positions(positions_file, links, n_nodes, node_ids)
+            except GamesimError as error:
+                # A bad file that the user did not ask for must not keep the game from loading.
+                if nodes is not None:
+                    raise
+                notices.append(f"The nodes will be drawn without their places. {error}")
+
         network = Network(
-            nodes=[str(node + 1) for node in kept.tolist()],
-            links=kept.searchsorted(links),
-            is_through=kept >= through - 1,
-            pairs=kept.searchsorted(pairs),
+            nodes=[str(node + 1) for node in node_ids.tolist()],
+            links=node_ids.searchsorted(links),
+            is_through=node_ids >= first_through_node - 1,
+            pairs=node_ids.searchsorted(pairs),
             trips=demand,
             positions=positions,
         )
-        most = None if vehicles is None else as_number(vehicles, "vehicles")
-        game = CongestionGame._on_roads(
-            network, curves, most, routes, Path(_NET.sub("", file.name)).stem
-        )
-    game.notices = [*notices, *listed.notices, *game.notices]
+        if vehicles is not None:
+            vehicles = as_number(vehicles, "vehicles")
+        name = Path(_NET_ENDING.sub("", net_path.name)).stem
+        game = CongestionGame._on_roads(network, curves, vehicles, routes, name)
+    game.notices = [*notices, *trips_file.notices, *game.notices]
     return game
 
 
@@ -106,62 +138,81 @@ def load_flows(path: PathLike, game: CongestionGame, *, encoding: str | None = N
     """
     if not isinstance(game, CongestionGame):
         raise GamesimError(f"Flows belong to a gs.CongestionGame, not to {game!r:.80}.")
-    waiting, flows = defaultdict(list), np.full(len(game.resources), np.nan)
-    for place, label in enumerate(game.resources):
-        waiting[label].append(place)
+
+    # Parallel links share a label, and take their flows in order.
+    links_without_flow = defaultdict(list)
+    for link, label in enumerate(game.resources):
+        links_without_flow[label].append(link)
+
+    flows = np.full(len(game.resources), np.nan)
     with naming(path):
-        for line, row in _File(path, encoding).rows(3, "from, to and volume"):
-            label = f"{row[0]:.15g} to {row[1]:.15g}"
-            if not waiting[label]:
+        file = _TntpFile(path, encoding)
+        for line, (tail, head, volume) in file.rows(3, "from, to and volume"):
+            label = f"{tail:.15g} to {head:.15g}"
+            if not links_without_flow[label]:
                 raise GamesimError(f"line {line}: the network has no further link from {label}.")
-            if row[2] < 0:
-                raise GamesimError(f"line {line} has the negative volume {row[2]:g}.")
-            flows[waiting[label].pop(0)] = row[2]
-        for link in np.flatnonzero(np.isnan(flows)):
-            raise GamesimError(f"it has no flow for the link from {game.resources[link]}.")
+            if volume < 0:
+                raise GamesimError(f"line {line} has the negative volume {volume:g}.")
+            flows[links_without_flow[label].pop(0)] = volume
+
+        missing = np.flatnonzero(np.isnan(flows))
+        if len(missing):
+            raise GamesimError(f"it has no flow for the link from {game.resources[missing[0]]}.")
     return flows
 
 
-class _File:
-    """The `<KEY> value` lines, and the other lines without their comments."""
+class _TntpFile:
+    """The lines of any TNTP file.
+
+    Attributes:
+        metadata: The value of each `<KEY>`, which is in capitals.
+        lines: The number and text of each other line that is not blank, without its comment.
+        notices: What was assumed in reading.
+    """
 
     def __init__(self, path: PathLike, encoding: str | None) -> None:
         text, self.notices = read_text(path, encoding=encoding)
-        self.keys: dict[str, str] = {}
+        self.metadata: dict[str, str] = {}
         self.lines: list[tuple[int, str]] = []
-        for number, line in enumerate(text.split("\n"), 1):
-            line = _COMMENT.split(line, 1)[0].strip()
-            if key := _KEY.match(line):
-                name = " ".join(key[1].upper().split())
-                self.keys[name] = key[2].strip(" \t;")
-                if name == "END OF METADATA":  # Whatever else came before it is a title.
+        for number, whole_line in enumerate(text.split("\n"), 1):
+            line = _COMMENT.split(whole_line, 1)[0].strip()
+            match = _METADATA.match(line)
+            if match:
+                key = " ".join(match[1].upper().split())
+                self.metadata[key] = match[2].strip(" \t;")
+                if key == "END OF METADATA":  # Whatever else came before it is a title.
                     self.lines.clear()
             elif line.strip(" \t;"):
                 self.lines.append((number, line))
 
-    def number(self, key: str) -> float | None:
-        return _number(self.keys[key], f"<{key}>") if self.keys.get(key) else None
+    def stated_number(self, key: str) -> float | None:
+        text = self.metadata.get(key)
+        return _parse_number(text, f"<{key}>") if text else None
 
-    def whole(self, key: str) -> int | None:
-        number = self.number(key)
-        if number is not None and (number < 0 or number % 1):
+    def stated_count(self, key: str) -> int | None:
+        number = self.stated_number(key)
+        if number is None:
+            return None
+        if number < 0 or not number.is_integer():
             raise GamesimError(f"<{key}> must be a whole number, got {number:g}.")
-        return None if number is None else int(number)
+        return int(number)
 
     def rows(
-        self, width: int, columns: str, optional: int = 0
+        self, n_required: int, column_names: str, n_optional: int = 0
     ) -> Iterator[tuple[int, list[float]]]:
-        """Lines of numbers, after any heading. What follows the columns asked for is not read."""
-        for place, (number, line) in enumerate(self.lines):
+        """The line number and the numbers of each row. Any further columns are not read."""
+        for index, (number, line) in enumerate(self.lines):
             cells = line.replace(";", " ").replace(":", " ").split()
-            if place == 0 and not any(cell[0].isdigit() for cell in cells[:2]):
+            is_heading = index == 0 and not any(cell[0].isdigit() for cell in cells[:2])
+            if is_heading:
                 continue
-            if len(cells) < width:
-                raise GamesimError(f"line {number} must give {columns}, but is {quoted(line)}.")
-            yield number, [_number(cell, f"line {number}") for cell in cells[: width + optional]]
+            where = f"line {number}"
+            if len(cells) < n_required:
+                raise GamesimError(f"{where} must give {column_names}, but is {quoted(line)}.")
+            yield number, [_parse_number(cell, where) for cell in cells[: n_required + n_optional]]
 
 
-def _number(text: str, where: str) -> float:
+def _parse_number(text: str, where: str) -> float:
     try:
         number = float(text)
     except ValueError:
@@ -171,92 +222,129 @@ def _number(text: str, where: str) -> float:
     return number
 
 
-def _node(number: float, count: float, line: int, kind: str = "node") -> int:
-    count = min(count, _LARGEST_NODE)
-    if number % 1 or not 1 <= number <= count:
+def _node_index(number: float, n_nodes: int, line: int, kind: str = "node") -> int:
+    """The index, from 0, of the node or zone that has this number in a file."""
+    largest = min(n_nodes, _LARGEST_NODE)
+    if not number.is_integer() or not 1 <= number <= largest:
         raise GamesimError(
-            f"line {line} names the {kind} {number:.15g}, outside 1 to {count:.15g}."
+            f"line {line} names the {kind} {number:.15g}, outside 1 to {largest:.15g}."
         )
     return int(number) - 1
 
 
-def _beside(net: Path, ending: str) -> Path | None:
-    names = [_NET.sub(spelling, net.name) for spelling in (ending, ending.title(), f"{ending}s")]
-    return next((f for f in map(net.with_name, names) if f != net and f.is_file()), None)
+def _file_beside(net_path: Path, ending: str) -> Path | None:
+    """The file that is named like the network's, with some spelling of `ending` for `_net`."""
+    for spelling in (ending, ending.title(), f"{ending}s"):
+        candidate = net_path.with_name(_NET_ENDING.sub(spelling, net_path.name))
+        if candidate != net_path and candidate.is_file():
+            return candidate
+    return None
 
 
-def _located(path: PathLike, net: Path) -> Path:
-    """From the working folder, or else from the network's."""
+def _locate(path: PathLike, net_path: Path) -> Path:
+    """A relative path starts at the working folder, or else at the network's folder."""
     file = as_path(path)
-    return net.parent / file if not file.exists() and (net.parent / file).exists() else file
+    beside_network = net_path.parent / file
+    if not file.exists() and beside_network.exists():
+        return beside_network
+    return file
 
 
-def _links(net: _File, toll_weight: float, length_weight: float) -> tuple[Ints, Floats]:
-    if any(_ORIGIN.match(line) for _, line in net.lines[:1]):
+def _read_links(file: _TntpFile, toll_weight: float, length_weight: float) -> tuple[Ints, Floats]:
+    """Each link's two nodes, with the shape (links, 2), and the links' cost curves."""
+    if any(_ORIGIN.match(text) for _, text in file.lines[:1]):
         raise GamesimError("this file has trips. Name the _net.tntp file, and give this as trips=.")
-    rows = list(net.rows(7, _COLUMNS, 2))
-    count = net.whole("NUMBER OF NODES") or _LARGEST_NODE
-    stated = net.whole("NUMBER OF LINKS")
+    rows = list(file.rows(7, _LINK_COLUMNS, n_optional=2))
+    n_nodes = file.stated_count("NUMBER OF NODES") or _LARGEST_NODE
+    n_stated = file.stated_count("NUMBER OF LINKS")
     if not rows:
-        raise GamesimError(f"it lists no links. Each is a line of {_COLUMNS}.")
-    if stated not in (None, len(rows)):
-        raise GamesimError(f"it lists {len(rows):,} links, but <NUMBER OF LINKS> is {stated}.")
-    links = np.array([[_node(end, count, line) for end in row[:2]] for line, row in rows])
+        raise GamesimError(f"it lists no links. Each is a line of {_LINK_COLUMNS}.")
+    if n_stated is not None and n_stated != len(rows):
+        raise GamesimError(f"it lists {len(rows):,} links, but <NUMBER OF LINKS> is {n_stated}.")
+
+    links = np.array([[_node_index(end, n_nodes, line) for end in row[:2]] for line, row in rows])
+    # The two optional columns, the speed limit and the toll, are 0 if they are left out.
     table = np.array([[*row, 0.0, 0.0][:9] for _, row in rows])
-    _, _, capacity, length, time, b, power, _, toll = table.T
+    capacity, length, free_flow_time, b, power, _speed_limit, toll = table.T[2:]
 
-    def where(link: int) -> str:
-        return f"line {rows[link][0]}: the link from {links[link, 0] + 1} to {links[link, 1] + 1}"
+    def describe(link: int) -> str:
+        line, _ = rows[link]
+        tail, head = links[link] + 1
+        return f"line {line}: the link from {tail} to {head}"
 
-    curves = road_costs(time, b, capacity, power, where)
-    curve = Curve.columns(curves)
-    curve.base = time + toll_weight * toll + length_weight * length
-    for link in np.flatnonzero(curve.base < 0):
-        raise GamesimError(f"{where(int(link))} costs less than 0 with its toll and length.")
+    curves = road_costs(free_flow_time, b, capacity, power, describe)
+    columns = Curve.columns(curves)  # Assigning to one of these changes `curves`.
+    columns.base = free_flow_time + toll_weight * toll + length_weight * length
+    negative = np.flatnonzero(columns.base < 0)
+    if len(negative):
+        link = describe(int(negative[0]))
+        raise GamesimError(f"{link} costs less than 0 with its toll and length.")
     return links, curves
 
 
-def _trips(file: _File, zones: int | None, n_nodes: int) -> tuple[Ints, Floats]:
-    stated = file.whole("NUMBER OF ZONES")
-    if None not in (stated, zones) and stated != zones:
-        raise GamesimError(f"it has {stated} zones, but the network has {zones}.")
-    count, origin = min(zones or stated or n_nodes, n_nodes), None
-    found: dict[tuple[int, int], float] = {}
+def _read_trips(file: _TntpFile, n_zones: int | None, n_nodes: int) -> tuple[Ints, Floats]:
+    """The origin and destination of each pair, with the shape (pairs, 2), and the pairs' trips.
+
+    After each "Origin N" come any number of "destination : trips;".
+    """
+    n_stated = file.stated_count("NUMBER OF ZONES")
+    if n_stated is not None and n_zones is not None and n_stated != n_zones:
+        raise GamesimError(f"it has {n_stated} zones, but the network has {n_zones}.")
+    last_zone = min(n_zones or n_stated or n_nodes, n_nodes)
+
+    origin = None
+    demand: dict[tuple[int, int], float] = {}
     for line, text in file.lines:
         where = f"line {line}"
-        if heading := _ORIGIN.match(text):
-            origin = _node(_number(heading[1].rstrip(":;"), where), count, line, "zone")
+        heading = _ORIGIN.match(text)
+        if heading:
+            number = _parse_number(heading[1].rstrip(":;"), where)
+            origin = _node_index(number, last_zone, line, "zone")
             text = heading[2]
+
         for item in _TRIP.finditer(text):
             if origin is None or item[1] is None:
-                wanted = '"Origin N"' if origin is None else '"destination : trips;"'
-                raise GamesimError(f"{where}: expected {wanted}, got {quoted(item[0])}.")
-            pair = origin, _node(_number(item[1], where), count, line, "zone")
-            trips = _number(item[2], where)
-            if trips < 0 or pair in found:
+                expected = '"Origin N"' if origin is None else '"destination : trips;"'
+                raise GamesimError(f"{where}: expected {expected}, got {quoted(item[0])}.")
+            destination = _node_index(_parse_number(item[1], where), last_zone, line, "zone")
+            trips = _parse_number(item[2], where)
+            if trips < 0 or (origin, destination) in demand:
                 fault = "are negative" if trips < 0 else "are given twice"
                 raise GamesimError(
-                    f"{where}: the trips from {origin + 1} to {pair[1] + 1} {fault}."
+                    f"{where}: the trips from {origin + 1} to {destination + 1} {fault}."
                 )
-            found[pair] = trips
-    total, said = math.fsum(found.values()), file.number("TOTAL OD FLOW")
-    if said is not None and not math.isclose(total, said, rel_tol=1e-7):
-        differ = f"trips add up to {total:,.10g}, but <TOTAL OD FLOW> is {said:,.10g}"
-        if not math.isclose(total, said, rel_tol=1e-3, abs_tol=0.5):
-            raise GamesimError(f"its {differ}. If the trips are right, mend or remove that line.")
-        file.notices.append(f"The {differ}; the difference was taken for rounding.")
-    return np.array(list(found), np.int64).reshape(-1, 2), np.array(list(found.values()))
+            demand[origin, destination] = trips
+
+    _check_total(file, math.fsum(demand.values()))
+    pairs = np.array(list(demand), np.int64).reshape(-1, 2)
+    return pairs, np.array(list(demand.values()))
 
 
-def _kept_nodes(count: int, links: Ints, pairs: Ints) -> Ints:
-    """Every node up to `count`; or, if that is far more than the files name, only those named."""
+def _check_total(file: _TntpFile, total: float) -> None:
+    """Compare the trips with the stated total. A difference that could be rounding is a notice."""
+    stated = file.stated_number("TOTAL OD FLOW")
+    if stated is None or math.isclose(total, stated, rel_tol=1e-7):
+        return
+    mismatch = f"trips add up to {total:,.10g}, but <TOTAL OD FLOW> is {stated:,.10g}"
+    if not math.isclose(total, stated, rel_tol=1e-3, abs_tol=0.5):
+        raise GamesimError(f"its {mismatch}. If the trips are right, mend or remove that line.")
+    file.notices.append(f"The {mismatch}; the difference was taken for rounding.")
+
+
+def _nodes_to_keep(n_nodes: int, links: Ints, pairs: Ints) -> Ints:
+    """The sorted nodes of the game. Memory follows what the files hold, not what they declare."""
     named = np.union1d(links, pairs)
-    return np.arange(count) if count <= len(named) + _SPARE_NODES else named
+    if n_nodes - len(named) > _MAX_UNUSED_NODES:
+        return named
+    return np.arange(n_nodes)
 
 
-def _positions(file: _File, links: Ints, count: int, kept: Ints) -> Floats:
-    rows = file.rows(3, "the node, x and y")
-    given = {_node(row[0], count, line): row[1:] for line, row in rows}
-    for node in np.setdiff1d(links, list(given)):
-        raise GamesimError(f"it has no place for the node {node + 1}.")
-    return np.array([given.get(node, [0.0, 0.0]) for node in kept.tolist()])
+def _read_positions(file: _TntpFile, links: Ints, n_nodes: int, node_ids: Ints) -> Floats:
+    """The x and y of each of `node_ids`. Only a node that has no links may be left out."""
+    positions = {}
+    for line, (number, x, y) in file.rows(3, "the node, x and y"):
+        positions[_node_index(number, n_nodes, line)] = [x, y]
+    missing = np.setdiff1d(links, list(positions))
+    if len(missing):
+        raise GamesimError(f"it has no place for the node {missing[0] + 1}.")
+    return np.array([positions.get(node, [0.0, 0.0]) for node in node_ids.tolist()])

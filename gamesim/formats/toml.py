@@ -1,5 +1,7 @@
 """TOML files with typed keys, and errors that name the line at fault."""
 
+from __future__ import annotations
+
 import logging
 import re
 import tomllib
@@ -16,7 +18,10 @@ from gamesim.formats.text import read_text
 from gamesim.support.arrays import as_count
 
 VERSION = 1
-_KINDS = {
+"""The latest version of the format of scenario and agent files."""
+
+# What each of pydantic's types of error says that a value should have been.
+_EXPECTED_BY_ERROR = {
     "string_type": "text in quotes",
     "float_type": "a number",
     "bool_type": "true or false",
@@ -24,11 +29,15 @@ _KINDS = {
     "model_type": "a table",
     "list_type": "a list in [brackets]",
 }
-# Text pasted from a web page has no-break spaces, which TOML allows only within strings.
-_OUTSIDE_STRINGS = re.compile(
+
+# Text pasted from a web page has no-break spaces, which TOML allows only in strings and comments.
+# This matches either a whole string or comment, as group 1, or such a space outside them.
+_STRING_OR_ODD_SPACE = re.compile(
     r"""(\"{3}(?:\\.|[^\\])*?\"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|[\xa0\u202f]""",
     re.DOTALL,
 )
+
+# Advice, by how the message of tomllib begins.
 _TOML_CURES = {
     "Invalid value": 'Text goes in straight quotes, as in delay = "t^0.75".',
     "Expected newline": 'Write numbers as 0.5 or 1e6, and text in quotes, as in delay = "2*t".',
@@ -40,25 +49,31 @@ _TOML_CURES = {
 
 
 class Keys(BaseModel):
+    """The keys of one TOML table, as typed fields. Any other key is refused."""
+
     model_config = ConfigDict(strict=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known(cls, given: Any) -> Any:
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
         given = cls._expanded(given)
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise _UnknownKey(key, list(cls.model_fields))
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise _UnknownKey(key, list(cls.model_fields))
         return given
 
     @classmethod
     def _expanded(cls, given: Any) -> Any:
-        """The table that a shorthand stands for."""
+        """A subclass that allows a shorthand for its table returns the full table here."""
         return given
 
     def given(self, *names: str) -> dict[str, Any]:
         """The values that the file sets, of all keys or of those named."""
-        return {key: v for key, v in self if v is not None and (not names or key in names)}
+        values = {key: value for key, value in self if value is not None}
+        if not names:
+            return values
+        return {key: value for key, value in values.items() if key in names}
 
 
 class _UnknownKey(ValueError):
@@ -72,24 +87,30 @@ Parsed = TypeVar("Parsed", bound=Keys)
 
 @dataclass(frozen=True)
 class TomlFile:
+    """The text of a TOML file, which is kept so that errors can name their lines."""
+
     path: Path
     text: str
 
     @classmethod
-    def read(cls, path: Path) -> "TomlFile":
+    def read(cls, path: Path) -> TomlFile:
         text, notices = read_text(path, cure="Save the file as UTF-8.")
         for notice in notices:
             logging.getLogger("gamesim").warning(f"{path}: {notice}")
-        return cls(path, _OUTSIDE_STRINGS.sub(lambda found: found[1] or " ", text))
+        text = _STRING_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text)
+        return cls(path, text)
 
     def parse(self, keys: type[Parsed]) -> Parsed:
+        """Check the file's syntax, its version and its keys, and return their values."""
         try:
             content = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
-            cure = next((c for start, c in _TOML_CURES.items() if str(error).startswith(start)), "")
-            raise GamesimError(
-                f"{self.path}: this is not valid TOML: {error}. {cure}".strip()
-            ) from None
+            message = f"{self.path}: this is not valid TOML: {error}."
+            for opening, cure in _TOML_CURES.items():
+                if str(error).startswith(opening):
+                    message += f" {cure}"
+            raise GamesimError(message) from None
+
         with self.at("version"):
             version = as_count(content.get("version", VERSION), "version")
             if version > VERSION:
@@ -97,6 +118,7 @@ class TomlFile:
                     f"the file is of version {version}, and this gamesim reads up to version "
                     f"{VERSION}. Upgrade gamesim."
                 )
+
         try:
             return keys.model_validate(content)
         except ValidationError as error:
@@ -104,39 +126,61 @@ class TomlFile:
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
-        """Errors within are about the key that `place` leads to."""
+        """Put the file and a line before any error that is raised inside.
+
+        `place` leads to the key at fault, as ("agents", 1, "delay") does to the `delay` of the
+        second [[agents]] table.
+        """
         try:
             yield
         except GamesimError as error:
             raise GamesimError(f"{self._where(place)}: {error}") from error.__cause__
 
-    def _explained(self, mistake: Any, keys: type[Keys]) -> GamesimError:
-        place, cause = mistake["loc"], mistake.get("ctx", {}).get("error")
+    def _explained(self, details: Any, keys: type[Keys]) -> GamesimError:
+        """Reword one of pydantic's errors. `keys` are those of the top level of the file."""
+        place = details["loc"]
+        cause = details.get("ctx", {}).get("error")
         if isinstance(cause, _UnknownKey):
-            text = str(cause)
+            message = str(cause)
             if place and cause.key in keys.model_fields:
-                text = (
+                message = (
                     f"{cause.key} does not belong in [{place[0]}]. Move it above the first table."
                 )
             elif place == ("game",):
-                text += " The game's own options go in options = { key = value }."
-            return GamesimError(f"{self._where((*place, cause.key))}: {text}")
-        key = next(part for part in reversed(place) if isinstance(part, str))
-        wanted = _KINDS.get(mistake["type"], "of another kind")
-        text = str(cause or f"{key} must be {wanted}, got {mistake['input']!r:.60}.")
-        return GamesimError(f"{self._where(place)}: {text}")
+                message += " The game's own options go in options = { key = value }."
+            return GamesimError(f"{self._where((*place, cause.key))}: {message}")
+
+        if cause:
+            message = str(cause)
+        else:
+            key = next(part for part in reversed(place) if isinstance(part, str))
+            expected = _EXPECTED_BY_ERROR.get(details["type"], "of another kind")
+            message = f"{key} must be {expected}, got {details['input']!r:.60}."
+        return GamesimError(f"{self._where(place)}: {message}")
 
     def _where(self, place: Sequence[str | int]) -> str:
-        """tomllib keeps no positions, so the keys are looked for in turn, as far as they show."""
+        """The file, and the line of the last part of `place` that can be found in it.
+
+        tomllib keeps no positions, so each key is searched for after the one before it.
+        """
+        # Comment lines become spaces, so that nothing is found in them and positions stay.
         text = re.sub(r"(?m)^\s*#.*$", lambda comment: re.sub(r".", " ", comment[0]), self.text)
-        position, repeats = -1, list[int]()
+        position = -1
+        table_starts: list[int] = []  # Where the last key stands as the header of a [[table]].
         for part in place:
             if isinstance(part, int):
-                position = repeats[part] if part < len(repeats) else position
+                if part < len(table_starts):
+                    position = table_starts[part]
                 continue
+
+            # The key may be in quotes, and is followed by "=", "." or "]".
             pattern = rf"""(?<![\w-])["']?{re.escape(part)}["']?[ \t]*[=.\]]"""
-            found = [hit.start() for hit in re.finditer(pattern, text) if hit.start() > position]
-            position = found[0] if found else position
-            repeats = [start for start in found if text[:start].rstrip(" ").endswith("[[")]
-        line = text.count("\n", 0, max(position, 0)) + 1
-        return f"{self.path}, line {line}" if position >= 0 else str(self.path)
+            starts = [key.start() for key in re.finditer(pattern, text) if key.start() > position]
+            if starts:
+                position = starts[0]
+            table_starts = [start for start in starts if text[:start].rstrip(" ").endswith("[[")]
+
+        if position < 0:
+            return str(self.path)
+        line = text.count("\n", 0, position) + 1
+        return f"{self.path}, line {line}"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gamesim as gs
-from gamesim.formats import nfg
+from gamesim.formats import nfg_parser
 
 HEAD = 'NFG 1 R "title" { "a" "b" } '
 SHAPES = [(1, 1), (2, 3), (4, 2, 3), (2, 1, 3, 2)]
@@ -36,14 +36,14 @@ def awkward_game(shape):
     ],
 )
 def test_either_form_of_actions_goes_with_either_body(actions, comment, body):
-    rows, columns = nfg.parse_nfg(HEAD + actions + comment + body).payoffs
+    rows, columns = nfg_parser.parse_nfg(HEAD + actions + comment + body).payoffs
     assert rows.tolist() == [[0.25, 4], [0, 0.25], [1, -3]]
     assert columns.tolist() == [[0.2, 1e5], [0, 0.2], [0.08, -3.5]]
 
 
 def test_the_first_player_changes_fastest_across_chunks(monkeypatch):
-    monkeypatch.setattr(nfg, "_CHUNK", 7)
-    game = nfg.parse_nfg('NFG 1 D "" {"" "" ""} {2 3 4} ' + " ".join(map(str, range(72))))
+    monkeypatch.setattr(nfg_parser, "CHUNK_CHARACTERS", 7)
+    game = nfg_parser.parse_nfg('NFG 1 D "" {"" "" ""} {2 3 4} ' + " ".join(map(str, range(72))))
     for place, (c, b, a) in enumerate(itertools.product(range(4), range(3), range(2))):
         assert game.payoffs[:, a, b, c].tolist() == [3 * place, 3 * place + 1, 3 * place + 2]
     assert game.players == ["player_0", "player_1", "player_2"]

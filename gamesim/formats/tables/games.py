@@ -6,7 +6,7 @@ from statistics import mode
 import numpy as np
 
 from gamesim.errors import GamesimError
-from gamesim.formats import graphs, listings
+from gamesim.formats import edge_lists, listings
 from gamesim.formats.options import as_choice, as_decimal, as_flag, as_number, require_known
 from gamesim.formats.tables import cells, long_form, margins, titles
 from gamesim.formats.tables.grid import Grid, Source, open_table
@@ -44,9 +44,9 @@ def read_table(path: PathLike, given: Options) -> FiniteGame:
 def _read(source: Source, trial: Trial) -> Reading[Options]:
     """The arguments of the game. `load_game` itself reads an edge list, once that is chosen."""
     if (options := trial.options)["layout"] == "edges":
-        return Reading({}, *graphs.read_edges(source, trial)[1:])
+        return Reading({}, *edge_lists.read_edges(source, trial)[1:])
     block = find_block(grid := source(trial))
-    if not options["layout"] and graphs.is_edge_header(block.above.cells):
+    if not options["layout"] and edge_lists.is_edge_header(block.above.cells):
         raise Mistake("the header looks like an edge list's.", *({"layout": x} for x in _LAYOUTS))
     long, evidence = long_form.LongForm(trial, block), {"matrix": 0.0}
     if not options["layout"] and not options["row_labels"]:

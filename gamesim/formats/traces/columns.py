@@ -1,4 +1,10 @@
-"""Which column of a table holds the delays, or which two the moments that they lie between."""
+"""Which column of a table holds the delays, or which two hold the times that they lie between.
+
+Unless the user names it, this is the column with a title like `delay`, `latency` or `rtt`, or else
+the only one that holds no ids, status codes or moments. Each choice is given evidence on the scale
+of `tables.readings`, which asks the user when the best two are close. The thresholds in the tests
+below are rules of thumb.
+"""
 
 import re
 from collections.abc import Sequence
@@ -21,150 +27,254 @@ from gamesim.support.arrays import Floats
 from gamesim.support.text import quoted
 
 IS_TRACE = "is-trace"
-"""The code of a notice about a file that is plainly a trace, and no game."""
-_SAMPLE_ROWS = 200
+"""The code of a notice about a file that is plainly a trace, and not a game."""
+
 _UNLIKELY = -2 * CLEAR
-_DELAY = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж 遅延
-    延迟 지연 delays?. rtt. lag. elapsed.""")
-_LABELLING = titles.words("status seq id. no. nr. code. port. pid. ttl. index. bytes. size. count.")
-_LIMIT = titles.words("max limit timeout deadline")
-_EPOCH = 1e9
+_RULED_OUT = -SURE
+
+_SAMPLE_ROWS = 200
+_MAX_PAIRED_COLUMNS = 12
+
+_DELAY_WORDS = titles.words("""latenc latenz duratio duraci duré dauer verzöger délai retard задерж
+    遅延 延迟 지연 delays?. rtt. lag. elapsed.""")
+_ID_WORDS = titles.words("status seq id. no. nr. code. port. pid. ttl. index. bytes. size. count.")
+_LIMIT_WORDS = titles.words("max limit timeout deadline")
+
+_LEAST_TIMESTAMP = 1e9
+"""The seconds from 1970 to 2001. A later time is larger, in seconds or in any finer unit."""
 
 
 def choose_columns(trial: Trial, block: Block) -> Sequence[Column]:
     """One column of delays, or the columns of the starts and the ends."""
-    wanted, used = trial.options["column"], block.columns()
-    numeric = [column for column in used if column.values or _is_timed(column)]
-    listed = ", ".join(column.name for column in numeric[:20])
-    if wanted is not None:
-        is_title = label_key(str(wanted)) in map(label_key, block.top.cells)
-        names = [wanted] if is_title or not isinstance(wanted, str) else wanted.split(",", 1)
-        chosen = [*map(block.named, names)]
-        for column in chosen:
-            if not column.values and not _is_timed(column):
-                raise GamesimError(
-                    f"column {column.name} holds no numbers. Those that do are {listed}."
-                )
-        if block.top.cells and not is_title and len(chosen) == 1:
-            trial.notices.append(f"Column {wanted!r} is {chosen[0].name}.")
-        return chosen
+    filled = block.columns()
+    numeric = [column for column in filled if _is_numeric(column)]
+    numeric_names = ", ".join(column.name for column in numeric[:20])
+    if trial.options["column"] is not None:
+        return _requested_columns(trial, block, numeric_names)
+
     if len(block.body) == 1 and len(numeric) > 1 and not block.top.cells:
         raise GamesimError("the file is one row, but a trace runs down a column.")
-    if len(used) == 1 == len(block.top.cells or block.usual.cells) and not _is_clock(used[0]):
+    width = len(block.top.cells or block.usual.cells)
+    if len(filled) == 1 and width == 1 and not _is_rising_timestamps(filled[0]):
         trial.notices.append(Notice("Read the only column.", IS_TRACE))
-        return used
+        return filled
+
     titled = block.columns(range(len(block.top.cells)))
-    named = [column for column in titled if column.says(_DELAY) and not _is_limit(column)]
-    measured = [column for column in numeric if not _is_limit(column)]
-    evidence = _proposals(named or measured or numeric)
+    titled_as_delays = [c for c in titled if c.says(_DELAY_WORDS) and not _is_fixed_limit(c)]
+    measured = [column for column in numeric if not _is_fixed_limit(column)]
+    evidence = _evidence_by_choice(titled_as_delays or measured or numeric)
     if not evidence:
-        raise GamesimError(f"no column holds delays, only ids, codes or moments: {listed}.")
-    doubt = "several columns could hold the delays"
-    found = trial.choose("column", doubt, evidence, lambda x: {"column": block.option_for(x)})
-    said = f"Read the column {' to '.join(c.name for c in found)}; column=NAME takes another."
-    trial.notices.append(Notice(said, IS_TRACE * (evidence[found] > 0)))
-    return found
+        raise GamesimError(f"no column holds delays, only ids, codes or moments: {numeric_names}.")
+
+    question = "several columns could hold the delays"
+    chosen = trial.choose(
+        "column", question, evidence, lambda columns: {"column": block.option_for(columns)}
+    )
+    names = " to ".join(column.name for column in chosen)
+    code = IS_TRACE if evidence[chosen] > 0 else ""
+    trial.notices.append(Notice(f"Read the column {names}; column=NAME takes another.", code))
+    return chosen
 
 
-def _is_clock(column: Column) -> bool:
-    """Seconds since 1970, or a finer unit of them."""
+def _requested_columns(trial: Trial, block: Block, numeric_names: str) -> list[Column]:
+    """The one or two columns that the option `column` names."""
+    request = trial.options["column"]
+    is_title = label_key(str(request)) in map(label_key, block.top.cells)
+    may_be_pair = isinstance(request, str) and not is_title  # A title may contain a comma.
+    names = request.split(",", 1) if may_be_pair else [request]
+
+    chosen = [block.named(name) for name in names]
+    for column in chosen:
+        if not _is_numeric(column):
+            raise GamesimError(
+                f"column {column.name} holds no numbers. Those that do are {numeric_names}."
+            )
+    if block.top.cells and not is_title and len(chosen) == 1:
+        trial.notices.append(f"Column {request!r} is {chosen[0].name}.")
+    return chosen
+
+
+def _is_numeric(column: Column) -> bool:
+    return column.values > 0 or _spells_times(column)
+
+
+def _spells_times(column: Column) -> bool:
+    """Whether the column holds durations or moments as text, and not bare numbers."""
+    return any(times.is_duration(cell) or times.moment(cell) for cell in column.head[:20])
+
+
+def _is_fixed_limit(column: Column) -> bool:
+    """Whether the column repeats one setting, as `max_latency` does."""
+    return column.says(_LIMIT_WORDS) and len(set(column.head)) == 1
+
+
+def _is_rising_timestamps(column: Column) -> bool:
+    """Whether the column holds times since 1970, in order."""
     numbers = column.numbers
-    is_epoch = len(numbers) > 2 and numbers.min() > max(_EPOCH, 100 * np.ptp(numbers))
-    return bool(is_epoch and (np.diff(numbers) >= 0).all() and np.ptp(numbers))
+    if len(numbers) <= 2:
+        return False
+    spread = np.ptp(numbers)
+    are_timestamps = numbers.min() > max(_LEAST_TIMESTAMP, 100 * spread)
+    return bool(are_timestamps and spread > 0 and _never_falls(numbers))
 
 
-def _is_limit(column: Column) -> bool:
-    return column.says(_LIMIT) and len(set(column.head)) == 1
+def _never_falls(numbers: Floats) -> bool:
+    return bool((np.diff(numbers) >= 0).all())
 
 
-def _is_timed(column: Column) -> bool:
-    return any(times.seconds(cell) >= 0 or times.moment(cell) for cell in column.head[:20])
+def _evidence_by_choice(columns: list[Column]) -> dict[tuple[Column, ...], float]:
+    """The evidence for each single column and each (start, end) pair that is not ruled out."""
+    evidence: dict[tuple[Column, ...], float] = {
+        (column,): _evidence_for_column(column) for column in columns
+    }
+    is_one_column_sure = max(evidence.values(), default=0) >= SURE
+    if not is_one_column_sure:
+        plausible = [column for column in columns if evidence[(column,)] >= 0]
+        for start, end in permutations(columns[:_MAX_PAIRED_COLUMNS], 2):
+            rivals = [column for column in plausible if column not in (start, end)]
+            evidence[start, end] = _evidence_for_pair(start, end, rivals)
+            if evidence[start, end] > 0:
+                evidence[(start,)] = _RULED_OUT
+                evidence[(end,)] = _RULED_OUT
+    return {choice: weight for choice, weight in evidence.items() if weight > _RULED_OUT}
 
 
-def _proposals(columns: list[Column]) -> dict[tuple[Column, ...], float]:
-    evidence: dict[tuple[Column, ...], float] = {(column,): _evidence(column) for column in columns}
-    likely = [column for column in columns if evidence[column,] >= 0]
-    for start, end in (
-        permutations(columns[:12], 2) if max(evidence.values(), default=0) < SURE else ()
-    ):
-        weight = _pair_evidence(start, end, [c for c in likely if c not in (start, end)])
-        evidence[start, end] = weight
-        if weight > 0:
-            evidence[start,] = evidence[end,] = -SURE
-    return {chosen: weight for chosen, weight in evidence.items() if weight > -SURE}
+def _evidence_for_column(column: Column) -> float:
+    """The evidence that a column holds the delays themselves."""
+    if column.says(_DELAY_WORDS) and not _is_rising_timestamps(column):
+        return CLEAR if column.says(_ID_WORDS) else SURE
 
+    cells = [cell for cell in column.head[:_SAMPLE_ROWS] if cell]
+    if _spells_times(column):
+        return _RULED_OUT if _are_moments(cells) else CLEAR
 
-def _evidence(column: Column) -> float:
-    if column.says(_DELAY) and not _is_clock(column):
-        return CLEAR if column.says(_LABELLING) else SURE
-    cells = [*filter(None, column.head[:_SAMPLE_ROWS])]
-    if _is_timed(column):
-        spans = np.array([*map(times.seconds, cells)])
-        is_late = (len(spans) > 1 and (np.diff(spans) >= 0).all()) or not np.median(spans) < 3600
-        return -SURE if is_late and any(map(times.moment, cells[:9])) else CLEAR
     numbers = column.numbers[~np.isnan(column.numbers)]
-    steps, is_whole, distinct = np.diff(numbers), (numbers % 1 == 0).all(), set(numbers)
-    is_status = 200 in distinct and distinct <= set(HTTPStatus)
-    is_status &= cells.count("200") > 1 or bool((numbers % 100).any())
-    is_count = (len(steps) > 1 and (steps == 1).all()) or column.says(_LABELLING)
-    is_count |= column.place == 0 and len(steps) > 1 and (steps > 0).all()
-    is_epoch = len(numbers) and numbers.min() > max(_EPOCH, 2 * np.ptp(numbers))
-    if is_status or is_epoch or (is_whole and is_count):
-        return -SURE
-    is_serial = (len(steps) > 5 and (steps >= 0).all()) or (len(steps) and not steps.any())
-    is_key = is_whole and len(set(map(len, cells))) == 1 and len(cells[0]) > 4
-    return _UNLIKELY if is_serial or is_key or distinct <= {0, 1} else 0
+    are_whole = (numbers % 1 == 0).all()
+    are_timestamps = len(numbers) > 0 and numbers.min() > max(_LEAST_TIMESTAMP, 2 * np.ptp(numbers))
+    are_ids = are_whole and _is_counter(column, numbers)
+    if are_timestamps or are_ids or _are_http_statuses(numbers, cells):
+        return _RULED_OUT
+
+    steps = np.diff(numbers)
+    is_sorted = len(steps) > 5 and (steps >= 0).all()
+    is_constant = len(steps) > 0 and not steps.any()
+    are_flags = set(numbers) <= {0, 1}
+    lengths = {len(cell) for cell in cells}
+    are_codes = are_whole and len(lengths) == 1 and len(cells[0]) > 4
+    if is_sorted or is_constant or are_flags or are_codes:
+        return _UNLIKELY
+    return 0
 
 
-def _pair_evidence(start: Column, end: Column, others: list[Column]) -> float:
-    """That two columns say when each request left and when its answer came."""
-    starts, is_numeric = start.numbers[:_SAMPLE_ROWS], not _is_timed(start)
-    spans = end.numbers[:_SAMPLE_ROWS] - starts
-    if not is_numeric:
-        spans = times.between(*(column.head[:_SAMPLE_ROWS] for column in (start, end)))
-    known = spans[~np.isnan(spans)]
-    if not known.any() or (known >= 0).mean() < 0.9:
-        return -SURE
-    for column in others:  # It may hold these very spans, in its own unit.
-        pair = np.nan_to_num([spans, column.numbers[:_SAMPLE_ROWS]])
-        if len(spans) > 2 and np.ptp(pair, axis=1).all() and np.corrcoef(pair)[0, 1] > 0.999:
-            return -SURE
-    if not is_numeric or starts.min() > max(_EPOCH, 100 * np.median(known)):
-        are_ids = all(not (c.numbers % 1).any() and c.place < start.place for c in others)
-        return LIKELY if are_ids else 1
-    is_clock = len(starts) > 2 and (np.diff(starts) >= 0).all() and not start.is_index
-    return 0 if is_clock and np.median(known) < max(np.ptp(starts), starts.min()) else -SURE
+def _are_moments(cells: list[str]) -> bool:
+    """A cell such as `09:30:00` could be a duration. Moments are in order, or are over an hour."""
+    seconds = np.array([times.seconds(cell) for cell in cells])
+    are_in_order = len(seconds) > 1 and _never_falls(seconds)
+    are_short = np.median(seconds) < 3600  # A date gives NaN, and so is not short.
+    return (are_in_order or not are_short) and any(times.moment(cell) for cell in cells[:9])
+
+
+def _are_http_statuses(numbers: Floats, cells: list[str]) -> bool:
+    distinct = set(numbers)
+    if 200 not in distinct or not distinct <= set(HTTPStatus):
+        return False
+    # Delays such as 100, 200 and 300 are all status codes by chance.
+    return cells.count("200") > 1 or bool((numbers % 100).any())
+
+
+def _is_counter(column: Column, numbers: Floats) -> bool:
+    """Whether a column of whole numbers is titled as an id, counts by 1, or is first and rises."""
+    if column.says(_ID_WORDS):
+        return True
+    steps = np.diff(numbers)
+    if len(steps) <= 1:
+        return False
+    return bool((steps == 1).all() or (column.place == 0 and (steps > 0).all()))
+
+
+def _evidence_for_pair(start: Column, end: Column, rivals: list[Column]) -> float:
+    """The evidence that two columns say when each request left and when its answer came.
+
+    `rivals` are the other columns that could hold the delays.
+    """
+    starts = start.numbers[:_SAMPLE_ROWS]
+    spells_times = _spells_times(start)
+    if spells_times:
+        spans = times.between(start.head[:_SAMPLE_ROWS], end.head[:_SAMPLE_ROWS])
+    else:
+        spans = end.numbers[:_SAMPLE_ROWS] - starts
+    known_spans = spans[~np.isnan(spans)]
+    if not known_spans.any() or (known_spans >= 0).mean() < 0.9:
+        return _RULED_OUT
+    if any(_holds_spans(rival, spans) for rival in rivals):
+        return _RULED_OUT
+
+    typical_span = np.median(known_spans)
+    if spells_times or starts.min() > max(_LEAST_TIMESTAMP, 100 * typical_span):
+        # These are surely moments. Whole numbers to their left are probably ids, but any other
+        # rival leaves the pair too small a lead, and the user is asked.
+        are_rivals_ids = all(
+            rival.place < start.place and not (rival.numbers % 1).any() for rival in rivals
+        )
+        return LIKELY if are_rivals_ids else 1
+
+    # Small numbers may still be the readings of a clock that began with the recording.
+    could_be_clock = len(starts) > 2 and _never_falls(starts) and not start.is_index
+    if could_be_clock and typical_span < max(np.ptp(starts), starts.min()):
+        return 0
+    return _RULED_OUT
+
+
+def _holds_spans(column: Column, spans: Floats) -> bool:
+    """Whether a column holds these very spans, in any unit."""
+    both = np.nan_to_num([spans, column.numbers[:_SAMPLE_ROWS]])
+    do_both_vary = len(spans) > 2 and np.ptp(both, axis=1).all()
+    return bool(do_both_vary and np.corrcoef(both)[0, 1] > 0.999)
 
 
 def read_delays(trial: Trial, body: Grid) -> Floats:
-    """From a grid of the chosen columns, with NaN where no feedback came."""
-    odd = body.cells[~body.holds(HOLES + PLAIN)].tolist()
-    if len(body.columns) == 2 and not any(map(times.moment, odd[:9])):
-        return np.diff(read_values(trial, body)[..., 0]).ravel().round(6)
+    """The delays in a grid of the chosen column or two, with NaN where no feedback came."""
+    formatted_cells = body.cells[~body.holds(HOLES + PLAIN)].tolist()
     if len(body.columns) == 2:
-        spans = times.between(body.down(0), body.down(1))
+        if not any(times.moment(cell) for cell in formatted_cells[:9]):
+            timestamps = read_values(trial, body)[..., 0]
+            return np.diff(timestamps).ravel().round(6)
+        seconds = times.between(body.down(0), body.down(1))
     else:
-        split = {cell: times.split_unit(cell) for cell in set(odd) if re.search("[a-z:A-Z]", cell)}
-        units = {
-            found and found[1] for cell, found in split.items() if found or times.seconds(cell) >= 0
-        }
-        if None not in units and len(units) < 2:
-            trial.notices += [
-                f"The delays were read in {unit}, so unit= is in {unit} too." for unit in units
-            ]
-            bare = (
-                [(split.get(cell) or [cell])[0] for cell in body.down(0)] if units else body.cells
-            )
-            return read_values(
-                trial, replace(body, cells=np.array(bare, object).reshape(-1, 1))
-            ).ravel()
-        spans = np.array(
-            [0 if cell == "0" else times.seconds(cell) for cell in body.down(0)], float
-        )
-    for r in np.flatnonzero(~body.any_in_row(HOLES) & np.isnan(spans))[:1]:
-        raise GamesimError(
-            f"{body.place(body.lines[r])} holds {quoted(', '.join(body.cells[r]))}, unlike "
-            "the rest."
-        )
+        numbers = _read_in_one_unit(trial, body, set(formatted_cells))
+        if numbers is not None:
+            return numbers
+        cells = body.down(0)
+        seconds = np.array([0 if cell == "0" else times.seconds(cell) for cell in cells], float)
+
+    unreadable = np.flatnonzero(~body.any_in_row(HOLES) & np.isnan(seconds))
+    if len(unreadable):
+        row = unreadable[0]
+        content = quoted(", ".join(body.cells[row]))
+        raise GamesimError(f"{body.place(body.lines[row])} holds {content}, unlike the rest.")
     trial.notices.append("The delays were read in seconds, so unit= is in seconds too.")
-    return spans
+    return seconds
+
+
+def _read_in_one_unit(trial: Trial, body: Grid, formatted_cells: set[str]) -> Floats | None:
+    """Read a column of numbers that are bare or share one unit. None if it has other durations."""
+    number_of_cell = {}
+    units = set()
+    for cell in formatted_cells:
+        if not re.search("[a-z:A-Z]", cell):
+            continue
+        number_and_unit = times.split_unit(cell)
+        if number_and_unit:
+            number_of_cell[cell], unit = number_and_unit
+            units.add(unit)
+        elif times.is_duration(cell):
+            return None
+    if len(units) > 1:
+        return None
+
+    if units:
+        (unit,) = units
+        trial.notices.append(f"The delays were read in {unit}, so unit= is in {unit} too.")
+        bare = [number_of_cell.get(cell, cell) for cell in body.down(0)]
+        body = replace(body, cells=np.array(bare, object).reshape(-1, 1))
+    return read_values(trial, body).ravel()
