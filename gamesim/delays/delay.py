@@ -1,5 +1,7 @@
 """One agent's delays, in any of the forms that users give."""
 
+from __future__ import annotations
+
 import math
 import numbers
 import re
@@ -16,7 +18,17 @@ from gamesim.schedules import PAPER_DELAYS, Schedule, grid
 from gamesim.support.arrays import Floats, as_count
 from gamesim.support.growth import Growth
 
-_LOSS = re.compile(r"[,;\s]\s*loss\s*=\s*([^\s%]*)\s*(%?)\s*$")
+# A text's ending such as ", loss=0.1" or " loss = 5%". Only the last characters are searched, so
+# that the search is quick however long the text is.
+_LOSS_SUFFIX = re.compile(r"[,;\s]\s*loss\s*=\s*(?P<number>[^\s%]*)\s*(?P<percent>%?)\s*$")
+_MAX_SUFFIX_LENGTH = 200
+
+# The envelope cuts delays down to this quantile, which is a choice, and keeps their sums finite.
+_ENVELOPE_QUANTILE = 0.95
+_ENVELOPE_CEILING = 1e30
+
+# How far a measured exponent of growth may exceed a column's and still suit it; a chosen allowance.
+_EXPONENT_TOLERANCE = 0.04
 
 DelayForm: TypeAlias = "float | str | NDArray[np.number] | Callable[[int], float] | Delay"
 
@@ -44,10 +56,10 @@ class Delay:
 
     def __init__(
         self,
-        delay: "DelayForm | Sequence[float] | Source" = 1,
+        delay: DelayForm | Sequence[float] | Source = 1,
         *,
         loss: float | None = None,
-        expected: "DelayForm | None" = None,
+        expected: DelayForm | None = None,
     ) -> None:
         self.notices: list[str] = []
         if isinstance(delay, Delay):
@@ -55,20 +67,25 @@ class Delay:
             loss = delay.loss if loss is None else loss
             expected = delay.planned if expected is None else expected
             delay = delay.source
-        elif isinstance(delay, str) and (found := _LOSS.search(delay[-200:])):
-            delay = delay[: -len(found.group())].strip(" ,;")
-            loss = _share(*found.groups()) if loss is None else loss
+        elif isinstance(delay, str):
+            suffix = _LOSS_SUFFIX.search(delay[-_MAX_SUFFIX_LENGTH:])
+            if suffix:
+                delay = delay.removesuffix(suffix.group()).strip(" ,;")
+                loss = _parse_loss(suffix) if loss is None else loss
         if loss is not None and not (isinstance(loss, numbers.Real) and 0 <= loss <= 1):
             raise GamesimError(f"loss is a share of the feedback, from 0 to 1; got {loss!r}.")
-        self.source: Source = _source(delay)
+
+        self.source: Source = _as_source(delay)
         self.loss: float = float(loss or 0.0)
         self.planned: Delay | None = None if expected is None else Delay(expected)
         self._envelopes: dict[int, Schedule] = {}
+
+        # Trying round 1 refuses a bad formula now, and not in the middle of a run.
         if isinstance(self.source, Formula):
             self._rounded(self.source.around(np.ones(1), 1), np.ones(1))
 
     @classmethod
-    def from_array(cls, rounds: ArrayLike, *, name: str, notices: Sequence[str] = ()) -> "Delay":
+    def from_array(cls, rounds: ArrayLike, *, name: str, notices: Sequence[str] = ()) -> Delay:
         """Make a named trace.
 
         Args:
@@ -86,7 +103,9 @@ class Delay:
     @property
     def text(self) -> str:
         """The delay as reports name it."""
-        return self.source.text + (f", loss={self.loss:g}" if self.loss else "")
+        if self.loss:
+            return f"{self.source.text}, loss={self.loss:g}"
+        return self.source.text
 
     @property
     def growth(self) -> Growth | None:
@@ -96,7 +115,7 @@ class Delay:
     @property
     def draws(self) -> int:
         """The uniform draws that each round takes: one for a law, one for loss."""
-        return self.source.is_random + (self.loss > 0)
+        return int(self.source.is_random) + int(self.loss > 0)
 
     @property
     def is_fixed(self) -> bool:
@@ -112,7 +131,8 @@ class Delay:
         Returns:
             The values that a resumed run must match.
         """
-        return [self.source.identity, self.loss, self.planned and self.planned.identity()]
+        planned = None if self.planned is None else self.planned.identity()
+        return [self.source.identity, self.loss, planned]
 
     def state(self) -> dict[str, Any]:
         """Store the delay. One that is a function is refused.
@@ -129,11 +149,11 @@ class Delay:
             "text": self.source.text,
             "values": self.source.values if isinstance(self.source, Recorded) else None,
             "loss": self.loss,
-            "expected": self.planned and self.planned.state(),
+            "expected": None if self.planned is None else self.planned.state(),
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Delay":
+    def from_state(cls, state: dict[str, Any]) -> Delay:
         """Restore a stored delay.
 
         Args:
@@ -142,8 +162,9 @@ class Delay:
         Returns:
             The delay.
         """
-        text, values = state["text"], state["values"]
-        expected = state["expected"] and cls.from_state(state["expected"])
+        text = state["text"]
+        values = state["values"]
+        expected = cls.from_state(state["expected"]) if state["expected"] else None
         source = text if values is None else _recorded(values, text)
         return cls(source, loss=state["loss"], expected=expected)
 
@@ -157,10 +178,15 @@ class Delay:
         Returns:
             Whole numbers of rounds, and inf for feedback that is lost.
         """
-        uniforms = np.zeros(0) if uniforms is None else uniforms
+        if uniforms is None:
+            uniforms = np.zeros(0)
+
+        # A round's first draw is for the law, and its last is for the loss.
         raw = self.source.at(t, uniforms[..., 0] if self.source.is_random else None)
         delays = self._rounded(raw, t)
-        return np.where(uniforms[..., -1] < self.loss, math.inf, delays) if self.loss else delays
+        if self.loss:
+            return np.where(uniforms[..., -1] < self.loss, math.inf, delays)
+        return delays
 
     def envelope(self, rounds: int) -> Schedule:
         """A non-decreasing curve over the mean delay of the feedback that is not lost.
@@ -178,13 +204,9 @@ class Delay:
             return self.planned.envelope(rounds)
         if rounds not in self._envelopes:
             t = grid(rounds, per_decade=40)
-            samples = np.sort(self._rounded(self.source.around(t, rounds), t[:, None]), axis=1)
-            arrive = np.isfinite(samples)
-            counts = np.maximum(arrive.sum(axis=1), 1)
-            caps = samples[np.arange(len(t)), np.floor(0.95 * counts).astype(int), None]
-            kept = np.where(arrive, np.minimum(samples, np.minimum(caps, 1e30)), 0.0)
-            means = np.maximum.accumulate(np.maximum(kept.sum(axis=1) / counts, 1.0))
-            self._envelopes[rounds] = Schedule.through(t, means, f"envelope of {self.text}")
+            samples = self._rounded(self.source.around(t, rounds), t[:, None])
+            rising = np.maximum.accumulate(_winsorised_means(samples))
+            self._envelopes[rounds] = Schedule.through(t, rising, f"envelope of {self.text}")
         return self._envelopes[rounds]
 
     def paper_column(self, rounds: int) -> int:
@@ -200,29 +222,45 @@ class Delay:
             return self.planned.paper_column(rounds)
         if self.growth is not None:
             return sum(self.growth > limit for limit in PAPER_DELAYS[:-1])
-        # The form does not show the growth, so measure it over the last two decades of the run.
-        t = np.array([max(rounds / 100, min(rounds / 2, 1000)), rounds])
-        early, late = self.envelope(rounds)(t)
-        exponent = math.log(late / early) / math.log(t[1] / t[0])
-        return sum(exponent > limit[0] + 0.04 for limit in PAPER_DELAYS[:-1])
+
+        # The form does not show the growth, so fit t^exponent to the last two decades of the run.
+        # The first 1,000 rounds, or the first half of a short run, are left out.
+        start = max(rounds / 100, min(rounds / 2, 1000))
+        early, late = self.envelope(rounds)(np.array([start, rounds]))
+        exponent = math.log(late / early) / math.log(rounds / start)
+        return sum(exponent > power + _EXPONENT_TOLERANCE for power, *_ in PAPER_DELAYS[:-1])
 
     def _rounded(self, raw: ArrayLike, t: Floats) -> Floats:
+        """Round the delays of rounds `t` up to at least 1, and refuse any negative or NaN."""
         raw = np.broadcast_to(raw, np.broadcast_shapes(np.shape(raw), t.shape))
         if not raw.min() >= 0:
-            place = tuple(np.argwhere(~(raw >= 0))[0])
-            cause = "is not a number" if np.isnan(raw[place]) else f"is negative ({raw[place]:g})"
+            index = tuple(np.argwhere(~(raw >= 0))[0])
+            cause = "is not a number" if np.isnan(raw[index]) else f"is negative ({raw[index]:g})"
             raise GamesimError(
                 f"The delay {self.source.text!r} {cause} at round "
-                f"{np.broadcast_to(t, raw.shape)[place]:.0f}. A delay is 0 or more rounds, or inf "
+                f"{np.broadcast_to(t, raw.shape)[index]:.0f}. A delay is 0 or more rounds, or inf "
                 "for feedback that never comes."
             )
-        # A hair is taken off first, so that 0.1 * 30 is 3 and not 4.
+
+        # Shrink them by a little more than rounding error first, so that 0.1 * 3 * 10 is 3, not 4.
         return np.maximum(np.ceil(raw * (1 - 1e-14)), 1.0)
+
+
+def _winsorised_means(samples: Floats) -> Floats:
+    """The mean of each row's finite delays, with the longest cut down to the rest; at least 1."""
+    samples = np.sort(samples, axis=1)
+    arrives = np.isfinite(samples)
+    counts = np.maximum(arrives.sum(axis=1), 1)
+
+    cap_columns = np.floor(_ENVELOPE_QUANTILE * counts).astype(int)
+    caps = np.minimum(samples[np.arange(len(samples)), cap_columns], _ENVELOPE_CEILING)
+    capped = np.where(arrives, np.minimum(samples, caps[:, None]), 0.0)
+    return np.maximum(capped.sum(axis=1) / counts, 1.0)
 
 
 def delays_for(delay: Any, n_players: int) -> list[Delay]:
     """One delay a player, from one for all or from a list."""
-    if isinstance(delay, np.ndarray) and delay.shape == (n_players,) != (1,):
+    if isinstance(delay, np.ndarray) and n_players > 1 and delay.shape == (n_players,):
         warnings.warn(
             "An array is one delay a round, repeated, for every player. For one delay a player, "
             "give a list (array.tolist()); to keep this reading, give gs.Delay(array).",
@@ -236,12 +274,17 @@ def delays_for(delay: Any, n_players: int) -> list[Delay]:
             f"Got a list of {len(delay)} delays for {n_players} players. Give one delay for all, "
             "or one a player; a delay for each round goes in a NumPy array."
         )
+
+    # Players who are given the same thing share one Delay. Texts and numbers are compared by
+    # value, and the rest by identity, in a tuple so that an id cannot equal a number.
     keys = [given if isinstance(given, str | int | float) else (id(given),) for given in delay]
-    shared = {key: as_delay(given) for key, given in dict(zip(keys, delay, strict=True)).items()}
+    distinct = dict(zip(keys, delay, strict=True))
+    shared = {key: as_delay(given) for key, given in distinct.items()}
     return [shared[key] for key in keys]
 
 
 def as_delay(delay: DelayForm) -> Delay:
+    """The delay itself if it is a `Delay` already, and otherwise a new one."""
     return delay if isinstance(delay, Delay) else Delay(delay)
 
 
@@ -263,19 +306,23 @@ def lower_bound_delay(rounds: int, total: int) -> Delay:
     """
     rounds = as_count(rounds, "rounds")
     total = as_count(total, "The sum of delays", least=rounds)
-    # With s silent rounds the delays sum to rounds + s (s - 1) / 2.
+
+    # If the feedback of the last s rounds lands just after the end, the delays sum to
+    # rounds + s (s - 1) / 2. This is the largest s that keeps the sum within the total.
     silent = min(rounds, (1 + math.isqrt(1 + 8 * (total - rounds))) // 2)
     return Delay(f"max(1, min(1, t - {rounds - silent}) * ({rounds + 1} - t))")
 
 
-def _share(number: str, percent: str) -> float:
+def _parse_loss(suffix: re.Match[str]) -> float:
+    number = suffix["number"]
     try:
-        return float(number) / (100 if percent else 1)
+        loss = float(number)
     except ValueError:
         raise GamesimError(f"loss must be a number from 0 to 1, got {number!r}.") from None
+    return loss / 100 if suffix["percent"] else loss
 
 
-def _source(delay: Any) -> Source:
+def _as_source(delay: Any) -> Source:
     if isinstance(delay, Source):
         return delay
     if isinstance(delay, np.ndarray) and delay.ndim == 0:
@@ -295,16 +342,16 @@ def _recorded(delay: Any, name: str | None) -> Recorded:
     try:
         values = np.array(delay, dtype=np.float64)
     except (TypeError, ValueError):
-        values = np.zeros(0)
+        values = np.zeros(0)  # It is refused next.
     if values.ndim != 1 or not values.size:
         raise GamesimError(
             "A delay is a number, an expression in t, a law, a 1-D array with one delay a round, "
             f"or a function of the round; got {delay!r:.80}."
         )
     if not values.min() >= 0:
-        place = np.flatnonzero(~(values >= 0))[0]
+        index = np.flatnonzero(~(values >= 0))[0]
         raise GamesimError(
-            f"The delay of round {place + 1} is {values[place]:g}; it cannot be negative or NaN. "
+            f"The delay of round {index + 1} is {values[index]:g}; it cannot be negative or NaN. "
             "Use inf for feedback that never comes."
         )
     return Recorded(values, name or f"array of {len(values):,} delays")

@@ -1,7 +1,11 @@
-"""Drawing from a law by table, which is several times quicker and gives the very same delays.
+"""Drawing from a law through a table, called a guide, which gives exactly the law's own delays.
 
-A law's delay is a rising step function of its uniform draw. So [0, 1) is cut into cells, and
-only a draw in a cell that holds a step needs the law itself.
+A law's delay is a rising step function of its uniform draw. So [0, 1) is cut into equal cells, and
+a cell with the same delay at both ends has that delay throughout. Only a draw in a cell that holds
+a step needs the law itself.
+
+Without guides, a long run of a 10 by 10 game under `geometric(50)` was measured to take 1.6 times
+the processor time, and 1,024 copies of its environment about 1.3 times.
 """
 
 from functools import lru_cache
@@ -12,63 +16,82 @@ from numpy.typing import NDArray
 from gamesim.delays.delay import Delay
 from gamesim.delays.laws import LAWS
 from gamesim.delays.sources import Formula
-from gamesim.native.compiled import jit, rarely, row_of, shift, stream_on_stack
-from gamesim.native.streams import copy_stream, fraction, next_word, uniform
+from gamesim.native.compiled import jit, row_of, shift
+from gamesim.native.streams import fraction, next_word, uniform
 from gamesim.support.arrays import Floats, Ints, Words
 
-_BITS = 16
-_CELLS = 2**_BITS
-_UNKNOWN = 0
+_CELL_BITS = 16
+_N_CELLS = 2**_CELL_BITS
+_UNSETTLED = 0  # The entry of a cell that needs the law. No delay is 0.
+_LARGEST_UNIFORM = 1 - 2.0**-53
 
 Guide = NDArray[np.uint16]
 """Each cell's delay, in two bytes so that the table stays in the processor's cache."""
 
 
 def guide_for(delay: Delay, draws: int) -> Guide | None:
-    """None unless this is a plain law and `draws` at a time repay the table."""
+    """The delay's guide, if it can have one and taking `draws` at a time repays building it.
+
+    Only a bare law with constant parameters is sure to be a rising function of the draw alone.
+    """
     source = delay.source
-    is_plain = (
-        isinstance(source, Formula) and source.tree.name in LAWS and not source.tree.uses("t")
-    )
-    return _guide(delay) if is_plain and draws >= _CELLS // 2 else None
+    if not isinstance(source, Formula) or source.tree.name not in LAWS or source.tree.uses("t"):
+        return None
+    if draws < _N_CELLS // 2:
+        return None
+    return _build_guide(delay)
 
 
 @lru_cache(maxsize=16)
-def _guide(delay: Delay) -> Guide:
-    delays = _law(delay, np.minimum(np.arange(_CELLS + 1) / _CELLS, 1 - 2.0**-53))
-    is_settled = (delays[:-1] == delays[1:]) & (delays[1:] < 2**16)
-    return np.where(is_settled, delays[1:], _UNKNOWN).astype(np.uint16)
+def _build_guide(delay: Delay) -> Guide:
+    edges = np.minimum(np.arange(_N_CELLS + 1) / _N_CELLS, _LARGEST_UNIFORM)
+    delays = _evaluate_law(delay, edges)
+    is_settled = (delays[:-1] == delays[1:]) & (delays[1:] <= np.iinfo(np.uint16).max)
+    return np.where(is_settled, delays[1:], _UNSETTLED).astype(np.uint16)
 
 
-def look_up(delay: Delay, guide: Guide, states: Words, out: Floats, count: int) -> None:
-    """Fill the first `count` columns of `out`, each row from its own stream."""
-    places, draws = np.empty(len(out) * count, np.int64), np.empty(len(out) * count)
-    left = _look_up(guide, delay.loss, states, out, count, places, draws)
-    if left:
-        out.reshape(-1)[places[:left]] = _law(delay, draws[:left])
+def look_up(delay: Delay, guide: Guide, rngs: Words, out: Floats, count: int) -> None:
+    """Fill the first `count` columns of `out` with delays, each row from its own stream."""
+    positions = np.empty(len(out) * count, np.int64)
+    draws = np.empty(len(out) * count)
+    n_unsettled = _look_up(guide, delay.loss, rngs, out, count, positions, draws)
+    if n_unsettled:
+        out.reshape(-1)[positions[:n_unsettled]] = _evaluate_law(delay, draws[:n_unsettled])
 
 
-def _law(delay: Delay, draws: Floats) -> Floats:
+def _evaluate_law(delay: Delay, draws: Floats) -> Floats:
     never_lost = np.ones(len(draws))
     return delay.at(np.ones(len(draws)), np.column_stack([draws, never_lost]))
 
 
 @jit
 def _look_up(
-    guide: Guide, loss: float, states: Words, out: Floats, count: int, places: Ints, draws: Floats
+    guide: Guide, loss: float, rngs: Words, out: Floats, count: int, positions: Ints, draws: Floats
 ) -> int:
-    """Gives how many draws the guide could not settle, having listed their places."""
-    left, cells, rng = 0, shift(guide, 0), stream_on_stack()
+    """Write the delays that the guide settles, list the other draws, and give how many those are.
+
+    Args:
+        guide: Shape (cells,).
+        loss: The chance that a sample is lost. If it is above 0, each round takes a second draw.
+        rngs: Shape (rows, 4).
+        out: Shape (rows, at least `count`).
+        count: How many columns to fill.
+        positions: Shape (rows * count,). It gets each unsettled draw's flat index in `out`.
+        draws: The same shape. It gets the draw itself.
+    """
+    cells = shift(guide, 0)
+    n_unsettled = 0
     for row in range(len(out)):
         delays = row_of(out, row)
-        copy_stream(row_of(states, row), rng)
+        rng = row_of(rngs, row)
         for column in range(count):
             word = next_word(rng)
-            delays[column] = delay = cells[np.int64(word >> np.uint64(64 - _BITS))]
+            delay = cells[np.int64(word >> np.uint64(64 - _CELL_BITS))]
+            delays[column] = delay
             if loss > 0 and uniform(rng) < loss:
                 delays[column] = np.inf
-            elif rarely(delay == _UNKNOWN):
-                places[left], draws[left] = row * out.shape[1] + column, fraction(word)
-                left += 1
-        copy_stream(rng, row_of(states, row))
-    return left
+            elif delay == _UNSETTLED:
+                positions[n_unsettled] = row * out.shape[1] + column
+                draws[n_unsettled] = fraction(word)
+                n_unsettled += 1
+    return n_unsettled

@@ -4,25 +4,37 @@ from gamesim.native.compiled import Record, helper
 
 
 class Ledger(Record):
-    """One player's row. Checkpoints store the fields in this order."""
+    """One player's counts and sums. Checkpoints store the fields in this order.
+
+    Below, eta_t is the step of round t and d_t is the delay of that round's sample.
+    """
 
     used: float
+    """The count of samples that were delivered and that the learner used."""
     discarded: float
+    """The count of samples that were delivered and that the learner ignored."""
     steps: float
+    """The sum of eta_t over all rounds."""
     squares: float
+    """The sum of eta_t^2 over all rounds."""
     used_steps: float
+    """The sum of eta_t over the used samples."""
     used_squares: float
+    """The sum of eta_t^2 over the used samples."""
     used_square_delays: float
+    """The sum of eta_t^2 d_t over the used samples."""
 
 
 @helper
 def book_sent(ledger: Ledger, eta: float) -> None:
+    """Count a round that was played with the step `eta`."""
     ledger.steps += eta
     ledger.squares += eta * eta
 
 
 @helper
 def book_delivered(ledger: Ledger, used: int, eta: float, delay: int) -> None:
+    """Count a delivered sample. `eta` is the step of the round that it came from."""
     if used:
         ledger.used += 1
         ledger.used_steps += eta

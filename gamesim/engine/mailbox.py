@@ -1,168 +1,274 @@
-"""The feedback in flight: a timing wheel of linked letters, whose memory follows their number.
+"""The feedback in flight: a timing wheel for any delays, and a ring for one fixed delay.
 
-A letter due in round t hangs in bucket t mod (number of buckets), after those sent before it,
-so one walk of a bucket delivers a round's feedback in order of origin. There are about as many
-buckets as rounds' worth of letters, which keeps a walk short whatever the delays.
+In the wheel, a message that is due in round t waits in bucket t mod (number of buckets), in a
+linked list, behind those sent before it. So one walk of a bucket delivers a round's feedback in
+order of origin. There are about as many buckets as there are rounds' worth of messages, which
+keeps a walk short whatever the delays. Messages come from a pool, so memory follows their number.
+
+The wheel and the ring are saved in the same form, so a run can be resumed with either.
 """
+
+from __future__ import annotations
 
 import numpy as np
 
 from gamesim import limits
 from gamesim.native.compiled import Pointer, Record, helper, jit, shift
-from gamesim.support.arrays import Floats, Ints, isolated
+from gamesim.support.arrays import Floats, Ints
 
 NONE = -1
-_CHEAP_BUCKETS = 2**12  # up to here, spare buckets keep long delays from going round the wheel
+"""The end of a linked list."""
+
+# A small wheel gets up to eight times the buckets that it needs, up to this many, so that fewer
+# long delays have to go round it. Both numbers are choices.
+_CHEAP_BUCKETS = 2**12
+_SPARE_BUCKET_FACTOR = 8
+
+_MARGIN_WORDS = 16  # As in `isolated`: it keeps the header off other threads' cache lines.
 _CURE = "Run fewer rounds or players, or shorten the delays."
 
 
 class Letter(Record):
-    """The head of a sample in flight; its feedback, then the learner's memo, come after.
+    """The header of a message, which is a sample in flight. Checkpoints store it in this order.
 
-    A letter is known by its place in `words`. Checkpoints store the fields in this order.
+    The message's body follows the header: the feedback, and then the learner's memo. A message is
+    known by its position in the wheel's array.
     """
 
     following: int
+    """The position of the next message in its bucket or in the free list, or `NONE`."""
     due: int
+    """The round before whose action it is delivered."""
     origin: int
+    """The round of the action that earned it."""
     player: int
+    """The row of its player in the table of players."""
+    eta: float
+    """The learner's step in the round of origin."""
+
+
+class WheelHeader(Record):
+    """The start of a wheel's array."""
+
+    first_free: int
+    """The position of the last message that was freed, or `NONE`."""
+    first_unused: int
+    """The position from which the pool has never been used."""
+    n_messages: int
+    message_size: int
+    bucket_mask: int
+    """The number of buckets, which is a power of two, less 1."""
+    capacity: int
+    """The most messages that fit."""
+
+
+class Bucket(Record):
+    """The positions of the ends of a list of messages.
+
+    In an empty bucket, `first` is `NONE` and `last` is the position of the bucket itself. As
+    `first` lies where a message has `following`, appending needs no branch for that case.
+    """
+
+    first: int
+    last: int
+
+
+class RingSlot(Record):
+    """The header of a sample in a ring. A message's body follows it."""
+
     eta: float
 
 
-_HEAD = Letter.size - 1  # the fields before the step
+_FIRST_BUCKET = WheelHeader.size
+_BUCKET_SIZE = Bucket.size
+_SLOT_START = Letter.size - RingSlot.size  # From this word on, a message is laid out as a slot.
 
 
-class Counters(Record):
-    free: int
-    untouched: int
-    held: int
-    width: int
-    mask: int
-    capacity: int
-
-
-def require_room(letters: float, body: int) -> None:
-    """Refuse more letters in flight, each with `body` numbers, than the limit allows."""
-    size = 8 * letters * (Letter.size + body)
+def require_room(n_messages: float, body_size: int) -> None:
+    """Refuse more messages in flight, each with `body_size` numbers, than the limits allow."""
+    size = 8 * n_messages * (Letter.size + body_size)
     limits.require("The memory for feedback in flight, in bytes,", size, "FEEDBACK_BYTES", _CURE)
     limits.require_memory("The feedback in flight", size, _CURE)
 
 
-class Mailbox:
-    """`arrays` are the words and the counters. The buckets come first in the words, then letters.
+class Wheel:
+    """A timing wheel for `n_senders` messages a round, of which `expected` are in flight at once.
 
-    A bucket is two words: its first letter and its last. An empty one is its own last, so that
-    its first word can be written as a letter's `following` is, with no branch.
+    Attributes:
+        array: A `WheelHeader`, then each `Bucket`, then the pool of messages.
     """
 
-    def __init__(self, n_players: int, body: int, expected: int) -> None:
-        self._players, self._body, self._capacity = n_players, body, expected + 2 * n_players
-        self.restore(np.zeros((0, Letter.size + body), np.int64))
+    def __init__(self, n_senders: int, body_size: int, expected: int) -> None:
+        self._n_senders = n_senders
+        self._body_size = body_size
+        self._message_size = Letter.size + body_size
+        self.capacity = expected + 2 * n_senders
+        self.restore(np.zeros((0, self._message_size), np.int64))
 
     def grow(self) -> None:
-        needed = int(Counters(self.arrays[1]).held) + self._players
-        require_room(needed, self._body)
-        # The letters are copied out, and then into twice the room.
-        size = 3 * 8 * needed * (Letter.size + self._body)
+        """Make room for twice the messages that the next round may need."""
+        needed = int(WheelHeader(self.array).n_messages) + self._n_senders
+        require_room(needed, self._body_size)
+        # The messages are copied out, and then into twice the room.
+        size = 3 * 8 * needed * self._message_size
         limits.require_memory("More room for the feedback in flight", size, _CURE)
-        self._capacity = max(self._capacity, 2 * needed)
+
+        self.capacity = max(self.capacity, 2 * needed)
         self.restore(self.save())
 
     def save(self) -> Ints:
-        """The letters, one a row, with those due in the same round in order of origin."""
-        letters = np.empty((Counters(self.arrays[1]).held, Letter.size + self._body), np.int64)
-        _gather(*self.arrays, letters)
-        return letters
+        """The messages, one a row. Those due in the same round are in order of origin."""
+        messages = np.empty((WheelHeader(self.array).n_messages, self._message_size), np.int64)
+        _copy_messages(self.array, messages)
+        return messages
 
-    def restore(self, letters: Ints) -> None:
-        held, width = letters.shape
-        self._capacity = capacity = max(self._capacity, held + 2 * self._players)
-        buckets = 1 << (capacity // self._players).bit_length()
-        buckets = max(buckets, min(8 * buckets, _CHEAP_BUCKETS))
-        words, first = np.empty(2 * buckets + capacity * width, np.int64), 2 * buckets
-        words[:first:2], words[1:first:2] = NONE, np.arange(0, first, 2)
-        words[first : first + letters.size] = letters.ravel()
-        counters = Counters.packed(
-            free=NONE, untouched=first, held=held, width=width, mask=buckets - 1, capacity=capacity
+    def restore(self, messages: Ints) -> None:
+        """Build a new `array` that holds the messages."""
+        n_messages, message_size = messages.shape
+        self.capacity = max(self.capacity, n_messages + 2 * self._n_senders)
+        n_buckets = 2 ** (self.capacity // self._n_senders).bit_length()
+        n_buckets = max(n_buckets, min(_SPARE_BUCKET_FACTOR * n_buckets, _CHEAP_BUCKETS))
+        pool_start = _FIRST_BUCKET + n_buckets * Bucket.size
+        size = pool_start + self.capacity * message_size
+        array = np.empty(_MARGIN_WORDS + size, np.int64)[_MARGIN_WORDS:]
+
+        header = WheelHeader.packed(
+            first_free=NONE,
+            first_unused=pool_start,
+            n_messages=n_messages,
+            message_size=message_size,
+            bucket_mask=n_buckets - 1,
+            capacity=self.capacity,
         )
-        self.arrays = words, isolated(counters.view(np.int64))
-        if held:
-            _hang_all(*self.arrays)
+        array[:_FIRST_BUCKET] = header.view(np.int64)
+        buckets = Bucket.columns(array[_FIRST_BUCKET:pool_start].reshape(n_buckets, Bucket.size))
+        buckets.first = NONE
+        buckets.last = np.arange(_FIRST_BUCKET, pool_start, Bucket.size)
+        array[pool_start : pool_start + messages.size] = messages.ravel()
+
+        if n_messages:
+            _enqueue_all(array)
+        self.array: Ints = array
 
 
 class Ring:
-    """For one fixed delay d: `arrays[i, (t - 1) % d]` is player i's step, feedback and memo of
-    round t. It is saved as a `Mailbox` is, so either can go on from the other."""
+    """The feedback in flight under one fixed delay d.
 
-    def __init__(self, n_players: int, body: int, delay: int) -> None:
-        self.arrays: Floats = np.zeros((n_players, delay, 1 + body))
+    Attributes:
+        array: Shape (players, d, RingSlot.size + body size). `array[i, (t - 1) % d]` is the slot
+            of player i's sample of round t.
+    """
+
+    def __init__(self, n_players: int, body_size: int, delay: int) -> None:
+        self.array: Floats = np.zeros((n_players, delay, RingSlot.size + body_size))
 
     def save(self, played: int, horizon: int) -> Ints:
-        n_players, delay, size = self.arrays.shape
+        """The messages that a `Wheel` would hold after `played` rounds of `horizon`."""
+        n_players, delay, slot_size = self.array.shape
+        message_size = _SLOT_START + slot_size
         origins = np.arange(max(played - delay, 0), min(played, horizon - delay)) + 1
-        letters = np.zeros((len(origins), n_players, _HEAD + size), np.int64)
-        heads = Letter.columns(letters)
-        heads.origin, heads.due = origins[:, None], origins[:, None] + delay
-        heads.player = np.arange(n_players)
-        for row, origin in zip(letters, origins, strict=True):
-            row[:, _HEAD:] = self.arrays[:, (origin - 1) % delay].view(np.int64)
-        return letters.reshape(-1, _HEAD + size)
+        messages = np.zeros((len(origins), n_players, message_size), np.int64)
 
-    def restore(self, letters: Ints) -> None:
-        heads, delay = Letter.columns(letters), self.arrays.shape[1]
-        self.arrays[heads.player, (heads.origin - 1) % delay] = letters[:, _HEAD:].view(np.float64)
+        headers = Letter.columns(messages)
+        headers.origin = origins[:, None]
+        headers.due = origins[:, None] + delay
+        headers.player = np.arange(n_players)
+        for of_round, origin in zip(messages, origins, strict=True):
+            of_round[:, _SLOT_START:] = self.array[:, (origin - 1) % delay].view(np.int64)
+        return messages.reshape(-1, message_size)
+
+    def restore(self, messages: Ints) -> None:
+        headers = Letter.columns(messages)
+        slots = (headers.origin - 1) % self.array.shape[1]
+        self.array[headers.player, slots] = messages[:, _SLOT_START:].view(np.float64)
+
+
+# The functions below work on a pointer to a wheel's array.
 
 
 @helper
-def allocate(words: Pointer, counters: Counters) -> int:
-    place = counters.free
-    if place == NONE:
-        place = counters.untouched
-        counters.untouched += counters.width
+def message_at(wheel: Pointer, position: int) -> Letter:
+    return Letter(shift(wheel, position))
+
+
+@helper
+def bucket_position(wheel: Pointer, t: int) -> int:
+    """Where the bucket for round t is."""
+    return _FIRST_BUCKET + _BUCKET_SIZE * (t & WheelHeader(wheel).bucket_mask)
+
+
+@helper
+def has_room(wheel: Pointer, count: int) -> bool:
+    header = WheelHeader(wheel)
+    return header.n_messages + count <= header.capacity
+
+
+@helper
+def allocate(wheel: Pointer) -> int:
+    """Take a message from the pool and give its position. The caller has checked `has_room`."""
+    header = WheelHeader(wheel)
+    position = header.first_free
+    if position == NONE:
+        position = header.first_unused
+        header.first_unused += header.message_size
     else:
-        counters.free = Letter(shift(words, place)).following
-    counters.held += 1
-    return place
+        header.first_free = message_at(wheel, position).following
+    header.n_messages += 1
+    return position
 
 
 @helper
-def release(words: Pointer, counters: Counters, place: int) -> None:
-    Letter(shift(words, place)).following = counters.free
-    counters.free = place
-    counters.held -= 1
+def free(wheel: Pointer, position: int) -> None:
+    """Return a message that is in no bucket to the pool."""
+    header = WheelHeader(wheel)
+    message_at(wheel, position).following = header.first_free
+    header.first_free = position
+    header.n_messages -= 1
 
 
 @helper
-def hang(words: Pointer, counters: Counters, place: int) -> None:
-    """Put a letter at the end of the bucket for the round in which it is due."""
-    letter = Letter(shift(words, place))
-    bucket = shift(words, 2 * (letter.due & counters.mask))
-    Letter(shift(words, bucket[1])).following = place
-    bucket[1], letter.following = place, NONE
+def enqueue(wheel: Pointer, position: int) -> None:
+    """Append a message to the bucket for the round in which it is due."""
+    message = message_at(wheel, position)
+    bucket = Bucket(shift(wheel, bucket_position(wheel, message.due)))
+    message_at(wheel, bucket.last).following = position
+    bucket.last = position
+    message.following = NONE
 
 
 @helper
-def unhang_bucket(words: Pointer, counters: Counters, t: int) -> int:
-    """Empty round t's bucket and give its first letter. Some may be due on a later turn."""
-    bucket = 2 * (t & counters.mask)
-    first, words[bucket], words[bucket + 1] = words[bucket], NONE, bucket
+def take_bucket(wheel: Pointer, t: int) -> int:
+    """Empty round t's bucket and give the position of its first message, or `NONE`.
+
+    Some of its messages may be due on a later turn of the wheel. The caller enqueues those again.
+    """
+    position = bucket_position(wheel, t)
+    bucket = Bucket(shift(wheel, position))
+    first = bucket.first
+    bucket.first = NONE
+    bucket.last = position
     return first
 
 
 @jit
-def _gather(words: Ints, numbers: Ints, letters: Ints) -> None:
+def _copy_messages(array: Ints, out: Ints) -> None:
+    """Copy each message to a row of `out`, of shape (messages, message size), bucket by bucket."""
+    wheel = shift(array, 0)
     row = 0
-    for bucket in range(Counters(shift(numbers, 0)).mask + 1):
-        place = words[2 * bucket]
-        while place != NONE:
-            for i in range(letters.shape[1]):
-                letters[row, i] = words[place + i]
-            row, place = row + 1, Letter(shift(words, place)).following
+    for t in range(WheelHeader(wheel).bucket_mask + 1):
+        position = Bucket(shift(wheel, bucket_position(wheel, t))).first
+        while position != NONE:
+            for word in range(out.shape[1]):
+                out[row, word] = wheel[position + word]
+            row += 1
+            position = message_at(wheel, position).following
 
 
 @jit
-def _hang_all(words: Ints, numbers: Ints) -> None:
-    counters = Counters(shift(numbers, 0))
-    for _ in range(counters.held):
-        hang(shift(words, 0), counters, counters.untouched)
-        counters.untouched += counters.width
+def _enqueue_all(array: Ints) -> None:
+    """Link the messages that `restore` has copied to the start of the pool."""
+    wheel = shift(array, 0)
+    header = WheelHeader(wheel)
+    for _ in range(header.n_messages):
+        enqueue(wheel, header.first_unused)
+        header.first_unused += header.message_size

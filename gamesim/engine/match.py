@@ -1,4 +1,6 @@
-"""Replicas in play: the Python front that feeds the loop chunks of rounds."""
+"""Replicas in play: the Python side, which feeds a compiled loop chunks of rounds."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,30 +9,50 @@ import numpy as np
 
 from gamesim.delays.stream import DelayTable
 from gamesim.engine import loop
-from gamesim.engine.layout import Lineup, Players, Seat, traced_players
-from gamesim.engine.mailbox import Mailbox, Ring
-from gamesim.engine.migration import brought_forward
+from gamesim.engine.layout import Lineup, Seat, traced_players
+from gamesim.engine.loop import Chunk, GameKernels, Snapshots, as_buffer
+from gamesim.engine.mailbox import Ring, Wheel
+from gamesim.engine.migration import migrate_match
+from gamesim.engine.replicas import ReplicaPlayers
+from gamesim.engine.ring_loop import play_stages
 from gamesim.engine.tally import Rounds
+from gamesim.engine.wheel_loop import play_rounds
 from gamesim.errors import GamesimError, RunFailed
 from gamesim.games.evaluation import bad_payoff, caused_failure, source_failure
-from gamesim.native import streams
 from gamesim.native.compiled import Compiled, addresses
 from gamesim.native.streams import Purpose, seed_for
 from gamesim.support.arrays import Floats
 
 __all__ = ["Lineup", "Match", "Seat"]
 
-_CHUNK_NUMBERS = 2**19
-_CHUNK_ROUNDS = 2**16
-LEAST_STAGE = 10  # rounds that a crowd too large for the caches plays on one visit to its state
+# Chosen caps on a chunk: the numbers in its buffers (4 MB), and its rounds.
+_MAX_CHUNK_NUMBERS = 2**19
+_MAX_CHUNK_ROUNDS = 2**16
+
+LEAST_STAGE = 10
+"""The fewest rounds in a chunk of the ring loop, if the delay is as long. A crowd that is too
+large for the processor's caches then plays that many rounds for each read of its states."""
+
+_WHEEL_HEADROOM = 1.1  # A new wheel has a tenth more room than the delays' envelopes call for.
 
 
 class Match:
-    """Plays replicas on. Once `failure` is set, it can be neither played nor saved.
+    """Plays one replica, or several side by side, a chunk of rounds at a time.
 
-    Several replicas play side by side as one crowd of players, with their parts of a round end
-    to end in its row. They share one source of payoffs, which must then have no noise or state.
-    `is_long` says that the run repays a loop compiled for its own learner and game.
+    Replicas that play side by side have their parts of a round end to end in its row. They share
+    one source of payoffs, which must then have no noise or state.
+
+    Args:
+        lineup: What is played, and by whom.
+        replicas: The number of the replica, or those of several.
+        mixed: Whether to record every round's mixed strategies.
+        is_long: Whether the run repays compiling a loop for its own learner and game.
+
+    Attributes:
+        played: The rounds played so far.
+        chunk: The most rounds that one call of `play` can play.
+        ledger: A `Ledger` for each player of each replica, one a row.
+        failure: What stopped the play. Once it is set, the match can be neither played nor saved.
     """
 
     def __init__(
@@ -39,85 +61,138 @@ class Match:
         self.lineup = lineup
         self.played = 0
         self.failure: BaseException | None = None
-        game, numbers = lineup.game, np.atleast_1d(replicas)
-        self._source = game.payoff_source(seed_for(lineup.seed, int(numbers[0]), 0, Purpose.NOISE))
-        self._players = players = Players(lineup, numbers, self._source.failures)
-        self.ledger = players.ledger
 
-        widths = [game.action_starts[-1], game.n_players + self._source.extra]
-        widths = [len(numbers) * int(w) for w in (*widths, game.strategy_starts[-1] * mixed)]
-        stage = lineup.stage
-        roomy = max(_CHUNK_NUMBERS // sum(widths), min(stage, LEAST_STAGE), 1)
-        self.chunk = min(roomy, _CHUNK_ROUNDS, lineup.rounds)
-        self._buffers = [np.zeros((self.chunk, width)) for width in widths]
-        draws = any(seat.delay.draws for seat in lineup.kinds)
-        rngs: Any = streams.states(lineup.seed, *players.keys, Purpose.DELAY) if draws else []
-        delays = [seat.delay for seat in lineup.seats] * len(numbers)
-        self._delays = DelayTable(delays, rngs.__getitem__, self.chunk)
-        rows = self._delays.rows.reshape(len(numbers), -1)
-        players.fields.delay = addresses(self._delays.values, rows * self.chunk)
-        self._mailbox: Mailbox | Ring
-        if stage:
-            self._mailbox = Ring(len(players.table), lineup.record_body, stage)
+        numbers = np.atleast_1d(replicas)
+        self._copies = len(numbers)
+        noise = seed_for(lineup.seed, int(numbers[0]), 0, Purpose.NOISE)
+        self._source = lineup.game.payoff_source(noise)
+        self._players = ReplicaPlayers(lineup, numbers, self._source.failures)
+        self.ledger = self._players.ledger
+
+        self._make_buffers(mixed)
+        self._lay_out_delays()
+        self._mailbox = self._new_mailbox()
+        self._lay_out_schedules()
+        self._choose_loop(mixed, is_long)
+
+    def _make_buffers(self, mixed: bool) -> None:
+        game = self.lineup.game
+        action_width = self._copies * int(game.action_starts[-1])
+        outcome_width = self._copies * int(game.n_players + self._source.extra)
+        strategy_width = self._copies * int(game.strategy_starts[-1]) if mixed else 0
+
+        fitting = _MAX_CHUNK_NUMBERS // (action_width + outcome_width + strategy_width)
+        wanted = max(fitting, min(self.lineup.stage, LEAST_STAGE), 1)
+        self.chunk = min(wanted, _MAX_CHUNK_ROUNDS, self.lineup.rounds)
+
+        self._actions = np.zeros((self.chunk, action_width))
+        self._outcomes = np.zeros((self.chunk, outcome_width))
+        self._strategies = np.zeros((self.chunk, strategy_width))
+        self._empty_chunk = Chunk(
+            first_round=1,
+            start=0,
+            stop=0,
+            horizon=self.lineup.rounds,
+            copies=self._copies,
+            n_players=game.n_players,
+            actions=as_buffer(self._actions, self._copies),
+            outcomes=as_buffer(self._outcomes, self._copies),
+            strategies=as_buffer(self._strategies, self._copies),
+        )
+
+    def _lay_out_delays(self) -> None:
+        is_random = any(seat.delay.draws for seat in self.lineup.kinds)
+        rngs: Any = self._players.new_streams(Purpose.DELAY) if is_random else []
+        delays = [seat.delay for seat in self.lineup.seats] * self._copies
+        self._delays = DelayTable(delays, lambda row: rngs[row], self.chunk)
+
+        rows = self._delays.rows.reshape(self._copies, -1)
+        self._players.fields.delays = addresses(self._delays.values, rows * self.chunk)
+
+    def _new_mailbox(self) -> Wheel | Ring:
+        lineup = self.lineup
+        n_senders = len(self._players.rows)
+        if lineup.stage:
+            return Ring(n_senders, lineup.record_body, lineup.stage)
+        expected = int(_WHEEL_HEADROOM * lineup.expected_in_flight * self._copies)
+        return Wheel(n_senders, lineup.record_body, expected)
+
+    def _lay_out_schedules(self) -> None:
+        """Give each distinct schedule of weights, steps or exploration a row of values."""
+        lineup = self.lineup
+        plans = [seat.plan for seat in lineup.kinds]
+        row_of = {lineup.weights: 0}
+        eta_rows = [row_of.setdefault(plan.eta, len(row_of)) for plan in plans]
+        spread_rows = [row_of.setdefault(plan.spread, len(row_of)) for plan in plans]
+
+        values = np.zeros((len(row_of), self.chunk))
+        self._schedule_values = values  # The table of players holds only its addresses.
+        self._weights = values[0]
+        fields = self._players.fields
+        fields.etas = addresses(values, lineup.by_player(eta_rows) * self.chunk)
+        fields.spreads = addresses(values, lineup.by_player(spread_rows) * self.chunk)
+
+        self._varying_schedules = []
+        for schedule, row in row_of.items():
+            if schedule.constant is None:
+                self._varying_schedules.append((schedule, row))
+            else:
+                values[row] = schedule.constant
+
+    def _choose_loop(self, mixed: bool, is_long: bool) -> None:
+        lineup = self.lineup
+        players = self._players
+        source = self._source
+        has_full_feedback = bool(lineup.revealed.any())
+        self._loop = play_stages if lineup.stage else play_rounds
+
+        kernel_sets = {(each.act, each.update, source.play) for each in players.instances}
+        kernels = kernel_sets.pop()
+        has_one_learner = not kernel_sets
+        if is_long and has_one_learner and all(_is_built_in(kernel) for kernel in kernels):
+            is_bandit_only = not (mixed or has_full_feedback)
+            is_pair = lineup.game.n_players == 2 and not lineup.stage
+            self._loop = loop.inlined(self._loop, *kernels, is_bandit_only, is_pair)
+            play_entry = 0
         else:
-            expected = int(1.1 * lineup.expected_in_flight * len(numbers))
-            self._mailbox = Mailbox(len(players.table), lineup.record_body, expected)
-        self._lay_out_steps()
-        self._choose_loop(len(numbers), is_long)
+            players.fields.act = players.kernel_entries("act")
+            players.fields.update = players.kernel_entries("update")
+            play_entry = source.play.entry
 
-    def _lay_out_steps(self) -> None:
-        lineup, fields = self.lineup, self._players.fields
-        rows, plans = {lineup.weights: 0}, [seat.plan for seat in lineup.kinds]
-        etas = [rows.setdefault(plan.eta, len(rows)) for plan in plans]
-        spreads = [rows.setdefault(plan.spread, len(rows)) for plan in plans]
-        self._steps = np.empty((len(rows), self.chunk))
-        fields.eta = addresses(self._steps, lineup.by_player(etas) * self.chunk)
-        fields.spread = addresses(self._steps, lineup.by_player(spreads) * self.chunk)
-        self._steps[:] = [[schedule.constant or 0.0] for schedule in rows]
-        self._varying = [(row, s) for s, row in rows.items() if s.constant is None]
-
-    def _choose_loop(self, copies: int, is_long: bool) -> None:
-        players, source = self._players, self._source
-        kernels = {(each.act, each.update, source.play) for each in players.instances}
-        self._loop = loop.play_stages if self.lineup.stage else loop.play_rounds
-        inlined = is_long and len(kernels) == 1 and all(map(_is_ours, *kernels))
-        if inlined:
-            is_plain = not (self._buffers[2].size or self.lineup.revealed.any())
-            is_pair = self.lineup.game.n_players == 2 and not self.lineup.stage
-            self._loop = loop.inlined(self._loop, *kernels.pop(), is_plain, is_pair)
-        else:
-            players.fields.act, players.fields.update = map(players.entries, ("act", "update"))
-        # Always read-only, since numba would compile the loop again for the other kind of array.
-        layout, values = source.layout.view(), source.values.view()
-        layout.flags.writeable = values.flags.writeable = False
-        reveal = source.reveal.entry if self.lineup.revealed.any() else 0
-        self._game = 0 if inlined else source.play.entry, reveal, layout, values, copies
+        self._game = GameKernels(
+            play=play_entry,
+            reveal=source.reveal.entry if has_full_feedback else 0,
+            layout=_read_only(source.layout),
+            values=_read_only(source.values),
+        )
 
     def play(self, count: int, marks: Sequence[int] = ()) -> Rounds:
-        """The next `count` rounds, at most `chunk`; fewer only if `failure` is then set.
+        """Play the next `count` rounds, at most `chunk`. Fewer are played only on a `failure`.
 
-        The strategies and the ledger are `seen` after each of `marks` of them. The other arrays
-        are reused by the next call.
+        Args:
+            count: How many rounds to play.
+            marks: Counts of those rounds, in order, after which to take a snapshot.
+
+        Returns:
+            The rounds, with the snapshots in `seen`. The next call reuses their other arrays.
         """
-        first, row, starts = self.played + 1, 0, self.lineup.game.strategy_starts
-        traced, copies = traced_players(starts), len(self.ledger) // self.lineup.game.n_players
-        seen = {
-            "strategies": np.zeros((len(marks), copies * starts[traced])),
-            "ledger": np.zeros((len(marks), self.ledger.size)),
-        }
-        watch = np.array([*marks, count + 1]), traced, *seen.values()
+        first = self.played + 1
+        snapshots = self._new_snapshots([*marks, count + 1])
+
+        row = 0
         try:
-            for place, schedule in self._varying:
-                schedule.fill(first, self._steps[place, :count])
+            for schedule, schedule_row in self._varying_schedules:
+                schedule.fill(first, self._schedule_values[schedule_row, :count])
             self._delays.fill(first, count)
+
             while True:
+                chunk = self._empty_chunk._replace(first_round=first, start=row, stop=count)
                 row, status, player = self._loop(
-                    *(first, row, count, self.lineup.rounds),
-                    *(self._players.table, self._mailbox.arrays, self._game),
-                    *(*self._buffers, watch),
+                    chunk, self._players.rows, self._mailbox.array, self._game, snapshots
                 )
-                if status != loop.NEEDS_ROOM or isinstance(self._mailbox, Ring):
+                if status != loop.NEEDS_ROOM:
                     break
+                assert isinstance(self._mailbox, Wheel)
                 self._mailbox.grow()
             if status != loop.DONE:
                 self.failure = self._explain(status, player, first + row, row)
@@ -125,29 +200,49 @@ class Match:
             self.failure = RunFailed(str(error))
             self.failure.__cause__ = error.__cause__
         self.played += row
-        actions, outcomes, strategies = (buffer[:row] for buffer in self._buffers)
-        weights, met = self._steps[0, :row], self._players.met
-        return Rounds(first, weights, actions, outcomes, strategies, met=met, seen=seen)
+
+        n_snapshots, copies, width = snapshots.strategies.shape
+        strategies = snapshots.strategies.reshape(n_snapshots, copies * width)
+        return Rounds(
+            first=first,
+            weights=self._weights[:row],
+            actions=self._actions[:row],
+            outcomes=self._outcomes[:row],
+            strategies=self._strategies[:row],
+            met=self._players.payoffs_seen,
+            seen={"strategies": strategies, "ledger": snapshots.ledgers},
+        )
+
+    def _new_snapshots(self, marks: list[int]) -> Snapshots:
+        starts = self.lineup.game.strategy_starts
+        n_traced = traced_players(starts)
+        count = len(marks) - 1
+        return Snapshots(
+            marks=np.array(marks),
+            n_traced=n_traced,
+            strategies=np.zeros((count, self._copies, starts[n_traced])),
+            ledgers=np.zeros((count, self.ledger.size)),
+        )
 
     def _explain(self, status: int, player: int, t: int, row: int) -> BaseException:
-        game = self.lineup.game
-        if len(self.ledger) > game.n_players:
+        """The error for a loop that stopped with `status` in round t."""
+        if self._copies > 1:
             return RunFailed("A replica failed; played alone, it says why.")
-        actions, outcome = self._buffers[0][row], self._buffers[1][row]
+
+        game = self.lineup.game
+        actions = self._actions[row]
         if status == loop.BAD_PAYOFF:
-            return bad_payoff(game, player, outcome[player], actions, t)
+            return bad_payoff(game, player, self._outcomes[row, player], actions, t)
         if status == loop.GAME_FAILED:
             return source_failure(game, self._source, t, actions)
         name = self.lineup.seats[player].algorithm.name
-        subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
-        failures = self._source.failures
-        return caused_failure(subject, failures.pop() if failures else None)
+        return learner_failure(name, game.players[player], t, self._source.failures)
 
     def close(self) -> None:
-        """Release whatever the match holds outside this process's memory."""
+        """Do nothing. A match of real delays, which has the same methods, stops its calls here."""
 
     def strategies(self, n_players: int) -> Floats:
-        """The first players' current strategies end to end, one row a replica."""
+        """The first players' current strategies, end to end, in a row for each replica."""
         return self._players.strategies(n_players)
 
     def notes(self) -> dict[str, Any]:
@@ -155,17 +250,20 @@ class Match:
         return self._source.notes()
 
     def save(self) -> dict[str, Any]:
-        box, span = self._mailbox, (self.played, self.lineup.rounds)
+        if isinstance(self._mailbox, Ring):
+            in_flight = self._mailbox.save(self.played, self.lineup.rounds)
+        else:
+            in_flight = self._mailbox.save()
         return {
             "played": self.played,
             **self._players.save(),
             "delay_rngs": self._delays.save(),
-            "in_flight": box.save(*span) if isinstance(box, Ring) else box.save(),
+            "in_flight": in_flight,
             "game": self._source.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        saved = brought_forward(saved, self.lineup, self._players.state_sizes)
+        saved = migrate_match(saved, self.lineup, np.diff(self._players.state_starts))
         self.played = saved["played"]
         self._players.restore(saved)
         self._delays.restore(saved["delay_rngs"])
@@ -173,6 +271,21 @@ class Match:
         self._source.restore(saved["game"])
 
 
-def _is_ours(kernel: object) -> bool:
-    """A loop with a user's kernel in it could not be cached."""
+def learner_failure(
+    learner: str, player: str, t: int, failures: list[BaseException]
+) -> BaseException:
+    """The error for a learner that failed. One written in Python left its own in `failures`."""
+    subject = f"The learner {learner} of player {player!r} failed in round {t}"
+    return caused_failure(subject, failures.pop() if failures else None)
+
+
+def _is_built_in(kernel: object) -> bool:
+    """Only these are inlined, since a loop with a user's kernel in it could not be cached."""
     return isinstance(kernel, Compiled) and kernel.is_ours
+
+
+def _read_only(array: Any) -> Any:
+    """Some games' arrays are read-only, and numba would compile a loop once for each kind."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,4 +1,4 @@
-"""Checkpoints from a release in which a learner's state or memo had another form."""
+"""Reading a match that release 0.1 saved, when learners' states and memos had other forms."""
 
 from typing import Any
 
@@ -6,37 +6,69 @@ import numpy as np
 
 from gamesim.engine.layout import Lineup
 from gamesim.engine.mailbox import Letter
+from gamesim.learners.base import Plan
 from gamesim.learners.catalog import migrated
-from gamesim.support.arrays import offsets, split
+from gamesim.support.arrays import Floats, Ints, offsets, split
+
+# Release 0.1 ran `thompson` in Python, with one number for a state and the arm fourth in its memo.
+_OLD_THOMPSON_STATE_SIZE = 1
+_OLD_THOMPSON_ARM = 3
 
 
-def brought_forward(saved: dict[str, Any], lineup: Lineup, sizes: list[int]) -> dict[str, Any]:
-    """A saved match, for learners whose states have `sizes` today."""
-    if len(saved["states"]) == sum(sizes) + 1:
+def migrate_match(saved: dict[str, Any], lineup: Lineup, state_sizes: Ints) -> dict[str, Any]:
+    """A saved match in today's form, for learners whose states have `state_sizes` today."""
+    # Every state that has changed has grown, so the length tells the forms apart.
+    if len(saved["states"]) == state_sizes.sum() + 1:
         return saved
+
     plans = [seat.plan for seat in lineup.seats]
-    was_python = [
-        plan.is_compiled and kept is not None
-        for plan, kept in zip(plans, saved["python_states"], strict=True)
-    ]
-    old_sizes = [
-        1 if is_thompson else plan.migration.state_size if plan.migration else size
-        for plan, size, is_thompson in zip(plans, sizes, was_python, strict=True)
-    ]
-    states, old = split(saved["states"], offsets(old_sizes)), saved["in_flight"]
-    letters = np.zeros((len(old), max(old.shape[1], Letter.size + lineup.record_body)))
-    letters[:, : old.shape[1]] = old.view(np.float64)
-    senders = Letter.columns(old).player
-    order = np.argsort(senders, kind="stable")
-    bounds = offsets(np.bincount(senders, minlength=len(plans)))
+    python_states = saved["python_states"]
+    old_sizes = list(map(_old_state_size, plans, python_states, state_sizes))
+    states = split(saved["states"], offsets(old_sizes))
+
+    # The working copy of the messages is wide enough for both the old memos and the new.
+    old_messages = saved["in_flight"]
+    n_messages, old_width = old_messages.shape
+    width = Letter.size + lineup.record_body
+    messages = np.zeros((n_messages, max(old_width, width)))
+    messages[:, :old_width] = old_messages.view(np.float64)
+
+    senders = Letter.columns(old_messages).player
+    by_sender = np.argsort(senders, kind="stable")
+    sender_starts = offsets(np.bincount(senders, minlength=len(plans)))
+
     for i, plan in enumerate(plans):
-        rows, first = order[bounds[i] : bounds[i + 1]], Letter.size + max(lineup.revealed[i], 1)
-        states[i], memos = migrated(plan, states[i], letters[rows, first:], saved["played"])
-        if was_python[i]:  # release 0.1 ran `thompson` in Python, with the arm fourth in its memo
-            kept, memos = saved["python_states"][i], memos[:, 3:]
-            belief = kept["learner"]["losses"], kept["learner"]["wins"]
-            states[i] = np.concatenate([[np.argmax(kept["played_from"])], *belief])
-            saved["rngs"].reshape(-1, 4)[i] = kept["rng"]["state"]["state"]
-        letters[rows, first : first + plan.memo_size] = memos[:, : plan.memo_size]
-    letters = letters[:, : Letter.size + lineup.record_body].view(np.int64)
-    return {**saved, "states": np.concatenate([*states, [0.0]]), "in_flight": letters}
+        rows = by_sender[sender_starts[i] : sender_starts[i + 1]]
+        memo_start = Letter.size + max(lineup.revealed[i], 1)
+        states[i], memos = migrated(plan, states[i], messages[rows, memo_start:], saved["played"])
+        if _is_old_thompson(plan, python_states[i]):
+            states[i] = _thompson_state(python_states[i])
+            memos = memos[:, _OLD_THOMPSON_ARM:]
+            saved["rngs"].reshape(-1, 4)[i] = python_states[i]["rng"]["state"]["state"]
+        messages[rows, memo_start : memo_start + plan.memo_size] = memos[:, : plan.memo_size]
+
+    return {
+        **saved,
+        "states": np.concatenate([*states, [0.0]]),
+        "in_flight": messages[:, :width].view(np.int64),
+    }
+
+
+def _is_old_thompson(plan: Plan, python_state: Any) -> bool:
+    """It is the only learner that is compiled today and was saved with a state in Python."""
+    return plan.is_compiled and python_state is not None
+
+
+def _old_state_size(plan: Plan, python_state: Any, size_today: int) -> int:
+    if _is_old_thompson(plan, python_state):
+        return _OLD_THOMPSON_STATE_SIZE
+    if plan.migration:
+        return plan.migration.state_size
+    return size_today
+
+
+def _thompson_state(python_state: dict[str, Any]) -> Floats:
+    """The last arm played, then each arm's losses, then each arm's wins."""
+    last_arm = np.argmax(python_state["played_from"])
+    learner = python_state["learner"]
+    return np.concatenate([[last_arm], learner["losses"], learner["wins"]])

@@ -4,6 +4,8 @@ A tally adds rounds strictly one after another, so its sums do not depend on how
 into chunks.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamesim.engine import tally_kernels as kernels
 from gamesim.games.polymatrix import PolymatrixGame
-from gamesim.native.compiled import jit, row_of, shift
-from gamesim.support.arrays import Floats, Ints, isolated, offsets
+from gamesim.support.arrays import Floats, isolated, offsets
 
 
 @dataclass(frozen=True)
@@ -28,31 +30,37 @@ class Rounds:
     outcomes: Floats
     """The players' payoffs, then whatever else the game reports."""
     strategies: Floats
-    """The mixed strategies end to end; no columns unless the tally is `mixed`."""
+    """The mixed strategies end to end. It has no columns unless the tally is `mixed`."""
     landed: tuple[Floats, Floats] | None = None
-    """With real delays, in place of `outcomes`: the weights and payoffs that came meanwhile."""
+    """With real delays, in place of `outcomes`: the weights and payoffs that arrived meanwhile."""
     met: Floats | None = None
-    """Each player's least and greatest payoff so far, if whoever played has kept them."""
+    """Each player's least and greatest payoff so far, if the match keeps track of them."""
     seen: dict[str, Floats] | None = None
-    """What only the player of the rounds knows, with a row for each mark that it was given."""
+    """The match's snapshots of its strategies and ledgers, with a row for each of its marks."""
 
-    def part(self, start: int, stop: int) -> "Rounds":
-        """Some of the rounds. What has `landed` cannot be cut."""
+    def part(self, start: int, stop: int) -> Rounds:
+        """The rows from `start` to `stop`. Unless that is all of them, `landed` is left out."""
         if stop - start == len(self.weights):
             return self
-        whole = self.weights, self.actions, self.outcomes, self.strategies
-        weights, actions, outcomes, strategies = (rows[start:stop] for rows in whole)
-        return Rounds(self.first + start, weights, actions, outcomes, strategies, met=self.met)
+        return Rounds(
+            first=self.first + start,
+            weights=self.weights[start:stop],
+            actions=self.actions[start:stop],
+            outcomes=self.outcomes[start:stop],
+            strategies=self.strategies[start:stop],
+            met=self.met,
+        )
 
 
 class Noted(NamedTuple):
-    """A tally as it stood at some marks, one row each."""
+    """A tally as it stood part of the way through some rounds."""
 
     weights: Floats
+    """The total weight at each snapshot."""
     means: Floats
-    """Both for each snapshot."""
+    """The weighted means at each snapshot, one row each."""
     totals: list[Floats]
-    """For each end of a block: the weight, then the sums."""
+    """At the end of each block: the total weight, then the sums."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,11 @@ class Play:
 
 
 class Tally(ABC):
-    """Subclasses add to `sums`; one that keeps more extends `play`, `save` and `restore`."""
+    """Weighted sums of `size` statistics of play. With `mixed`, it is given the mixed strategies.
+
+    A subclass adds to `sums` in `accumulate`. If it keeps anything more, it also extends `play`,
+    `save` and `restore`.
+    """
 
     copies = 1
     """How many replicas it follows side by side, with their sums end to end."""
@@ -79,27 +91,42 @@ class Tally(ABC):
         self.mixed = mixed
 
     def add(self, rounds: Rounds) -> None:
+        """Add the rounds to `sums`, and their weights to `weight`."""
         self.accumulate(rounds)
-        self.weight = _running_sum(self.weight, rounds.weights)
+        self.weight = kernels.add_in_order(self.weight, rounds.weights)
 
     def add_noting(self, rounds: Rounds, snapshots: list[int], ends: list[int]) -> Noted:
-        """`add`, with notes taken on the way. A mark is a count of these rounds."""
-        weights, means, totals = [], [], []
-        for start, mark in pairwise(sorted({0, *snapshots, *ends, len(rounds.weights)})):
-            self.add(rounds.part(start, mark))
-            if mark in snapshots:
+        """Add the rounds, and note how the tally stood on the way.
+
+        Args:
+            rounds: The rounds to add.
+            snapshots: Counts of those rounds after which to note the weight and the means.
+            ends: Counts of those rounds at which a block ends, where `total` is noted.
+
+        Returns:
+            The notes.
+        """
+        weights = []
+        means = []
+        totals = []
+        for start, stop in pairwise(sorted({0, *snapshots, *ends, len(rounds.weights)})):
+            self.add(rounds.part(start, stop))
+            if stop in snapshots:
                 weights.append(self.weight)
                 means.append(self.means())
-            if mark in ends:
+            if stop in ends:
                 totals.append(self.total())
-        stacked = means[0][None] if len(means) == 1 else np.array(means)  # spares a large copy
-        return Noted(np.array(weights), stacked, totals)
+
+        # A large tally has one snapshot at a time, which is not copied again.
+        stacked_means = means[0][None] if len(means) == 1 else np.array(means)
+        return Noted(np.array(weights), stacked_means, totals)
 
     @abstractmethod
     def accumulate(self, rounds: Rounds) -> None:
         """Add the rounds to `sums`, in order."""
 
     def means(self) -> Floats:
+        """The sums over the total weight, or the sums themselves while that is 0."""
         return self.sums / (self.weight or 1.0)
 
     def total(self) -> Floats:
@@ -107,33 +134,38 @@ class Tally(ABC):
         return np.concatenate([[self.weight], self.sums])
 
     def play(self) -> Play:
+        """The play so far."""
         return Play(self.weight, self.means())
 
     def plays(self) -> list[Play]:
-        """`play` for each of the replicas."""
+        """The play so far of each of the replicas."""
         play = self.play()
-        return [Play(play.weight, s, dict(play.rows)) for s in play.sums.reshape(self.copies, -1)]
+        means_by_copy = play.sums.reshape(self.copies, -1)
+        return [Play(play.weight, means, dict(play.rows)) for means in means_by_copy]
 
     def save(self) -> dict[str, Any]:
+        """What a checkpoint stores of the tally."""
         return {"weight": self.weight, "sums": self.sums}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go back to what `save` gave."""
         self.weight = state["weight"]
         self.sums[:] = state["sums"]
 
 
 class JointTally(Tally):
-    """The weight on each profile of a finite game."""
+    """The weight on each profile of a finite game, in row-major order."""
 
     def __init__(self, shape: Sequence[int], mixed: bool, copies: int = 1) -> None:
         super().__init__(copies * math.prod(shape), mixed)
-        self._shape, self._starts = np.array(shape, dtype=np.int64), offsets(shape)
         self.copies = copies
+        self._shape = np.array(shape, dtype=np.int64)
+        self._strategy_starts = offsets(shape)
 
     def accumulate(self, rounds: Rounds) -> None:
-        sums = self.sums.reshape(self.copies, -1)
         if self.mixed:
-            _add_products(sums, self._starts, rounds.strategies, rounds.weights)
+            sums = self.sums.reshape(self.copies, -1)
+            kernels.add_products(sums, self._strategy_starts, rounds.strategies, rounds.weights)
         else:
             self._add_profiles(rounds, [], [])
 
@@ -146,15 +178,20 @@ class JointTally(Tally):
     def _add_profiles(
         self, rounds: Rounds, snapshots: list[int], ends: list[int]
     ) -> tuple[float, Noted]:
-        size, sums = len(self.sums), self.sums.reshape(self.copies, -1)
-        weights, means = np.empty(len(snapshots)), np.empty((len(snapshots), size))
-        totals = np.empty((len(ends), 1 + size))
-        marks = [np.array([*each, len(rounds.weights) + 1]) for each in (snapshots, ends)]
-        played = np.ascontiguousarray(rounds.actions), np.ascontiguousarray(rounds.weights)
-        weight = _add_profiles(
-            sums, self.weight, self._shape, *played, *marks, weights, means, totals
+        """Add to the sums and take the notes in one compiled call. Gives the new weight too."""
+        never = len(rounds.weights) + 1
+        notes = kernels.TallyNotes(
+            snapshot_marks=np.array([*snapshots, never]),
+            block_marks=np.array([*ends, never]),
+            weights=np.empty(len(snapshots)),
+            means=np.empty((len(snapshots), len(self.sums))),
+            totals=np.empty((len(ends), 1 + len(self.sums))),
         )
-        return weight, Noted(weights, means, list(totals))
+        sums = self.sums.reshape(self.copies, -1)
+        actions = np.ascontiguousarray(rounds.actions)
+        weights = np.ascontiguousarray(rounds.weights)
+        weight = kernels.add_profiles(sums, self.weight, self._shape, actions, weights, notes)
+        return weight, Noted(notes.weights, notes.means, list(notes.totals))
 
 
 class EdgeTally(Tally):
@@ -162,131 +199,17 @@ class EdgeTally(Tally):
 
     def __init__(self, game: PolymatrixGame, mixed: bool, copies: int = 1) -> None:
         super().__init__(copies * int(game.cell_starts[-1] + game.strategy_starts[-1]), mixed)
-        self._layout, self.copies = (game.edges, game.cell_starts, game.strategy_starts), copies
+        self.copies = copies
+        self._graph = kernels.EdgeLayout(game.edges, game.cell_starts, game.strategy_starts)
 
     def accumulate(self, rounds: Rounds) -> None:
         if self.mixed:
             sums = self.sums.reshape(self.copies, -1)
-            _add_edge_products(sums, *self._layout, rounds.strategies, rounds.weights)
+            kernels.add_edge_products(sums, self._graph, rounds.strategies, rounds.weights)
         else:
             self.add_profiles(rounds.actions, rounds.weights)
 
     def add_profiles(self, actions: Floats, weights: Floats) -> None:
-        sums, actions = self.sums.reshape(self.copies, -1), np.ascontiguousarray(actions)
-        _add_edge_profiles(sums, *self._layout, actions, weights)
-
-
-@jit
-def _running_sum(total: float, weights: Floats) -> float:
-    for weight in weights:
-        total += weight
-    return total
-
-
-@jit
-def _add_profiles(
-    sums: Floats,
-    total: float,
-    shape: Ints,
-    actions: Floats,
-    weights: Floats,
-    snapshots: Ints,
-    ends: Ints,
-    noted_weights: Floats,
-    means: Floats,
-    totals: Floats,
-) -> float:
-    """Gives the new total weight. Each list of marks closes with one that is never reached."""
-    sizes, count, flat, size = shift(shape, 0), len(shape), shift(sums, 0), means.shape[1]
-    played, weight, start, snapshot, end = shift(actions, 0), shift(weights, 0), 0, 0, 0
-    while start < len(weights):
-        stop = min(snapshots[snapshot], ends[end], len(weights))
-        for r in range(start, stop):
-            added = weight[r]
-            total += added
-            for copy in range(len(sums)):
-                cell = int(played[0])
-                if count == 2:  # the usual case, where setting up a loop would be most of the work
-                    cell = cell * sizes[1] + int(played[1])
-                else:
-                    for i in range(1, count):
-                        cell = cell * sizes[i] + int(played[i])
-                row_of(sums, copy)[cell] += added
-                played = shift(played, count)
-        if stop == snapshots[snapshot]:
-            noted_weights[snapshot], row = total, row_of(means, snapshot)
-            for cell in range(size):
-                row[cell] = flat[cell] / (total or 1.0)
-            snapshot += 1
-        if stop == ends[end]:
-            row = row_of(totals, end)
-            row[0] = total
-            for cell in range(size):
-                row[1 + cell] = flat[cell]
-            end += 1
-        start = stop
-    return total
-
-
-@jit
-def _add_products(sums: Floats, starts: Ints, strategies: Floats, weights: Floats) -> None:
-    last = len(starts) - 2
-    width = starts[last + 1] - starts[last]
-    partial = np.empty(sums.shape[1] // width)
-    for copy in range(len(sums)):
-        for r in range(len(weights)):
-            mixed = strategies[r, copy * starts[-1] :]
-            partial[0] = weights[r]
-            filled = 1
-            for i in range(last):
-                count = starts[i + 1] - starts[i]
-                # Backwards, so that the outer product can grow in place.
-                for c in range(filled - 1, -1, -1):
-                    weight = partial[c]
-                    for a in range(count):
-                        partial[c * count + a] = weight * mixed[starts[i] + a]
-                filled *= count
-            final = mixed[starts[last] :]
-            for c in range(filled):
-                row = shift(row_of(sums, copy), c * width)
-                for a in range(width):
-                    row[a] += partial[c] * final[a]
-
-
-@jit
-def _add_edge_profiles(
-    sums: Floats, edges: Ints, cell_starts: Ints, starts: Ints, actions: Floats, weights: Floats
-) -> None:
-    count, weight = len(starts) - 1, shift(weights, 0)
-    for copy in range(len(sums)):
-        cells = row_of(sums, copy)
-        # A few rounds at a time, so that a graph too large for the caches is read once for them.
-        for first in range(0, len(weights), 16):
-            rounds = range(first, min(first + 16, len(weights)))
-            for e in range(len(edges)):
-                i, j = edges[e, 0], edges[e, 1]
-                matrix, width = shift(cells, cell_starts[e]), starts[j + 1] - starts[j]
-                for r in rounds:
-                    played = shift(row_of(actions, r), copy * count)
-                    matrix[int(played[i]) * width + int(played[j])] += weight[r]
-            for i in range(count):
-                singles = shift(cells, cell_starts[-1] + starts[i])
-                for r in rounds:
-                    singles[int(row_of(actions, r)[copy * count + i])] += weight[r]
-
-
-@jit
-def _add_edge_products(
-    sums: Floats, edges: Ints, cell_starts: Ints, starts: Ints, strategies: Floats, weights: Floats
-) -> None:
-    for copy in range(len(sums)):
-        for r in range(len(weights)):
-            cells, mixed, cell = row_of(sums, copy), strategies[r, copy * starts[-1] :], 0
-            for e in range(len(edges)):
-                i, j = edges[e, 0], edges[e, 1]
-                for a in range(starts[i], starts[i + 1]):
-                    for b in range(starts[j], starts[j + 1]):
-                        cells[cell] += weights[r] * mixed[a] * mixed[b]
-                        cell += 1
-            for a in range(starts[-1]):
-                cells[cell + a] += weights[r] * mixed[a]
+        """Add profiles, one a row, to `sums`. This leaves `weight` as it is."""
+        sums = self.sums.reshape(self.copies, -1)
+        kernels.add_edge_profiles(sums, self._graph, np.ascontiguousarray(actions), weights)

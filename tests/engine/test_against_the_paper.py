@@ -11,8 +11,6 @@ import gamesim as gs
 from tests import oracles
 from tests.oracles import PaperDoubling, PaperExp3, PaperFkm, engine_actions, stream
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 ROUNDS = 2500
 TABLE = gs.FiniteGame(list(np.random.default_rng(0).normal(50, 20, (3, 2, 5, 3))))
 SETS = [gs.Box([1, -3], [2, 5]), gs.Ball([10, 0, -1], 0.5), gs.Simplex(4, total=3), gs.Box(0, 7)]

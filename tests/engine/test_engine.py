@@ -15,8 +15,6 @@ from gamesim.learners import kit
 from gamesim.runner.job import make_job
 from tests.oracles import engine_actions
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 GAME = gs.random_game((2, 4, 3), seed=5)
 
 

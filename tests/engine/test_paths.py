@@ -19,8 +19,6 @@ from gamesim.runner.executors.threads import Threads
 from gamesim.runner.job import make_job
 from gamesim.runner.replica import Replica
 
-pytestmark = pytest.mark.filterwarnings("ignore::gamesim.errors.GamesimWarning")
-
 TABLE = gs.random_game((2, 4, 3), seed=5)
 GRAPH = gs.random_polymatrix(nx.path_graph(4), seed=1)
 

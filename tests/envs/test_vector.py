@@ -3,6 +3,7 @@
 import copy
 import pickle
 from functools import partial
+from unittest.mock import Mock
 
 import gymnasium
 import numpy as np
@@ -99,13 +100,15 @@ def assert_alike(envs, steps=40, seed=(4, 2**70, 0)):
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("cycles", [65, 128, 150])
 def test_delays_drawn_ahead_are_those_of_single_environments(mode, cycles, monkeypatch):
+    look_ups = Mock(wraps=sources.look_up)
+    monkeypatch.setattr(sources, "look_up", look_ups)
     monkeypatch.setattr(sources, "guide_for", lambda delay, draws: guide_for(delay, 10**6))
     law = gs.Delay("geometric(3), loss=0.2")
     arguments = {"game": gs.random_game((2, 4, 3)), "delay": [law, "t^0.5", law]}
     native = gymnasium.make_vec(SEAT, 3, autoreset_mode=mode, max_cycles=cycles, **arguments)
     make = partial(gs.seat_env, max_cycles=cycles, **arguments)
-    assert native._waits._ahead
     assert_alike([native, SyncVectorEnv([make] * 3, autoreset_mode=mode)], 200)
+    assert look_ups.called
 
 
 def test_a_seat_at_every_kind_of_game(game):
@@ -146,7 +149,6 @@ CROWDS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::gamesim.GamesimWarning")
 @pytest.mark.parametrize("kind", CROWDS)
 def test_crowds_and_games_with_no_range(kind, drive):
     game = CROWDS[kind]()
@@ -157,6 +159,33 @@ def test_crowds_and_games_with_no_range(kind, drive):
     same = gs.simulate(game, delay=2, rounds=150, seed=3, weights="uniform")
     assert env.result().cce_gap == pytest.approx(same.cce_gap)
     np.testing.assert_allclose(env.result().payoffs, same.payoffs)
+
+
+def test_full_feedback_past_the_range_by_rounding_is_scaled_as_in_the_engine():
+    heard = []
+
+    class Listener(gs.Learner):
+        feedback = "full"
+
+        def act(self):
+            return 0
+
+        def update(self, sample):
+            heard.append(np.array(sample.cost))
+
+    game = gs.FiniteGame([np.eye(2, 3), np.array([[0.5, 0.0, 1 + 1e-9]] * 2)])
+    game.payoff_ranges = np.array([[0.0, 1.0], [0.0, 1.0]])
+    costs = 1 - game.payoffs[1][0]
+    assert costs[2] < 0
+
+    gs.simulate(game, learner=["uniform", Listener], rounds=2)
+    assert np.array_equal(heard.pop(), costs)
+
+    env = gymnasium.make_vec(SEAT, 1, game=game, learner=Listener, full_feedback=True)
+    env.reset(seed=0)
+    heard.clear()
+    env.step([0])
+    assert np.array_equal(heard, [costs])
 
 
 def test_a_compiled_game_with_noise_gets_a_source_for_each_copy():
@@ -268,7 +297,7 @@ def test_unseeded_copies_are_handed_over_too_but_not_after_very_long(monkeypatch
     for _ in range(5):
         seen = first.step([0, 2])[0]
     assert_same(seen, np.array(first.call("state"))[:, : seen.shape[1]])
-    monkeypatch.setattr("gamesim.envs.vector.seats._KEPT_ACTIONS", 100)
+    monkeypatch.setattr("gamesim.envs.vector.seats.MAX_REPLAYED_ACTIONS", 100)
     second.reset()
     for _ in range(5):
         second.step([0, 2])

@@ -1,4 +1,6 @@
-"""Many copies of one table: the Python front that lays out the loop's arrays and steps it."""
+"""Many copies of one environment: the Python side, which lays out the arrays and steps the loop."""
+
+from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,100 +11,158 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
 from gamesim import limits
-from gamesim.engine import loop as engine
-from gamesim.engine.layout import most_in_flight
-from gamesim.engine.mailbox import Counters, Mailbox
-from gamesim.engine.match import Seat
+from gamesim.engine.layout import Seat, most_in_flight
+from gamesim.engine.loop import BAD_PAYOFF, DONE, GAME_FAILED, NEEDS_ROOM
+from gamesim.engine.mailbox import Wheel
+from gamesim.engine.match import learner_failure
+from gamesim.engine.players import PlayerRow
 from gamesim.envs.episodes import Episode, next_episode
 from gamesim.envs.feedback import Info
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.player import ACTION, Observation, Player
-from gamesim.envs.vector.learners import LearnerGrid
-from gamesim.envs.vector.loop import Copy, Place, Sample, play_round
-from gamesim.envs.vector.slots import Flags, Shown, Slots
-from gamesim.envs.vector.sources import DelayGrid, Payoffs
+from gamesim.envs.vector.actions import ActionChecker
+from gamesim.envs.vector.infos import Flags, InfoArrays
+from gamesim.envs.vector.learners import CopyLearners
+from gamesim.envs.vector.loop import (
+    Batch,
+    Coordinate,
+    CopyRow,
+    PageHeader,
+    Role,
+    SampleHeader,
+    UserOutput,
+    play_round,
+)
+from gamesim.envs.vector.slots import Slots
+from gamesim.envs.vector.sources import CopyDelays, CopyPayoffs
 from gamesim.errors import GamesimError, unknown_name
-from gamesim.games.action_sets import Box
-from gamesim.games.evaluation import allowed_payoffs, bad_payoff, caused_failure, source_failure
+from gamesim.games.evaluation import bad_payoff, source_failure
 from gamesim.support.arrays import Floats, Ints, as_count
 
 Step = tuple[Observation, Floats, Flags, Flags, Info]
-_MOST_A_PAGE = 16
-_RESERVED_SAMPLES = 2**22
+
+# Chosen limits on the samples in a page of the wheel. Room for a page is set aside for each player
+# of each copy, so the last limit gives very many of them shorter pages.
+_MAX_PAGE_SAMPLES = 16
+_MIN_PAGES_A_STEP = 64
+_MAX_RESERVED_SAMPLES = 2**22
+
+# For the estimate of memory: the rounds that it looks ahead, and a rough size of a copy's counters
+# and the Python objects of its episode.
 _FORESEEN_ROUNDS = 1000
-_BYTES_PER_COPY = 300  # its counters, and the Python objects of its episode
+_BYTES_PER_COPY = 300
 
 
 class Copies(VectorEnv[Observation, Any, Any]):
-    """The `users` are played from outside. Subclasses shape what they are shown."""
+    """Copies of an environment that step in one compiled call. Subclasses shape what users see.
+
+    After `reset(seed=s)`, copy i plays as the single environment does after `reset(seed=s + i)`.
+    A game or a learner written in Python is still called once for each copy, and so is the
+    projection on a ball or a simplex, so those gain little speed.
+
+    Args:
+        env: The single environment that is copied.
+        num_envs: The number of copies.
+        autoreset_mode: Gymnasium's.
+        users: The players whose actions are given to `step`. Learners play the others.
+        seats: A seat for each of the game's players, if there are any learners.
+        keeps_learners: Whether the learners go on from one episode to the next.
+    """
 
     def __init__(
         self,
-        table: GameEnv,
+        env: GameEnv,
         num_envs: int,
         autoreset_mode: AutoresetMode | str,
         users: list[Player],
         seats: Sequence[Seat] = (),
-        keeps: bool = False,
+        keeps_learners: bool = False,
     ) -> None:
-        self.num_envs = count = as_count(num_envs, "num_envs")
+        count = as_count(num_envs, "num_envs")
         limits.require("num_envs", count, "REPLICAS")
+        self.num_envs = count
         self.autoreset_mode = _as_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self.game, self.delays, self._table, self._users = table.game, table.delays, table, users
+        self.game = env.game
+        self.delays = env.delays
         self.watchers: list[Any] = []
-        game, indices = table.game, {user.index for user in users}
-        others = [player for player in table.players if player.index not in indices]
-        _require_memory(table, count, users, seats)
-        self._learners = LearnerGrid(table, others, [*seats], count, keeps)
-        self._rows = np.zeros((count, Copy.size), np.int64)
-        self._payoffs = Payoffs(game, self._rows, any(each.is_full for each in table.players))
-        self._waits = DelayGrid(table.delays, count)
-        self._lay_out()
-        self._bounds = np.repeat(_bounds_of(users)[:, None], count, axis=1)
-        self._actions = np.zeros((count, game.action_starts[-1]))
-        self._outcomes = np.zeros((count, game.n_players + self._payoffs.extra))
-        self._size = ACTION + max(game.shape[user.index] for user in users)
-        self._slots = Slots(count, users, self._size - ACTION if users[0].is_full else None)
+        self._env = env
+        self._users = users
+        _require_memory(env, count, users, seats)
+
+        user_indices = {user.index for user in users}
+        others = [player for player in env.players if player.index not in user_indices]
+        has_full_feedback = any(player.is_full for player in env.players)
+        copy_rows = np.zeros((count, CopyRow.size), np.int64)
+        self._learners = CopyLearners(env, others, seats, count, keeps_learners)
+        self._payoffs = CopyPayoffs(self.game, copy_rows, has_full_feedback)
+        self._copy_delays = CopyDelays(env.delays, count)
+        self._checker = ActionChecker(self.game, users, count)
+        self._batch = Batch(
+            copies=copy_rows,
+            roles=self._role_rows(),
+            players=self._learners.table.rows,
+            coordinates=self._coordinate_rows(),
+            delays=self._copy_delays.values,
+            actions=np.zeros((count, self.game.action_starts[-1])),
+            outcomes=np.zeros((count, self.game.n_players + self._payoffs.extra)),
+            spare_sample=np.zeros(self._sample_size(), np.int64),
+        )
+        self._make_wheel()
+
+        widest = max(self.game.shape[user.index] for user in users)
+        self._slots = Slots(count, users, widest if users[0].is_full else None)
+        self._observations = np.zeros((count, len(users), ACTION + widest), np.float32)
         self._episodes: list[Episode | None] = [None] * count
-        self._latest = np.zeros((count, len(users), self._size), np.float32)
-        self._is_over = np.zeros(count, bool)
-        self._step, self._is_ready = 0, False
+        self._has_ended = np.zeros(count, bool)
+        self._n_steps = 0
+        # It is false while the copies are being changed, so an error or an interrupt leaves it so.
+        self._is_ready = False
 
-    def _lay_out(self) -> None:
-        game, players, learners = self.game, self._table.players, self._learners
-        self._places = np.zeros((len(players), Place.size), np.int64)
-        places = Place.columns(self._places)
-        users, others = ([each.index for each in part] for part in (self._users, learners.players))
-        places.is_user[users], places.spares_last[others] = 1, not learners.keeps
-        places.column[users], places.column[others] = range(len(users)), range(len(others))
-        places.action, places.width = game.action_starts[:-1], np.diff(game.action_starts)
-        places.is_finite = game.is_finite
-        places.revealed = np.where([player.is_full for player in players], game.shape, 0)
-        places.constants[others] = learners.constant_starts
-        places.state[others] = learners.state_starts[:-1]
-        places.memo = np.maximum(places.revealed, 1)
-        places.least, places.greatest = allowed_payoffs(game).T
-        places.low, places.span = np.transpose([(each.low, each.span) for each in players])
-        # A cost is the payoff's place in its range, from the top; with no range, minus the payoff.
-        low, high = game.payoff_ranges.T if game.has_range else np.array([[-1.0], [0.0]])
-        places.cheapest, places.dearest = (0, 1) if game.has_range else (-np.inf, np.inf)
-        places.best, places.per_payoff = high, (high > low) / np.where(high > low, high - low, 1)
+    def _role_rows(self) -> Ints:
+        game = self.game
+        users = [user.index for user in self._users]
+        rows = np.zeros((game.n_players, Role.size), np.int64)
 
-        bodies = 1 + places.width + places.revealed
-        bodies[others] = places.memo[others] + [plan.memo_size for plan in learners.plans]
-        self._spare = np.zeros(Sample.size + int(bodies.max()), np.int64)
-        senders = self.num_envs * len(players)
-        # Room for a page is set aside for every sender, so very many senders get shorter pages.
-        self._page = max(min(senders // 64, _MOST_A_PAGE, _RESERVED_SAMPLES // senders), 1)
-        self._mailbox = Mailbox(1, 1 + self._page * len(self._spare), 2 * senders)
-        boxes = [np.column_stack([p.box.low, p.per_unit]) for p in players if not game.is_finite]
-        self._boxes = np.ascontiguousarray(np.vstack(boxes or [np.zeros(2)]))
+        roles = Role.columns(rows)
+        roles.is_user[users] = 1
+        roles.user[users] = range(len(users))
+        roles.action_size = np.diff(game.action_starts)
+        roles.is_finite = game.is_finite
+        roles.skips_last_round[list(self._learners.plans)] = not self._learners.persist
+        roles.payoff_low = [player.low for player in self._env.players]
+        roles.payoff_span = [player.span for player in self._env.players]
+        return rows
+
+    def _coordinate_rows(self) -> Floats:
+        rows = np.zeros((self.game.action_starts[-1], Coordinate.size))
+        if not self.game.is_finite:
+            coordinates = Coordinate.columns(rows)
+            coordinates.low = np.concatenate([player.box.low for player in self._env.players])
+            coordinates.per_unit = np.concatenate([player.per_unit for player in self._env.players])
+        return rows
+
+    def _sample_size(self) -> int:
+        """The words in the longest sample of any player; `loop.py` says what they hold."""
+        fields = self._learners.table.fields
+        body_sizes = 1 + np.diff(self.game.action_starts) + fields.n_revealed[0]
+        for player, plan in self._learners.plans.items():
+            body_sizes[player] = fields.feedback_size[0, player] + plan.memo_size
+        return SampleHeader.size + int(body_sizes.max())
+
+    def _make_wheel(self) -> None:
+        n_senders = self.num_envs * self.game.n_players
+        most = min(
+            _MAX_PAGE_SAMPLES, n_senders // _MIN_PAGES_A_STEP, _MAX_RESERVED_SAMPLES // n_senders
+        )
+        self._page_samples = max(most, 1)
+        page_size = PageHeader.size + self._page_samples * len(self._batch.spare_sample)
+        self._wheel = Wheel(n_senders=1, body_size=page_size, expected=2 * n_senders)
 
     @property
     def max_cycles(self) -> int:
         """The rounds in an episode."""
-        return self._table.max_cycles
+        return self._env.max_cycles
 
     @property
     def episode(self) -> Episode | None:
@@ -116,50 +176,65 @@ class Copies(VectorEnv[Observation, Any, Any]):
 
         Copy i takes the seed `seed + i`, or its own from a list.
         """
-        count, mask = self.num_envs, (options or {}).get("reset_mask")
+        count = self.num_envs
         seeds: Sequence[int | None]
         if np.ndim(seed):  # type: ignore[arg-type]
             seeds = list(seed)  # type: ignore[arg-type]
         elif seed is None:
             seeds = [None] * count
         else:
-            seeds = range(first := as_count(seed, "seed", 0), first + count)
-            super().reset(seed=first)
+            first_seed = as_count(seed, "seed", 0)
+            seeds = range(first_seed, first_seed + count)
+            super().reset(seed=first_seed)
         if len(seeds) != count:
             raise GamesimError(f"Got {len(seeds)} seeds for {count} copies.")
+
+        mask = (options or {}).get("reset_mask")
         mask = np.ones(count, bool) if mask is None else np.array(mask)
         if mask.shape != (count,) or mask.dtype != bool or not mask.any():
             raise GamesimError(f"reset_mask needs a bool for each of {count} copies, some true.")
         if not mask.all():
             self._require_ready()
+
         self._restart(mask, seeds)
         self._is_ready = True
-        return self._shaped(self._latest.copy()), self._infos(self._slots.blank(mask))
+        return self._shaped(self._observations.copy()), self._infos(self._slots.empty(mask))
 
     def _restart(self, mask: Flags, seeds: Sequence[int | None] | None = None) -> None:
-        copies, fields = np.flatnonzero(mask), Copy.columns(self._rows)
-        given = [seeds[copy] for copy in copies.tolist()] if seeds else [None] * len(copies)
-        episodes = [*map(next_episode, [self._episodes[c] for c in copies.tolist()], given)]
+        """Start the next episode of the copies in `mask`. `seeds` has one for every copy."""
+        copies = np.flatnonzero(mask)
+        episodes = [
+            next_episode(self._episodes[copy], seeds[copy] if seeds else None)
+            for copy in copies.tolist()
+        ]
         for watcher in self.watchers:
             watcher.episode_ends(self)
+
         self._is_ready = False
         for copy, episode in zip(copies.tolist(), episodes, strict=True):
             self._episodes[copy] = episode
         self._payoffs.start(copies, episodes)
-        self._waits.start(copies, episodes)
-        fields.learned[copies] += fields.round[copies]
-        fresh = [i for i, each in enumerate(episodes) if not (self._learners.keeps and each.number)]
+        self._copy_delays.start(copies, episodes)
+
+        # Learners that persist start afresh only in the first episode from a seed.
+        fields = CopyRow.columns(self._batch.copies)
+        fields.earlier_rounds[copies] += fields.round[copies]
+        persist = self._learners.persist
+        fresh = [k for k, episode in enumerate(episodes) if not persist or episode.number == 0]
         if fresh:
-            self._learners.start(copies[fresh], [episodes[i] for i in fresh])
-            fields.learned[copies[fresh]] = 0
-        fields.round[copies], fields.rounds[copies] = 0, self.max_cycles
-        fields.started[copies] = self._step
+            self._learners.start(copies[fresh], [episodes[k] for k in fresh])
+            fields.earlier_rounds[copies[fresh]] = 0
+
+        fields.round[copies] = 0
+        fields.horizon[copies] = self.max_cycles
+        fields.start_step[copies] = self._n_steps
         self._slots.clear(mask)
-        self._latest[mask], self._is_over[mask] = 0.0, False
+        self._observations[mask] = 0.0
+        self._has_ended[mask] = False
 
     def _require_ready(self) -> None:
         if not self._is_ready:
-            cause = "The last step was cut short" if self._step else "No episode yet"
+            cause = "The last step was cut short" if self._n_steps else "No episode yet"
             raise GamesimError(f"{cause}; call reset() first.")
 
     def step(self, actions: Any) -> Step:
@@ -175,158 +250,148 @@ class Copies(VectorEnv[Observation, Any, Any]):
             The observations, rewards, terminations, truncations and infos, by copy.
         """
         self._require_ready()
-        mode, resting = self.autoreset_mode, self._is_over.copy()
-        if resting.any() and mode is AutoresetMode.DISABLED:
+        is_resetting = self._has_ended.copy()
+        if is_resetting.any() and self.autoreset_mode is AutoresetMode.DISABLED:
             raise GamesimError(
-                f"Copy {resting.argmax()} has ended its episode; call reset() first."
+                f"Copy {is_resetting.argmax()} has ended its episode; call reset() first."
             )
-        self._take(actions, resting)
+        self._take_actions(np.asarray(actions), is_resetting)
+
         self._is_ready = False
-        rewards, shown = self._play(resting)
-        self._is_over = is_over = shown.is_last.copy()
-        if resting.any():
-            self._restart(resting)
-        observations, infos = self._shaped(self._latest.copy()), self._infos(shown)
-        now, never = is_over.copy(), np.zeros(self.num_envs, bool)
-        if mode is AutoresetMode.SAME_STEP and now.any():
-            final = np.full(self.num_envs, None)
-            for copy in np.flatnonzero(now):
-                final[copy] = observations[copy]
-            ending = {"final_obs": final, "final_info": self._infos(shown.only(now))}
-            self._restart(now)
-            observations, infos = self._shaped(self._latest.copy()), self._infos(shown.reset(now))
-            infos |= ending | {f"_{key}": now.copy() for key in ending}
-        terminations, truncations = (now, never) if self._table.terminates else (never, now)
-        step = observations, self._shaped(rewards), terminations, truncations, infos
+        rewards, info_arrays = self._play(is_resetting)
+        ends_now = info_arrays.is_last.copy()
+        self._has_ended = ends_now.copy()
+        if is_resetting.any():
+            self._restart(is_resetting)
+
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ends_now.any():
+            infos = self._reset_in_same_step(ends_now, info_arrays)
+        else:
+            infos = self._infos(info_arrays)
+        observations = self._shaped(self._observations.copy())
+        rewards = self._shaped(rewards)
+
+        terminations = np.zeros(self.num_envs, bool)
+        truncations = ends_now
+        if self._env.terminates:
+            terminations, truncations = truncations, terminations
         self._is_ready = True
-        return step
+        return observations, rewards, terminations, truncations, infos
 
-    def _take(self, actions: Any, resting: Flags) -> None:
-        """Check the users' actions, and put what they stand for among the copies' rows."""
-        starts, given = self.game.action_starts, np.asarray(actions)
-        first, last = starts[self._users[0].index], starts[self._users[-1].index + 1]
-        shape = self.num_envs, int(last - first)
-        if given.shape != shape and (given.shape, shape[1]) != (shape[:1], 1):
+    def _take_actions(self, actions: NDArray[Any], is_resetting: Flags) -> None:
+        if not self._checker.fits(actions.shape):
             raise GamesimError(
-                f"step takes an array of shape {self.action_space.shape}, got {given.shape}."
+                f"step takes an array of shape {self.action_space.shape}, got {actions.shape}."
             )
-        given, taken = given.reshape(shape), self._actions[:, first:last]
-        is_number = given.dtype.kind in ("iu" if self.game.is_finite else "iuf")
-        if is_number:
-            low, high, slack = self._bounds
-            taken[:] = clipped = np.minimum(np.maximum(given := given.astype(float), low), high)
-            is_right = np.abs(clipped - given) <= slack
-            if is_right.all():
-                return
-        given = np.reshape(actions, shape)
-        for user in self._users:  # the rest get the care, and the errors, of a single environment
-            part = slice(starts[user.index] - first, starts[user.index + 1] - first)
-            is_settled = resting | (is_number and is_right[:, part].all(axis=1))
-            for copy in np.flatnonzero(~is_settled):
-                action = given[copy, part].tolist()
-                action = action[0] if self.game.is_finite else action
-                try:
-                    taken[copy, part] = user.played(action, Copy(self._rows[copy]).round + 1)
-                except GamesimError as error:
-                    raise GamesimError(f"Copy {copy}: {error}") from None
+        rounds = CopyRow.columns(self._batch.copies).round
+        self._checker.write(actions, self._batch.actions, rounds, is_resetting)
 
-    def _play(self, resting: Flags) -> tuple[Floats, Shown]:
-        fields, learners, slots = Copy.columns(self._rows), self._learners, self._slots
-        fields.is_resting = resting
-        self._step += 1
-        t = np.minimum(fields.round + 1.0, self.max_cycles)
-        if not resting.all():
-            self._waits.draw(t)
-            learners.set_steps(t + fields.learned)
-        self._latest = np.zeros(self._latest.shape, np.float32)
-        rewards = np.zeros(self._latest.shape[:2])
+    def _play(self, is_resetting: Flags) -> tuple[Floats, InfoArrays]:
+        """Play a round of the copies that are not being reset. Gives the rewards and the infos."""
+        batch = self._batch
+        fields = CopyRow.columns(batch.copies)
+        fields.is_resetting = is_resetting
+        is_playing = ~is_resetting
+        is_any_playing = is_playing.any()
+        self._n_steps += 1
+
+        if is_any_playing:
+            t = np.minimum(fields.round + 1.0, self.max_cycles)
+            self._copy_delays.draw(t)
+            self._learners.set_schedules(t + fields.earlier_rounds)
+
+        output = self._run_loop()
+        if is_any_playing:
+            for watcher in self.watchers:
+                watcher.rounds_played(self, batch.actions[is_playing], batch.outcomes[is_playing])
+
+        is_last = is_playing & (fields.round == fields.horizon)
+        return output.rewards, self._slots.fill(output.counts, is_playing, is_last, self.max_cycles)
+
+    def _run_loop(self) -> UserOutput:
+        self._observations = np.zeros(self._observations.shape, np.float32)
+        rewards = np.zeros((self.num_envs, len(self._users)))
+        counts = np.zeros(rewards.shape, np.int64)
         while True:
-            landed = slots.room_for(Counters(self._mailbox.arrays[1]).capacity * self._page)
-            status, copy, player = play_round(
-                *(self._step, self._rows, self._places, self._boxes),
-                (
-                    learners.kernels,
-                    learners.constants,
-                    learners.states,
-                    learners.rngs,
-                    learners.steps,
-                ),
-                *(self._mailbox.arrays, self._spare, self._waits.waits),
-                *(self._actions, self._outcomes),
-                (self._latest, rewards, *landed),
-            )
-            if status != engine.NEEDS_ROOM:
-                break
-            self._mailbox.grow()
-        if status != engine.DONE:
-            raise self._explain(status, copy, player)
-        for watcher in self.watchers if not resting.all() else ():
-            watcher.rounds_played(self, self._actions[~resting], self._outcomes[~resting])
-        return rewards, slots.show(copy, resting, fields.round == fields.rounds, self.max_cycles)
+            landed = self._slots.landing_area(self._wheel.capacity * self._page_samples)
+            output = UserOutput(self._observations, rewards, counts, landed)
+            status, copy, player = play_round(self._n_steps, self._batch, self._wheel.array, output)
+            if status == DONE:
+                return output
+            if status != NEEDS_ROOM:
+                raise self._explain(status, copy, player)
+            self._wheel.grow()
+
+    def _reset_in_same_step(self, ends_now: Flags, info_arrays: InfoArrays) -> Info:
+        """Restart the copies that have just ended. The infos keep their last step."""
+        observations = self._shaped(self._observations.copy())
+        final_observations = np.full(self.num_envs, None)
+        for copy in np.flatnonzero(ends_now):
+            final_observations[copy] = observations[copy]
+        final_infos = self._infos(info_arrays.only(ends_now))
+
+        self._restart(ends_now)
+        infos = self._infos(info_arrays.with_reset(ends_now))
+        infos["final_obs"] = final_observations
+        infos["final_info"] = final_infos
+        infos["_final_obs"] = ends_now.copy()
+        infos["_final_info"] = ends_now.copy()
+        return infos
 
     def _explain(self, status: int, copy: int, player: int) -> BaseException:
-        game, actions, t = self.game, self._actions[copy], int(Copy(self._rows[copy]).round)
-        if status == engine.BAD_PAYOFF:
-            return bad_payoff(game, player, self._outcomes[copy, player], actions, t)
-        if status == engine.GAME_FAILED:
-            return source_failure(game, self._payoffs[copy], t, actions)
-        name = self._learners.names[Place(self._places[player]).column]
-        failures = self._learners.failures
-        subject = f"The learner {name} of player {game.players[player]!r} failed in round {t}"
-        return caused_failure(subject, failures.pop() if failures else None)
+        """The error for a loop that stopped with `status`."""
+        game = self.game
+        actions = self._batch.actions[copy]
+        t = int(CopyRow(self._batch.copies[copy]).round)
+        if status == BAD_PAYOFF:
+            return bad_payoff(game, player, self._batch.outcomes[copy, player], actions, t)
+        if status == GAME_FAILED:
+            return source_failure(game, self._payoffs.source_of(copy), t, actions)
+        name = self._learners.names[player]
+        return learner_failure(name, game.players[player], t, self._learners.failures)
 
     def _counts(self) -> tuple[Ints, Counter[str]]:
-        """Over all copies and episodes: the samples that each player has heard, and the notes."""
-        heard = Place.columns(self._places).heard.copy()
+        """The samples that each player has heard, and the game's notes, over all the play."""
+        heard = Role.columns(self._batch.roles).n_heard.copy()
         heard[[user.index for user in self._users]] = self._slots.heard()
         return heard, self._payoffs.notes()
 
     def _shaped(self, by_user: NDArray[Any]) -> NDArray[Any]:
+        """An array whose first axes are the copies and the users, in the shape that users see."""
         return by_user
 
-    def _infos(self, shown: Shown) -> Info:
-        return shown.masked(self._shaped)
+    def _infos(self, info_arrays: InfoArrays) -> Info:
+        return info_arrays.as_masked(self._shaped)
 
 
-def _require_memory(table: GameEnv, count: int, users: list[Player], seats: Sequence[Seat]) -> None:
+def _require_memory(env: GameEnv, count: int, users: list[Player], seats: Sequence[Seat]) -> None:
     """Refuse copies that would not fit, now and not some steps into an episode."""
-    game = table.game
-    indices = {user.index for user in users}
-    plans = [seat.plan for i, seat in enumerate(seats) if i not in indices]
-    width = max(game.shape[user.index] for user in users)
-    revealed = max(game.shape) if any(player.is_full for player in table.players) else 0
-    # An observation is float32. So are its copy and its space's bounds, which have a flag each.
-    observations = 18 * len(users) * (ACTION + width)
-    states = 8 * sum(len(plan.state) for plan in plans)
-    slots = 2 * 8 * len(users) * (users[0].slots or 1) * (1 + max(revealed, 1))
-    # `max_cycles` may stand for "no end", so the mailbox checks any later growth for itself.
-    rounds = min(table.max_cycles, _FORESEEN_ROUNDS)
-    peaks = {delay: most_in_flight(delay, rounds) for delay in set(table.delays)}
-    in_flight = sum(peaks[delay] for delay in table.delays)
+    game = env.game
+    user_indices = {user.index for user in users}
+    plans = [seat.plan for i, seat in enumerate(seats) if i not in user_indices]
+    widest = max(game.shape[user.index] for user in users)
+    n_revealed = max(game.shape) if any(player.is_full for player in env.players) else 0
+
+    # An entry is a float32 in the observation, its copy and its space's two bounds, with a flag
+    # for each bound.
+    observation_bytes = (4 * 4 + 2) * len(users) * (ACTION + widest)
+    learner_bytes = 8 * sum(PlayerRow.size + len(plan.state) for plan in plans)
+    slot_bytes = 2 * 8 * len(users) * (users[0].slots or 1) * (1 + max(n_revealed, 1))
+
+    # `max_cycles` may stand for "no end", so the wheel checks any later growth for itself.
+    rounds = min(env.max_cycles, _FORESEEN_ROUNDS)
+    peaks = {delay: most_in_flight(delay, rounds) for delay in set(env.delays)}
+    in_flight = sum(peaks[delay] for delay in env.delays)
     action_size = int(np.diff(game.action_starts).max())
-    # While the mailbox grows, it holds the samples, a copy of them, and their new room.
-    sample_bytes = 4 * 8 * (Sample.size + 1 + action_size + revealed)
+    # While the wheel grows, it holds the samples, a copy of them, and room for twice as many.
+    sample_bytes = 4 * 8 * (SampleHeader.size + 1 + action_size + n_revealed)
+
+    fixed_bytes = _BYTES_PER_COPY + observation_bytes + learner_bytes + slot_bytes
     limits.require_memory(
         f"{count:,} copies, each with up to {in_flight:,.0f} samples in flight,",
-        count * (_BYTES_PER_COPY + observations + states + slots + in_flight * sample_bytes),
+        count * (fixed_bytes + in_flight * sample_bytes),
         "Make fewer copies, shorten the delays, or give fewer slots.",
     )
-
-
-def _bounds_of(users: list[Player]) -> Floats:
-    """Each coordinate's ends, and how far rounding may leave it outside them.
-
-    No point passes for a ball or a simplex, which need more than clipping.
-    """
-    parts: list[Any] = []
-    for user in users:
-        if isinstance(user.space, int):
-            parts.append([[0], [user.space - 1], [0]])
-        else:
-            ends = np.array(user.space.bounds())
-            slack = 1e-6 * np.abs(ends).max(axis=0)
-            parts.append([*ends, slack if isinstance(user.space, Box) else -np.ones_like(slack)])
-    return np.hstack(parts).astype(np.float64)
 
 
 def _as_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -1,4 +1,6 @@
-"""A Gymnasium vector environment of whole tables."""
+"""A Gymnasium vector environment in which the user plays every seat."""
+
+from __future__ import annotations
 
 from typing import Any
 
@@ -25,7 +27,7 @@ def vector_env(
     at_horizon: AtHorizon = "truncate",
     action_dtype: DTypeLike = "float64",
     autoreset_mode: AutoresetMode | str = "NextStep",
-) -> "VectorGameEnv":
+) -> VectorGameEnv:
     """Make many copies of `parallel_env` that step together, as a Gymnasium vector environment.
 
     Rewards, and finite actions, have the shape (num_envs, players). After `reset(seed=s)`, copy
@@ -76,19 +78,25 @@ class VectorGameEnv(Copies):
     def __init__(self, table: GameEnv, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
         super().__init__(table, num_envs, autoreset_mode, table.players)
         self.possible_agents = table.possible_agents
-        shape = self.num_envs, self.game.n_players
-        self.reward_space = spaces.Box(-np.inf, np.inf, shape, np.float64)
-        actions: spaces.Space[Any] = spaces.MultiDiscrete(np.array(self.game.shape))
-        if not self.game.is_finite:
-            boxes: list[Any] = [player.action_space for player in table.players]
-            low, high = (
-                np.concatenate([getattr(b, end) for b in boxes]) for end in ("low", "high")
-            )
-            actions = spaces.Box(low, high, dtype=low.dtype.type)
-        set_spaces(self, actions, spaces.Box(0.0, 1.0, self._latest.shape[1:], np.float32))
+        reward_shape = (self.num_envs, self.game.n_players)
+        self.reward_space = spaces.Box(-np.inf, np.inf, reward_shape, np.float64)
+        observations = spaces.Box(0.0, 1.0, self._observations.shape[1:], np.float32)
+        set_spaces(self, _profile_space(table), observations)
+
+
+def _profile_space(env: GameEnv) -> spaces.Space[Any]:
+    """The space of all the players' actions, end to end."""
+    if env.game.is_finite:
+        return spaces.MultiDiscrete(np.array(env.game.shape))
+    boxes: list[Any] = [player.action_space for player in env.players]
+    low = np.concatenate([box.low for box in boxes])
+    high = np.concatenate([box.high for box in boxes])
+    return spaces.Box(low, high, dtype=low.dtype.type)
 
 
 def set_spaces(env: Copies, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> None:
-    env.single_action_space, env.single_observation_space = actions, observations
+    """Set the spaces of one copy, and from them those of all the copies."""
+    env.single_action_space = actions
+    env.single_observation_space = observations
     env.action_space = batch_space(actions, env.num_envs)
     env.observation_space = batch_space(observations, env.num_envs)

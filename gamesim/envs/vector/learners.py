@@ -1,103 +1,173 @@
-"""The learners of all the copies, laid out for the loop."""
+"""Starting the built-in learners of all the copies, in the engine's table of players."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gamesim.engine.match import Seat
+from gamesim.engine.layout import Seat
+from gamesim.engine.players import PlayerTable, has_default_start
 from gamesim.envs.episodes import Episode
 from gamesim.envs.opponents import agents_in
 from gamesim.envs.parallel import GameEnv
 from gamesim.envs.player import Player
 from gamesim.learners.base import LearnerInstance, Plan
 from gamesim.native import streams
+from gamesim.native.compiled import addresses
 from gamesim.native.streams import Purpose
-from gamesim.support.arrays import Floats, Ints, offsets
+from gamesim.support.arrays import Floats, Ints
 
-_BLOCK = 256
+_SCHEDULE_BLOCK = 256  # The rounds for which schedules are evaluated at once; a chosen number.
 
 
-class LearnerGrid:
-    """A row for each copy and a column for each learner. With `keeps`, they outlast episodes."""
+class CopyLearners:
+    """The learners of the players that are not users, in each copy.
+
+    Args:
+        env: The single environment that is copied.
+        players: Those of its players that learners play.
+        seats: A seat for each of the game's players, or none if there are no learners.
+        count: The number of copies.
+        persist: Whether the learners go on from one episode to the next.
+
+    Attributes:
+        table: The table of all the players. With no learners, it holds the first copy only.
+        plans: Each learner's plan, by its player's index.
+        names: Each learner's name, by its player's index.
+        failures: Where a learner written in Python leaves its error.
+    """
 
     def __init__(
-        self, table: GameEnv, players: list[Player], seats: list[Seat], count: int, keeps: bool
+        self, env: GameEnv, players: list[Player], seats: Sequence[Seat], count: int, persist: bool
     ) -> None:
-        self.players, self.keeps = players, keeps
-        kinds = {id(seats[player.index]): player for player in players}
-        rounds = None if keeps else table.max_cycles
-        agents = agents_in(table.game, seats, [*kinds.values()], Episode(0, 0), rounds)
-        self.plans = [agents[kinds[id(seats[each.index])].name].plan for each in players]
-        self.names = [seats[player.index].algorithm.name for player in players]
+        self.persist = persist
+        horizon = None if persist else env.max_cycles
+        self.plans = _plans_for(env, players, list(seats), horizon)
+        self.names = {index: seats[index].algorithm.name for index in self.plans}
         self.failures: list[BaseException] = []
-        self._probes = self._probed()
-        self.state_starts = offsets([len(self._probes[plan].state) for plan in self.plans])
-        self.states = np.zeros((count, self.state_starts[-1] + 1))
-        self.kernels = np.zeros((count, len(players), 2), np.int64)
-        self.rngs = np.zeros((count, len(players), 4), np.uint64)
-        self.steps = np.zeros((count, len(players), 2))
-        self._last, self._ahead = rounds or np.inf, (0.0, self.steps[:0])
+        self._prototypes = self._start_prototypes()
+        # The learners that need an instance of their own, by copy and player.
         self._instances: dict[tuple[int, int], tuple[Episode, LearnerInstance]] = {}
 
-    def _probed(self) -> dict[Plan, LearnerInstance]:
+        n_revealed = np.where([player.is_full for player in env.players], env.game.shape, 0)
+        self.table = PlayerTable(env.game, count if players else 1, n_revealed)
+        self._lay_out_states(env.game.n_players)
+
+        # The coming round's step and exploration, of shape (copies, learners, 2).
+        self._schedule_values = np.zeros((count, len(players), 2))
+        self._point_at_schedules()
+        # The same for some rounds from `_block_start` on, of shape (rounds, learners, 2).
+        self._block = self._schedule_values[:0]
+        self._block_start = 0.0
+        self._last_round = horizon or np.inf
+
+    def _start_prototypes(self) -> dict[Plan, LearnerInstance]:
         """An instance of each plan, whose constants serve all the copies."""
         seed = np.random.SeedSequence(0)
-        probes = {plan: plan.start(seed, self.failures) for plan in dict.fromkeys(self.plans)}
-        parts = [probe.constants for probe in probes.values()]
-        starts = dict(zip(probes, offsets([*map(len, parts)]), strict=False))
-        self.constants = np.concatenate([*parts, [0.0]])
-        self.constant_starts = [starts[plan] for plan in self.plans]
-        return probes
+        distinct = dict.fromkeys(self.plans.values())
+        return {plan: plan.start(seed, self.failures) for plan in distinct}
+
+    def _lay_out_states(self, n_players: int) -> None:
+        constants = [np.zeros(0)] * n_players  # A user has neither constants nor a state.
+        states = [np.zeros(0)] * n_players
+        for player, plan in self.plans.items():
+            constants[player] = self._prototypes[plan].constants
+            states[player] = self._prototypes[plan].state
+        self.table.set_learners(constants, states, np.tile(np.arange(n_players), self.table.copies))
+
+    def _point_at_schedules(self) -> None:
+        """To the engine's table, each step is a chunk of one round."""
+        if not self.plans:
+            return
+        values = self._schedule_values
+        positions = np.arange(values.size).reshape(values.shape)
+        players = list(self.plans)
+        self.table.fields.etas[:, players] = addresses(values, positions[:, :, 0])
+        self.table.fields.spreads[:, players] = addresses(values, positions[:, :, 1])
 
     def start(self, copies: Ints, episodes: list[Episode]) -> None:
-        for column, (player, plan) in enumerate(zip(self.players, self.plans, strict=True)):
+        """Start the learners of some copies afresh, each copy for its own episode."""
+        rngs = self.table.rngs.reshape(self.table.copies, -1, 4)
+        for player, plan in self.plans.items():
             seeds, numbers = zip(*episodes, strict=True)
-            self.rngs[copies, column] = streams.states(seeds, numbers, player.index, Purpose.PLAY)
-            if type(plan).start is Plan.start:  # it has no state but its numbers
-                self._place(copies, column, self._probes[plan])
+            rngs[copies, player] = streams.states(seeds, numbers, player, Purpose.PLAY)
+            if has_default_start(plan):
+                self._install(copies, player, self._prototypes[plan])
                 continue
             for copy, episode in zip(copies.tolist(), episodes, strict=True):
-                self._place(copy, column, self._instance(copy, column, episode))
+                self._install(copy, player, self._new_instance(copy, player, episode))
 
-    def _instance(self, copy: int, column: int, episode: Episode) -> LearnerInstance:
-        seed = episode.stream(self.players[column].index, Purpose.PLAY)
-        instance = self.plans[column].start(seed, self.failures)
-        self._instances[copy, column] = episode, instance
+    def _new_instance(self, copy: int, player: int, episode: Episode) -> LearnerInstance:
+        instance = self.plans[player].start(episode.stream(player, Purpose.PLAY), self.failures)
+        self._instances[copy, player] = (episode, instance)
         return instance
 
-    def _place(self, copies: Ints | int, column: int, instance: LearnerInstance) -> None:
-        self.kernels[copies, column] = instance.act.entry, instance.update.entry
-        self.states[copies, slice(*self.state_starts[column : column + 2])] = instance.state
+    def _install(self, copies: Ints | int, player: int, instance: LearnerInstance) -> None:
+        """Give a player of some copies the kernels and the state of an instance."""
+        self._point_at_kernels(copies, player, instance)
+        states_by_copy = self.table.states[:-1].reshape(self.table.copies, -1)
+        start, end = self.table.state_starts[player : player + 2]
+        states_by_copy[copies, start:end] = instance.state
 
-    def set_steps(self, t: Floats) -> None:
-        """For the coming round of each copy. While they keep in step, a block is worked ahead."""
+    def _point_at_kernels(self, copies: Any, player: int, instance: LearnerInstance) -> None:
+        fields = self.table.fields
+        fields.act[copies, player] = instance.act.entry
+        fields.update[copies, player] = instance.update.entry
+
+    def set_schedules(self, t: Floats) -> None:
+        """Set each learner's step and exploration, where copy c is about to play round `t[c]`."""
         if not self.plans:
             return
         if (t != t[0]).any():
-            self.steps[:] = self._steps_at(t)
+            self._schedule_values[:] = self._schedules_at(t)
             return
-        first, block = self._ahead
-        if not 0 <= t[0] - first < len(block):
-            rounds = np.arange(t[0], min(t[0] + _BLOCK, self._last + 1))
-            first, block = self._ahead = t[0], self._steps_at(rounds)
-        self.steps[:] = block[int(t[0] - first)]
 
-    def _steps_at(self, t: Floats) -> Floats:
-        found = {plan: np.column_stack([plan.eta(t), plan.spread(t)]) for plan in {*self.plans}}
-        return np.stack([found[plan] for plan in self.plans], axis=1)
+        # While the copies are all in the same round, many rounds are evaluated at once.
+        now = t[0]
+        if not 0 <= now - self._block_start < len(self._block):
+            rounds = np.arange(now, min(now + _SCHEDULE_BLOCK, self._last_round + 1))
+            self._block = self._schedules_at(rounds)
+            self._block_start = now
+        self._schedule_values[:] = self._block[int(now - self._block_start)]
+
+    def _schedules_at(self, t: Floats) -> Floats:
+        """The steps and explorations of some rounds, of shape (rounds, learners, 2)."""
+        by_plan = {
+            plan: np.column_stack([plan.eta(t), plan.spread(t)]) for plan in self._prototypes
+        }
+        return np.stack([by_plan[plan] for plan in self.plans.values()], axis=1)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Kernels are known by address, so a copy finds them again."""
-        saved = {at: (episode, each.save()) for at, (episode, each) in self._instances.items()}
-        return {**vars(self), "_instances": saved, "_probes": None}
+        """Instances hold kernels by address, so a copy keeps only what they save."""
+        saved = {
+            key: (episode, instance.save()) for key, (episode, instance) in self._instances.items()
+        }
+        return {**vars(self), "_instances": saved, "_prototypes": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _instances={})
-        self._probes = self._probed()
-        for column, plan in enumerate(self.plans):
-            if type(plan).start is Plan.start:
-                self.kernels[:, column] = plan.act.entry, plan.update.entry
-        for (copy, column), (episode, saved) in state["_instances"].items():
-            instance = self._instance(copy, column, episode)
+        self._prototypes = self._start_prototypes()
+        self._point_at_schedules()
+
+        for player, plan in self.plans.items():
+            if has_default_start(plan):
+                self._point_at_kernels(slice(None), player, self._prototypes[plan])
+        for (copy, player), (episode, saved) in state["_instances"].items():
+            instance = self._new_instance(copy, player, episode)
             instance.restore(saved)
-            self.kernels[copy, column] = instance.act.entry, instance.update.entry
+            self._point_at_kernels(copy, player, instance)
+
+
+def _plans_for(
+    env: GameEnv, players: list[Player], seats: list[Seat], horizon: int | None
+) -> dict[int, Plan]:
+    """Each player's plan, as a single environment tunes it. Players that are alike share one."""
+    representatives = {id(seats[player.index]): player for player in players}
+    agents = agents_in(env.game, seats, list(representatives.values()), Episode(0, 0), horizon)
+    plans = {}
+    for player in players:
+        representative = representatives[id(seats[player.index])]
+        plans[player.index] = agents[representative.name].plan
+    return plans

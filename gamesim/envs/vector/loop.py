@@ -1,252 +1,410 @@
-"""One round of many copies, compiled. It knows learners and games only as addresses.
+"""The compiled loop that plays one round of many copies of a game.
 
-The copies share one mailbox, whose clock counts steps, while each has a round of its own. A letter
-is a page of samples that are due in the same step, so that memory is read in order. A user's
-sample holds its payoff, its action, then any full feedback; a learner's, its costs, then its memo.
+Players are either users, whose actions come from outside, or built-in learners. The copies share
+one timing wheel, whose clock counts calls of `step`, while each copy has a round of its own. A
+message in that wheel is a page of samples that are due in the same step, so that memory is read
+in order. After its `SampleHeader`:
+
+- a user's sample holds its payoff, its action, and then any full feedback, as payoffs;
+- a learner's sample holds its feedback, as costs, and then its memo.
+
+A sample with the delay d lands at the end of the step that is d - 1 steps on, which is before the
+action of d rounds later, as in the engine.
 """
 
-from typing import Any
+from __future__ import annotations
 
+from typing import Any, NamedTuple
+
+from gamesim.engine.costs import accept_payoff, bandit_cost, cost_scale, scale_full_feedback
 from gamesim.engine.loop import BAD_PAYOFF, DONE, GAME_FAILED, LEARNER_FAILED, NEEDS_ROOM
-from gamesim.engine.mailbox import NONE, Counters, Letter, allocate, hang, release, unhang_bucket
+from gamesim.engine.mailbox import (
+    NONE,
+    Bucket,
+    Letter,
+    WheelHeader,
+    allocate,
+    bucket_position,
+    enqueue,
+    free,
+    has_room,
+    message_at,
+    take_bucket,
+)
+from gamesim.engine.players import PlayerRow, learner_act, learner_update, player_at
 from gamesim.envs.player import ACTION, AGE, HAS_SAMPLE, PAYOFF, PROGRESS, payoff_share
 from gamesim.native.compiled import Pointer, Record, after, call, helper, jit, row_of, shift
-from gamesim.support.arrays import Floats, Ints, Words
+from gamesim.support.arrays import Floats, Ints
 
 
-class Copy(Record):
-    """One copy's episode, and the kernels and the addresses of the data of its payoffs."""
+class CopyRow(Record):
+    """One copy's episode and its source of payoffs."""
 
     round: int
-    rounds: int
-    is_resting: int
-    """It is reset in this step, and plays no round."""
-    started: int
-    """The step before its first round. Older letters are of an episode that was cut short."""
-    learned: int
+    """The rounds that it has played in this episode."""
+    horizon: int
+    """The rounds in an episode."""
+    is_resetting: int
+    """1 if it is reset in this step, and so plays no round."""
+    start_step: int
+    """The step before its first round. Older samples are from an episode that was cut short."""
+    earlier_rounds: int
     """The rounds that its learners played in earlier episodes."""
+
+    # The addresses of the kernels and the data of its `PayoffSource`.
     play: int
     reveal: int
     layout: int
     values: int
 
 
-class Place(Record):
-    """One player, alike in all copies. `column` counts among the users, or among the learners."""
+class Role(Record):
+    """What an environment adds to the engine's `PlayerRow`. It is the same in all the copies."""
 
     is_user: int
-    column: int
-    action: int
-    width: int
+    user: int
+    """A user's index among the users."""
+    action_size: int
     is_finite: int
-    revealed: int
-    constants: int
-    state: int
-    memo: int
-    sample: int
-    """Where this round's is in the mailbox, or `NONE` if it will never land."""
-    heard: int
-    spares_last: int
-    """1 if what lands in the last round is of no use to it."""
-    least: float
-    greatest: float
+    skips_last_round: int
+    """1 for a learner that ends with the episode, and cannot use what lands in its last round."""
+    n_heard: int
+    """The samples that a learner has had in time to act on, over all copies and episodes."""
+
+    # A user's range of payoffs, for its observations.
+    payoff_low: float
+    payoff_span: float
+
+
+class Coordinate(Record):
+    """One coordinate of a convex set. An observation shows x as (x - low) * per_unit."""
+
     low: float
-    span: float
-    best: float
-    per_payoff: float
-    cheapest: float
-    dearest: float
+    per_unit: float
 
 
-class Sample(Record):
-    """The head of a sample on a page. `sender` is the copy, shifted by 32 bits, and the player."""
+class PageHeader(Record):
+    """It follows the header of a message, and the page's samples follow it."""
 
+    words_used: int
+
+
+class SampleHeader(Record):
     sender: int
+    """The copy in the upper 32 bits, and the player in the lower 32."""
     step: int
+    """The step in which it was played."""
 
 
-_PLACE, _PAGE_HEAD = Place.size, Letter.size + 1  # a page counts the words that it has filled
+class Batch(NamedTuple):
+    """The arrays of N copies of a game of P players."""
+
+    copies: Ints
+    """Shape (N, CopyRow.size)."""
+    roles: Ints
+    """Shape (P, Role.size)."""
+    players: Ints
+    """`PlayerTable.rows`. Users keep no state there, so they use the first copy's rows."""
+    coordinates: Floats
+    """Shape (length of a profile, Coordinate.size). It is not read in a finite game."""
+    delays: Floats
+    """Shape (N, P). The delays of this round."""
+    actions: Floats
+    """Shape (N, length of a profile). The users' are given, and the learners' are written."""
+    outcomes: Floats
+    """Shape (N, P + extra). The payoffs are written here, then whatever else the game reports."""
+    spare_sample: Ints
+    """As long as a sample. It takes the memo of a sample that will never land."""
+
+
+class Landed(NamedTuple):
+    """The users' samples that land in a step, in order. A receiver is `copy * users + user`."""
+
+    receivers: Ints
+    """Shape (samples,)."""
+    origins: Ints
+    """Shape (samples,). The rounds of the actions that earned them."""
+    feedback: Floats
+    """Shape (samples, 1), or (samples, the longest full feedback), padded with zeros."""
+
+
+class UserOutput(NamedTuple):
+    """What a step writes for the U users of N copies. All but `landed` must start as zeros."""
+
+    observations: Any
+    """Shape (N, U, length of an observation), in float32."""
+    rewards: Floats
+    """Shape (N, U)."""
+    counts: Ints
+    """Shape (N, U). How many samples landed."""
+    landed: Landed
+    """It has room for all that the wheel can hold."""
+
+
+_ROLE_SIZE = Role.size
+_COORDINATE_SIZE = Coordinate.size
+_PAGE_HEADER_START = Letter.size
+_SAMPLES_START = Letter.size + PageHeader.size
 
 
 @jit
-def play_round(
-    step: int,
-    copies: Ints,
-    places: Ints,
-    boxes: Floats,
-    learners: tuple[Ints, Floats, Floats, Words, Floats],
-    mailbox: tuple[Ints, Ints],
-    spare: Ints,
-    waits: Floats,
-    actions: Floats,
-    outcomes: Floats,
-    seen: tuple[Any, Floats, Ints, Floats, Ints],
-) -> tuple[int, int, int]:
-    """Gives the reason for returning, then the copy and player at fault, or the samples landed.
+def play_round(step: int, batch: Batch, mailbox: Ints, output: UserOutput) -> tuple[int, int, int]:
+    """Play a round of each copy that is not being reset, and deliver what lands in this step.
 
-    `spare` is as long as a sample, and takes those that will never land. `learners` are their
-    kernels, constants, states, random streams, and steps with explorations. `seen` is filled for
-    the users: observations, rewards, the landed samples' (row, origin) and feedback, and each
-    row's count of them, where a row is a user of a copy.
+    Gives one of the engine's statuses, and the copy and the player that failed. After
+    `NEEDS_ROOM` nothing has changed: grow the wheel, whose array is `mailbox`, and call again.
     """
-    n_players, n_learners, table = len(places), learners[0].shape[1], shift(places, 0)
-    kernels, rngs, steps = shift(learners[0], 0), shift(learners[3], 0), shift(learners[4], 0)
-    constants, states = shift(learners[1], 0), learners[2]
-    words, counters = shift(mailbox[0], 0), Counters(shift(mailbox[1], 0))
-    n_users = n_players - n_learners
-    if counters.held + len(copies) * n_players > counters.capacity:
+    wheel = shift(mailbox, 0)
+    if not has_room(wheel, len(batch.copies) * len(batch.roles)):
         return NEEDS_ROOM, 0, 0
-    size, observations, rewards = seen[0].shape[2], shift(seen[0], 0), shift(seen[1], 0)
-    landed, samples, counts = seen[2], seen[3], shift(seen[4], 0)
+
+    status, copy, player = _play_copies(step, batch, wheel)
+    if status != DONE:
+        return status, copy, player
+    _observe_progress(batch.copies, output.observations)
+    return _deliver(step, batch, wheel, output)
+
+
+@helper
+def _role_at(roles: Pointer, i: int) -> Role:
+    return Role(shift(roles, i * _ROLE_SIZE))
+
+
+@helper
+def _player_of(table: Pointer, role: Role, c: int, i: int, n_players: int) -> PlayerRow:
+    """The row of player i of copy c."""
+    return player_at(table, i if role.is_user else c * n_players + i)
+
+
+@helper
+def _play_copies(step: int, batch: Batch, wheel: Pointer) -> tuple[int, int, int]:
+    """Let the learners act, get the payoffs, and put the samples in flight."""
+    copies = batch.copies
+    actions = batch.actions
+    outcomes = batch.outcomes
+    all_delays = batch.delays
+    n_players = len(batch.roles)
+    roles = shift(batch.roles, 0)
+    table = shift(batch.players, 0)
+    spare_sample = shift(batch.spare_sample, 0)
+    sample_size = len(batch.spare_sample)
 
     for c in range(len(copies)):
-        copy = Copy(row_of(copies, c))
-        if copy.is_resting:
+        copy = CopyRow(row_of(copies, c))
+        if copy.is_resetting:
             continue
-        copy.round = t = copy.round + 1
-        played, outcome, wait = row_of(actions, c), row_of(outcomes, c), row_of(waits, c)
+        copy.round += 1
+        t = copy.round
+        profile = row_of(actions, c)
+        outcome = row_of(outcomes, c)
+        delays = row_of(all_delays, c)
+
         for i in range(n_players):
-            place = Place(shift(table, i * _PLACE))
-            place.sample = NONE
-            if wait[i] - 1 <= copy.rounds - place.spares_last - t:
-                place.sample = _post(words, counters, step + int(wait[i]) - 1, len(spare))
-            if place.is_user:
-                observations[(c * n_users + place.column) * size + PROGRESS] = t / copy.rounds
+            role = _role_at(roles, i)
+            player = _player_of(table, role, c, i, n_players)
+            if delays[i] - 1 <= copy.horizon - role.skips_last_round - t:
+                player.message = _reserve_sample(wheel, step + int(delays[i]) - 1, sample_size)
+            else:
+                player.message = NONE
+            if role.is_user:
                 continue
-            at, row = c * n_learners + place.column, row_of(states, c)
-            head = shift(spare, 0) if place.sample == NONE else shift(words, place.sample)
-            memo = shift(after(Sample(head)), place.memo)
-            fixed, state, rng = shift(constants, place.constants), shift(row, place.state), 4 * at
-            now, eta, spread = copy.learned + t, steps[2 * at], steps[2 * at + 1]
-            action, act = shift(played, place.action), kernels[2 * at]
-            if call(act, fixed, state, shift(rngs, rng), now, eta, spread, action, memo) < 0:
+
+            sample = spare_sample if player.message == NONE else shift(wheel, player.message)
+            memo = shift(after(SampleHeader(sample)), player.feedback_size)
+            action = shift(profile, player.action_start)
+            if learner_act(call, player, copy.earlier_rounds + t, 0, action, memo) < 0:
                 return LEARNER_FAILED, c, i
 
-        if call(copy.play, copy.layout, copy.values, t, played, outcome) < 0:
+        if call(copy.play, copy.layout, copy.values, t, profile, outcome) < 0:
             return GAME_FAILED, c, 0
 
         for i in range(n_players):
-            place = Place(shift(table, i * _PLACE))
-            if not place.least <= outcome[i] <= place.greatest:
+            role = _role_at(roles, i)
+            player = _player_of(table, role, c, i, n_players)
+            if not accept_payoff(player, outcome[i]):
                 return BAD_PAYOFF, c, i
-            if place.sample == NONE:
+            if player.message == NONE:
                 continue
-            sample = Sample(shift(words, place.sample))
-            sample.sender, sample.step, body = c << 32 | i, step, after(sample)
-            full = shift(body, place.is_user * (1 + place.width))
-            if place.revealed and (
-                call(copy.reveal, copy.layout, copy.values, t, played, outcome, i, full) < 0
-            ):
+
+            header = SampleHeader(shift(wheel, player.message))
+            header.sender = c << 32 | i
+            header.step = step
+            if not _write_body(after(header), copy, role, player, i, profile, outcome):
                 return GAME_FAILED, c, i
-            _write(place, body, outcome[i], played)
+    return DONE, 0, 0
 
-    n_landed, page = 0, unhang_bucket(words, counters, step)
-    while page != NONE:
-        letter = Letter(shift(words, page))
-        following, first = letter.following, page + _PAGE_HEAD
-        if letter.due != step:
-            hang(words, counters, page)
-            page = following
-            continue
-        for at in range(first, first + words[first - 1], len(spare)):
-            sample = Sample(shift(words, at))
-            c, i, body = sample.sender >> 32, sample.sender & 0xFFFFFFFF, after(sample)
-            copy, place = Copy(row_of(copies, c)), Place(shift(table, i * _PLACE))
-            origin = sample.step - copy.started
-            if origin > 0 and place.is_user:
-                user, age = c * n_users + place.column, (copy.round - origin) / copy.rounds
-                rewards[user] += body[0]
-                _observe(shift(observations, user * size), size, place, body, age, shift(boxes, 0))
-                landed[n_landed, 0], landed[n_landed, 1] = user, origin
-                samples[n_landed, 0] = body[0]
-                for a in range(samples.shape[1] if place.revealed else 0):
-                    samples[n_landed, a] = body[1 + place.width + a] if a < place.revealed else 0.0
-                n_landed += 1
-                counts[user] += 1
-            elif origin > 0:
-                update, memo = (
-                    kernels[2 * (c * n_learners + place.column) + 1],
-                    shift(body, place.memo),
-                )
-                fixed, state = (
-                    shift(constants, place.constants),
-                    shift(row_of(states, c), place.state),
-                )
-                now = copy.learned + copy.round + 1
-                if call(update, fixed, state, memo, body, copy.learned + origin, now) < 0:
-                    return LEARNER_FAILED, c, i
-                place.heard += copy.round < copy.rounds
-        release(words, counters, page)
+
+@helper
+def _page_header(wheel: Pointer, page: int) -> PageHeader:
+    return PageHeader(shift(wheel, page + _PAGE_HEADER_START))
+
+
+@helper
+def _reserve_sample(wheel: Pointer, due: int, sample_size: int) -> int:
+    """The position of room for a sample, on the last page of its bucket or else on a new page."""
+    bucket = Bucket(shift(wheel, bucket_position(wheel, due)))
+    page = bucket.last
+    fits = (
+        bucket.first != NONE
+        and message_at(wheel, page).due == due
+        and _SAMPLES_START + _page_header(wheel, page).words_used < WheelHeader(wheel).message_size
+    )
+    if not fits:
+        page = allocate(wheel)
+        message_at(wheel, page).due = due
+        _page_header(wheel, page).words_used = 0
+        enqueue(wheel, page)
+
+    header = _page_header(wheel, page)
+    position = page + _SAMPLES_START + header.words_used
+    header.words_used += sample_size
+    return position
+
+
+@helper
+def _write_body(
+    body: Pointer,
+    copy: CopyRow,
+    role: Role,
+    player: PlayerRow,
+    i: int,
+    profile: Pointer,
+    outcome: Pointer,
+) -> bool:
+    """Write player i's sample of this round, and say whether the game gave any full feedback."""
+    if player.n_revealed:
+        out = shift(body, 1 + role.action_size) if role.is_user else body
+        if call(copy.reveal, copy.layout, copy.values, copy.round, profile, outcome, i, out) < 0:
+            return False
+
+    if role.is_user:
+        body[0] = outcome[i]
+        for a in range(role.action_size):
+            body[1 + a] = profile[player.action_start + a]
+    elif player.n_revealed:
+        scale_full_feedback(player, body)
+    else:
+        body[0] = bandit_cost(outcome[i], cost_scale(player))
+    return True
+
+
+@helper
+def _observe_progress(copies: Ints, observations: Any) -> None:
+    for c in range(len(copies)):
+        copy = CopyRow(row_of(copies, c))
+        if not copy.is_resetting:
+            for user in range(observations.shape[1]):
+                observations[c, user, PROGRESS] = copy.round / copy.horizon
+
+
+@helper
+def _deliver(step: int, batch: Batch, wheel: Pointer, output: UserOutput) -> tuple[int, int, int]:
+    """Hand each sample that is due in this step to its learner, or write it out for its user."""
+    copies = batch.copies
+    n_players = len(batch.roles)
+    roles = shift(batch.roles, 0)
+    table = shift(batch.players, 0)
+    coordinates = shift(batch.coordinates, 0)
+    sample_size = len(batch.spare_sample)
+
+    _, n_users, observation_size = output.observations.shape
+    observations = shift(output.observations, 0)
+    rewards = shift(output.rewards, 0)
+    counts = shift(output.counts, 0)
+    receivers = shift(output.landed.receivers, 0)
+    origins = shift(output.landed.origins, 0)
+    feedback = output.landed.feedback
+    n_landed = 0
+
+    following = take_bucket(wheel, step)
+    while following != NONE:
         page = following
-    return DONE, n_landed, 0
+        following = message_at(wheel, page).following
+        if message_at(wheel, page).due != step:  # It is due on a later turn of the wheel.
+            enqueue(wheel, page)
+            continue
+
+        first = page + _SAMPLES_START
+        for position in range(first, first + _page_header(wheel, page).words_used, sample_size):
+            header = SampleHeader(shift(wheel, position))
+            c = header.sender >> 32
+            i = header.sender & 0xFFFFFFFF
+            copy = CopyRow(row_of(copies, c))
+            origin = header.step - copy.start_step
+            if origin <= 0:  # It is from an episode that was cut short.
+                continue
+
+            role = _role_at(roles, i)
+            player = _player_of(table, role, c, i, n_players)
+            body = after(header)
+            if not role.is_user:
+                if not _update_learner(copy, role, player, body, origin):
+                    return LEARNER_FAILED, c, i
+                continue
+
+            receiver = c * n_users + role.user
+            rewards[receiver] += body[0]
+            counts[receiver] += 1
+            observation = shift(observations, receiver * observation_size)
+            age = (copy.round - origin) / copy.horizon
+            _observe(observation, observation_size, role, player, body, age, coordinates)
+
+            receivers[n_landed] = receiver
+            origins[n_landed] = origin
+            _write_feedback(row_of(feedback, n_landed), feedback.shape[1], role, player, body)
+            n_landed += 1
+        free(wheel, page)
+    return DONE, 0, 0
 
 
 @helper
-def _post(words: Pointer, counters: Counters, due: int, length: int) -> int:
-    """Room for a sample: on the last page of its bucket, or else on a new one."""
-    bucket = shift(words, 2 * (due & counters.mask))
-    page, count = bucket[1], bucket[1] + _PAGE_HEAD - 1
-    is_open = bucket[0] != NONE and Letter(shift(words, page)).due == due
-    if not (is_open and _PAGE_HEAD + words[count] < counters.width):
-        page = allocate(words, counters)
-        Letter(shift(words, page)).due, count = due, page + _PAGE_HEAD - 1
-        words[count] = 0
-        hang(words, counters, page)
-    words[count] += length
-    return count + 1 + words[count] - length
+def _update_learner(
+    copy: CopyRow, role: Role, player: PlayerRow, body: Pointer, origin: int
+) -> bool:
+    """Give a learner a sample, and say whether it worked. Its rounds count on across episodes."""
+    memo = shift(body, player.feedback_size)
+    now = copy.earlier_rounds + copy.round + 1
+    if learner_update(call, player, memo, body, copy.earlier_rounds + origin, now) < 0:
+        return False
+    if copy.round < copy.horizon:
+        role.n_heard += 1
+    return True
 
 
 @helper
-def _write(place: Place, body: Pointer, payoff: float, played: Pointer) -> None:
-    if place.is_user:
-        body[0] = payoff
-        for a in range(place.width):
-            body[1 + a] = played[place.action + a]
+def _write_feedback(out: Pointer, size: int, role: Role, player: PlayerRow, body: Pointer) -> None:
+    """Copy a user's payoff, or its full feedback padded with zeros to `size`."""
+    if not player.n_revealed:
+        out[0] = body[0]
         return
-    if not place.revealed:
-        body[0] = payoff
-    for a in range(max(place.revealed, 1)):
-        if place.revealed and not place.is_finite:  # a gradient
-            body[a] = -body[a] * place.per_payoff
-        else:
-            cost = (place.best - body[a]) * place.per_payoff
-            body[a] = min(max(cost, place.cheapest), place.dearest)
+    revealed = shift(body, 1 + role.action_size)
+    for a in range(size):
+        out[a] = revealed[a] if a < player.n_revealed else 0.0
 
 
 @helper
 def _observe(
-    observation: Pointer, size: int, place: Place, body: Pointer, age: float, boxes: Pointer
+    observation: Pointer,
+    size: int,
+    role: Role,
+    player: PlayerRow,
+    body: Pointer,
+    age: float,
+    coordinates: Pointer,
 ) -> None:
-    if observation[HAS_SAMPLE]:  # an older sample landed in this step too
-        for a in range(ACTION, size):
-            observation[a] = 0.0
-    observation[HAS_SAMPLE], observation[AGE] = 1.0, age
-    observation[PAYOFF] = payoff_share(body[0], place.low, place.span)
-    if place.is_finite:
-        observation[ACTION + int(body[1])] = 1.0
+    """Describe a sample in a user's observation, as a single environment does."""
+    if observation[HAS_SAMPLE]:  # An older sample landed in this step too, and gives way.
+        for entry in range(ACTION, size):
+            observation[entry] = 0.0
+    observation[HAS_SAMPLE] = 1.0
+    observation[AGE] = age
+    observation[PAYOFF] = payoff_share(body[0], role.payoff_low, role.payoff_span)
+
+    action = shift(body, 1)
+    if role.is_finite:
+        observation[ACTION + int(action[0])] = 1.0
         return
-    for a in range(place.width):
-        box = shift(boxes, 2 * (place.action + a))
-        observation[ACTION + a] = min(max((body[1 + a] - box[0]) * box[1], 0.0), 1.0)
-
-
-@jit
-def fill_slots(
-    landed: Ints, samples: Floats, origins: Ints, payoffs: Floats, placed: Ints, waiting: Ints
-) -> int:
-    """Put each row's samples in its slots, in order. Moves up those left over, and counts them."""
-    left = 0
-    for k in range(len(landed)):
-        row, origin = landed[k, 0], landed[k, 1]
-        if placed[row] < origins.shape[1]:
-            origins[row, placed[row]] = origin
-            for a in range(samples.shape[1]):
-                payoffs[row, placed[row], a] = samples[k, a]
-            placed[row] += 1
-        else:
-            landed[left, 0], landed[left, 1] = row, origin
-            for a in range(samples.shape[1]):
-                samples[left, a] = samples[k, a]
-            waiting[row] += 1
-            left += 1
-    return left
+    for a in range(role.action_size):
+        coordinate = Coordinate(shift(coordinates, (player.action_start + a) * _COORDINATE_SIZE))
+        share = (action[a] - coordinate.low) * coordinate.per_unit
+        observation[ACTION + a] = min(max(share, 0.0), 1.0)

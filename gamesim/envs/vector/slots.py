@@ -1,165 +1,153 @@
-"""From the samples that land in a step of all the copies, to their infos."""
+"""Sorting the samples that land in a step of all the copies into each user's slots."""
 
-import math
-from collections.abc import Callable
-from functools import partial
-from itertools import repeat
-from typing import Any, NamedTuple
+from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gamesim.envs.feedback import DelayedPayoff, Info
 from gamesim.envs.player import Player
-from gamesim.envs.vector.loop import fill_slots
+from gamesim.envs.vector.infos import Flags, InfoArrays
+from gamesim.envs.vector.loop import Landed
+from gamesim.native.compiled import jit
 from gamesim.support.arrays import Floats, Ints
-
-Flags = NDArray[np.bool_]
-
-
-class Shown(NamedTuple):
-    """Arrays by copy, then by user. A copy that `is_present` has an info in this step."""
-
-    origins: Ints
-    payoffs: Floats
-    waiting: Ints
-    missing: Ints
-    is_present: Flags
-    is_playing: Flags
-    is_last: Flags
-
-    def only(self, copies: Flags) -> "Shown":
-        return self.reset(~copies)._replace(is_present=copies)
-
-    def reset(self, copies: Flags) -> "Shown":
-        """With the info of a reset for some of the copies."""
-        arrays: list[Any] = [array.copy() for array in self]
-        for array in (*arrays[:4], *arrays[5:]):
-            array[copies] = 0
-        return Shown(*arrays)
-
-    def masked(self, shaped: Callable[[Any], Any]) -> Info:
-        origins, payoffs = self.origins, self.payoffs
-        if self.is_last.any():  # no action follows, so what lands now counts as missing
-            origins, payoffs = origins.copy(), payoffs.copy()
-            origins[self.is_last], payoffs[self.is_last] = 0, 0.0
-        arrays = {
-            "feedback_origin": origins,
-            "feedback_payoff": payoffs,
-            "feedback_mask": origins > 0,
-            "waiting": self.waiting,
-            "missing": self.missing,
-        }
-        masks = {f"_{key}": self.is_present.copy() for key in arrays}
-        return {key: shaped(array) for key, array in arrays.items()} | masks
-
-    def listed(self) -> Info:
-        """For one user: what Gymnasium makes of the single environments' lists."""
-        is_playing, is_last = self.is_present & self.is_playing, self.is_present & self.is_last
-        if not is_playing.any():
-            return {}
-        infos: Info = {"feedback": None, "_feedback": is_playing}
-        if not is_last.any():
-            return _Unlisted(infos, partial(self._lists, is_playing.copy()))
-        infos["feedback"] = feedback = self._lists(is_playing)
-        infos["closing_feedback"] = np.where(is_last, feedback, np.array(None))
-        for copy in np.flatnonzero(is_last):
-            feedback[copy] = []
-        masks = {"_closing_feedback": is_last, "_missing": is_last.copy()}
-        return infos | {"missing": self.missing[:, 0] * is_last} | masks
-
-    def _lists(self, is_playing: Flags) -> NDArray[np.object_]:
-        mask = self.origins[:, 0] > 0
-        origins, payoffs = self.origins[:, 0][mask].tolist(), self.payoffs[:, 0][mask]
-        pairs = zip(origins, payoffs.tolist() if payoffs.ndim == 1 else payoffs, strict=True)
-        samples = [*map(tuple.__new__, repeat(DelayedPayoff), pairs)]
-        ends = np.cumsum(mask.sum(axis=1)).tolist()
-        lists = np.fromiter(map(samples.__getitem__, map(slice, [0, *ends], ends)), object)
-        lists[~is_playing] = None
-        return lists
-
-
-class _Unlisted(dict[str, Any]):
-    """Infos whose lists are made on first use: they cost more than the step, and few read them."""
-
-    def __init__(self, infos: Info, make: Callable[[], object] | None = None) -> None:
-        super().__init__(infos)
-        self._make = make
-
-    def _filled(self) -> "_Unlisted":
-        if self._make:
-            dict.__setitem__(self, "feedback", self._make())
-            self._make = None
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, ([*self.items()],)
-
-
-def _filling(method: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda infos, *given, **more: method(infos._filled(), *given, **more)
-
-
-for _name in (
-    *("__getitem__", "__setitem__", "__delitem__", "__iter__", "__repr__", "__eq__", "__ne__"),
-    *("__or__", "__ror__", "__ior__", "get", "items", "values", "copy", "update", "clear"),
-    *("pop", "popitem", "setdefault"),
-):
-    setattr(_Unlisted, _name, _filling(getattr(dict, _name)))
 
 
 class Slots:
-    """A row is a user of a copy. With no fixed count of slots, a step has as many as it needs."""
+    """The slots of the users of `count` copies.
 
-    def __init__(self, count: int, users: list[Player], revealed: int | None) -> None:
-        self._shape, self._fixed = (count, len(users)), users[0].slots
-        self._sample_shape = () if revealed is None else (revealed,)
-        self._width = revealed or 1
-        self._landed = self._waiting = np.zeros((0, 2), np.int64), np.zeros((0, self._width))
-        self._heard, self._earlier = np.zeros(self._shape, np.int64), np.zeros(len(users), np.int64)
+    With a fixed number of slots, a sample that finds none waits for a later step. Otherwise each
+    step has as many slots as it needs. `n_revealed` is the longest full feedback, or None.
+    """
 
-    def room_for(self, letters: int) -> tuple[Ints, Floats, Ints]:
-        """Where the loop writes what lands: rows with origins, feedback, and each row's count."""
-        if len(self._landed[0]) < letters:
-            self._landed = np.empty((letters, 2), np.int64), np.empty((letters, self._width))
-        self._counts = np.zeros(self._shape, np.int64)
-        return *self._landed, self._counts
+    def __init__(self, count: int, users: list[Player], n_revealed: int | None) -> None:
+        self._n_users = len(users)
+        self._shape = (count, len(users))
+        self._fixed_slots = users[0].slots
+        self._sample_shape = () if n_revealed is None else (n_revealed,)
+        self._feedback_size = n_revealed or 1
+
+        self._landed = self._room_for(0)
+        self._waiting = self._room_for(0)
+        self._heard = np.zeros(self._shape, np.int64)
+        self._heard_earlier = np.zeros(len(users), np.int64)
+
+    def _room_for(self, n_samples: int) -> Landed:
+        return Landed(
+            receivers=np.empty(n_samples, np.int64),
+            origins=np.empty(n_samples, np.int64),
+            feedback=np.empty((n_samples, self._feedback_size)),
+        )
+
+    def landing_area(self, n_samples: int) -> Landed:
+        """Where the loop may write up to `n_samples` samples, for `fill` to read."""
+        if len(self._landed.origins) < n_samples:
+            self._landed = self._room_for(n_samples)
+        return self._landed
 
     def clear(self, copies: Flags) -> None:
-        self._earlier += self._heard[copies].sum(axis=0)
+        """Start a new episode in some of the copies."""
+        self._heard_earlier += self._heard[copies].sum(axis=0)
         self._heard[copies] = 0
         self._drop_waiting(copies)
 
     def _drop_waiting(self, copies: Flags) -> None:
-        stays = ~copies[self._waiting[0][:, 0] // self._shape[1]]
-        self._waiting = self._waiting[0][stays], self._waiting[1][stays]
+        stays = ~copies[self._waiting.receivers // self._n_users]
+        self._waiting = _select(self._waiting, stays)
 
     def heard(self) -> Ints:
-        return self._earlier + self._heard.sum(axis=0)
+        """The samples that each user has had in time to act on, over all copies and episodes."""
+        return self._heard_earlier + self._heard.sum(axis=0)
 
-    def blank(self, copies: Flags) -> Shown:
-        shape, nobody = (*self._shape, self._fixed or 1), np.zeros_like(copies)
-        origins, payoffs = np.zeros(shape, np.int64), np.zeros((*shape, *self._sample_shape))
-        waiting, missing = np.zeros((2, *self._shape), np.int64)
-        return Shown(origins, payoffs, waiting, missing, copies, nobody, nobody)
+    def empty(self, copies: Flags) -> InfoArrays:
+        """The infos of a reset of some of the copies."""
+        shape = (*self._shape, self._fixed_slots or 1)
+        return InfoArrays(
+            origins=np.zeros(shape, np.int64),
+            payoffs=np.zeros((*shape, *self._sample_shape)),
+            waiting=np.zeros(self._shape, np.int64),
+            missing=np.zeros(self._shape, np.int64),
+            has_info=copies,
+            has_played=np.zeros_like(copies),
+            is_last=np.zeros_like(copies),
+        )
 
-    def show(self, count: int, resting: Flags, is_at_end: Flags, rounds: int) -> Shown:
-        landed, samples = self._landed[0][:count], self._landed[1][:count]
-        if len(self._waiting[0]):
-            landed = np.concatenate([self._waiting[0], landed])
-            samples = np.concatenate([self._waiting[1], samples])
-        slots, rows = self._fixed or max(int(self._counts.max()), 1), math.prod(self._shape)
-        origins, payoffs = np.zeros((rows, slots), np.int64), np.zeros((rows, slots, self._width))
-        placed, waiting = np.zeros((2, *self._shape), np.int64)
-        left = fill_slots(landed, samples, origins, payoffs, placed.ravel(), waiting.ravel())
-        if self._fixed:
-            self._waiting = landed[:left].copy(), samples[:left].copy()
-        is_last, missing = is_at_end & ~resting, np.zeros(self._shape, np.int64)
-        if is_last.any():
-            placed[is_last] = waiting[is_last] = 0
-            missing[is_last] = rounds - self._heard[is_last]
+    def fill(self, counts: Ints, has_played: Flags, is_last: Flags, horizon: int) -> InfoArrays:
+        """Put the waiting samples, and then those that have just landed, in the slots.
+
+        Args:
+            counts: Shape (copies, users). How many samples the loop wrote to the landing area.
+            has_played: Whether each copy played a round in this step.
+            is_last: Whether that round ended its episode.
+            horizon: The rounds in an episode.
+        """
+        n_landed = int(counts.sum())
+        samples = _select(self._landed, slice(n_landed))
+        if len(self._waiting.origins):
+            pairs = zip(self._waiting, samples, strict=True)
+            samples = Landed(*(np.concatenate(pair) for pair in pairs))
+
+        n_slots = self._fixed_slots or max(int(counts.max()), 1)
+        origins = np.zeros((counts.size, n_slots), np.int64)
+        payoffs = np.zeros((counts.size, n_slots, self._feedback_size))
+        placed = np.zeros(self._shape, np.int64)
+        waiting = np.zeros(self._shape, np.int64)
+        n_left = _fill_slots(samples, origins, payoffs, placed.ravel(), waiting.ravel())
+        if self._fixed_slots:
+            self._waiting = _select(samples, np.arange(n_left))  # This makes a copy.
+
+        missing = np.zeros(self._shape, np.int64)
+        if is_last.any():  # No action follows, so what lands now or still waits is missing.
+            placed[is_last] = 0
+            waiting[is_last] = 0
+            missing[is_last] = horizon - self._heard[is_last]
             self._drop_waiting(is_last)
         self._heard += placed
-        shape = *self._shape, slots
-        filled = origins.reshape(shape), payoffs.reshape(*shape, *self._sample_shape)
-        return Shown(*filled, waiting, missing, resting | True, ~resting, is_last)
+
+        shape = (*self._shape, n_slots)
+        return InfoArrays(
+            origins=origins.reshape(shape),
+            payoffs=payoffs.reshape(*shape, *self._sample_shape),
+            waiting=waiting,
+            missing=missing,
+            has_info=np.ones(len(is_last), bool),
+            has_played=has_played,
+            is_last=is_last,
+        )
+
+
+def _select(samples: Landed, rows: slice | Ints | Flags) -> Landed:
+    return Landed(samples.receivers[rows], samples.origins[rows], samples.feedback[rows])
+
+
+@jit
+def _fill_slots(
+    samples: Landed, slot_origins: Ints, slot_payoffs: Floats, placed: Ints, waiting: Ints
+) -> int:
+    """Put each sample in its receiver's next slot, and give how many found none.
+
+    Those are moved to the front of `samples`, in order.
+
+    Args:
+        samples: What is to be placed.
+        slot_origins: Shape (receivers, slots).
+        slot_payoffs: Shape (receivers, slots, size of the feedback).
+        placed: Shape (receivers,). It counts the samples that got a slot.
+        waiting: Shape (receivers,). It counts those that did not.
+    """
+    receivers, origins, feedback = samples
+    n_left = 0
+    for k in range(len(receivers)):
+        receiver = receivers[k]
+        slot = placed[receiver]
+        if slot < slot_origins.shape[1]:
+            slot_origins[receiver, slot] = origins[k]
+            for a in range(feedback.shape[1]):
+                slot_payoffs[receiver, slot, a] = feedback[k, a]
+            placed[receiver] += 1
+        else:
+            receivers[n_left] = receiver
+            origins[n_left] = origins[k]
+            for a in range(feedback.shape[1]):
+                feedback[n_left, a] = feedback[k, a]
+            waiting[receiver] += 1
+            n_left += 1
+    return n_left

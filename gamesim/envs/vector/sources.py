@@ -1,22 +1,27 @@
 """Where the copies' payoffs and delays come from."""
 
+from __future__ import annotations
+
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from gamesim.delays import Delay
-from gamesim.delays.guides import Guide, guide_for, look_up
+from gamesim.delays.guides import guide_for, look_up
+from gamesim.delays.stream import group_by_delay
 from gamesim.envs.episodes import Episode
-from gamesim.envs.vector.loop import Copy
+from gamesim.envs.vector.loop import CopyRow
 from gamesim.games.base import Game, PayoffSource
 from gamesim.native import streams
 from gamesim.native.streams import Purpose
-from gamesim.support.arrays import Floats, Ints, Words
+from gamesim.support.arrays import Floats, Ints
+
+_ROUNDS_AHEAD = 64  # The delays that each stream draws at once from a guide; a chosen number.
 
 
 class _WatchedNoise(np.random.SeedSequence):
-    """Notes whether a game looks at its noise at all."""
+    """A seed that notes whether a game looks at it at all."""
 
     is_read = False
 
@@ -25,106 +30,147 @@ class _WatchedNoise(np.random.SeedSequence):
         return super().__getattribute__(name)
 
 
-_AHEAD = 64
+class CopyPayoffs:
+    """A `PayoffSource` for each copy, or one for all if it has neither noise nor memory.
 
+    It writes the sources' addresses to `copy_rows`, which holds a `CopyRow` for each copy.
+    """
 
-class Payoffs:
-    """A source for each copy, or one for all if it has neither noise nor memory."""
+    def __init__(self, game: Game, copy_rows: Ints, has_full_feedback: bool) -> None:
+        self._game = game
+        self._copy_rows = copy_rows
+        self._has_full_feedback = has_full_feedback
 
-    def __init__(self, game: Game, rows: Ints, reveals: bool) -> None:
-        self._game, self._rows, self._reveals, noise = game, rows, reveals, _WatchedNoise(0)
+        noise = _WatchedNoise(0)
         source = game.payoff_source(noise)
         self.extra = source.extra
-        is_plain = game.is_compiled and not (source.save() or source.notes())
-        is_shared = is_plain and not object.__getattribute__(noise, "is_read")
-        self._shared = source if is_shared else None
-        self._separate: dict[int, tuple[Episode, PayoffSource]] = {}
-        self._earlier: Counter[str] = Counter()
+        is_stateless = game.is_compiled and not (source.save() or source.notes())
+        has_noise = object.__getattribute__(noise, "is_read")
+        self._shared = source if is_stateless and not has_noise else None
+        self._by_copy: dict[int, tuple[Episode, PayoffSource]] = {}
+        self._earlier_notes: Counter[str] = Counter()
 
     def start(self, copies: Ints, episodes: list[Episode]) -> None:
+        """Give some copies their sources, each for its own episode."""
         if self._shared:
-            self._point(copies, self._shared)
+            self._point_at(copies, self._shared)
             return
         for copy, episode in zip(copies.tolist(), episodes, strict=True):
-            if copy in self._separate:
-                self._earlier.update(self[copy].notes())
+            if copy in self._by_copy:
+                self._earlier_notes.update(self.source_of(copy).notes())
             source = self._game.payoff_source(episode.stream(0, Purpose.NOISE))
-            self._separate[copy] = episode, source
-            self._point(copy, source)
+            self._by_copy[copy] = (episode, source)
+            self._point_at(copy, source)
 
-    def _point(self, copies: Ints | int, source: PayoffSource) -> None:
-        fields = Copy.columns(self._rows)
-        fields.play[copies], fields.layout[copies] = source.play.entry, source.layout.ctypes.data
+    def _point_at(self, copies: Ints | int, source: PayoffSource) -> None:
+        fields = CopyRow.columns(self._copy_rows)
+        fields.play[copies] = source.play.entry
+        fields.reveal[copies] = source.reveal.entry if self._has_full_feedback else 0
+        fields.layout[copies] = source.layout.ctypes.data
         fields.values[copies] = source.values.ctypes.data
-        fields.reveal[copies] = source.reveal.entry if self._reveals else 0
 
-    def __getitem__(self, copy: int) -> PayoffSource:
-        return self._shared or self._separate[copy][1]
+    def source_of(self, copy: int) -> PayoffSource:
+        if self._shared:
+            return self._shared
+        _, source = self._by_copy[copy]
+        return source
 
     def notes(self) -> Counter[str]:
-        notes = self._earlier.copy()
-        for _, source in self._separate.values():
+        """What the game has counted, such as clipped payoffs, over all copies and episodes."""
+        notes = self._earlier_notes.copy()
+        for _, source in self._by_copy.values():
             notes.update(source.notes())
         return notes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Sources are known by address, so a copy gets new ones with the same memory."""
-        saved = {copy: (episode, each.save()) for copy, (episode, each) in self._separate.items()}
-        return Payoffs, (self._game, self._rows, self._reveals), (saved, self._earlier)
+        """Sources are known by address, so a copy gets new ones, with what these have saved."""
+        saved = {
+            copy: (episode, source.save()) for copy, (episode, source) in self._by_copy.items()
+        }
+        arguments = (self._game, self._copy_rows, self._has_full_feedback)
+        return CopyPayoffs, arguments, (saved, self._earlier_notes)
 
     def __setstate__(self, state: tuple[dict[int, Any], Counter[str]]) -> None:
+        saved_by_copy, earlier_notes = state
         if self._shared:
-            self.start(np.arange(len(self._rows)), [])
-        for copy, (episode, saved) in state[0].items():
+            self._point_at(np.arange(len(self._copy_rows)), self._shared)
+        for copy, (episode, saved) in saved_by_copy.items():
             self.start(np.array([copy]), [episode])
-            self[copy].restore(saved)
-        self._earlier = state[1]
+            self.source_of(copy).restore(saved)
+        self._earlier_notes = earlier_notes
 
 
-class DelayGrid:
-    """`waits[copy, player]` is the delay of the coming round."""
+class CopyDelays:
+    """The delays of all the copies, equal to those that single environments would draw.
+
+    Attributes:
+        values: Shape (copies, players). The delays of the coming round.
+    """
 
     def __init__(self, delays: list[Delay], count: int) -> None:
-        self.waits: Floats = np.zeros((count, len(delays)))
-        sharers: dict[Delay, list[int]] = {}
-        for player, delay in enumerate(delays):
-            sharers.setdefault(delay, []).append(player)
-        self._varying = []
-        self._ahead: dict[Delay, tuple[Guide, Floats]] = {}
-        for delay, players in sharers.items():
+        self.values: Floats = np.zeros((count, len(delays)))
+        self._varying: list[_VaryingDelay] = []
+        for delay, players in group_by_delay(delays).items():
             if delay.is_fixed:
-                self.waits[:, players] = delay.at(np.ones(1))
+                self.values[:, players] = delay.at(np.ones(1))
             else:
-                rngs = np.zeros((len(players), count, 4), np.uint64)
-                self._varying.append((delay, players, rngs))
-                if (guide := guide_for(delay, len(players) * count * _AHEAD)) is not None:
-                    self._ahead[delay] = guide, np.zeros((_AHEAD, count, len(players)))
+                self._varying.append(_VaryingDelay(delay, players, count))
 
     def start(self, copies: Ints, episodes: list[Episode]) -> None:
-        for delay, players, rngs in self._varying:
-            seeds, numbers = zip(*episodes, strict=True)
-            for words, player in zip(rngs, players if delay.draws else (), strict=False):
-                words[copies] = streams.states(seeds, numbers, player, Purpose.DELAY)
+        """Seed the streams of some copies, each for its own episode."""
+        for group in self._varying:
+            group.start(copies, episodes)
 
     def draw(self, t: Floats) -> None:
-        """For the coming round of each copy. They mostly keep in step, and then share one."""
-        for delay, players, rngs in self._varying:
-            if delay in self._ahead:
-                self.waits[:, players] = self._from_guide(delay, rngs, t)
-                continue
-            t = t[:1] if (t == t[0]).all() else t
-            uniforms = np.empty((len(players), len(self.waits), delay.draws))
-            if delay.draws:
-                streams.fill_uniform(rngs.reshape(-1, 4), uniforms.reshape(-1, delay.draws))
-            self.waits[:, players] = np.atleast_2d(delay.at(t, uniforms)).T
+        """Set `values`, where copy c is about to play round `t[c]`."""
+        for group in self._varying:
+            self.values[:, group.players] = group.draw(t)
 
-    def _from_guide(self, delay: Delay, rngs: Words, t: Floats) -> Floats:
-        """Many copies draw from a plain law for some rounds at a time."""
-        guide, ahead = self._ahead[delay]
-        places = np.broadcast_to((t.astype(np.int64) - 1) % _AHEAD, len(self.waits))
-        if len(due := np.flatnonzero(places == 0)):
-            states, drawn = rngs.take(due, axis=1), np.empty((len(rngs), len(due), _AHEAD))
-            look_up(delay, guide, states.reshape(-1, 4), drawn.reshape(-1, _AHEAD), _AHEAD)
-            rngs[:, due], ahead[:, due] = states, drawn.T
-        is_in_step = (places == places[0]).all()
-        return ahead[places[0]] if is_in_step else ahead[places, np.arange(len(places))]
+
+class _VaryingDelay:
+    """A delay that is not fixed, and the players who have it, each with a stream in each copy."""
+
+    def __init__(self, delay: Delay, players: list[int], count: int) -> None:
+        self.players = players
+        self._delay = delay
+        self._count = count
+        self._rngs = np.zeros((len(players), count, 4), np.uint64)
+        self._guide = guide_for(delay, len(players) * count * _ROUNDS_AHEAD)
+        if self._guide is not None:
+            self._drawn_ahead = np.zeros((_ROUNDS_AHEAD, count, len(players)))
+
+    def start(self, copies: Ints, episodes: list[Episode]) -> None:
+        if not self._delay.draws:
+            return
+        seeds, numbers = zip(*episodes, strict=True)
+        for rngs, player in zip(self._rngs, self.players, strict=True):
+            rngs[copies] = streams.states(seeds, numbers, player, Purpose.DELAY)
+
+    def draw(self, t: Floats) -> Floats:
+        """The delays of the copies' rounds `t`, in a shape that broadcasts to (copies, players)."""
+        if self._guide is not None:
+            return self._draw_ahead(self._guide, t)
+
+        if (t == t[0]).all():  # This is the usual case, and a formula is then evaluated once.
+            t = t[:1]
+        draws = self._delay.draws
+        uniforms = np.empty((len(self.players), self._count, draws))
+        if draws:
+            streams.fill_uniform(self._rngs.reshape(-1, 4), uniforms.reshape(-1, draws))
+        return np.atleast_2d(self._delay.at(t, uniforms)).T
+
+    def _draw_ahead(self, guide: Any, t: Floats) -> Floats:
+        """Each copy draws a block of delays in the first round of the block."""
+        offsets = (t.astype(np.int64) - 1) % _ROUNDS_AHEAD
+        starting = np.flatnonzero(offsets == 0)
+        if len(starting):
+            rngs = self._rngs.take(starting, axis=1)
+            drawn = np.empty((len(self.players), len(starting), _ROUNDS_AHEAD))
+            by_stream = drawn.reshape(-1, _ROUNDS_AHEAD)
+            look_up(self._delay, guide, rngs.reshape(-1, 4), by_stream, _ROUNDS_AHEAD)
+            self._rngs[:, starting] = rngs
+            self._drawn_ahead[:, starting] = drawn.T
+
+        if (offsets == offsets[0]).all():
+            return self._drawn_ahead[offsets[0]]
+        return self._drawn_ahead[offsets, np.arange(self._count)]
