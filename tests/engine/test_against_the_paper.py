@@ -198,6 +198,7 @@ def doubled_exp3(arms, rng):
 
 
 @pytest.mark.parametrize("longest", [3, 60])
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play")
 def test_doubling_round_exp3(longest):
     delays = oracles.scrambled_delays(3, ROUNDS, longest)
     learners = [doubled_exp3(k, stream(0, i)) for i, k in enumerate(TABLE.shape)]

@@ -39,6 +39,7 @@ def test_feedback_is_delivered_once_on_time_and_in_order_of_origin(delays):
 @pytest.mark.parametrize(
     ("delay", "missing"), [("t", 500), (1, 1), (0, 1), (2.5, 3), ("inf", 1000)]
 )
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_feedback_due_after_the_end_is_missing(delay, missing):
     feedback = gs.simulate(GAME, delay=delay, rounds=1000, replicas=2).feedback[2]
     assert (feedback.sent, feedback.used, feedback.missing) == (
@@ -129,6 +130,8 @@ def test_a_compiled_learner_that_raises_stops_the_run():
         gs.simulate(GAME, learner=broken)
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play")
 def test_the_result_keeps_the_least_and_greatest_payoff_met():
     game = gs.random_game((5, 6, 7), seed=1)
     actions = engine_actions(game, rounds=30).astype(int)

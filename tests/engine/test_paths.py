@@ -38,6 +38,7 @@ def figures(result):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The gap, .* uniform play")
 def test_batches_and_workers_change_no_digit(game, settings, monkeypatch):
     def run(workers):
         return figures(gs.simulate(game, rounds=700, replicas=7, workers=workers, **settings))
@@ -140,6 +141,7 @@ def test_refining_waits_until_it_is_read_and_travels(monkeypatch):
 
 
 @pytest.mark.parametrize("game", [TABLE, "saddle"])
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_each_replicas_curve_waits_until_it_is_read(game, monkeypatch):
     result = gs.simulate(game, rounds=40, replicas=3, weights="max(t - 2, 0)")
     assert not isinstance(vars(result.curve)["replica_gaps"], np.ndarray)

@@ -161,6 +161,7 @@ def test_crowds_and_games_with_no_range(kind, drive):
     np.testing.assert_allclose(env.result().payoffs, same.payoffs)
 
 
+@pytest.mark.filterwarnings("ignore:.*heard too little to learn")
 def test_full_feedback_past_the_range_by_rounding_is_scaled_as_in_the_engine():
     heard = []
 
