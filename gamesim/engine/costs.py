@@ -50,7 +50,7 @@ def set_cost_scales(players: Any, game: Game) -> None:
     players.max_seen = -np.inf
 
 
-class CostScale(NamedTuple):
+class BanditScale(NamedTuple):
     """A copy of the fields of a `PlayerRow` that give a bandit's cost.
 
     A loop over many payoffs can hold the copy in registers. It would read the row again for each
@@ -64,12 +64,12 @@ class CostScale(NamedTuple):
 
 
 @helper
-def cost_scale(player: PlayerRow) -> CostScale:
-    return CostScale(player.best_payoff, player.cost_per_payoff, player.min_cost, player.max_cost)
+def bandit_scale(player: PlayerRow) -> BanditScale:
+    return BanditScale(player.best_payoff, player.cost_per_payoff, player.min_cost, player.max_cost)
 
 
 @helper
-def bandit_cost(payoff: float, scale: CostScale) -> float:
+def bandit_cost(payoff: float, scale: BanditScale) -> float:
     cost = (scale.best_payoff - payoff) * scale.cost_per_payoff
     return min(max(cost, scale.min_cost), scale.max_cost)
 

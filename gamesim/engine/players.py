@@ -13,7 +13,7 @@ from gamesim.learners.base import Plan
 from gamesim.native.compiled import Pointer, Record, addresses, floats_at, helper, shift, stream_at
 from gamesim.support.arrays import Floats, Ints, Words, isolated, offsets
 
-Caller = Callable[..., int]
+KernelCaller = Callable[..., int]
 """How a loop calls a kernel: `call`, or a stand-in for it that is the kernel's own code."""
 
 
@@ -144,7 +144,7 @@ def player_at(table: Pointer, row: int) -> PlayerRow:
 
 @helper
 def learner_act(
-    caller: Caller, player: PlayerRow, t: int, row: int, action: Pointer, memo: Pointer
+    caller: KernelCaller, player: PlayerRow, t: int, row: int, action: Pointer, memo: Pointer
 ) -> int:
     """Call the learner's `act` for round t, which is the given row of the chunk."""
     constants = floats_at(player.constants)
@@ -156,7 +156,7 @@ def learner_act(
 
 @helper
 def learner_update(
-    caller: Caller, player: PlayerRow, memo: Pointer, feedback: Pointer, origin: int, now: int
+    caller: KernelCaller, player: PlayerRow, memo: Pointer, feedback: Pointer, origin: int, now: int
 ) -> int:
     """Call the learner's `update`. It gives 1 if it used the sample, 0 if not, -1 if it failed."""
     constants = floats_at(player.constants)

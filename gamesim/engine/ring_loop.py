@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gamesim.engine.costs import accept_payoff, bandit_cost, cost_scale
+from gamesim.engine.costs import accept_payoff, bandit_cost, bandit_scale
 from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.loop import (
     BAD_PAYOFF,
@@ -28,7 +28,7 @@ from gamesim.engine.loop import (
     write_strategy,
 )
 from gamesim.engine.mailbox import RingSlot
-from gamesim.engine.players import Caller, player_at
+from gamesim.engine.players import KernelCaller, player_at
 from gamesim.native.compiled import Pointer, after, call, floats_at, helper, jit, shift, stream_at
 from gamesim.support.arrays import Floats, Ints
 
@@ -117,8 +117,8 @@ def _slot_of(stage: Stage, index: int, row: int) -> RingSlot:
 
 @helper
 def _learn_and_act(
-    act: Caller,
-    update: Caller,
+    act: KernelCaller,
+    update: KernelCaller,
     is_general: bool,
     chunk: Chunk,
     stage: Stage,
@@ -167,7 +167,7 @@ def _learn_and_act(
 
 @helper
 def _pay(
-    play: Caller,
+    play: KernelCaller,
     is_general: bool,
     chunk: Chunk,
     stage: Stage,
@@ -204,7 +204,7 @@ def _write_costs(
     """Check one player's payoffs and write a bandit's costs. Gives the first bad row, or `end`."""
     index = copy * chunk.n_players + seat
     player = player_at(table, index)
-    scale = cost_scale(player)
+    scale = bandit_scale(player)
     is_bandit = not (is_general and player.n_revealed)
 
     for row in range(stage.start, end):

@@ -1,6 +1,6 @@
 """The compiled loop for any delays. It plays round by round, with the feedback in a `Wheel`."""
 
-from gamesim.engine.costs import accept_payoff, bandit_cost, cost_scale
+from gamesim.engine.costs import accept_payoff, bandit_cost, bandit_scale
 from gamesim.engine.ledger import Ledger, book_delivered, book_sent
 from gamesim.engine.loop import (
     BAD_PAYOFF,
@@ -19,7 +19,7 @@ from gamesim.engine.loop import (
     write_strategy,
 )
 from gamesim.engine.mailbox import NONE, allocate, enqueue, free, has_room, message_at, take_bucket
-from gamesim.engine.players import Caller, PlayerRow, learner_act, learner_update, player_at
+from gamesim.engine.players import KernelCaller, PlayerRow, learner_act, learner_update, player_at
 from gamesim.native.compiled import Pointer, after, call, floats_at, helper, jit, shift
 from gamesim.support.arrays import Ints
 
@@ -86,7 +86,7 @@ def play_rounds(
                 if not accept_payoff(player, payoff):
                     return row, BAD_PAYOFF, index
                 if not (IS_GENERAL and player.n_revealed):
-                    feedback[0] = bandit_cost(payoff, cost_scale(player))
+                    feedback[0] = bandit_cost(payoff, bandit_scale(player))
                 elif will_arrive and not reveal_costs(
                     game, t, profile, outcome, seat, player, feedback
                 ):
@@ -99,7 +99,7 @@ def play_rounds(
 
 
 @helper
-def _deliver(caller: Caller, is_general: bool, wheel: Pointer, table: Pointer, t: int) -> int:
+def _deliver(caller: KernelCaller, is_general: bool, wheel: Pointer, table: Pointer, t: int) -> int:
     """Hand the learners the samples due in round t. Gives the player that failed, or `NONE`."""
     position = take_bucket(wheel, t)
     while position != NONE:
@@ -123,7 +123,7 @@ def _deliver(caller: Caller, is_general: bool, wheel: Pointer, table: Pointer, t
 
 @helper
 def _act(
-    caller: Caller,
+    caller: KernelCaller,
     is_general: bool,
     wheel: Pointer,
     player: PlayerRow,

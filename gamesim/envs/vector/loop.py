@@ -16,7 +16,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from gamesim.engine.costs import accept_payoff, bandit_cost, cost_scale, scale_full_feedback
+from gamesim.engine.costs import accept_payoff, bandit_cost, bandit_scale, scale_full_feedback
 from gamesim.engine.loop import BAD_PAYOFF, DONE, GAME_FAILED, LEARNER_FAILED, NEEDS_ROOM
 from gamesim.engine.mailbox import (
     NONE,
@@ -117,7 +117,7 @@ class Batch(NamedTuple):
     """As long as a sample. It takes the memo of a sample that will never land."""
 
 
-class Landed(NamedTuple):
+class LandedSamples(NamedTuple):
     """The users' samples that land in a step, in order. A receiver is `copy * users + user`."""
 
     receivers: Ints
@@ -137,7 +137,7 @@ class UserOutput(NamedTuple):
     """Shape (N, U)."""
     counts: Ints
     """Shape (N, U). How many samples landed."""
-    landed: Landed
+    landed: LandedSamples
     """It has room for all that the wheel can hold."""
 
 
@@ -284,7 +284,7 @@ def _write_body(
     elif player.n_revealed:
         scale_full_feedback(player, body)
     else:
-        body[0] = bandit_cost(outcome[i], cost_scale(player))
+        body[0] = bandit_cost(outcome[i], bandit_scale(player))
     return True
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamesim.envs.player import Player
 from gamesim.envs.vector.infos import Flags, InfoArrays
-from gamesim.envs.vector.loop import Landed
+from gamesim.envs.vector.loop import LandedSamples
 from gamesim.native.compiled import jit
 from gamesim.support.arrays import Floats, Ints
 
@@ -30,14 +30,14 @@ class Slots:
         self._heard = np.zeros(self._shape, np.int64)
         self._heard_earlier = np.zeros(len(users), np.int64)
 
-    def _room_for(self, n_samples: int) -> Landed:
-        return Landed(
+    def _room_for(self, n_samples: int) -> LandedSamples:
+        return LandedSamples(
             receivers=np.empty(n_samples, np.int64),
             origins=np.empty(n_samples, np.int64),
             feedback=np.empty((n_samples, self._feedback_size)),
         )
 
-    def landing_area(self, n_samples: int) -> Landed:
+    def landing_area(self, n_samples: int) -> LandedSamples:
         """Where the loop may write up to `n_samples` samples, for `fill` to read."""
         if len(self._landed.origins) < n_samples:
             self._landed = self._room_for(n_samples)
@@ -83,7 +83,7 @@ class Slots:
         samples = _select(self._landed, slice(n_landed))
         if len(self._waiting.origins):
             pairs = zip(self._waiting, samples, strict=True)
-            samples = Landed(*(np.concatenate(pair) for pair in pairs))
+            samples = LandedSamples(*(np.concatenate(pair) for pair in pairs))
 
         n_slots = self._fixed_slots or max(int(counts.max()), 1)
         origins = np.zeros((counts.size, n_slots), np.int64)
@@ -114,13 +114,13 @@ class Slots:
         )
 
 
-def _select(samples: Landed, rows: slice | Ints | Flags) -> Landed:
-    return Landed(samples.receivers[rows], samples.origins[rows], samples.feedback[rows])
+def _select(samples: LandedSamples, rows: slice | Ints | Flags) -> LandedSamples:
+    return LandedSamples(samples.receivers[rows], samples.origins[rows], samples.feedback[rows])
 
 
 @jit
 def _fill_slots(
-    samples: Landed, slot_origins: Ints, slot_payoffs: Floats, placed: Ints, waiting: Ints
+    samples: LandedSamples, slot_origins: Ints, slot_payoffs: Floats, placed: Ints, waiting: Ints
 ) -> int:
     """Put each sample in its receiver's next slot, and give how many found none.
 
