@@ -21,6 +21,7 @@ import io
 import json
 import math
 import os
+import threading
 import time
 import uuid
 import zipfile
@@ -36,6 +37,8 @@ from gamesim.errors import GamesimError
 from gamesim.support.arrays import offsets, split
 
 _RENAME_PAUSES = (0.01, 0.1, 0.5)  # seconds
+_HEADER_LOCK = threading.Lock()
+"""NumPy parses an array's header with `ast`, which can fail in two threads of Python 3.11."""
 
 
 class Unreadable(GamesimError):
@@ -239,14 +242,14 @@ def _unpack(value: Any, archive: zipfile.ZipFile, types: Mapping[str, Any]) -> A
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
     # The header is checked first, since NumPy allocates whatever size it claims.
-    with archive.open(name) as member:
+    with _HEADER_LOCK, archive.open(name) as member:
         if np.lib.format.read_magic(member) != (1, 0):
             raise ValueError(f"{name} has an unknown array format")
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         if math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
             raise ValueError(f"{name} claims more numbers than it holds")
 
-    with archive.open(name) as member:
+    with _HEADER_LOCK, archive.open(name) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
         member.read()  # reaching the end is what checks the checksum
     return array
