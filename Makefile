@@ -14,8 +14,9 @@ demo: $(VENV)/.base
 quick: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(addprefix --ignore=,$(shell cat tests/slow.txt))
 
+# Many tests wait on other processes, so even two cores have room for three workers.
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile
 
 # The extras would hide a missing dependency, so the base install gets a venv of its own.
 test-base:
